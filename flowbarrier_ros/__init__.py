@@ -1,0 +1,39 @@
+"""FlowBarrier navigation for differential-drive robots."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .config import Config
+from .config_file import load_config
+from .errors import ConfigError, InputError, MapError
+
+if TYPE_CHECKING:
+    from .command import Command, Status
+    from .navigator import Navigator
+    from .world.map_file import load_map
+
+__all__ = [
+    "Command",
+    "Config",
+    "ConfigError",
+    "InputError",
+    "MapError",
+    "Navigator",
+    "Status",
+    "load_config",
+    "load_map",
+]
+
+# Loaded on first use: launch files, the simulator and the workers start without JAX.
+_LAZY = {
+    "Command": ".command",
+    "Navigator": ".navigator",
+    "Status": ".command",
+    "load_map": ".world.map_file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name], __name__), name)

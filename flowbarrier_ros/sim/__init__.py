@@ -1,0 +1,1 @@
+"""A simulated base and lidar, the judge of contacts, Gazebo worlds and plots."""
