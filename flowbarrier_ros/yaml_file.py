@@ -150,4 +150,5 @@ def _explain(fault: yaml.MarkedYAMLError, text: str) -> str:
         return f"line {number + 1}: indented with a tab; YAML needs spaces"
     if "escape" in str(fault.problem) or "hexd" in str(fault.problem):
         return f"line {number + 1}: a backslash inside double quotes; use single quotes"
-    return f"line {number + 1}: " + " ".join(filter(None, (fault.problem, fault.context)))
+    near = f", at {line.strip()[:40]!r}" if line.strip() else ""
+    return f"line {number + 1}: {fault.problem}{near}"
