@@ -1,0 +1,76 @@
+"""Bags of a base with a known lag, integrated in small steps apart from the code under test."""
+
+import numpy as np
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+from scipy.signal import lfilter
+
+TYPES = get_typestore(Stores.ROS2_JAZZY)
+EPOCH = 1.7e9
+STEP = 1e-3
+
+
+def steps(times):
+    levels = np.random.default_rng(1).uniform([-0.2, -1], [0.5, 1], (200, 2))
+    levels[0] = 0
+    return levels[(times / 1.37).astype(int)]
+
+
+def drive(
+    command=steps,
+    delay=(0.08, 0.08),
+    lag=(0.2, 0.2),
+    gain=1.0,
+    noise=0.0,
+    command_rate=20,
+    odom_rate=30,
+    timeout=np.inf,
+    seconds=25,
+):
+    """Rows of (time, linear, angular): the commands, and the odometry."""
+    rng = np.random.default_rng(2)
+    sent_at = np.arange(0, seconds, 1 / command_rate)
+    sent_at += rng.uniform(0, 0.1 / command_rate, len(sent_at))
+    sent = command(sent_at)
+    fine = np.arange(0, seconds, STEP)
+    seen_at = np.arange(0.013, seconds - 0.01, 1 / odom_rate)
+    seen = []
+    for axis in range(2):
+        last = np.searchsorted(sent_at, fine - delay[axis], side="right") - 1
+        held = (last >= 0) & (fine - delay[axis] - sent_at[last] < timeout)
+        keep = np.exp(-STEP / lag[axis]) if lag[axis] else 0.0
+        velocity = lfilter([1 - keep], [1, -keep], gain * sent[last, axis] * held)
+        seen.append(np.interp(seen_at, fine, velocity) + rng.normal(0, noise, len(seen_at)))
+    return np.c_[sent_at, sent], np.c_[seen_at, np.transpose(seen)]
+
+
+def write_bag(path, topics, storage="MCAP", stamped=False, stamp_epoch=EPOCH, odom_age=0.0):
+    """`topics` maps names to rows from `drive`. A name with `odom` in it is odometry."""
+    with Writer(path, version=8, storage_plugin=StoragePlugin[storage]) as writer:
+        for topic, rows in topics.items():
+            kind = "Odometry" if "odom" in topic else "TwistStamped" if stamped else "Twist"
+            msgtype = f"{'nav' if kind == 'Odometry' else 'geometry'}_msgs/msg/{kind}"
+            connection = writer.add_connection(topic, msgtype, typestore=TYPES)
+            message = TYPES.deserialize_cdr(b"\0\1\0\0" + _blank(kind), msgtype)
+            twist = message
+            while hasattr(twist, "twist"):
+                twist = twist.twist
+            for time, linear, angular in rows:
+                twist.linear.x, twist.angular.z = linear, angular
+                if kind != "Twist":
+                    stamp = message.header.stamp
+                    stamp.sec, stamp.nanosec = divmod(int((stamp_epoch + time) * 1e9), 10**9)
+                arrival = EPOCH + time + (odom_age if kind == "Odometry" else 0)
+                writer.write(connection, int(arrival * 1e9), TYPES.serialize_cdr(message, msgtype))
+    return path
+
+
+def _blank(kind):
+    """A message of zeros and empty frame names, in CDR."""
+    empty_text = b"\1\0\0\0\0\0\0\0"
+    header = bytes(8) + empty_text
+    return {
+        "Twist": bytes(48),
+        "TwistStamped": header + bytes(48),
+        "Odometry": header + empty_text + bytes(8 * (7 + 36 + 6 + 36)),
+    }[kind]
