@@ -18,7 +18,7 @@ def parse_footprint(value: Any) -> list[Point]:
     try:
         rows = ast.literal_eval(value.strip() or "[]") if isinstance(value, str) else value
         corners = [(float(x), float(y)) for x, y in rows]
-    except (ValueError, TypeError, SyntaxError):
+    except (ValueError, TypeError, SyntaxError, OverflowError):
         raise ConfigError(f'robot.footprint must look like "[[x, y], ...]": {value!r}') from None
     if not corners:
         return []

@@ -1,0 +1,1 @@
+"""Measurements of the controller. Run `python -m benchmarks --help` from the checkout."""

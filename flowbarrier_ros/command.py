@@ -1,0 +1,41 @@
+"""What a cycle returns."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Status(str, Enum):
+    IDLE = "idle"  # no goal
+    PLANNING = "planning"  # the map or the route is being worked out
+    NAVIGATING = "navigating"
+    RECOVERING = "recovering"  # inside the margin, uncertified, or working out of a tight place
+    WAITING = "waiting"  # obstacles that the lidar sees close every way
+    REACHED = "reached"
+    UNREACHABLE = "unreachable"
+    STUCK = "stuck"  # given up for lack of progress
+    STALE = "stale"  # an input is missing, old or unusable
+    DISABLED = "disabled"
+    FAULT = "fault"  # the controller itself failed
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Command(NamedTuple):
+    """A velocity command, and the plan that it belongs to."""
+
+    linear: float  # m/s
+    angular: float  # rad/s
+    status: Status
+    reason: str  # why, in words that a person can act on; empty when all is well
+    active: bool  # False once the robot is at rest with nothing to do: publish nothing then
+    theta: np.ndarray  # p x 2: acceleration and turn rate at each knot
+    gamma: float  # s
+    psi_m: float  # least h_s along the flow, in m
+    psi_t: float  # h_b at the flow's end, in m
+    k: float  # least distance of a knot from its bounds
+    h_s: float  # room to spare beyond the margin at the flow's start, in m
+    flow: np.ndarray  # N+1 x 4: x, y, commanded speed, heading
+    solver: str  # where the control came from

@@ -1,0 +1,24 @@
+"""The interface to the forward and backward passes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from jax import Array
+
+from .problem import Scene
+
+# From seeds ∂F/∂φ (N+1 x n x k) of k functionals F of the flow, to ∂F/∂x (n x k) and
+# ∂F/∂controls (N+1 x m x k).
+Adjoint = Callable[[Array], tuple[Array, Array]]
+
+
+class Engine(ABC):
+    """Integrates a problem's dynamics under controls that are linear between even samples."""
+
+    fusable = False  # whether XLA can emit its passes as one native function
+
+    @abstractmethod
+    def forward(
+        self, x: Array, controls: Array, step: Array, scene: Scene
+    ) -> tuple[Array, Adjoint]:
+        """The flow (N+1 x n) from x, with samples `step` apart, and its backward pass."""

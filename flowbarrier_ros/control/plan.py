@@ -1,0 +1,61 @@
+"""The control plan u_p(τ; θ): a degree-one B-spline through p knots spread evenly over [0, T]."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+
+class Plan(NamedTuple):
+    """Knots θ (p x m), and the planning-time shift γ: the robot drives the part from γ to T."""
+
+    theta: np.ndarray
+    gamma: float
+
+
+def control_at(theta: np.ndarray, horizon: float, tau: float) -> list[float]:
+    """u_p(τ; θ)."""
+    place = min(tau / horizon, 1.0) * (len(theta) - 1)
+    index = min(int(place), len(theta) - 2)
+    left, right = theta[index : index + 2].tolist()
+    return [a + (place - index) * (b - a) for a, b in zip(left, right, strict=True)]
+
+
+def slide(theta: np.ndarray, horizon: float, time: float) -> np.ndarray:
+    """The knots of τ -> u_p(τ + time). Past T the plan fades to zero over one knot interval."""
+    knots = len(theta)
+    whole, part = divmod(min(time / horizon * (knots - 1), knots), 1.0)
+    padded = np.zeros((knots + 1, theta.shape[1]))
+    padded[: knots - int(whole)] = theta[int(whole) :]
+    return (1 - part) * padded[:-1] + part * padded[1:]
+
+
+def _locate(knots: int, horizon: float, times: Array) -> tuple[Array, Array]:
+    place = times / horizon * (knots - 1)
+    index = jnp.clip(place.astype(jnp.int32), 0, knots - 2)
+    return index, place - index
+
+
+def evaluate(theta: Array, horizon: float, times: Array) -> Array:
+    """u_p at each of `times`."""
+    index, part = _locate(len(theta), horizon, times)
+    left = theta.at[index].get(mode="promise_in_bounds")
+    right = theta.at[index + 1].get(mode="promise_in_bounds")
+    return left + part[:, None] * (right - left)
+
+
+def pull_back(gradients: Array, knots: int, horizon: float, times: Array) -> Array:
+    """The transpose of `evaluate`: gradients by sampled control (n x k) to ones by knot (p x k).
+
+    It is a loop because XLA cannot fuse the scatter that differentiation would give.
+    """
+
+    def add(total: Array, sample: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        index, part, gradient = sample
+        pair = lax.dynamic_slice_in_dim(total, index, 2)
+        pair += jnp.stack([1 - part, part])[:, None] * gradient
+        return lax.dynamic_update_slice_in_dim(total, pair, index, 0), None
+
+    start = jnp.zeros((knots, gradients.shape[1]))
+    return lax.scan(add, start, (*_locate(knots, horizon, times), gradients))[0]

@@ -1,0 +1,108 @@
+"""From a task to bounded velocity commands, through the method."""
+
+import math
+
+from .config import Config
+from .control import braking
+from .control.cycle import Result
+from .control.plan import Plan, control_at
+from .control.robot import controller_for
+from .control.scene import SceneWriter
+from .estimator import Estimator
+
+_PERIOD = 0.005  # s; at a slower control rate the plan is improved several times a cycle
+
+
+class Driver:
+    """Holds the last command, ramps the next one from it, and never exceeds the limits."""
+
+    def __init__(self, config: Config, writer: SceneWriter) -> None:
+        robot = config.robot
+        self.robot, self._writer, self._printed = robot, writer, config.method.as_printed
+        self._period = 1 / config.control_rate
+        self._repeats = 1 if self._printed else max(1, round(self._period / _PERIOD))
+        self._method = controller_for(config, self._period / self._repeats, writer.scene)
+        self.estimator = Estimator(robot.command_delay, robot.response_time)
+        self.linear = self.angular = self._s = 0.0
+        self._stopping = False
+        self.result: Result = self._method.stop([0.0] * self._method.problem.states, 0.0)
+
+    @property
+    def at_rest(self) -> bool:
+        return self.linear == 0 and self.angular == 0
+
+    def take_over(self, time: float, speed: float, turn_rate: float) -> None:
+        """Start from a base that something else has been driving."""
+        robot = self.robot
+        self.linear = self._s = min(max(speed, -robot.max_reverse_speed), robot.max_speed)
+        self.angular = min(max(turn_rate, -robot.max_turn_rate), robot.max_turn_rate)
+        self.estimator.restart(time, speed, turn_rate)
+        theta = 0 * self.result.executed.plan.theta
+        theta[0, 1] = self.angular
+        self._method.reset(Plan(theta, 0.0))
+
+    def drive(self, time: float, elapsed: float, escape: bool) -> None:
+        x = self._state(time, elapsed)
+        self._stopping = False
+        self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._repeats)
+        self._turn(time, elapsed, self.result.control[1])
+
+    def stop(self, time: float, elapsed: float) -> None:
+        """Brake along the certified plan's path, or by whichever way to stop is certified."""
+        x = self._state(time, elapsed)
+        self._stopping = True
+        self.result = self._method.stop(x, elapsed, self._writer.scene)
+        self._turn(time, elapsed, self.result.control[1] if self.linear else 0.0)
+
+    def stop_blind(self, time: float, elapsed: float, last: tuple[float, float]) -> None:
+        """Brake from the `last` command along the last plan's path, without the compiled cycle."""
+        plan, horizon = self.result.executed.plan, self._method.settings.horizon
+        speed, self.angular = last
+        slower = max(abs(speed) - self.robot.max_acceleration * elapsed, 0.0)
+        self.linear = self._s = math.copysign(slower, speed) + 0.0
+        plan = Plan(plan.theta, min(plan.gamma + elapsed, horizon))
+        plan = next(braking.stops(self.robot, horizon, self._s, (-math.inf, math.inf), plan, 0.0))
+        self.result.executed.plan, self._stopping = plan, True
+        self._method.reset(plan)
+        self.estimator.predict(time)
+        self._turn(time, elapsed, float(plan.theta[0, 1]) if self.linear else 0.0)
+
+    def _state(self, time: float, elapsed: float) -> list[float]:
+        """Ramp the commanded speed on over the time elapsed, and return the method's state."""
+        robot, (theta, gamma) = self.robot, self.result.executed.plan
+        if self._stopping:
+            slower = max(abs(self.linear) - robot.max_acceleration * elapsed, 0.0)
+            self._s = math.copysign(slower, self.linear) + 0.0
+        elif self._printed:
+            self._s += self.result.control[0] * elapsed
+        else:
+            horizon = self._method.settings.horizon
+            self._s += control_at(theta, horizon, gamma + elapsed / 2)[0] * elapsed
+        # A limit that was lowered while driving closes in no faster than the robot slows down.
+        low, high = min(-robot.max_reverse_speed, self.linear), max(robot.max_speed, self.linear)
+        change = robot.max_acceleration * elapsed
+        linear = min(max(self._s, low, self.linear - change), high, self.linear + change) + 0.0
+        if not math.isfinite(linear):
+            raise FloatingPointError("the planned acceleration is not finite")
+        self.linear = linear
+        if self._printed:
+            self._s, low, high = linear, -math.inf, math.inf
+        self._writer.set_speed_limits(low, high)
+
+        x, y, yaw, speed, turn_rate = self.estimator.predict(time)
+        if not self._printed:
+            # A command that is held for a period acts like a ramp that is half a period late.
+            held = linear * self._period / 2
+            x, y = x + held * math.cos(yaw), y + held * math.sin(yaw)
+        state = [x, y, self._s, yaw, speed, turn_rate]
+        return state[: self._method.problem.states]
+
+    def _turn(self, time: float, elapsed: float, wanted: float) -> None:
+        robot = self.robot
+        if not math.isfinite(wanted):
+            raise FloatingPointError("the planned turn rate is not finite")
+        if change := robot.max_turn_acceleration:
+            change *= elapsed
+            wanted = min(max(wanted, self.angular - change), self.angular + change)
+        self.angular = min(max(wanted, -robot.max_turn_rate), robot.max_turn_rate)
+        self.estimator.record(time, self.linear, self.angular)

@@ -1,0 +1,90 @@
+"""The picture of a drive."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon
+from matplotlib.transforms import Affine2D
+
+from ..body import Body
+from ..config import Config
+from ..pose import transform
+from ..world.maps import CircleMap, Map
+from .record import Record
+
+INK, PATH, FLOW, GOAL = "#3d4452", "#1668c1", "#f0942c", "#1a9850"
+
+
+def draw_map(axes: Any, world: Map) -> None:
+    axes.set_aspect("equal")
+    if isinstance(world, CircleMap):
+        axes.add_patch(Polygon(world.wall(), fill=False, color=INK, linewidth=2))
+        for x, y, radius in world.circles:
+            axes.add_patch(Circle((x, y), radius, color=INK, linewidth=0))
+        axes.autoscale_view()
+        return
+    shade = np.where(world.cells < 0, 25, world.cells).astype(np.uint8)
+    height, width = np.multiply(shade.shape, world.resolution)
+    placed = Affine2D().rotate(world.origin[2]).translate(*world.origin[:2]) + axes.transData
+    extent = 0, width, 0, height
+    axes.imshow(shade, "Greys", vmin=0, vmax=120, origin="lower", extent=extent, transform=placed)
+    known = world.cells >= 0 if (world.cells >= 0).any() else np.ones_like(shade, bool)
+    x, y = (np.flatnonzero(known.any(axis=axis))[[0, -1]] + (-2, 3) for axis in (0, 1))
+    corners = transform(world.origin, np.stack(np.meshgrid(x, y), -1) * world.resolution)
+    axes.set_xlim(corners[..., 0].min(), corners[..., 0].max())
+    axes.set_ylim(corners[..., 1].min(), corners[..., 1].max())
+
+
+def plot_drive(
+    path: str | PathLike[str],
+    record: Record,
+    world: Map,
+    config: Config,
+    goal: tuple[float, ...],
+    title: str,
+) -> None:
+    figure = Figure(figsize=(14, 7.5), layout="constrained")
+    figure.suptitle(title)
+    grid = figure.add_gridspec(6, 2, width_ratios=(1.15, 1))
+    _draw_path(figure.add_subplot(grid[:, 0]), record, world, Body.of(config.robot), goal)
+
+    time = record["t"]
+    acceleration = np.diff(record["linear"], prepend=0) / np.maximum(np.gradient(time), 1e-9)
+    panels = {
+        "v (m/s)": {"commanded": record["linear"], "true": record["speed"]},
+        "u": {"acceleration (m/s²)": acceleration, "turn rate (rad/s)": record["angular"]},
+        r"$\psi_m$ (m)": {"": record["psi_m"]},
+        r"$\psi_t$ (m)": {"": record["psi_t"]},
+        "k": {"": record["k"]},
+        r"$\gamma$ (s)": {"": record["gamma"]},
+    }
+    for row, (label, curves) in enumerate(panels.items()):
+        axes = figure.add_subplot(grid[row, 1], ylabel=label)
+        axes.axhline(0, color=INK, linewidth=0.5)
+        for (name, values), colour in zip(curves.items(), (PATH, FLOW), strict=False):
+            axes.plot(time, values, color=colour, linewidth=1.1, label=name)
+        if len(curves) > 1:
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
+        axes.tick_params(labelbottom=row == len(panels) - 1)
+        axes.spines[["top", "right"]].set_visible(False)
+    axes.set_xlabel("time (s)")
+    figure.savefig(path, dpi=100)
+
+
+def _draw_path(axes: Any, record: Record, world: Map, body: Body, goal: tuple[float, ...]) -> None:
+    draw_map(axes, world)
+    shown = record.flows[:: 1 + len(record.flows) // 60]
+    flows = [flow for _, flow in shown]
+    axes.add_collection(LineCollection(flows, colors=FLOW, linewidths=1, label="predicted flows"))
+    axes.plot(record["x"], record["y"], color=PATH, linewidth=1.8, label="path")
+    poses = record.poses
+    for index in [*np.searchsorted(record["t"], [time for time, _ in shown[::3]]), -1]:
+        outline = transform(tuple(poses[index]), body.outline(0.03))
+        axes.add_patch(Polygon(outline, fill=False, color=PATH, alpha=0.4))
+    axes.plot(*poses[0, :2], "o", color=PATH, label="start")
+    axes.plot(*goal[:2], "*", color=GOAL, markersize=14, label="goal")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)

@@ -1,0 +1,76 @@
+"""A map's true geometry: the judge of contacts. It uses none of the controller's fields."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..body import Body, polygon_distance
+from ..config import MapRules
+from ..pose import invert, transform
+from ..world.maps import CircleMap, Map
+
+_CHUNK = 2000  # poses at a time
+_SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
+
+
+class Truth:
+    """Obstacles are circles and their wall, or the squares of blocked cells and all outside."""
+
+    def __init__(self, world: Map, rules: MapRules | None = None) -> None:
+        self.world = world
+        if isinstance(world, CircleMap):
+            self.wall = world.wall(96)
+            return
+        rules = rules or MapRules()
+        blocked = world.blocked(rules.occupied_threshold, rules.allow_unknown)
+        self.blocked = blocked = np.pad(blocked, 1, constant_values=True)
+        around = np.pad(blocked, 1, constant_values=True)
+        buried = around[:-2, 1:-1] & around[2:, 1:-1] & around[1:-1, :-2] & around[1:-1, 2:]
+        self._centres = (np.argwhere(blocked & ~buried)[:, ::-1] - 0.5) * world.resolution
+        self._tree = cKDTree(self._centres)
+
+    def clearance(self, body: Body, poses: np.ndarray) -> np.ndarray:
+        """The gap between body and obstacles at each pose (n x 3). Zero or less is contact."""
+        poses = np.atleast_2d(np.asarray(poses, float))
+        chunks = np.array_split(poses, -(-len(poses) // (_CHUNK // (10 if body.corners else 1))))
+        return np.concatenate([self._clearance(body, chunk) for chunk in chunks])
+
+    def _clearance(self, body: Body, poses: np.ndarray) -> np.ndarray:
+        world = self.world
+        corners = np.array(body.corners or [(0.0, 0.0)])
+        if isinstance(world, CircleMap):
+            gap = -polygon_distance(self.wall, _placed(poses, corners)).max(axis=1) - body.radius
+            if not len(world.circles):
+                return gap
+            circles = body.distance(_seen_from(poses, world.circles[None, :, :2]))
+            return np.minimum(gap, (circles - world.circles[:, 2]).min(axis=1))
+
+        if not len(self._centres):
+            return np.full(len(poses), -body.reach)
+        size = world.resolution
+        poses = np.c_[transform(invert(world.origin), poses[:, :2]), poses[:, 2] - world.origin[2]]
+        # Two polygons are nearest at a corner of one of them. The outline's points also catch an
+        # edge that crosses a cell with no corner inside.
+        points = _placed(poses, body.outline(size / 2) if body.corners else corners)
+        _, nearest = self._tree.query(points, k=list(range(1, min(len(self._centres), 6) + 1)))
+        offsets = np.abs(self._centres[nearest] - points[..., None, :]) - size / 2
+        gap = np.linalg.norm(np.maximum(offsets, 0), axis=-1).min(axis=-1)
+        cells = np.clip(np.floor(points / size) + 1, 0, np.array(self.blocked.shape[::-1]) - 1)
+        inside = self.blocked[cells[..., 1].astype(int), cells[..., 0].astype(int)]
+        gap = np.where(inside, -gap, gap).min(axis=1) - body.radius
+        if not body.corners:
+            return gap
+        squares = self._centres[nearest[..., 0]][:, :, None] + size * _SQUARE
+        to_corners = body.distance(_seen_from(poses, squares.reshape(len(poses), -1, 2)))
+        return np.minimum(gap, to_corners.min(axis=1))
+
+
+def _placed(poses: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Body points (k x 2) at each pose, as n x k x 2."""
+    placed = (points @ (1, 1j)) * np.exp(1j * poses[:, 2:]) + (poses[:, :2] @ (1, 1j))[:, None]
+    return np.stack([placed.real, placed.imag], axis=-1)
+
+
+def _seen_from(poses: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Points (n x k x 2) in the frame of each pose."""
+    seen = ((points - poses[:, None, :2]) @ (1, 1j)) * np.exp(-1j * poses[:, 2:])
+    return np.stack([seen.real, seen.imag], axis=-1)

@@ -1,0 +1,124 @@
+"""The slow work on maps and goals. It runs in a worker, so that no cycle waits for it."""
+
+import math
+
+import edt
+import numpy as np
+
+from ..body import Body
+from ..config import MapRules
+from ..pose import Pose
+from .distance import distance_field
+from .field import Field
+from .manoeuvre import Manoeuvre, Room, find_manoeuvre
+from .maps import Map
+from .route import SPACING, NoRoute, Route, Size, Target, plan_route
+
+Point = tuple[float, float]
+
+_MOST_NODES = 12_000_000
+_MOST_OPEN_NODES = 1_000_000  # with no map, where the route is planned again and again
+_BORDER = 2.0  # m of unseen space round all that is known, to hope through
+_IN_SIGHT = 1.5  # m
+_ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
+
+
+class Same:
+    """The last route still stands."""
+
+
+class Planner:
+    def __init__(self, body: Body, margin: float, rules: MapRules, soft: float | None) -> None:
+        self._body, self._margin, self._rules, self._soft = body, margin, rules, soft
+        self._size = Size(body.half_width + margin, max(body.reach, body.half_width) + margin)
+        self._fine: Field | None = None
+        self._map: Field | None = None
+        self._answered: object = None
+
+    def set_map(self, world: Map) -> Field:
+        """Keep the map for later routes, and return its distance field."""
+        self._answered = None
+        self._fine = fine = distance_field(world, self._rules, self._soft)
+        stride = max(
+            round(SPACING / fine.spacing), math.ceil(math.sqrt(fine.values.size / _MOST_NODES))
+        )
+        coarse = np.pad(fine.values[::stride, ::stride], (0, 1))
+        self._map = Field(coarse, fine.origin, fine.spacing * stride)
+        return fine
+
+    def route(self, start: Point, goal: Target, sensed: np.ndarray) -> Route | NoRoute | Same:
+        """The route round the map's obstacles and the `sensed` points (n x 2)."""
+        if self._map is not None:
+            if refusal := self._refusal(self._map, start, goal):
+                return NoRoute(refusal)
+            sensed = sensed[self._map.at(sensed) > _ON_THE_MAP]
+        seen = goal, np.unique(np.rint(sensed / SPACING) @ (1, 1j)).tobytes()
+        if seen == self._answered:
+            return Same()
+        self._answered = None
+        base = self._map or _open_space(np.vstack([start, goal[:2], sensed]), self._size)
+
+        def round_about(points: np.ndarray) -> Route | NoRoute:
+            return plan_route(_with_points(base, points), self._size, start, goal[:2], goal.near)
+
+        if isinstance(route := round_about(sensed), Route):
+            self._answered = seen
+        if isinstance(route, Route) or not len(sensed):
+            return route
+        # What blocked the way some distance off may have gone since: drive there and look.
+        close = sensed[np.hypot(*(sensed - start).T) < _IN_SIGHT + self._size.turn]
+        if isinstance(hopeful := round_about(close), Route):
+            return hopeful
+        if isinstance(unhindered := round_about(sensed[:0]), NoRoute):
+            return unhindered
+        return NoRoute(f"with the obstacles that the lidar sees, {route.reason}", passing=True)
+
+    def afresh(self, start: Point, goal: Target, sensed: np.ndarray) -> Route | NoRoute | Same:
+        """Like `route`, but never `Same`."""
+        self._answered = None
+        return self.route(start, goal, sensed)
+
+    def manoeuvre(
+        self, start: Pose, goal: Target, route: Route | None, sensed: Field | None, reverse: bool
+    ) -> Manoeuvre:
+        fields = [field for field in (self._fine, sensed) if field is not None]
+        return find_manoeuvre(Room(self._body, self._margin, fields), start, goal, route, reverse)
+
+    def _refusal(self, known: Field, start: Point, goal: Target) -> str:
+        if not known.holds(np.array(goal[:2])):
+            return "the goal is off the map, or outside all of its free space"
+        if known.at(np.array(goal[:2])) <= 0:
+            return "the goal is inside an obstacle or in unknown space"
+        if not known.holds(np.array(start)):
+            return "the robot is off the map: check its localisation"
+        room = Room(self._body, self._margin, [self._fine or known])
+        if self._body.corners and goal.yaw is not None and not room.fits_near(goal):
+            return "the robot does not fit at the goal with that heading"
+        return ""
+
+
+def _open_space(points: np.ndarray, size: Size) -> Field:
+    border = _BORDER + 2 * size.turn
+    low, high = points.min(axis=0) - border, points.max(axis=0) + border
+    spacing = SPACING * math.ceil(math.sqrt(np.prod(high - low) / _MOST_OPEN_NODES) / SPACING)
+    low = np.floor(low / spacing) * spacing  # so that successive routes share their nodes
+    columns, rows = np.ceil((high - low) / spacing).astype(int) + 1
+    return Field(np.full((rows, columns), 1e3, np.float32), (low[0], low[1], 0.0), spacing)
+
+
+def _with_points(base: Field, points: np.ndarray) -> Field:
+    """The field with point obstacles added, each placed to half a spacing."""
+    if len(points):
+        points = points[base.holds(points)]
+    if not len(points):
+        return base
+    places = np.rint(2 * base.place(points)).astype(int)
+    pad = math.ceil(2.0 / base.spacing)
+    low = np.maximum(places.min(axis=0) // 2 - pad, 0)
+    high = places.max(axis=0) // 2 + pad
+    values = base.values.copy()
+    window = values[low[1] : high[1], low[0] : high[0]]
+    empty = np.ones(np.multiply(window.shape, 2), bool)
+    empty[places[:, 1] - 2 * low[1], places[:, 0] - 2 * low[0]] = False
+    np.minimum(window, edt.edt(empty)[::2, ::2] * (base.spacing / 2) - 0.01, out=window)
+    return Field(values, base.origin, base.spacing)

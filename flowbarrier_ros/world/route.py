@@ -1,0 +1,150 @@
+"""The cost-to-go: a travel-time field to the goal, by fast marching, and its way down."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import skfmm
+from scipy import ndimage
+
+from ..pose import compose
+from .field import Field
+
+SPACING = 0.05  # m
+SLACK = 0.03  # m beyond the margin that a passage must leave on each side
+_BIAS = 0.003  # rad; without it a robot exactly between two equal ways would take neither
+import json
+import os
+
+R = dict(comfort=0.5, floor=0.4, sigma=1.0)
+R.update(json.loads(os.environ.get("R", "{}")))
+
+
+class Target(NamedTuple):
+    """A goal, and how near in position and heading the robot should aim to come."""
+
+    x: float
+    y: float
+    yaw: float | None
+    near: float
+    near_yaw: float
+
+
+@dataclass(frozen=True)
+class Route:
+    """`field` has three channels: the way left to go in m, and the unit direction along it.
+
+    `target` is the goal, or the nearest place within its tolerance where the robot fits.
+    """
+
+    field: Field
+    target: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class NoRoute:
+    reason: str
+    passing: bool = False  # only obstacles that the lidar saw are in the way, and they may go
+
+
+@dataclass(frozen=True)
+class Size:
+    """Room that the robot needs round its axle, margin included: to drive, and to turn."""
+
+    drive: float
+    turn: float
+
+
+def plan_route(
+    distance: Field, size: Size, start: tuple[float, float], goal: tuple[float, float], near: float
+) -> Route | NoRoute:
+    """The route over a `distance` field of about `SPACING`, to within `near` of the goal."""
+    spacing = distance.spacing
+    # Nodes that block must lie close enough together that no way slips between them.
+    spare = distance.values - max(size.drive + SLACK, 0.75 * spacing)
+    labels, _ = ndimage.label(spare > 0)
+    entry = _entry(distance, labels, start, size.drive + 0.5)
+    if entry is None:
+        return NoRoute("the robot has no room to move where it stands")
+    region = labels == labels[entry]
+    last = _entry(distance, region, goal, near + 1.5 * spacing)
+    target = goal if last is None else _target(distance, size, goal, last, near)
+    if last is None or target is None:
+        if distance.at(np.array(goal)) < size.drive + SLACK:
+            return NoRoute("the goal is too close to an obstacle for the robot to fit")
+        return NoRoute("the goal is sealed off: no way to it is wide enough for the robot")
+
+    pad = math.ceil((size.drive + 0.5) / spacing)
+    box = ndimage.find_objects(region.view(np.int8))[0]
+    rows, columns = (slice(max(span.start - pad, 0), span.stop + pad) for span in box)
+    region, spare = region[rows, columns], spare[rows, columns]
+    origin = compose(distance.origin, (columns.start * spacing, rows.start * spacing, 0.0))
+    field = Field(np.zeros((*region.shape, 3), np.float32), origin, spacing)
+    last = last[0] - rows.start, last[1] - columns.start
+    speed = _speed(spare, size)
+    time = _march(region, speed, field.place(np.array(target)), last) * spacing
+    # Beside the passable region the way leads into it first.
+    away, nearest = ndimage.distance_transform_edt(~region, return_indices=True)
+    time = time[nearest[0], nearest[1]]
+    north, east = np.gradient(time + away * (spacing / _speed(np.zeros(1), size)))
+    field.values[..., 0] = time * max(float(speed[last]), R["floor"]) + away * spacing
+    field.values[..., 1], field.values[..., 2] = _smooth_unit(
+        -east + _BIAS * north, -north - _BIAS * east
+    )
+    return Route(field, target)
+
+
+def _speed(spare: np.ndarray, size: Size) -> np.ndarray:
+    """Slower near obstacles, which keeps the way to the middle, and far slower where it pinches."""
+    closeness = 1 - np.clip(spare / (R["comfort"] + size.turn - size.drive), 0, 1)
+    pinch = np.clip(0.1 + spare / 0.05, 0.1, 1)
+    return (1 - (1 - R["floor"]) * closeness**2) * pinch
+
+
+def _entry(
+    distance: Field, passable: np.ndarray, point: tuple[float, float], within: float
+) -> tuple[int, int] | None:
+    """The nearest passable node that a straight line reaches without passing an obstacle."""
+    place = distance.place(np.array(point))
+    span = within / distance.spacing
+    low = np.maximum(np.floor(place - span), 0).astype(int)
+    high = np.maximum(np.ceil(place + span) + 1, 0).astype(int)
+    nodes = np.argwhere(passable[low[1] : high[1], low[0] : high[0]])[:, ::-1] + low
+    gaps = np.hypot(*(nodes - place).T)
+    nodes = nodes[np.argsort(gaps)[: min((gaps <= span).sum(), 200)]]
+    lines = distance.at(np.linspace(point, distance.point(nodes), 20))
+    clear = lines.min(axis=0) >= lines[0] - distance.spacing / 2
+    return (int(nodes[clear][0, 1]), int(nodes[clear][0, 0])) if clear.any() else None
+
+
+def _target(
+    distance: Field, size: Size, goal: tuple[float, float], node: tuple[int, int], near: float
+) -> tuple[float, float] | None:
+    line = np.linspace(goal, distance.point(np.array(node[::-1])), 30)
+    line = line[np.hypot(*(line - goal).T) <= near]
+    room = np.minimum(distance.at(line), size.drive + SLACK)
+    x, y = line[room.argmax()]
+    return (float(x), float(y)) if room.max() >= size.drive + SLACK / 3 else None
+
+
+def _march(
+    region: np.ndarray, speed: np.ndarray, target: np.ndarray, last: tuple[int, int]
+) -> np.ndarray:
+    """Travel time in lattice steps, from a small circle round the target."""
+    rows, columns = np.ogrid[: region.shape[0], : region.shape[1]]
+    radius = max(1.3, math.dist(target, last[::-1]) + 0.3)
+    level = np.hypot(columns - target[0], rows - target[1]) - radius
+    inside = level < 0
+    time = level / speed[last]
+    if (region & ~inside).any():
+        masked = np.ma.MaskedArray(level, ~region)
+        marched = skfmm.travel_time(masked, speed.astype(float), order=1)
+        time = np.where(inside, time, np.ma.filled(marched, 0.0))
+    return (time + radius / speed[last]).astype(np.float32)
+
+
+def _smooth_unit(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    length = np.hypot(x, y) + 1e-9
+    x, y = (ndimage.gaussian_filter(part / length, R["sigma"], truncate=2.5) for part in (x, y))
+    return x, y
