@@ -17,4 +17,10 @@ def _lazily(module: str, name: str) -> Callable[[CircleMap], Peer]:
 
 PEERS: dict[str, Callable[[CircleMap], Peer]] = {
     "cbfjax": _lazily(".reference", "Reference"),
+    "nmpc": _lazily(".nmpc", "Nmpc"),
+    "nmpc_guided": _lazily(".nmpc", "GuidedNmpc"),
+    "cilqr_cbf": _lazily(".cilqr", "CilqrCbf"),
+    "cilqr_bcbf": _lazily(".cilqr", "CilqrBackupCbf"),
+    "mppi": _lazily(".mppi", "Mppi"),
+    "mppi_guided": _lazily(".mppi", "GuidedMppi"),
 }

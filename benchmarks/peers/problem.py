@@ -29,13 +29,12 @@ class Algebra(NamedTuple):
     """The operations that array libraries spell differently. `join` takes scalars and vectors."""
 
     join: Callable[..., Any]
-    least: Callable[[Any], Any]
     total: Callable[[Any], Any]
     functions: Any  # has sqrt, exp, log, sin and cos
 
     @classmethod
     def like_numpy(cls, module: Any) -> "Algebra":
-        return cls(lambda *parts: module.hstack(parts), module.min, module.sum, module)
+        return cls(lambda *parts: module.hstack(parts), module.sum, module)
 
 
 class Problem:
@@ -46,7 +45,7 @@ class Problem:
 
     def advance(self, x: Any, u: Any) -> Any:
         """The state `DT` later, by the midpoint rule: within 0.03 mm of the exact one."""
-        join, _, _, functions = self._algebra
+        join, _, functions = self._algebra
         way, heading = DT * (x[2] + DT / 2 * u[0]), x[3] + DT / 2 * u[1]
         return join(
             x[0] + way * functions.cos(heading),
@@ -57,7 +56,7 @@ class Problem:
 
     def clearances(self, x: Any) -> Any:
         """The barriers b_i of the circles and the wall."""
-        join, _, _, functions = self._algebra
+        join, _, functions = self._algebra
         east, north, radii = self._world.circles.T
         circles = functions.sqrt((x[0] - east) ** 2 + (x[1] - north) ** 2 + 1e-18) - radii
         xmin, ymin, xmax, ymax = self._world.bounds
@@ -73,10 +72,10 @@ class Problem:
 
     def h_s(self, x: Any) -> Any:
         """The soft minimum of the clearances and the two speed bounds."""
-        join, least, total, functions = self._algebra
+        join, total, functions = self._algebra
         barriers = join(self.clearances(x), MAX_SPEED - x[2], MAX_SPEED + x[2])
-        low = least(barriers)
-        return low - functions.log(total(functions.exp(SHARPNESS * (low - barriers)))) / SHARPNESS
+        # No shift is needed in float64: a speed bound is at most 2, so the sum cannot underflow.
+        return -functions.log(total(functions.exp(-SHARPNESS * barriers))) / SHARPNESS
 
     def h_b(self, x: Any) -> Any:
         return self.h_s(x) - stopping_distance(x)
