@@ -1,0 +1,130 @@
+"""The `flowbarrier` node: a timer round a `Navigator`."""
+
+import time
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.node import Node
+from std_srvs.srv import SetBool, Trigger
+
+from ..command import Command
+from ..config import PARAMETERS, Config, parse_pose
+from ..errors import InputError
+from ..navigator import Navigator
+from ..world.map_file import load_map
+from .diagnostics import Diagnostics
+from .inputs import Inputs
+from .monitor import Monitor
+from .parameters import declare
+
+_CLOCK_WATCH = 0.05  # s of wall time
+
+
+class ControllerNode(Node):
+    def __init__(self) -> None:
+        super().__init__("flowbarrier", automatically_declare_parameters_from_overrides=True)
+        config = Config().updated(declare(self, PARAMETERS, ignored="sim."))
+        world = load_map(config.map_file, config) if config.map_file else None
+        self._inputs = Inputs(self, config)
+        self._message = TwistStamped() if config.stamped_cmd_vel else Twist()
+        self._commands = self.create_publisher(type(self._message), "cmd_vel", 1)
+        self._navigator = self._inputs.navigator = Navigator(config, world, background=True)
+        if goal := parse_pose("initial_goal", config.initial_goal, (0, 2, 3)):
+            self._inputs.set_goal("", (goal[0], goal[1], sum(goal[2:])), len(goal) == 3)
+        self._monitor = Monitor(self, self._navigator)
+        self._diagnostics = Diagnostics(self, self._inputs, self._commands, config.control_rate)
+        self.create_service(Trigger, "~/cancel", self._cancel)
+        self.create_service(SetBool, "~/enable", self._enable)
+        self.add_on_set_parameters_callback(self._set_parameters)
+
+        self._ending = self._moving = self._shapes_due = False
+        self._monitored = self._ticked = 0.0
+        # A timer on the system clock would sleep through a jump back, so the steady one is used.
+        # Simulated time sets the pace while it runs, and the steady timer steps in when it stops.
+        steady, period = Clock(clock_type=ClockType.STEADY_TIME), 1 / config.control_rate
+        self._steady_timer = self.create_timer(period, self._cycle, clock=steady)
+        if self.get_parameter("use_sim_time").value:
+            self.create_timer(period, self._simulated_tick)
+            self.create_timer(_CLOCK_WATCH, self._watch_clock, clock=steady)
+
+    def wind_down(self) -> bool:
+        """Begin to stop for good, and say whether the robot has."""
+        self._ending = True
+        return not self._moving
+
+    def destroy_node(self) -> None:
+        self._send(0.0, 0.0, self.get_clock().now())
+        self._commands.wait_for_all_acked(Duration(seconds=0.5))
+        self._navigator.close()
+        super().destroy_node()
+
+    def _cycle(self) -> None:
+        began, stamp = time.perf_counter(), self.get_clock().now()
+        now, odometry = stamp.nanoseconds * 1e-9, self._inputs.odometry
+        doubt = "shutting down" if self._ending else self._inputs.locate(now)
+        if odometry is None:
+            command = self._navigator.step(now, None, 0.0, 0.0, doubt=doubt)
+        else:
+            measured = odometry.pose, odometry.speed, odometry.turn_rate
+            command = self._navigator.step(now, *measured, stamp=odometry.stamp, doubt=doubt)
+        if command.active:
+            self._send(command.linear, command.angular, stamp)
+        self._moving = bool(command.linear or command.angular)
+        self._report(command, stamp, time.perf_counter() - began)
+
+    def _send(self, linear: float, angular: float, stamp: Any) -> None:
+        twist = self._message
+        if isinstance(twist, TwistStamped):
+            odometry = self._inputs.odometry
+            twist.header.stamp = stamp.to_msg()
+            twist.header.frame_id = odometry.base_frame if odometry else ""
+            twist = twist.twist
+        twist.linear.x, twist.angular.z = linear, angular
+        self._commands.publish(self._message)
+
+    def _report(self, command: Command, stamp: Any, cycle_time: float) -> None:
+        """At most one slow job, just after a command, when the next is furthest off."""
+        now, wall, odometry = stamp.nanoseconds * 1e-9, time.monotonic(), self._inputs.odometry
+        period = 1 / self._navigator.config.monitor_rate
+        self._diagnostics.count(now, cycle_time, command)
+        if self._diagnostics.due:
+            self._diagnostics.publish(now, command)
+        elif self._shapes_due and odometry is not None:
+            self._shapes_due = False
+            self._monitor.publish_shapes(command, stamp.to_msg(), odometry.frame, odometry.pose)
+        elif wall >= self._monitored + period:
+            self._monitored, self._shapes_due = max(self._monitored + period, wall - period), True
+            self._monitor.publish_values(command, cycle_time)
+
+    def _simulated_tick(self) -> None:
+        self._ticked = time.monotonic()
+        if not self._steady_timer.is_canceled():
+            self._steady_timer.cancel()
+        self._cycle()
+
+    def _watch_clock(self) -> None:
+        if time.monotonic() > self._ticked + _CLOCK_WATCH and self._steady_timer.is_canceled():
+            self._steady_timer.reset()
+
+    def _cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._inputs.cancel()
+        response.success, response.message = True, "goal dropped"
+        return response
+
+    def _enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._navigator.enable(request.data)
+        response.success, response.message = True, "enabled" if request.data else "disabled"
+        return response
+
+    def _set_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        values = {parameter.name: parameter.value for parameter in parameters}
+        if "use_sim_time" in values:
+            return SetParametersResult(reason="use_sim_time is fixed at start-up")
+        try:
+            self._navigator.update({n: v for n, v in values.items() if n in PARAMETERS})
+        except InputError as error:
+            return SetParametersResult(reason=str(error))
+        return SetParametersResult(successful=True)

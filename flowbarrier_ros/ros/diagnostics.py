@@ -1,0 +1,125 @@
+"""The status topic and `/diagnostics`: what the controller is doing, and why."""
+
+import math
+import time
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from std_msgs.msg import String
+
+from ..command import Command, Status
+from .inputs import Inputs
+from .messages import LATCHED
+
+_PERIOD = 0.5  # s
+_REFUSAL_SHOWN = 6.0  # s
+_ERRORS = (Status.STALE, Status.FAULT, Status.STUCK, Status.UNREACHABLE)
+_WARNINGS = (Status.RECOVERING, Status.WAITING, Status.DISABLED)
+
+
+class Diagnostics:
+    def __init__(self, node: Node, inputs: Inputs, commands: Publisher, rate: float) -> None:
+        self._node, self._inputs, self._commands, self._rate = node, inputs, commands, rate
+        self._array = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._status = node.create_publisher(String, "~/status", LATCHED)
+        self._said: tuple[Status | None, str] = None, ""
+        self._warned = ""
+        self._published = time.monotonic()
+        self._last: float | None = None
+        self._cycles = self._missed = self._recently_missed = self._failed_solves = 0
+        self._spanned = self._slowest = 0.0
+
+    def count(self, now: float, cycle_time: float, command: Command) -> None:
+        """Note one cycle, and say so at once if the status has changed."""
+        if self._last is not None and now > self._last:
+            self._cycles += 1
+            self._spanned += now - self._last
+            self._recently_missed += max(round((now - self._last) * self._rate) - 1, 0)
+        self._last, self._slowest = now, max(self._slowest, cycle_time)
+        self._failed_solves += command.solver == "failed"
+        if command.status is not self._said[0]:
+            self._say(command)
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._published + _PERIOD
+
+    def publish(self, now: float, command: Command) -> None:
+        self._published = time.monotonic()
+        if (command.status, command.reason) != self._said:
+            self._say(command)
+        rate = self._cycles / self._spanned if self._cycles else 0.0
+        warnings = self._warnings(rate)
+        level = (
+            DiagnosticStatus.WARN
+            if warnings or command.status in _WARNINGS
+            else DiagnosticStatus.OK
+        )
+        self._missed += self._recently_missed
+        odometry = self._inputs.odometry
+        values = {
+            "status": command.status.value,
+            "rate (Hz)": f"{rate:.1f}",
+            "missed cycles": self._missed,
+            "slowest cycle (ms)": f"{1e3 * self._slowest:.2f}",
+            "solver": command.solver,
+            "failed solves": self._failed_solves,
+            "odometry age (s)": _age(now - odometry.stamp if odometry else math.inf),
+            "scan age (s)": _age(self._inputs.navigator.scan_age),
+            "map age (s)": _age(self._published - self._inputs.map_time),
+        }
+        entry = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if command.status in _ERRORS else level,
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: controller",
+            message="; ".join([_text(command), *warnings]),
+            hardware_id=self._node.get_namespace(),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[entry])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._array.publish(message)
+        self._cycles = self._recently_missed = 0
+        self._spanned = self._slowest = 0.0
+
+    def _say(self, command: Command) -> None:
+        self._said = command.status, command.reason
+        self._status.publish(String(data=_text(command)))
+        if command.status in _ERRORS:
+            self._node.get_logger().warning(_text(command))
+        elif command.status is not Status.RECOVERING:
+            self._node.get_logger().info(_text(command), throttle_duration_sec=0.2)
+
+    def _warnings(self, rate: float) -> list[str]:
+        warnings = [
+            f"refused a message on {topic}: {why}"
+            for topic, (when, why) in self._inputs.refused.items()
+            if self._published < when + _REFUSAL_SHOWN
+        ]
+        if self._cycles and rate < 0.9 * self._rate:
+            warnings.append(f"running at {rate:.0f} Hz: free the CPU or lower control_rate")
+        listeners = self._listeners()
+        if listeners and listeners != self._warned:
+            self._node.get_logger().warning(listeners)
+        self._warned = listeners
+        return [*warnings, listeners] if listeners else warnings
+
+    def _listeners(self) -> str:
+        topic, ours = self._commands.topic_name, self._commands.msg_type.__name__
+        subscribers = self._node.get_subscriptions_info_by_topic(topic)
+        for subscriber in subscribers:
+            theirs = subscriber.topic_type.rsplit("/", 1)[-1]
+            if theirs != ours:
+                return (
+                    f"{subscriber.node_name} takes {theirs} on {topic}, not {ours}: "
+                    f"set stamped_cmd_vel to {str(ours == 'Twist').lower()}"
+                )
+        return "" if subscribers else f"nobody subscribes to {topic}: start the base or remap it"
+
+
+def _text(command: Command) -> str:
+    return f"{command.status.value}: {command.reason}" if command.reason else command.status.value
+
+
+def _age(seconds: float) -> str:
+    return f"{seconds:.3f}" if math.isfinite(seconds) else "none"

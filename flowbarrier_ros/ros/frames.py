@@ -1,0 +1,60 @@
+"""Planar transforms between frames, through tf2 where it is installed."""
+
+from typing import NamedTuple
+
+from rclpy.node import Node
+from rclpy.time import Time
+
+from ..errors import InputError
+from ..pose import IDENTITY, Pose
+from .messages import planar, seconds
+
+try:
+    import tf2_ros
+except ImportError:
+    tf2_ros = None
+
+HAS_TF2 = tf2_ros is not None
+
+
+class FrameError(InputError):
+    """There is no usable transform between two frames."""
+
+
+class Link(NamedTuple):
+    pose: Pose
+    upside_down: bool = False
+
+
+class Frames:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._buffer = self._listener = None
+
+    def lookup(self, target: str, source: str, now: float, timeout: float) -> Link:
+        """The newest pose of `source` in `target`. An empty name stands for the other frame."""
+        if target == source or not target or not source:
+            return Link(IDENTITY)
+        between = f"between {target} and {source}"
+        if not HAS_TF2:
+            raise FrameError(
+                f"no transform {between}, because tf2_ros is not installed: "
+                "install it, or publish every input in one frame"
+            )
+        if self._buffer is None:
+            # Listening to /tf is costly in Python, so it waits until two frames differ.
+            self._buffer = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(self._buffer, self._node)
+        try:
+            found = self._buffer.lookup_transform_core(target, source, Time())
+        except tf2_ros.TransformException:
+            raise FrameError(f"no transform {between}: check localisation and /tf") from None
+        stamp, rotation = seconds(found.header.stamp), found.transform.rotation
+        if stamp and stamp > now + max(timeout, 5.0):
+            self._buffer.clear()  # the clock jumped back, and tf2 would refuse all new data
+            raise FrameError(f"the transform {between} is stamped in the future: check the clocks")
+        if stamp and stamp < now - timeout:  # a static transform has no stamp
+            raise FrameError(f"the transform {between} is frozen: check localisation and /tf")
+        return Link(
+            planar(found.transform.translation, rotation), rotation.x**2 + rotation.y**2 > 0.5
+        )

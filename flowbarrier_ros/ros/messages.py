@@ -1,0 +1,94 @@
+"""Conversions between ROS messages and the package's own values."""
+
+import array
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from nav_msgs.msg import OccupancyGrid, Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from ..errors import InputError, MapError
+from ..pose import Pose
+from ..world.maps import GridMap, check_size
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# A best-effort subscription matches reliable publishers too.
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class Measurement(NamedTuple):
+    stamp: float
+    pose: Pose
+    speed: float
+    turn_rate: float
+    frame: str
+    base_frame: str
+
+
+def seconds(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def frame_of(name: str) -> str:
+    return name.lstrip("/")
+
+
+def planar(position: Any, rotation: Any) -> Pose:
+    x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
+    norm = x * x + y * y + z * z + w * w
+    if not abs(position.x) + abs(position.y) + norm < 1e7:
+        raise InputError("its pose is not finite")
+    if norm < 1e-6:
+        raise InputError("its orientation is all zeros")
+    return position.x, position.y, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def write_pose(position: Any, rotation: Any, pose: Pose) -> None:
+    position.x, position.y = float(pose[0]), float(pose[1])
+    rotation.z, rotation.w = math.sin(pose[2] / 2), math.cos(pose[2] / 2)
+
+
+def read_odometry(message: Odometry) -> Measurement:
+    pose, twist = message.pose.pose, message.twist.twist
+    if not abs(twist.linear.x) + abs(twist.angular.z) < 1e3:
+        raise InputError("its velocity is not finite")
+    return Measurement(
+        seconds(message.header.stamp),
+        planar(pose.position, pose.orientation),
+        twist.linear.x,
+        twist.angular.z,
+        frame_of(message.header.frame_id),
+        frame_of(message.child_frame_id),
+    )
+
+
+def read_goal(pose: Any) -> tuple[Pose, bool]:
+    """The pose, and whether it has a heading: an orientation of all zeros means any."""
+    if _is_zero(pose.orientation):
+        return planar(pose.position, type(pose.orientation)(w=1.0)), False
+    return planar(pose.position, pose.orientation), True
+
+
+def read_grid(message: OccupancyGrid) -> GridMap:
+    info = message.info
+    check_size(info.width, info.height)
+    if len(message.data) != info.width * info.height:
+        raise MapError(f"it has {len(message.data)} cells, not {info.width} x {info.height}")
+    cells = np.frombuffer(message.data, np.int8).reshape(info.height, info.width)
+    return GridMap(cells, info.resolution, read_goal(info.origin)[0])
+
+
+def write_grid(grid: GridMap, frame: str) -> OccupancyGrid:
+    message = OccupancyGrid()
+    message.header.frame_id = frame
+    message.info.resolution = float(grid.resolution)
+    message.info.height, message.info.width = grid.cells.shape
+    write_pose(message.info.origin.position, message.info.origin.orientation, grid.origin)
+    message.data = array.array("b", grid.cells.tobytes())
+    return message
+
+
+def _is_zero(rotation: Any) -> bool:
+    return not (rotation.x or rotation.y or rotation.z or rotation.w)

@@ -1,0 +1,84 @@
+"""The topics that show the plan and the barriers, for rqt and RViz."""
+
+import array
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point32, PolygonStamped, PoseStamped
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import Float64, Float64MultiArray, Header, MultiArrayDimension
+
+from ..body import Body
+from ..command import Command
+from ..navigator import Navigator
+from ..pose import Pose, transform
+from .messages import write_pose
+
+SCALARS = ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time")
+
+_PATH_POSES = 41
+_MOST_POINTS = 20_000
+
+
+class Monitor:
+    """Messages are slow to build in Python, so they are built once, and only sent when heard."""
+
+    def __init__(self, node: Node, navigator: Navigator) -> None:
+        self._navigator = navigator
+        self._scalars = {name: node.create_publisher(Float64, f"~/{name}", 10) for name in SCALARS}
+        self._theta = node.create_publisher(Float64MultiArray, "~/theta", 1)
+        self._flow = node.create_publisher(Path, "~/predicted_flow", 1)
+        self._footprint = node.create_publisher(PolygonStamped, "~/footprint", 1)
+        self._obstacles = node.create_publisher(PointCloud2, "~/obstacles", 1)
+
+        self._header, knots = Header(), navigator.config.method.knots
+        self._number, self._knots = Float64(), Float64MultiArray()
+        self._knots.layout.dim = [
+            MultiArrayDimension(label="knot", size=knots, stride=2 * knots),
+            MultiArrayDimension(label="acceleration, turn_rate", size=2, stride=2),
+        ]
+        poses = [PoseStamped(header=self._header) for _ in range(_PATH_POSES)]
+        self._path = Path(header=self._header, poses=poses)
+        body = Body.of(navigator.config.robot)
+        self._outline = np.array(
+            body.corners or Body(max(body.radius, 0.02)).outline(body.radius / 2 + 0.1)
+        )
+        self._polygon = PolygonStamped(header=self._header)
+        self._polygon.polygon.points = [Point32() for _ in self._outline]
+        fields = [
+            PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+            for index, name in enumerate("xyz")
+        ]
+        self._cloud = PointCloud2(header=self._header, height=1, fields=fields, point_step=12)
+
+    def publish_values(self, command: Command, cycle_time: float) -> None:
+        for name, publisher in self._scalars.items():
+            if publisher.get_subscription_count():
+                self._number.data = cycle_time if name == "cycle_time" else getattr(command, name)
+                publisher.publish(self._number)
+        if self._theta.get_subscription_count():
+            self._knots.data = array.array("d", command.theta.tobytes())
+            self._theta.publish(self._knots)
+
+    def publish_shapes(self, command: Command, stamp: Time, frame: str, pose: Pose) -> None:
+        self._header.stamp, self._header.frame_id = stamp, frame
+        if self._flow.get_subscription_count():
+            rows = np.linspace(0, len(command.flow) - 1, _PATH_POSES).round().astype(int)
+            for entry, (x, y, _, yaw) in zip(
+                self._path.poses, command.flow[rows].tolist(), strict=True
+            ):
+                write_pose(entry.pose.position, entry.pose.orientation, (x, y, yaw))
+            self._flow.publish(self._path)
+        if self._footprint.get_subscription_count():
+            corners = transform(pose, self._outline).tolist()
+            for point, corner in zip(self._polygon.polygon.points, corners, strict=True):
+                point.x, point.y = corner
+            self._footprint.publish(self._polygon)
+        if self._obstacles.get_subscription_count():
+            points = self._navigator.obstacles
+            points = np.pad(points[:: 1 + len(points) // _MOST_POINTS], ((0, 0), (0, 1)))
+            self._cloud.width, self._cloud.row_step = len(points), 12 * len(points)
+            self._cloud.data = array.array("B", points.astype(np.float32).tobytes())
+            self._obstacles.publish(self._cloud)

@@ -1,0 +1,95 @@
+"""The programs' entry points: signals, start-up errors and logging."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+MISSING_ROS = (
+    "rclpy is not installed. Source your ROS 2 setup file, or, with no ROS on this machine, "
+    'run: pip install ".[ros]" in the flowbarrier_ros checkout'
+)
+
+
+def has_ros() -> bool:
+    return find_spec("rclpy") is not None
+
+
+def controller() -> int:
+    def build() -> Any:
+        from ..control import xla
+        from .controller import ControllerNode
+
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        xla.keep_compiled_in(str(cache / "flowbarrier_ros"))
+        return ControllerNode()
+
+    return _run("flowbarrier_controller", build)
+
+
+def simulator() -> int:
+    def build() -> Any:
+        from .simulator import SimulatorNode
+
+        return SimulatorNode()
+
+    return _run("flowbarrier_simulator", build)
+
+
+def _run(program: str, build: Callable[[], Any]) -> int:
+    """Spin a node until a signal comes and its `wind_down` says that it is done."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signals.append(received))
+    if not has_ros():
+        print(f"{program}: {MISSING_ROS}", file=sys.stderr)
+        return 2
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    try:
+        # rclpy's own handlers would shut the context before the robot could be stopped.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"{program}: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    logging.getLogger("flowbarrier_ros").addHandler(_ToRos(program))
+    try:
+        node = build()
+    except InputError as error:
+        print(f"{program}: {error}", file=sys.stderr)
+        rclpy.shutdown()
+        return 2
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    gc.freeze()  # so that no later collection walks the libraries' objects
+    try:
+        while not signals or not node.wind_down():
+            executor.spin_once()
+    finally:
+        node.destroy_node()
+        rclpy.shutdown()
+    return 0
+
+
+class _ToRos(logging.Handler):
+    def __init__(self, name: str) -> None:
+        from rclpy.logging import get_logger
+
+        super().__init__(logging.WARNING)
+        self._logger = get_logger(name)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.ERROR:
+            self._logger.error(self.format(record))
+        else:
+            self._logger.warning(self.format(record))
