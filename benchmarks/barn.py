@@ -30,7 +30,9 @@ def prepare(trial: Trial) -> tuple[Drive, tuple[float, float]]:
     centres = transform(placement, world.circles[:, :2] * (flip, 1))
     truth = Truth(CircleMap(np.c_[centres, world.circles[:, 2]], world.bounds))
     truth.wall = transform(placement, truth.wall * (flip, 1))[::flip]
-    start: Pose = compose(placement, (flip * START[0], START[1], math.pi * mirrored + flip * START[2]))
+    start: Pose = compose(
+        placement, (flip * START[0], START[1], math.pi * mirrored + flip * START[2])
+    )
     x, y, _ = compose(placement, (flip * GOAL[0], GOAL[1], 0.0))
     navigator = Navigator(load_config("jackal"), None)
     navigator.set_goal(x, y)

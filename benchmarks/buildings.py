@@ -83,7 +83,9 @@ def draw_task(trial: Trial) -> Trial:
         starts = np.argwhere((labels == labels[tuple(goal)]) & (way > 0.5) & (way < longest))
         if len(starts):
             start = starts[random.integers(len(starts))]
-            ends = [[*room.point(n[::-1]), random.uniform(-math.pi, math.pi)] for n in (start, goal)]
+            ends = [
+                [*room.point(n[::-1]), random.uniform(-math.pi, math.pi)] for n in (start, goal)
+            ]
             return {"start": ends[0], "goal": ends[1], "way": float(way[tuple(start)])}
     raise ValueError(f"{trial['map']} has no room for a robot of radius {robot['radius']}")
 

@@ -38,7 +38,11 @@ def product() -> str:
 
 
 def run_trials(
-    name: str, version: str, run: Callable[[Trial], Trial], trials: Sequence[Trial], options: Options
+    name: str,
+    version: str,
+    run: Callable[[Trial], Trial],
+    trials: Sequence[Trial],
+    options: Options,
 ) -> list[Trial]:
     """Each trial merged with its result. Finished ones are kept in a file and not run again."""
     log = options.out / "trials" / f"{name}-{version}.jsonl"
@@ -48,7 +52,9 @@ def run_trials(
     missing = {key: trial for key, trial in zip(keys, trials, strict=True) if key not in done}
     bar = tqdm(total=len(keys), initial=len(keys) - len(missing), desc=name, mininterval=1)
     with bar, log.open("a") as stream:
-        for key, result in zip(missing, _map(run, list(missing.values()), options.jobs), strict=True):
+        for key, result in zip(
+            missing, _map(run, list(missing.values()), options.jobs), strict=True
+        ):
             done[key] = result
             print("\n" + json.dumps([key, result]), end="", file=stream, flush=True)
             bar.update()

@@ -23,6 +23,9 @@ class Status(str, Enum):
         return self.value
 
 
+ENDINGS = (Status.REACHED, Status.UNREACHABLE, Status.STUCK, Status.FAULT)
+
+
 class Command(NamedTuple):
     """A velocity command, and the plan that it belongs to."""
 

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import reduce
 from numbers import Real
@@ -34,7 +34,7 @@ class Robot:
     footprint: str = _parameter("", "Outline as `[[x, y], ...]` in metres; it replaces the radius")
     max_speed: float = _parameter(0.5, "Fastest forward speed", "m/s", (0.05, 10), live=True)
     max_reverse_speed: float = _parameter(
-        0.2, "Fastest backward speed; 0 bans reversing", "m/s", (0, 10), live=True
+        0.2, "Fastest backward speed, at most `max_speed`; 0 bans it", "m/s", (0, 10), live=True
     )
     max_acceleration: float = _parameter(
         1.0, "Bound on speeding up and on braking", "m/s²", (0.05, 50)
@@ -43,10 +43,12 @@ class Robot:
     max_turn_acceleration: float = _parameter(
         0.0, "Bound on changes of the turn rate; 0 for none", "rad/s²", (0, 200)
     )
-    command_delay: float = _parameter(
-        0.0, "Time from a command to the first response", "s", (0, 1)
-    )
+    command_delay: float = _parameter(0.0, "Time from a command to the first response", "s", (0, 1))
     response_time: float = _parameter(0.0, "First-order lag of both velocities", "s", (0, 2))
+
+    @property
+    def reverse_speed(self) -> float:
+        return min(self.max_reverse_speed, self.max_speed)
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,7 @@ class Config:
     )
     map_file: str = _parameter("", "Map to load at start; empty takes the `map` topic")
     map_frame: str = _parameter("map", "Frame that `map_file` is drawn in")
+    initial_goal: str = _parameter("", "Goal `x y` or `x y yaw` to drive to at start")
     stamped_cmd_vel: bool = _parameter(False, "Publish TwistStamped in place of Twist")
     robot: Robot = Robot()
     safety: Safety = Safety()
@@ -129,7 +132,7 @@ class Config:
     method: Method = Method()
 
     def __getitem__(self, name: str) -> Any:
-        return reduce(getattr, _known(name).split("."), self)
+        return reduce(getattr, known(name).split("."), self)
 
     def as_dict(self) -> dict[str, Any]:
         """Every value by its dotted name."""
@@ -139,7 +142,7 @@ class Config:
         """A copy with these values, checked. Names are dotted or nested."""
         config = self
         for name, raw in flatten(values).items():
-            value = _coerce(name, PARAMETERS[_known(name)], raw)
+            value = coerce(name, PARAMETERS[known(name)], raw)
             if "." in name:
                 name, leaf = name.split(".")
                 value = replace(getattr(config, name), **{leaf: value})
@@ -171,19 +174,35 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _known(name: str) -> str:
-    if name in PARAMETERS:
+def known(name: str, names: Collection[str] = PARAMETERS) -> str:
+    """The name if it is one of `names`, else an error that suggests the nearest."""
+    if name in names:
         return name
-    same_leaf = [known for known in PARAMETERS if known.split(".")[-1] == name.split(".")[-1]]
-    close = same_leaf or difflib.get_close_matches(name.lower(), PARAMETERS, n=1, cutoff=0.5)
+    same_leaf = [other for other in names if other.split(".")[-1] == name.split(".")[-1]]
+    close = same_leaf or difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     hint = f"; did you mean {close[0]}?" if close else ""
     raise ConfigError(f"unknown parameter {name}{hint}")
 
 
-def _coerce(name: str, parameter: Parameter, value: Any) -> Any:
+def parse_pose(name: str, value: Any, lengths: tuple[int, ...]) -> list[float]:
+    """The numbers in `"x y yaw"`, `"[x, y, yaw]"` or a list."""
+    try:
+        words = value.strip("[]() ").replace(",", " ").split() if isinstance(value, str) else value
+        numbers = [float(word) for word in words]
+    except (TypeError, ValueError):
+        numbers = [math.nan]
+    if len(numbers) not in lengths or not all(map(math.isfinite, numbers)):
+        raise ConfigError(f'{name} must look like "x y yaw", not {value!r}')
+    return numbers
+
+
+def coerce(name: str, parameter: Parameter, value: Any) -> Any:
+    """The value in the parameter's own type, if it is in range."""
     if name == "robot.footprint":
         corners = parse_footprint(value)
         return str([list(corner) for corner in corners]) if corners else ""
+    if name == "initial_goal":
+        return " ".join(map(str, parse_pose(name, value, (0, 2, 3))))
     if isinstance(parameter.default, bool):
         word = str(value).strip().lower()
         if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):

@@ -34,7 +34,7 @@ class Driver:
     def take_over(self, time: float, speed: float, turn_rate: float) -> None:
         """Start from a base that something else has been driving."""
         robot = self.robot
-        self.linear = self._s = min(max(speed, -robot.max_reverse_speed), robot.max_speed)
+        self.linear = self._s = min(max(speed, -robot.reverse_speed), robot.max_speed)
         self.angular = min(max(turn_rate, -robot.max_turn_rate), robot.max_turn_rate)
         self.estimator.restart(time, speed, turn_rate)
         theta = 0 * self.result.executed.plan.theta
@@ -79,7 +79,7 @@ class Driver:
             horizon = self._method.settings.horizon
             self._s += control_at(theta, horizon, gamma + elapsed / 2)[0] * elapsed
         # A limit that was lowered while driving closes in no faster than the robot slows down.
-        low, high = min(-robot.max_reverse_speed, self.linear), max(robot.max_speed, self.linear)
+        low, high = min(-robot.reverse_speed, self.linear), max(robot.max_speed, self.linear)
         change = robot.max_acceleration * elapsed
         linear = min(max(self._s, low, self.linear - change), high, self.linear + change) + 0.0
         if not math.isfinite(linear):

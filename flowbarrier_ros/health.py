@@ -8,6 +8,7 @@ from .pose import Pose
 
 _BLIND_DISTANCE = 0.5  # m commanded while the pose never changed ...
 _BLIND_TIME = 2.5  # s ... and for how long
+_OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
 
 
 class Clock:
@@ -66,13 +67,19 @@ class OdometryCheck:
             return None
         try:
             x, y, yaw = pose
-            x, y, yaw, speed, turn_rate = float(x), float(y), float(yaw), float(speed), float(turn_rate)
+            x, y, yaw, speed, turn_rate = (
+                float(x),
+                float(y),
+                float(yaw),
+                float(speed),
+                float(turn_rate),
+            )
         except (TypeError, ValueError):
             raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
         if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:
             self._unusable = "the odometry is not finite"
         elif stamp > now + timeout:
-            self._doubt = f"it is stamped {stamp - now:.3g} s ahead; check use_sim_time and clocks"
+            self._doubt = "its stamps lie in the future; check use_sim_time and the clocks"
         elif stamp < self.stamp - 1e-6:
             self._doubt = "its stamps are out of order"
         elif stamp > self.stamp + 1e-6:
@@ -83,7 +90,8 @@ class OdometryCheck:
                 self._doubt = "it repeats one pose while reporting a speed"
                 return None
             self._pose, self.speed, self.turn_rate = pose, speed, turn_rate
-            self.stamp, self._doubt = min(stamp, now), ""
+            self.stamp = min(stamp, now)
+            self._doubt = _OLD if now - stamp > timeout else ""
             return pose
         return None
 
@@ -99,7 +107,9 @@ class OdometryCheck:
         if self._unusable:
             return self._unusable
         if now - self.stamp > timeout:
-            what = "no odometry yet" if self._pose is None else f"no fresh odometry for {timeout:g} s"
+            what = (
+                "no odometry yet" if self._pose is None else f"no fresh odometry for {timeout:g} s"
+            )
             return f"{what}: {self._doubt or 'check the base driver and the odom topic'}"
         if self._commanded > _BLIND_DISTANCE and now - self._unchanged_since > _BLIND_TIME:
             return "no progress: the odometry shows no motion, so its driver or the base is stalled"

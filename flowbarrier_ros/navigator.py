@@ -64,6 +64,11 @@ class Navigator:
         self._pursuit = Pursuit(self.config, goal, self._world)
         self._odometry.forgive()
 
+    @property
+    def has_goal(self) -> bool:
+        """Whether there is a goal that is neither reached nor given up."""
+        return self._pursuit is not None and not self._pursuit.over
+
     def cancel(self) -> None:
         """Drop the goal and stop."""
         self._pursuit = None
@@ -97,7 +102,9 @@ class Navigator:
         config = self.config.updated(values)
         for name in flatten(values):
             if not PARAMETERS[name].live and config[name] != self.config[name]:
-                raise ConfigError(f"{name} is fixed at start-up: restart the controller to change it")
+                raise ConfigError(
+                    f"{name} is fixed at start-up: restart the controller to change it"
+                )
         self.config, self._driver.robot = config, config.robot
         if self._pursuit is not None:
             self._pursuit.refresh(config)
@@ -122,6 +129,10 @@ class Navigator:
             self._early_scans = [*self._early_scans[-15:], scan]
         else:
             self._add_scans([scan])
+
+    def pose_at(self, t: float) -> Pose:
+        """The robot's pose at a recent time, from odometry and the commands given."""
+        return self._driver.estimator.pose_at(t + self._clock.offset)
 
     @property
     def obstacles(self) -> np.ndarray:
@@ -196,7 +207,7 @@ class Navigator:
         return order
 
     def _wanted(self) -> bool:
-        return self._enabled and self._pursuit is not None and not self._pursuit.over
+        return self._enabled and self.has_goal
 
     def _order(self, elapsed: float, doubt: str) -> Order:
         driver, odometry, now = self._driver, self._odometry, self._clock.now

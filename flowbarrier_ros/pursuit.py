@@ -142,7 +142,9 @@ class Pursuit:
         if self._phase is _Phase.ALIGN:
             if distance > 1:
                 self._phase = _Phase.DRIVE
-            elif (off < 0.3 and motion.turn_rate < 0.3) or (off < 0.8 and motion.turn_rate < _STILL):
+            elif (off < 0.3 and motion.turn_rate < 0.3) or (
+                off < 0.8 and motion.turn_rate < _STILL
+            ):
                 self._phase = _Phase.SETTLE
             else:
                 return self._manual(motion.pose[2] + turn, 0.0, Status.NAVIGATING)
@@ -179,7 +181,7 @@ class Pursuit:
             stalled = self._still_for > _STALL and motion.speed < 2 * _STILL
             if stalled and (self._body.corners or self._world.map is None):
                 self._phase, self._still_for = _Phase.SEARCH, 0.0
-                near, reverse = left < 0.6 + self._body.reach, self.config.robot.max_reverse_speed
+                near, reverse = left < 0.6 + self._body.reach, self.config.robot.reverse_speed
                 self._world.ask_for_manoeuvre(motion.pose, near, reverse > 0)
 
     def _search(self, motion: Motion) -> Order:
@@ -202,7 +204,7 @@ class Pursuit:
         else:
             sign = math.copysign(1, move.distance)
             left = sign * ((end_x - x) * math.cos(end_yaw) + (end_y - y) * math.sin(end_yaw))
-            limit = min(_MANOEUVRE_SPEED, robot.max_speed if sign > 0 else robot.max_reverse_speed)
+            limit = min(_MANOEUVRE_SPEED, robot.max_speed if sign > 0 else robot.reverse_speed)
             slowing = min(1.0, robot.max_acceleration) * (left + 0.04)
             speed = sign * min(limit, slowing, math.sqrt(robot.max_acceleration * abs(left)))
             speed, done = (speed, False) if left > 0.01 else (0.0, motion.speed < _STILL)

@@ -95,7 +95,10 @@ class Surroundings:
             self._show(layer, *self._layers[layer])
 
     def ask_for_manoeuvre(self, pose: Pose, to_goal: bool, reverse: bool) -> None:
-        self.manoeuvre, self._manoeuvre_due = None, (compose(self.localization, pose), to_goal, reverse)
+        self.manoeuvre, self._manoeuvre_due = (
+            None,
+            (compose(self.localization, pose), to_goal, reverse),
+        )
 
     def add_scan(self, scan: Scan, time: float) -> None:
         self._scans = [*self._scans[1 - _QUEUED_SCANS :], replace(scan, time=time)]
@@ -186,5 +189,7 @@ class Surroundings:
 
     def _show(self, layer: int, field: Field, buffer: Any) -> None:
         self._layers[layer] = field, buffer
-        origin = field.origin if layer == SENSED else compose(invert(self.localization), field.origin)
+        origin = (
+            field.origin if layer == SENSED else compose(invert(self.localization), field.origin)
+        )
         self._writer.set_layer(layer, buffer, field.values.shape, origin, field.spacing)

@@ -59,7 +59,8 @@ class Barriers:
         if len(self.discs) > 1:
             nearest = room.argmin(axis=0)[None]
             room, *slopes = (
-                jnp.take_along_axis(a, nearest, 0, mode="promise_in_bounds") for a in (room, *slopes)
+                jnp.take_along_axis(a, nearest, 0, mode="promise_in_bounds")
+                for a in (room, *slopes)
             )
         by_x, by_y, by_speed, by_heading = (slope[0] for slope in slopes)
         zero = jnp.zeros_like(by_x)

@@ -97,7 +97,7 @@ class FlowBarrier:
         mode = Mode.OPTIMAL if self._certified(current) else Mode.SLACK
         executed = current
         if settings.check:
-            if mode is Mode.OPTIMAL or (escape and current.worst >= current.h_s - _LEEWAY):
+            if self._acceptable(current, escape):
                 self._uncertified_for = 0.0
             else:
                 current, executed = self._fall_back(x, current, elapsed, scene)
@@ -139,6 +139,11 @@ class FlowBarrier:
     def _certified(self, found: Pass) -> bool:
         return (found.psi_m if self.settings.variant == "psi_m" else found.worst) >= 0
 
+    def _acceptable(self, found: Pass, escape: bool) -> bool:
+        """A new plan needs a little in hand, so that it still passes when it is sampled anew."""
+        least = min(self.settings.buffer / 3, found.h_s - _LEEWAY)
+        return found.worst >= (least if escape and found.h_s < 0 else max(least, 0.0))
+
     def _solve(self, found: Pass) -> np.ndarray | None:
         if found.unconstrained:
             return found["free"]
@@ -167,7 +172,7 @@ class FlowBarrier:
         if self._uncertified_for <= self.settings.repair_time and failed.worst > -np.inf:
             lead = max(elapsed, self.settings.period)
             for plan in self.problem.stops(x, failed.plan, scene, lead):
-                if self._certified(stopping := self._passes(x, plan, scene)):
+                if self._acceptable(stopping := self._passes(x, plan, scene), escape=False):
                     return failed, stopping
                 break
         self._uncertified_for = 0.0

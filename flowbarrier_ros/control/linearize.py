@@ -36,9 +36,7 @@ class Pass:
     def __init__(self, plan: Plan, data: np.ndarray, parts: dict[str, tuple[slice, Any]]) -> None:
         self.plan, self._data, self._parts = plan, data, parts
         # `unconstrained` says that the minimiser over the box alone satisfies every row.
-        self.psi_m, self.psi_t, self.k, self.h_s, self.unconstrained = data[
-            :_SCALARS
-        ].tolist()
+        self.psi_m, self.psi_t, self.k, self.h_s, self.unconstrained = data[:_SCALARS].tolist()
 
     def __getitem__(self, name: str) -> np.ndarray:
         span, shape = self._parts[name]

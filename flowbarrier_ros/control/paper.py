@@ -33,7 +33,7 @@ class PaperProblem(Problem):
 
     def h_s(self, x: Array, scene: Scene) -> Array:
         room = [Layer(scene, layer).at(x[0], x[1])[0] - self.clearance for layer in (MAP, SENSED)]
-        speeds = [self.robot.max_speed - x[2], x[2] + self.robot.max_reverse_speed]
+        speeds = [self.robot.max_speed - x[2], x[2] + self.robot.reverse_speed]
         return softmin(jnp.stack(room + speeds), RHO_S)
 
     def h_b(self, x: Array, scene: Scene) -> Array:

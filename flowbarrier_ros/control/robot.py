@@ -84,7 +84,9 @@ def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
     if method.engine == "diffrax":
         from .diffrax_engine import DiffraxEngine
 
-        engine = DiffraxEngine(problem, math.ceil(horizon / method.samples / (lag or math.inf)) or 1)
+        engine = DiffraxEngine(
+            problem, math.ceil(horizon / method.samples / (lag or math.inf)) or 1
+        )
     return FlowBarrier(problem, settings, engine, scene)
 
 
@@ -93,7 +95,10 @@ def _settings(config: Config, cost: RouteCost, period: float) -> Settings:
     gap = cost.horizon / (method.knots - 1)
     lever = 1 / ((math.pi / 2 / cost.horizon) ** 2 + (0.5 / cost.discount) ** 2)
     scale = G["rho"] / robot.max_speed**2
-    curvature = scale * (lever + cost.efforts[0]) / G["stepv"], (lever + cost.efforts[1]) / G["step"]
+    curvature = (
+        scale * (lever + cost.efforts[0]) / G["stepv"],
+        (lever + cost.efforts[1]) / G["step"],
+    )
     stiffness = gap / 2 * period * (0.005 / period) ** 2
     return Settings(
         cost.horizon,

@@ -125,9 +125,13 @@ class Layer:
         # A gather clamps its indices, so even a flow that is not a number reads inside the buffer.
         numbers = lax.GatherDimensionNumbers((first.ndim,), (), (0,))
         below, above = (
-            lax.gather(self._buffer, at[..., None], numbers, (2 * channels,), mode="promise_in_bounds")
+            lax.gather(
+                self._buffer, at[..., None], numbers, (2 * channels,), mode="promise_in_bounds"
+            )
             for at in (first, first + stride)
         )
         below, above = (below.astype(float), above.astype(float))
-        corners = [pair[..., side : side + channels] for pair in (below, above) for side in (0, channels)]
+        corners = [
+            pair[..., side : side + channels] for pair in (below, above) for side in (0, channels)
+        ]
         return corners, across, up

@@ -41,6 +41,13 @@ class Record:
         return np.stack([self["x"], self["y"], self["yaw"]], axis=1)
 
     @property
+    def last(self) -> tuple[float, Pose] | None:
+        if not self._rows:
+            return None
+        time, x, y, yaw = self._rows[-1][:4]
+        return time, (x, y, yaw)
+
+    @property
     def status(self) -> Status:
         return self.statuses[-1]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..body import Body
-from ..command import Command, Status
+from ..command import ENDINGS, Command
 from ..config import Config
 from ..navigator import Navigator
 from ..pose import Pose, compose
@@ -15,8 +15,6 @@ from .base import Base, Flaws
 from .lidar import Lidar
 from .record import Record
 from .truth import Truth
-
-_ENDINGS = (Status.REACHED, Status.UNREACHABLE, Status.STUCK, Status.FAULT)
 
 
 def stated_flaws(config: Config) -> Flaws:
@@ -78,7 +76,7 @@ class Drive:
         """Drive for at most `duration`: until the goal has an outcome, or `until` says so."""
         for _ in range(round(duration / self._period)):
             command = self.step()
-            if until(command) if until else command.status in _ENDINGS and not self._moving(command):
+            if until(command) if until else command.status in ENDINGS and not self._moving(command):
                 break
         self.record.judge(self.truth, self._body)
         return self.record

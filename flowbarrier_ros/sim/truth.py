@@ -34,6 +34,18 @@ class Truth:
         chunks = np.array_split(poses, -(-len(poses) // (_CHUNK // (10 if body.corners else 1))))
         return np.concatenate([self._clearance(body, chunk) for chunk in chunks])
 
+    def somewhere_free(self, body: Body) -> list[float]:
+        """A pose with room round it, as near the map's origin as a coarse search finds."""
+        world = self.world
+        shares = np.stack(np.meshgrid(*[np.linspace(0, 1, 61)] * 2), axis=-1).reshape(-1, 2)
+        if isinstance(world, CircleMap):
+            points = world.bounds[:2] + shares * np.subtract(world.bounds[2:], world.bounds[:2])
+        else:
+            points = transform(world.origin, shares * world.cells.shape[::-1] * world.resolution)
+        poses = np.pad(points, ((1, 0), (0, 1)))
+        roomy = np.minimum(self.clearance(Body(body.reach), poses), 0.3)
+        return list(poses[np.lexsort((np.hypot(*poses.T[:2]), -roomy))[0]])
+
     def _clearance(self, body: Body, poses: np.ndarray) -> np.ndarray:
         world = self.world
         corners = np.array(body.corners or [(0.0, 0.0)])

@@ -28,8 +28,10 @@ def cell_distance(blocked: np.ndarray, corner: Pose, size: float, signed: bool =
 
     The nearest point of such cells to a corner is another corner, so the transform is exact.
     """
-    values = edt.edt(~_corners_of(blocked)) if blocked.any() else np.full(
-        np.add(blocked.shape, 1), 1e4, np.float32
+    values = (
+        edt.edt(~_corners_of(blocked))
+        if blocked.any()
+        else np.full(np.add(blocked.shape, 1), 1e4, np.float32)
     )
     if signed and not blocked.all():
         values -= edt.edt(~_corners_of(~blocked))

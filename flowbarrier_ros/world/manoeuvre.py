@@ -46,7 +46,12 @@ class Room:
 
     def __call__(self, poses: np.ndarray) -> np.ndarray:
         ahead, left, radius = np.array(self.body.discs).T
-        x, y, cos, sin = poses[..., :1], poses[..., 1:2], np.cos(poses[..., 2:]), np.sin(poses[..., 2:])
+        x, y, cos, sin = (
+            poses[..., :1],
+            poses[..., 1:2],
+            np.cos(poses[..., 2:]),
+            np.sin(poses[..., 2:]),
+        )
         centres = np.stack([x + cos * ahead - sin * left, y + sin * ahead + cos * left], axis=-1)
         gaps = [(field.at(centres) - radius).min(axis=-1) for field in self.fields]
         return np.min(gaps, axis=0) - self.margin
@@ -117,7 +122,11 @@ def _expand(
         if turn and final_yaw is not None:
             counts -= ((yaw - final_yaw) / turn) % 1 * 0.999  # so that one step ends on it
         moves = counts[..., None] * (turn, stride)
-        ends = [x + moves[..., 1] * np.cos(yaw), y + moves[..., 1] * np.sin(yaw), yaw + moves[..., 0]]
+        ends = [
+            x + moves[..., 1] * np.cos(yaw),
+            y + moves[..., 1] * np.sin(yaw),
+            yaw + moves[..., 0],
+        ]
         reached = np.stack(ends, axis=-1)
         row, step = np.nonzero(np.logical_and.accumulate(room(reached) >= least, axis=1))
         found_poses.append(reached[row, step])

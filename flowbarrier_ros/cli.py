@@ -1,0 +1,189 @@
+"""The `flowbarrier` command."""
+
+import argparse
+import logging
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from tqdm import tqdm
+
+from .body import Body
+from .command import ENDINGS, Command, Status
+from .config import Config
+from .config_file import load_config
+from .errors import InputError
+from .pose import Pose
+from .sim.record import Record
+from .sim.truth import Truth
+from .world.map_file import load_map
+
+# The start and goal of each shipped map.
+TOURS = {
+    "dense": ((-8.0, -8.0, 0.0), (8.0, 8.0, 0.0)),
+    "indoor": ((1.0, 1.0, 0.0), (11.0, 7.0, 0.0)),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """0 on success, 1 if a drive missed its goal or touched something, 2 for bad input."""
+    arguments = _parser().parse_args(argv)
+    logging.basicConfig(format="flowbarrier: warning: %(message)s")
+    try:
+        return int(arguments.action(arguments))
+    except InputError as error:
+        print(f"flowbarrier: {error}", file=sys.stderr)
+    except OSError as error:
+        print(f"flowbarrier: {error.filename or ''}: {error.strerror or error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 130
+    return 2
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("flowbarrier", description="FlowBarrier navigation.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser("run", help="drive the simulated base, with no ROS")
+    _add_drive_options(run, "default", None)
+    run.add_argument("--lidar", action="store_true", help="give the robot a 270° lidar")
+    run.add_argument("--no-map", action="store_true", help="drive on that lidar alone")
+    run.set_defaults(action=_run)
+
+    demo = commands.add_parser("demo", help="run both ROS nodes over loopback DDS")
+    _add_drive_options(demo, "unicycle", Path("demo.png"))
+    demo.set_defaults(action=_demo)
+
+    identify = commands.add_parser("identify", help="fit delay and response time to a rosbag")
+    identify.add_argument("bag", type=Path, help="a bag's folder, or its .mcap or .db3 file")
+    identify.add_argument("--cmd-topic", help="where the bag has more than one")
+    identify.add_argument("--odom-topic", help="where the bag has more than one")
+    identify.add_argument("--plot", type=Path, default=Path("identify.png"), metavar="FILE")
+    identify.set_defaults(action=_identify)
+    return parser
+
+
+def _add_config_options(parser: argparse.ArgumentParser, preset: str) -> None:
+    parser.add_argument("--config", default=preset, help=f"a preset or a parameter file ({preset})")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter"
+    )
+
+
+def _add_drive_options(parser: argparse.ArgumentParser, preset: str, plot: Path | None) -> None:
+    parser.add_argument("--map", help="a map's YAML file, or dense (the default) or indoor")
+    _add_config_options(parser, preset)
+    parser.add_argument("--start", type=float, nargs=3, metavar=("X", "Y", "YAW"))
+    parser.add_argument("--goal", type=float, nargs="+", metavar="X Y [YAW]")
+    parser.add_argument("--plot", type=Path, default=plot, metavar="FILE", help="write a picture")
+    parser.add_argument("--timeout", type=float, default=1800.0, metavar="SECONDS")
+
+
+def _config(arguments: argparse.Namespace) -> Config:
+    if wrong := [entry for entry in arguments.set if "=" not in entry]:
+        raise InputError(f"--set takes NAME=VALUE, not {wrong[0]!r}")
+    return load_config(arguments.config, dict(entry.split("=", 1) for entry in arguments.set))
+
+
+def _task(arguments: argparse.Namespace) -> tuple[Config, Truth, Pose, tuple[float, ...]]:
+    """Everything is checked here, so that no drive is lost to a bad option at its end."""
+    config = _config(arguments)
+    arguments.map = arguments.map or config.map_file or "dense"
+    truth = Truth(load_map(arguments.map, config), config.map)
+    start, goal = TOURS.get(arguments.map, ((), ()))
+    start, goal = tuple(arguments.start or start), tuple(arguments.goal or goal)
+    if len(start) != 3 or not all(map(math.isfinite, start)):
+        raise InputError("--start needs three finite numbers: X Y YAW")
+    if len(goal) not in (2, 3) or not all(map(math.isfinite, goal)):
+        raise InputError("--goal needs two or three finite numbers: X Y [YAW]")
+    if not 0.1 <= arguments.timeout < math.inf:
+        raise InputError(f"--timeout must be finite and at least 0.1, not {arguments.timeout}")
+    _check_picture(arguments.plot)
+    return config, truth, (start[0], start[1], start[2]), goal
+
+
+def _check_picture(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+        raise InputError(f"--plot {path}: the name must end in .png, .pdf, .svg or .jpg")
+    if path is not None and not path.parent.is_dir():
+        raise InputError(f"--plot {path}: there is no folder {path.parent}")
+
+
+@contextmanager
+def _progress(
+    start: Pose, goal: Sequence[float]
+) -> Iterator[Callable[[float, Pose, Command], None]]:
+    whole = max(math.dist(start[:2], goal[:2]), 1e-6)
+    with tqdm(total=whole, bar_format="{percentage:3.0f}% |{bar}| {desc}", leave=False) as bar:
+
+        def watch(time: float, pose: Pose, command: Command) -> None:
+            bar.desc = f"{command.status} at {time:.1f} s, {command.linear:.2f} m/s"
+            bar.n = max(whole - math.dist(pose[:2], goal[:2]), 0.0)
+            bar.update(0)
+
+        bar.miniters, bar.dynamic_miniters = 0, False
+        bar.mininterval = 0.2 if sys.stderr.isatty() else 2.0
+        yield watch
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    config, truth, start, goal = _task(arguments)
+    from .navigator import Navigator  # JAX takes a second to load
+    from .sim.lidar import Lidar
+    from .sim.run import Drive
+
+    navigator = Navigator(config, None if arguments.no_map else truth.world)
+    navigator.set_goal(*goal)
+    lidar = Lidar(noise=0.005) if arguments.lidar or arguments.no_map else None
+    drive = Drive(navigator, truth, start, lidar=lidar)
+    with _progress(start, goal) as watch:
+
+        def ended(command: Command) -> bool:
+            watch(drive.base.time, drive.base.pose, command)
+            return command.status in ENDINGS and not command.linear
+
+        record = drive.run(arguments.timeout, ended)
+    return _summarise(record, config, truth, goal, arguments.plot)
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from .ros.demo import drive_over_dds
+    from .ros.program import MISSING_ROS, has_ros
+
+    if not has_ros():
+        raise InputError(MISSING_ROS)
+    config, truth, start, goal = _task(arguments)
+    with _progress(start, goal) as watch:
+        record = drive_over_dds(config, arguments.map, start, goal, arguments.timeout, watch)
+    record.judge(truth, Body.of(config.robot))
+    return _summarise(record, config, truth, goal, arguments.plot)
+
+
+def _summarise(
+    record: Record, config: Config, truth: Truth, goal: tuple[float, ...], plot: Path | None
+) -> int:
+    outcome = record.status.value if record.status in ENDINGS else f"timed out ({record.status})"
+    summary = (
+        f"{outcome} after {record['t'][-1]:.1f} s and {record.length:.1f} m, "
+        f"{'CONTACT' if record.contact else 'no contact'}, "
+        f"least gap {record.clearance.min():.2f} m"
+    )
+    print(summary + (f": {record.reason}" if record.reason else ""))
+    if plot is not None:
+        from .sim.plot import plot_drive
+
+        plot_drive(plot, record, truth.world, config, goal, summary)
+        print(f"wrote {plot}")
+    return 0 if record.status is Status.REACHED and not record.contact else 1
+
+
+def _identify(arguments: argparse.Namespace) -> int:
+    _check_picture(arguments.plot)
+    try:
+        from .identify import identify
+    except ModuleNotFoundError as error:
+        raise InputError(f"identify needs {error.name}: run pip install rosbags") from None
+    print(identify(arguments.bag, arguments.cmd_topic, arguments.odom_topic, arguments.plot))
+    return 0
