@@ -16,15 +16,13 @@ from .config import Config
 from .config_file import load_config
 from .errors import InputError
 from .pose import Pose
+from .sim.gazebo.chassis import as_built
+from .sim.gazebo.world import world_sdf
+from .sim.lidar import Lidar
 from .sim.record import Record
+from .sim.tours import TOURS, spawn_pose
 from .sim.truth import Truth
 from .world.map_file import load_map
-
-# The start and goal of each shipped map.
-TOURS = {
-    "dense": ((-8.0, -8.0, 0.0), (8.0, 8.0, 0.0)),
-    "indoor": ((1.0, 1.0, 0.0), (11.0, 7.0, 0.0)),
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,6 +53,14 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="run both ROS nodes over loopback DDS")
     _add_drive_options(demo, "unicycle", Path("demo.png"))
     demo.set_defaults(action=_demo)
+
+    world = commands.add_parser("world", help="write a map and the robot as a Gazebo world")
+    world.add_argument("map", help="a map's YAML file, or dense or indoor")
+    world.add_argument("-o", "--output", type=Path, default=Path("world.sdf"), metavar="FILE")
+    _add_config_options(world, "unicycle")
+    world.add_argument("--start", type=float, nargs=3, metavar=("X", "Y", "YAW"))
+    world.add_argument("--lidar", action="store_true", help="give the robot a 270° lidar")
+    world.set_defaults(action=_world)
 
     identify = commands.add_parser("identify", help="fit delay and response time to a rosbag")
     identify.add_argument("bag", type=Path, help="a bag's folder, or its .mcap or .db3 file")
@@ -92,8 +98,8 @@ def _task(arguments: argparse.Namespace) -> tuple[Config, Truth, Pose, tuple[flo
     config = _config(arguments)
     arguments.map = arguments.map or config.map_file or "dense"
     truth = Truth(load_map(arguments.map, config), config.map)
-    start, goal = TOURS.get(arguments.map, ((), ()))
-    start, goal = tuple(arguments.start or start), tuple(arguments.goal or goal)
+    tour = TOURS.get(arguments.map, ((), ()))
+    start, goal = tuple(arguments.start or tour[0]), tuple(arguments.goal or tour[1])
     if len(start) != 3 or not all(map(math.isfinite, start)):
         raise InputError("--start needs three finite numbers: X Y YAW")
     if len(goal) not in (2, 3) or not all(map(math.isfinite, goal)):
@@ -131,7 +137,6 @@ def _progress(
 def _run(arguments: argparse.Namespace) -> int:
     config, truth, start, goal = _task(arguments)
     from .navigator import Navigator  # JAX takes a second to load
-    from .sim.lidar import Lidar
     from .sim.run import Drive
 
     navigator = Navigator(config, None if arguments.no_map else truth.world)
@@ -177,6 +182,16 @@ def _summarise(
         plot_drive(plot, record, truth.world, config, goal, summary)
         print(f"wrote {plot}")
     return 0 if record.status is Status.REACHED and not record.contact else 1
+
+
+def _world(arguments: argparse.Namespace) -> int:
+    config = as_built(_config(arguments))
+    truth = Truth(load_map(arguments.map, config), config.map)
+    start = spawn_pose(arguments.map, truth, Body.of(config.robot), arguments.start)
+    text = world_sdf(truth.world, config, start, Lidar(noise=0.005) if arguments.lidar else None)
+    arguments.output.write_text(text, encoding="utf-8")
+    print(f"wrote {arguments.output}, with the robot at ({start[0]:g}, {start[1]:g})")
+    return 0
 
 
 def _identify(arguments: argparse.Namespace) -> int:

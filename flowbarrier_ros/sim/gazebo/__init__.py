@@ -1,0 +1,1 @@
+"""A Gazebo Harmonic world, robot and bridge, made from a map and the parameters."""
