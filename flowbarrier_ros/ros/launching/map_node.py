@@ -1,0 +1,39 @@
+"""The `flowbarrier_map` node. It shows RViz a map file, circle maps included."""
+
+import sys
+from contextlib import suppress
+
+from ...config import PARAMETERS, Config
+from ...errors import InputError
+from ...world.map_file import load_map
+from ...world.raster import to_grid
+from ..program import MISSING_ROS, has_ros
+from .plans import SHOWN_MAP
+
+
+def main() -> int:
+    if not has_ros():
+        print(f"flowbarrier_map: {MISSING_ROS}", file=sys.stderr)
+        return 2
+    import rclpy
+    from nav_msgs.msg import OccupancyGrid
+    from rclpy.executors import ExternalShutdownException
+
+    from ..messages import LATCHED, write_grid
+    from ..parameters import declare
+
+    rclpy.init()
+    node = rclpy.create_node(
+        "flowbarrier_map", automatically_declare_parameters_from_overrides=True
+    )
+    try:
+        names = "map_file", "map_frame", "map.grey_is_free"
+        config = Config().updated(declare(node, {name: PARAMETERS[name] for name in names}))
+        grid = write_grid(to_grid(load_map(config.map_file, config)), config.map_frame)
+    except InputError as error:
+        print(f"flowbarrier_map: {error}", file=sys.stderr)
+        return 2
+    node.create_publisher(OccupancyGrid, SHOWN_MAP, LATCHED).publish(grid)
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(node)
+    return 0

@@ -1,0 +1,165 @@
+"""What each launch file starts, as plain data."""
+
+import json
+import os
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...body import Body
+from ...config import Config, coerce, known, parse_pose
+from ...config_file import NODE_NAME, load_config
+from ...errors import InputError
+from ...pose import Pose
+from ...resources import share_directory
+from ...sim.gazebo.bridge import bridge_entries
+from ...sim.gazebo.chassis import as_built
+from ...sim.gazebo.world import world_sdf
+from ...sim.lidar import Lidar
+from ...sim.parameters import SIM_PARAMETERS
+from ...sim.tours import TOURS, spawn_pose
+from ...sim.truth import Truth
+from ...world.map_file import load_map
+from ...world.maps import Map
+from .arguments import ARGUMENTS, TOPICS, Values, flag, namespace, overrides
+
+PACKAGE = "flowbarrier_ros"
+SHOWN_MAP = f"{NODE_NAME}/map"
+
+
+@dataclass(frozen=True)
+class Program:
+    """The launch ends when a `vital` one does. A `late` one waits for the controller's topics."""
+
+    package: str
+    executable: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    arguments: tuple[str, ...] = ()
+    remappings: Mapping[str, str] = field(default_factory=dict)
+    vital: bool = False
+    late: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The controller is the first program. `gazebo` is the arguments of `gz sim`, if it runs."""
+
+    namespace: str
+    programs: list[Program]
+    environment: Mapping[str, str] = field(default_factory=dict)
+    gazebo: str = ""
+
+
+def plan(launch_file: str, given: Values, folder: Path) -> Plan:
+    """Check the arguments of `gazebo`, `sim` or `robot`, and write its files into `folder`."""
+    values = {name: entry.default for name, entry in ARGUMENTS[launch_file].items()} | dict(given)
+    return {"gazebo": _gazebo, "sim": _sim, "robot": _robot}[launch_file](values, folder)
+
+
+def _robot(values: Values, folder: Path) -> Plan:
+    config = _config(values, overrides(values))
+    if config.map_file:
+        load_map(config.map_file, config)
+    remappings = {topic: values[name] for name, topic in TOPICS.items() if values[name] != topic}
+    if flag(values, "namespaced_tf"):
+        remappings |= {"/tf": "tf", "/tf_static": "tf_static"}
+    clock = {"use_sim_time": flag(values, "use_sim_time")}
+    controller = Program(
+        PACKAGE, "flowbarrier_controller", config.as_dict() | clock, (), remappings, vital=True
+    )
+    return Plan(namespace(values), [controller, *_monitors(values, config, controller, folder)])
+
+
+def _sim(values: Values, folder: Path) -> Plan:
+    given = overrides(values)
+    own = {
+        name: coerce(name, SIM_PARAMETERS[known(name, SIM_PARAMETERS)], given.pop(name))
+        for name in list(given)
+        if name.startswith("sim.")
+    }
+    config, _, start = _scene(values, _config(values, given))
+    scene = {
+        "sim.start": " ".join(map(str, start)),
+        "sim.lidar": flag(values, "lidar"),
+        "sim.publish_map": flag(values, "use_map"),
+    }
+    controller = _simulated_controller(values, config, use_sim_time=False)
+    base = Program(PACKAGE, "flowbarrier_simulator", config.as_dict() | scene | own, vital=True)
+    programs = [controller, base, *_monitors(values, config, controller, folder)]
+    return Plan(namespace(values), programs, _confinement(values))
+
+
+def _gazebo(values: Values, folder: Path) -> Plan:
+    config, world, start = _scene(values, as_built(_config(values, overrides(values))))
+    lidar = flag(values, "lidar")
+    world_file, bridge_file = folder / "world.sdf", folder / "bridge.yaml"
+    text = world_sdf(world, config, start, Lidar(noise=0.005) if lidar else None)
+    world_file.write_text(text, encoding="utf-8")
+    bridge_file.write_text(json.dumps(bridge_entries(config.stamped_cmd_vel, lidar)))
+    controller = _simulated_controller(values, config, use_sim_time=True)
+    topics = {"config_file": str(bridge_file)}
+    bridge = Program("ros_gz_bridge", "parameter_bridge", topics, vital=True)
+    programs = [controller, bridge, *_monitors(values, config, controller, folder)]
+    window = ["-s", "--headless-rendering"] if flag(values, "headless") else []
+    return Plan("", programs, _confinement(values), shlex.join(["-r", *window, str(world_file)]))
+
+
+def _config(values: Values, given: Mapping[str, str]) -> Config:
+    return load_config(values["config"], given, node=f"{namespace(values)}/{NODE_NAME}")
+
+
+def _scene(values: Values, config: Config) -> tuple[Config, Map, Pose]:
+    name = config.map_file or "dense"
+    world = load_map(name, config)
+    start = parse_pose("start", values["start"], (0, 3))
+    pose = spawn_pose(name, Truth(world, config.map), Body.of(config.robot), start)
+    if name in TOURS and not values["goal"] and not config.initial_goal:
+        config = config.updated({"initial_goal": TOURS[name][1]})
+    return config.updated({"map_file": name}), world, pose
+
+
+def _simulated_controller(values: Values, config: Config, use_sim_time: bool) -> Program:
+    if not flag(values, "use_map") and not flag(values, "lidar"):
+        raise InputError("use_map:=false needs lidar:=true")
+    parameters = config.as_dict() | {"use_sim_time": use_sim_time}
+    if flag(values, "lidar"):
+        parameters["lidar.required"] = True
+    if not flag(values, "use_map"):
+        parameters["map_file"] = ""
+    return Program(PACKAGE, "flowbarrier_controller", parameters, vital=True)
+
+
+def _confinement(values: Values) -> dict[str, str]:
+    """A simulation's `cmd_vel` must not reach a robot on the same network."""
+    if not flag(values, "local"):
+        return {}
+    environment = {"GZ_IP": "127.0.0.1", "ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
+    if os.environ.get("ROS_DISTRO") == "humble":
+        return environment | {"ROS_LOCALHOST_ONLY": "1"}
+    # SYSTEM_DEFAULT hands discovery to a DDS profile, which LOCALHOST would override.
+    if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("SYSTEM_DEFAULT", "OFF"):
+        return environment
+    return environment | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+
+
+def _monitors(values: Values, config: Config, controller: Program, folder: Path) -> list[Program]:
+    layouts, programs = share_directory() / "config", []
+    if flag(values, "rviz"):
+        remappings = dict(controller.remappings)
+        if config.map_file:
+            shown = ("map_file", "map_frame", "map.grey_is_free")
+            programs.append(Program(PACKAGE, "flowbarrier_map", {n: config[n] for n in shown}))
+            remappings["map"] = SHOWN_MAP
+        clock = {"use_sim_time": controller.parameters["use_sim_time"]}
+        arguments = "-d", str(layouts / "flowbarrier.rviz"), "-f", config.map_frame
+        programs.append(Program("rviz2", "rviz2", clock, arguments, remappings))
+    if flag(values, "rqt"):
+        # rqt_plot takes only absolute names, and drops those that do not exist when it starts.
+        layout = (layouts / "flowbarrier.perspective").read_text()
+        copy = folder / "flowbarrier.perspective"
+        copy.write_text(layout.replace(f"'/{NODE_NAME}/", f"'{namespace(values)}/{NODE_NAME}/"))
+        option = "--perspective-file", str(copy)
+        programs.append(Program("rqt_gui", "rqt_gui", arguments=option, late=True))
+    return programs
