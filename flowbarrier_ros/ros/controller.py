@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..navigator import Navigator
 from ..world.map_file import load_map
 from .diagnostics import Diagnostics
+from .endpoints import advertise
 from .inputs import Inputs
 from .monitor import Monitor
 from .parameters import declare
@@ -30,7 +31,7 @@ class ControllerNode(Node):
         world = load_map(config.map_file, config) if config.map_file else None
         self._inputs = Inputs(self, config)
         self._message = TwistStamped() if config.stamped_cmd_vel else Twist()
-        self._commands = self.create_publisher(type(self._message), "cmd_vel", 1)
+        self._commands = advertise(self, type(self._message), "cmd_vel", 1)
         self._navigator = self._inputs.navigator = Navigator(config, world, background=True)
         if goal := parse_pose("initial_goal", config.initial_goal, (0, 2, 3)):
             self._inputs.set_goal("", (goal[0], goal[1], sum(goal[2:])), len(goal) == 3)
@@ -39,6 +40,9 @@ class ControllerNode(Node):
         self.create_service(Trigger, "~/cancel", self._cancel)
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._set_parameters)
+
+        # rclpy's first log line inspects every loaded module, which is too slow for a cycle.
+        self.get_logger().info(f"running at {config.control_rate:g} Hz")
 
         self._ending = self._moving = self._shapes_due = False
         self._monitored = self._ticked = 0.0
@@ -62,15 +66,16 @@ class ControllerNode(Node):
         super().destroy_node()
 
     def _cycle(self) -> None:
-        began, stamp = time.perf_counter(), self.get_clock().now()
-        now, odometry = stamp.nanoseconds * 1e-9, self._inputs.odometry
+        began, odometry = time.perf_counter(), self._inputs.new_odometry()
+        stamp = self.get_clock().now()
+        now = stamp.nanoseconds * 1e-9
         doubt = "shutting down" if self._ending else self._inputs.locate(now)
         if odometry is None:
             command = self._navigator.step(now, None, 0.0, 0.0, doubt=doubt)
         else:
             measured = odometry.pose, odometry.speed, odometry.turn_rate
             command = self._navigator.step(now, *measured, stamp=odometry.stamp, doubt=doubt)
-        if command.active:
+        if command.active or self._moving:  # the last word to the base is always a zero
             self._send(command.linear, command.angular, stamp)
         self._moving = bool(command.linear or command.angular)
         self._report(command, stamp, time.perf_counter() - began)
@@ -121,7 +126,8 @@ class ControllerNode(Node):
 
     def _set_parameters(self, parameters: list[Any]) -> SetParametersResult:
         values = {parameter.name: parameter.value for parameter in parameters}
-        if "use_sim_time" in values:
+        simulated = self.get_parameter("use_sim_time").value
+        if values.get("use_sim_time", simulated) != simulated:
             return SetParametersResult(reason="use_sim_time is fixed at start-up")
         try:
             self._navigator.update({n: v for n, v in values.items() if n in PARAMETERS})

@@ -1,6 +1,7 @@
 """The status topic and `/diagnostics`: what the controller is doing, and why."""
 
 import math
+import statistics
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -9,6 +10,7 @@ from rclpy.publisher import Publisher
 from std_msgs.msg import String
 
 from ..command import Command, Status
+from .endpoints import advertise
 from .inputs import Inputs
 from .messages import LATCHED
 
@@ -21,21 +23,27 @@ _WARNINGS = (Status.RECOVERING, Status.WAITING, Status.DISABLED)
 class Diagnostics:
     def __init__(self, node: Node, inputs: Inputs, commands: Publisher, rate: float) -> None:
         self._node, self._inputs, self._commands, self._rate = node, inputs, commands, rate
-        self._array = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._status = node.create_publisher(String, "~/status", LATCHED)
+        self._array = advertise(node, DiagnosticArray, "/diagnostics", 10)
+        self._status = advertise(node, String, "~/status", LATCHED)
         self._said: tuple[Status | None, str] = None, ""
         self._warned = ""
         self._published = time.monotonic()
-        self._last: float | None = None
-        self._cycles = self._missed = self._recently_missed = self._failed_solves = 0
-        self._spanned = self._slowest = 0.0
+        self._cycles = self._failed_solves = 0
+        self._last = self._spanned = self._slowest = self._owed = 0.0
+        self._missed, self._scan_age = 0, math.inf
+        self._scan_latencies: list[float] = []
 
     def count(self, now: float, cycle_time: float, command: Command) -> None:
         """Note one cycle, and say so at once if the status has changed."""
-        if self._last is not None and now > self._last:
+        if 0 < self._last < now:  # simulated time reads zero until its first message
             self._cycles += 1
             self._spanned += now - self._last
-            self._recently_missed += max(round((now - self._last) * self._rate) - 1, 0)
+            # A late cycle is followed by an early one, and only a whole period lost is a miss.
+            self._owed = max(self._owed + (now - self._last) * self._rate - 1, 0.0)
+            self._missed, self._owed = self._missed + int(self._owed), self._owed % 1
+        if (age := self._inputs.navigator.scan_age) < self._scan_age:
+            self._scan_latencies.append(age)
+        self._scan_age = age
         self._last, self._slowest = now, max(self._slowest, cycle_time)
         self._failed_solves += command.solver == "failed"
         if command.status is not self._said[0]:
@@ -47,7 +55,7 @@ class Diagnostics:
 
     def publish(self, now: float, command: Command) -> None:
         self._published = time.monotonic()
-        if (command.status, command.reason) != self._said:
+        if self._text(command) != self._said[1]:
             self._say(command)
         rate = self._cycles / self._spanned if self._cycles else 0.0
         warnings = self._warnings(rate)
@@ -56,7 +64,7 @@ class Diagnostics:
             if warnings or command.status in _WARNINGS
             else DiagnosticStatus.OK
         )
-        self._missed += self._recently_missed
+        latency = statistics.median(self._scan_latencies or [math.inf])
         odometry = self._inputs.odometry
         values = {
             "status": command.status.value,
@@ -66,36 +74,47 @@ class Diagnostics:
             "solver": command.solver,
             "failed solves": self._failed_solves,
             "odometry age (s)": _age(now - odometry.stamp if odometry else math.inf),
-            "scan age (s)": _age(self._inputs.navigator.scan_age),
+            "scan age (s)": _age(self._scan_age),
+            "scan latency (s)": _age(latency),
             "map age (s)": _age(self._published - self._inputs.map_time),
         }
         entry = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if command.status in _ERRORS else level,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: controller",
-            message="; ".join([_text(command), *warnings]),
+            message="; ".join([self._said[1], *(w for w in warnings if w not in self._said[1])]),
             hardware_id=self._node.get_namespace(),
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[entry])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._array.publish(message)
-        self._cycles = self._recently_missed = 0
+        self._cycles, self._scan_latencies = 0, []
         self._spanned = self._slowest = 0.0
 
     def _say(self, command: Command) -> None:
-        self._said = command.status, command.reason
-        self._status.publish(String(data=_text(command)))
+        text = self._text(command)
+        self._said = command.status, text
+        self._status.publish(String(data=text))
         if command.status in _ERRORS:
-            self._node.get_logger().warning(_text(command))
+            self._node.get_logger().warning(text)
         elif command.status is not Status.RECOVERING:
-            self._node.get_logger().info(_text(command), throttle_duration_sec=0.2)
+            self._node.get_logger().info(text)
 
-    def _warnings(self, rate: float) -> list[str]:
-        warnings = [
+    def _text(self, command: Command) -> str:
+        """An input may be stale because its messages are being refused, so that is said too."""
+        refusals = self._refusals() if command.status is Status.STALE else []
+        reason = "; ".join([command.reason, *refusals])
+        return f"{command.status.value}: {reason}" if reason else command.status.value
+
+    def _refusals(self) -> list[str]:
+        return [
             f"refused a message on {topic}: {why}"
             for topic, (when, why) in self._inputs.refused.items()
             if self._published < when + _REFUSAL_SHOWN
         ]
+
+    def _warnings(self, rate: float) -> list[str]:
+        warnings = self._refusals()
         if self._cycles and rate < 0.9 * self._rate:
             warnings.append(f"running at {rate:.0f} Hz: free the CPU or lower control_rate")
         listeners = self._listeners()
@@ -115,10 +134,6 @@ class Diagnostics:
                     f"set stamped_cmd_vel to {str(ours == 'Twist').lower()}"
                 )
         return "" if subscribers else f"nobody subscribes to {topic}: start the base or remap it"
-
-
-def _text(command: Command) -> str:
-    return f"{command.status.value}: {command.reason}" if command.reason else command.status.value
 
 
 def _age(seconds: float) -> str:

@@ -1,6 +1,6 @@
 """Planar transforms between frames, through tf2 where it is installed."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.time import Time
@@ -16,6 +16,8 @@ except ImportError:
 
 HAS_TF2 = tf2_ros is not None
 
+_JUMP = 0.01  # s
+
 
 class FrameError(InputError):
     """There is no usable transform between two frames."""
@@ -29,7 +31,9 @@ class Link(NamedTuple):
 class Frames:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._buffer = self._listener = None
+        self._buffer: Any = None
+        self._listener: Any = None
+        self._last = 0.0
 
     def lookup(self, target: str, source: str, now: float, timeout: float) -> Link:
         """The newest pose of `source` in `target`. An empty name stands for the other frame."""
@@ -45,13 +49,16 @@ class Frames:
             # Listening to /tf is costly in Python, so it waits until two frames differ.
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, self._node)
+        if now < self._last - _JUMP:
+            self._buffer.clear()  # else tf2 keeps answering with what is now the future
+        self._last = now
         try:
             found = self._buffer.lookup_transform_core(target, source, Time())
         except tf2_ros.TransformException:
             raise FrameError(f"no transform {between}: check localisation and /tf") from None
         stamp, rotation = seconds(found.header.stamp), found.transform.rotation
         if stamp and stamp > now + max(timeout, 5.0):
-            self._buffer.clear()  # the clock jumped back, and tf2 would refuse all new data
+            self._buffer.clear()  # tf2 would refuse all data that is stamped correctly
             raise FrameError(f"the transform {between} is stamped in the future: check the clocks")
         if stamp and stamp < now - timeout:  # a static transform has no stamp
             raise FrameError(f"the transform {between} is frozen: check localisation and /tf")

@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
@@ -15,16 +16,18 @@ from ..errors import InputError
 from ..navigator import Navigator
 from ..pose import Pose, compose
 from . import messages
+from .endpoints import Mailbox, subscribe
 from .frames import HAS_TF2, FrameError, Frames
 from .messages import LATCHED, NEWEST, Measurement
 
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
-
 _LOG_PERIOD = 5.0  # s between lines about one topic
 _LOOKUP_PERIOD = 0.02  # s
+
+
+class _Goal(NamedTuple):
+    frame: str  # empty for the map's, whichever that turns out to be
+    pose: Pose
+    has_yaw: bool
 
 
 class Inputs:
@@ -35,16 +38,17 @@ class Inputs:
     def __init__(self, node: Node, config: Config) -> None:
         self._node, self._frames = node, Frames(node)
         self.odometry: Measurement | None = None
-        self.refused: dict[str, tuple[float, str]] = {}  # by topic: when last logged, and why
+        self.refused: dict[str, tuple[float, str]] = {}  # by topic: when last, and why
+        self._logged: dict[str, float] = {}
         self.map_time = -math.inf
         # Without tf2 there can be only one frame, so a map file is taken to be in it.
         self._map_frame = config.map_frame if config.map_file and HAS_TF2 else ""
-        self._goal: tuple[str, Pose, bool] | None = None  # frame, pose, whether it has a heading
-        self._goal_is_new = False
+        self._goal: _Goal | None = None  # as it was sent
+        self._placed: _Goal | None = None  # as the navigator has it
         self._doubt = self._scan_doubt = ""
         self._looked_up = -math.inf
 
-        self._subscribe(Odometry, "odom", self._on_odometry, NEWEST)
+        self._odometry = Mailbox(node, Odometry, "odom", NEWEST)
         self._subscribe(LaserScan, "scan", self._on_scan, NEWEST)
         self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)
         if not config.map_file:
@@ -54,11 +58,18 @@ class Inputs:
             self._subscribe(OccupancyGrid, "map", self._on_map, 1)
 
     def set_goal(self, frame: str, pose: Pose, has_yaw: bool) -> None:
-        self._goal, self._goal_is_new, self._looked_up = (frame, pose, has_yaw), True, -math.inf
+        self._goal, self._placed, self._looked_up = _Goal(frame, pose, has_yaw), None, -math.inf
 
     def cancel(self) -> None:
         self._goal, self._looked_up = None, -math.inf
         self.navigator.cancel()
+
+    def new_odometry(self) -> Measurement | None:
+        """The newest odometry, if any has come since the last call."""
+        last = self.odometry
+        if (message := self._odometry.take()) is not None:
+            self._guarded("odom", self._on_odometry, message)
+        return None if self.odometry is last else self.odometry
 
     def locate(self, now: float) -> str:
         """Bring the map's transform and the goal up to date. The result is any reason to stop."""
@@ -73,13 +84,16 @@ class Inputs:
         return self._doubt or self._scan_doubt
 
     def _place_goal(self, anchor: str, now: float) -> None:
-        if self._goal is None or (self._goal[0] == anchor and not self._goal_is_new):
+        """Fix the goal in the anchor's frame: once, and again if a map brings another frame."""
+        goal, placed = self._goal, self._placed
+        if goal is None or (placed is not None and placed.frame == anchor):
             return
-        frame, pose, has_yaw = self._goal
-        x, y, yaw = compose(self._pose(anchor, frame, now), pose)
-        if self._goal_is_new or self.navigator.has_goal:
-            self.navigator.set_goal(x, y, yaw if has_yaw else None)
-        self._goal, self._goal_is_new = (anchor, (x, y, yaw), has_yaw), False
+        if placed is not None and goal.frame not in ("", anchor):
+            goal = placed  # its own frame may have moved since, as the robot's does
+        x, y, yaw = compose(self._pose(anchor, goal.frame, now), goal.pose)
+        if placed is None or self.navigator.has_goal:
+            self.navigator.set_goal(x, y, yaw if goal.has_yaw else None)
+        self._placed = _Goal(anchor, (x, y, yaw), goal.has_yaw)
 
     def _pose(self, target: str, source: str, now: float) -> Pose:
         timeout = self.navigator.config.safety.transform_timeout
@@ -89,16 +103,19 @@ class Inputs:
         return float(self._node.get_clock().now().nanoseconds * 1e-9)
 
     def _subscribe(self, kind: type, topic: str, take: Callable[[Any], None], qos: Any) -> None:
-        def guarded(message: Any) -> None:
-            try:
-                take(message)
-            except InputError as error:
-                if time.monotonic() > self.refused.get(topic, (-math.inf,))[0] + _LOG_PERIOD:
-                    self.refused[topic] = time.monotonic(), str(error)
-                    self._node.get_logger().warning(f"refused a message on {topic}: {error}")
+        subscribe(self._node, kind, topic, partial(self._guarded, topic, take), qos)
 
-        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
-        self._node.create_subscription(kind, topic, guarded, qos, event_callbacks=quiet)
+    def _guarded(self, topic: str, take: Callable[[Any], None], message: Any) -> None:
+        try:
+            take(message)
+        except InputError as error:
+            wall = time.monotonic()
+            self.refused[topic] = wall, str(error)
+            if wall > self._logged.get(topic, -math.inf) + _LOG_PERIOD:
+                self._logged[topic] = wall
+                self._node.get_logger().warning(f"refused a message on {topic}: {error}")
+        else:
+            self.refused.pop(topic, None)
 
     def _on_odometry(self, message: Odometry) -> None:
         odometry = messages.read_odometry(message)
@@ -113,9 +130,10 @@ class Inputs:
         self.map_time, self._looked_up = time.monotonic(), -math.inf
 
     def _on_scan(self, message: LaserScan) -> None:
-        if self.odometry is None:
-            return
         now, frame = self._now(), messages.frame_of(message.header.frame_id)
+        timeout = self.navigator.config.safety.odom_timeout
+        if self.odometry is None or abs(now - self.odometry.stamp) > timeout:
+            return  # with no pose to place it by, it would draw obstacles where there are none
         try:
             mount = self._frames.lookup(self.odometry.base_frame, frame, now, math.inf)
         except FrameError as error:

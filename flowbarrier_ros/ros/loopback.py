@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import yaml
@@ -19,16 +20,22 @@ def isolate() -> None:
     """
     for name in ("ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS", "ROS_LOCALHOST_ONLY"):
         os.environ.pop(name, None)
-    domain = 30 + os.getpid() % 70
     profile = str(share_directory() / "config" / "loopback.xml")
     os.environ.update(
         RMW_IMPLEMENTATION="rmw_fastrtps_cpp",
         FASTRTPS_DEFAULT_PROFILES_FILE=profile,
         FASTDDS_DEFAULT_PROFILES_FILE=profile,
         ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT",
-        ROS_DOMAIN_ID=str(domain + (os.environ.get("ROS_DOMAIN_ID") == str(domain))),
+        ROS_DOMAIN_ID=_own_domain(),
         GZ_IP="127.0.0.1",
     )
+
+
+@cache
+def _own_domain() -> str:
+    """Never the domain that the user works in, and the same however often it is asked for."""
+    domain = 30 + os.getpid() % 70
+    return str(domain + (os.environ.get("ROS_DOMAIN_ID") == str(domain)))
 
 
 def start(program: str, namespace: str, values: Mapping[str, Any], **popen: Any) -> Any:
@@ -41,7 +48,7 @@ def start(program: str, namespace: str, values: Mapping[str, Any], **popen: Any)
         style = '"' if isinstance(value, str) else None
         text = yaml.safe_dump(value, default_style=style, allow_unicode=True, width=2**30)
         arguments += ["-p", f"{name}:={text.splitlines()[0]}"]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | popen.pop("env", {})
     return subprocess.Popen([sys.executable, "-c", code, *arguments], env=environment, **popen)
 
 

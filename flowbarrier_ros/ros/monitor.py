@@ -14,6 +14,7 @@ from ..body import Body
 from ..command import Command
 from ..navigator import Navigator
 from ..pose import Pose, transform
+from .endpoints import advertise
 from .messages import write_pose
 
 SCALARS = ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time")
@@ -27,11 +28,11 @@ class Monitor:
 
     def __init__(self, node: Node, navigator: Navigator) -> None:
         self._navigator = navigator
-        self._scalars = {name: node.create_publisher(Float64, f"~/{name}", 10) for name in SCALARS}
-        self._theta = node.create_publisher(Float64MultiArray, "~/theta", 1)
-        self._flow = node.create_publisher(Path, "~/predicted_flow", 1)
-        self._footprint = node.create_publisher(PolygonStamped, "~/footprint", 1)
-        self._obstacles = node.create_publisher(PointCloud2, "~/obstacles", 1)
+        self._scalars = {name: advertise(node, Float64, f"~/{name}", 10) for name in SCALARS}
+        self._theta = advertise(node, Float64MultiArray, "~/theta", 1)
+        self._flow = advertise(node, Path, "~/predicted_flow", 1)
+        self._footprint = advertise(node, PolygonStamped, "~/footprint", 1)
+        self._obstacles = advertise(node, PointCloud2, "~/obstacles", 1)
 
         self._header, knots = Header(), navigator.config.method.knots
         self._number, self._knots = Float64(), Float64MultiArray()

@@ -14,6 +14,7 @@ from std_msgs.msg import Float64, Int32, String
 
 from ..command import Command, Status
 from ..sim.record import Record
+from .endpoints import subscribe
 from .messages import LATCHED, read_odometry, write_pose
 
 
@@ -27,17 +28,13 @@ class Observer(Node):
         )
         self._sent: float | None = None
         self._goals = self.create_publisher(PoseStamped, "goal_pose", 1)
-        self.create_subscription(Odometry, "odom", self._on_odometry, 10)
-        self.create_subscription(Twist, "cmd_vel", self._on_command, 10)
-        self.create_subscription(String, "flowbarrier/status", self._on_status, LATCHED)
-        self.create_subscription(Path, "flowbarrier/predicted_flow", self._on_flow, 1)
-        self.create_subscription(
-            Int32, "flowbarrier_simulator/contacts", self._on_contacts, LATCHED
-        )
+        subscribe(self, Odometry, "odom", self._on_odometry, 10)
+        subscribe(self, Twist, "cmd_vel", self._on_command, 10)
+        subscribe(self, String, "flowbarrier/status", self._on_status, LATCHED)
+        subscribe(self, Path, "flowbarrier/predicted_flow", self._on_flow, 1)
+        subscribe(self, Int32, "flowbarrier_simulator/contacts", self._on_contacts, LATCHED)
         for name in ("gamma", "psi_m", "psi_t", "k"):
-            self.create_subscription(
-                Float64, f"flowbarrier/{name}", partial(self._on_value, name), 1
-            )
+            subscribe(self, Float64, f"flowbarrier/{name}", partial(self._on_value, name), 1)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self)
 

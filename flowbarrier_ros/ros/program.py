@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,6 +17,8 @@ MISSING_ROS = (
     "rclpy is not installed. Source your ROS 2 setup file, or, with no ROS on this machine, "
     'run: pip install ".[ros]" in the flowbarrier_ros checkout'
 )
+
+_LAST_EFFORT = 5.0  # s for which callbacks may keep failing while the robot brakes
 
 
 def has_ros() -> bool:
@@ -73,12 +76,25 @@ def _run(program: str, build: Callable[[], Any]) -> int:
     executor.add_node(node)
     gc.freeze()  # so that no later collection walks the libraries' objects
     try:
-        while not signals or not node.wind_down():
-            executor.spin_once()
+        return _spin(executor, node, signals)
     finally:
         node.destroy_node()
         rclpy.shutdown()
-    return 0
+
+
+def _spin(executor: Any, node: Any, signals: list[int]) -> int:
+    """A callback that raises ends the program too, but the robot is brought to rest first."""
+    failed_at = None
+    while not ((signals or failed_at) and node.wind_down()):
+        try:
+            executor.spin_once()
+        except Exception:
+            if failed_at is None:
+                failed_at = time.monotonic()
+                logging.getLogger(__name__).exception("a callback failed: stopping")
+            elif time.monotonic() > failed_at + _LAST_EFFORT:
+                break
+    return 0 if failed_at is None else 1
 
 
 class _ToRos(logging.Handler):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64, Int32
@@ -20,6 +21,7 @@ from ..sim.parameters import SIM_PARAMETERS
 from ..sim.truth import Truth
 from ..world.map_file import load_map
 from ..world.raster import to_grid
+from .endpoints import advertise, subscribe
 from .frames import HAS_TF2, tf2_ros
 from .messages import LATCHED, write_grid, write_pose
 from .parameters import declare
@@ -51,23 +53,24 @@ class SimulatorNode(Node):
 
         self._odometry = Odometry(child_frame_id=f"{self.get_namespace()}/base_link".lstrip("/"))
         self._odometry.header.frame_id = config.map_frame
-        self._odom = self.create_publisher(Odometry, "odom", 10)
-        self._contact_count = self.create_publisher(Int32, "~/contacts", LATCHED)
-        self._least_gap = self.create_publisher(Float64, "~/least_clearance", LATCHED)
+        self._odom = advertise(self, Odometry, "odom", 10)
+        self._contact_count = advertise(self, Int32, "~/contacts", LATCHED)
+        self._least_gap = advertise(self, Float64, "~/least_clearance", LATCHED)
         self._contact_count.publish(Int32(data=0))
         self._broadcaster = tf2_ros.TransformBroadcaster(self) if HAS_TF2 else None
         kind = TwistStamped if config.stamped_cmd_vel else Twist
-        self.create_subscription(kind, "cmd_vel", self._on_command, 1)
+        subscribe(self, kind, "cmd_vel", self._on_command, 1)
         self.create_timer(1 / sim["odom_rate"], self._publish_odometry)
-        self.create_timer(_JUDGE_PERIOD, self._judge)
+        # On the steady clock, so that a signal is noticed even while simulated time stands still.
+        self.create_timer(_JUDGE_PERIOD, self._judge, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if sim["publish_map"]:
             grid = write_grid(to_grid(world), config.map_frame)
-            self.create_publisher(OccupancyGrid, "map", LATCHED).publish(grid)
+            advertise(self, OccupancyGrid, "map", LATCHED).publish(grid)
         if sim["lidar"]:
             view = math.radians(sim["lidar_view"])
             self._lidar = Lidar(sim["lidar_beams"], view, sim["lidar_rate"], sim["lidar_noise"])
             self._random = np.random.default_rng(0)
-            self._scans = self.create_publisher(LaserScan, "scan", 1)
+            self._scans = advertise(self, LaserScan, "scan", 1)
             self.create_timer(1 / self._lidar.rate, self._publish_scan)
 
     def wind_down(self) -> bool:

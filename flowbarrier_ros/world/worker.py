@@ -14,6 +14,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -81,6 +82,9 @@ class Background:
         self._thread.join(2 * _RESTART_PAUSE)
 
     def _relay(self) -> None:
+        # A terminal signals the whole process group. A worker inherits this mask, so that even
+        # while it starts up it leaves the answer to its parent.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
         while not self._closed:
             try:
                 self._serve_one_process()
@@ -111,22 +115,36 @@ class Background:
                         raise EOFError("its process ended")
                     with contextlib.suppress(queue.Empty):
                         if (call := self._calls.get(timeout=0.1)) is not None:
-                            _send(ours, call)
-                            self._results.put(self._finish(_receive(ours)))
+                            self._results.put(self._finish(_call(ours, call)))
             finally:
                 process.kill()
                 process.wait()
 
 
 def serve(descriptor: int) -> None:
-    """A worker's main loop. It ends with its parent, which alone answers Ctrl-C."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """A worker's main loop. It ends with its parent."""
     os.nice(10)
     with socket.socket(fileno=descriptor) as link, contextlib.suppress(EOFError, ConnectionError):
         target = _receive(link)()
         while True:
             method, arguments = _receive(link)
-            _send(link, getattr(target, method)(*arguments))
+            try:
+                answer = getattr(target, method)(*arguments)
+            except Exception as error:
+                traceback.print_exc()
+                answer = WorkerError(f"{type(error).__name__}: {error}")
+            _send(link, answer)
+
+
+def _call(link: socket.socket, call: Any) -> Any:
+    try:
+        _send(link, call)
+        answer = _receive(link)
+    except ConnectionError:
+        raise EOFError("its process ended") from None
+    if isinstance(answer, WorkerError):
+        raise answer
+    return answer
 
 
 def _send(link: socket.socket, message: Any) -> None:

@@ -1,0 +1,191 @@
+"""The node's topics, parameters and warnings, as another program sees them."""
+
+import math
+import subprocess
+
+import pytest
+from node_rig import PATIENCE, ros_node, running
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Path
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rclpy.parameter import Parameter
+from std_msgs.msg import Float64, Float64MultiArray
+
+from flowbarrier_ros.config import PARAMETERS
+from flowbarrier_ros.ros import loopback
+from flowbarrier_ros.ros.endpoints import Mailbox
+
+
+@pytest.fixture(scope="module")
+def shared():
+    with running({"robot.max_acceleration": 1}) as rig:
+        yield rig
+
+
+@pytest.fixture
+def rig(shared):
+    shared.reset()
+    return shared
+
+
+def receive(rig, kind, name):
+    mailbox, got = Mailbox(rig.node, kind, f"flowbarrier/{name}", 1), []
+    rig.wait(lambda: got.append(mailbox.take()) or got[-1] is not None)
+    return got[-1]
+
+
+def change(rig, name, value):
+    parameters = [Parameter(name, value=value).to_parameter_msg()]
+    return rig.call(SetParameters, "set_parameters", parameters=parameters).results[0]
+
+
+def test_topics_and_services_have_their_documented_names_and_types(rig):
+    namespace = rig.node.get_namespace()
+
+    def listed(ask):
+        found = ask("flowbarrier", namespace)
+        return {name.removeprefix(f"{namespace}/"): kinds[0] for name, kinds in found}.items()
+
+    scalars = "gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time"
+    assert (
+        listed(rig.node.get_publisher_names_and_types_by_node)
+        >= {
+            "cmd_vel": "geometry_msgs/msg/TwistStamped",
+            "flowbarrier/theta": "std_msgs/msg/Float64MultiArray",
+            "flowbarrier/predicted_flow": "nav_msgs/msg/Path",
+            "flowbarrier/status": "std_msgs/msg/String",
+            "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
+            **{f"flowbarrier/{name}": "std_msgs/msg/Float64" for name in scalars},
+        }.items()
+    )
+    assert (
+        listed(rig.node.get_subscriber_names_and_types_by_node)
+        >= {
+            "odom": "nav_msgs/msg/Odometry",
+            "map": "nav_msgs/msg/OccupancyGrid",
+            "scan": "sensor_msgs/msg/LaserScan",
+            "goal_pose": "geometry_msgs/msg/PoseStamped",
+        }.items()
+    )
+    assert (
+        listed(rig.node.get_service_names_and_types_by_node)
+        >= {
+            "flowbarrier/cancel": "std_srvs/srv/Trigger",
+            "flowbarrier/enable": "std_srvs/srv/SetBool",
+        }.items()
+    )
+
+
+def test_the_plan_and_the_barriers_are_published(rig):
+    rig.cruise()
+    theta = receive(rig, Float64MultiArray, "theta")
+    assert [(d.label, d.size) for d in theta.layout.dim] == [
+        ("knot", 80),
+        ("acceleration, turn_rate", 2),
+    ]
+    assert len(theta.data) == 160 and any(theta.data)
+    for name in ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time"):
+        assert -1e-6 <= receive(rig, Float64, name).data < math.inf, name
+    flow = receive(rig, Path, "predicted_flow")
+    first, last = flow.poses[0].pose.position, flow.poses[-1].pose.position
+    assert flow.header.frame_id == "map" and last.x > first.x
+    assert math.dist((first.x, first.y), rig.base.pose[:2]) < 0.5
+
+
+def test_diagnostics_are_ok_while_driving_and_give_the_figures(rig):
+    rig.cruise()
+    rig.wait(lambda: rig.wait_for_report("navigating").level == DiagnosticStatus.OK)
+    values = {pair.key: pair.value for pair in rig.reports[-1].values}
+    assert float(values["rate (Hz)"]) > 0 and int(values["missed cycles"]) >= 0
+    assert float(values["odometry age (s)"]) <= 0.3 and float(values["map age (s)"]) > 0
+    assert values["solver"] and values["scan age (s)"] == "none"
+
+
+def test_stamped_commands_carry_the_current_time_and_the_base_frame(rig):
+    before = rig.now
+    rig.cruise()
+    assert before < rig.commands[-1][0] < rig.now
+    assert rig.last_command.header.frame_id == "base_link"
+
+
+def test_every_parameter_is_described(rig):
+    described = rig.call(DescribeParameters, "describe_parameters", names=list(PARAMETERS))
+    for descriptor, entry in zip(described.descriptors, PARAMETERS.values(), strict=True):
+        spans = [*descriptor.floating_point_range, *descriptor.integer_range]
+        assert descriptor.description and descriptor.read_only != entry.live
+        assert [(s.from_value, s.to_value) for s in spans] == ([entry.range] if entry.range else [])
+
+
+def test_an_integer_stands_for_a_float(rig):
+    (value,) = rig.call(GetParameters, "get_parameters", names=["robot.max_acceleration"]).values
+    assert value.double_value == 1.0
+    assert change(rig, "goal.progress_timeout", 20).successful
+
+
+def test_a_lower_speed_limit_takes_hold_while_driving(rig):
+    rig.cruise()
+    assert change(rig, "robot.max_speed", 0.2).successful
+    rig.wait(lambda: rig.speed <= 0.2)
+    settled = len(rig.commands)
+    rig.wait(lambda: len(rig.commands) > settled + 100)
+    assert 0.1 < max(linear for _, linear, _ in rig.commands[settled:]) <= 0.2
+    assert change(rig, "robot.max_speed", 0.5).successful
+    rig.wait_for_cruise()
+    rig.assert_bounded()
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "reason"),
+    [
+        ("robot.radius", 0.3, "read-only"),
+        ("robot.max_speed", 0, "must be from"),
+        ("robot.max_speed", -1.0, "range"),
+        ("robot.max_speed", math.nan, "robot.max_speed"),
+        ("robot.max_speed", "fast", "must be a number"),
+        ("use_sim_time", True, "fixed at start-up"),
+    ],
+)
+def test_a_change_that_cannot_be_made_is_refused_with_a_reason(rig, name, value, reason):
+    before = rig.call(GetParameters, "get_parameters", names=[name])
+    result = change(rig, name, value)
+    assert not result.successful and reason in result.reason
+    assert rig.call(GetParameters, "get_parameters", names=[name]) == before
+
+
+def test_it_warns_of_a_base_that_takes_the_other_type(rig):
+    with ros_node(rig.node.get_namespace()) as base:
+        Mailbox(base, Twist, "cmd_vel", 1)
+        report = rig.wait_for_report("takes Twist on", "set stamped_cmd_vel to false")
+    assert report.level == DiagnosticStatus.WARN and "set stamped_cmd_vel to false" in rig.log
+
+
+def test_it_warns_when_nobody_subscribes(rig):
+    (commands,) = (s for s in rig.node.subscriptions if s.topic_name.endswith("/cmd_vel"))
+    rig.node.destroy_subscription(commands)
+    rig.cmd_vel = Mailbox(rig.node, TwistStamped, "elsewhere", 1)
+    try:
+        assert rig.wait_for_report("nobody subscribes").level == DiagnosticStatus.WARN
+    finally:
+        rig.cmd_vel = Mailbox(rig.node, TwistStamped, "cmd_vel", 2000)
+    assert "nobody subscribes" in rig.log
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"robot.max_sped": 0.3}, "did you mean robot.max_speed?"),
+        ({"robot.max_speed": 0}, "robot.max_speed must be from"),
+        ({"map_file": "no such map.yaml"}, "no such map.yaml"),
+    ],
+)
+def test_a_bad_parameter_at_start_up_is_one_line(values, words):
+    loopback.isolate()
+    process = loopback.start("controller", "/refused", values, stderr=subprocess.PIPE, text=True)
+    try:
+        (line,) = process.communicate(timeout=PATIENCE)[1].splitlines()
+    finally:
+        loopback.stop(process)
+    assert process.returncode == 2 and words in line
