@@ -164,6 +164,10 @@ def main(options: Options, flawed: bool = False) -> bool:
     return safe and reached >= (0.99 if flawed else 1.0)
 
 
+def main_flawed(options: Options) -> bool:
+    return main(options, flawed=True)
+
+
 def _row(name: str, results: list[Trial]) -> Trial:
     ratios = [r["time"] * r["robot"]["max_speed"] / r["way"] for r in results if r["way"] > 10]
     return {

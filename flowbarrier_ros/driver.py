@@ -49,8 +49,8 @@ class Driver:
 
     def stop(self, time: float, elapsed: float) -> None:
         """Brake along the certified plan's path, or by whichever way to stop is certified."""
-        x = self._state(time, elapsed)
         self._stopping = True
+        x = self._state(time, elapsed)
         self.result = self._method.stop(x, elapsed, self._writer.scene)
         self._turn(time, elapsed, self.result.control[1] if self.linear else 0.0)
 

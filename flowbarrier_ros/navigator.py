@@ -277,7 +277,7 @@ class Navigator:
             order.status,
             order.reason,
             self._active,
-            found.plan.theta.copy(),
+            found.plan.theta,
             found.plan.gamma,
             found.psi_m,
             found.psi_t,

@@ -10,7 +10,6 @@ from ..body import Disc
 from ..config import Robot
 from .problem import Scene, Slope
 from .scene import MAP, SENSED, Layer
-from .unicycle import direction
 
 _ROUNDING = 0.002  # m, for the integrator's error and the fields' single precision
 
@@ -35,7 +34,7 @@ class Barriers:
         robot, step = self.robot, self.step
         ahead, left, radius = np.array(self.discs).T[:, :, None]
         arm = np.hypot(ahead, left)
-        cos, sin = direction(flow[:, 3])
+        cos, sin = (jnp.cos(flow[:, 3]), jnp.sin(flow[:, 3])) if arm.any() else (1.0, 0.0)
         off_x, off_y = cos * ahead - sin * left, sin * ahead + cos * left
 
         lag, turn = robot.response_time, robot.max_turn_rate

@@ -22,13 +22,42 @@ def control_at(theta: np.ndarray, horizon: float, tau: float) -> list[float]:
     return [a + (place - index) * (b - a) for a, b in zip(left, right, strict=True)]
 
 
-def slide(theta: np.ndarray, horizon: float, time: float) -> np.ndarray:
+def slide(theta: Array, horizon: float, time: Array) -> Array:
     """The knots of τ -> u_p(τ + time). Past T the plan fades to zero over one knot interval."""
     knots = len(theta)
-    whole, part = divmod(min(time / horizon * (knots - 1), knots), 1.0)
-    padded = np.zeros((knots + 1, theta.shape[1]))
-    padded[: knots - int(whole)] = theta[int(whole) :]
-    return (1 - part) * padded[:-1] + part * padded[1:]
+    place = jnp.clip(time / horizon * (knots - 1), 0, knots - 1e-9)
+    padded = jnp.concatenate([theta, jnp.zeros_like(theta)])
+    window = lax.dynamic_slice_in_dim(padded, place.astype(jnp.int32), knots + 1)
+    return window[:-1] + (place - jnp.floor(place)) * (window[1:] - window[:-1])
+
+
+def limit_slope(
+    knots: Array, horizon: float, gamma: Array, bound: float, last: Array, elapsed: Array
+) -> Array:
+    """One control's knots, made no steeper than `bound`, within reach at γ of its value `last`
+    of `elapsed` seconds ago, and zero at T."""
+    gap = horizon / (len(knots) - 1)
+    index, part = _locate(len(knots), horizon, gamma)
+
+    def envelopes(before: Array, knot: Array) -> tuple[Array, Array]:
+        now = jnp.minimum(before + bound * gap, jnp.stack([knot, -knot]))
+        return now, now
+
+    # Half of a correction is made ahead of a steep place, and the pass below makes the rest.
+    early = lax.scan(envelopes, jnp.zeros(2), knots, reverse=True)[1]
+    knots = (early[:, 0] - early[:, 1]) / 2
+    wanted = knots[index] + part * (knots[index + 1] - knots[index])
+    excess = wanted - jnp.clip(wanted, last - bound * elapsed, last + bound * elapsed)
+    held = index + (part > 0)  # the last knot that u_p(γ) depends on
+
+    def ramp(before: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
+        knot, place = here
+        room = bound * gap * (len(knots) - 1 - place)
+        now = lax.clamp(before - bound * gap, lax.clamp(-room, knot, room), before + bound * gap)
+        now = jnp.where(place <= held, knot - excess, now)
+        return now, now
+
+    return lax.scan(ramp, 0.0, (knots, jnp.arange(len(knots))))[1]
 
 
 def _locate(knots: int, horizon: float, times: Array) -> tuple[Array, Array]:

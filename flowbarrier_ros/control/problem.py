@@ -52,9 +52,9 @@ class Problem(ABC):
         h_s, h_b = (jax.vmap(jax.value_and_grad(h), (0, None)) for h in (self.h_s, self.h_b))
         return h_s(flow, scene), h_b(flow[:: len(flow) - 1], scene)
 
-    def admissible(self, plan: Plan, last_control: Sequence[float], elapsed: float) -> Plan:
-        """The nearest plan that keeps any limits on the control beyond its box."""
-        return plan
+    def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
+        """The nearest knots that keep any limits on the control beyond its box."""
+        return theta
 
     def stops(self, x: Sequence[float], plan: Plan, scene: Scene, lead: float) -> Iterator[Plan]:
         """Plans that follow `plan` for `lead` seconds and then make for the backup set."""

@@ -5,17 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 
 from ..body import Body
 from ..config import Config, Robot
 from . import braking, unicycle
 from .barriers import Barriers
-from .cost import G, RouteCost
+from .cost import TrackingCost
 from .cycle import FlowBarrier
 from .engine import Engine
+from .guide import G, Guide
 from .paper import PaperProblem
-from .plan import Plan
+from .plan import Plan, limit_slope
 from .problem import Problem, Scene, Slope
 from .scene import speed_limits
 from .settings import Settings
@@ -25,7 +27,8 @@ from .settings import Settings
 class RobotProblem(Problem):
     robot: Robot
     barriers: Barriers
-    route_cost: RouteCost
+    guide: Guide
+    tracking: TrackingCost
 
     def __post_init__(self) -> None:
         upper = self.robot.max_acceleration, self.robot.max_turn_rate
@@ -48,16 +51,21 @@ class RobotProblem(Problem):
         return (h, dh), (h[ends] - travel, dh[ends] - slope)
 
     def cost(self, times: Array, flow: Array, controls: Array, scene: Scene) -> Array:
-        room = self.barriers.safe(lax.stop_gradient(flow), scene)[0]
-        return self.route_cost(times, flow, controls, room, scene)
+        # What is wanted is worked out from this cycle's flow, and then held while θ varies.
+        held = lax.stop_gradient(flow)
+        wanted = self.guide(times, held, self.barriers.safe(held, scene)[0], scene)
+        return self.tracking(times, flow, controls, *wanted)
 
-    def admissible(self, plan: Plan, last_control: Sequence[float], elapsed: float) -> Plan:
-        horizon = self.route_cost.horizon
-        return braking.limit_turns(self.robot, horizon, plan, last_control[1], elapsed)
+    def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
+        if not (bound := self.robot.max_turn_acceleration):
+            return theta
+        horizon, last = self.guide.horizon, last_control[1]
+        turns = limit_slope(theta[:, 1], horizon, gamma, bound, last, elapsed)
+        return jnp.stack([theta[:, 0], jnp.clip(turns, self.lower[1], self.upper[1])], axis=1)
 
     def stops(self, x: Sequence[float], plan: Plan, scene: Scene, lead: float) -> Iterator[Plan]:
         low, high = map(float, speed_limits(scene))
-        return braking.stops(self.robot, self.route_cost.horizon, x[2], (low, high), plan, lead)
+        return braking.stops(self.robot, self.guide.horizon, x[2], (low, high), plan, lead)
 
 
 def horizon_for(config: Config) -> float:
@@ -76,8 +84,8 @@ def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
         settings = Settings(horizon, method.knots, method.samples, period)
     else:
         barriers = Barriers(robot, body.discs, config.safety.margin, horizon / method.samples)
-        cost = RouteCost(robot, horizon, method.cost_to_go, str(G))
-        problem = RobotProblem(robot, barriers, cost)
+        cost = TrackingCost(robot, horizon)
+        problem = RobotProblem(robot, barriers, Guide(robot, horizon, method.cost_to_go), cost)
         settings = _settings(config, cost, period)
     lag = robot.response_time if problem.states > 4 else 0.0
     engine: Engine = unicycle.UnicycleEngine(lag)
@@ -90,15 +98,10 @@ def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
     return FlowBarrier(problem, settings, engine, scene)
 
 
-def _settings(config: Config, cost: RouteCost, period: float) -> Settings:
+def _settings(config: Config, cost: TrackingCost, period: float) -> Settings:
     robot, method = config.robot, config.method
     gap = cost.horizon / (method.knots - 1)
-    lever = 1 / ((math.pi / 2 / cost.horizon) ** 2 + (0.5 / cost.discount) ** 2)
-    scale = G["rho"] / robot.max_speed**2
-    curvature = (
-        scale * (lever + cost.efforts[0]) / G["stepv"],
-        (lever + cost.efforts[1]) / G["step"],
-    )
+    curvature = cost.curvatures[0] / G["stepv"], cost.curvatures[1] / G["step"]
     stiffness = gap / 2 * period * (0.005 / period) ** 2
     return Settings(
         cost.horizon,

@@ -16,15 +16,10 @@ from .problem import Scene
 from .scene import speed_limits
 
 
-def direction(heading: Array) -> tuple[Array, Array]:
-    return (jnp.cos(heading), jnp.sin(heading))
-
-
 def dynamics(x: Array, u: Array, lag: float, scene: Scene) -> Array:
     speed = jnp.clip(x[2], *speed_limits(scene))
     v, w = (x[4], x[5]) if lag else (speed, u[1])
-    cos, sin = direction(x[3])
-    rates = [v * cos, v * sin, u[0], w]
+    rates = [v * jnp.cos(x[3]), v * jnp.sin(x[3]), u[0], w]
     return jnp.stack(rates + ([(speed - v) / lag, (u[1] - w) / lag] if lag else []))
 
 
@@ -42,66 +37,50 @@ class UnicycleEngine(Engine):
     def forward(
         self, x: Array, controls: Array, step: Array, scene: Scene
     ) -> tuple[Array, Adjoint]:
-        low, high = speed_limits(scene)
-        s = _running(x[2], step * _middle(controls[:, 0]))
-        commands = jnp.stack([jnp.clip(s, low, high), controls[:, 1]], axis=1)
-        moves = step * _middle(commands)  # the length and the turn of each step
-        if self.lag:
-            keep = jnp.exp(-step / self.lag)
-            late = 1 + jnp.expm1(-step / self.lag) * self.lag / jnp.maximum(step, 1e-12)
+        lag, half, (low, high) = self.lag, step / 2, speed_limits(scene)
+        if lag:
+            # Under a command that runs from c₀ to c₁, y becomes keep y + early c₀ + late c₁.
+            keep = jnp.exp(-step / lag)
+            late = 1 + jnp.expm1(-step / lag) * lag / jnp.maximum(step, 1e-12)
             early = 1 - keep - late
-            true = _running(x[4:], early * commands[:-1] + late * commands[1:], keep)
-            moves -= self.lag * (true[1:] - true[:-1])
-        heading = _running(x[3], moves[:, 1])
-        along = jnp.stack(direction(_middle(heading)), axis=1)
-        chords = moves[:, :1] * along
-        parts = [_running(x[:2], chords), s[:, None], heading[:, None]]
-        flow = jnp.concatenate(parts + ([true] if self.lag else []), axis=1)
+
+        def advance(state: Array, ends: Array) -> tuple[Array, tuple[Array, Array]]:
+            (a0, w0, a1, w1), (q_x, q_y, s0, heading, *true) = ends, state
+            s1 = s0 + half * (a0 + a1)
+            v0, v1 = lax.clamp(low, s0, high), lax.clamp(low, s1, high)
+            length, turn = half * (v0 + v1), half * (w0 + w1)
+            if lag:
+                v = keep * true[0] + early * v0 + late * v1
+                w = keep * true[1] + early * w0 + late * w1
+                length, turn = length - lag * (v - true[0]), turn - lag * (w - true[1])
+                true = [v, w]
+            cos, sin = jnp.cos(heading + turn / 2), jnp.sin(heading + turn / 2)
+            state = jnp.stack([q_x + length * cos, q_y + length * sin, s1, heading + turn, *true])
+            return state, (state, jnp.stack([length, cos, sin, v0 == s0, v1 == s1]))
+
+        _, (later, steps) = lax.scan(advance, x, jnp.hstack([controls[:-1], controls[1:]]))
+
+        def retreat(carry: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
+            # d_a is the costate of a: how each functional changes with it. `owed` is what the
+            # following step's start adds to the control that it shares with this step's end.
+            seed, (length, cos, sin, free0, free1) = here
+            owed, (d_x, d_y, d_s, d_heading, *d_true) = carry[:2], carry[2:] + seed
+            d_length, d_middle = cos * d_x + sin * d_y, length * (cos * d_y - sin * d_x)
+            d_moves = [d_length, d_heading + d_middle / 2]
+            d_start = d_end = [half * d_move for d_move in d_moves]
+            if lag:
+                d_next = [d_true[i] - lag * d_moves[i] for i in range(2)]
+                d_true = [keep * d_next[i] + lag * d_moves[i] for i in range(2)]
+                d_start = [d_start[i] + early * d_next[i] for i in range(2)]
+                d_end = [d_end[i] + late * d_next[i] for i in range(2)]
+            d_s += free1 * d_end[0]
+            d_state = [d_x, d_y, d_s + free0 * d_start[0], d_heading + d_middle, *d_true]
+            d_control = owed + jnp.stack([half * d_s, d_end[1]])
+            return jnp.stack([half * d_s, d_start[1], *d_state]), d_control
 
         def backward(seeds: Array) -> tuple[Array, Array]:
-            # d_a is the costate of a: how each functional changes with it.
-            d_q = _remaining(seeds[:, :2])
-            d_x, d_y = d_q[1:, 0], d_q[1:, 1]
-            d_length = along[:, :1] * d_x + along[:, 1:] * d_y
-            d_middle = chords[:, :1] * d_y - chords[:, 1:] * d_x
-            d_heading = _remaining(seeds[:, 3] + _spread(d_middle, 0.5, 0.5))
-            d_moves = jnp.stack([d_length, d_heading[1:]], axis=1)
-            d_commands = step * _spread(d_moves, 0.5, 0.5)
-            if self.lag:
-                d_true = _remaining(seeds[:, 4:] + _spread(d_moves, self.lag, -self.lag), keep)
-                d_commands += _spread(d_true[1:], early, late)
-            unclipped = ((s >= low) & (s <= high))[:, None]
-            d_s = _remaining(seeds[:, 2] + unclipped * d_commands[:, 0])
-            d_controls = jnp.stack([step * _spread(d_s[1:], 0.5, 0.5), d_commands[:, 1]], axis=1)
-            d_start = [d_q[0], d_s[:1], d_heading[:1]] + ([d_true[0]] if self.lag else [])
-            return jnp.concatenate(d_start), d_controls
+            end = jnp.zeros((2 + len(x), seeds.shape[2]))
+            first, d_controls = lax.scan(retreat, end, (seeds[1:], steps), reverse=True)
+            return first[2:] + seeds[0], jnp.concatenate([first[None, :2], d_controls])
 
-        return flow, backward
-
-
-def _middle(values: Array) -> Array:
-    return (values[:-1] + values[1:]) / 2
-
-
-def _spread(values: Array, left: Array | float, right: Array | float) -> Array:
-    """The transpose of y -> left y[:-1] + right y[1:]."""
-    zero = jnp.zeros_like(values[:1])
-    return left * jnp.concatenate([values, zero]) + right * jnp.concatenate([zero, values])
-
-
-def _accumulate(terms: Array, keep: Array | float, reverse: bool) -> Array:
-    def add(total: Array, term: Array) -> tuple[Array, Array]:
-        total = keep * total + term
-        return total, total
-
-    return lax.scan(add, jnp.zeros_like(terms[0]), terms, reverse=reverse)[1]
-
-
-def _running(start: Array, terms: Array, keep: Array | float = 1.0) -> Array:
-    """y[0] = start and y[i+1] = keep y[i] + terms[i]."""
-    return _accumulate(jnp.concatenate([start[None], terms]), keep, reverse=False)
-
-
-def _remaining(terms: Array, keep: Array | float = 1.0) -> Array:
-    """The transpose of `_running`: the sums from each term to the last."""
-    return _accumulate(terms, keep, reverse=True)
+        return jnp.concatenate([x[None], later]), backward

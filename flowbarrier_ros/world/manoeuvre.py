@@ -113,10 +113,11 @@ def _expand(
     room: Room, least: float, poses: np.ndarray, paths: np.ndarray, final_yaw: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every pose that one more move reaches, with room to spare all the way."""
-    turned = paths[:, -1, 0] != 0 if paths.shape[1] else None
+    # A turn never follows a turn, but a long straight is made of several.
+    turned = paths[:, -1:, 0].any(axis=1)
     found_poses, found_paths = [], []
     for turn, stride in ((_TURN, 0.0), (-_TURN, 0.0), (0.0, _STRIDE), (0.0, -_STRIDE)):
-        rows = np.arange(len(poses)) if turned is None else np.flatnonzero(turned != bool(turn))
+        rows = np.flatnonzero(~turned) if turn else np.arange(len(poses))
         counts = np.tile(np.arange(1.0, _STEPS + 1), (len(rows), 1))
         x, y, yaw = poses[rows].T[:, :, None]
         if turn and final_yaw is not None:

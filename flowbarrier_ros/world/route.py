@@ -13,6 +13,7 @@ from .field import Field
 
 SPACING = 0.05  # m
 SLACK = 0.03  # m beyond the margin that a passage must leave on each side
+_INWARD = 0.6  # slope towards the passable region, for each node away from it
 _BIAS = 0.003  # rad; without it a robot exactly between two equal ways would take neither
 import json
 import os
@@ -84,22 +85,45 @@ def plan_route(
     last = last[0] - rows.start, last[1] - columns.start
     speed = _speed(spare, size)
     time = _march(region, speed, field.place(np.array(target)), last) * spacing
+    east, north = _downhill(time, region, speed)
     # Beside the passable region the way leads into it first.
-    away, nearest = ndimage.distance_transform_edt(~region, return_indices=True)
-    time = time[nearest[0], nearest[1]]
-    north, east = np.gradient(time + away * (spacing / _speed(np.zeros(1), size)))
-    field.values[..., 0] = time * max(float(speed[last]), R["floor"]) + away * spacing
-    field.values[..., 1], field.values[..., 2] = _smooth_unit(
-        -east + _BIAS * north, -north - _BIAS * east
+    rows, columns = ndimage.distance_transform_edt(
+        ~region, return_distances=False, return_indices=True
     )
+    nearest = rows * region.shape[1] + columns
+    up = (rows - np.arange(region.shape[0])[:, None]).astype(np.float32)
+    across = (columns - np.arange(region.shape[1])).astype(np.float32)
+    away = np.hypot(across, up)
+    east, north = east.take(nearest) + _INWARD * across, north.take(nearest) + _INWARD * up
+    length = np.hypot(east, north) + 1e-9
+    field.values[..., 0] = time.take(nearest) * max(float(speed[last]), R["floor"]) + away * spacing
+    field.values[..., 1] = (east - _BIAS * north) / length
+    field.values[..., 2] = (north + _BIAS * east) / length
     return Route(field, target)
 
 
 def _speed(spare: np.ndarray, size: Size) -> np.ndarray:
     """Slower near obstacles, which keeps the way to the middle, and far slower where it pinches."""
     closeness = 1 - np.clip(spare / (R["comfort"] + size.turn - size.drive), 0, 1)
-    pinch = np.clip(0.1 + spare / 0.05, 0.1, 1)
+    pinch = np.clip(0.1 + ndimage.maximum_filter(spare, 3) / 0.05, 0.1, 1)
     return (1 - (1 - R["floor"]) * closeness**2) * pinch
+
+
+def _downhill(time: np.ndarray, region: np.ndarray, speed: np.ndarray) -> list[np.ndarray]:
+    """The unit direction of steepest descent, smoothed over the region's nodes.
+
+    Differences are taken upwind, as in the marching, so a narrow passage's sides do not drown
+    the slope along it.
+    """
+    padded = np.pad(np.where(region, time, np.inf), 1, constant_values=np.inf)
+    parts = []
+    for before, after in ((padded[1:-1, :-2], padded[1:-1, 2:]), (padded[:-2, 1:-1], padded[2:, 1:-1])):
+        drop = np.maximum(time - np.minimum(before, after), 0)
+        parts.append(np.where(after <= before, drop, -drop))
+    weight = region * speed / (np.hypot(*parts) + 1e-9)
+    parts = [ndimage.gaussian_filter(part * weight, R["sigma"], truncate=2.5) for part in parts]
+    length = np.hypot(*parts) + 1e-12
+    return [part / length for part in parts]
 
 
 def _entry(
@@ -142,9 +166,3 @@ def _march(
         marched = skfmm.travel_time(masked, speed.astype(float), order=1)
         time = np.where(inside, time, np.ma.filled(marched, 0.0))
     return (time + radius / speed[last]).astype(np.float32)
-
-
-def _smooth_unit(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    length = np.hypot(x, y) + 1e-9
-    x, y = (ndimage.gaussian_filter(part / length, R["sigma"], truncate=2.5) for part in (x, y))
-    return x, y
