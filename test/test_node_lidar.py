@@ -1,0 +1,85 @@
+"""The lidar, and frames where tf2 is absent, through the real node."""
+
+import math
+
+import numpy as np
+import pytest
+from node_rig import hall, running
+
+# isort: split
+from sensor_msgs.msg import PointCloud2
+
+from flowbarrier_ros.ros.endpoints import Mailbox
+from flowbarrier_ros.ros.frames import HAS_TF2
+from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.truth import Truth
+
+POST = (1.3, 0.05, 0.25)
+without_tf2 = pytest.mark.skipif(HAS_TF2, reason="needs an install without tf2_ros")
+
+
+@pytest.fixture(scope="module")
+def shared():
+    with running() as rig:
+        rig.truth, rig.lidar = Truth(hall(POST)), Lidar()
+        yield rig
+
+
+@pytest.fixture
+def rig(shared):
+    shared.lidar, shared.lidar_frame, shared.odom_frame = Lidar(), "base_link", "map"
+    shared.reset()
+    shared.wait(lambda: any(v.key == "scan age (s)" and v.value != "none" for v in values(shared)))
+    return shared
+
+
+def values(rig):
+    return rig.reports[-1].values if rig.reports else []
+
+
+def test_it_goes_round_what_the_map_lacks_and_shows_it(rig):
+    clouds = Mailbox(rig.node, PointCloud2, "flowbarrier/obstacles", 1)
+    rig.reach(2.5, 0.0)
+    assert rig.least_gap() > 0
+    points = np.frombuffer(clouds.take().data, np.float32).reshape(-1, 3)
+    assert (np.abs(np.hypot(*(points[:, :2] - POST[:2]).T) - POST[2]) < 0.05).sum() > 10
+
+
+def test_a_stale_scan_stops_the_robot_until_scans_return(rig):
+    rig.cruise()
+    rig.lidar = None
+    rig.wait_for("stale", "scan")
+    rig.wait_for_rest()
+    rig.lidar = Lidar()
+    rig.wait_for_cruise()
+    rig.assert_bounded()
+
+
+@without_tf2
+def test_a_scan_in_another_frame_needs_tf2(rig):
+    rig.lidar_frame = "laser"
+    assert rig.wait_for_report("stale", "base_link and laser", "tf2_ros is not installed")
+
+
+@without_tf2
+def test_odometry_in_another_frame_needs_tf2(rig):
+    rig.odom_frame = "odom"
+    assert rig.wait_for_report("stale", "map and odom", "tf2_ros is not installed")
+
+
+@without_tf2
+def test_a_goal_in_another_frame_needs_tf2(rig):
+    rig.send_goal(0.0, 1.0, frame="dock")
+    rig.wait_for_report("stale", "map and dock", "tf2_ros is not installed")
+    assert rig.base.pose == (0.0, 0.0, 0.0)
+
+
+def test_it_drives_on_the_lidar_alone():
+    with running(world=None) as rig:
+        rig.truth = Truth(hall(POST))
+        rig.send_goal(2.5, 0.0)
+        rig.wait_for("stale", "no map and no scan")
+        rig.lidar = Lidar()
+        rig.wait_for("reached")
+        assert rig.least_gap() > 0 and math.dist(rig.base.pose[:2], (2.5, 0.0)) <= 0.1
+        rig.assert_bounded()

@@ -1,0 +1,47 @@
+"""How the controller's process ends."""
+
+import os
+import signal
+
+import psutil
+import pytest
+from node_rig import running
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_to_the_process_group_ramps_to_zero_and_exits_cleanly(number):
+    with running(start_new_session=True) as rig:
+        rig.cruise()
+        workers = psutil.Process(rig.process.pid).children()
+        os.killpg(rig.process.pid, number)
+        assert rig.wait_for_exit() == 0
+        assert rig.commands[-1][1:] == (0.0, 0.0)
+        rig.assert_bounded()
+        assert "Traceback" not in rig.log
+        assert workers and not any(worker.is_running() for worker in workers)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_during_start_up_exits_cleanly_without_moving(number):
+    with running({"initial_goal": "5 0"}, start_new_session=True) as rig:
+        # The node subscribes before it compiles its cycle.
+        rig.wait(lambda: rig.goals.get_subscription_count() or rig.process.poll() is not None)
+        os.killpg(rig.process.pid, number)
+        assert rig.wait_for_exit() == 0
+        assert rig.base.pose == (0.0, 0.0, 0.0) and "Traceback" not in rig.log
+
+
+def test_a_worker_does_not_outlive_a_killed_controller():
+    with running() as rig:
+        rig.wait(psutil.Process(rig.process.pid).children)
+        (worker,) = psutil.Process(rig.process.pid).children()
+        rig.process.kill()
+        assert rig.wait_for_exit() == -signal.SIGKILL
+        rig.wait(lambda: _ended(worker))
+
+
+def _ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
