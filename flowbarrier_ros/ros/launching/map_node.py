@@ -1,7 +1,7 @@
 """The `flowbarrier_map` node. It shows RViz a map file, circle maps included."""
 
+import signal
 import sys
-from contextlib import suppress
 
 from ...config import PARAMETERS, Config
 from ...errors import InputError
@@ -17,12 +17,16 @@ def main() -> int:
         return 2
     import rclpy
     from nav_msgs.msg import OccupancyGrid
-    from rclpy.executors import ExternalShutdownException
+    from rclpy.signals import SignalHandlerOptions
 
     from ..messages import LATCHED, write_grid
     from ..parameters import declare
 
-    rclpy.init()
+    # Ctrl-C can come twice, from the terminal and from launch, so it is noted rather than raised.
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(
         "flowbarrier_map", automatically_declare_parameters_from_overrides=True
     )
@@ -34,6 +38,8 @@ def main() -> int:
         print(f"flowbarrier_map: {error}", file=sys.stderr)
         return 2
     node.create_publisher(OccupancyGrid, SHOWN_MAP, LATCHED).publish(grid)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
+    while not signals:
+        rclpy.spin_once(node, timeout_sec=0.2)
+    node.destroy_node()
+    rclpy.shutdown()
     return 0
