@@ -117,7 +117,7 @@ def first_motion(name: str, most: float, bench: Bench) -> Iterator[Figure]:
 
 
 def lidar(bench: Bench) -> Iterator[Figure]:
-    """The latency runs from a scan's stamp, so it includes the simulator's ray casting."""
+    """The latency runs from a scan's arrival at the node to the first cycle that uses it."""
     values = {"sim.lidar": True, "sim.lidar_beams": 1080, "sim.lidar_rate": 40.0}
     with bench.probe("dense", values | {"sim.publish_map": False}) as probe:
         _set_off(probe, "dense")

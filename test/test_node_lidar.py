@@ -45,6 +45,15 @@ def test_it_goes_round_what_the_map_lacks_and_shows_it(rig):
     assert (np.abs(np.hypot(*(points[:, :2] - POST[:2]).T) - POST[2]) < 0.05).sum() > 10
 
 
+def test_diagnostics_give_the_time_from_a_scans_arrival_to_the_barrier(rig):
+    def latency():
+        return next(v.value for v in rig.wait_for_report().values if v.key == "scan latency (s)")
+
+    seen = []
+    rig.wait(lambda: seen.append(latency()) or seen[-1] != "none")
+    assert float(seen[-1]) > 0
+
+
 def test_a_stale_scan_stops_the_robot_until_scans_return(rig):
     rig.cruise()
     rig.lidar = None

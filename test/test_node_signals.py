@@ -5,7 +5,9 @@ import signal
 
 import psutil
 import pytest
-from node_rig import running
+from node_rig import rclpy, ros_node, running
+
+from flowbarrier_ros.ros.program import _spin
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -38,6 +40,22 @@ def test_a_worker_does_not_outlive_a_killed_controller():
         rig.process.kill()
         assert rig.wait_for_exit() == -signal.SIGKILL
         rig.wait(lambda: _ended(worker))
+
+
+def test_a_callback_that_raises_ends_the_program_only_once_the_robot_is_at_rest(caplog):
+    speeds = [3]
+
+    def cycle():
+        speeds.append(speeds[-1] - 1)
+        raise RuntimeError("out of order")
+
+    with ros_node() as node:
+        node.create_timer(0.001, cycle)
+        node.wind_down = lambda: speeds[-1] == 0
+        executor = rclpy.executors.SingleThreadedExecutor(context=node.context)
+        executor.add_node(node)
+        assert _spin(executor, node, []) == 1
+    assert speeds == [3, 2, 1, 0] and caplog.text.count("RuntimeError: out of order") == 1
 
 
 def _ended(process):

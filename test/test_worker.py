@@ -95,6 +95,14 @@ def test_it_leaves_ctrl_c_to_its_parent(worker):
     assert call(worker, "pid") == pid != os.getpid()
 
 
+@pytest.mark.parametrize("urgent", [False, True])
+def test_only_an_urgent_worker_keeps_its_parents_priority(urgent):
+    worker = Background(Tally, boxed, urgent)
+    niceness = os.getpriority(os.PRIO_PROCESS, call(worker, "pid"))
+    worker.close()
+    assert niceness == min(os.nice(0) + (0 if urgent else 10), 19)
+
+
 def test_close_ends_a_busy_worker(worker):
     pid = call(worker, "pid")
     worker.submit("sleep")

@@ -16,12 +16,13 @@ from ..errors import InputError
 from ..navigator import Navigator
 from ..world.map_file import load_map
 from .diagnostics import Diagnostics
-from .endpoints import advertise
+from .endpoints import Gate, advertise
 from .inputs import Inputs
 from .monitor import Monitor
 from .parameters import declare
 
 _CLOCK_WATCH = 0.05  # s of wall time
+_ERRAND_PERIOD = 0.02  # s between looks at goals, maps and services
 
 
 class ControllerNode(Node):
@@ -40,6 +41,8 @@ class ControllerNode(Node):
         self.create_service(Trigger, "~/cancel", self._cancel)
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._set_parameters)
+        self._errands, self._errands_due = Gate(), 0.0
+        self._errands.take_in([*self.services, *self.waitables, *self._inputs.unhurried])
 
         # rclpy's first log line inspects every loaded module, which is too slow for a cycle.
         self.get_logger().info(f"running at {config.control_rate:g} Hz")
@@ -79,6 +82,9 @@ class ControllerNode(Node):
             self._send(command.linear, command.angular, stamp)
         self._moving = bool(command.linear or command.angular)
         self._report(command, stamp, time.perf_counter() - began)
+        self._errands.open = began >= self._errands_due
+        if self._errands.open:
+            self._errands_due = began + _ERRAND_PERIOD
 
     def _send(self, linear: float, angular: float, stamp: Any) -> None:
         twist = self._message

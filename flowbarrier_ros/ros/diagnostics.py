@@ -3,10 +3,10 @@
 import math
 import statistics
 import time
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
-from rclpy.publisher import Publisher
 from std_msgs.msg import String
 
 from ..command import Command, Status
@@ -21,7 +21,7 @@ _WARNINGS = (Status.RECOVERING, Status.WAITING, Status.DISABLED)
 
 
 class Diagnostics:
-    def __init__(self, node: Node, inputs: Inputs, commands: Publisher, rate: float) -> None:
+    def __init__(self, node: Node, inputs: Inputs, commands: Any, rate: float) -> None:
         self._node, self._inputs, self._commands, self._rate = node, inputs, commands, rate
         self._array = advertise(node, DiagnosticArray, "/diagnostics", 10)
         self._status = advertise(node, String, "~/status", LATCHED)
@@ -42,7 +42,7 @@ class Diagnostics:
             self._owed = max(self._owed + (now - self._last) * self._rate - 1, 0.0)
             self._missed, self._owed = self._missed + int(self._owed), self._owed % 1
         if (age := self._inputs.navigator.scan_age) < self._scan_age:
-            self._scan_latencies.append(age)
+            self._scan_latencies.append(self._inputs.scan_latency(now))
         self._scan_age = age
         self._last, self._slowest = now, max(self._slowest, cycle_time)
         self._failed_solves += command.solver == "failed"

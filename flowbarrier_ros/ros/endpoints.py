@@ -4,6 +4,7 @@ rclpy builds its wait set twice for each callback, in Python, from every entity 
 costs more than the control cycle, so nothing is left in it that need not be.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -31,7 +32,7 @@ class Mailbox:
     def __init__(self, node: Node, kind: type, topic: str, qos: Any) -> None:
         self._kind = kind
         self._subscription = subscribe(
-            node, kind, topic, lambda _: None, qos, callback_group=_NeverRun()
+            node, kind, topic, lambda _: None, qos, callback_group=Gate()
         )
 
     def take(self) -> Any:
@@ -41,6 +42,15 @@ class Mailbox:
         return None if taken is None else taken[0]
 
 
-class _NeverRun(ReentrantCallbackGroup):
+class Gate(ReentrantCallbackGroup):
+    """A callback group that is in the wait set only while `open`. Its messages queue meanwhile."""
+
+    open = False
+
     def can_execute(self, entity: Any) -> bool:
-        return False
+        return self.open
+
+    def take_in(self, entities: Iterable[Any]) -> None:
+        for entity in entities:
+            entity.callback_group = self
+            self.add_entity(entity)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -41,6 +42,7 @@ class Inputs:
         self.refused: dict[str, tuple[float, str]] = {}  # by topic: when last, and why
         self._logged: dict[str, float] = {}
         self.map_time = -math.inf
+        self._arrivals: deque[tuple[float, float]] = deque(maxlen=32)  # of scans: stamp, arrival
         # Without tf2 there can be only one frame, so a map file is taken to be in it.
         self._map_frame = config.map_frame if config.map_file and HAS_TF2 else ""
         self._goal: _Goal | None = None  # as it was sent
@@ -50,12 +52,12 @@ class Inputs:
 
         self._odometry = Mailbox(node, Odometry, "odom", NEWEST)
         self._subscribe(LaserScan, "scan", self._on_scan, NEWEST)
-        self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)
+        self.unhurried = [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
         if not config.map_file:
             # Only a latched subscription gets a map that was sent before it, and only a volatile
             # one matches a volatile publisher.
-            self._subscribe(OccupancyGrid, "map", self._on_map, LATCHED)
-            self._subscribe(OccupancyGrid, "map", self._on_map, 1)
+            for qos in (LATCHED, 1):
+                self.unhurried.append(self._subscribe(OccupancyGrid, "map", self._on_map, qos))
 
     def set_goal(self, frame: str, pose: Pose, has_yaw: bool) -> None:
         self._goal, self._placed, self._looked_up = _Goal(frame, pose, has_yaw), None, -math.inf
@@ -83,6 +85,11 @@ class Inputs:
                 self._doubt = str(error)
         return self._doubt or self._scan_doubt
 
+    def scan_latency(self, now: float) -> float:
+        """The time since the newest scan in the barrier reached the node."""
+        stamp = now - self.navigator.scan_age
+        return now - min(self._arrivals, key=lambda scan: abs(scan[0] - stamp))[1]
+
     def _place_goal(self, anchor: str, now: float) -> None:
         """Fix the goal in the anchor's frame: once, and again if a map brings another frame."""
         goal, placed = self._goal, self._placed
@@ -102,8 +109,8 @@ class Inputs:
     def _now(self) -> float:
         return float(self._node.get_clock().now().nanoseconds * 1e-9)
 
-    def _subscribe(self, kind: type, topic: str, take: Callable[[Any], None], qos: Any) -> None:
-        subscribe(self._node, kind, topic, partial(self._guarded, topic, take), qos)
+    def _subscribe(self, kind: type, topic: str, take: Callable[[Any], None], qos: Any) -> Any:
+        return subscribe(self._node, kind, topic, partial(self._guarded, topic, take), qos)
 
     def _guarded(self, topic: str, take: Callable[[Any], None], message: Any) -> None:
         try:
@@ -141,6 +148,7 @@ class Inputs:
             return
         self._scan_doubt = ""
         stamp, sign = messages.seconds(message.header.stamp) or now, -1 if mount.upside_down else 1
+        self._arrivals.append((stamp, now))
         self.navigator.observe_scan(
             stamp,
             compose(self.navigator.pose_at(stamp), mount.pose),

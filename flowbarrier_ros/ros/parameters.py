@@ -18,10 +18,10 @@ def declare(node: Node, table: Mapping[str, Parameter], ignored: str = "") -> di
     how a misspelt name comes to light. Names that start with `ignored` are another node's.
     """
     given = {}
-    for name, parameter in node.get_parameters_by_prefix("").items():
+    for name in list(node.get_parameters_by_prefix("")):
         if name.startswith(_NOT_OURS) or (ignored and name.startswith(ignored)):
             continue
-        given[name] = coerce(name, table[known(name, table)], parameter.value)
+        given[name] = coerce(name, table[known(name, table)], node.get_parameter(name).value)
         node.undeclare_parameter(name)
     for name, entry in table.items():
         value = given.get(name, entry.default)

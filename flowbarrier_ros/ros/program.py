@@ -55,6 +55,7 @@ def _run(program: str, build: Callable[[], Any]) -> int:
         print(f"{program}: {MISSING_ROS}", file=sys.stderr)
         return 2
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()  # loading and compiling make many objects and little garbage
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
@@ -75,6 +76,7 @@ def _run(program: str, build: Callable[[], Any]) -> int:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     gc.freeze()  # so that no later collection walks the libraries' objects
+    gc.enable()
     try:
         return _spin(executor, node, signals)
     finally:

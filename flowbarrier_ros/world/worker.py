@@ -30,7 +30,9 @@ class WorkerError(RuntimeError):
 class Inline:
     """Makes each call at once. `finish` turns the object's answer into the result."""
 
-    def __init__(self, build: Callable[[], Any], finish: Callable[[Any], Any]) -> None:
+    def __init__(
+        self, build: Callable[[], Any], finish: Callable[[Any], Any], urgent: bool = False
+    ) -> None:
         self._target, self._finish = build(), finish
         self._result: Any = None
         self.busy = self.restarting = False
@@ -49,10 +51,15 @@ class Inline:
 
 
 class Background:
-    """Like `Inline`, but the object lives in another process, and `finish` runs on a thread."""
+    """Like `Inline`, but the object lives in another process, and `finish` runs on a thread.
 
-    def __init__(self, build: Callable[[], Any], finish: Callable[[Any], Any]) -> None:
-        self._build, self._finish = build, finish
+    The process yields the CPU to all others unless it is `urgent`.
+    """
+
+    def __init__(
+        self, build: Callable[[], Any], finish: Callable[[Any], Any], urgent: bool = False
+    ) -> None:
+        self._build, self._finish, self._niceness = build, finish, 0 if urgent else 10
         self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._results: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._process: subprocess.Popen[bytes] | None = None
@@ -109,7 +116,7 @@ class Background:
                     stdin=subprocess.DEVNULL,
                 )
             try:
-                _send(ours, self._build)
+                _send(ours, (self._build, self._niceness))
                 while not self._closed:
                     if process.poll() is not None:
                         raise EOFError("its process ended")
@@ -123,9 +130,10 @@ class Background:
 
 def serve(descriptor: int) -> None:
     """A worker's main loop. It ends with its parent."""
-    os.nice(10)
     with socket.socket(fileno=descriptor) as link, contextlib.suppress(EOFError, ConnectionError):
-        target = _receive(link)()
+        build, niceness = _receive(link)
+        os.nice(niceness)
+        target = build()
         while True:
             method, arguments = _receive(link)
             try:
