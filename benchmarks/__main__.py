@@ -33,7 +33,11 @@ def main(argv: list[str] | None = None) -> int:
     if not (arguments.maps / "paper.yaml").is_file():
         parser.error(f"no paper.yaml in {arguments.maps}: see docs/benchmarks.md, and pass --maps")
     options = Options(
-        arguments.maps.resolve(), arguments.out, arguments.quick, arguments.jobs, tuple(arguments.only)
+        arguments.maps.resolve(),
+        arguments.out,
+        arguments.quick,
+        arguments.jobs,
+        tuple(arguments.only),
     )
     missed = []
     for name in arguments.names or BENCHMARKS:

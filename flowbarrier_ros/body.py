@@ -86,14 +86,19 @@ def _cover(body: Body) -> tuple[Disc, ...]:
     patch = np.r_[np.full(len(edge), step / 8), np.full(len(inner), step)]
     samples = np.vstack([edge, inner])
     needed = np.hypot(*(centres.T[:, :, None] - samples.T[:, None, :])) + patch
+    extent = 1 + np.hypot(*(samples - (low + high) / 2).T)
     excess = max(0.012, step)
     while True:
         covers = (needed <= inscribed + excess).astype(np.float32)
-        left, discs = np.ones(len(samples), np.float32), []
+        left = np.ones(len(samples), np.float32)
+        discs: list[Disc] = []
         while left.any() and len(discs) < _MAX_DISCS:
-            best = int((covers @ left).argmax())
-            discs.append((*map(float, centres[best]), float(inscribed[best, 0] + excess)))
+            # Working inwards from the farthest sample leaves no slivers between discs.
+            outermost = int((left * extent).argmax())
+            best = int(((covers @ left) * covers[:, outermost]).argmax())
+            x, y = centres[best].tolist()
+            discs.append((x, y, float(inscribed[best, 0] + excess)))
             left *= 1 - covers[best]
         if not left.any():
-            return tuple((x, y, r) for x, y, r in discs)
-        excess *= 1.3
+            return tuple(discs)
+        excess *= 1.12

@@ -102,7 +102,9 @@ class Method:
         0.0, "Prediction horizon T; 0 derives it from the limits", "s", (0, 300)
     )
     knots: int = _parameter(80, "Knots p of the plan", "", (20, 2000))
-    samples: int = _parameter(80, "Intervals N of the predicted flow", "", (20, 2000))
+    samples: int = _parameter(
+        80, "Intervals N of the flow; at least p - 1 are used", "", (20, 2000)
+    )
     cost_to_go: bool = _parameter(True, "Steer by the travel-time field, not the straight line")
     sliding_plan: bool = _parameter(True, "Shift the plan along in time as it is driven")
     multiple_rows: bool = _parameter(True, "A QP row per stretch of the flow, not one in all")

@@ -4,13 +4,11 @@ import math
 
 from .config import Config
 from .control import braking
-from .control.cycle import Result
+from .control.cycle import Mode, Result
 from .control.plan import Plan, control_at
-from .control.robot import controller_for
+from .control.robot import PERIOD, controller_for
 from .control.scene import SceneWriter
 from .estimator import Estimator
-
-_PERIOD = 0.005  # s; at a slower control rate the plan is improved several times a cycle
 
 
 class Driver:
@@ -20,11 +18,11 @@ class Driver:
         robot = config.robot
         self.robot, self._writer, self._printed = robot, writer, config.method.as_printed
         self._period = 1 / config.control_rate
-        self._repeats = 1 if self._printed else max(1, round(self._period / _PERIOD))
+        self._repeats = 1 if self._printed else max(1, round(self._period / PERIOD))
         self._method = controller_for(config, self._period / self._repeats, writer.scene)
         self.estimator = Estimator(robot.command_delay, robot.response_time)
         self.linear = self.angular = self._s = 0.0
-        self._stopping = False
+        self._braking = self._held_to_plan = False
         self.result: Result = self._method.stop([0.0] * self._method.problem.states, 0.0)
 
     @property
@@ -42,38 +40,42 @@ class Driver:
         self._method.reset(Plan(theta, 0.0))
 
     def drive(self, time: float, elapsed: float, escape: bool) -> None:
-        x = self._state(time, elapsed)
-        self._stopping = False
+        x = self._state(time, elapsed, brake=self._braking)
+        self._braking = self._held_to_plan = False
         self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._repeats)
         self._turn(time, elapsed, self.result.control[1])
 
     def stop(self, time: float, elapsed: float) -> None:
         """Brake along the certified plan's path, or by whichever way to stop is certified."""
-        self._stopping = True
-        x = self._state(time, elapsed)
+        x = self._state(time, elapsed, brake=not self._held_to_plan)
         self.result = self._method.stop(x, elapsed, self._writer.scene)
+        # Only the old plan has γ > 0, and it is chosen only if no way to brake now is certified.
+        self._held_to_plan = self.result.executed.plan.gamma > 0 and not self._printed
+        self._braking = not self._held_to_plan
         self._turn(time, elapsed, self.result.control[1] if self.linear else 0.0)
 
     def stop_blind(self, time: float, elapsed: float, last: tuple[float, float]) -> None:
         """Brake from the `last` command along the last plan's path, without the compiled cycle."""
         plan, horizon = self.result.executed.plan, self._method.settings.horizon
         speed, self.angular = last
-        slower = max(abs(speed) - self.robot.max_acceleration * elapsed, 0.0)
-        self.linear = self._s = math.copysign(slower, speed) + 0.0
+        self.linear = self._s = self._slowed(speed, elapsed)
         plan = Plan(plan.theta, min(plan.gamma + elapsed, horizon))
         plan = next(braking.stops(self.robot, horizon, self._s, (-math.inf, math.inf), plan, 0.0))
-        self.result.executed.plan, self._stopping = plan, True
+        self.result.executed.plan, self._braking, self._held_to_plan = plan, True, False
         self._method.reset(plan)
         self.estimator.predict(time)
         self._turn(time, elapsed, float(plan.theta[0, 1]) if self.linear else 0.0)
 
-    def _state(self, time: float, elapsed: float) -> list[float]:
+    def _slowed(self, speed: float, elapsed: float) -> float:
+        slower = abs(speed) - self.robot.max_acceleration * elapsed
+        return math.copysign(slower, speed) if slower > 0 else 0.0
+
+    def _state(self, time: float, elapsed: float, brake: bool) -> list[float]:
         """Ramp the commanded speed on over the time elapsed, and return the method's state."""
         robot, (theta, gamma) = self.robot, self.result.executed.plan
-        if self._stopping:
-            slower = max(abs(self.linear) - robot.max_acceleration * elapsed, 0.0)
-            self._s = math.copysign(slower, self.linear) + 0.0
-        elif self._printed:
+        if brake:
+            self._s = self._slowed(self.linear, elapsed)
+        elif self._printed or self.result.mode is Mode.BACKUP:
             self._s += self.result.control[0] * elapsed
         else:
             horizon = self._method.settings.horizon

@@ -182,10 +182,14 @@ class Navigator:
         driver, odometry, now = self._driver, self._odometry, self._clock.now
         if fresh is not None:
             driver.estimator.measure(odometry.stamp, fresh, odometry.speed, odometry.turn_rate)
-        if not self._active and self._wanted() and not self._problem(doubt, odometry_only=True):
+        if not self._active and not odometry.problem(now, self.config.safety.odom_timeout):
+            # While this is silent something else may be driving the base.
             rolling = max(abs(odometry.speed), abs(odometry.turn_rate)) > _ROLLING
-            driver.take_over(now, odometry.speed * rolling, odometry.turn_rate * rolling)
-            elapsed *= not rolling
+            velocities = odometry.speed * rolling, odometry.turn_rate * rolling
+            driver.estimator.restart(now, *velocities)
+            if self._wanted():
+                driver.take_over(now, *velocities)
+                elapsed *= not rolling
         order = self._order(elapsed, doubt)
         task = order.task
         if order.status is Status.PLANNING and self._task is not None and not self._task.manual:
@@ -203,7 +207,11 @@ class Navigator:
         if driver.result.executed.h_s < 0:
             return Order(task, Status.RECOVERING, "inside the safety margin: creeping out")
         if driver.result.mode is Mode.SLACK:
-            return Order(task, Status.RECOVERING, "no plan is certified: braking")
+            return Order(
+                task,
+                Status.RECOVERING,
+                "no plan is certified: the way ahead is too tight to stop in with the full margin",
+            )
         return order
 
     def _wanted(self) -> bool:

@@ -74,14 +74,19 @@ class Pursuit:
         return self._phase is _Phase.OVER
 
     def retry(self) -> None:
-        """Take up a goal that was given up, now that something has changed."""
-        if self.over and self._outcome.status is not Status.REACHED:
-            self._phase, self._idle_for, self._least_left = _Phase.DRIVE, 0.0, math.inf
+        """Look again at a goal that was found unreachable, now that the map has changed.
+
+        Only for a while: a robot that has long stood still must not set off by surprise.
+        """
+        recent = self._idle_for <= self.config.goal.progress_timeout
+        if self.over and self._outcome.status is Status.UNREACHABLE and recent:
+            self._phase, self._least_left = _Phase.DRIVE, math.inf
             self._world.set_goal(self.goal)
 
     def order(self, motion: Motion, elapsed: float) -> Order:
         route = self._world.route
         if self._phase is _Phase.OVER:
+            self._idle_for += elapsed
             return self._outcome
         if route is None:
             return Order(None, Status.PLANNING, "planning the route")
@@ -104,6 +109,10 @@ class Pursuit:
 
     def refresh(self, config: Config) -> None:
         self.config, self._frame = config, None
+        goal = target_for(config, *self.goal[:3])
+        if goal != self.goal and not self.over:
+            self.goal = goal
+            self._world.set_goal(goal)
 
     def _end(self, status: Status, reason: str = "") -> Order:
         self._phase, self._outcome = _Phase.OVER, Order(None, status, reason)

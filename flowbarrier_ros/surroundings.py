@@ -1,6 +1,7 @@
 """The map, the obstacle memory and the route, kept current in the method's scene."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -103,12 +104,12 @@ class Surroundings:
     def add_scan(self, scan: Scan, time: float) -> None:
         self._scans = [*self._scans[1 - _QUEUED_SCANS :], replace(scan, time=time)]
 
-    def update_memory(self, pose_at: Any) -> None:
+    def update_memory(self, pose_at: Callable[[float], Pose]) -> None:
         """Collect the memory's last answer, and hand it the scans that have come since."""
         if self._memory is None:
             if not self._scans:
                 return
-            self._memory = self._kind(self._new_memory, _with_buffer)
+            self._memory = self._kind(self._new_memory, _with_buffer, urgent=True)
         for _ in range(2):
             try:
                 answer = self._memory.poll()
@@ -150,25 +151,21 @@ class Surroundings:
             return True
         if goal is None or pose is None:
             return False
-        if self._route_due or (self._scan_is_new and time >= self._next_replan):
-            if self._manoeuvre_due is None or self._route_due:
-                points = np.zeros((0, 2)) if self.sensed is None else self.sensed.points
-                start = compose(self.localization, pose)[:2]
-                method = "afresh" if self._route_due else "route"
-                self._route_due = self._scan_is_new = self._just_mapped = False
-                self._asked = goal
-                self._planner.submit(method, start, goal, transform(self.localization, points))
-                return True
-        if self._manoeuvre_due is None:
-            return False
-        (start_pose, to_goal, reverse), self._manoeuvre_due = self._manoeuvre_due, None
-        route = self.route if isinstance(self.route, Route) and not to_goal else None
-        seen = self.sensed.distance if self.sensed else None
-        if seen is not None:
-            seen = replace(seen, origin=compose(self.localization, seen.origin))
         self._asked = goal
-        self._planner.submit("manoeuvre", start_pose, goal, route, seen, reverse)
-        return True
+        if self._manoeuvre_due is not None and not self._route_due:
+            (start, to_goal, reverse), self._manoeuvre_due = self._manoeuvre_due, None
+            route = self.route if isinstance(self.route, Route) and not to_goal else None
+            seen = self.sensed.distance if self.sensed else None
+            if seen is not None:
+                seen = replace(seen, origin=compose(self.localization, seen.origin))
+            self._planner.submit("manoeuvre", start, goal, route, seen, reverse)
+        elif self._route_due or (self._scan_is_new and time >= self._next_replan):
+            points = np.zeros((0, 2)) if self.sensed is None else self.sensed.points
+            place = compose(self.localization, pose)[:2]
+            method = "afresh" if self._route_due else "route"
+            self._route_due = self._scan_is_new = self._just_mapped = False
+            self._planner.submit(method, place, goal, transform(self.localization, points))
+        return self._planner.busy
 
     def _take(self, time: float, answer: Any, buffer: Any) -> None:
         if isinstance(answer, Field):

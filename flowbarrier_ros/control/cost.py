@@ -8,17 +8,17 @@ import numpy as np
 from jax import Array
 
 from ..config import Robot
-from .guide import G
+from .guide import lag_doubt
 
 
 @dataclass(frozen=True)
 class TrackingCost:
     """J = ∫ e^(-τ/discount) R dτ for a wanted heading ϑ* and speed v*, where
 
-        R = √(1 + (ϑ - ϑ*)²) + t_ϑ² u₂² / 2 + c ((s - v*)² + t_v² (u₁ - v̇*)²) / 2
+        R = √(1 + (ϑ - ϑ*)²) + t² u₂² / 2 + c ((s - v*)² + t² (u₁ - v̇*)²) / 2
 
-    The times t_v and t_ϑ are how quickly errors in speed and heading are taken up: shorter is
-    tighter, until it meets the base's own lag. Speed above v* counts more than speed below it, and
+    The time t is how quickly errors in speed and heading are taken up: shorter is tighter, until
+    it meets the base's own lag. Speed above v* counts more than speed below it, and
     v̇* is only ever braking. The discount keeps the far end of the flow, with its long lever,
     from setting the step size of the whole plan.
     """
@@ -28,33 +28,31 @@ class TrackingCost:
 
     @property
     def discount(self) -> float:
-        return G["disc"] * self.horizon
+        return 0.3 * self.horizon
 
     @property
     def curvatures(self) -> tuple[float, float]:
         """Bounds on J's second derivative by the acceleration and by the turn rate."""
         lever = 1 / ((math.pi / 2 / self.horizon) ** 2 + (0.5 / self.discount) ** 2)
-        t_v, t_heading = self._times
-        return self._c * (lever + t_v**2), lever + t_heading**2
+        return self._c * (lever + self._t**2), lever + self._t**2
 
     @property
     def _c(self) -> float:
-        return G["rho"] / self.robot.max_speed**2
+        return (2 / self.robot.max_speed) ** 2  # half the top speed weighs as much as a radian
 
     @property
-    def _times(self) -> tuple[float, float]:
-        lag = G["effl"] * (self.robot.command_delay + self.robot.response_time)
-        return 1 / G["kv"] + lag, 1 / G["kh"] + lag
+    def _t(self) -> float:
+        return 1 / 7 + lag_doubt(self.robot)
 
     def __call__(
         self, times: Array, flow: Array, controls: Array, heading: Array, speed: Array
     ) -> Array:
-        (t_v, t_heading), step = self._times, times[1] - times[0]
+        t, step = self._t, times[1] - times[0]
         slowing = jnp.append(speed[1:] - speed[:-1], 0.0) / (step + 1e-9)
         effort = controls[:, 0] - jnp.clip(slowing, -self.robot.max_acceleration, 0)
         excess = flow[:, 2] - speed
-        pace = jnp.where(excess > 0, 1.0, G["under"]) * excess**2 + (t_v * effort) ** 2
-        turning = jnp.sqrt(1 + (flow[:, 3] - heading) ** 2) + (t_heading * controls[:, 1]) ** 2 / 2
+        pace = jnp.where(excess > 0, 1.0, 0.5) * excess**2 + (t * effort) ** 2
+        turning = jnp.sqrt(1 + (flow[:, 3] - heading) ** 2) + (t * controls[:, 1]) ** 2 / 2
         trapezoid = np.r_[0.5, np.ones(len(times) - 2), 0.5]
         weights = step * trapezoid * jnp.exp(-times / self.discount)
         return (weights * (turning + self._c * pace / 2)).sum()

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from enum import Enum
-from itertools import chain, islice
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import ConfigError, InputError
 from . import xla
 from .engine import Engine
 from .kernel import Kernel, Pass
@@ -16,7 +17,8 @@ from .problem import Problem, Scene
 from .qp import Program, Solver
 from .settings import Settings
 
-_FIRM = 1e-9  # the softness of a row that has no slack
+_FIRM = 0.0  # the softness of a row that has no slack
+_BACKUP_SOFTNESS = 1e-6  # just enough to give a control outside the backup set too
 _LEEWAY = 1e-3  # how far below the present h_s a plan out of the unsafe set may dip
 
 
@@ -53,6 +55,10 @@ class FlowBarrier:
             from .diffrax_engine import DiffraxEngine  # slow to import, and often not needed
 
             engine = DiffraxEngine(problem)
+        if len(problem.lower) != len(problem.upper) or np.any(
+            np.less(problem.upper, problem.lower)
+        ):
+            raise ConfigError("lower and upper must be one bound for each control, lower first")
         self.problem, self.settings = problem, settings or Settings()
         self._scene = scene or Scene()
         self._m = len(problem.lower)
@@ -61,9 +67,9 @@ class FlowBarrier:
         self.reset()
         first = self._examine([0.0] * problem.states, self._plan, self._scene, 0.0)
         d, rows = inverse_hessian(self.settings, self._m), len(first["bounds"])
-        rounds = 8 if self.settings.check else 50
-        self._qp, self._rescue_qp = Solver(d, rows, rounds), Solver(d, rows + 1, rounds)
-        self._backup_qp = Solver(np.ones(self._m), 1, 50)
+        patient = not self.settings.check  # with checks, following the plan for a cycle is cheap
+        self._qp, self._rescue_qp = Solver(d, rows, patient), Solver(d, rows + 1, patient)
+        self._backup_qp = Solver(np.ones(self._m), 1, patient=True)
 
     def reset(self, plan: Plan | None = None) -> None:
         """Start again from `plan`, or from θ = 0 and γ = 0."""
@@ -89,6 +95,8 @@ class FlowBarrier:
         """
         settings, scene = self.settings, scene or self._scene
         elapsed = settings.period if elapsed is None else elapsed
+        if len(x) != self.problem.states:
+            raise InputError(f"x must have {self.problem.states} entries, not {len(x)}")
 
         # Update, forward pass and backward pass.
         current = self._update(x, scene, elapsed, elapsed)
@@ -189,13 +197,13 @@ class FlowBarrier:
     def _safest(self, x: Sequence[float], elapsed: float, scene: Scene, eager: bool) -> Pass:
         """The first certified one of the old plan and the ways to stop, or else the least bad.
 
-        With `eager`, stopping along the old plan's path comes before following it.
+        With `eager`, the ways to stop come first.
         """
         theta, gamma = self._committed
         old = Plan(theta, min(gamma + elapsed, self.settings.horizon))
         stops = self.problem.stops(x, old, scene, 0.0)
         tried, followed = [], None
-        for plan in chain(islice(stops, int(eager)), [old], stops):
+        for plan in chain(stops, [old]) if eager else chain([old], stops):
             found = self._examine(x, plan, scene, elapsed)
             if plan is old:
                 followed = found
@@ -212,7 +220,7 @@ class FlowBarrier:
         m, row = self._m, found["backup_row"]
         box = found["lower"][:m], found["upper"][:m]
         program = Program(-np.array(found.control), *box, row[None, :m], row[m:])
-        change = self._backup_qp.solve(program, 0.5 / self.settings.q_slack)
+        change = self._backup_qp.solve(program, _BACKUP_SOFTNESS)
         self.reset()
         self._z = 0.0
         if change is not None:

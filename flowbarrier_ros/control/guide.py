@@ -14,45 +14,14 @@ from jax import Array, lax
 from ..config import Robot
 from .problem import Scene
 from .scene import ROUTE, Layer, task_of
-import json, os
-
-G = dict(
-    kh=7.0,
-    kv=7.0,
-    disc=0.3,
-    brake=0.85,
-    tail=0.6,
-    tc=0.07,
-    tl=0.25,
-    h0=0.04,
-    drift=0.5,
-    gate=1.35,
-    gate2=0.45,
-    under=0.5,
-    easel=0.3,
-    at=0.8,
-    up0=0.15,
-    mu=0.5,
-    snap=0.5,
-    ease=0.12,
-    short=0.2,
-    orb=0.25,
-    step=0.3,
-    mom=0.03,
-    am=10.0,
-    ab=5.0,
-    buf=0.02,
-    soft=1.0,
-    lam=1.0,
-    qz=1.0,
-    rho=4.0,
-    stepv=0.35,
-    d0=0.03,
-    effl=0.25,
-)
-G.update(json.loads(os.environ.get("G", "{}")))
 
 _IN_SIGHT = 0.15  # m; within twice this the field is too coarse, and the guide makes for the goal
+_DRIFT = 0.5  # 1/s at which the guide drifts towards the flow
+_BRAKING = 0.85  # of the acceleration limit; the rest is kept for corrections
+_REACTION = 0.07  # s in which the robot may cover its room to spare
+_LAG_DOUBT = 0.25  # of the stated delay and response time, by which they may be wrong
+_AT_REST_BEYOND, _FULL_SPEED_WITHIN = 1.35, 0.45  # rad off the guide's heading
+_HEAD_START = 0.15  # s of acceleration by which the wanted speed may lead the robot's
 
 
 @dataclass(frozen=True)
@@ -69,7 +38,7 @@ class Guide:
         way, left, ahead = self._trace(flow, step, scene)
         cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
         cap, whole_way = self._brake_ahead(cap, left, ahead)
-        fade = G["tail"] * min(self.robot.max_acceleration, 1.5 * self.robot.max_speed)
+        fade = 0.6 * min(self.robot.max_acceleration, 1.5 * self.robot.max_speed)
         cap = jnp.minimum(cap, fade * (self.horizon - times))
         heading, speed = self._approach(flow[0], step, whole_way, (cap, way, left), scene)
         manual = task.manual > 0
@@ -78,7 +47,7 @@ class Guide:
     def _trace(self, flow: Array, step: Array, scene: Scene) -> tuple[Array, Array, Array]:
         """At each sample, the guide's heading, its way left to go, and its next advance."""
         task, route = task_of(scene), Layer(scene, ROUTE)
-        pull = step * G["mu"]
+        pull = step * _DRIFT
 
         def follow(carry: Array, sample: Array) -> tuple[Array, Array]:
             x, y, last_x, last_y, arrived = carry
@@ -97,7 +66,7 @@ class Guide:
             ahead = lax.clamp(0.0, along, left) * (1 - arrived)
             x, y = x + ahead * way_x, y + ahead * way_y
             # A slow drift towards the flow turns its sideways error into a heading that mends it.
-            drift = pull * lax.clamp(0.0, left / G["snap"] - 0.5, 1.0)
+            drift = pull * lax.clamp(0.0, 2 * left - 0.5, 1.0)
             x, y = x + drift * (sample[0] - x), y + drift * (sample[1] - y)
             arrived = jnp.maximum(arrived, left - ahead < 0.5 * task.tolerance)
             return jnp.stack([x, y, way_x, way_y, arrived]), jnp.stack([way_x, way_y, left, ahead])
@@ -109,18 +78,17 @@ class Guide:
     def _safe_speed(self, off: Array, left: Array, room: Array, scene: Scene) -> Array:
         """Slow where there is little room, or where the robot is `off` the guide's heading."""
         robot, task, off, room = self.robot, task_of(scene), jnp.abs(off), jnp.maximum(room, 0)
-        reaction = G["tc"] + G["tl"] * (robot.command_delay + robot.response_time)
-        cap = jnp.minimum(task.speed, 0.05 + (room + G["h0"]) / reaction)
+        cap = jnp.minimum(task.speed, 0.05 + (room + 0.04) / (_REACTION + lag_doubt(robot)))
         # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
         # goal that must shrink with the distance, or the robot would circle it.
-        stray = jnp.minimum(G["drift"] * room + G["d0"], G["orb"] * left * off)
+        stray = jnp.minimum(room / 2 + 0.03, left * off / 4)
         cap = jnp.minimum(cap, robot.max_turn_rate * (stray + 1e-4) / (off**2 / 2 + 1e-5))
-        cap *= jnp.clip((G["gate"] - off) / (G["gate"] - G["gate2"]), 0, 1)
+        cap *= jnp.clip((_AT_REST_BEYOND - off) / (_AT_REST_BEYOND - _FULL_SPEED_WITHIN), 0, 1)
         return jnp.where(left < 0.6 * task.tolerance, task.speed * (off < 1), cap)
 
     def _brake_ahead(self, cap: Array, left: Array, ahead: Array) -> tuple[Array, Array]:
         """The caps lowered so that later ones can be met, and the whole way to the goal."""
-        braking = G["brake"] * self.robot.max_acceleration
+        braking = _BRAKING * self.robot.max_acceleration
 
         def back(later: Array, here: Array) -> tuple[Array, Array]:
             squared = jnp.minimum(here[0] ** 2, later[0] + 2 * braking * here[1])
@@ -133,29 +101,34 @@ class Guide:
     def _approach(
         self, x: Array, step: Array, whole_way: Array, along: tuple[Array, ...], scene: Scene
     ) -> tuple[Array, Array]:
-        """Run an ideal robot along the caps to rest at the goal, and turn it to the last heading."""
+        """Run an ideal robot along the caps to rest at the goal, then turn it to its heading."""
         robot, task = self.robot, task_of(scene)
-        braking = G["brake"] * robot.max_acceleration
-        ease = braking * (G["ease"] + G["easel"] * (robot.command_delay + robot.response_time))
+        braking = _BRAKING * robot.max_acceleration
+        ease = braking * (0.12 + lag_doubt(robot))  # the speed below which braking eases off
         turn = robot.max_turn_rate * step
 
         def forward(carry: Array, here: Array) -> tuple[Array, Array]:
             (speed, rest, heading), (cap, way, left) = carry, here
-            gap = jnp.maximum(rest - G["short"] * task.tolerance, 0)
+            gap = jnp.maximum(rest - 0.2 * task.tolerance, 0)
             stopping = jnp.sqrt(2 * braking * gap + ease**2) - ease
             speed = jnp.minimum(jnp.minimum(cap, speed), stopping)
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
-            there = (rest < G["at"] * task.tolerance) & (left < 2 * task.tolerance)
+            there = (rest < 0.8 * task.tolerance) & (left < 2 * task.tolerance)
             change = _wrap(jnp.where(there, task.yaw, way) - heading)
             heading += jnp.where(there, task.has_yaw * lax.clamp(-turn, change, turn), change)
             faster = speed + robot.max_acceleration * step
             return jnp.stack([faster, rest - speed * step, heading]), jnp.stack([heading, speed])
 
         coasting = robot.response_time * x[4] if robot.response_time else 0.0
-        speed = jnp.maximum(x[2], 0) + G["up0"] * robot.max_acceleration
+        speed = jnp.maximum(x[2], 0) + _HEAD_START * robot.max_acceleration
         start = jnp.stack([speed, whole_way - coasting, x[3]])
         heading, speed = lax.scan(forward, start, jnp.stack(along, axis=1))[1].T
         return heading, speed
+
+
+def lag_doubt(robot: Robot) -> float:
+    """How much later than stated the base may answer, in seconds."""
+    return _LAG_DOUBT * (robot.command_delay + robot.response_time)
 
 
 def _wrap(angle: Array) -> Array:

@@ -44,6 +44,11 @@ class Pass:
         return self._data[span].reshape(shape)
 
     @property
+    def flow(self) -> np.ndarray:
+        """The predicted states, N+1 x n."""
+        return self["flow"]
+
+    @property
     def program(self) -> Program:
         return Program(self["centre"], self["lower"], self["upper"], self["rows"].T, self["bounds"])
 

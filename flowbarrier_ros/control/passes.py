@@ -26,7 +26,7 @@ _DEEPEST = 2.0  # buffers of shortfall beyond which a row pushes no harder
 
 
 class Request(NamedTuple):
-    """The state, and the plan to examine: θ moved on by one period of `rates` and slid by `slide`."""
+    """The state, and the plan to examine: θ after one period of `rates`, slid by `slide`."""
 
     x: Array
     last_control: Array
@@ -56,7 +56,7 @@ def passes(
     theta = request.theta + settings.period * request.rates
     if settings.slide:
         theta = spline.slide(theta, horizon, request.slide)
-    if settings.knot_bounds:
+    if settings.knot_bounds or settings.check:
         theta = jnp.clip(theta, low, high)
     theta = problem.admissible(theta, gamma, request.last_control, request.elapsed)
 
@@ -118,7 +118,7 @@ def passes(
     rows, bounds = gradients[:, :kept], bounds[:kept]
     gaps = jnp.minimum(theta - low, high - theta).ravel()
     if settings.knot_bounds:
-        k = lax.scan(lambda least, gap: (jnp.minimum(least, gap), None), jnp.inf, gaps)[0]
+        k = lax.scan(lambda least, gap: (jnp.minimum(least, gap), None), gaps[0], gaps)[0]
     else:
         k, dk = jax.value_and_grad(
             lambda t: softmin(jnp.concatenate([t - low, high - t]), settings.rho_k)
@@ -177,7 +177,7 @@ def _minima(h: Array, stretches: int) -> tuple[Array, Array, Array]:
         best = jnp.stack([place, least, jnp.minimum(best[2], value)])
         return best, best
 
-    samples = h, jnp.arange(len(h), dtype=float), np.isin(np.arange(len(h)), edges)
+    samples = h, jnp.arange(len(h), dtype=float), jnp.array(np.isin(range(len(h)), edges))
     last, running = lax.scan(compare, jnp.full(3, jnp.inf), samples)
     ends = _take(running, jnp.asarray(edges[1:] - 1))
     return ends[:, 0].astype(int), ends[:, 1], last[2]
@@ -186,10 +186,10 @@ def _minima(h: Array, stretches: int) -> tuple[Array, Array, Array]:
 def _box(
     settings: Settings, low: np.ndarray, high: np.ndarray, theta: Array, gamma: Array, u_p: Array
 ) -> tuple[Array, Array]:
+    down, up = jnp.full_like(theta, -settings.max_omega), jnp.full_like(theta, settings.max_omega)
     if settings.knot_bounds:
-        down, up = (low - theta) / settings.period, (high - theta) / settings.period
-    else:
-        down, up = jnp.full_like(theta, -jnp.inf), jnp.full_like(theta, jnp.inf)
+        down = jnp.maximum(down, (low - theta) / settings.period)
+        up = jnp.minimum(up, (high - theta) / settings.period)
     least_z = -settings.alpha_gamma * gamma * settings.shifts
     if settings.slide:
         least_z = jnp.maximum(least_z, -1.0)

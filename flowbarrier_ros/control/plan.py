@@ -57,7 +57,7 @@ def limit_slope(
         now = jnp.where(place <= held, knot - excess, now)
         return now, now
 
-    return lax.scan(ramp, 0.0, (knots, jnp.arange(len(knots))))[1]
+    return lax.scan(ramp, jnp.zeros(()), (knots, jnp.arange(len(knots))))[1]
 
 
 def _locate(knots: int, horizon: float, times: Array) -> tuple[Array, Array]:

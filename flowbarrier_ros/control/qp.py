@@ -14,6 +14,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
+_ROUNDS = 8
 _TOLERANCE = 1e-4  # on a row, in its own unit
 
 
@@ -26,10 +27,14 @@ class Program(NamedTuple):
 
 
 class Solver:
-    """For programs of `size` rows and inverse Hessian `d`, each started from the last solution."""
+    """For programs of `size` rows and inverse Hessian `d`, each started from the last solution.
 
-    def __init__(self, d: np.ndarray, size: int, rounds: int) -> None:
-        self._d, self._rounds = d, rounds
+    The rounds stall where weights differ so much that the program is all but linear. Then a
+    `patient` solver hands OSQP the whole primal, which takes milliseconds; any other gives up.
+    """
+
+    def __init__(self, d: np.ndarray, size: int, patient: bool) -> None:
+        self._d, self._patient = d, patient
         self._multipliers = np.zeros(size)
         column, row = np.tril_indices(size)
         self._triangle = row * size + column
@@ -58,7 +63,7 @@ class Solver:
         centre, lower, upper, rows, bounds = program
         mu, self._multipliers = self._multipliers, np.zeros_like(bounds)
         scaled = rows * self._d
-        for _ in range(self._rounds + 1):
+        for _ in range(_ROUNDS):
             unclipped = centre + mu @ scaled
             y = np.minimum(np.maximum(unclipped, lower), upper)
             lack = bounds - rows @ y - softness * mu  # the dual's gradient
@@ -67,18 +72,16 @@ class Solver:
                 self._multipliers = mu
                 return y
             if not error < 1e12:
-                break
+                return None
             gram = (scaled * (y == unclipped)) @ rows.T
             gram.flat[:: len(mu) + 1] += softness + 1e-12
-            step = self._newton_step(gram, lack, mu, error)
+            step = self._newton_step(gram, lack, mu)
             push = step @ scaled
             slope = step @ (bounds - softness * mu), step @ (softness * step)
             mu = mu + _search(unclipped, push, step @ rows, lower, upper, *slope) * step
-        return None
+        return _solve_primal(program, self._d, softness) if self._patient else None
 
-    def _newton_step(
-        self, gram: np.ndarray, lack: np.ndarray, mu: np.ndarray, error: float
-    ) -> np.ndarray:
+    def _newton_step(self, gram: np.ndarray, lack: np.ndarray, mu: np.ndarray) -> np.ndarray:
         # Scaled to a unit diagonal and a unit gradient: weights of 1e6 stand beside 1e-6.
         scale = gram.diagonal() ** -0.5
         gradient = scale * lack
@@ -90,6 +93,30 @@ class Solver:
         result = self._osqp.solve(raise_error=False)
         at_zero = result.x + result.y <= least  # OSQP only nears a bound, but its dual marks it
         return np.where(at_zero, -mu, np.maximum(result.x * scale * size, -mu))
+
+
+def _solve_primal(
+    program: Program, d: np.ndarray, softness: np.ndarray | float
+) -> np.ndarray | None:
+    centre, lower, upper, rows, bounds = program
+    slack = np.diag(np.sqrt(np.broadcast_to(softness, len(bounds))))
+    boxed = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+    matrix = np.vstack([np.hstack([rows, slack]), np.eye(len(d), len(d) + len(bounds))[boxed]])
+    solver = osqp.OSQP()
+    solver.setup(
+        sparse.diags(np.r_[1 / d, np.ones(len(bounds))], format="csc"),
+        np.r_[-centre / d, np.zeros(len(bounds))],
+        sparse.csc_matrix(matrix),
+        np.r_[bounds, lower[boxed]],
+        np.r_[np.full(len(bounds), np.inf), upper[boxed]],
+        verbose=False,
+        eps_abs=1e-6,
+        eps_rel=1e-6,
+        max_iter=20_000,
+        adaptive_rho_interval=50,
+    )
+    result = solver.solve(raise_error=False)
+    return np.clip(result.x[: len(d)], lower, upper) if result.info.status == "solved" else None
 
 
 def _search(

@@ -15,12 +15,14 @@ from .barriers import Barriers
 from .cost import TrackingCost
 from .cycle import FlowBarrier
 from .engine import Engine
-from .guide import G, Guide
+from .guide import Guide
 from .paper import PaperProblem
 from .plan import Plan, limit_slope
 from .problem import Problem, Scene, Slope
 from .scene import speed_limits
 from .settings import Settings
+
+PERIOD = 0.005  # s; at a slower control rate the plan is improved several times a cycle
 
 
 @dataclass(frozen=True)
@@ -75,52 +77,53 @@ def horizon_for(config: Config) -> float:
     return config.method.horizon or max(3.0, 1.5 + 1.7 * stopping, min(3 / robot.max_turn_rate, 8))
 
 
-def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
+def problem_for(config: Config, period: float) -> tuple[Problem, Settings]:
     robot, method, horizon = config.robot, config.method, horizon_for(config)
-    body = Body.of(robot)
-    problem: Problem
+    # With more knots than samples, some would be executed without having been checked.
+    body, samples = Body.of(robot), max(method.samples, method.knots - 1)
     if method.as_printed:
-        problem = PaperProblem(robot, body.reach + config.safety.margin)
-        settings = Settings(horizon, method.knots, method.samples, period)
-    else:
-        barriers = Barriers(robot, body.discs, config.safety.margin, horizon / method.samples)
-        cost = TrackingCost(robot, horizon)
-        problem = RobotProblem(robot, barriers, Guide(robot, horizon, method.cost_to_go), cost)
-        settings = _settings(config, cost, period)
-    lag = robot.response_time if problem.states > 4 else 0.0
-    engine: Engine = unicycle.UnicycleEngine(lag)
-    if method.engine == "diffrax":
-        from .diffrax_engine import DiffraxEngine
+        settings = Settings(horizon, method.knots, samples, period)
+        return PaperProblem(robot, body.reach + config.safety.margin), settings
+    barriers = Barriers(robot, body.discs, config.safety.margin, horizon / samples)
+    guide, cost = Guide(robot, horizon, method.cost_to_go), TrackingCost(robot, horizon)
+    return RobotProblem(robot, barriers, guide, cost), _settings(config, cost, samples, period)
 
-        engine = DiffraxEngine(
-            problem, math.ceil(horizon / method.samples / (lag or math.inf)) or 1
-        )
+
+def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
+    problem, settings = problem_for(config, period)
+    lag = config.robot.response_time if problem.states > 4 else 0.0
+    engine: Engine = unicycle.UnicycleEngine(lag)
+    if config.method.engine == "diffrax":
+        from .diffrax_engine import DiffraxEngine  # slow to import
+
+        # An explicit step must be no longer than the lag.
+        substeps = math.ceil(settings.horizon / settings.samples / lag) if lag else 1
+        engine = DiffraxEngine(problem, substeps)
     return FlowBarrier(problem, settings, engine, scene)
 
 
-def _settings(config: Config, cost: TrackingCost, period: float) -> Settings:
+def _settings(config: Config, cost: TrackingCost, samples: int, period: float) -> Settings:
     robot, method = config.robot, config.method
-    gap = cost.horizon / (method.knots - 1)
-    curvature = cost.curvatures[0] / G["stepv"], cost.curvatures[1] / G["step"]
-    stiffness = gap / 2 * period * (0.005 / period) ** 2
+    # At PERIOD, a cycle takes a third of the gradient step that J's curvature allows. A shorter
+    # period has a longer memory in cycles, so it takes less for the same rate of improvement.
+    weight = cost.horizon / (method.knots - 1) / 2 * PERIOD**2 / period
     return Settings(
         cost.horizon,
         method.knots,
-        method.samples,
+        samples,
         period,
-        q_omega=(stiffness * curvature[0], stiffness * curvature[1]),
-        q_z=G["qz"],
-        lam=G["lam"],
-        alpha_m=G["am"],
-        alpha_b=G["ab"],
+        q_omega=tuple(3 * weight * curvature for curvature in cost.curvatures),
+        q_z=1.0,
+        lam=1.0,
+        alpha_b=5.0,
         alpha_gamma=2.0,
-        q_slack=G["soft"] * 10 / robot.max_speed**2,
+        q_slack=10 / robot.max_speed**2,
         rows=6 if method.multiple_rows else 1,
         knot_bounds=method.multiple_rows,
         slide=method.sliding_plan,
-        momentum=G["mom"],
+        momentum=0.03,
         discount=cost.discount,
         cost_shifts=False,
         check=method.check,
-        buffer=G["buf"] if method.check else 0.0,
+        buffer=0.02 if method.check else 0.0,
     )

@@ -60,6 +60,7 @@ class SceneWriter:
         self.scene = Scene(np.zeros(_TASK + len(Task._fields)), (_nothing(),) * 3)
         for layer in (MAP, SENSED, ROUTE):
             self.clear(layer)
+        self._task: Task | None = None
         self.set_task(Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0))
 
     def clear(self, layer: int) -> None:
@@ -78,7 +79,8 @@ class SceneWriter:
         self.scene.values[_LIMITS + 1] = high
 
     def set_task(self, task: Task) -> None:
-        self.scene.values[_TASK:] = task
+        if task is not self._task:
+            self.scene.values[_TASK:] = self._task = task
 
 
 def speed_limits(scene: Scene) -> tuple[Array, Array]:

@@ -31,6 +31,7 @@ class Settings:
     alpha_theta: float = 10.0
     alpha_gamma: float = 0.1
     rho_k: float = 50.0
+    max_omega: float = float("inf")  # the admissible rates Ω are a box of this half-width
     q_slack: float = 1e6  # price of breaking a row, where slack is allowed
     # "psi_m" and "psi_m_psi_t" are the paper's simpler controllers: no shift, slack or rescue.
     variant: str = "flowbarrier"

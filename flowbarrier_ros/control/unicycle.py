@@ -58,7 +58,9 @@ class UnicycleEngine(Engine):
             state = jnp.stack([q_x + length * cos, q_y + length * sin, s1, heading + turn, *true])
             return state, (state, jnp.stack([length, cos, sin, v0 == s0, v1 == s1]))
 
-        _, (later, steps) = lax.scan(advance, x, jnp.hstack([controls[:-1], controls[1:]]))
+        ends = jnp.hstack([controls[:-1], controls[1:]])
+        found: tuple[Array, Array] = lax.scan(advance, x, ends)[1]
+        later, steps = found
 
         def retreat(carry: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
             # d_a is the costate of a: how each functional changes with it. `owed` is what the

@@ -59,7 +59,7 @@ def _cast_at_circles(
 def _cast_at_cells(
     world: GridMap, blocked: np.ndarray, sensor: Pose, angles: np.ndarray, farthest: float
 ) -> np.ndarray:
-    """Each ray meets its first blocked cell where it crosses a grid line of one axis or the other."""
+    """A ray meets its first blocked cell where it crosses a grid line of either axis."""
     x, y, yaw = relative(world.origin, sensor)
     x, y = x / world.resolution + 1, y / world.resolution + 1  # `blocked` has a border
     dx, dy = np.cos(yaw + angles) + 1e-12, np.sin(yaw + angles) + 1e-12

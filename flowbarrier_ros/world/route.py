@@ -15,11 +15,8 @@ SPACING = 0.05  # m
 SLACK = 0.03  # m beyond the margin that a passage must leave on each side
 _INWARD = 0.6  # slope towards the passable region, for each node away from it
 _BIAS = 0.003  # rad; without it a robot exactly between two equal ways would take neither
-import json
-import os
-
-R = dict(comfort=0.5, floor=0.4, sigma=1.0)
-R.update(json.loads(os.environ.get("R", "{}")))
+_COMFORT = 0.5  # m of room to spare below which the way counts as slower
+_SLOWEST = 0.4  # of the speed in the open, with none to spare
 
 
 class Target(NamedTuple):
@@ -96,7 +93,7 @@ def plan_route(
     away = np.hypot(across, up)
     east, north = east.take(nearest) + _INWARD * across, north.take(nearest) + _INWARD * up
     length = np.hypot(east, north) + 1e-9
-    field.values[..., 0] = time.take(nearest) * max(float(speed[last]), R["floor"]) + away * spacing
+    field.values[..., 0] = time.take(nearest) * max(float(speed[last]), _SLOWEST) + away * spacing
     field.values[..., 1] = (east - _BIAS * north) / length
     field.values[..., 2] = (north + _BIAS * east) / length
     return Route(field, target)
@@ -104,9 +101,9 @@ def plan_route(
 
 def _speed(spare: np.ndarray, size: Size) -> np.ndarray:
     """Slower near obstacles, which keeps the way to the middle, and far slower where it pinches."""
-    closeness = 1 - np.clip(spare / (R["comfort"] + size.turn - size.drive), 0, 1)
+    closeness = 1 - np.clip(spare / (_COMFORT + size.turn - size.drive), 0, 1)
     pinch = np.clip(0.1 + ndimage.maximum_filter(spare, 3) / 0.05, 0.1, 1)
-    return (1 - (1 - R["floor"]) * closeness**2) * pinch
+    return (1 - (1 - _SLOWEST) * closeness**2) * pinch
 
 
 def _downhill(time: np.ndarray, region: np.ndarray, speed: np.ndarray) -> list[np.ndarray]:
@@ -117,11 +114,14 @@ def _downhill(time: np.ndarray, region: np.ndarray, speed: np.ndarray) -> list[n
     """
     padded = np.pad(np.where(region, time, np.inf), 1, constant_values=np.inf)
     parts = []
-    for before, after in ((padded[1:-1, :-2], padded[1:-1, 2:]), (padded[:-2, 1:-1], padded[2:, 1:-1])):
+    for before, after in (
+        (padded[1:-1, :-2], padded[1:-1, 2:]),
+        (padded[:-2, 1:-1], padded[2:, 1:-1]),
+    ):
         drop = np.maximum(time - np.minimum(before, after), 0)
         parts.append(np.where(after <= before, drop, -drop))
     weight = region * speed / (np.hypot(*parts) + 1e-9)
-    parts = [ndimage.gaussian_filter(part * weight, R["sigma"], truncate=2.5) for part in parts]
+    parts = [ndimage.gaussian_filter(part * weight, 1.0, truncate=2.5) for part in parts]
     length = np.hypot(*parts) + 1e-12
     return [part / length for part in parts]
 

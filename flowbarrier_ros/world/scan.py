@@ -12,7 +12,7 @@ from ..pose import Pose
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Beam i leaves `sensor` at `angle_min` + i `angle_increment`. The increment may be negative."""
+    """Beam i leaves `sensor` at `angle_min` + i `angle_increment`. That may be negative."""
 
     time: float
     sensor: Pose

@@ -1,0 +1,99 @@
+"""The time of one whole cycle, beside the peers' in the same run, and how it grows."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+from tqdm import tqdm
+
+from flowbarrier_ros import load_config, load_map
+from flowbarrier_ros.world.maps import CircleMap
+
+from . import buildings
+from .contestants import TICK, Tick, circle_map, play, play_ours, poses
+from .runner import Options, report
+
+_TASKS = (9, 27, 45, 63, 81)
+_DRIVING = 10.0  # s of each task; after that some controllers are at rest, and have less to do
+_TURN = 0.25  # s of driving for which each has the processor
+
+
+def take_turns(players: dict[str, Iterator[Tick]], seconds: float) -> dict[str, np.ndarray]:
+    """Each one's compute times. They take turns, so that the machine's moods fall on all alike."""
+    times: dict[str, list[float]] = {name: [] for name in players}
+    for _ in tqdm(range(round(seconds / _TURN)), desc="timing", mininterval=1):
+        for name, ticks in players.items():
+            turn = islice(ticks, round(_TURN / TICK))
+            times[name] += [tick.compute for tick in turn if tick.compute is not None]
+    return {name: np.array(values) for name, values in times.items()}
+
+
+def time_contestants(names: tuple[str, ...], options: Options) -> dict[str, np.ndarray]:
+    tasks, seconds = (_TASKS[:1], 2.0) if options.quick else (_TASKS, _DRIVING)
+
+    def ticks(name: str) -> Iterator[Tick]:
+        plays = (play(name, str(options.maps / "paper.yaml"), index) for index in tasks)
+        return chain.from_iterable(islice(one, round(seconds / TICK)) for one in plays)
+
+    return take_turns({name: ticks(name) for name in names}, len(tasks) * seconds)
+
+
+def main(options: Options) -> bool:
+    times = time_contestants(("flowbarrier", "cbfjax", "nmpc"), options)
+    ratios = {name: np.median(t) / np.median(times["flowbarrier"]) for name, t in times.items()}
+    rows = [
+        {"controller": name, **_percentiles(t), "median over ours": round(float(ratios[name]), 1)}
+        for name, t in times.items()
+    ]
+    report("speed", rows, options)
+    tail = np.percentile(times["flowbarrier"], 99.9)
+    return bool(ratios["cbfjax"] >= 10 and ratios["nmpc"] >= 50 and tail < 1.5e-3)
+
+
+def scaling(options: Options) -> bool:
+    world = circle_map(str(options.maps / "paper.yaml"))
+    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    star = (0.2 + 0.05 * (-1) ** np.arange(40)) * np.array([np.cos(angles), np.sin(angles)])
+    box = [[0.25, 0.2], [-0.25, 0.2], [-0.25, -0.2], [0.25, -0.2]]
+    # Further circles lie inside the first ones, so that the drive itself stays the same.
+    crowded = np.vstack([world.circles * (1, 1, 1 - n / 20) for n in range(10)])
+    cases = {
+        "default: N = p = 80, 46 circles, a disc": ({}, world),
+        "N = 240": ({"method.samples": 240}, world),
+        "N = 800": ({"method.samples": 800}, world),
+        "N = p = 240": ({"method.samples": 240, "method.knots": 240}, world),
+        "N = p = 800": ({"method.samples": 800, "method.knots": 800}, world),
+        "460 circles": ({}, CircleMap(crowded, world.bounds, world.corner_exponent)),
+        "a footprint of 4 corners": ({"robot.footprint": box}, world),
+        "a footprint of 40 corners": ({"robot.footprint": star.T.tolist()}, world),
+        "the Diffrax engine": ({"method.engine": "diffrax"}, world),
+    }
+    players = {
+        name: play_ours(load_config("unicycle", overrides), on, *poses(_TASKS[0]))
+        for name, (overrides, on) in islice(cases.items(), 2 if options.quick else None)
+    }
+    times = take_turns(players, 1.0 if options.quick else _DRIVING)
+    base = np.median(next(iter(times.values())))
+    rows = [
+        {"case": name, **_percentiles(t), "median over default": round(np.median(t) / base, 1)}
+        for name, t in times.items()
+    ]
+    report("scaling", rows, options)
+    if not options.quick:
+        maps = {
+            name: _on_building(options, name) for name in (buildings.MAPS[0], buildings.MAPS[-1])
+        }
+        times = take_turns(maps, _DRIVING)
+        report("map_size", [{"map": name, **_percentiles(t)} for name, t in times.items()], options)
+    return True
+
+
+def _on_building(options: Options, name: str) -> Iterator[Tick]:
+    trial = buildings.tasks(options, False, [name], 3, 1)[-1]
+    config, world = load_config("default", {"robot": trial["robot"]}), load_map(trial["map"])
+    return play_ours(config, world, trial["start"], trial["goal"])
+
+
+def _percentiles(times: np.ndarray) -> dict[str, float]:
+    names = {"median (ms)": 50, "99% (ms)": 99, "99.9% (ms)": 99.9}
+    return {name: round(1e3 * float(np.percentile(times, q)), 3) for name, q in names.items()}

@@ -1,0 +1,47 @@
+"""Quick subsets of the benchmarks. Outcomes are checked here; times never are."""
+
+import json
+
+import pytest
+from shared_maps import shared_map
+
+from benchmarks import barn, buildings, runner
+
+
+@pytest.fixture
+def options(tmp_path):
+    return runner.Options(shared_map("paper.yaml").parent, tmp_path, quick=True)
+
+
+@pytest.mark.parametrize("benchmark", [buildings.main, buildings.main_flawed, barn.main])
+def test_reaches_its_targets_on_third_party_maps(benchmark, options):
+    assert benchmark(options)
+
+
+def test_the_comparison_writes_its_table_and_figures(options):
+    pytest.importorskip("casadi", reason="needs the bench extra")
+    from benchmarks import compare
+
+    names = "flowbarrier", "paper", "no_cost_to_go", "nmpc_guided", "mppi"
+    assert compare.main(runner.Options(options.maps, options.out, quick=True, only=names))
+    rows = [line.split(" | ") for line in (options.out / "compare.md").read_text().splitlines()[2:]]
+    assert [row[1] for row in rows] == ["1", "0", "0", "1", "1"]
+    assert all((options.out / name).stat().st_size > 10_000 for name in ("paths.png", "boxes.png"))
+
+
+def test_an_interrupted_run_resumes(tmp_path):
+    options, trials, ran = runner.Options(tmp_path, tmp_path), [{"n": n} for n in range(4)], []
+
+    def square(trial):
+        ran.append(trial["n"])
+        if ran == [0, 1, 2]:
+            raise KeyboardInterrupt
+        return {"square": trial["n"] ** 2}
+
+    with pytest.raises(KeyboardInterrupt):
+        runner.run_trials("squares", "1", square, trials, options)
+    with (tmp_path / "trials" / "squares-1.jsonl").open("a") as log:
+        log.write("\n" + json.dumps(["cut", "short"])[:7])
+    results = runner.run_trials("squares", "1", square, trials, options)
+    assert [result["square"] for result in results] == [0, 1, 4, 9]
+    assert ran == [0, 1, 2, 2, 3]

@@ -1,0 +1,89 @@
+"""The manual against the code, and the code against the manual's layering."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+from flowbarrier_ros import Command, Navigator, Status, load_config
+from flowbarrier_ros.config import PARAMETERS
+from flowbarrier_ros.sim.parameters import SIM_PARAMETERS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def table(parameters):
+    lines = ["| name | default | range | live | meaning |", "|---|---|---|---|---|"]
+    for name, p in parameters.items():
+        default = f"{p.default:g}" if p.range else str(p.default).lower()
+        span = (
+            f"{p.range[0]:g} to {p.range[1]:g} {p.unit}".strip()
+            if p.range
+            else ", ".join(p.choices)
+        )
+        lines.append(f"| `{name}` | {default} | {span} | {'yes' * p.live} | {p.description} |")
+    return "\n".join(lines) + "\n"
+
+
+@pytest.mark.parametrize(
+    "parameters", [PARAMETERS, SIM_PARAMETERS], ids=["controller", "simulator"]
+)
+def test_the_parameter_tables_are_the_codes(parameters):
+    assert table(parameters) in page("interface.md")
+
+
+def test_every_public_name_and_topic_is_documented():
+    names = [*(status.value for status in Status), *Command._fields]
+    names += [name for name in vars(Navigator) if not name.startswith("_")]
+    for source in (ROOT / "flowbarrier_ros" / "ros").glob("*.py"):
+        names += re.findall(r'"(~/\w+)"', source.read_text(encoding="utf-8"))
+    assert [name for name in names if not re.search(rf"`{name}[`(]", page("interface.md"))] == []
+
+
+def test_the_python_example_runs(capsys):
+    exec(re.search(r"```python\n(.*?)```", page("interface.md"), re.S)[1])
+    assert capsys.readouterr().out.split()[-1] == "navigating"
+
+
+def test_the_bring_up_parameters_load(tmp_path):
+    (tmp_path / "robot.yaml").write_text(
+        re.search(r"```yaml\n(.*?)```", page("bring-up.md"), re.S)[1]
+    )
+    assert load_config(tmp_path / "robot.yaml").robot.max_speed == 0.15
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_and_parameter_names_exist(path):
+    text = path.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = path.parent / (target or path.name)
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    named = re.findall(r"`((?:robot|safety|goal|map|lidar|method)\.[a-z_]+)`", text)
+    assert {name for name in named if not name.endswith((".py", ".yaml"))} <= set(PARAMETERS)
+
+
+@pytest.mark.parametrize(
+    ("part", "banned"),
+    [
+        ("control/*.py", {"world", "navigator", "sim", "ros", "rclpy"}),
+        ("world/*.py", {"control", "navigator", "sim", "ros", "rclpy", "jax"}),
+        ("sim/**/*.py", {"ros", "rclpy", "control"}),
+        ("[!c]*.py", {"sim", "ros", "rclpy"}),
+    ],
+)
+def test_imports_point_one_way(part, banned):
+    for source in (ROOT / "flowbarrier_ros").glob(part):
+        for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert (node.module or "").split(".")[0] not in banned, source
+            elif isinstance(node, ast.Import):
+                assert not {alias.name.split(".")[0] for alias in node.names} & banned, source

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, minimize
+
+from flowbarrier_ros.control.qp import Program, Solver
+
+
+def random_program(random, size=24, rows=5):
+    lower, upper = -random.uniform(0, 2, size), random.uniform(0, 2, size)
+    matrix = random.normal(size=(rows, size))
+    bounds = matrix @ random.uniform(lower, upper) - random.uniform(0, 0.5, rows)
+    return Program(random.normal(0, 2, size), lower, upper, matrix, bounds)
+
+
+def reference(program, d, softness):
+    """SLSQP on the primal, with the slack as variables and everything scaled to a unit Hessian."""
+    centre, lower, upper, rows, bounds = program
+    scale, free = np.sqrt(d), np.full(len(rows), np.inf)
+    matrix = np.c_[rows * scale, np.sqrt(softness) * np.eye(len(rows))]
+    found = minimize(
+        lambda v: (v @ v / 2, v),
+        np.zeros(matrix.shape[1]),
+        jac=True,
+        method="SLSQP",
+        bounds=Bounds(
+            np.r_[(lower - centre) / scale, -free], np.r_[(upper - centre) / scale, free]
+        ),
+        constraints=LinearConstraint(matrix, bounds - rows @ centre, np.inf),
+        options={"ftol": 1e-13, "maxiter": 500},
+    )
+    return centre + scale * found.x[: len(d)]
+
+
+@pytest.mark.parametrize("softness", [0.0, 0.3])
+def test_agrees_with_an_independent_solver(softness):
+    random = np.random.default_rng(0)
+    d = 10 ** random.uniform(-1, 1, 24)
+    solver = Solver(d, 5, patient=True)
+    for _ in range(40):
+        program = random_program(random)
+        np.testing.assert_allclose(
+            solver.solve(program, softness), reference(program, d, softness), atol=1e-3
+        )
+
+
+def test_the_papers_weights_need_no_rescaling_by_the_caller():
+    # Q_u = 1e6, Q_ω = 30, Q_z = 1e-6 and λ = 1000: z is used once it is cheaper than ω.
+    d = 0.5 / np.array([1e6, 30, 1e-6])
+    program = Program(
+        np.array([0, 0, -1000 * d[2]]),
+        np.array([-2, -np.inf, 0]),
+        np.array([2, np.inf, 1]),
+        np.array([[1, 0.1, 1.0]]),
+        np.array([0.7]),
+    )
+    u, omega, z = Solver(d, 1, patient=True).solve(program, 0.0)
+    assert (u, omega, z) == pytest.approx((5e-4, 5 / 3, 0.7 - 5e-4 - 1 / 6), abs=2e-4)
+
+
+@pytest.mark.parametrize("flaw", [1e4, np.nan])
+def test_an_infeasible_or_broken_program_gives_none_and_the_next_is_unharmed(flaw):
+    program, solver = random_program(np.random.default_rng(1)), Solver(np.ones(24), 5, patient=True)
+    assert solver.solve(program._replace(bounds=program.bounds + flaw), 0.0) is None
+    np.testing.assert_allclose(
+        solver.solve(program, 0.0), reference(program, np.ones(24), 0.0), atol=1e-3
+    )
