@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from .errors import InputError
 from .pose import Pose
 
+_FASTEST = 20.0  # m/s, twice what a robot may be given
 _BLIND_DISTANCE = 0.5  # m commanded while the pose never changed ...
 _BLIND_TIME = 2.5  # s ... and for how long
 _OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
@@ -78,6 +79,8 @@ class OdometryCheck:
             raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
         if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:
             self._unusable = "the odometry is not finite"
+        elif abs(speed) > _FASTEST or abs(turn_rate) > 3 * _FASTEST:
+            self._unusable = "the odometry reports an impossible velocity"
         elif stamp > now + timeout:
             self._doubt = "its stamps lie in the future; check use_sim_time and the clocks"
         elif stamp < self.stamp - 1e-6:

@@ -276,7 +276,9 @@ class Navigator:
     def _report(self, order: Order, elapsed: float) -> Command:
         driver = self._driver
         self._odometry.commanded(self._clock.now, abs(driver.linear) * elapsed)
-        self._rested_for = self._rested_for + elapsed if driver.at_rest else 0.0
+        # One late cycle is not a long rest: the zeros still have to go out.
+        rested = self._rested_for + min(elapsed, _LAST_ZEROS / 5)
+        self._rested_for = rested if driver.at_rest else 0.0
         self._active = self._wanted() or (self._active and self._rested_for < _LAST_ZEROS)
         found = driver.result.executed
         return Command(

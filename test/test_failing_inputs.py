@@ -82,6 +82,7 @@ def frozen(**extra):
         (lambda: lambda call: {"pose": None}, "no fresh odometry"),
         (lambda: lambda call: {"pose": (math.nan, 0, 0)}, "not finite"),
         (lambda: lambda call: {"speed": math.inf}, "not finite"),
+        (lambda: lambda call: {"speed": -8000}, "impossible velocity"),
         (lambda: frozen(stamp="first"), "no fresh odometry"),
         (frozen, "repeats one pose"),
         (lambda: lambda call: {"stamp": 1 - call["t"]}, "out of order"),
@@ -89,7 +90,18 @@ def frozen(**extra):
         (lambda: frozen(t="first"), "clock has stopped"),
         (lambda: lambda call: {"doubt": "no transform"}, "no transform"),
     ],
-    ids=["silent", "nan", "inf", "repeated", "frozen", "backwards", "future", "paused", "doubt"],
+    ids=[
+        "silent",
+        "nan",
+        "inf",
+        "wild",
+        "repeated",
+        "frozen",
+        "backwards",
+        "future",
+        "paused",
+        "doubt",
+    ],
 )
 def test_bad_inputs_stop_it_round_the_bend_and_it_resumes(rig, tamper, reason):
     if "clock" in reason:

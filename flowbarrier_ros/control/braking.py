@@ -36,7 +36,7 @@ def stops(
     old_speed = np.interp(arc, old_arc, np.abs(planned))
     slowing = np.minimum(speed / (old_speed + 1e-6), 1.0)
     along_path = np.interp(arc, old_arc, theta[:, 1]) * slowing
-    swerve = robot.max_turn_rate * np.minimum(speed / (0.5 * abs(left) + 1e-3), 1.0)
+    swerve = robot.max_turn_rate * np.minimum(speed / max(abs(left) / 2, 0.3), 1.0)
     for turns in (along_path, np.zeros(knots), swerve, -swerve):
         turns[:kept] = theta[:kept, 1]
         yield Plan(np.stack([braking, turns], axis=1), 0.0)

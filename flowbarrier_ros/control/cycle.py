@@ -147,8 +147,14 @@ class FlowBarrier:
 
     def _acceptable(self, found: Pass, escape: bool) -> bool:
         """A new plan needs a little in hand, so that it still passes when it is sampled anew."""
-        least = min(self.settings.buffer / 3, found.h_s - _LEEWAY)
-        return found.worst >= (least if escape and found.h_s < 0 else max(least, 0.0))
+        if found.worst >= self.settings.buffer / 3:
+            return True
+        level = self._level(found)
+        return found.worst >= (level - _LEEWAY if escape and level < 0 else max(level - _LEEWAY, 0))
+
+    def _level(self, found: Pass) -> float:
+        """The h_s that a plan keeps if it goes no deeper than the robot is already bound to."""
+        return max(found.h_b, found.h_s - self.settings.buffer / 2)
 
     def _solve(self, found: Pass) -> bool:
         if found.unconstrained:
@@ -210,7 +216,9 @@ class FlowBarrier:
             else:
                 tried.append(found)
             # A robot that is already too close can do no better than to come no closer.
-            if self._certified(found) or (plan is not old and found.worst >= found.h_s - _LEEWAY):
+            if self._certified(found) or (
+                plan is not old and found.worst >= self._level(found) - _LEEWAY
+            ):
                 return found
         assert followed is not None
         return max(tried or [followed], key=lambda one: max(one.worst, -1e9) // _LEEWAY)

@@ -106,6 +106,9 @@ class Guide:
         braking = _BRAKING * robot.max_acceleration
         ease = braking * (0.12 + lag_doubt(robot))  # the speed below which braking eases off
         turn = robot.max_turn_rate * step
+        # At speed the final turn may begin early. From a standstill the robot must get there first.
+        early = (x[2] > 0.15) | (along[2][0] < 0.8 * task.tolerance)
+        turn_within = task.tolerance * jnp.where(early, 0.8, 0.25)
 
         def forward(carry: Array, here: Array) -> tuple[Array, Array]:
             (speed, rest, heading), (cap, way, left) = carry, here
@@ -113,7 +116,7 @@ class Guide:
             stopping = jnp.sqrt(2 * braking * gap + ease**2) - ease
             speed = jnp.minimum(jnp.minimum(cap, speed), stopping)
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
-            there = (rest < 0.8 * task.tolerance) & (left < 2 * task.tolerance)
+            there = (rest < turn_within) & (left < 2 * task.tolerance)
             change = _wrap(jnp.where(there, task.yaw, way) - heading)
             heading += jnp.where(there, task.has_yaw * lax.clamp(-turn, change, turn), change)
             faster = speed + robot.max_acceleration * step

@@ -26,15 +26,15 @@ class Pass:
     """What the passes found for one plan. `found["flow"]` is a view of that result."""
 
     __slots__ = (
-        "_data", "_layout", "control", "h_s", "k", "plan", "psi_m", "psi_t", "unconstrained",
-        "worst", "z",
+        "_data", "_layout", "control", "h_b", "h_s", "k", "plan", "psi_m", "psi_t",
+        "unconstrained", "worst",
     )  # fmt: skip
 
     def __init__(self, data: np.ndarray, layout: Layout, gamma: float) -> None:
         self._data, self._layout = data, layout
         head = data[layout["head"][0]].tolist()
-        # `unconstrained`: the minimiser over the box alone, "free", ending in z, meets every row.
-        psi_m, psi_t, self.k, self.h_s, self.unconstrained, self.z, *self.control = head
+        # `unconstrained`: the minimiser over the box alone, "free", meets every row.
+        psi_m, psi_t, self.k, self.h_s, self.h_b, self.unconstrained, *self.control = head
         self.psi_m, self.psi_t = psi_m, psi_t
         self.worst = -math.inf if math.isnan(psi_m + psi_t) else min(psi_m, psi_t)
         self.plan = Plan(self["theta"], gamma)

@@ -137,7 +137,7 @@ def passes(
 
     backup = _total(dh_b[0][:, None] * jnp.column_stack([g, -moving[:, -1]]))
     return {
-        "head": jnp.stack([psi_m, h_b[1], k, h[0], unconstrained, free[-1], *controls[0]]),
+        "head": jnp.stack([psi_m, h_b[1], k, h[0], h_b[0], unconstrained, *controls[0]]),
         "theta": theta,
         "free": free,
         "flow": flow,

@@ -16,6 +16,7 @@ _SIDE = 4096  # cells; what falls off this square as the robot travels is forgot
 _MOST_CELLS = 240  # from the sensor to the edge of the barrier's window
 _BODY_RETURN = 0.01  # m outside the outline within which a return is the robot's own
 _WIDEST_GAP = math.radians(2.5)  # of silent beams that their neighbours speak for
+_SECTORS = 128
 _START_ROOM = 0.07  # m beyond the margin
 
 
@@ -36,6 +37,11 @@ class ObstacleMemory:
         self._cells = np.zeros((_SIDE, _SIDE), np.uint8)
         self._corner: np.ndarray | None = None  # of `_cells`, in cells from the frame's origin
         self._occupied = np.zeros((0, 2), int)  # likewise
+        y, x = np.mgrid[-self._half : self._half + 1, -self._half : self._half + 1]
+        self._sector = np.floor(np.arctan2(y, x) / math.tau * _SECTORS).astype(np.intp) % _SECTORS
+        # The sensor may be anywhere in the middle cell, which blurs the bearings of near cells.
+        radius = np.hypot(x, y)
+        self._nearest = np.where(radius > _SECTORS / 8, (radius - 1) * self._size, -1).astype("f4")
 
     def observe(self, scans: list[tuple[Scan, Pose]], unseen_blocks: bool) -> Sensed:
         """Take in scans, each with the robot's pose at its time."""
@@ -81,7 +87,9 @@ class ObstacleMemory:
         wedges = _wedges(free, hit, abs(scan.angle_increment))
 
         # Each cell that is not yet free looks up the wedge between two beams that it lies in.
-        rows, columns = np.divmod(np.flatnonzero(window != _FREE), len(window))
+        rows, columns = np.divmod(
+            np.flatnonzero((window != _FREE) & self._within_reach(scan, wedges)), len(window)
+        )
         x0, y0 = (low + 0.5) * self._size - scan.sensor[:2]
         dx = (columns * self._size + x0).astype(np.float32)
         dy = (rows * self._size + y0).astype(np.float32)
@@ -100,6 +108,17 @@ class ObstacleMemory:
         cells = np.floor(ends[hit] / self._size).astype(int) - low
         cells = cells[((cells >= 0) & (cells < len(window))).all(axis=1)]
         window[cells[:, 1], cells[:, 0]] = _OCCUPIED
+
+    def _within_reach(self, scan: Scan, wedges: np.ndarray) -> np.ndarray:
+        """A cheap superset of the window's cells that a beam passes."""
+        angles = scan.sensor[2] + scan.angle_min + scan.angle_increment * np.arange(len(wedges))
+        reach = np.zeros(_SECTORS, np.float32)
+        np.maximum.at(reach, np.floor(angles / math.tau * _SECTORS).astype(int) % _SECTORS, wedges)
+        spread = 1 + math.ceil(
+            max(1.5 * abs(scan.angle_increment), _WIDEST_GAP) / math.tau * _SECTORS
+        )
+        reach = np.max([np.roll(reach, shift) for shift in range(-spread, spread + 1)], axis=0)
+        return self._nearest < reach.take(self._sector)
 
     def _stand(self, window: np.ndarray, low: np.ndarray, robot: Pose, first: bool) -> None:
         """The robot's own place is free. So, at the start, is its margin where it cannot look."""

@@ -39,11 +39,7 @@ class Planner:
         """Keep the map for later routes, and return its distance field."""
         self._answered = None
         self._fine = fine = distance_field(world, self._rules, self._soft)
-        stride = max(
-            round(SPACING / fine.spacing), math.ceil(math.sqrt(fine.values.size / _MOST_NODES))
-        )
-        coarse = np.pad(fine.values[::stride, ::stride], (0, 1))
-        self._map = Field(coarse, fine.origin, fine.spacing * stride)
+        self._map = _coarsened(fine)
         return fine
 
     def route(self, start: Point, goal: Target, sensed: np.ndarray) -> Route | NoRoute | Same:
@@ -95,6 +91,17 @@ class Planner:
         if self._body.corners and goal.yaw is not None and not room.fits_near(goal):
             return "the robot does not fit at the goal with that heading"
         return ""
+
+
+def _coarsened(fine: Field) -> Field:
+    """The field at `SPACING`, or as near to that as its size allows."""
+    values = fine.values
+    stride = max(SPACING / fine.spacing, math.sqrt(values.size / _MOST_NODES), 1.0)
+    for _ in range(2):
+        places = np.arange(0, len(values) - 1, stride)
+        index, part = places.astype(int), (places % 1).astype(np.float32)[:, None]
+        values = ((1 - part) * values[index] + part * values[index + 1]).T
+    return Field(np.pad(np.ascontiguousarray(values), (0, 1)), fine.origin, fine.spacing * stride)
 
 
 def _open_space(points: np.ndarray, size: Size) -> Field:

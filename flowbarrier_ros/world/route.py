@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its parts load on first use, which is in the worker
 import skfmm
-from scipy import ndimage
 
 from ..pose import compose
 from .field import Field
@@ -61,7 +61,7 @@ def plan_route(
     spacing = distance.spacing
     # Nodes that block must lie close enough together that no way slips between them.
     spare = distance.values - max(size.drive + SLACK, 0.75 * spacing)
-    labels, _ = ndimage.label(spare > 0)
+    labels, _ = scipy.ndimage.label(spare > 0)
     entry = _entry(distance, labels, start, size.drive + 0.5)
     if entry is None:
         return NoRoute("the robot has no room to move where it stands")
@@ -74,7 +74,7 @@ def plan_route(
         return NoRoute("the goal is sealed off: no way to it is wide enough for the robot")
 
     pad = math.ceil((size.drive + 0.5) / spacing)
-    box = ndimage.find_objects(region.view(np.int8))[0]
+    box = scipy.ndimage.find_objects(region.view(np.int8))[0]
     rows, columns = (slice(max(span.start - pad, 0), span.stop + pad) for span in box)
     region, spare = region[rows, columns], spare[rows, columns]
     origin = compose(distance.origin, (columns.start * spacing, rows.start * spacing, 0.0))
@@ -84,7 +84,7 @@ def plan_route(
     time = _march(region, speed, field.place(np.array(target)), last) * spacing
     east, north = _downhill(time, region, speed)
     # Beside the passable region the way leads into it first.
-    rows, columns = ndimage.distance_transform_edt(
+    rows, columns = scipy.ndimage.distance_transform_edt(
         ~region, return_distances=False, return_indices=True
     )
     nearest = rows * region.shape[1] + columns
@@ -102,7 +102,7 @@ def plan_route(
 def _speed(spare: np.ndarray, size: Size) -> np.ndarray:
     """Slower near obstacles, which keeps the way to the middle, and far slower where it pinches."""
     closeness = 1 - np.clip(spare / (_COMFORT + size.turn - size.drive), 0, 1)
-    pinch = np.clip(0.1 + ndimage.maximum_filter(spare, 3) / 0.05, 0.1, 1)
+    pinch = np.clip(0.1 + scipy.ndimage.maximum_filter(spare, 3) / 0.05, 0.1, 1)
     return (1 - (1 - _SLOWEST) * closeness**2) * pinch
 
 
@@ -162,7 +162,8 @@ def _march(
     inside = level < 0
     time = level / speed[last]
     if (region & ~inside).any():
-        masked = np.ma.MaskedArray(level, ~region)
-        marched = skfmm.travel_time(masked, speed.astype(float), order=1)
+        # scikit-fmm silently misreads arrays that are not in C order.
+        masked = np.ma.MaskedArray(level, np.ascontiguousarray(~region))
+        marched = skfmm.travel_time(masked, np.ascontiguousarray(speed, float), order=1)
         time = np.where(inside, time, np.ma.filled(marched, 0.0))
     return (time + radius / speed[last]).astype(np.float32)
