@@ -146,8 +146,8 @@ class Surroundings:
         goal = self._goal if pose is not None and (self.map or self.sensed) else None
         # A stream of new maps must not keep a route from ever being planned.
         if self._map_due and not (self._just_mapped and goal and self._route_due):
-            self._map_due = False
             self._planner.submit("set_map", self.map)
+            self._map_due = False
             return True
         if goal is None or pose is None:
             return False
@@ -163,8 +163,8 @@ class Surroundings:
             points = np.zeros((0, 2)) if self.sensed is None else self.sensed.points
             place = compose(self.localization, pose)[:2]
             method = "afresh" if self._route_due else "route"
-            self._route_due = self._scan_is_new = self._just_mapped = False
             self._planner.submit(method, place, goal, transform(self.localization, points))
+            self._route_due = self._scan_is_new = self._just_mapped = False
         return self._planner.busy
 
     def _take(self, time: float, answer: Any, buffer: Any) -> None:

@@ -1,6 +1,7 @@
 """The slow work on maps and goals. It runs in a worker, so that no cycle waits for it."""
 
 import math
+from importlib import import_module
 
 import edt
 import numpy as np
@@ -34,6 +35,7 @@ class Planner:
         self._fine: Field | None = None
         self._map: Field | None = None
         self._answered: object = None
+        import_module("scipy.ndimage")  # now, so that the first goal does not wait for it
 
     def set_map(self, world: Map) -> Field:
         """Keep the map for later routes, and return its distance field."""

@@ -121,7 +121,7 @@ def _downhill(time: np.ndarray, region: np.ndarray, speed: np.ndarray) -> list[n
         drop = np.maximum(time - np.minimum(before, after), 0)
         parts.append(np.where(after <= before, drop, -drop))
     weight = region * speed / (np.hypot(*parts) + 1e-9)
-    parts = [ndimage.gaussian_filter(part * weight, 1.0, truncate=2.5) for part in parts]
+    parts = [scipy.ndimage.gaussian_filter(part * weight, 1.0, truncate=2.5) for part in parts]
     length = np.hypot(*parts) + 1e-12
     return [part / length for part in parts]
 
