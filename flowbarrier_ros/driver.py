@@ -10,6 +10,8 @@ from .control.robot import PERIOD, controller_for
 from .control.scene import SceneWriter
 from .estimator import Estimator
 
+_REPEATS = 20  # most updates of the plan in one cycle, for a caller that steps slowly
+
 
 class Driver:
     """Holds the last command, ramps the next one from it, and never exceeds the limits."""
@@ -17,9 +19,9 @@ class Driver:
     def __init__(self, config: Config, writer: SceneWriter) -> None:
         robot = config.robot
         self.robot, self._writer, self._printed = robot, writer, config.method.as_printed
-        self._period = 1 / config.control_rate
-        self._repeats = 1 if self._printed else max(1, round(self._period / PERIOD))
-        self._method = controller_for(config, self._period / self._repeats, writer.scene)
+        self._held_for = period = 1 / config.control_rate
+        self._period = period if self._printed else period / max(1, round(period / PERIOD))
+        self._method = controller_for(config, self._period, writer.scene)
         self.estimator = Estimator(robot.command_delay, robot.response_time)
         self.linear = self.angular = self._s = 0.0
         self._braking = self._held_to_plan = False
@@ -42,7 +44,8 @@ class Driver:
     def drive(self, time: float, elapsed: float, escape: bool) -> None:
         x = self._state(time, elapsed, brake=self._braking)
         self._braking = self._held_to_plan = False
-        self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._repeats)
+        repeats = 1 if self._printed else min(int(self._held_for / self._period + 0.5), _REPEATS)
+        self.result = self._method.step(x, elapsed, self._writer.scene, escape, repeats)
         self._turn(time, elapsed, self.result.control[1])
 
     def stop(self, time: float, elapsed: float) -> None:
@@ -94,7 +97,8 @@ class Driver:
         x, y, yaw, speed, turn_rate = self.estimator.predict(time)
         if not self._printed:
             # A command that is held for a period acts like a ramp that is half a period late.
-            held = linear * self._period / 2
+            self._held_for += 0.1 * (min(elapsed, 2 * self._held_for + PERIOD) - self._held_for)
+            held = linear * self._held_for / 2
             x, y = x + held * math.cos(yaw), y + held * math.sin(yaw)
         state = [x, y, self._s, yaw, speed, turn_rate]
         return state[: self._method.problem.states]

@@ -62,6 +62,9 @@ class Estimator:
         """The state at which a command given at `time` starts to act."""
         if self._predicted is not None and self._predicted[0] == time:
             return self._predicted[1]
+        if time - self.stamp + self._delay < 1e-9 and not self._lag:
+            self._model_now = self._model_then  # nothing to carry forward
+            return self.pose + self._model_then[3:]
         self._model_now = now = self._model(time)
         x, y, yaw = relative(self._model_then[:3], now[:3])
         speed, turn_rate = now[3:]
@@ -87,7 +90,7 @@ class Estimator:
         return compose(self.pose, relative(self._model_then[:3], model[:3]))
 
     def _model(self, time: float) -> State:
-        index = max(bisect_right(self._times, time) - 1, 0)
+        index = -1 if time >= self._times[-1] else max(bisect_right(self._times, time) - 1, 0)
         return advance(*self._history[index], time - self._times[index], self._lag)
 
 

@@ -7,8 +7,9 @@ from .errors import InputError
 from .pose import Pose
 
 _FASTEST = 20.0  # m/s, twice what a robot may be given
-_BLIND_DISTANCE = 0.5  # m commanded while the pose never changed ...
+_BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
 _BLIND_TIME = 2.5  # s ... and for how long
+_REPEATS = "it repeats one pose while reporting a speed"
 _OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
 
 
@@ -52,6 +53,7 @@ class OdometryCheck:
         self._pose: Pose | None = None
         self._unchanged_since = self._commanded = 0.0
         self._unusable = self._doubt = ""
+        self._frozen = False  # it stays so when the robot stops, or it would set off blind again
 
     def take(
         self,
@@ -88,9 +90,10 @@ class OdometryCheck:
         elif stamp > self.stamp + 1e-6:
             pose = x, y, yaw
             if pose != self._pose:
-                self._unchanged_since, self._commanded = now, 0.0
-            elif (speed, turn_rate) == (self.speed, self.turn_rate) and abs(speed) > 0.05:
-                self._doubt = "it repeats one pose while reporting a speed"
+                self.forgive()
+            elif abs(speed) > 0.05 or abs(turn_rate) > 0.1:
+                self._doubt = _REPEATS
+                self._frozen |= now - self.stamp > timeout
                 return None
             self._pose, self.speed, self.turn_rate = pose, speed, turn_rate
             self.stamp = min(stamp, now)
@@ -98,13 +101,14 @@ class OdometryCheck:
             return pose
         return None
 
-    def commanded(self, now: float, distance: float) -> None:
+    def commanded(self, now: float, distance: float, turn: float) -> None:
         if not self._commanded:
             self._unchanged_since = now
-        self._commanded += distance
+        self._commanded += abs(distance) + abs(turn) / 4
 
     def forgive(self) -> None:
-        self._commanded = 0.0
+        """Trust a pose that has stood still again."""
+        self._commanded, self._frozen = 0.0, False
 
     def problem(self, now: float, timeout: float) -> str:
         if self._unusable:
@@ -114,6 +118,8 @@ class OdometryCheck:
                 "no odometry yet" if self._pose is None else f"no fresh odometry for {timeout:g} s"
             )
             return f"{what}: {self._doubt or 'check the base driver and the odom topic'}"
+        if self._frozen:
+            return f"the odometry is frozen: {_REPEATS}"
         if self._commanded > _BLIND_DISTANCE and now - self._unchanged_since > _BLIND_TIME:
             return "no progress: the odometry shows no motion, so its driver or the base is stalled"
         return ""

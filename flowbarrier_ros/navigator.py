@@ -9,7 +9,6 @@ import numpy as np
 
 from .command import Command, Status
 from .config import PARAMETERS, Config, flatten
-from .control.cycle import Mode
 from .control.scene import SceneWriter, Task
 from .driver import Driver
 from .errors import ConfigError, InputError, MapError
@@ -58,11 +57,12 @@ class Navigator:
         x, y, heading = _pose("the goal", (x, y, 0.0 if yaw is None else yaw))
         goal = target_for(self.config, x, y, None if yaw is None else heading)
         old = self._pursuit
-        if old is not None and not old.over and old.goal == goal:
+        if old is not None and old.goal == goal and old.stands(self._driver.estimator.pose):
             return
         self._world.set_goal(goal)
         self._pursuit = Pursuit(self.config, goal, self._world)
-        self._odometry.forgive()
+        if self._driver.at_rest:
+            self._odometry.forgive()
 
     @property
     def has_goal(self) -> bool:
@@ -206,7 +206,7 @@ class Navigator:
         driver.drive(now, elapsed, escape=abs(driver.linear) <= 1.5 * CREEP)
         if driver.result.executed.h_s < 0:
             return Order(task, Status.RECOVERING, "inside the safety margin: creeping out")
-        if driver.result.mode is Mode.SLACK:
+        if driver.result.executed.worst < 0:
             return Order(
                 task,
                 Status.RECOVERING,
@@ -221,7 +221,7 @@ class Navigator:
         driver, odometry, now = self._driver, self._odometry, self._clock.now
         located = odometry.stamp > -math.inf
         try:
-            if located:
+            if located and self._has_lidar:
                 self._add_scans(self._early_scans)
             self._world.update_plans(now, driver.estimator.pose if located and not doubt else None)
         except WorkerError as error:
@@ -275,7 +275,7 @@ class Navigator:
 
     def _report(self, order: Order, elapsed: float) -> Command:
         driver = self._driver
-        self._odometry.commanded(self._clock.now, abs(driver.linear) * elapsed)
+        self._odometry.commanded(self._clock.now, driver.linear * elapsed, driver.angular * elapsed)
         # One late cycle is not a long rest: the zeros still have to go out.
         rested = self._rested_for + min(elapsed, _LAST_ZEROS / 5)
         self._rested_for = rested if driver.at_rest else 0.0

@@ -22,7 +22,6 @@ _REVIEW = 0.1  # s between looks at progress
 _STALL = 1.0  # s without motion
 _PROGRESS = 0.05  # m
 _MANOEUVRE_SPEED = 0.3  # m/s
-_LOOK_ROUND = (Move(1.8, 0.0), Move(-3.6, 0.0))
 
 
 class _Phase(Enum):
@@ -64,6 +63,7 @@ class Pursuit:
         self._frame: Pose | None = None  # the localisation that `_driving` was worked out for
         self._driving = self._outcome = Order(None, Status.PLANNING, "planning the route")
         self._moves: list[Move] = []
+        self._looking = False
         self._move_end: Pose = (0.0, 0.0, 0.0)
         self._still_at: Pose = (math.inf, math.inf, 0.0)
         self._since_review = self._still_for = self._idle_for = self._turned = 0.0
@@ -72,6 +72,10 @@ class Pursuit:
     @property
     def over(self) -> bool:
         return self._phase is _Phase.OVER
+
+    def stands(self, pose: Pose) -> bool:
+        """Whether being sent this goal again would change nothing."""
+        return not self.over or (self._outcome.status is Status.REACHED and self._there(pose))
 
     def retry(self) -> None:
         """Look again at a goal that was found unreachable, now that the map has changed.
@@ -91,6 +95,8 @@ class Pursuit:
         if route is None:
             return Order(None, Status.PLANNING, "planning the route")
         if isinstance(route, NoRoute):
+            if not motion.commanded and self._there(motion.pose):
+                return self._end(Status.REACHED)
             if route.passing:
                 return Order(None, Status.WAITING, route.reason)
             return self._end(Status.UNREACHABLE, route.reason)
@@ -139,6 +145,10 @@ class Pursuit:
         turn = 0.0 if self.goal.yaw is None else wrap(self.goal.yaw - yaw)
         return distance / self.config.goal.position_tolerance, turn
 
+    def _there(self, pose: Pose, share: float = 1.0) -> bool:
+        distance, turn = self._errors(pose)
+        return distance < share and abs(turn) < share * self.config.goal.yaw_tolerance
+
     def _drive(self, motion: Motion) -> Order:
         if motion.speed < _STILL and self._errors(motion.pose)[0] < 0.85:
             self._phase = _Phase.ALIGN
@@ -158,7 +168,7 @@ class Pursuit:
             else:
                 return self._manual(motion.pose[2] + turn, 0.0, Status.NAVIGATING)
         elif not motion.commanded and max(motion.speed, motion.turn_rate) < _STILL / 2:
-            if distance < 0.97 and off < 0.97:
+            if self._there(motion.pose, 0.97):
                 return self._end(Status.REACHED)
             self._phase = _Phase.DRIVE
         return Order(None, Status.NAVIGATING) if self._phase is _Phase.SETTLE else self._driving
@@ -188,15 +198,21 @@ class Pursuit:
         elif self._phase not in (_Phase.SEARCH, _Phase.SETTLE):
             self._still_for += elapsed
             stalled = self._still_for > _STALL and motion.speed < 2 * _STILL
-            if stalled and (self._body.corners or self._world.map is None):
+            if stalled and self._phase is _Phase.MANOEUVRE and self._looking:
+                self._moves, self._still_for = self._moves[1:], 0.0
+                self._next_move(motion.pose)
+            elif stalled and (self._body.corners or self._world.map is None):
                 self._phase, self._still_for = _Phase.SEARCH, 0.0
                 near, reverse = left < 0.6 + self._body.reach, self.config.robot.reverse_speed
                 self._world.ask_for_manoeuvre(motion.pose, near, reverse > 0)
 
     def _search(self, motion: Motion) -> Order:
         if (found := self._world.manoeuvre) is not None:
-            # With no map, what hems the robot in may only be space that it has not looked at.
-            self._moves = list(found.moves or (_LOOK_ROUND if self._world.map is None else ()))
+            self._moves, self._looking = list(found.moves), not found.moves
+            if self._looking and self._world.map is None:
+                # What hems the robot in may only be space that it has not looked at.
+                ahead = [Move(0.0, 2 * self._body.reach)] if self._body.corners else []
+                self._moves = [*ahead, Move(1.8, 0.0), Move(-3.6, 0.0)]
             self._next_move(motion.pose)
         return Order(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
 

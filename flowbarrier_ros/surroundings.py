@@ -15,7 +15,7 @@ from .control.scene import MAP, ROUTE, SENSED, SceneWriter, to_device
 from .pose import IDENTITY, Pose, compose, invert, transform
 from .world.field import Field
 from .world.manoeuvre import Manoeuvre
-from .world.maps import GridMap, Map
+from .world.maps import Map, frozen, same_map
 from .world.memory import ObstacleMemory, Sensed
 from .world.planner import Planner
 from .world.route import NoRoute, Route, Target
@@ -67,15 +67,9 @@ class Surroundings:
 
     def set_map(self, world: Map) -> bool:
         """Whether the map is new."""
-        old = self.map
-        if world is old or (
-            isinstance(world, GridMap)
-            and isinstance(old, GridMap)
-            and (world.resolution, world.origin) == (old.resolution, old.origin)
-            and np.array_equal(world.cells, old.cells)
-        ):
+        if self.map is not None and same_map(world, self.map):
             return False
-        self.map, self._map_due = world, True
+        self.map, self._map_due = frozen(world), True
         return True
 
     def prepare_map(self) -> None:

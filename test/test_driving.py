@@ -201,3 +201,26 @@ def test_a_bad_goal_is_refused_and_the_old_one_stays(goal):
     with pytest.raises(InputError, match="the goal"):
         run.navigator.set_goal(*goal)
     assert_arrives(run, (2, 1))
+
+
+def test_a_map_that_was_edited_in_place_is_new():
+    world = room()
+    run = drive(world, (1, 1, 0), (7, 1))
+    run.step()
+    world.cells[:, 80] = 100
+    run.navigator.set_map(world)
+    assert run.step().status == "unreachable"
+
+
+def test_a_reached_goal_that_is_sent_again_stays_reached():
+    run = drive(room(), (1, 1, 0), (2, 1))
+    run.run(10)
+    for _ in range(100):
+        run.navigator.set_goal(2, 1)
+        assert run.step().status == "reached"
+
+
+def test_a_caller_that_steps_at_ten_hertz_still_arrives():
+    run = drive(room(*wall_with_door(0.9)), (1, 1, 0), (7, 1), FAST)
+    run._period = 0.1
+    assert_arrives(run, (7, 1))

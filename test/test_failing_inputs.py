@@ -203,3 +203,11 @@ def test_a_localisation_jump_is_no_speed_and_the_plan_is_checked_again(through_f
     assert command.status == "reached"
     assert math.dist(base.pose[:2], (7.3, 3)) < 0.1
     assert Truth(world).clearance(Body(0.2), np.array(poses)).min() >= 0.05
+
+
+def test_a_frozen_pose_with_a_live_speed_stops_it_for_good(rig):
+    pose = rig.base.odometry()[0]
+    commands = rig.run(4, lambda call: {"pose": pose})
+    rig.assert_stopped(commands, "stale", "repeats one pose")
+    assert not any(command.linear for command in commands[-400:])
+    rig.assert_resumes()

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scenes import FAST, LAGGY, assert_arrives, circles, drive, room, wall_with_door
+from scenes import FAST, LAGGY, LONG, assert_arrives, circles, drive, room, wall_with_door
 
 from flowbarrier_ros import InputError
 from flowbarrier_ros.sim.lidar import Lidar
@@ -108,3 +108,27 @@ def test_with_neither_map_nor_scan_it_says_so():
 def test_a_malformed_scan_is_refused(scan):
     with pytest.raises(InputError, match="scan"):
         drive(room(), (1, 3, 0), None).navigator.observe_scan(0.0, *scan)
+
+
+@pytest.mark.parametrize(
+    ("preset", "shape", "view"), [("default", LONG, 270), ("jackal", None, 180)]
+)
+def test_drives_into_seen_space_to_turn_where_its_tail_is_blind(preset, shape, view):
+    lidar = Lidar(270, math.radians(view), rate=5, mount=(0.25, 0, 0))
+    assert_arrives(drive(room(), (4, 3, 0), (1, 3), shape, preset, False, lidar=lidar), (1, 3))
+
+
+@pytest.mark.parametrize("mapped", [True, False])
+def test_waits_without_pacing_at_a_wide_blockage(mapped):
+    run = drive(room(), (1, 3, 0), (7, 3), FAST, mapped=mapped, lidar=Lidar(360, math.tau, rate=5))
+    run.truth = Truth(room((4, 0, 4.1, 6)))
+    record = run.run(10)
+    assert record.status == "waiting"
+    assert record.length < 3
+
+
+def test_a_far_goal_does_not_close_a_near_door():
+    world = room(*wall_with_door(0.8), size=(30, 6))
+    run = drive(world, (2, 2, 0), (2000, 3), FAST, mapped=False, lidar=Lidar(360, rate=5))
+    run.run(10, lambda _: run.base.pose[0] > 5)
+    assert run.base.pose[0] > 5

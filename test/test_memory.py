@@ -83,3 +83,11 @@ def test_a_long_journey_keeps_what_is_near(memory):
         sensed = look(memory, 2.0, (x, 0, math.pi / 2), unseen_blocks=False)
     assert room_at(sensed, 192, 1.5) == pytest.approx(0.5, abs=0.04)
     assert sensed.points[:, 0].min() > 90
+
+
+def test_a_thin_obstacle_between_two_beams_is_given_time(memory):
+    ranges = np.where(np.arange(101) == 50, 2.0, 4.0)
+    look(memory, ranges, angles=(-2.5, 0.05))
+    seen = [look(memory, math.inf, angles=(-2.475, 0.05)).points for _ in range(35)]
+    near = [(np.hypot(*points.T) < 3).sum() for points in seen]
+    assert (near[10], near[-1]) == (1, 0)

@@ -194,7 +194,7 @@ class FlowBarrier:
             lead = max(elapsed, self.settings.period)
             if plan := next(self.problem.stops(x, failed.plan, scene, lead), None):
                 stopping = self._examine(x, plan, scene, elapsed)
-                if self._acceptable(stopping, escape=False):
+                if stopping.worst >= max(min(self.settings.buffer / 3, stopping.h_s), 0.0):
                     return failed, stopping
         self._uncertified_for = 0.0
         safest = self._safest(x, elapsed, scene, eager=False)

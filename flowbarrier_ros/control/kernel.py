@@ -36,8 +36,9 @@ class Pass:
         # `unconstrained`: the minimiser over the box alone, "free", meets every row.
         psi_m, psi_t, self.k, self.h_s, self.h_b, self.unconstrained, *self.control = head
         self.psi_m, self.psi_t = psi_m, psi_t
-        self.worst = -math.inf if math.isnan(psi_m + psi_t) else min(psi_m, psi_t)
-        self.plan = Plan(self["theta"], gamma)
+        self.worst = psi_m if psi_m <= psi_t else psi_t if psi_t < psi_m else -math.inf  # NaN
+        span, shape = layout["theta"]
+        self.plan = Plan(data[span].reshape(shape), gamma)
 
     def __getitem__(self, name: str) -> np.ndarray:
         span, shape = self._layout[name]

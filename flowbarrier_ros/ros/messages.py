@@ -77,6 +77,7 @@ def read_grid(message: OccupancyGrid) -> GridMap:
     if len(message.data) != info.width * info.height:
         raise MapError(f"it has {len(message.data)} cells, not {info.width} x {info.height}")
     cells = np.frombuffer(message.data, np.int8).reshape(info.height, info.width)
+    cells.flags.writeable = False  # which spares the navigator a copy
     return GridMap(cells, info.resolution, read_goal(info.origin)[0])
 
 

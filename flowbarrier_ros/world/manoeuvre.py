@@ -70,32 +70,38 @@ def find_manoeuvre(
     least = min(_ROOM, float(room(np.array(start))) - 0.002)
     level = 0.0 if route is None else float(route.field.at(np.array(start[:2]), 0))
 
-    def shortfall(poses: np.ndarray) -> np.ndarray:
-        """At most zero where the search may end."""
+    def shortfall(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each pose is from an end of the search, in position and in heading."""
         if route is None:
             gap = np.hypot(poses[:, 0] - goal.x, poses[:, 1] - goal.y) - goal.near
-            turn = 0.0 if goal.yaw is None else _angle(poses[:, 2] - goal.yaw) - goal.near_yaw
+            turn = 0 * gap if goal.yaw is None else _angle(poses[:, 2] - goal.yaw) - goal.near_yaw
         else:
             gap = route.field.at(poses[:, :2], 0) - (level - _GAIN)
             way = np.arctan2(route.field.at(poses[:, :2], 2), route.field.at(poses[:, :2], 1))
             turn = _angle(poses[:, 2] - way - route.field.origin[2]) - 0.3
-        return np.maximum(gap, 0) + 0.5 * np.maximum(turn, 0)
+        return np.maximum(gap, 0), np.maximum(turn, 0)
 
     # Each row of `paths` holds the moves that led to the same row of `poses`.
     poses, paths = np.array([start]), np.zeros((1, 0, 2))
     visited = _cell(poses)
+    # Failing all else, a robot that faces the wrong way gains by turning round somewhere.
+    turned_round, wrong_way = Manoeuvre(()), route is not None and shortfall(poses)[1][0] > 0.5
     for _ in range(_DEPTH):
         poses, paths = _expand(room, least, poses, paths, goal.yaw if route is None else None)
         allowed = reverse | (paths[:, -1, 1] >= 0)
         poses, paths = poses[allowed], paths[allowed]
-        lack = shortfall(poses)
+        gap, turn = shortfall(poses)
+        lack = gap + turn / 2
         effort = np.abs(paths).sum(axis=1) @ (0.3, 1.0) - 0.5 * np.minimum(paths[..., 1], 0).sum(1)
         if (done := lack <= 0).any():
             if route is None:
                 effort += 3 * np.hypot(poses[:, 0] - goal.x, poses[:, 1] - goal.y)
                 effort += 0 if goal.yaw is None else 3 * _angle(poses[:, 2] - goal.yaw)
-            best = paths[done][effort[done].argmin()]
-            return Manoeuvre(tuple(Move(*move) for move in best.tolist()))
+            return _cheapest(paths[done], effort[done])
+        if wrong_way and not turned_round.moves and (facing := turn == 0).any():
+            turned_round = _cheapest(
+                paths[facing], effort[facing] - 5 * room(poses[facing]).clip(0, 0.1)
+            )
         order = np.argsort(effort)
         cells, first = np.unique(_cell(poses[order]), return_index=True)
         fresh = order[first[~np.isin(cells, visited)]]
@@ -106,7 +112,11 @@ def find_manoeuvre(
         fresh = fresh[np.union1d(*keep)]
         poses, paths = poses[fresh], paths[fresh]
         visited = np.append(visited, _cell(poses))
-    return Manoeuvre(())
+    return turned_round
+
+
+def _cheapest(paths: np.ndarray, effort: np.ndarray) -> Manoeuvre:
+    return Manoeuvre(tuple(Move(*move) for move in paths[effort.argmin()].tolist()))
 
 
 def _expand(

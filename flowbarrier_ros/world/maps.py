@@ -1,7 +1,7 @@
 """The two kinds of map: an occupancy grid, and circles inside a wall."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -99,3 +99,14 @@ class CircleMap:
 
 
 Map = GridMap | CircleMap
+
+
+def same_map(a: Map, b: Map) -> bool:
+    return type(a) is type(b) and all(map(np.array_equal, vars(a).values(), vars(b).values()))
+
+
+def frozen(world: Map) -> Map:
+    """The map with an array that its owner cannot edit afterwards."""
+    if isinstance(world, CircleMap):
+        return replace(world, circles=world.circles.copy())
+    return replace(world, cells=world.cells.copy()) if world.cells.flags.writeable else world

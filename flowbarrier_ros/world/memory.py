@@ -12,6 +12,8 @@ from .field import Field
 from .scan import Scan
 
 _UNSEEN, _FREE, _OCCUPIED = range(3)
+# An occupied cell counts up for each scan whose beams pass on both sides but not through it.
+_FORGOTTEN = _OCCUPIED + 30
 _SIDE = 4096  # cells; what falls off this square as the robot travels is forgotten
 _MOST_CELLS = 240  # from the sensor to the edge of the barrier's window
 _BODY_RETURN = 0.01  # m outside the outline within which a return is the robot's own
@@ -52,10 +54,10 @@ class ObstacleMemory:
             self._trace(window, low, scan, robot)
             self._stand(window, low, robot, first)
             outside = ((self._occupied < low) | (self._occupied >= low + len(window))).any(axis=1)
-            rows, columns = np.divmod(np.flatnonzero(window == _OCCUPIED), len(window))
+            rows, columns = np.divmod(np.flatnonzero(window >= _OCCUPIED), len(window))
             self._occupied = np.vstack([self._occupied[outside], np.c_[columns, rows] + low])
 
-        blocked = window != _FREE if unseen_blocks else window == _OCCUPIED
+        blocked = window != _FREE if unseen_blocks else window >= _OCCUPIED
         if unseen_blocks:
             blocked[[0, -1]] = blocked[:, [0, -1]] = True
         corner = float(low[0] * self._size), float(low[1] * self._size), 0.0
@@ -99,11 +101,14 @@ class ObstacleMemory:
         distance = np.sqrt(dx * dx + dy * dy)
         beyond = wedges[np.minimum(beam.astype(np.int32), len(wedges) - 1)] - distance
         passed = np.flatnonzero(beyond > 0)
-        rows, columns = rows[passed], columns[passed]
+        rows, columns, beam, distance = (a[passed] for a in (rows, columns, beam, distance))
         # An obstacle goes only when the beams pass it by a whole cell, where the sensor can tell.
-        gone = (beyond[passed] > self._size) & (distance[passed] > scan.range_min - self._size)
-        clear = gone | (window[rows, columns] == _UNSEEN)
-        window[rows[clear], columns[clear]] = _FREE
+        # One that is thin enough to hide between two beams is given time to be seen again.
+        gone = (beyond[passed] > self._size) & (distance > scan.range_min - self._size)
+        pierced = np.abs(beam - np.rint(beam)) * abs(scan.angle_increment) * distance < self._size
+        state = window[rows, columns]
+        clear = (state == _UNSEEN) | (gone & (pierced | (state >= _FORGOTTEN)))
+        window[rows, columns] = np.where(clear, _FREE, state + gone)
 
         cells = np.floor(ends[hit] / self._size).astype(int) - low
         cells = cells[((cells >= 0) & (cells < len(window))).all(axis=1)]

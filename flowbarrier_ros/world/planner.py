@@ -1,6 +1,7 @@
 """The slow work on maps and goals. It runs in a worker, so that no cycle waits for it."""
 
 import math
+from dataclasses import replace
 from importlib import import_module
 
 import edt
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..body import Body
 from ..config import MapRules
-from ..pose import Pose
+from ..pose import Pose, transform
 from .distance import distance_field
 from .field import Field
 from .manoeuvre import Manoeuvre, Room, find_manoeuvre
@@ -18,7 +19,7 @@ from .route import SPACING, NoRoute, Route, Size, Target, plan_route
 Point = tuple[float, float]
 
 _MOST_NODES = 12_000_000
-_MOST_OPEN_NODES = 1_000_000  # with no map, where the route is planned again and again
+_OPEN_RANGE = 20.0  # m that a route with no map covers, since it is planned again and again
 _BORDER = 2.0  # m of unseen space round all that is known, to hope through
 _IN_SIGHT = 1.5  # m
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
@@ -50,26 +51,35 @@ class Planner:
             if refusal := self._refusal(self._map, start, goal):
                 return NoRoute(refusal)
             sensed = sensed[self._map.at(sensed) > _ON_THE_MAP]
-        seen = goal, np.unique(np.rint(sensed / SPACING) @ (1, 1j)).tobytes()
+        aim = goal[:2]
+        if self._map is None:
+            sensed = sensed[np.hypot(*(sensed - start).T) < _OPEN_RANGE]
+            aim = _within_range(start, aim)
+        seen = goal, aim, np.unique(np.rint(sensed / SPACING) @ (1, 1j)).tobytes()
         if seen == self._answered:
             return Same()
         self._answered = None
-        base = self._map or _open_space(np.vstack([start, goal[:2], sensed]), self._size)
-
-        def round_about(points: np.ndarray) -> Route | NoRoute:
-            return plan_route(_with_points(base, points), self._size, start, goal[:2], goal.near)
-
-        if isinstance(route := round_about(sensed), Route):
+        base = self._map or _open_space(np.vstack([start, aim, sensed]), self._size)
+        hindered = _with_points(base, sensed)
+        route = plan_route(hindered, self._size, start, aim, goal.near)
+        if isinstance(route, Route):
             self._answered = seen
-        if isinstance(route, Route) or not len(sensed):
+            return route if aim == goal[:2] else replace(route, target=goal[:2])
+        if not len(sensed):
             return route
-        # What blocked the way some distance off may have gone since: drive there and look.
-        close = sensed[np.hypot(*(sensed - start).T) < _IN_SIGHT + self._size.turn]
-        if isinstance(hopeful := round_about(close), Route):
-            return hopeful
-        if isinstance(unhindered := round_about(sensed[:0]), NoRoute):
-            return unhindered
+        if self._map is not None:
+            # What blocked the way some distance off may have gone since: drive there and look.
+            mapped = plan_route(base, self._size, start, aim, goal.near)
+            if isinstance(mapped, NoRoute) or self._clear_ahead(mapped, hindered, start):
+                return mapped
         return NoRoute(f"with the obstacles that the lidar sees, {route.reason}", passing=True)
+
+    def _clear_ahead(self, route: Route, distance: Field, start: Point) -> bool:
+        field, points = route.field, [np.array(start)]
+        for _ in range(round((_IN_SIGHT + self._size.turn) / SPACING)):
+            way = np.array([field.at(points[-1], 1), field.at(points[-1], 2)])
+            points.append(points[-1] + SPACING * transform((0.0, 0.0, field.origin[2]), way))
+        return bool(distance.at(np.array(points)).min() > self._size.drive)
 
     def afresh(self, start: Point, goal: Target, sensed: np.ndarray) -> Route | NoRoute | Same:
         """Like `route`, but never `Same`."""
@@ -106,13 +116,20 @@ def _coarsened(fine: Field) -> Field:
     return Field(np.pad(np.ascontiguousarray(values), (0, 1)), fine.origin, fine.spacing * stride)
 
 
+def _within_range(start: Point, goal: Point) -> Point:
+    """The goal, or a stand-in on the way to it that lies beyond every obstacle in range."""
+    share = (_OPEN_RANGE + 2 * _BORDER) / max(math.dist(start, goal), 1e-9)
+    if share >= 1:
+        return goal
+    x, y = (2.0 * round((a + share * (b - a)) / 2) for a, b in zip(start, goal, strict=True))
+    return x, y
+
+
 def _open_space(points: np.ndarray, size: Size) -> Field:
     border = _BORDER + 2 * size.turn
-    low, high = points.min(axis=0) - border, points.max(axis=0) + border
-    spacing = SPACING * math.ceil(math.sqrt(np.prod(high - low) / _MOST_OPEN_NODES) / SPACING)
-    low = np.floor(low / spacing) * spacing  # so that successive routes share their nodes
-    columns, rows = np.ceil((high - low) / spacing).astype(int) + 1
-    return Field(np.full((rows, columns), 1e3, np.float32), (low[0], low[1], 0.0), spacing)
+    low = np.floor((points.min(axis=0) - border) / SPACING) * SPACING  # the same nodes each time
+    columns, rows = np.ceil((points.max(axis=0) + border - low) / SPACING).astype(int) + 1
+    return Field(np.full((rows, columns), 1e3, np.float32), (low[0], low[1], 0.0), SPACING)
 
 
 def _with_points(base: Field, points: np.ndarray) -> Field:
