@@ -33,13 +33,13 @@ class Probe:
 
     def __init__(self, node: Any, values: Mapping[str, Any], cache: str) -> None:
         self._node, self._values, self._cache = node, values, cache
-        self._commands = Mailbox(node, TwistStamped, "cmd_vel", 5000)
-        self._status = Mailbox(node, String, "flowbarrier/status", LATCHED)
-        self._reports = Mailbox(node, DiagnosticArray, "/diagnostics", 100)
-        self._contacts = Mailbox(node, Int32, "flowbarrier_simulator/contacts", LATCHED)
+        self._commands = Mailbox.open(node, TwistStamped, "cmd_vel", 5000)
+        self._status = Mailbox.open(node, String, "flowbarrier/status", LATCHED)
+        self._reports = Mailbox.open(node, DiagnosticArray, "/diagnostics", 100)
+        self._contacts = Mailbox.open(node, Int32, "flowbarrier_simulator/contacts", LATCHED)
         shown = {"theta": Float64MultiArray, "predicted_flow": Path}
         for name, kind in (shown | dict.fromkeys(SCALARS, Float64)).items():
-            Mailbox(node, kind, f"flowbarrier/{name}", 1)
+            Mailbox.open(node, kind, f"flowbarrier/{name}", 1)
         self._goals = advertise(node, PoseStamped, "goal_pose", 1)
         self._maps = advertise(node, OccupancyGrid, "map", LATCHED)
         self.processes: dict[str, Any] = {}

@@ -55,7 +55,7 @@ class Robot:
 class Safety:
     margin: float = _parameter(0.05, "Least gap between the body and an obstacle", "m", (0, 2))
     odom_timeout: float = _parameter(
-        0.3, "Age of odometry at which the robot stops", "s", (0.01, 10), live=True
+        0.3, "Age of odometry at which the robot stops", "s", (0.05, 10), live=True
     )
     scan_timeout: float = _parameter(
         0.5, "Age of the last scan at which the robot stops", "s", (0.01, 10), live=True

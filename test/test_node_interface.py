@@ -32,7 +32,7 @@ def rig(shared):
 
 
 def receive(rig, kind, name):
-    mailbox, got = Mailbox(rig.node, kind, f"flowbarrier/{name}", 1), []
+    mailbox, got = Mailbox.open(rig.node, kind, f"flowbarrier/{name}", 1), []
     rig.wait(lambda: got.append(mailbox.take()) or got[-1] is not None)
     return got[-1]
 
@@ -157,7 +157,7 @@ def test_a_change_that_cannot_be_made_is_refused_with_a_reason(rig, name, value,
 
 def test_it_warns_of_a_base_that_takes_the_other_type(rig):
     with ros_node(rig.node.get_namespace()) as base:
-        Mailbox(base, Twist, "cmd_vel", 1)
+        Mailbox.open(base, Twist, "cmd_vel", 1)
         report = rig.wait_for_report("takes Twist on", "set stamped_cmd_vel to false")
     assert report.level == DiagnosticStatus.WARN and "set stamped_cmd_vel to false" in rig.log
 
@@ -165,11 +165,11 @@ def test_it_warns_of_a_base_that_takes_the_other_type(rig):
 def test_it_warns_when_nobody_subscribes(rig):
     (commands,) = (s for s in rig.node.subscriptions if s.topic_name.endswith("/cmd_vel"))
     rig.node.destroy_subscription(commands)
-    rig.cmd_vel = Mailbox(rig.node, TwistStamped, "elsewhere", 1)
+    rig.cmd_vel = Mailbox.open(rig.node, TwistStamped, "elsewhere", 1)
     try:
         assert rig.wait_for_report("nobody subscribes").level == DiagnosticStatus.WARN
     finally:
-        rig.cmd_vel = Mailbox(rig.node, TwistStamped, "cmd_vel", 2000)
+        rig.cmd_vel = Mailbox.open(rig.node, TwistStamped, "cmd_vel", 2000)
     assert "nobody subscribes" in rig.log
 
 

@@ -38,7 +38,7 @@ def values(rig):
 
 
 def test_it_goes_round_what_the_map_lacks_and_shows_it(rig):
-    clouds = Mailbox(rig.node, PointCloud2, "flowbarrier/obstacles", 1)
+    clouds = Mailbox.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1)
     rig.reach(2.5, 0.0)
     assert rig.least_gap() > 0
     points = np.frombuffer(clouds.take().data, np.float32).reshape(-1, 3)

@@ -16,13 +16,13 @@ from ..errors import InputError
 from ..navigator import Navigator
 from ..world.map_file import load_map
 from .diagnostics import Diagnostics
-from .endpoints import Gate, advertise
+from .endpoints import Gate, advertise, wait_for
 from .inputs import Inputs
 from .monitor import Monitor
 from .parameters import declare
 
 _CLOCK_WATCH = 0.05  # s of wall time
-_ERRAND_PERIOD = 0.02  # s between looks at goals, maps and services
+_ERRAND_PERIOD = 0.04  # s between looks at goals, maps and services
 
 
 class ControllerNode(Node):
@@ -53,9 +53,18 @@ class ControllerNode(Node):
         # Simulated time sets the pace while it runs, and the steady timer steps in when it stops.
         steady, period = Clock(clock_type=ClockType.STEADY_TIME), 1 / config.control_rate
         self._steady_timer = self.create_timer(period, self._cycle, clock=steady)
-        if self.get_parameter("use_sim_time").value:
+        self._simulated = self.get_parameter("use_sim_time").value
+        if self._simulated:
             self.create_timer(period, self._simulated_tick)
             self.create_timer(_CLOCK_WATCH, self._watch_clock, clock=steady)
+
+    def spin_once(self, executor: Any) -> None:
+        """Most cycles have no errands, and go round the executor, which costs more than they do."""
+        if self._simulated or self._errands.open:
+            executor.spin_once()
+        else:
+            wait_for(self._steady_timer)
+            self._cycle()
 
     def wind_down(self) -> bool:
         """Begin to stop for good, and say whether the robot has."""
@@ -70,6 +79,9 @@ class ControllerNode(Node):
 
     def _cycle(self) -> None:
         began, odometry = time.perf_counter(), self._inputs.new_odometry()
+        self._errands.open = began >= self._errands_due
+        if self._errands.open:
+            self._errands_due = began + _ERRAND_PERIOD
         stamp = self.get_clock().now()
         now = stamp.nanoseconds * 1e-9
         doubt = "shutting down" if self._ending else self._inputs.locate(now)
@@ -81,10 +93,9 @@ class ControllerNode(Node):
         if command.active or self._moving:  # the last word to the base is always a zero
             self._send(command.linear, command.angular, stamp)
         self._moving = bool(command.linear or command.angular)
-        self._report(command, stamp, time.perf_counter() - began)
-        self._errands.open = began >= self._errands_due
-        if self._errands.open:
-            self._errands_due = began + _ERRAND_PERIOD
+        cycle_time = time.perf_counter() - began
+        self._inputs.take_scan()
+        self._report(command, stamp, cycle_time)
 
     def _send(self, linear: float, angular: float, stamp: Any) -> None:
         twist = self._message
@@ -132,8 +143,7 @@ class ControllerNode(Node):
 
     def _set_parameters(self, parameters: list[Any]) -> SetParametersResult:
         values = {parameter.name: parameter.value for parameter in parameters}
-        simulated = self.get_parameter("use_sim_time").value
-        if values.get("use_sim_time", simulated) != simulated:
+        if values.get("use_sim_time", self._simulated) != self._simulated:
             return SetParametersResult(reason="use_sim_time is fixed at start-up")
         try:
             self._navigator.update({n: v for n, v in values.items() if n in PARAMETERS})

@@ -4,6 +4,7 @@ rclpy builds its wait set twice for each callback, in Python, from every entity 
 costs more than the control cycle, so nothing is left in it that need not be.
 """
 
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -21,25 +22,42 @@ def advertise(node: Node, kind: type, topic: str, qos: Any) -> Any:
     return node.create_publisher(kind, topic, qos, event_callbacks=quiet)
 
 
-def subscribe(node: Node, kind: type, topic: str, callback: Any, qos: Any, **options: Any) -> Any:
+def subscribe(node: Node, kind: type, topic: str, callback: Any, qos: Any) -> Any:
     quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet, **options)
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet)
 
 
 class Mailbox:
     """A subscription that its owner empties, and that never wakes the executor."""
 
-    def __init__(self, node: Node, kind: type, topic: str, qos: Any) -> None:
-        self._kind = kind
-        self._subscription = subscribe(
-            node, kind, topic, lambda _: None, qos, callback_group=Gate()
-        )
+    def __init__(self, subscription: Any) -> None:
+        self._subscription, self._received = subscription, 0
+        Gate().take_in([subscription])
+
+    @classmethod
+    def open(cls, node: Node, kind: type, topic: str, qos: Any) -> "Mailbox":
+        return cls(subscribe(node, kind, topic, lambda _: None, qos))
+
+    @property
+    def waited(self) -> float:
+        """Seconds since the last message taken was received, where the middleware says."""
+        return max(time.time() - self._received * 1e-9, 0.0) if self._received else 0.0
 
     def take(self) -> Any:
         """The oldest message in the queue, or None."""
         with self._subscription.handle:
-            taken = self._subscription.handle.take_message(self._kind, False)
-        return None if taken is None else taken[0]
+            taken = self._subscription.handle.take_message(self._subscription.msg_type, False)
+        if taken is None:
+            return None
+        self._received = taken[1]["received_timestamp"]
+        return taken[0]
+
+
+def wait_for(timer: Any) -> None:
+    """Sleep until a steady timer is due, and start its next period, without an executor."""
+    time.sleep(max(timer.time_until_next_call(), 0) * 1e-9)
+    with timer.handle:
+        timer.handle.call_timer()
 
 
 class Gate(ReentrantCallbackGroup):

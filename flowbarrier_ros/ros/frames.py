@@ -1,5 +1,6 @@
 """Planar transforms between frames, through tf2 where it is installed."""
 
+from itertools import islice
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
@@ -7,6 +8,7 @@ from rclpy.time import Time
 
 from ..errors import InputError
 from ..pose import IDENTITY, Pose
+from .endpoints import Mailbox
 from .messages import planar, seconds
 
 try:
@@ -17,6 +19,7 @@ except ImportError:
 HAS_TF2 = tf2_ros is not None
 
 _JUMP = 0.01  # s
+_QUEUE = 100  # messages that tf2's listener holds
 
 
 class FrameError(InputError):
@@ -49,6 +52,9 @@ class Frames:
             # Listening to /tf is costly in Python, so it waits until two frames differ.
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, self._node)
+            self._moving = Mailbox(self._listener.tf_sub)
+        for message in islice(iter(self._moving.take, None), _QUEUE):
+            self._listener.callback(message)
         if now < self._last - _JUMP:
             self._buffer.clear()  # else tf2 keeps answering with what is now the future
         self._last = now

@@ -22,6 +22,8 @@ from .frames import HAS_TF2, FrameError, Frames
 from .messages import LATCHED, NEWEST, Measurement
 
 _LOG_PERIOD = 5.0  # s between lines about one topic
+# Reading one odometry message costs nearly as much as a cycle, and the estimator bridges the gap.
+_ODOMETRY_GAP = 0.017  # s
 _LOOKUP_PERIOD = 0.02  # s
 
 
@@ -48,10 +50,11 @@ class Inputs:
         self._goal: _Goal | None = None  # as it was sent
         self._placed: _Goal | None = None  # as the navigator has it
         self._doubt = self._scan_doubt = ""
-        self._looked_up = -math.inf
+        self._looked_up = self._odometry_due = -math.inf
+        self._odometry_gap = 0.0 if node.get_parameter("use_sim_time").value else _ODOMETRY_GAP
 
-        self._odometry = Mailbox(node, Odometry, "odom", NEWEST)
-        self._subscribe(LaserScan, "scan", self._on_scan, NEWEST)
+        self._odometry = Mailbox.open(node, Odometry, "odom", NEWEST)
+        self._scans = Mailbox.open(node, LaserScan, "scan", NEWEST)
         self.unhurried = [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
         if not config.map_file:
             # Only a latched subscription gets a map that was sent before it, and only a volatile
@@ -68,8 +71,9 @@ class Inputs:
 
     def new_odometry(self) -> Measurement | None:
         """The newest odometry, if any has come since the last call."""
-        last = self.odometry
-        if (message := self._odometry.take()) is not None:
+        last, wall = self.odometry, time.monotonic()
+        if wall >= self._odometry_due and (message := self._odometry.take()) is not None:
+            self._odometry_due = wall + self._odometry_gap
             self._guarded("odom", self._on_odometry, message)
         return None if self.odometry is last else self.odometry
 
@@ -84,6 +88,10 @@ class Inputs:
             except InputError as error:
                 self._doubt = str(error)
         return self._doubt or self._scan_doubt
+
+    def take_scan(self) -> None:
+        if (message := self._scans.take()) is not None:
+            self._guarded("scan", self._on_scan, message)
 
     def scan_latency(self, now: float) -> float:
         """The time since the newest scan in the barrier reached the node."""
@@ -148,7 +156,7 @@ class Inputs:
             return
         self._scan_doubt = ""
         stamp, sign = messages.seconds(message.header.stamp) or now, -1 if mount.upside_down else 1
-        self._arrivals.append((stamp, now))
+        self._arrivals.append((stamp, now - self._scans.waited))
         self.navigator.observe_scan(
             stamp,
             compose(self.navigator.pose_at(stamp), mount.pose),

@@ -19,7 +19,7 @@ from .messages import write_pose
 
 SCALARS = ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time")
 
-_PATH_POSES = 41
+_PATH_POSES = 21
 _MOST_POINTS = 20_000
 
 

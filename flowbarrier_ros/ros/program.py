@@ -89,7 +89,7 @@ def _spin(executor: Any, node: Any, signals: list[int]) -> int:
     failed_at = None
     while not ((signals or failed_at) and node.wind_down()):
         try:
-            executor.spin_once()
+            node.spin_once(executor)
         except Exception:
             if failed_at is None:
                 failed_at = time.monotonic()

@@ -73,6 +73,9 @@ class SimulatorNode(Node):
             self._scans = advertise(self, LaserScan, "scan", 1)
             self.create_timer(1 / self._lidar.rate, self._publish_scan)
 
+    def spin_once(self, executor: Any) -> None:
+        executor.spin_once()
+
     def wind_down(self) -> bool:
         return True
 
