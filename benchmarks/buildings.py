@@ -1,6 +1,5 @@
 """Random robots, starts and goals on real building maps, on an ideal base and on a flawed one."""
 
-import logging
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -60,7 +59,6 @@ def robots(count: int, flawed: bool) -> list[Trial]:
 
 @lru_cache(maxsize=1)
 def _load(path: str) -> tuple[Truth, Field]:
-    logging.getLogger("flowbarrier_ros").setLevel(logging.ERROR)
     world = load_map(path)
     fine = distance_field(world, MapRules())
     stride = max(1, round(0.05 / fine.spacing))

@@ -161,6 +161,7 @@ class Navigator:
         clock, driver, timeout = self._clock, self._driver, self.config.safety.odom_timeout
         elapsed, clock_problem = clock.tick(float(t), max(timeout, 3 / self.config.control_rate))
         measured_at = clock.now if stamp is None else stamp + clock.offset
+        pose = None if clock_problem else pose  # its stamp would mean nothing
         fresh = self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
         if clock_problem:
             self._hold(Status.STALE, clock_problem)

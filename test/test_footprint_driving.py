@@ -3,6 +3,8 @@ import math
 import pytest
 from scenes import LONG, assert_arrives, drive, room, wall_with_door
 
+from flowbarrier_ros.sim.base import Flaws
+
 OFF_CENTRE = {"robot.footprint": "[[0.7, 0.25], [-0.2, 0.25], [-0.2, -0.25], [0.7, -0.25]]"}
 TAIL = {"robot.footprint": "[[0.2, 0.25], [-0.7, 0.25], [-0.7, -0.25], [0.2, -0.25]]"}
 FORKS = {
@@ -57,3 +59,11 @@ def test_a_nose_inside_the_margin_backs_away():
     run = drive(room(), (7.53, 3, 0), (5, 3), LONG)
     record = assert_arrives(run, (5, 3))
     assert record.clearance.min() > record.clearance[0] - 0.002
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.005])
+@pytest.mark.parametrize("start", [(4, 0.285, 0), (7.52, 3, 0), (7.46, 3, 0.3), (0.48, 0.29, 0)])
+def test_never_works_its_way_deeper_into_the_margin(start, noise):
+    run = drive(room(), start, (2, 2), LONG, flaws=Flaws(pose_noise=noise))
+    record = run.run(6)
+    assert record.clearance.min() > record.clearance[0] - 0.002 - 3 * noise

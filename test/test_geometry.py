@@ -137,4 +137,4 @@ def test_two_safe_samples_are_safe_between_them(shape):
 
 def test_a_full_or_tiny_grid_has_a_field():
     for world in (room((0, 0, 8, 6)), GridMap(np.zeros((1, 1), np.int8), 0.05)):
-        assert drive(world, (0.02, 0.02, 0), (0.03, 0.03)).step().status == "unreachable"
+        assert drive(world, (0.02, 0.02, 0), (0.5, 0.5)).step().status == "unreachable"

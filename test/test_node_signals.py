@@ -51,6 +51,7 @@ def test_a_callback_that_raises_ends_the_program_only_once_the_robot_is_at_rest(
 
     with ros_node() as node:
         node.create_timer(0.001, cycle)
+        node.spin_once = lambda executor: executor.spin_once()
         node.wind_down = lambda: speeds[-1] == 0
         executor = rclpy.executors.SingleThreadedExecutor(context=node.context)
         executor.add_node(node)

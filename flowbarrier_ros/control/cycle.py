@@ -62,6 +62,7 @@ class FlowBarrier:
         self.problem, self.settings = problem, settings or Settings()
         self._scene = scene or Scene()
         self._m = len(problem.lower)
+        self._floor = self._last_h_s = 0.0
         self._rates: np.ndarray | float
         self._kernel = Kernel(problem, engine, self.settings, self._scene)
         self.reset()
@@ -147,10 +148,15 @@ class FlowBarrier:
 
     def _acceptable(self, found: Pass, escape: bool) -> bool:
         """A new plan needs a little in hand, so that it still passes when it is sampled anew."""
-        if found.worst >= self.settings.buffer / 3:
-            return True
-        level = self._level(found)
-        return found.worst >= (level - _LEEWAY if escape and level < 0 else max(level - _LEEWAY, 0))
+        level, buffer = self._level(found), self.settings.buffer
+        # The floor is set where the robot first finds itself too close, or is suddenly put so, and
+        # after that only rises. One that followed the robot down would let it creep into the wall.
+        if self._floor == 0 or found.h_s < self._last_h_s - buffer / 2:
+            self._floor = min(level - _LEEWAY, 0.0) if level < 0 else 0.0
+        self._floor, self._last_h_s = max(self._floor, min(found.h_s - buffer / 2, 0.0)), found.h_s
+        if escape and level < 0:
+            return found.worst >= min(self._floor, found.h_s)
+        return found.worst >= max(min(buffer / 3, level - _LEEWAY), 0.0)
 
     def _level(self, found: Pass) -> float:
         """The h_s that a plan keeps if it goes no deeper than the robot is already bound to."""
