@@ -11,9 +11,9 @@ from .command import Command, Status
 from .config import PARAMETERS, Config, flatten
 from .control.scene import SceneWriter, Task
 from .driver import Driver
-from .errors import ConfigError, InputError, MapError
+from .errors import ConfigError, MapError
 from .health import Clock, OdometryCheck
-from .pose import Pose, compose
+from .pose import Pose, checked_pose, compose
 from .pursuit import CREEP, Motion, Order, Pursuit, target_for
 from .surroundings import Surroundings
 from .world.maps import CircleMap, GridMap, Map
@@ -25,7 +25,6 @@ _log = logging.getLogger(__name__)
 _LAST_ZEROS = 0.25  # s of zero commands before falling silent, in case one is lost
 _FAULT_PAUSE = 0.5  # s at rest before trying again after a fault
 _ROLLING = 0.08  # m/s or rad/s above which a base that is taken over counts as moving
-_FARTHEST = 1e7  # m
 
 
 class Navigator:
@@ -54,7 +53,7 @@ class Navigator:
 
     def set_goal(self, x: float, y: float, yaw: float | None = None) -> None:
         """Drive to this pose in the map's frame. With no `yaw`, any final heading will do."""
-        x, y, heading = _pose("the goal", (x, y, 0.0 if yaw is None else yaw))
+        x, y, heading = checked_pose("the goal", (x, y, 0.0 if yaw is None else yaw))
         goal = target_for(self.config, x, y, None if yaw is None else heading)
         old = self._pursuit
         if old is not None and old.goal == goal and old.stands(self._driver.estimator.pose):
@@ -88,7 +87,7 @@ class Navigator:
 
     def set_localization(self, pose: Sequence[float]) -> None:
         """Where the frame of `step` and `observe_scan` lies in the map's: the same, unless set."""
-        new, old = _pose("the localisation", pose), self._world.localization
+        new, old = checked_pose("the localisation", pose), self._world.localization
         if new == old:
             return
         robot = self._driver.estimator.pose
@@ -121,7 +120,7 @@ class Navigator:
     ) -> None:
         """Take in a scan made at time t from the sensor's `pose`."""
         geometry = angle_min, angle_increment, range_min, range_max
-        scan = Scan.checked(t, _pose("the scan's pose", pose), ranges, *geometry)
+        scan = Scan.checked(t, pose, ranges, *geometry)
         self._has_lidar = True
         if scan.blind:
             return
@@ -208,11 +207,7 @@ class Navigator:
         if driver.result.executed.h_s < 0:
             return Order(task, Status.RECOVERING, "inside the safety margin: creeping out")
         if driver.result.executed.worst < 0:
-            return Order(
-                task,
-                Status.RECOVERING,
-                "no plan is certified: the way ahead is too tight to stop in with the full margin",
-            )
+            return Order(task, Status.RECOVERING, "no plan is certified: too little room to stop")
         return order
 
     def _wanted(self) -> bool:
@@ -297,13 +292,3 @@ class Navigator:
             found["flow"][:, :4],
             driver.result.mode.value,
         )
-
-
-def _pose(name: str, values: Sequence[float]) -> Pose:
-    try:
-        x, y, yaw = map(float, values)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be three numbers (x, y, yaw), not {values!r}") from None
-    if not (abs(x) < _FARTHEST and abs(y) < _FARTHEST and math.isfinite(yaw)):
-        raise InputError(f"{name} must be finite and within {_FARTHEST:g} m, not {(x, y, yaw)}")
-    return x, y, yaw

@@ -1,11 +1,26 @@
 """Planar poses (x, y, yaw) as plain tuples, which are far quicker than arrays at this size."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from .errors import InputError
+
 Pose = tuple[float, float, float]
 IDENTITY: Pose = (0.0, 0.0, 0.0)
+
+_FARTHEST = 1e7  # m
+
+
+def checked_pose(name: str, values: Sequence[float]) -> Pose:
+    try:
+        x, y, yaw = map(float, values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be three numbers (x, y, yaw), not {values!r}") from None
+    if not (abs(x) < _FARTHEST and abs(y) < _FARTHEST and math.isfinite(yaw)):
+        raise InputError(f"{name} must be finite and within {_FARTHEST:g} m, not {(x, y, yaw)}")
+    return x, y, yaw
 
 
 def wrap(angle: float) -> float:

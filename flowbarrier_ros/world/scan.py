@@ -1,13 +1,14 @@
 """What a laser scan says of the space round it, following REP 117."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..pose import Pose
+from ..pose import Pose, checked_pose
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +24,14 @@ class Scan:
     range_max: float
 
     @classmethod
-    def checked(cls, time: float, sensor: Pose, ranges: Any, *geometry: float) -> "Scan":
+    def checked(cls, time: float, sensor: Sequence[float], ranges: Any, *geometry: float) -> "Scan":
+        pose = checked_pose("the scan's pose", sensor)
         try:
-            x, y, yaw = map(float, sensor)
-            scan = cls(float(time), (x, y, yaw), np.array(ranges, float), *map(float, geometry))
+            scan = cls(float(time), pose, np.array(ranges, float), *map(float, geometry))
         except (TypeError, ValueError) as error:
-            raise InputError(f"the scan needs numbers and a pose (x, y, yaw): {error}") from None
-        if not math.isfinite(scan.time + x + y + yaw + scan.angle_min + scan.angle_increment):
-            raise InputError("the scan's time, pose and angles must be finite")
+            raise InputError(f"the scan needs numbers: {error}") from None
+        if not math.isfinite(scan.time + scan.angle_min + scan.angle_increment):
+            raise InputError("the scan's time and angles must be finite")
         if scan.ranges.ndim != 1 or len(scan.ranges) < 2 or scan.angle_increment == 0:
             raise InputError("the scan needs at least two ranges and an angle_increment besides 0")
         if not 0 <= scan.range_min < scan.range_max:
