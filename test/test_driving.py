@@ -224,3 +224,10 @@ def test_a_caller_that_steps_at_ten_hertz_still_arrives():
     run = drive(room(*wall_with_door(0.9)), (1, 1, 0), (7, 1), FAST)
     run._period = 0.1
     assert_arrives(run, (7, 1))
+
+
+@pytest.mark.parametrize("distance", [0.12, 0.18, 0.3])
+def test_a_strong_but_sluggish_base_makes_a_short_move(distance):
+    overrides = LAGGY | {"robot.max_acceleration": 3.0, "robot.response_time": 0.3}
+    flaws, goal = Flaws(0.1, 0.3, deadband=0.03), (2 + distance, 2, 1)
+    assert_arrives(drive(room(), (2, 2, 0), goal, overrides, flaws=flaws), goal, 8)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..config import Robot
 from .guide import lag_doubt
@@ -49,6 +49,8 @@ class TrackingCost:
     ) -> Array:
         t, step = self._t, times[1] - times[0]
         slowing = jnp.append(speed[1:] - speed[:-1], 0.0) / (step + 1e-9)
+        # A robot that never reached v* must not brake from it too, or a short move cancels out.
+        slowing *= jnp.clip(lax.stop_gradient(flow[:, 2]) / (speed + 1e-3), 0, 1)
         effort = controls[:, 0] - jnp.clip(slowing, -self.robot.max_acceleration, 0)
         excess = flow[:, 2] - speed
         pace = jnp.where(excess > 0, 1.0, 0.5) * excess**2 + (t * effort) ** 2
