@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from flowbarrier_ros import Navigator, load_config, load_map
-from flowbarrier_ros.pose import Pose, compose, transform
+from flowbarrier_ros.geometry.pose import Pose, compose, transform
+from flowbarrier_ros.maps.types import CircleMap
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth
-from flowbarrier_ros.world.maps import CircleMap
 
 from .runner import Options, Trial, product, report, run_trials
 

@@ -11,11 +11,11 @@ from scipy import ndimage
 
 from flowbarrier_ros import Navigator, load_config, load_map
 from flowbarrier_ros.config import MapRules
+from flowbarrier_ros.geometry.field import Field
+from flowbarrier_ros.maps.distance import distance_field
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth
-from flowbarrier_ros.world.distance import distance_field
-from flowbarrier_ros.world.field import Field
 
 from .runner import Options, Trial, fingerprint, product, report, run_trials
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from flowbarrier_ros.body import Body
+from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.sim.truth import Truth
 
 from . import figures

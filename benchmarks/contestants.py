@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowbarrier_ros import Config, Navigator, load_config, load_map
-from flowbarrier_ros.pose import Pose
+from flowbarrier_ros.geometry.pose import Pose
+from flowbarrier_ros.maps.types import CircleMap, Map
 from flowbarrier_ros.sim.base import Base
-from flowbarrier_ros.world.maps import CircleMap, Map
 
 from .peers import PEERS, Peer
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from flowbarrier_ros.maps.types import CircleMap
 from flowbarrier_ros.sim.plot import GOAL, INK, PATH, draw_map
-from flowbarrier_ros.world.maps import CircleMap
 
 from .contestants import OURS
 from .runner import Trial

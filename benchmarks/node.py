@@ -13,8 +13,8 @@ import numpy as np
 from tqdm import tqdm
 
 from flowbarrier_ros import load_map
-from flowbarrier_ros.world.maps import GridMap
-from flowbarrier_ros.world.raster import to_grid
+from flowbarrier_ros.maps.raster import to_grid
+from flowbarrier_ros.maps.types import GridMap
 
 from .runner import Options, report
 

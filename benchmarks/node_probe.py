@@ -18,11 +18,11 @@ from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64, Float64MultiArray, Int32, String
 
+from flowbarrier_ros.maps.types import GridMap
 from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.ros.endpoints import Mailbox, advertise
 from flowbarrier_ros.ros.messages import LATCHED, seconds, write_grid, write_pose
 from flowbarrier_ros.ros.monitor import SCALARS
-from flowbarrier_ros.world.maps import GridMap
 
 _POLL = 0.05  # s; commands carry their own stamps, so they need not be read at once
 _numbers = count()

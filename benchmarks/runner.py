@@ -33,8 +33,7 @@ def fingerprint(*patterns: str) -> str:
 
 
 def product() -> str:
-    folders = "", "control/", "world/", "sim/"
-    return fingerprint(*(f"flowbarrier_ros/{name}*.py" for name in folders), "config/*.yaml")
+    return fingerprint("flowbarrier_ros/**/*.py", "config/*.yaml")
 
 
 def run_trials(

@@ -11,9 +11,9 @@ from scipy import ndimage
 from tqdm import tqdm
 
 from flowbarrier_ros import load_map
-from flowbarrier_ros.pose import transform
-from flowbarrier_ros.world.maps import GridMap
-from flowbarrier_ros.world.raster import to_grid
+from flowbarrier_ros.geometry.pose import transform
+from flowbarrier_ros.maps.raster import to_grid
+from flowbarrier_ros.maps.types import GridMap
 
 from .node import Bench, Figure, changed, judged
 from .runner import Options, report

@@ -7,7 +7,7 @@ import numpy as np
 from tqdm import tqdm
 
 from flowbarrier_ros import load_config, load_map
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 from . import buildings
 from .contestants import TICK, Tick, circle_map, play, play_ours, poses

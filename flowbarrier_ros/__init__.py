@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .config import Config
-from .config_file import load_config
+from .config.parameter_file import load_config
 from .errors import ConfigError, InputError, MapError
 
 if TYPE_CHECKING:
-    from .command import Command, Status
-    from .navigator import Navigator
-    from .world.map_file import load_map
+    from .maps.map_file import load_map
+    from .navigation.command import Command, Status
+    from .navigation.navigator import Navigator
 
 __all__ = [
     "Command",
@@ -26,10 +26,10 @@ __all__ = [
 
 # Loaded on first use: launch files, the simulator and the workers start without JAX.
 _LAZY = {
-    "Command": ".command",
-    "Navigator": ".navigator",
-    "Status": ".command",
-    "load_map": ".world.map_file",
+    "Command": ".navigation.command",
+    "Navigator": ".navigation.navigator",
+    "Status": ".navigation.command",
+    "load_map": ".maps.map_file",
 }
 
 

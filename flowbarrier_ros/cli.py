@@ -10,19 +10,19 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from .body import Body
-from .command import ENDINGS, Command, Status
 from .config import Config
-from .config_file import load_config
+from .config.parameter_file import load_config
 from .errors import InputError
-from .pose import Pose
+from .geometry.body import Body
+from .geometry.pose import Pose
+from .maps.map_file import load_map
+from .navigation.command import ENDINGS, Command, Status
 from .sim.gazebo.chassis import as_built
 from .sim.gazebo.world import world_sdf
 from .sim.lidar import Lidar
 from .sim.record import Record
 from .sim.tours import TOURS, spawn_pose
 from .sim.truth import Truth
-from .world.map_file import load_map
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -136,7 +136,7 @@ def _progress(
 
 def _run(arguments: argparse.Namespace) -> int:
     config, truth, start, goal = _task(arguments)
-    from .navigator import Navigator  # JAX takes a second to load
+    from .navigation.navigator import Navigator  # JAX takes a second to load
     from .sim.run import Drive
 
     navigator = Navigator(config, None if arguments.no_map else truth.world)
@@ -197,7 +197,7 @@ def _world(arguments: argparse.Namespace) -> int:
 def _identify(arguments: argparse.Namespace) -> int:
     _check_picture(arguments.plot)
     try:
-        from .identify import identify
+        from .robot.identification import identify
     except ModuleNotFoundError as error:
         raise InputError(f"identify needs {error.name}: run pip install rosbags") from None
     print(identify(arguments.bag, arguments.cmd_topic, arguments.odom_topic, arguments.plot))

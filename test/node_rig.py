@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flowbarrier_ros.body import Body
-from flowbarrier_ros.pose import IDENTITY, compose, invert
+from flowbarrier_ros.geometry.body import Body
+from flowbarrier_ros.geometry.pose import IDENTITY, compose, invert
+from flowbarrier_ros.maps.raster import to_grid
+from flowbarrier_ros.maps.types import CircleMap
 from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.sim.base import Base
 from flowbarrier_ros.sim.truth import Truth
-from flowbarrier_ros.world.maps import CircleMap
-from flowbarrier_ros.world.raster import to_grid
 
 rclpy = pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2 or install the ros extra")
 

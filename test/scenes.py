@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from flowbarrier_ros import Navigator, load_config
+from flowbarrier_ros.maps.types import CircleMap, GridMap
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth
-from flowbarrier_ros.world.maps import CircleMap, GridMap
 
 LONG = {"robot.footprint": "[[0.45, 0.25], [-0.45, 0.25], [-0.45, -0.25], [0.45, -0.25]]"}
 FAST = {"robot.max_speed": 1.5, "robot.max_acceleration": 1.5}

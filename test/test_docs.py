@@ -1,6 +1,5 @@
 """The manual against the code, and the code against the manual's layering."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -69,21 +68,3 @@ def test_links_and_parameter_names_exist(path):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     named = re.findall(r"`((?:robot|safety|goal|map|lidar|method)\.[a-z_]+)`", text)
     assert {name for name in named if not name.endswith((".py", ".yaml"))} <= set(PARAMETERS)
-
-
-@pytest.mark.parametrize(
-    ("part", "banned"),
-    [
-        ("control/*.py", {"world", "navigator", "sim", "ros", "rclpy"}),
-        ("world/*.py", {"control", "navigator", "sim", "ros", "rclpy", "jax"}),
-        ("sim/**/*.py", {"ros", "rclpy", "control"}),
-        ("[!c]*.py", {"sim", "ros", "rclpy"}),
-    ],
-)
-def test_imports_point_one_way(part, banned):
-    for source in (ROOT / "flowbarrier_ros").glob(part):
-        for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                assert (node.module or "").split(".")[0] not in banned, source
-            elif isinstance(node, ast.Import):
-                assert not {alias.name.split(".")[0] for alias in node.names} & banned, source

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from importlib import import_module
 
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 from .base import Peer
 

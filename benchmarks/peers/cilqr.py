@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from flowbarrier_ros.control import xla
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 from . import filters
 from .base import Peer

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from flowbarrier_ros.body import Body
 from flowbarrier_ros.config import MapRules
-from flowbarrier_ros.world.field import Field
-from flowbarrier_ros.world.maps import CircleMap
-from flowbarrier_ros.world.planner import Planner
-from flowbarrier_ros.world.route import Route, Target
+from flowbarrier_ros.geometry.body import Body
+from flowbarrier_ros.geometry.field import Field
+from flowbarrier_ros.maps.types import CircleMap
+from flowbarrier_ros.planning.planner import Planner
+from flowbarrier_ros.planning.route import Route, Target
 
 
 class Guide:

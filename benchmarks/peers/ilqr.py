@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 from .problem import DT, EFFORT, MAX_CONTROL, NODE_WEIGHTS, STEPS, Algebra, Problem
 

@@ -25,7 +25,7 @@ from jax import Array, lax
 from scipy.signal import savgol_coeffs
 
 from flowbarrier_ros.control import xla
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 from . import critics
 from .base import Peer

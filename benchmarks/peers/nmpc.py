@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 from .base import Peer
 from .guide import Guide, direction

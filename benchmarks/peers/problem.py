@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 MAX_ACCELERATION = 2.0  # m/s²
 MAX_TURN_RATE = 1.0  # rad/s

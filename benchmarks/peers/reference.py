@@ -15,7 +15,7 @@ import numpy as np
 from immutabledict import immutabledict
 
 from flowbarrier_ros.control import xla
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 from .base import Peer
 from .problem import DT, HORIZON, MAX_CONTROL, MAX_SPEED, SHARPNESS, STEPS, stopping_distance, wrap

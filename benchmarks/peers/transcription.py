@@ -7,7 +7,7 @@ import tempfile
 import casadi as ca
 import numpy as np
 
-from flowbarrier_ros.world.maps import CircleMap
+from flowbarrier_ros.maps.types import CircleMap
 
 from .problem import (
     DT,

@@ -10,11 +10,11 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from std_srvs.srv import SetBool, Trigger
 
-from ..command import Command
 from ..config import PARAMETERS, Config, parse_pose
 from ..errors import InputError
-from ..navigator import Navigator
-from ..world.map_file import load_map
+from ..maps.map_file import load_map
+from ..navigation.command import Command
+from ..navigation.navigator import Navigator
 from .diagnostics import Diagnostics
 from .endpoints import Gate, advertise, wait_for
 from .inputs import Inputs

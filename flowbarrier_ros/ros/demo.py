@@ -3,10 +3,10 @@
 import os
 from collections.abc import Callable, Sequence
 
-from ..command import ENDINGS, Command
 from ..config import Config
 from ..errors import InputError
-from ..pose import Pose
+from ..geometry.pose import Pose
+from ..navigation.command import ENDINGS, Command
 from ..sim.record import Record
 from . import loopback
 

@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from ..command import Command, Status
+from ..navigation.command import Command, Status
 from .endpoints import advertise
 from .inputs import Inputs
 from .messages import LATCHED

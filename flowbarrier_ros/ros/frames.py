@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from ..errors import InputError
-from ..pose import IDENTITY, Pose
+from ..geometry.pose import IDENTITY, Pose
 from .endpoints import Mailbox
 from .messages import planar, seconds
 

@@ -14,8 +14,8 @@ from sensor_msgs.msg import LaserScan
 
 from ..config import Config
 from ..errors import InputError
-from ..navigator import Navigator
-from ..pose import Pose, compose
+from ..geometry.pose import Pose, compose
+from ..navigation.navigator import Navigator
 from . import messages
 from .endpoints import Mailbox, subscribe
 from .frames import HAS_TF2, FrameError, Frames

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from ..resources import share_directory
+from ..config.resources import share_directory
 
 
 def isolate() -> None:

@@ -10,8 +10,8 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ..errors import InputError, MapError
-from ..pose import Pose
-from ..world.maps import GridMap, check_size
+from ..geometry.pose import Pose
+from ..maps.types import GridMap, check_size
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A best-effort subscription matches reliable publishers too.

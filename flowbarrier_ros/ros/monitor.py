@@ -10,10 +10,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Float64, Float64MultiArray, Header, MultiArrayDimension
 
-from ..body import Body
-from ..command import Command
-from ..navigator import Navigator
-from ..pose import Pose, transform
+from ..geometry.body import Body
+from ..geometry.pose import Pose, transform
+from ..navigation.command import Command
+from ..navigation.navigator import Navigator
 from .endpoints import advertise
 from .messages import write_pose
 

@@ -12,7 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from std_msgs.msg import Float64, Int32, String
 
-from ..command import Command, Status
+from ..navigation.command import Command, Status
 from ..sim.record import Record
 from .endpoints import subscribe
 from .messages import LATCHED, read_odometry, write_pose

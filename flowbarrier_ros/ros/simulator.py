@@ -12,15 +12,15 @@ from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64, Int32
 
-from ..body import Body
 from ..config import PARAMETERS, Config, parse_pose
-from ..pose import Pose
+from ..geometry.body import Body
+from ..geometry.pose import Pose
+from ..maps.map_file import load_map
+from ..maps.raster import to_grid
 from ..sim.base import Base, Flaws
 from ..sim.lidar import Lidar
 from ..sim.parameters import SIM_PARAMETERS
 from ..sim.truth import Truth
-from ..world.map_file import load_map
-from ..world.raster import to_grid
 from .endpoints import advertise, subscribe
 from .frames import HAS_TF2, tf2_ros
 from .messages import LATCHED, write_grid, write_pose

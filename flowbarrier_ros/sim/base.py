@@ -5,7 +5,7 @@ import random
 from collections import deque
 from dataclasses import dataclass
 
-from ..pose import Pose, wrap
+from ..geometry.pose import Pose, wrap
 
 
 @dataclass(frozen=True)

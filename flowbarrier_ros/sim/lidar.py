@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..pose import IDENTITY, Pose, relative
-from ..world.maps import CircleMap, GridMap
+from ..geometry.pose import IDENTITY, Pose, relative
+from ..maps.types import CircleMap, GridMap
 from .truth import Truth
 
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from matplotlib.transforms import Affine2D
 
-from ..body import Body
 from ..config import Config
-from ..pose import transform
-from ..world.maps import CircleMap, Map
+from ..geometry.body import Body
+from ..geometry.pose import transform
+from ..maps.types import CircleMap, Map
 from .record import Record
 
 INK, PATH, FLOW, GOAL = "#3d4452", "#1668c1", "#f0942c", "#1a9850"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..body import Body
-from ..command import Command, Status
-from ..pose import Pose
+from ..geometry.body import Body
+from ..geometry.pose import Pose
+from ..navigation.command import Command, Status
 from .truth import Truth
 
 COLUMNS = ("t", "x", "y", "yaw", "speed", "linear", "angular", "psi_m", "psi_t", "k", "gamma")

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..body import Body
-from ..command import ENDINGS, Command
 from ..config import Config
-from ..navigator import Navigator
-from ..pose import Pose, compose
+from ..geometry.body import Body
+from ..geometry.pose import Pose, compose
+from ..navigation.command import ENDINGS, Command
+from ..navigation.navigator import Navigator
 from .base import Base, Flaws
 from .lidar import Lidar
 from .record import Record

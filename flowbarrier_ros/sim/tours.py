@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..body import Body
 from ..errors import InputError
-from ..pose import Pose
+from ..geometry.body import Body
+from ..geometry.pose import Pose
 from .truth import Truth
 
 # The start and goal of each shipped map.

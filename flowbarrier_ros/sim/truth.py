@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..body import Body, polygon_distance
 from ..config import MapRules
-from ..pose import invert, transform
-from ..world.maps import CircleMap, Map
+from ..geometry.body import Body, polygon_distance
+from ..geometry.pose import invert, transform
+from ..maps.types import CircleMap, Map
 
 _CHUNK = 2000  # poses at a time
 _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])

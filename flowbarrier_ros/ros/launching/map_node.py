@@ -5,8 +5,8 @@ import sys
 
 from ...config import PARAMETERS, Config
 from ...errors import InputError
-from ...world.map_file import load_map
-from ...world.raster import to_grid
+from ...maps.map_file import load_map
+from ...maps.raster import to_grid
 from ..program import MISSING_ROS, has_ros
 from .plans import SHOWN_MAP
 

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...body import Body
 from ...config import Config, coerce, known, parse_pose
-from ...config_file import NODE_NAME, load_config
+from ...config.parameter_file import NODE_NAME, load_config
+from ...config.resources import share_directory
 from ...errors import InputError
-from ...pose import Pose
-from ...resources import share_directory
+from ...geometry.body import Body
+from ...geometry.pose import Pose
+from ...maps.map_file import load_map
+from ...maps.types import Map
 from ...sim.gazebo.bridge import bridge_entries
 from ...sim.gazebo.chassis import as_built
 from ...sim.gazebo.world import world_sdf
@@ -21,8 +23,6 @@ from ...sim.lidar import Lidar
 from ...sim.parameters import SIM_PARAMETERS
 from ...sim.tours import TOURS, spawn_pose
 from ...sim.truth import Truth
-from ...world.map_file import load_map
-from ...world.maps import Map
 from .arguments import ARGUMENTS, TOPICS, Values, flag, namespace, overrides
 
 PACKAGE = "flowbarrier_ros"

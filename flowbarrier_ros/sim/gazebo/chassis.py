@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...body import Body
 from ...config import Config, Robot
+from ...geometry.body import Body
 
 GRAVITY = 9.8  # m/s², Gazebo's default
 MASS = 10.0  # kg, wheels included

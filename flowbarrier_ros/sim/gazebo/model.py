@@ -4,9 +4,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...body import Body
 from ...config import Config, Robot
-from ...pose import Pose
+from ...geometry.body import Body
+from ...geometry.pose import Pose
 from ..lidar import Lidar
 from .chassis import MASS, WHEEL_MASS, Chassis
 from .obstacles import edge_boxes

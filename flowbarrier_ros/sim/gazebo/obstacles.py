@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config import MapRules
-from ...pose import compose
-from ...world.maps import GridMap
+from ...geometry.pose import compose
+from ...maps.types import GridMap
 
 
 class Box(NamedTuple):

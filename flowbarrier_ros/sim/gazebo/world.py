@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element, indent, tostring
 import numpy as np
 
 from ...config import Config, MapRules
-from ...pose import Pose
-from ...world.maps import CircleMap, Map
+from ...geometry.pose import Pose
+from ...maps.types import CircleMap, Map
 from ..lidar import Lidar
 from .chassis import Chassis, as_built
 from .model import LIDAR_HEIGHT, add_robot

@@ -1,0 +1,25 @@
+"""Every parameter once, and the files and presets that hold their values."""
+
+from .parameters import (
+    PARAMETERS,
+    Config,
+    MapRules,
+    Parameter,
+    Robot,
+    coerce,
+    flatten,
+    known,
+    parse_pose,
+)
+
+__all__ = [
+    "PARAMETERS",
+    "Config",
+    "MapRules",
+    "Parameter",
+    "Robot",
+    "coerce",
+    "flatten",
+    "known",
+    "parse_pose",
+]

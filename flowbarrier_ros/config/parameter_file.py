@@ -1,0 +1,154 @@
+"""Presets and ROS parameter files."""
+
+import difflib
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import ConfigError
+from .parameters import PARAMETERS, Config, flatten
+from .resources import shipped
+from .yaml_file import locate, other_readings, read_yaml
+
+NODE_NAME = "flowbarrier"
+
+_MARKER = "ros__parameters"
+_WILDCARDS = {"*": "/[^/]+", "**": "(/[^/]+)*"}
+_GROUPS = {name.split(".")[0] for name in PARAMETERS if "." in name}
+_ROS_OWN = {"use_sim_time", "qos_overrides", "start_type_description_service"}
+
+
+def load_config(
+    source: str | os.PathLike[str] = "default",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    node: str | None = None,
+) -> Config:
+    """A preset by name, or a ROS parameter file, with `overrides` applied.
+
+    `node` is the fully qualified name whose sections are read, such as `/robot1/flowbarrier`.
+    Without it, the file must describe one flowbarrier node, in any namespace.
+    """
+    path = locate(source, shipped("config"), "preset", ConfigError)
+    document = read_yaml(path, ConfigError)
+    try:
+        config = Config().updated(_values(document, node))
+    except ConfigError as fault:
+        raise ConfigError(f"{path}: {fault}") from None
+    if config.map_file:
+        config = config.updated({"map_file": _beside(path, config.map_file)})
+    return config.updated(overrides or {})
+
+
+@dataclass(frozen=True)
+class _Section:
+    """One `ros__parameters` block, and the namespaces and node name that it stands under."""
+
+    parts: tuple[str, ...]
+    values: Any
+
+    @property
+    def key(self) -> str:
+        return "/" + "/".join(self.parts)
+
+    @property
+    def any_node(self) -> bool:
+        return self.parts[-1] in _WILDCARDS
+
+    @property
+    def precedence(self) -> tuple[bool, int, int]:
+        literal = sum(part not in _WILDCARDS for part in self.parts)
+        return not self.any_node, literal, -self.parts.count("**")
+
+    def applies(self, node: str) -> bool:
+        pattern = "".join(_WILDCARDS.get(part, "/" + re.escape(part)) for part in self.parts)
+        return re.fullmatch(pattern, node) is not None
+
+
+def _values(document: Mapping[Any, Any], node: str | None) -> dict[str, Any]:
+    if not _has_marker(document):
+        if any(str(key).startswith("/") or key == NODE_NAME for key in document):
+            raise ConfigError(f"{_MARKER}, with two underscores, is missing under the node's name")
+        return _parameters(document)
+    sections = list(_sections(document))
+    node = _only_node(sections) if node is None else "/" + node.strip("/")
+    name = node.rsplit("/", 1)[1]
+    chosen = [section for section in sections if section.applies(node)]
+    if all(section.any_node for section in chosen):
+        # As with Nav2's launch files, a file keyed by the bare name serves any namespace.
+        chosen += [section for section in sections if section.parts == (name,)]
+    strangers = {s.parts[-1] for s in sections if not s.any_node} - {name, NODE_NAME}
+
+    values: dict[str, Any] = {}
+    for section in sorted(chosen, key=lambda section: section.precedence):
+        shared = section.any_node and bool(strangers)
+        values |= {k: v for k, v in _parameters(section.values).items() if not shared or _ours(k)}
+    if all(section.any_node for section in chosen):
+        # Driving on the defaults because a key is misspelt would use the wrong robot's size.
+        if close := difflib.get_close_matches(name, strangers, 1, 0.85) or [
+            stranger for stranger in strangers if stranger == f"{NODE_NAME}_controller"
+        ]:
+            raise ConfigError(f"no section applies to {node}; did you mean {name} for {close[0]}?")
+        if not values and len(chosen) < len(sections):
+            keys = ", ".join(section.key for section in sections if section not in chosen)
+            raise ConfigError(f"no section applies to {node}; the file has {keys}")
+    return values
+
+
+def _has_marker(tree: Any) -> bool:
+    return isinstance(tree, Mapping) and (_MARKER in tree or any(map(_has_marker, tree.values())))
+
+
+def _sections(tree: Mapping[Any, Any], above: tuple[str, ...] = ()) -> Iterator[_Section]:
+    for key, value in tree.items():
+        parts = (*above, *filter(None, str(key).split("/")))
+        if key == _MARKER:
+            yield _Section(above or ("**",), value)
+        elif isinstance(value, Mapping):
+            yield from _sections(value, parts)
+        elif value is not None:
+            raise ConfigError(f"{'/'.join(parts)} is not indented under a {_MARKER} key")
+
+
+def _only_node(sections: list[_Section]) -> str:
+    """The name of the one flowbarrier node that these sections can all be meant for."""
+    ours = [section for section in sections if section.parts[-1] == NODE_NAME]
+    ours = ours or [section for section in sections if section.any_node]
+    for section in sorted(ours, key=lambda section: section.precedence, reverse=True):
+        node = "/" + "/".join([*(part for part in section.parts[:-1] if part != "**"), NODE_NAME])
+        if all(other.applies(node) for other in ours):
+            return node
+    if ours:
+        keys = ", ".join(section.key for section in ours)
+        raise ConfigError(f"has sections for several nodes ({keys}): keep one, or name the node")
+    return f"/{NODE_NAME}"
+
+
+def _parameters(tree: Any) -> dict[str, Any]:
+    """A block's values by dotted name, without empty groups and what every ROS node declares."""
+    if not isinstance(tree, Mapping | None):
+        raise ConfigError(f"{_MARKER} must hold `name: value` lines, not {tree!r}")
+    values: dict[str, Any] = {}
+    for key, branch in (tree or {}).items():
+        for name, value in flatten({key: branch}).items():
+            if name in values:
+                raise ConfigError(f"{name} is given twice, once nested and once with a dot")
+            if name.split(".")[0] not in _ROS_OWN and not (name in _GROUPS and value is None):
+                values[name] = value
+    return values
+
+
+def _ours(name: str) -> bool:
+    """Whether a name in a section that other nodes read too is ours, or a misspelling of one."""
+    near = difflib.get_close_matches(name.lower(), PARAMETERS, 1, 0.85)
+    return bool(near) or ("." in name and name.split(".")[0] in _GROUPS)
+
+
+def _beside(path: Path, map_file: str) -> str:
+    for name in (map_file, *other_readings(map_file)):
+        if os.path.isfile(candidate := path.parent / os.path.expanduser(name)):
+            return str(candidate.absolute())
+    return map_file

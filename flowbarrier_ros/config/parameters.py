@@ -1,0 +1,243 @@
+"""Every parameter once: name, unit, default, range and description."""
+
+import difflib
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import reduce
+from numbers import Real
+from typing import Any
+
+from ..errors import ConfigError
+from .footprint import parse_footprint
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter's description. `live` ones may change while the controller runs."""
+
+    default: Any
+    description: str
+    unit: str = ""
+    range: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    live: bool = False
+
+
+def _parameter(default: Any, description: str, *args: Any, **kwargs: Any) -> Any:
+    return field(default=default, metadata={"is": Parameter(default, description, *args, **kwargs)})
+
+
+@dataclass(frozen=True)
+class Robot:
+    radius: float = _parameter(0.2, "Radius of the body about the middle of the axle", "m", (0, 3))
+    footprint: str = _parameter("", "Outline as `[[x, y], ...]` in metres; it replaces the radius")
+    max_speed: float = _parameter(0.5, "Fastest forward speed", "m/s", (0.05, 10), live=True)
+    max_reverse_speed: float = _parameter(
+        0.2, "Fastest backward speed, at most `max_speed`; 0 bans it", "m/s", (0, 10), live=True
+    )
+    max_acceleration: float = _parameter(
+        1.0, "Bound on speeding up and on braking", "m/s²", (0.05, 50)
+    )
+    max_turn_rate: float = _parameter(1.5, "Fastest turn", "rad/s", (0.05, 20))
+    max_turn_acceleration: float = _parameter(
+        0.0, "Bound on changes of the turn rate; 0 for none", "rad/s²", (0, 200)
+    )
+    command_delay: float = _parameter(0.0, "Time from a command to the first response", "s", (0, 1))
+    response_time: float = _parameter(0.0, "First-order lag of both velocities", "s", (0, 2))
+
+    @property
+    def corners(self) -> tuple[tuple[float, float], ...]:
+        return tuple(parse_footprint(self.footprint))
+
+    @property
+    def reverse_speed(self) -> float:
+        return min(self.max_reverse_speed, self.max_speed)
+
+
+@dataclass(frozen=True)
+class Safety:
+    margin: float = _parameter(0.05, "Least gap between the body and an obstacle", "m", (0, 2))
+    odom_timeout: float = _parameter(
+        0.3, "Age of odometry at which the robot stops", "s", (0.05, 10), live=True
+    )
+    scan_timeout: float = _parameter(
+        0.5, "Age of the last scan at which the robot stops", "s", (0.01, 10), live=True
+    )
+    transform_timeout: float = _parameter(
+        1.0, "Age of the map's transform at which the robot stops", "s", (0.01, 60), live=True
+    )
+
+
+@dataclass(frozen=True)
+class Goal:
+    position_tolerance: float = _parameter(
+        0.1, "Distance from the goal that counts as there", "m", (0.01, 10), live=True
+    )
+    yaw_tolerance: float = _parameter(
+        0.1, "Heading error that counts as there", "rad", (0.01, 3.2), live=True
+    )
+    progress_timeout: float = _parameter(
+        15.0, "Time without progress after which the goal is given up", "s", (1, 3600), live=True
+    )
+
+
+@dataclass(frozen=True)
+class MapRules:
+    allow_unknown: bool = _parameter(False, "Drive through a map's unknown cells")
+    grey_is_free: bool = _parameter(
+        False, "Let `free_thresh` turn grey 205, a saved map's unknown, into free space"
+    )
+    occupied_threshold: int = _parameter(50, "Lowest occupancy that blocks", "%", (1, 100))
+
+
+@dataclass(frozen=True)
+class Lidar:
+    required: bool = _parameter(False, "Wait for a first scan even when there is a map")
+    range: float = _parameter(6.0, "Farthest reading that is used", "m", (1, 20))
+
+
+@dataclass(frozen=True)
+class Method:
+    engine: str = _parameter(
+        "unicycle", "Integrator of the flow and its adjoint", choices=("unicycle", "diffrax")
+    )
+    horizon: float = _parameter(
+        0.0, "Prediction horizon T; 0 derives it from the limits", "s", (0, 300)
+    )
+    knots: int = _parameter(80, "Knots p of the plan", "", (20, 2000))
+    samples: int = _parameter(
+        80, "Intervals N of the flow; at least p - 1 are used", "", (20, 2000)
+    )
+    cost_to_go: bool = _parameter(True, "Steer by the travel-time field, not the straight line")
+    sliding_plan: bool = _parameter(True, "Shift the plan along in time as it is driven")
+    multiple_rows: bool = _parameter(True, "A QP row per stretch of the flow, not one in all")
+    check: bool = _parameter(True, "Commit a plan only after a forward pass certifies it")
+    as_printed: bool = _parameter(
+        False, "The paper's cost, barriers and weights, without the four options above"
+    )
+
+
+@dataclass(frozen=True)
+class Config:
+    """All parameters, as `config.robot.radius` or `config["robot.radius"]`."""
+
+    control_rate: float = _parameter(200.0, "Control cycles a second", "Hz", (20, 2000))
+    monitor_rate: float = _parameter(
+        20.0, "Rate of the plan and barrier topics", "Hz", (0.1, 200), live=True
+    )
+    map_file: str = _parameter("", "Map to load at start; empty takes the `map` topic")
+    map_frame: str = _parameter("map", "Frame that `map_file` is drawn in")
+    initial_goal: str = _parameter("", "Goal `x y` or `x y yaw` to drive to at start")
+    stamped_cmd_vel: bool = _parameter(False, "Publish TwistStamped in place of Twist")
+    robot: Robot = Robot()
+    safety: Safety = Safety()
+    goal: Goal = Goal()
+    map: MapRules = MapRules()
+    lidar: Lidar = Lidar()
+    method: Method = Method()
+
+    def __getitem__(self, name: str) -> Any:
+        return reduce(getattr, known(name).split("."), self)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every value by its dotted name."""
+        return {name: self[name] for name in PARAMETERS}
+
+    def updated(self, values: Mapping[str, Any]) -> "Config":
+        """A copy with these values, checked. Names are dotted or nested."""
+        config = self
+        for name, raw in flatten(values).items():
+            value = coerce(name, PARAMETERS[known(name)], raw)
+            if "." in name:
+                name, leaf = name.split(".")
+                value = replace(getattr(config, name), **{leaf: value})
+            config = replace(config, **{name: value})
+        return config
+
+
+def _describe(group: Any, prefix: str = "") -> dict[str, Parameter]:
+    found = {}
+    for entry in fields(group):
+        if is_dataclass(entry.default):
+            found.update(_describe(entry.default, f"{entry.name}."))
+        else:
+            found[prefix + entry.name] = entry.metadata["is"]
+    return found
+
+
+PARAMETERS = _describe(Config)
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested mappings as one mapping with dotted names."""
+    flat = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            flat.update(flatten(value, f"{prefix}{key}."))
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def known(name: str, names: Collection[str] = PARAMETERS) -> str:
+    """The name if it is one of `names`, else an error that suggests the nearest."""
+    if name in names:
+        return name
+    same_leaf = [other for other in names if other.split(".")[-1] == name.split(".")[-1]]
+    close = same_leaf or difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    hint = f"; did you mean {close[0]}?" if close else ""
+    raise ConfigError(f"unknown parameter {name}{hint}")
+
+
+def parse_pose(name: str, value: Any, lengths: tuple[int, ...]) -> list[float]:
+    """The numbers in `"x y yaw"`, `"[x, y, yaw]"` or a list."""
+    try:
+        words = value.strip("[]() ").replace(",", " ").split() if isinstance(value, str) else value
+        numbers = [float(word) for word in words]
+    except (TypeError, ValueError):
+        numbers = [math.nan]
+    if len(numbers) not in lengths or not all(map(math.isfinite, numbers)):
+        raise ConfigError(f'{name} must look like "x y yaw", not {value!r}')
+    return numbers
+
+
+def coerce(name: str, parameter: Parameter, value: Any) -> Any:
+    """The value in the parameter's own type, if it is in range."""
+    if name == "robot.footprint":
+        corners = parse_footprint(value)
+        return str([list(corner) for corner in corners]) if corners else ""
+    if name == "initial_goal":
+        return " ".join(map(str, parse_pose(name, value, (0, 2, 3))))
+    if isinstance(parameter.default, bool):
+        word = str(value).strip().lower()
+        if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+            raise ConfigError(f"{name} must be true or false, not {value!r}")
+        return word in ("true", "yes", "on", "1")
+    if parameter.range is not None:
+        return _number(name, parameter, parameter.range, value)
+    if not isinstance(value, str) and not hasattr(value, "__fspath__"):
+        raise ConfigError(f"{name} must be text, not {value!r}")
+    if not parameter.choices:
+        return str(value)
+    if (choice := str(value).strip().lower()) not in parameter.choices:
+        raise ConfigError(f"{name} must be {' or '.join(parameter.choices)}, not {value!r}")
+    return choice
+
+
+def _number(name: str, parameter: Parameter, limits: tuple[float, float], value: Any) -> float:
+    try:
+        usable = isinstance(value, (Real, str)) and not isinstance(value, bool)
+        number = float(value) if usable else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if math.isnan(number):
+        raise ConfigError(f"{name} must be a number, not {value!r}")
+    if not limits[0] <= number <= limits[1]:
+        span = f"{limits[0]:g} to {limits[1]:g} {parameter.unit}".strip()
+        raise ConfigError(f"{name} must be from {span}, not {number:g}")
+    if isinstance(parameter.default, float):
+        return number
+    if not number.is_integer():
+        raise ConfigError(f"{name} must be a whole number, not {value!r}")
+    return int(number)

@@ -1,0 +1,1 @@
+"""Poses, outlines and fields: plain geometry that every other part shares."""

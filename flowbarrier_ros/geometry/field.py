@@ -1,0 +1,38 @@
+"""Values on a square lattice that lies anywhere in the plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .pose import Pose, invert, transform
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """`values[row, column]` belongs to the point (column, row) x `spacing` seen from `origin`."""
+
+    values: np.ndarray
+    origin: Pose
+    spacing: float
+
+    def place(self, points: np.ndarray) -> np.ndarray:
+        """Points (..., 2) as fractional (column, row)."""
+        return transform(invert(self.origin), np.asarray(points, float)) / self.spacing
+
+    def point(self, places: np.ndarray) -> np.ndarray:
+        """The inverse of `place`."""
+        return transform(self.origin, np.asarray(places, float) * self.spacing)
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        place = self.place(points)
+        return ((place >= 0) & (place <= np.array(self.values.shape[1::-1]) - 1)).all(axis=-1)
+
+    def at(self, points: np.ndarray, channel: int | None = None) -> np.ndarray:
+        """The bilinear value at points (..., 2). Beyond the lattice its edge continues."""
+        values = self.values if channel is None else self.values[..., channel]
+        place = np.clip(self.place(points), 0, np.array(values.shape[::-1]) - 1.001)
+        column, row = place[..., 0].astype(int), place[..., 1].astype(int)
+        across, up = place[..., 0] - column, place[..., 1] - row
+        below = values[row, column] * (1 - across) + values[row, column + 1] * across
+        above = values[row + 1, column] * (1 - across) + values[row + 1, column + 1] * across
+        return below * (1 - up) + above * up

@@ -1,0 +1,51 @@
+"""Planar poses (x, y, yaw) as plain tuples, which are far quicker than arrays at this size."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+
+Point = tuple[float, float]
+Pose = tuple[float, float, float]
+IDENTITY: Pose = (0.0, 0.0, 0.0)
+
+_FARTHEST = 1e7  # m
+
+
+def checked_pose(name: str, values: Sequence[float]) -> Pose:
+    try:
+        x, y, yaw = map(float, values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be three numbers (x, y, yaw), not {values!r}") from None
+    if not (abs(x) < _FARTHEST and abs(y) < _FARTHEST and math.isfinite(yaw)):
+        raise InputError(f"{name} must be finite and within {_FARTHEST:g} m, not {(x, y, yaw)}")
+    return x, y, yaw
+
+
+def wrap(angle: float) -> float:
+    """The same angle between -π and π."""
+    return math.remainder(angle, math.tau)
+
+
+def compose(a: Pose, b: Pose) -> Pose:
+    """Pose b, given relative to a, in a's parent frame."""
+    cos, sin = math.cos(a[2]), math.sin(a[2])
+    return a[0] + cos * b[0] - sin * b[1], a[1] + sin * b[0] + cos * b[1], a[2] + b[2]
+
+
+def relative(a: Pose, b: Pose) -> Pose:
+    """Pose b as seen from a."""
+    cos, sin, dx, dy = math.cos(a[2]), math.sin(a[2]), b[0] - a[0], b[1] - a[1]
+    return cos * dx + sin * dy, cos * dy - sin * dx, b[2] - a[2]
+
+
+def invert(a: Pose) -> Pose:
+    return relative(a, IDENTITY)
+
+
+def transform(a: Pose, points: np.ndarray) -> np.ndarray:
+    """Points (..., 2), given relative to a, in a's parent frame."""
+    cos, sin, x, y = math.cos(a[2]), math.sin(a[2]), points[..., 0], points[..., 1]
+    return np.stack([a[0] + cos * x - sin * y, a[1] + sin * x + cos * y], axis=-1)

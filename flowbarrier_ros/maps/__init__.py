@@ -1,0 +1,1 @@
+"""Maps: their files and images, their rasters and their distance fields."""

@@ -1,0 +1,1 @@
+"""The `Navigator`: its states, its watchdogs and its behaviours."""

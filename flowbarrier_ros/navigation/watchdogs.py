@@ -1,0 +1,125 @@
+"""Whether the clock and the odometry can be trusted."""
+
+import math
+from collections.abc import Sequence
+
+from ..errors import InputError
+from ..geometry.pose import Pose
+
+_FASTEST = 20.0  # m/s, twice what a robot may be given
+_BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
+_BLIND_TIME = 2.5  # s ... and for how long
+_REPEATS = "it repeats one pose while reporting a speed"
+_OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
+
+
+class Clock:
+    """Turns the caller's times into a time of its own that only goes forward."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._last: float | None = None
+        self._repeats = 0
+        self.now = 0.0
+        self.offset = 0.0  # own time less the caller's
+
+    def tick(self, time: float, patience: float) -> tuple[float, str]:
+        """The time elapsed, and what is wrong with the clock, if anything is."""
+        if not math.isfinite(time):
+            raise InputError(f"t must be finite, not {time}")
+        last, self._last = self._last, time
+        if last is None:
+            self.offset = -time
+            return 0.0, ""
+        elapsed, problem = time - last, ""
+        self._repeats = 0 if elapsed else self._repeats + 1
+        if elapsed < 0:
+            elapsed, problem = self._period, f"the clock jumped back by {-elapsed:.3g} s"
+        elif self._repeats * self._period > patience:
+            elapsed, problem = self._period, "the clock has stopped: check /clock and use_sim_time"
+        elif elapsed > patience:
+            problem = f"a cycle came {elapsed:.3g} s after the last: overload, or a clock jump"
+        self.now += elapsed
+        self.offset = self.now - time
+        return elapsed, problem
+
+
+class OdometryCheck:
+    """Picks out the odometry that is new and usable, and says when there has been none."""
+
+    def __init__(self) -> None:
+        self.stamp = -math.inf
+        self.speed = self.turn_rate = 0.0
+        self._pose: Pose | None = None
+        self._unchanged_since = self._commanded = 0.0
+        self._unusable = self._doubt = ""
+        self._frozen = False  # it stays so when the robot stops, or it would set off blind again
+
+    def take(
+        self,
+        now: float,
+        stamp: float,
+        pose: Sequence[float] | None,
+        speed: float,
+        turn_rate: float,
+        timeout: float,
+    ) -> Pose | None:
+        """The pose, if this sample is one to use."""
+        self._unusable = ""
+        if pose is None:
+            return None
+        try:
+            x, y, yaw = pose
+            x, y, yaw, speed, turn_rate = (
+                float(x),
+                float(y),
+                float(yaw),
+                float(speed),
+                float(turn_rate),
+            )
+        except (TypeError, ValueError):
+            raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
+        if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:
+            self._unusable = "the odometry is not finite"
+        elif abs(speed) > _FASTEST or abs(turn_rate) > 3 * _FASTEST:
+            self._unusable = "the odometry reports an impossible velocity"
+        elif stamp > now + timeout:
+            self._doubt = "its stamps lie in the future; check use_sim_time and the clocks"
+        elif stamp < self.stamp - 1e-6:
+            self._doubt = "its stamps are out of order"
+        elif stamp > self.stamp + 1e-6:
+            pose = x, y, yaw
+            if pose != self._pose:
+                self.forgive()
+            elif abs(speed) > 0.05 or abs(turn_rate) > 0.1:
+                self._doubt = _REPEATS
+                self._frozen |= now - self.stamp > timeout
+                return None
+            self._pose, self.speed, self.turn_rate = pose, speed, turn_rate
+            self.stamp = min(stamp, now)
+            self._doubt = _OLD if now - stamp > timeout else ""
+            return pose
+        return None
+
+    def commanded(self, now: float, distance: float, turn: float) -> None:
+        if not self._commanded:
+            self._unchanged_since = now
+        self._commanded += abs(distance) + abs(turn) / 4
+
+    def forgive(self) -> None:
+        """Trust a pose that has stood still again."""
+        self._commanded, self._frozen = 0.0, False
+
+    def problem(self, now: float, timeout: float) -> str:
+        if self._unusable:
+            return self._unusable
+        if now - self.stamp > timeout:
+            what = (
+                "no odometry yet" if self._pose is None else f"no fresh odometry for {timeout:g} s"
+            )
+            return f"{what}: {self._doubt or 'check the base driver and the odom topic'}"
+        if self._frozen:
+            return f"the odometry is frozen: {_REPEATS}"
+        if self._commanded > _BLIND_DISTANCE and now - self._unchanged_since > _BLIND_TIME:
+            return "no progress: the odometry shows no motion, so its driver or the base is stalled"
+        return ""

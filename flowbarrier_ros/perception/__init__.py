@@ -1,0 +1,1 @@
+"""From sensor readings to what is known of the space round the robot."""

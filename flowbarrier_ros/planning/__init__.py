@@ -1,0 +1,1 @@
+"""Routes and manoeuvres, and the worker that keeps them off the control thread."""

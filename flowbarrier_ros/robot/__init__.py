@@ -1,0 +1,1 @@
+"""The differential-drive robot: its `Problem`, its state estimate and its commands."""

@@ -1,0 +1,46 @@
+"""Plans that bring the unicycle to rest."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..config import Robot
+from ..control.plan import Plan
+
+
+def stops(
+    robot: Robot, horizon: float, s: float, limits: tuple[float, float], plan: Plan, lead: float
+) -> Iterator[Plan]:
+    """Full braking from commanded speed s after `lead` seconds of `plan`: first along the plan's
+    own path, then straight on, then swerving to either side."""
+    theta, knots = plan.theta, len(plan.theta)
+    gap = horizon / (knots - 1)
+    if plan.gamma:
+        times = gap * np.arange(knots)
+        theta = np.stack([np.interp(times + plan.gamma, times, u, right=0) for u in theta.T], 1)
+    kept = min(math.ceil(lead / gap) + 1, knots - 1) if lead else 0
+    planned = np.clip(s + _integral(theta[:, 0], gap), *limits)
+
+    # Knot i changes the speed by its value times weight i, so the last braking knot is partial.
+    weights = np.full(knots, gap)
+    weights[0] = weights[-1] = gap / 2
+    left = s + weights[:kept] @ theta[:kept, 0]
+    most = robot.max_acceleration * weights[kept:]
+    shed = np.clip(abs(left) - (np.cumsum(most) - most), 0, most)
+    braking = np.concatenate([theta[:kept, 0], -math.copysign(1, left) * shed / weights[kept:]])
+    speed = np.abs(np.clip(s + _integral(braking, gap), *limits))
+
+    # The same turn for each metre as the plan has, at the lower speed.
+    arc, old_arc = _integral(speed, gap), _integral(np.abs(planned), gap)
+    old_speed = np.interp(arc, old_arc, np.abs(planned))
+    slowing = np.minimum(speed / (old_speed + 1e-6), 1.0)
+    along_path = np.interp(arc, old_arc, theta[:, 1]) * slowing
+    swerve = robot.max_turn_rate * np.minimum(speed / max(abs(left) / 2, 0.3), 1.0)
+    for turns in (along_path, np.zeros(knots), swerve, -swerve):
+        turns[:kept] = theta[:kept, 1]
+        yield Plan(np.stack([braking, turns], axis=1), 0.0)
+
+
+def _integral(values: np.ndarray, gap: float) -> np.ndarray:
+    return gap * (np.cumsum(values) - (values + values[0]) / 2)

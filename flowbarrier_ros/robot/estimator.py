@@ -1,0 +1,109 @@
+"""Where the robot will be when the next command takes effect.
+
+A model of the base without its delay is driven by the same commands as the base. The real robot
+is where that model was one delay ago, so the model's motion since then, added to the measured
+pose, covers both the odometry's age and the commands still on their way (a Smith predictor).
+"""
+
+import math
+from bisect import bisect_right
+
+from ..geometry.pose import Pose, compose, relative, wrap
+
+# x, y, yaw, speed, turn rate
+State = tuple[float, float, float, float, float]
+
+_SMOOTHING = 0.08  # s; a milliradian of noise swings the far end of the flow by a centimetre
+_TRUST = 0.012  # m and rad: the estimate is never further than this from the last measurement
+_HISTORY = 4096  # commands
+
+
+class Estimator:
+    def __init__(self, delay: float, lag: float) -> None:
+        self._delay, self._lag = delay, lag
+        self._times: list[float] = []
+        self._history: list[tuple[State, float, float]] = []  # and the command held from then
+        self.stamp = -math.inf
+        self.pose: Pose = (0.0, 0.0, 0.0)  # smoothed, at `stamp`; the yaw is continuous
+        self._model_then: State = (0.0,) * 5
+        self._surplus = 0.0, 0.0  # measured velocities less the model's
+        self._model_now: State = (0.0,) * 5
+        self._predicted: tuple[float, State] | None = None
+        self.speed = self.turn_rate = 0.0  # as measured, smoothed
+
+    def restart(self, time: float, speed: float, turn_rate: float) -> None:
+        """Forget past commands: take the base to have held these velocities all along."""
+        self._times, self._history = [time], [((0.0, 0.0, 0.0, speed, turn_rate), speed, turn_rate)]
+        self._model_then = self._model(self.stamp - self._delay if self.stamp > -math.inf else time)
+        self._surplus, self._predicted = (0.0, 0.0), None
+
+    def measure(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> None:
+        """Take in odometry that is newer than the last. A jump in it moves the pose, no more."""
+        model = self._model(stamp - self._delay)
+        keep = math.exp((self.stamp - stamp) / _SMOOTHING)
+        if self.stamp > -math.inf:
+            x, y, yaw = compose(self.pose, relative(self._model_then[:3], model[:3]))
+            dx, dy, turn = x - pose[0], y - pose[1], wrap(yaw - pose[2])
+            share = min(keep, _TRUST / (math.hypot(dx, dy) + 1e-12))
+            yaw += turn * (min(keep, _TRUST / (abs(turn) + 1e-12)) - 1)
+            pose = pose[0] + share * dx, pose[1] + share * dy, yaw
+        self._predicted = None
+        self.speed = keep * self.speed + (1 - keep) * speed
+        self.turn_rate = keep * self.turn_rate + (1 - keep) * turn_rate
+        if self._lag:
+            fast = keep * keep
+            self._surplus = (
+                fast * self._surplus[0] + (1 - fast) * (speed - model[3]),
+                fast * self._surplus[1] + (1 - fast) * (turn_rate - model[4]),
+            )
+        self.stamp, self.pose, self._model_then = stamp, pose, model
+
+    def predict(self, time: float) -> State:
+        """The state at which a command given at `time` starts to act."""
+        if self._predicted is not None and self._predicted[0] == time:
+            return self._predicted[1]
+        if time - self.stamp + self._delay < 1e-9 and not self._lag:
+            self._model_now = self._model_then  # nothing to carry forward
+            return self.pose + self._model_then[3:]
+        self._model_now = now = self._model(time)
+        x, y, yaw = relative(self._model_then[:3], now[:3])
+        speed, turn_rate = now[3:]
+        if self._lag:
+            fade = math.exp((self.stamp - self._delay - time) / self._lag)
+            x += self._surplus[0] * self._lag * (1 - fade)
+            yaw += self._surplus[1] * self._lag * (1 - fade)
+            speed += self._surplus[0] * fade
+            turn_rate += self._surplus[1] * fade
+        self._predicted = time, (*compose(self.pose, (x, y, yaw)), speed, turn_rate)
+        return self._predicted[1]
+
+    def record(self, time: float, linear: float, angular: float) -> None:
+        """Note the command given at the `time` of the last `predict`."""
+        self._times.append(time)
+        self._history.append((self._model_now, linear, angular))
+        if len(self._times) > _HISTORY + 64:
+            del self._times[:64], self._history[:64]
+
+    def pose_at(self, time: float) -> Pose:
+        """The real robot's pose at a recent time."""
+        model = self._model(time - self._delay)
+        return compose(self.pose, relative(self._model_then[:3], model[:3]))
+
+    def _model(self, time: float) -> State:
+        index = -1 if time >= self._times[-1] else max(bisect_right(self._times, time) - 1, 0)
+        return advance(*self._history[index], time - self._times[index], self._lag)
+
+
+def advance(state: State, linear: float, angular: float, time: float, lag: float) -> State:
+    """A base with first-order lag, `time` after it was given a command."""
+    x, y, yaw, speed, turn_rate = state
+    length, turn = linear * time, angular * time
+    if lag and time >= 0:
+        fade = math.exp(-time / lag)
+        length += (speed - linear) * lag * (1 - fade)
+        turn += (turn_rate - angular) * lag * (1 - fade)
+        linear, angular = linear + (speed - linear) * fade, angular + (turn_rate - angular) * fade
+    if turn:
+        length *= math.sin(turn / 2) / (turn / 2)
+    middle = yaw + turn / 2
+    return x + length * math.cos(middle), y + length * math.sin(middle), yaw + turn, linear, angular

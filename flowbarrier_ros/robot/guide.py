@@ -1,0 +1,138 @@
+"""The heading and speed that the cost asks of each sample of the flow.
+
+They are read at a *guide*: a point that runs down the cost-to-go from the robot's place, level
+with the flow. Read at the flow itself, they would swing with its sideways error, and in a
+passage that loop has enough gain to make the plan chatter.
+"""
+
+import math
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..config import Robot
+from ..control.problem import Scene
+from .scene import ROUTE, Layer, task_of
+
+_IN_SIGHT = 0.15  # m; within twice this the field is too coarse, and the guide makes for the goal
+_DRIFT = 0.5  # 1/s at which the guide drifts towards the flow
+_BRAKING = 0.85  # of the acceleration limit; the rest is kept for corrections
+_REACTION = 0.07  # s in which the robot may cover its room to spare
+_LAG_DOUBT = 0.25  # of the stated delay and response time, by which they may be wrong
+_AT_REST_BEYOND, _FULL_SPEED_WITHIN = 1.35, 0.45  # rad off the guide's heading
+_HEAD_START = 0.15  # s of acceleration by which the wanted speed may lead the robot's
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Without `use_route` the guide runs straight for the goal."""
+
+    robot: Robot
+    horizon: float
+    use_route: bool
+
+    def __call__(self, times: Array, flow: Array, room: Array, scene: Scene) -> tuple[Array, Array]:
+        """The wanted heading, unwrapped, and the wanted speed. `room` is h_s along the flow."""
+        task, step = task_of(scene), times[1] - times[0]
+        way, left, ahead = self._trace(flow, step, scene)
+        cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
+        cap, whole_way = self._brake_ahead(cap, left, ahead)
+        fade = 0.6 * min(self.robot.max_acceleration, 1.5 * self.robot.max_speed)
+        cap = jnp.minimum(cap, fade * (self.horizon - times))
+        heading, speed = self._approach(flow[0], step, whole_way, (cap, way, left), scene)
+        manual = task.manual > 0
+        return jnp.where(manual, task.yaw, heading), jnp.where(manual, task.speed, speed)
+
+    def _trace(self, flow: Array, step: Array, scene: Scene) -> tuple[Array, Array, Array]:
+        """At each sample, the guide's heading, its way left to go, and its next advance."""
+        task, route = task_of(scene), Layer(scene, ROUTE)
+        pull = step * _DRIFT
+
+        def follow(carry: Array, sample: Array) -> tuple[Array, Array]:
+            x, y, last_x, last_y, arrived = carry
+            to_x, to_y = task.x - x, task.y - y
+            left = jnp.sqrt(to_x**2 + to_y**2 + 1e-12)
+            way_x, way_y = to_x / left, to_y / left
+            if self.use_route:
+                found = route.channels_at(x, y, 3)
+                far_x, far_y = route.turned(found[1], found[2])
+                far = lax.clamp(0.0, found[0] / _IN_SIGHT - 1, 1.0)
+                way_x, way_y = way_x + far * (far_x - way_x), way_y + far * (far_y - way_y)
+                left += far * jnp.maximum(found[0] - left, 0)
+            way_x += arrived * (last_x - way_x)
+            way_y += arrived * (last_y - way_y)
+            along = (sample[0] - x) * way_x + (sample[1] - y) * way_y
+            ahead = lax.clamp(0.0, along, left) * (1 - arrived)
+            x, y = x + ahead * way_x, y + ahead * way_y
+            # A slow drift towards the flow turns its sideways error into a heading that mends it.
+            drift = pull * lax.clamp(0.0, 2 * left - 0.5, 1.0)
+            x, y = x + drift * (sample[0] - x), y + drift * (sample[1] - y)
+            arrived = jnp.maximum(arrived, left - ahead < 0.5 * task.tolerance)
+            return jnp.stack([x, y, way_x, way_y, arrived]), jnp.stack([way_x, way_y, left, ahead])
+
+        following = jnp.concatenate([flow[1:, :2], flow[-1:, :2]])
+        way_x, way_y, left, ahead = lax.scan(follow, jnp.pad(flow[0, :2], (0, 3)), following)[1].T
+        return jnp.arctan2(way_y, way_x), left, ahead
+
+    def _safe_speed(self, off: Array, left: Array, room: Array, scene: Scene) -> Array:
+        """Slow where there is little room, or where the robot is `off` the guide's heading."""
+        robot, task, off, room = self.robot, task_of(scene), jnp.abs(off), jnp.maximum(room, 0)
+        cap = jnp.minimum(task.speed, 0.05 + (room + 0.04) / (_REACTION + lag_doubt(robot)))
+        # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
+        # goal that must shrink with the distance, or the robot would circle it.
+        stray = jnp.minimum(room / 2 + 0.03, left * off / 4)
+        cap = jnp.minimum(cap, robot.max_turn_rate * (stray + 1e-4) / (off**2 / 2 + 1e-5))
+        cap *= jnp.clip((_AT_REST_BEYOND - off) / (_AT_REST_BEYOND - _FULL_SPEED_WITHIN), 0, 1)
+        return jnp.where(left < 0.6 * task.tolerance, task.speed * (off < 1), cap)
+
+    def _brake_ahead(self, cap: Array, left: Array, ahead: Array) -> tuple[Array, Array]:
+        """The caps lowered so that later ones can be met, and the whole way to the goal."""
+        braking = _BRAKING * self.robot.max_acceleration
+
+        def back(later: Array, here: Array) -> tuple[Array, Array]:
+            squared = jnp.minimum(here[0] ** 2, later[0] + 2 * braking * here[1])
+            return jnp.stack([squared, later[1] + here[1]]), squared
+
+        end = jnp.stack([jnp.inf, left[-1] - ahead[-1]])
+        first, squared = lax.scan(back, end, jnp.stack([cap, ahead], axis=1), reverse=True)
+        return jnp.sqrt(squared), first[1]
+
+    def _approach(
+        self, x: Array, step: Array, whole_way: Array, along: tuple[Array, ...], scene: Scene
+    ) -> tuple[Array, Array]:
+        """Run an ideal robot along the caps to rest at the goal, then turn it to its heading."""
+        robot, task = self.robot, task_of(scene)
+        braking = _BRAKING * robot.max_acceleration
+        ease = braking * (0.12 + lag_doubt(robot))  # the speed below which braking eases off
+        turn = robot.max_turn_rate * step
+        # At speed the final turn may begin early. From a standstill the robot must get there first.
+        early = (x[2] > 0.15) | (along[2][0] < 0.8 * task.tolerance)
+        turn_within = task.tolerance * jnp.where(early, 0.8, 0.25)
+
+        def forward(carry: Array, here: Array) -> tuple[Array, Array]:
+            (speed, rest, heading), (cap, way, left) = carry, here
+            gap = jnp.maximum(rest - 0.2 * task.tolerance, 0)
+            stopping = jnp.sqrt(2 * braking * gap + ease**2) - ease
+            speed = jnp.minimum(jnp.minimum(cap, speed), stopping)
+            # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
+            there = (rest < turn_within) & (left < 2 * task.tolerance)
+            change = _wrap(jnp.where(there, task.yaw, way) - heading)
+            heading += jnp.where(there, task.has_yaw * lax.clamp(-turn, change, turn), change)
+            faster = speed + robot.max_acceleration * step
+            return jnp.stack([faster, rest - speed * step, heading]), jnp.stack([heading, speed])
+
+        coasting = robot.response_time * x[4] if robot.response_time else 0.0
+        speed = jnp.maximum(x[2], 0) + _HEAD_START * robot.max_acceleration
+        start = jnp.stack([speed, whole_way - coasting, x[3]])
+        heading, speed = lax.scan(forward, start, jnp.stack(along, axis=1))[1].T
+        return heading, speed
+
+
+def lag_doubt(robot: Robot) -> float:
+    """How much later than stated the base may answer, in seconds."""
+    return _LAG_DOUBT * (robot.command_delay + robot.response_time)
+
+
+def _wrap(angle: Array) -> Array:
+    return angle - math.tau * jnp.floor(angle / math.tau + 0.5)

@@ -1,0 +1,139 @@
+"""The robot's scene: fields on lattices, the goal and the speed limits, in arrays of fixed shape.
+
+A field of any size lies at the start of a buffer of `CAPACITY` floats. The rest is never touched,
+so it takes no memory, and a new map neither recompiles the cycle nor changes what it costs.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..control import xla
+from ..control.problem import Scene
+from ..geometry.pose import Pose
+
+CAPACITY = 2**26
+MAP, SENSED, ROUTE = range(3)  # the layers
+FAR = 100.0  # the distance to an obstacle when there is none, in m
+
+_HEADER = 7
+_LIMITS = 3 * _HEADER
+_TASK = _LIMITS + 2
+
+
+class Task(NamedTuple):
+    """What the cost asks for."""
+
+    x: float
+    y: float
+    yaw: float
+    has_yaw: float  # 1 or 0
+    tolerance: float
+    speed: float  # to cruise at
+    # Where `manual` is 1 the route is ignored: the robot turns to `yaw`, unwrapped, at `speed`.
+    manual: float = 0.0
+
+
+def to_device(values: np.ndarray) -> Array:
+    """A field's values as a layer's buffer. It copies them, so keep it off the control thread."""
+    spare = np.zeros(CAPACITY + 16, np.float32)
+    start = -spare.ctypes.data % 64 // 4  # JAX adopts an aligned buffer and copies any other
+    buffer = spare[start : start + CAPACITY]
+    buffer[: values.size].reshape(values.shape)[...] = values
+    return jax.device_put(buffer, xla.start(), may_alias=True)
+
+
+@cache
+def _nothing() -> Array:
+    return to_device(np.full(16, FAR))
+
+
+class SceneWriter:
+    """Keeps a `Scene` up to date. It starts with no obstacles."""
+
+    def __init__(self) -> None:
+        self.scene = Scene(np.zeros(_TASK + len(Task._fields)), (_nothing(),) * 3)
+        for layer in (MAP, SENSED, ROUTE):
+            self.clear(layer)
+        self._task: Task | None = None
+        self.set_task(Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0))
+
+    def clear(self, layer: int) -> None:
+        self.set_layer(layer, _nothing(), (2, 2), (0.0, 0.0, 0.0), 1e-3)
+
+    def set_layer(
+        self, layer: int, buffer: Array, shape: tuple[int, ...], origin: Pose, spacing: float
+    ) -> None:
+        values, arrays = self.scene
+        header = (*origin[:2], math.cos(origin[2]), math.sin(origin[2]), spacing, *shape[:2])
+        values[layer * _HEADER : (layer + 1) * _HEADER] = header
+        self.scene = Scene(values, (*arrays[:layer], buffer, *arrays[layer + 1 :]))
+
+    def set_speed_limits(self, low: float, high: float) -> None:
+        self.scene.values[_LIMITS] = low
+        self.scene.values[_LIMITS + 1] = high
+
+    def set_task(self, task: Task) -> None:
+        if task is not self._task:
+            self.scene.values[_TASK:] = self._task = task
+
+
+def speed_limits(scene: Scene) -> tuple[Array, Array]:
+    return scene.values[_LIMITS], scene.values[_LIMITS + 1]
+
+
+def task_of(scene: Scene) -> Task:
+    return Task(*(scene.values[_TASK + i] for i in range(len(Task._fields))))
+
+
+class Layer:
+    """One field of a scene. Beyond its lattice, its edge continues."""
+
+    def __init__(self, scene: Scene, layer: int) -> None:
+        header = (scene.values[layer * _HEADER + i] for i in range(_HEADER))
+        self._x, self._y, self._cos, self._sin, self.spacing, self._rows, self._columns = header
+        self._buffer = scene.arrays[layer]
+
+    def at(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        """A one-channel field's bilinear value at (x, y), and its slopes along x and y."""
+        (a, b, c, d), across, up = self._cell(x, y, 1)
+        a, b, c, d = a[..., 0], b[..., 0], c[..., 0], d[..., 0]
+        below, above = a + across * (b - a), c + across * (d - c)
+        slope = b - a + up * (d - c - b + a), above - below
+        return below + up * (above - below), *self.turned(*(s / self.spacing for s in slope))
+
+    def channels_at(self, x: Array, y: Array, channels: int) -> Array:
+        (a, b, c, d), across, up = self._cell(x, y, channels)
+        below, above = a + across * (b - a), c + across * (d - c)
+        return below + up * (above - below)
+
+    def turned(self, along: Array, across: Array) -> tuple[Array, Array]:
+        """A vector on the lattice's axes, on the scene's."""
+        return self._cos * along - self._sin * across, self._sin * along + self._cos * across
+
+    def _cell(self, x: Array, y: Array, channels: int) -> tuple[list[Array], Array, Array]:
+        x, y = (x - self._x) / self.spacing, (y - self._y) / self.spacing
+        column = lax.clamp(0.0, self._cos * x + self._sin * y, self._columns - 1.001)
+        row = lax.clamp(0.0, self._cos * y - self._sin * x, self._rows - 1.001)
+        node = jnp.floor(row) * self._columns + jnp.floor(column)
+        first = (node * channels).astype(jnp.int32)
+        stride = (self._columns * channels).astype(jnp.int32)
+        first, across, up = (first, column - jnp.floor(column), row - jnp.floor(row))
+        # A gather clamps its indices, so even a flow that is not a number reads inside the buffer.
+        numbers = lax.GatherDimensionNumbers((first.ndim,), (), (0,))
+        below, above = (
+            lax.gather(
+                self._buffer, at[..., None], numbers, (2 * channels,), mode="promise_in_bounds"
+            )
+            for at in (first, first + stride)
+        )
+        below, above = (below.astype(float), above.astype(float))
+        corners = [
+            pair[..., side : side + channels] for pair in (below, above) for side in (0, channels)
+        ]
+        return corners, across, up

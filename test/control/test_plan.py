@@ -1,0 +1,53 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from flowbarrier_ros.config import Robot
+from flowbarrier_ros.control import Plan, plan, xla
+from flowbarrier_ros.robot import braking
+
+xla.start()
+THETA = np.random.default_rng(0).normal(size=(9, 2))
+KNOTS = np.linspace(0, 2, 9)
+
+
+def test_the_plan_is_linear_between_its_knots():
+    times = np.linspace(0, 2, 31)
+    expected = np.c_[[np.interp(times, KNOTS, u) for u in THETA.T]].T
+    np.testing.assert_allclose(plan.evaluate(jnp.array(THETA), 2.0, jnp.array(times)), expected)
+    np.testing.assert_allclose([plan.control_at(THETA, 2.0, time) for time in times], expected)
+
+
+def test_pulling_back_is_the_transpose_of_evaluating():
+    times, weights = jnp.linspace(0.3, 2, 14), np.random.default_rng(1).normal(size=(14, 2))
+    forward = (plan.evaluate(jnp.array(THETA), 2.0, times) * weights).sum()
+    assert (plan.pull_back(jnp.array(weights), 9, 2.0, times) * THETA).sum() == pytest.approx(
+        forward
+    )
+
+
+@pytest.mark.parametrize("time", [0.0, 0.1, 0.8, 5.0])
+def test_sliding_reads_the_plan_later(time):
+    expected = [np.interp(KNOTS + time, np.r_[KNOTS, 2.25], np.r_[u, 0]) for u in THETA.T]
+    np.testing.assert_allclose(plan.slide(jnp.array(THETA), 2.0, time).T, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("gamma", [0.0, 0.5])
+def test_a_limited_plan_starts_from_the_last_control_and_is_never_steep(gamma):
+    knots = np.array(
+        plan.limit_slope(jnp.array(THETA[:, 0]), 2.0, jnp.array(gamma), 1.5, 0.4, 0.01)
+    )
+    assert np.interp(gamma, KNOTS, knots) == pytest.approx(0.4, abs=0.015 + 1e-9)
+    assert np.abs(np.diff(knots[gamma <= KNOTS])).max() <= 1.5 * 0.25 + 1e-9
+    assert knots[-1] == pytest.approx(0)
+
+
+@pytest.mark.parametrize("speed", [0.9, -0.3])
+def test_braking_ends_at_rest_on_the_plans_own_arc(speed):
+    circle = Plan(np.tile([0.0, 0.6], (80, 1)), 0.0)
+    stop = next(braking.stops(Robot(), 3.0, speed, (-1, 1), circle, 0.0))
+    times = np.linspace(0, 3, 80)
+    assert np.abs(stop.theta[:, 0]).max() <= 1 + 1e-12
+    assert np.trapezoid(stop.theta[:, 0], times) == pytest.approx(-speed)
+    turned = np.trapezoid(stop.theta[:, 1], times)
+    assert turned == pytest.approx(0.6 / abs(speed) * speed**2 / 2, rel=0.03)

@@ -1,0 +1,169 @@
+"""What the launch files would start, which needs no ROS."""
+
+import ast
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from flowbarrier_ros import InputError, load_config
+from flowbarrier_ros.ros.launching.arguments import ARGUMENTS
+from flowbarrier_ros.ros.launching.plans import SHOWN_MAP, plan
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@pytest.fixture
+def planned(tmp_path):
+    return lambda file, **values: plan(file, values, tmp_path)
+
+
+def program(result, executable):
+    (found,) = (entry for entry in result.programs if entry.executable == executable)
+    return found
+
+
+def test_gazebo_by_default_crosses_the_dense_map_with_the_robot_that_it_built(planned):
+    result = planned("gazebo")
+    controller, bridge = result.programs
+    given = controller.parameters
+    assert (given["map_file"], given["initial_goal"]) == ("dense", "8.0 8.0 0.0")
+    assert given["use_sim_time"] and controller.vital and bridge.vital
+    *options, file = shlex.split(result.gazebo)
+    assert options == ["-r"]
+    model = ElementTree.parse(file).find(".//model[@name='robot']")
+    assert model.findtext("pose").split()[:2] == ["-8", "-8"]
+    assert float(model.findtext(".//cylinder/radius")) == given["robot.radius"] > 0
+    bound = float(model.findtext(".//max_angular_acceleration"))
+    assert bound == given["robot.max_turn_acceleration"] > 0
+
+
+def test_gazebo_arguments_reach_the_world_and_the_bridge(planned, tmp_path):
+    result = planned(
+        "gazebo", map="indoor", start="2 1 3", headless="true", lidar="true", stamped_cmd_vel="True"
+    )
+    assert "-s" in shlex.split(result.gazebo)
+    model = ElementTree.parse(tmp_path / "world.sdf").find(".//model[@name='robot']")
+    assert model.findtext("pose") == "2 1 0 0 0 3" and model.find(".//sensor") is not None
+    entries = json.loads(Path(result.programs[1].parameters["config_file"]).read_text())
+    types = {entry["topic_name"]: entry["ros_type_name"] for entry in entries}
+    assert types["/cmd_vel"] == "geometry_msgs/msg/TwistStamped" and "/scan" in types
+
+
+@pytest.mark.parametrize(("goal", "expected"), [("1 2", "1.0 2.0"), ("None", "")])
+def test_the_first_goal_can_be_changed_or_dropped(planned, goal, expected):
+    assert planned("sim", goal=goal).programs[0].parameters["initial_goal"] == expected
+
+
+def test_another_map_gets_a_free_start_and_no_goal(planned, tmp_path):
+    (tmp_path / "room.yaml").write_text("bounds: [-3, -3, 3, 3]\ncircles: [[0, 0, 1]]\n")
+    controller, base = planned("sim", map=str(tmp_path / "room.yaml")).programs
+    x, y, _ = map(float, base.parameters["sim.start"].split())
+    assert x * x + y * y > 1 and controller.parameters["initial_goal"] == ""
+
+
+def test_without_a_map_only_the_simulator_knows_it(planned):
+    changes = "sim.slip=0.1; robot.radius = 0.15;"
+    controller, base = planned("sim", lidar="true", use_map="false", set=changes).programs
+    assert controller.parameters["map_file"] == "" and "sim.slip" not in controller.parameters
+    assert base.parameters["map_file"] == "dense" and not base.parameters["sim.publish_map"]
+    assert base.parameters["sim.lidar"] and base.parameters["sim.slip"] == 0.1
+    assert controller.parameters["robot.radius"] == base.parameters["robot.radius"] == 0.15
+
+
+def test_a_robot_by_default_gets_the_default_preset_and_the_whole_network(planned):
+    result = planned("robot")
+    (controller,) = result.programs
+    assert controller.parameters == load_config().as_dict() | {"use_sim_time": False}
+    assert not (controller.remappings or result.environment or result.namespace)
+
+
+def test_each_namespace_reads_its_own_section(planned, tmp_path):
+    file = tmp_path / "fleet.yaml"
+    section = "/{}/flowbarrier:\n  ros__parameters:\n    robot.radius: {}\n"
+    file.write_text(section.format("a", 0.1) + section.format("b", 0.4))
+    for name, radius in (("a", 0.1), ("/b/", 0.4)):
+        result = planned("robot", config=str(file), namespace=name)
+        assert result.namespace == "/" + name.strip("/")
+        assert result.programs[0].parameters["robot.radius"] == radius
+
+
+def test_rviz_follows_the_controllers_topics_frame_and_map(planned):
+    values = {"map": "indoor", "set": "map_frame=site", "namespaced_tf": "true"}
+    result = planned("robot", rviz="true", scan_topic="front/scan", **values)
+    rviz = program(result, "rviz2")
+    assert result.programs[0].remappings["scan"] == "front/scan"
+    assert result.programs[0].remappings["/tf"] == "tf"
+    assert rviz.remappings == result.programs[0].remappings | {"map": SHOWN_MAP}
+    assert Path(rviz.arguments[1]).is_file() and rviz.arguments[2:] == ("-f", "site")
+    assert program(result, "flowbarrier_map").parameters["map_frame"] == "site"
+
+
+def test_rqt_plots_the_namespace_once_the_topics_exist(planned):
+    rqt = program(planned("robot", rqt="true", namespace="r1"), "rqt_gui")
+    text = Path(rqt.arguments[1]).read_text()
+    assert rqt.late and "'/r1/flowbarrier/psi_m/data'" in text and "'/flowbarrier/" not in text
+
+
+@pytest.mark.parametrize(
+    ("distro", "reach", "expected"),
+    [
+        ("jazzy", "SUBNET", {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}),
+        ("jazzy", "SYSTEM_DEFAULT", {}),
+        ("humble", "", {"ROS_LOCALHOST_ONLY": "1"}),
+    ],
+)
+@pytest.mark.parametrize("file", ["sim", "gazebo"])
+def test_simulations_stay_off_the_network(planned, monkeypatch, file, distro, reach, expected):
+    monkeypatch.setenv("ROS_DISTRO", distro)
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", reach)
+    always = {"GZ_IP": "127.0.0.1", "ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
+    assert planned(file).environment == always | expected
+    assert not planned(file, local="false").environment
+
+
+@pytest.mark.parametrize(
+    ("file", "values", "message"),
+    [
+        ("gazebo", {"start": "1 2"}, "start must look like"),
+        ("gazebo", {"start": "-7 1.16 0"}, "in an obstacle"),
+        ("gazebo", {"headless": "maybe"}, "headless must be true or false"),
+        ("gazebo", {"set": "sim.slip=0.1"}, "unknown parameter sim.slip"),
+        ("sim", {"use_map": "false"}, "needs lidar"),
+        ("sim", {"set": "sim.slp=0.1"}, "did you mean sim.slip"),
+        ("sim", {"goal": "there"}, "initial_goal must look like"),
+        ("robot", {"set": "robot.radius"}, "name=value"),
+        ("robot", {"namespace": "robot-1"}, "namespace must be"),
+        ("robot", {"config": "jakal"}, "jakal"),
+        ("robot", {"map": "nowhere.yaml"}, "nowhere.yaml"),
+    ],
+)
+def test_bad_arguments_are_named(planned, file, values, message):
+    with pytest.raises(InputError, match=message):
+        planned(file, **values)
+
+
+@pytest.mark.parametrize("file", ARGUMENTS)
+def test_every_launch_file_exists_and_its_packages_and_arguments_are_declared(planned, file):
+    tree = ast.parse((ROOT / "launch" / f"{file}.launch.py").read_text())
+    (call,) = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
+    assert ast.unparse(call) == f"describe({file!r})"
+    declared = {e.text for e in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    used = {entry.package for entry in planned(file, rviz="true", rqt="true").programs}
+    assert used - declared == {"flowbarrier_ros"}
+    manual = (ROOT / "docs" / "launch.md").read_text()
+    assert [name for name in ARGUMENTS[file] if f"`{name}`" not in manual] == []
+
+
+def test_planning_imports_nothing_that_only_pip_installs(tmp_path):
+    code = (
+        "import pathlib, sys; from flowbarrier_ros.ros.launching.plans import plan;"
+        "plan('gazebo', {'map': 'indoor'}, pathlib.Path(sys.argv[1])); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path], cwd=ROOT, text=True)
+    from_pip = {"jax", "diffrax", "osqp", "edt", "skfmm", "tqdm", "rosbags", "matplotlib"}
+    assert not from_pip & set(loaded.split())

@@ -1,0 +1,90 @@
+"""Whole drives, with the controller and the simulator as two processes."""
+
+import math
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+from node_rig import PATIENCE, rclpy
+from shared_maps import shared_map
+
+# isort: split
+from rclpy.signals import SignalHandlerOptions
+
+from flowbarrier_ros import load_map
+from flowbarrier_ros.geometry.body import Body
+from flowbarrier_ros.navigation.command import ENDINGS, Status
+from flowbarrier_ros.ros import loopback
+from flowbarrier_ros.ros.observer import Observer
+from flowbarrier_ros.sim.truth import Truth
+
+
+@pytest.fixture(autouse=True)
+def ros():
+    loopback.isolate()
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    yield
+    rclpy.shutdown()
+
+
+@contextmanager
+def robot(namespace, map_file, start, values=None):
+    """The map travels on its topic, and without `values` the controller has no parameters."""
+    world = {"map_file": str(map_file), "sim.start": " ".join(map(str, start))}
+    observer = Observer(namespace)
+    with ExitStack() as stack:
+        stack.callback(observer.destroy_node)
+        stack.callback(loopback.stop, loopback.start("simulator", namespace, world))
+        stack.callback(loopback.stop, loopback.start("controller", namespace, values or {}))
+        yield observer
+
+
+def set_off(observer, goal):
+    assert observer.wait(lambda: observer.ready, PATIENCE)
+    observer.send_goal(goal)
+
+
+def assert_arrives(observer, map_file, goal):
+    record = observer.record
+    observer.wait(lambda: bool(record.statuses) and record.status in ENDINGS, 2 * PATIENCE)
+    assert record.status is Status.REACHED, record.reason
+    assert math.dist(record.last[1][:2], goal[:2]) <= 0.1
+    record.judge(Truth(load_map(map_file)), Body(0.2))
+    assert not record.contact and observer.contacts == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "goal"),
+    [
+        ("tb3_sandbox/tb3_sandbox.yaml", (-2.0, -0.5, 0.0), (0.55, 0.55, 0.0)),
+        ("depot/depot.yaml", (27.3, 1.8, 3.0), (25.0, 1.8)),
+    ],
+)
+def test_goals_on_real_maps_are_reached_with_no_parameters(name, start, goal):
+    with robot("/real_map", shared_map(name), start) as observer:
+        set_off(observer, goal)
+        assert_arrives(observer, shared_map(name), goal)
+
+
+def test_two_robots_in_two_namespaces_do_not_disturb_each_other():
+    with (
+        robot("/one", "indoor", (1.0, 1.0, 0.0)) as one,
+        robot("/two", "indoor", (1.0, 1.0, 0.0), {"map_file": "indoor"}) as two,
+    ):
+        assert two.wait(lambda: two.ready, PATIENCE)
+        set_off(one, (2.0, 1.0))
+        assert_arrives(one, "indoor", (2.0, 1.0))
+        set_off(two, (1.6, 1.0))
+        assert_arrives(two, "indoor", (1.6, 1.0))
+        assert np.array_equal(two.record.poses[0], (1.0, 1.0, 0.0))
+
+
+def test_the_demo_crosses_the_dense_map_and_draws_it(tmp_path):
+    picture = tmp_path / "demo.png"
+    command = [sys.executable, "-m", "flowbarrier_ros", "demo", "--timeout", "120"]
+    done = subprocess.run([*command, "--plot", picture], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "reached" in done.stdout and "no contact" in done.stdout
+    assert picture.read_bytes().startswith(b"\x89PNG")
