@@ -1,5 +1,7 @@
 PYTHON ?= python3
 ARGS ?=
+# More test processes than cores, since the tests of the node mostly wait for real time to pass.
+JOBS ?= 3
 
 BIN := .venv/bin
 PINS := setup.py requirements.txt constraints.txt
@@ -16,7 +18,7 @@ demo: .venv/demo-installed
 	$(BIN)/flowbarrier demo $(ARGS)
 
 test: .venv/dev-installed
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n $(JOBS) --dist loadgroup $(ARGS)
 
 bench: .venv/dev-installed
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -30,7 +32,7 @@ lint: .venv/dev-installed
 colcon: .venv/dev-installed
 	$(BIN)/python -m colcon build --paths .
 	$(BIN)/python -m colcon test --paths . --return-code-on-test-failure \
-		--event-handlers console_direct+ --pytest-args test/test_config.py test/test_launch_plans.py
+		--event-handlers console_direct+ --pytest-args test/config test/ros/test_launch_plans.py
 	$(BIN)/python -m colcon test-result
 	. install/local_setup.sh && \
 		install/flowbarrier_ros/lib/flowbarrier_ros/flowbarrier world dense -o build/world.sdf

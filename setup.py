@@ -19,7 +19,7 @@ ROS = [
     "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
 ]
 BENCH = ["casadi", "cbfjax==0.2.0", "psutil"]
-TEST = ["psutil", "pytest", "setuptools>=64,<80", "shapely", "wheel"]
+TEST = ["psutil", "pytest", "pytest-xdist", "setuptools>=64,<80", "shapely", "wheel"]
 COLCON = ["colcon-bash", "colcon-core", "colcon-ros", "colcon-test-result"]
 LINT = ["mypy", "ruff", "types-PyYAML", "types-tqdm"]
 
@@ -49,7 +49,7 @@ setup(
         "console_scripts": [
             f"flowbarrier = {NAME}.cli:main",
             f"flowbarrier_controller = {NAME}.ros.program:controller",
-            f"flowbarrier_map = {NAME}.ros.launching.map_node:main",
+            f"flowbarrier_map = {NAME}.ros.program:map_publisher",
             f"flowbarrier_simulator = {NAME}.ros.program:simulator",
         ]
     },

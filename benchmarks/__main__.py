@@ -15,6 +15,7 @@ BENCHMARKS = {
     "barn": ("barn", "main"),
     "node": ("node", "main"),
     "soak": ("soak", "main"),
+    "endurance": ("endurance", "main"),
     "animation": ("animation", "main"),
 }
 

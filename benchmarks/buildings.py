@@ -6,13 +6,13 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import skfmm
 from scipy import ndimage
 
 from flowbarrier_ros import Navigator, load_config, load_map
 from flowbarrier_ros.config import MapRules
 from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.maps.distance import distance_field
+from flowbarrier_ros.planning.marching import march
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth
@@ -65,6 +65,15 @@ def _load(path: str) -> tuple[Truth, Field]:
     return Truth(world), Field(fine.values[::stride, ::stride], fine.origin, fine.spacing * stride)
 
 
+def _way_from(room: Field, node: np.ndarray, radius: float, longest: float) -> np.ndarray:
+    """The length of the shortest way to each node, as far as `longest`."""
+    window = room.window(tuple(room.point(node[::-1])), longest)
+    seeds = np.full(room.values.shape, np.inf)
+    way, seeds[tuple(node)] = seeds.copy(), 0.0
+    way[window] = room.spacing * march(seeds[window], room.values[window] >= radius)
+    return way
+
+
 def draw_task(trial: Trial) -> Trial:
     """A start and a goal that a way with `SPARE` joins, and the length of the shortest way."""
     random, robot = np.random.default_rng(trial["seed"]), trial["robot"]
@@ -74,10 +83,7 @@ def draw_task(trial: Trial) -> Trial:
     longest = max(14.0, _LONGEST * robot["max_speed"])
     for _ in range(100):
         goal = nodes[random.integers(len(nodes))]
-        level = np.ones(labels.shape)
-        level[tuple(goal)] = 0
-        tight = np.ma.MaskedArray(level, room.values < robot["radius"] + _MARGIN)
-        way = np.ma.filled(skfmm.distance(tight, room.spacing, narrow=longest), np.inf)
+        way = _way_from(room, goal, robot["radius"] + _MARGIN, longest)
         starts = np.argwhere((labels == labels[tuple(goal)]) & (way > 0.5) & (way < longest))
         if len(starts):
             start = starts[random.integers(len(starts))]

@@ -181,11 +181,11 @@ def _mapped(probe: "Probe") -> bool:
 
 
 def _settle(probe: "Probe") -> None:
-    """Wait until the workers have finished with the map."""
+    """Wait until the worker has finished with the map."""
     while True:
         used = probe.worker_seconds()
         probe.watch(0.5)
-        if probe.worker_seconds() == used:
+        if probe.worker_seconds() < used + 0.05:
             return
 
 

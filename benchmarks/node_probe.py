@@ -20,7 +20,7 @@ from std_msgs.msg import Float64, Float64MultiArray, Int32, String
 
 from flowbarrier_ros.maps.types import GridMap
 from flowbarrier_ros.ros import loopback
-from flowbarrier_ros.ros.endpoints import Mailbox, advertise
+from flowbarrier_ros.ros.endpoints import PolledSubscription, advertise
 from flowbarrier_ros.ros.messages import LATCHED, seconds, write_grid, write_pose
 from flowbarrier_ros.ros.monitor import SCALARS
 
@@ -33,13 +33,15 @@ class Probe:
 
     def __init__(self, node: Any, values: Mapping[str, Any], cache: str) -> None:
         self._node, self._values, self._cache = node, values, cache
-        self._commands = Mailbox.open(node, TwistStamped, "cmd_vel", 5000)
-        self._status = Mailbox.open(node, String, "flowbarrier/status", LATCHED)
-        self._reports = Mailbox.open(node, DiagnosticArray, "/diagnostics", 100)
-        self._contacts = Mailbox.open(node, Int32, "flowbarrier_simulator/contacts", LATCHED)
+        self._commands = PolledSubscription.open(node, TwistStamped, "cmd_vel", 5000)
+        self._status = PolledSubscription.open(node, String, "flowbarrier/status", LATCHED)
+        self._reports = PolledSubscription.open(node, DiagnosticArray, "/diagnostics", 100)
+        self._contacts = PolledSubscription.open(
+            node, Int32, "flowbarrier_simulator/contacts", LATCHED
+        )
         shown = {"theta": Float64MultiArray, "predicted_flow": Path}
         for name, kind in (shown | dict.fromkeys(SCALARS, Float64)).items():
-            Mailbox.open(node, kind, f"flowbarrier/{name}", 1)
+            PolledSubscription.open(node, kind, f"flowbarrier/{name}", 1)
         self._goals = advertise(node, PoseStamped, "goal_pose", 1)
         self._maps = advertise(node, OccupancyGrid, "map", LATCHED)
         self.processes: dict[str, Any] = {}
@@ -86,7 +88,8 @@ class Probe:
         return float(sum(sum(process.cpu_times()[:2]) for process in self._family()))
 
     def worker_seconds(self) -> float:
-        return float(sum(sum(process.cpu_times()[:2]) for process in self._family()[1:]))
+        main = self._family()[0].threads()[0]
+        return self.cpu_seconds() - main.user_time - main.system_time
 
     def megabytes(self) -> float:
         """The resident memory of the controller and its workers."""

@@ -24,7 +24,7 @@ __all__ = [
     "load_map",
 ]
 
-# Loaded on first use: launch files, the simulator and the workers start without JAX.
+# Loaded on first use: launch files and the simulator start without JAX.
 _LAZY = {
     "Command": ".navigation.command",
     "Navigator": ".navigation.navigator",

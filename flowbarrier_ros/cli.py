@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from .config import Config
 from .config.parameter_file import load_config
+from .config.resources import cache_directory
 from .errors import InputError
 from .geometry.body import Body
 from .geometry.pose import Pose
@@ -110,6 +111,11 @@ def _task(arguments: argparse.Namespace) -> tuple[Config, Truth, Pose, tuple[flo
     return config, truth, (start[0], start[1], start[2]), goal
 
 
+def _lidar(config: Config, wanted: bool) -> Lidar | None:
+    """A simulated robot that waits for a scan gets a lidar unasked."""
+    return Lidar(noise=0.005) if wanted or config.lidar.required else None
+
+
 def _check_picture(path: Path | None) -> None:
     if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
         raise InputError(f"--plot {path}: the name must end in .png, .pdf, .svg or .jpg")
@@ -136,12 +142,14 @@ def _progress(
 
 def _run(arguments: argparse.Namespace) -> int:
     config, truth, start, goal = _task(arguments)
-    from .navigation.navigator import Navigator  # JAX takes a second to load
+    from .control import cache  # JAX takes a second to load
+    from .navigation.navigator import Navigator
     from .sim.run import Drive
 
+    cache.keep_in(cache_directory())
     navigator = Navigator(config, None if arguments.no_map else truth.world)
     navigator.set_goal(*goal)
-    lidar = Lidar(noise=0.005) if arguments.lidar or arguments.no_map else None
+    lidar = _lidar(config, arguments.lidar or arguments.no_map)
     drive = Drive(navigator, truth, start, lidar=lidar)
     with _progress(start, goal) as watch:
 
@@ -188,7 +196,7 @@ def _world(arguments: argparse.Namespace) -> int:
     config = as_built(_config(arguments))
     truth = Truth(load_map(arguments.map, config), config.map)
     start = spawn_pose(arguments.map, truth, Body.of(config.robot), arguments.start)
-    text = world_sdf(truth.world, config, start, Lidar(noise=0.005) if arguments.lidar else None)
+    text = world_sdf(truth.world, config, start, _lidar(config, arguments.lidar))
     arguments.output.write_text(text, encoding="utf-8")
     print(f"wrote {arguments.output}, with the robot at ({start[0]:g}, {start[1]:g})")
     return 0

@@ -36,7 +36,7 @@ from std_msgs.msg import String  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
 
 from flowbarrier_ros.ros import messages  # noqa: E402
-from flowbarrier_ros.ros.endpoints import Mailbox  # noqa: E402
+from flowbarrier_ros.ros.endpoints import PolledSubscription  # noqa: E402
 
 PATIENCE = 60.0  # s; only a failing test waits this long
 FAR = (13.0, 0.0)
@@ -102,9 +102,9 @@ class Rig:
         self.maps = node.create_publisher(OccupancyGrid, "map", messages.LATCHED)
         self.scans = node.create_publisher(LaserScan, "scan", 1)
         self._clocks = None if self.clock is None else node.create_publisher(Clock, "/clock", 1)
-        self.cmd_vel = Mailbox.open(node, TwistStamped, "cmd_vel", 2000)
-        self._statuses = Mailbox.open(node, String, "flowbarrier/status", _latched(100))
-        self._reports = Mailbox.open(node, DiagnosticArray, "/diagnostics", 100)
+        self.cmd_vel = PolledSubscription.open(node, TwistStamped, "cmd_vel", 2000)
+        self._statuses = PolledSubscription.open(node, String, "flowbarrier/status", _latched(100))
+        self._reports = PolledSubscription.open(node, DiagnosticArray, "/diagnostics", 100)
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._ticked = self._scanned = time.monotonic()

@@ -36,7 +36,7 @@ def bag(tmp_path):
     return write_bag(tmp_path / "bag", topics)
 
 
-@pytest.mark.parametrize("options", ["", "1.5", "--lidar", "--no-map"])
+@pytest.mark.parametrize("options", ["", "1.5", "--lidar", "--no-map", "--set lidar.required=true"])
 def test_run_goes_round_an_obstacle(cli, options):
     code, out, _ = cli(f"run {ROOM} --goal 1.4 0 {options}")
     assert code == 0 and out.startswith("reached") and "no contact" in out
@@ -60,6 +60,11 @@ def test_run_reads_the_map_from_a_parameter_file_and_set_overrides_that_file(cli
 def test_run_fails_when_the_goal_cannot_be_reached(cli):
     code, out, _ = cli(f"run {ROOM} --goal 30 0")
     assert code == 1 and out.startswith("unreachable")
+
+
+def test_run_draws_a_drive_that_ends_in_its_first_cycle(cli, tmp_path):
+    code, out, _ = cli(f"run {ROOM} --goal 30 0 --lidar --plot drive.png")
+    assert code == 1 and out.startswith("unreachable") and (tmp_path / "drive.png").is_file()
 
 
 def test_world_by_default_has_no_lidar_and_starts_at_the_tour(cli, tmp_path):

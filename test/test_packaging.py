@@ -16,7 +16,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 REQUIREMENTS = set(re.findall(r"^[\w-]+", (ROOT / "requirements.txt").read_text(), re.MULTILINE))
-DISTRIBUTIONS = {"PIL": "pillow", "skfmm": "scikit-fmm", "yaml": "pyyaml", "tf2_ros": "tf2_ros_py"}
+DISTRIBUTIONS = {"PIL": "pillow", "jaxlib": "jax", "yaml": "pyyaml", "tf2_ros": "tf2_ros_py"}
 PIP = "-m", "pip", "--disable-pip-version-check"
 OFFLINE = "--no-deps", "--no-index", "--no-build-isolation"
 

@@ -24,8 +24,8 @@ class _FilteredIlqr(Peer):
         xla.start()
         ilqr, problem = Ilqr(world), Problem(world, Algebra.like_numpy(jnp))
         x = np.zeros(4)
-        self._replan = xla.compile_once(ilqr.replan, x, x, Plan.at_rest(x), fuse=True)
-        self._filter = xla.compile_once(lambda x: self._rows(problem, x), x, fuse=True)
+        self._replan, _ = xla.compile_once(ilqr.replan, x, x, Plan.at_rest(x), fuse=True)
+        self._filter, _ = xla.compile_once(lambda x: self._rows(problem, x), x, fuse=True)
 
     def reset(self, start: np.ndarray, goal: np.ndarray) -> None:
         self._goal = np.array(goal, float)

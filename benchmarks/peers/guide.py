@@ -18,7 +18,7 @@ class Guide:
     def field(self, start: np.ndarray, goal: np.ndarray) -> Field:
         """Three channels: the way left to go in m, and the direction along it."""
         target = Target(goal[0], goal[1], goal[3], 0.15, 0.1)
-        route = self._planner.afresh((start[0], start[1]), target, np.zeros((0, 2)))
+        route = self._planner.plan((start[0], start[1]), target, None)
         if not isinstance(route, Route):
             raise ValueError(f"no route from {start[:2]} to {goal[:2]}: {route}")
         return route.field

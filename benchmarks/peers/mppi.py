@@ -60,7 +60,7 @@ class Mppi(Peer):
         self._noise = jnp.asarray(normal * _NOISE[:, None])
         x, plan = np.zeros(4, np.float32), np.zeros((STEPS, 2), np.float32)
         examples = x, x[0], plan, x, self._blank_guidance(), self._noise, np.int32(0)
-        self._improve = xla.compile_once(self._one_iteration, *examples, fuse=False)
+        self._improve, _ = xla.compile_once(self._one_iteration, *examples, fuse=False)
 
     def reset(self, start: np.ndarray, goal: np.ndarray) -> None:
         self._goal = np.array(goal, np.float32)

@@ -32,8 +32,8 @@ class Reference(Peer):
         xla.start()
         self._barrier = _flow_barrier(world)
         x, plan = np.zeros(4), np.zeros(2 * STEPS + 1)
-        self._cycle = xla.compile_once(self._one_cycle, x, plan, x, fuse=False)
-        self._flow = xla.compile_once(
+        self._cycle, _ = xla.compile_once(self._one_cycle, x, plan, x, fuse=False)
+        self._flow, _ = xla.compile_once(
             lambda x, plan: self._barrier.compute_trajectory(x, *_unpack(plan)), x, plan, fuse=False
         )
 

@@ -129,6 +129,9 @@ class Config:
     map_file: str = _parameter("", "Map to load at start; empty takes the `map` topic")
     map_frame: str = _parameter("map", "Frame that `map_file` is drawn in")
     initial_goal: str = _parameter("", "Goal `x y` or `x y yaw` to drive to at start")
+    monitor_wait: float = _parameter(
+        0.0, "Longest that `initial_goal` waits for a subscriber to `~/psi_m`", "s", (0, 600)
+    )
     stamped_cmd_vel: bool = _parameter(False, "Publish TwistStamped in place of Twist")
     robot: Robot = Robot()
     safety: Safety = Safety()

@@ -2,24 +2,23 @@
 
 from collections.abc import Sequence
 from enum import Enum
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import ConfigError, InputError
 from . import xla
+from .check import PlanCheck, Situation, certified
 from .engine import Engine
 from .kernel import Kernel, Pass
-from .passes import inverse_hessian
 from .plan import Plan, control_at
 from .problem import Problem, Scene
 from .qp import Program, Solver
+from .rows import inverse_hessian
 from .settings import Settings
 
 _FIRM = 0.0  # the softness of a row that has no slack
 _BACKUP_SOFTNESS = 1e-6  # just enough to give a control outside the backup set too
-_LEEWAY = 1e-3  # how far below the present h_s a plan out of the unsafe set may dip
 
 
 class Mode(str, Enum):
@@ -62,12 +61,12 @@ class FlowBarrier:
         self.problem, self.settings = problem, settings or Settings()
         self._scene = scene or Scene()
         self._m = len(problem.lower)
-        self._floor = self._last_h_s = 0.0
+        self._check = PlanCheck(self.settings)
         self._rates: np.ndarray | float
         self._kernel = Kernel(problem, engine, self.settings, self._scene)
         self.reset()
-        first = self._examine([0.0] * problem.states, self._plan, self._scene, 0.0)
-        d, rows = inverse_hessian(self.settings, self._m), len(first["bounds"])
+        first = self._situation([0.0] * problem.states, self._scene, 0.0).examine(self._plan)
+        d, rows = inverse_hessian(self.settings, self._m), len(first.program.bounds)
         patient = not self.settings.check  # with checks, following the plan for a cycle is cheap
         self._qp, self._rescue_qp = Solver(d, rows, patient), Solver(d, rows + 1, patient)
         self._backup_qp = Solver(np.ones(self._m), 1, patient=True)
@@ -79,7 +78,17 @@ class FlowBarrier:
         self._control = control_at(plan.theta, self.settings.horizon, plan.gamma)
         self._adopt(None)
         self._rescuing = False
-        self._uncertified_for = 0.0
+        self._check.reset()
+
+    def retune(self, problem: Problem, settings: Settings) -> None:
+        """Go on with a problem and settings that differ only in operands (see `operands.py`)."""
+        self._kernel.retune(problem, settings)
+        self.problem, self.settings = problem, settings
+
+    @property
+    def fused(self) -> bool:
+        """Whether the passes run as one native function."""
+        return self._kernel.fused
 
     def step(
         self,
@@ -99,38 +108,30 @@ class FlowBarrier:
         if len(x) != self.problem.states:
             raise InputError(f"x must have {self.problem.states} entries, not {len(x)}")
 
-        # Update, forward pass and backward pass.
-        current = self._update(x, scene, elapsed, elapsed)
+        # The plan's update, the forward pass and the backward pass.
+        found = self._update(x, scene, elapsed, elapsed)
         for _ in range(repeats - 1):
-            self._plan = current.plan
-            self._solve(current)
-            current = self._update(x, scene, 0.0, elapsed)
+            self._solve(found)
+            found = self._update(x, scene, 0.0, elapsed)
 
-        # Check, then commit.
-        executed = current
-        if not settings.check or self._acceptable(current, escape):
-            mode = Mode.OPTIMAL if self._certified(current) else Mode.SLACK
-            self._uncertified_for = 0.0
-        else:
-            current, executed = self._fall_back(x, current, elapsed, scene)
-            mode = Mode.FOLLOWING if self._certified(executed) else Mode.SLACK
-        self._plan, self._committed, self._control = current.plan, executed.plan, executed.control
+        found, executed, mode = self._commit(found, x, scene, elapsed, escape)
 
-        # QP.
+        # The QP for u, ω and z: the backup's at γ = T, then the rescue's, and otherwise its own.
         if executed.plan.gamma >= settings.horizon:
             return Result(self._backup(executed), Mode.BACKUP, executed)
         if self._rescuing and mode is not Mode.OPTIMAL:
-            return Result(self._rescue(current), Mode.RESCUE, executed)
+            return Result(self._rescue(found), Mode.RESCUE, executed)
         self._rescuing = False
-        if not self._solve(current):
+        if not self._solve(found):
             mode = Mode.FAILED if settings.shifts else Mode.INFEASIBLE
         return Result(self._control, mode, executed)
 
     def stop(self, x: Sequence[float], elapsed: float, scene: Scene | None = None) -> Result:
         """Like `step`, but make for the backup set along the plan that is being driven."""
-        executed = self._safest(x, elapsed, scene or self._scene, eager=True)
+        now = self._situation(x, scene or self._scene, elapsed)
+        executed = self._check.safest(self._committed, now, stop_first=True)
         self.reset(executed.plan)
-        mode = Mode.FOLLOWING if self._certified(executed) else Mode.SLACK
+        mode = Mode.FOLLOWING if certified(executed, self.settings) else Mode.SLACK
         return Result(self._control, mode, executed)
 
     def _update(self, x: Sequence[float], scene: Scene, time: float, elapsed: float) -> Pass:
@@ -138,36 +139,34 @@ class FlowBarrier:
         theta, gamma = self._plan
         shifted = min(max(gamma + self._z * time, 0.0), self.settings.horizon)
         plan, slide = Plan(theta, shifted), time - shifted + gamma
-        return self._kernel(x, plan, scene, self._control, elapsed, self._rates, slide)
+        found = self._kernel(x, plan, scene, self._control, elapsed, self._rates, slide)
+        self._plan = found.plan
+        return found
 
-    def _examine(self, x: Sequence[float], plan: Plan, scene: Scene, elapsed: float) -> Pass:
-        return self._kernel(x, plan, scene, self._control, elapsed)
+    def _commit(
+        self, found: Pass, x: Sequence[float], scene: Scene, elapsed: float, escape: bool
+    ) -> tuple[Pass, Pass, Mode]:
+        """The plan to improve and the plan to execute, which only a failed check sets apart."""
+        executed, mode = found, Mode.OPTIMAL
+        if self.settings.check and not self._check.accepts(found, escape):
+            now = self._situation(x, scene, elapsed)
+            found, executed = self._check.fall_back(found, self._committed, now)
+            mode = Mode.FOLLOWING
+        self._plan, self._committed, self._control = found.plan, executed.plan, executed.control
+        return found, executed, mode if certified(executed, self.settings) else Mode.SLACK
 
-    def _certified(self, found: Pass) -> bool:
-        return (found.psi_m if self.settings.variant == "psi_m" else found.worst) >= 0
+    def _situation(self, x: Sequence[float], scene: Scene, elapsed: float) -> Situation:
+        def examine(plan: Plan) -> Pass:
+            return self._kernel(x, plan, scene, self._control, elapsed)
 
-    def _acceptable(self, found: Pass, escape: bool) -> bool:
-        """A new plan needs a little in hand, so that it still passes when it is sampled anew."""
-        level, buffer = self._level(found), self.settings.buffer
-        # The floor is set where the robot first finds itself too close, or is suddenly put so, and
-        # after that only rises. One that followed the robot down would let it creep into the wall.
-        if self._floor == 0 or found.h_s < self._last_h_s - buffer / 2:
-            self._floor = min(level - _LEEWAY, 0.0) if level < 0 else 0.0
-        self._floor, self._last_h_s = max(self._floor, min(found.h_s - buffer / 2, 0.0)), found.h_s
-        if escape and level < 0:
-            return found.worst >= min(self._floor, found.h_s)
-        return found.worst >= max(min(buffer / 3, level - _LEEWAY), 0.0)
-
-    def _level(self, found: Pass) -> float:
-        """The h_s that a plan keeps if it goes no deeper than the robot is already bound to."""
-        return max(found.h_b, found.h_s - self.settings.buffer / 2)
+        return Situation(self.problem, x, scene, elapsed, examine)
 
     def _solve(self, found: Pass) -> bool:
         if found.unconstrained:
-            return self._adopt(found["free"])
+            return self._adopt(found.box_minimiser)
         # Following the plan satisfies the paper's rows in the certified set, but not a buffer.
         settings = self.settings
-        slack = settings.shifts and (settings.buffer > 0 or not self._certified(found))
+        slack = settings.shifts and (settings.buffer > 0 or not certified(found, settings))
         return self._adopt(self._qp.solve(found.program, self._softness(found, slack)))
 
     def _softness(self, found: Pass, slack: bool) -> np.ndarray | float:
@@ -175,7 +174,7 @@ class FlowBarrier:
         soft = 0.5 / self.settings.q_slack if slack else _FIRM
         if self.settings.knot_bounds:
             return soft
-        return np.r_[np.full(len(found["bounds"]) - 1, soft), _FIRM]
+        return np.r_[np.full(len(found.program.bounds) - 1, soft), _FIRM]
 
     def _adopt(self, solution: np.ndarray | None) -> bool:
         """Take u, ω and z from the QP. With no solution, follow the plan: ω = 0 and z = 1."""
@@ -187,52 +186,10 @@ class FlowBarrier:
             self._control = (solution[: self._m] + self._control).tolist()
         return True
 
-    def _fall_back(
-        self, x: Sequence[float], failed: Pass, elapsed: float, scene: Scene
-    ) -> tuple[Pass, Pass]:
-        """The plan to go on improving and the plan to execute, when the new plan fails its check.
-
-        Mostly it fails far ahead. Then the robot may drive on for a cycle, provided that it can
-        stop afterwards, while slack in the QP mends the plan.
-        """
-        self._uncertified_for += elapsed
-        if self._uncertified_for <= self.settings.repair_time and failed.worst > -np.inf:
-            lead = max(elapsed, self.settings.period)
-            if plan := next(self.problem.stops(x, failed.plan, scene, lead), None):
-                stopping = self._examine(x, plan, scene, elapsed)
-                if stopping.worst >= max(min(self.settings.buffer / 3, stopping.h_s), 0.0):
-                    return failed, stopping
-        self._uncertified_for = 0.0
-        safest = self._safest(x, elapsed, scene, eager=False)
-        return safest, safest
-
-    def _safest(self, x: Sequence[float], elapsed: float, scene: Scene, eager: bool) -> Pass:
-        """The first certified one of the old plan and the ways to stop, or else the least bad.
-
-        With `eager`, the ways to stop come first.
-        """
-        theta, gamma = self._committed
-        old = Plan(theta, min(gamma + elapsed, self.settings.horizon))
-        stops = self.problem.stops(x, old, scene, 0.0)
-        tried, followed = [], None
-        for plan in chain(stops, [old]) if eager else chain([old], stops):
-            found = self._examine(x, plan, scene, elapsed)
-            if plan is old:
-                followed = found
-            else:
-                tried.append(found)
-            # A robot that is already too close can do no better than to come no closer.
-            if self._certified(found) or (
-                plan is not old and found.worst >= self._level(found) - _LEEWAY
-            ):
-                return found
-        assert followed is not None
-        return max(tried or [followed], key=lambda one: max(one.worst, -1e9) // _LEEWAY)
-
     def _backup(self, found: Pass) -> list[float]:
         """The least control that keeps x in the backup set. The next cycle starts the rescue."""
-        m, row = self._m, found["backup_row"]
-        box = found["lower"][:m], found["upper"][:m]
+        m, row = self._m, found.backup_row
+        box = found.program.lower[:m], found.program.upper[:m]
         program = Program(-np.array(found.control), *box, row[None, :m], row[m:])
         change = self._backup_qp.solve(program, _BACKUP_SOFTNESS)
         self.reset()
@@ -245,7 +202,7 @@ class FlowBarrier:
     def _rescue(self, found: Pass) -> list[float]:
         """Hold x in the backup set, and let slack rows draw the plan into the certified set."""
         centre, lower, upper, rows, bounds = found.program
-        row, softness = found["backup_row"], np.broadcast_to(self._softness(found, True), len(rows))
+        row, softness = found.backup_row, np.broadcast_to(self._softness(found, True), len(rows))
         rows = np.vstack([rows, np.pad(row[:-1], (0, len(centre) - self._m))])
         program = Program(centre, lower, upper, rows, np.append(bounds, row[-1]))
         if self._adopt(self._rescue_qp.solve(program, np.append(softness, _FIRM))):

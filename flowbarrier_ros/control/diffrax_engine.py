@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from . import operands
 from .engine import Adjoint, Engine
 from .problem import Problem, Scene
 
@@ -46,3 +47,6 @@ class DiffraxEngine(Engine):
 
         flow, backward = jax.vjp(solve, x, controls)
         return flow, jax.vmap(backward, in_axes=-1, out_axes=-1)
+
+
+operands.register(DiffraxEngine)

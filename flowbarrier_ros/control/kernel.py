@@ -1,69 +1,156 @@
-"""The passes, compiled, behind one array in and one array out."""
+"""The passes and the QP's data, compiled as one function with one array in and one array out."""
 
 import math
 import struct
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import xla
+from . import cache, operands, rows, xla
 from .engine import Engine
-from .passes import Request, passes
+from .loops import total
+from .passes import Request, backward_pass, forward_pass
 from .plan import Plan
 from .problem import Problem, Scene
 from .qp import Program
 from .settings import Settings
 
-Layout = dict[str, tuple[slice, tuple[int, ...]]]
+operands.register(Settings)
+
+_HEAD = 3  # of `Request`, the numbers between `last_control` and `theta`
+
+
+class _Method(NamedTuple):
+    problem: Problem
+    engine: Engine
+    settings: Settings
+    inverse_hessian: Any
+
+
+class _Outputs(NamedTuple):
+    """The kernel's results, or where each lies in the array that it returns."""
+
+    scalars: Any
+    theta: Any
+    box_minimiser: Any
+    flow: Any
+    centre: Any
+    lower: Any
+    upper: Any
+    rows: Any
+    bounds: Any
+    backup_row: Any
+
+
+def _evaluate(method: _Method, request: Request, scene: Scene) -> _Outputs:
+    problem, engine, settings, inverse_hessian = method
+    forward = forward_pass(problem, engine, settings, request, scene)
+    backward = backward_pass(problem, settings, forward, scene)
+
+    barriers = rows.barrier_rows(settings, forward, backward)
+    (matrix, bounds), k = rows.with_knot_row(barriers, problem, settings, forward.theta)
+    gradient = rows.cost_gradient(problem, settings, forward, backward, scene)
+    centre = rows.momentum(settings, request.rates) - inverse_hessian * gradient
+    lower, upper = rows.box(problem, settings, forward)
+    minimiser = jnp.clip(centre, lower, upper)
+    unconstrained = total(1.0 * (total(matrix * minimiser[:, None]) >= bounds)) == len(bounds)
+
+    h_s, (h_b, psi_t) = forward.h_s[0][0], forward.h_b[0]
+    scalars = jnp.stack([forward.psi_m, psi_t, k, h_s, h_b, unconstrained, *forward.controls[0]])
+    program = centre, lower, upper, matrix, bounds
+    backup = rows.backup_row(settings, forward, backward)
+    return _Outputs(scalars, forward.theta, minimiser, forward.flow, *program, backup)
 
 
 class Pass:
-    """What the passes found for one plan. `found["flow"]` is a view of that result."""
+    """What the passes found for one plan. Its arrays are read-only views.
+
+    `h_s` and `h_b` are at the flow's start, `worst` is the lesser of ψ_m and ψ_t, and `control` is
+    u_p(γ). Where `unconstrained`, `box_minimiser` meets every row and so solves the QP.
+    """
 
     __slots__ = (
         "_data", "_layout", "control", "h_b", "h_s", "k", "plan", "psi_m", "psi_t",
         "unconstrained", "worst",
     )  # fmt: skip
 
-    def __init__(self, data: np.ndarray, layout: Layout, gamma: float) -> None:
+    def __init__(self, data: np.ndarray, layout: _Outputs, gamma: float) -> None:
         self._data, self._layout = data, layout
-        head = data[layout["head"][0]].tolist()
-        # `unconstrained`: the minimiser over the box alone, "free", meets every row.
-        psi_m, psi_t, self.k, self.h_s, self.h_b, self.unconstrained, *self.control = head
+        scalars = data[layout.scalars[0]].tolist()
+        psi_m, psi_t, self.k, self.h_s, self.h_b, self.unconstrained, *self.control = scalars
         self.psi_m, self.psi_t = psi_m, psi_t
         self.worst = psi_m if psi_m <= psi_t else psi_t if psi_t < psi_m else -math.inf  # NaN
-        span, shape = layout["theta"]
-        self.plan = Plan(data[span].reshape(shape), gamma)
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        span, shape = self._layout[name]
-        return self._data[span].reshape(shape)
+        self.plan = Plan(self._view(*layout.theta), gamma)
 
     @property
     def flow(self) -> np.ndarray:
         """The predicted states, N+1 x n."""
-        return self["flow"]
+        return self._view(*self._layout.flow)
+
+    @property
+    def box_minimiser(self) -> np.ndarray:
+        return self._data[self._layout.box_minimiser[0]]
+
+    @property
+    def backup_row(self) -> np.ndarray:
+        return self._data[self._layout.backup_row[0]]
 
     @property
     def program(self) -> Program:
-        return Program(self["centre"], self["lower"], self["upper"], self["rows"].T, self["bounds"])
+        data, at = self._data, self._layout
+        centre, lower, upper = data[at.centre[0]], data[at.lower[0]], data[at.upper[0]]
+        return Program(centre, lower, upper, self._view(*at.rows).T, data[at.bounds[0]])
+
+    def _view(self, span: slice, shape: tuple[int, ...]) -> np.ndarray:
+        return self._data[span].reshape(shape)
+
+
+class _Sizes(NamedTuple):
+    """The parts of the kernel's one input."""
+
+    states: int
+    controls: int
+    knots: int
+    scene: int
+    operands: int
+
+    @property
+    def lengths(self) -> list[int]:
+        theta = self.knots * self.controls
+        return [self.states + self.controls + _HEAD, theta, theta, self.scene, self.operands]
+
+    def unpack(self, packed: Any) -> list[Any]:
+        ends = np.cumsum(self.lengths).tolist()
+        return [packed[end - length : end] for end, length in zip(ends, self.lengths, strict=True)]
 
 
 class Kernel:
     """Each further argument or result would cost a tenth of the cycle, hence the packing."""
 
     def __init__(self, problem: Problem, engine: Engine, settings: Settings, scene: Scene) -> None:
-        shapes = tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in scene.arrays)
-        self._run, self._layout = _compile(problem, engine, settings, len(scene.values), shapes)
-        self._input = _aligned(_size(problem, settings, len(scene.values)))
-        head, self._theta, self._rates, self._values = _unpack(self._input, problem, settings)
-        self._write_head = struct.Struct(f"{len(head)}d").pack_into
-        self._flat_rates, self._bytes = self._rates.reshape(-1), self._input.data
+        controls = len(problem.lower)
+        self._method = _Method(problem, engine, settings, rows.inverse_hessian(settings, controls))
+        self._structure, numbers = operands.split(self._method)
+        sizes = _Sizes(problem.states, controls, settings.knots, len(scene.values), len(numbers))
+        arrays = tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in scene.arrays)
+        self._run, (self.fused, self._layout) = _executable(self._structure, sizes, arrays)
+        self._input = xla.aligned_zeros(sum(sizes.lengths), np.float64)
+        head, theta, self._rates, self._values, self._operands = sizes.unpack(self._input)
+        self._theta, self._operands[:] = theta.reshape(settings.knots, controls), numbers
+        self._write_head, self._bytes = struct.Struct(f"{len(head)}d").pack_into, self._input.data
+
+    def retune(self, problem: Problem, settings: Settings) -> None:
+        """Take other numbers of the same structure. The QP's weights stay as they were."""
+        method = self._method._replace(problem=problem, settings=settings)
+        structure, numbers = operands.split(method)
+        if structure != self._structure:
+            raise ValueError("only numbers can change once the cycle is compiled")
+        self._operands[:] = numbers
 
     def __call__(
         self,
@@ -78,45 +165,36 @@ class Kernel:
         """See `Request`."""
         self._write_head(self._bytes, 0, *x, *last_control, plan.gamma, slide, elapsed)
         self._theta[:] = plan.theta
-        self._flat_rates[:] = rates
+        self._rates[:] = rates
         self._values[:] = scene.values
         return Pass(np.asarray(self._run(self._input, *scene.arrays)), self._layout, plan.gamma)
 
 
-def _aligned(size: int) -> np.ndarray:
-    """JAX reads an aligned array in place, and copies any other."""
-    spare = np.zeros(size + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + size]
-
-
-def _size(problem: Problem, settings: Settings, values: int) -> int:
-    return problem.states + 3 + len(problem.lower) * (1 + 2 * settings.knots) + values
-
-
-def _unpack(packed: Any, problem: Problem, settings: Settings) -> tuple[Any, Any, Any, Any]:
-    m = len(problem.lower)
-    a, d = problem.states + m + 3, settings.knots * m
-    theta, rates = packed[a : a + 2 * d].reshape(2, settings.knots, m)
-    return packed[:a], theta, rates, packed[a + 2 * d :]
-
-
 @lru_cache(maxsize=32)
+def _executable(
+    structure: operands.Structure, sizes: _Sizes, arrays: tuple[Any, ...]
+) -> tuple[Any, tuple[bool, _Outputs]]:
+    build = partial(_compile, structure, sizes, arrays)
+    return cache.cached(repr((structure, sizes, arrays)), build) if structure.plain else build()
+
+
 def _compile(
-    problem: Problem, engine: Engine, settings: Settings, values: int, arrays: tuple[Any, ...]
-) -> tuple[Any, Layout]:
-    layout: Layout = {}
+    structure: operands.Structure, sizes: _Sizes, arrays: tuple[Any, ...]
+) -> tuple[Any, tuple[bool, _Outputs]]:
+    layout: list[tuple[slice, tuple[int, ...]]] = []
+    example = np.zeros(sum(sizes.lengths))
 
     def kernel(packed: Array, *buffers: Array) -> Array:
-        head, theta, rates, numbers = _unpack(packed, problem, settings)
-        n = problem.states
-        request = Request(head[:n], head[n:-3], head[-3], head[-2], head[-1], theta, rates)
-        results = passes(problem, engine, settings, request, Scene(numbers, buffers))
-        end = 0
-        for name, value in results.items():
-            layout[name] = slice(end, end + value.size), value.shape
-            end += value.size
-        return jnp.concatenate([value.ravel() for value in results.values()])
+        head, theta, rates, values, numbers = sizes.unpack(packed)
+        n, knots = sizes.states, (sizes.knots, sizes.controls)
+        gamma, slide, elapsed = head[-_HEAD:]
+        plan = theta.reshape(knots), rates.reshape(knots)
+        request = Request(head[:n], head[n:-_HEAD], gamma, slide, elapsed, *plan)
+        outputs = _evaluate(structure.rebuild(numbers), request, Scene(values, buffers))
+        ends = np.cumsum([output.size for output in outputs]).tolist()
+        layout[:] = [(slice(e - o.size, e), o.shape) for e, o in zip(ends, outputs, strict=True)]
+        return jnp.concatenate([output.ravel() for output in outputs])
 
-    example = np.zeros(_size(problem, settings, values))
-    return xla.compile_once(kernel, example, *arrays, fuse=engine.fusable), layout
+    fusable = structure.rebuild(sizes.unpack(example)[-1]).engine.fusable
+    executable, fused = xla.compile_once(kernel, example, *arrays, fuse=fusable)
+    return executable, (fused, _Outputs(*layout))

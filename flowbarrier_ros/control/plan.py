@@ -6,6 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .loops import take, total
+
 
 class Plan(NamedTuple):
     """Knots θ (p x m), and the planning-time shift γ: the robot drives the part from γ to T."""
@@ -20,6 +22,17 @@ def control_at(theta: np.ndarray, horizon: float, tau: float) -> list[float]:
     index = min(int(place), len(theta) - 2)
     left, right = theta[index : index + 2].tolist()
     return [a + (place - index) * (b - a) for a, b in zip(left, right, strict=True)]
+
+
+def integral(knots: np.ndarray, horizon: float, start: float, duration: float) -> float:
+    """The integral of one control over `duration` from `start`. Past T it counts as zero."""
+    gap, end = horizon / (len(knots) - 1), min(start + duration, horizon)
+    area = 0.0
+    for index in range(int(start / gap), min(int(end / gap) + 1, len(knots) - 1)):
+        a, b = max(start, index * gap), min(end, (index + 1) * gap)
+        left, right = knots.item(index), knots.item(index + 1)
+        area += (b - a) * (left + ((a + b) / 2 / gap - index) * (right - left))
+    return area
 
 
 def slide(theta: Array, horizon: float, time: Array) -> Array:
@@ -60,6 +73,16 @@ def limit_slope(
     return lax.scan(ramp, jnp.zeros(()), (knots, jnp.arange(len(knots))))[1]
 
 
+def flatten_start(knots: Array, horizon: float, gamma: Array, duration: float) -> Array:
+    """One control's knots, made constant for `duration` from γ with their integral kept."""
+    gap, places = horizon / (len(knots) - 1), jnp.arange(len(knots))
+    later = places - _locate(len(knots), horizon, gamma)[0]
+    share = jnp.clip(duration / gap + 1 - later, 0, 1) * (later >= 0)
+    weight = share * jnp.where(places == 0, 0.5, 1.0)
+    area, width = total(jnp.stack([weight * knots, weight], axis=1))
+    return knots + share * (area / width - knots)
+
+
 def _locate(knots: int, horizon: float, times: Array) -> tuple[Array, Array]:
     place = times / horizon * (knots - 1)
     index = jnp.clip(place.astype(jnp.int32), 0, knots - 2)
@@ -69,8 +92,7 @@ def _locate(knots: int, horizon: float, times: Array) -> tuple[Array, Array]:
 def evaluate(theta: Array, horizon: float, times: Array) -> Array:
     """u_p at each of `times`."""
     index, part = _locate(len(theta), horizon, times)
-    left = theta.at[index].get(mode="promise_in_bounds")
-    right = theta.at[index + 1].get(mode="promise_in_bounds")
+    left, right = take(theta, index), take(theta, index + 1)
     return left + part[:, None] * (right - left)
 
 

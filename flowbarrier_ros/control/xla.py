@@ -1,13 +1,20 @@
 """Compiling with JAX for latency rather than throughput."""
 
-import contextlib
+import logging
 import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import jax
-from jax.experimental.xla_metadata import set_xla_metadata
+import numpy as np
+
+_log = logging.getLogger(__name__)
+
+SLOW_PATH = "the cycle could not be compiled as one function, so it is several times slower"
+
+_ALIGNMENT = 64  # bytes
+_ONE_FUNCTION = {"xla_cpu_small_call": "true", "inlineable": "false"}
 
 
 @cache
@@ -28,27 +35,43 @@ def start() -> Any:
             del os.environ["PJRT_NPROC"]
 
 
-def keep_compiled_in(folder: str) -> None:
-    """Store compiled cycles in `folder`, unless the user has chosen a cache for JAX."""
-    if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
-        jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+def aligned_zeros(size: int, kind: type) -> np.ndarray:
+    """An array that JAX reads in place. It copies one that is not aligned."""
+    width = np.dtype(kind).itemsize
+    spare: np.ndarray = np.zeros(size + _ALIGNMENT // width, kind)
+    start = -spare.ctypes.data % _ALIGNMENT // width
+    return spare[start : start + size]
 
 
-def compile_once(function: Callable[..., Any], *examples: Any, fuse: bool) -> Callable[..., Any]:
+def compile_once(
+    function: Callable[..., Any], *examples: Any, fuse: bool
+) -> tuple[Callable[..., Any], bool]:
     """Compile now, for these shapes only: another shape is an error, never a pause to recompile.
 
     With `fuse`, XLA is asked to emit one native function in place of a sequence of dispatched
-    operations, which makes short loops all but free. It is only a hint: where this XLA cannot do
-    that for some operation, the ordinary program is compiled.
+    operations, which makes short loops all but free. The second result says whether it did.
     """
-
-    def fused(*arguments: Any) -> Any:
-        result = jax.jit(function)(*arguments)
-        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
-
     with jax.default_device(start()):
         if fuse:
-            with contextlib.suppress(RuntimeError, TypeError):
-                return jax.jit(fused).lower(*examples).compile()
-        return jax.jit(function).lower(*examples).compile()
+            try:
+                return _compile_fused(function, *examples), True
+            except Exception as error:  # XLA does not document the hint, so anything may change
+                _log.warning("%s (JAX %s: %s)", SLOW_PATH, jax.__version__, error)
+        return jax.jit(function).lower(*examples).compile(), False
+
+
+def _compile_fused(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+    """The hint is written into the IR, since only the newest JAX can put it on a single call."""
+    from jaxlib.mlir import ir
+
+    lowered = jax.jit(lambda *arguments: jax.jit(function)(*arguments)).lower(*examples)
+    module: Any = lowered.compiler_ir()
+    main = module.body.operations[0].regions[0].blocks[0]
+    (call,) = (step for step in main.operations if step.operation.name == "func.call")
+    with module.context:
+        hint = {name: ir.StringAttr.get(value) for name, value in _ONE_FUNCTION.items()}
+        call.attributes["mhlo.frontend_attributes"] = ir.DictAttr.get(hint)
+    compiled = lowered.compile()
+    if 'inlineable="false"' not in (compiled.as_text() or ""):
+        raise RuntimeError("XLA dropped the hint")
+    return compiled

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .pose import Pose, invert, transform
+from .pose import Point, Pose, compose, invert, transform
+
+Window = tuple[slice, slice]  # rows and columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,19 @@ class Field:
     def point(self, places: np.ndarray) -> np.ndarray:
         """The inverse of `place`."""
         return transform(self.origin, np.asarray(places, float) * self.spacing)
+
+    def window(self, centre: Point, reach: float) -> Window:
+        """The nodes of a square round `centre`. Off the lattice it is the nearest two by two."""
+        place, span = self.place(np.array(centre))[::-1], reach / self.spacing
+        shape = np.array(self.values.shape[:2])
+        low = np.clip(np.floor(place - span), 0, shape - 2).astype(int)
+        high = np.clip(np.ceil(place + span) + 1, low + 2, shape).astype(int)
+        return slice(low[0], high[0]), slice(low[1], high[1])
+
+    def cut(self, window: Window) -> "Field":
+        rows, columns = window
+        corner = float(columns.start * self.spacing), float(rows.start * self.spacing), 0.0
+        return Field(self.values[window], compose(self.origin, corner), self.spacing)
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         place = self.place(points)

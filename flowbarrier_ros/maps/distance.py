@@ -2,12 +2,12 @@
 
 import math
 
-import edt
 import numpy as np
 
 from ..config import MapRules
+from ..geometry.distance_transform import cell_distance
 from ..geometry.field import Field
-from ..geometry.pose import Pose, compose
+from ..geometry.pose import compose
 from .types import CircleMap, GridMap, Map
 
 SPACING = 0.025  # m
@@ -21,28 +21,6 @@ def distance_field(world: Map, rules: MapRules, soft: float | None = None) -> Fi
     if isinstance(world, CircleMap):
         return _of_circles(world, soft)
     return _of_grid(world, rules)
-
-
-def cell_distance(blocked: np.ndarray, corner: Pose, size: float, signed: bool = True) -> Field:
-    """Distance to the edges of blocked square cells, on the lattice of the cells' corners.
-
-    The nearest point of such cells to a corner is another corner, so the transform is exact.
-    """
-    values = (
-        edt.edt(~_corners_of(blocked))
-        if blocked.any()
-        else np.full(np.add(blocked.shape, 1), 1e4, np.float32)
-    )
-    if signed and not blocked.all():
-        values -= edt.edt(~_corners_of(~blocked))
-    values *= size
-    return Field(values, corner, size)
-
-
-def _corners_of(cells: np.ndarray) -> np.ndarray:
-    padded = np.pad(cells, 1)
-    pairs = padded[1:] | padded[:-1]
-    return pairs[:, 1:] | pairs[:, :-1]
 
 
 def _of_grid(grid: GridMap, rules: MapRules) -> Field:

@@ -36,7 +36,7 @@ class Command(NamedTuple):
     active: bool  # False once the robot is at rest with nothing to do: publish nothing then
     theta: np.ndarray  # p x 2: acceleration and turn rate at each knot
     gamma: float  # s
-    psi_m: float  # least h_s along the flow, in m
+    psi_m: float  # least h_s along the flow, in m; inf, like ψ_t and h_s, until a field exists
     psi_t: float  # h_b at the flow's end, in m
     k: float  # least distance of a knot from its bounds
     h_s: float  # room to spare beyond the margin at the flow's start, in m

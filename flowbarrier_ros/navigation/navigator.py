@@ -1,4 +1,7 @@
-"""One robot's goal, the health of its inputs, and its next command."""
+"""One robot's goal, the health of its inputs, and its next command.
+
+`states.py` has the states and their transitions.
+"""
 
 import logging
 import math
@@ -9,69 +12,79 @@ import numpy as np
 
 from ..config import PARAMETERS, Config, flatten
 from ..errors import ConfigError, MapError
-from ..geometry.pose import Pose, checked_pose, compose
+from ..geometry.pose import IDENTITY, Pose, checked_pose, compose
 from ..maps.types import CircleMap, GridMap, Map
 from ..perception.scan import Scan
-from ..planning.worker import WorkerError
-from ..robot.motion_controller import Driver
+from ..robot.motion_controller import MotionController
 from ..robot.scene import SceneWriter, Task
-from .behaviours.goal import CREEP, Motion, Order, Pursuit, target_for
+from .behaviours.base import Behaviour, Decision, Motion
+from .behaviours.goal import GoToGoal
+from .behaviours.goal_checker import target_for
 from .command import Command, Status
-from .watchdogs import Clock, OdometryCheck
-from .world_model import Surroundings
+from .emergency_stop import EmergencyStop
+from .states import STATES, Event, State, StateMachine
+from .watchdogs import Clock, LoadMonitor, OdometryCheck
+from .world_model import WorldModel
 
 _log = logging.getLogger(__name__)
 
 _LAST_ZEROS = 0.25  # s of zero commands before falling silent, in case one is lost
+_LONGEST_ZERO = _LAST_ZEROS / 5  # s that one of them counts for, however late it comes
 _FAULT_PAUSE = 0.5  # s at rest before trying again after a fault
 _ROLLING = 0.08  # m/s or rad/s above which a base that is taken over counts as moving
+_RELOCATED = 0.25  # m of a jump in localisation, beyond which the route is planned again
+_LATEST_CYCLE = 3  # periods that a cycle may always take, whatever the odometry's timeout
+
+_IDLE = Decision(None, Status.IDLE)
+_DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
+_INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
+_UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
+_HURT_BY_LOAD = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
 class Navigator:
     """Call `step` once a cycle. With `world=None` it drives on the lidar alone.
 
     By default it is deterministic, reads no clock, and does map, goal and scan work inside the
-    calls. With `background`, worker processes do that work, no call waits for it, and `close`
+    calls. With `background`, worker threads do that work, no call waits for it, and `close`
     ends them.
     """
 
     def __init__(self, config: Config, world: Map | None = None, *, background: bool = False):
-        self.config = config
-        self._writer = SceneWriter()
-        self._world = Surroundings(config, self._writer, background)
-        self._pursuit: Pursuit | None = None
+        self.config, writer = config, SceneWriter()
+        self._world = WorldModel(config, writer, background)
+        self._behaviour: Behaviour | None = None
         if world is not None:
             self.set_map(world)
-        self._driver = Driver(config, self._writer)
-        self._clock, self._odometry = Clock(1 / config.control_rate), OdometryCheck()
+        self._controller = MotionController(config, writer)
+        self._clock, self._load = Clock(1 / config.control_rate), LoadMonitor()
+        self._odometry = OdometryCheck()
+        self._states, self._enabled = StateMachine(STATES), True
+        self._halt = _IDLE  # what is said while halting
+        self._emergency_stop: EmergencyStop | None = None  # the latest
         self._task: Task | None = None
-        self._enabled, self._active, self._has_lidar = True, False, config.lidar.required
-        self._held: Order | None = None  # a stop that must run its course
         self._rested_for = math.inf
-        self._early_scans: list[Scan] = []
-        self._driver.take_over(0.0, 0.0, 0.0)
+        self._command = self._report(_IDLE, active=False)
 
     def set_goal(self, x: float, y: float, yaw: float | None = None) -> None:
         """Drive to this pose in the map's frame. With no `yaw`, any final heading will do."""
         x, y, heading = checked_pose("the goal", (x, y, 0.0 if yaw is None else yaw))
-        goal = target_for(self.config, x, y, None if yaw is None else heading)
-        old = self._pursuit
-        if old is not None and old.goal == goal and old.stands(self._driver.estimator.pose):
+        goal, old = target_for(self.config, x, y, None if yaw is None else heading), self._behaviour
+        if isinstance(old, GoToGoal) and old.covers(goal, self._controller.estimator.pose):
             return
-        self._world.set_goal(goal)
-        self._pursuit = Pursuit(self.config, goal, self._world)
-        if self._driver.at_rest:
-            self._odometry.forgive()
+        self._behaviour = GoToGoal(self.config, goal, self._world)
+        if self._controller.at_rest:
+            self._odometry.reset_stall()
 
     @property
     def has_goal(self) -> bool:
         """Whether there is a goal that is neither reached nor given up."""
-        return self._pursuit is not None and not self._pursuit.over
+        return self._behaviour is not None and not self._behaviour.finished
 
     def cancel(self) -> None:
         """Drop the goal and stop."""
-        self._pursuit = None
-        self._world.set_goal(None)
+        self._behaviour = None
+        self._world.planner.set_goal(None)
 
     def enable(self, enabled: bool) -> None:
         """While disabled the robot stops, and keeps its goal."""
@@ -81,32 +94,33 @@ class Navigator:
         """Use a new map. Until its fields are ready, the old ones stand."""
         if not isinstance(world, (GridMap, CircleMap)):
             raise MapError(f"the map must come from load_map, not be a {type(world).__name__}")
-        if self._world.set_map(world):
-            self._world.prepare_map()
-            self._retry()
+        if self._world.planner.set_map(world) and self._behaviour is not None:
+            self._behaviour.world_changed()
 
     def set_localization(self, pose: Sequence[float]) -> None:
         """Where the frame of `step` and `observe_scan` lies in the map's: the same, unless set."""
         new, old = checked_pose("the localisation", pose), self._world.localization
         if new == old:
             return
-        robot = self._driver.estimator.pose
+        robot = self._controller.estimator.pose
         self._world.set_localization(new)
-        if math.dist(compose(new, robot)[:2], compose(old, robot)[:2]) > 0.25:
-            self._world.replan()
-            self._retry()
+        if math.dist(compose(new, robot)[:2], compose(old, robot)[:2]) > _RELOCATED:
+            self._world.planner.replan()
+            if self._behaviour is not None:
+                self._behaviour.world_changed()
 
     def update(self, values: Mapping[str, Any]) -> None:
-        """Change parameters while running. Those that are compiled into the cycle are refused."""
+        """Change parameters while running. Those that are fixed at start-up are refused."""
         config = self.config.updated(values)
         for name in flatten(values):
             if not PARAMETERS[name].live and config[name] != self.config[name]:
                 raise ConfigError(
                     f"{name} is fixed at start-up: restart the controller to change it"
                 )
-        self.config, self._driver.robot = config, config.robot
-        if self._pursuit is not None:
-            self._pursuit.refresh(config)
+        self.config, self._controller.robot = config, config.robot
+        self._world.reconfigure(config)
+        if self._behaviour is not None:
+            self._behaviour.reconfigure(config)
 
     def observe_scan(
         self,
@@ -119,29 +133,34 @@ class Navigator:
         range_max: float,
     ) -> None:
         """Take in a scan made at time t from the sensor's `pose`."""
-        geometry = angle_min, angle_increment, range_min, range_max
-        scan = Scan.checked(t, pose, ranges, *geometry)
-        self._has_lidar = True
-        if scan.blind:
-            return
-        if self._odometry.stamp == -math.inf:
-            self._early_scans = [*self._early_scans[-15:], scan]
-        else:
-            self._add_scans([scan])
+        scan = Scan.checked(t, pose, ranges, angle_min, angle_increment, range_min, range_max)
+        if self._states.state is State.FAULT and not self._rested_for:
+            return  # there is no state estimate to place it by
+        self._world.sensors.add(scan, self._clock.now)
+        if self._odometry.pose is not None and self._states.state is not State.FAULT:
+            self._world.update_memory(self._clock, self._controller.estimator.pose_at)
 
     def pose_at(self, t: float) -> Pose:
         """The robot's pose at a recent time, from odometry and the commands given."""
-        return self._driver.estimator.pose_at(t + self._clock.offset)
+        if self._states.state is State.FAULT:
+            return self._odometry.pose or IDENTITY
+        return self._controller.estimator.pose_at(t + self._clock.offset)
 
     @property
     def obstacles(self) -> np.ndarray:
         """The obstacle memory, as points (n x 2) in the frame of `step`."""
-        return np.zeros((0, 2)) if self._world.sensed is None else self._world.sensed.points
+        sensed = self._world.sensors.sensed
+        return np.zeros((0, 2)) if sensed is None else sensed.points
 
     @property
     def scan_age(self) -> float:
         """The age, at the last step, of the newest scan in the barrier."""
-        return self._clock.now - self._world.sensed.time if self._world.sensed else math.inf
+        return self._world.sensors.age(self._clock.now)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a person should know, though it does not stop the robot."""
+        return [*self._controller.warnings]
 
     def step(
         self,
@@ -157,138 +176,167 @@ class Navigator:
 
         `pose` is None while there is no odometry. A `doubt` stops the robot for that reason.
         """
-        clock, driver, timeout = self._clock, self._driver, self.config.safety.odom_timeout
-        elapsed, clock_problem = clock.tick(float(t), max(timeout, 3 / self.config.control_rate))
+        clock, timeout = self._clock, self.config.safety.odom_timeout
+        elapsed, clock_error = clock.tick(float(t), max(timeout, _LATEST_CYCLE * clock.period))
         measured_at = clock.now if stamp is None else stamp + clock.offset
-        pose = None if clock_problem else pose  # its stamp would mean nothing
+        pose = None if clock_error else pose  # its stamp would mean nothing
         fresh = self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
-        if clock_problem:
-            self._hold(Status.STALE, clock_problem)
-        last = driver.linear, driver.angular
         try:
-            order = self._cycle(fresh, elapsed, doubt)
+            if self._states.state is State.FAULT and self._rested_for > _FAULT_PAUSE:
+                self._restart()
+            if self._states.state is not State.FAULT:
+                self._command = self._cycle(fresh, elapsed, clock_error, doubt)
+                return self._command
         except Exception as error:  # whatever went wrong, the robot must still be stopped
-            reason = f"the control cycle failed: {type(error).__name__}: {error}"
-            if self._held is None or self._held.reason != reason:
-                _log.error(reason, exc_info=True)
-            order = self._hold(Status.FAULT, reason)
-            driver.stop_blind(clock.now, elapsed, last)
-        return self._report(order, elapsed)
+            self._fail(error)
+        assert self._emergency_stop is not None
+        command = self._emergency_stop.step(elapsed)
+        active = self._still_active(command.linear, command.angular, elapsed)
+        self._command = command._replace(active=active)
+        return self._command
 
     def close(self) -> None:
         self._world.close()
 
-    def _cycle(self, fresh: Pose | None, elapsed: float, doubt: str) -> Order:
-        driver, odometry, now = self._driver, self._odometry, self._clock.now
+    def _cycle(self, fresh: Pose | None, elapsed: float, clock_error: str, doubt: str) -> Command:
+        controller, odometry, clock = self._controller, self._odometry, self._clock
         if fresh is not None:
-            driver.estimator.measure(odometry.stamp, fresh, odometry.speed, odometry.turn_rate)
-        if not self._active and not odometry.problem(now, self.config.safety.odom_timeout):
-            # While this is silent something else may be driving the base.
-            rolling = max(abs(odometry.speed), abs(odometry.turn_rate)) > _ROLLING
-            velocities = odometry.speed * rolling, odometry.turn_rate * rolling
-            driver.estimator.restart(now, *velocities)
-            if self._wanted():
-                driver.take_over(now, *velocities)
-                elapsed *= not rolling
-        order = self._order(elapsed, doubt)
-        task = order.task
-        if order.status is Status.PLANNING and self._task is not None and not self._task.manual:
-            task = self._task  # the old route carries the robot until the new one is ready
-        self._task = task
-        if task is None:
-            driver.stop(now, elapsed)
-            return order
+            controller.estimator.measure(odometry.stamp, fresh, odometry.speed, odometry.turn_rate)
+        self._load.note(clock.now, min(elapsed, self.config.safety.odom_timeout) - clock.period)
+        controller.expect_lateness(self._load.lateness)
+        if self._states.state is State.STANDBY and not clock_error and self._follow_base():
+            elapsed = 0.0  # the first command is the speed that the base already has
+        self._advance_state(clock_error)
+        located = odometry.pose is not None
+        if located:
+            self._world.update_memory(clock, controller.estimator.pose_at)
+        self._world.update_plans(
+            clock.now, controller.estimator.pose if located and not doubt else None
+        )
 
-        inside = driver.result.executed.h_s < 0
-        if inside:
-            task = task._replace(speed=min(max(task.speed, -CREEP), CREEP))
-        self._writer.set_task(task)
-        driver.drive(now, elapsed, escape=abs(driver.linear) <= 1.5 * CREEP)
-        if driver.result.executed.h_s < 0:
-            return Order(task, Status.RECOVERING, "inside the safety margin: creeping out")
-        if driver.result.executed.worst < 0:
-            return Order(task, Status.RECOVERING, "no plan is certified: too little room to stop")
-        return order
+        decision = self._execute(self._decide(elapsed, clock_error, doubt), elapsed)
+        if self._load.overloaded and decision.status in _HURT_BY_LOAD:
+            reason = "; ".join(filter(None, [decision.reason, self._load.REASON]))
+            decision = decision._replace(reason=reason)
 
+        linear, angular = controller.linear, controller.angular
+        odometry.commanded(clock.now, linear * elapsed, angular * elapsed)
+        return self._report(decision, self._still_active(linear, angular, elapsed))
+
+    def _follow_base(self) -> bool:
+        """Keep up with a base that something else may drive. True if it is taken over rolling."""
+        odometry, now = self._odometry, self._clock.now
+        if odometry.problem(now, self.config.safety.odom_timeout):
+            return False
+        rolling = max(abs(odometry.speed), abs(odometry.turn_rate)) > _ROLLING
+        velocities = odometry.speed * rolling, odometry.turn_rate * rolling
+        if not self._wanted:
+            self._controller.estimator.restart(now, *velocities)
+            return False
+        self._controller.take_over(now, *velocities)
+        return rolling
+
+    def _advance_state(self, clock_error: str) -> None:
+        states = self._states
+        if clock_error:
+            states.fire(Event.CLOCK_ERROR)
+            self._halt = Decision(None, Status.STALE, clock_error)
+            return
+        if states.state is State.HALTING and self._rested_for:
+            states.fire(Event.AT_REST)
+        states.fire(Event.GOAL if self._wanted else Event.NO_GOAL)
+        if states.state is State.RELEASING and not self._command.active:
+            states.fire(Event.AT_REST)
+
+    @property
     def _wanted(self) -> bool:
         return self._enabled and self.has_goal
 
-    def _order(self, elapsed: float, doubt: str) -> Order:
-        driver, odometry, now = self._driver, self._odometry, self._clock.now
-        located = odometry.stamp > -math.inf
-        try:
-            if located and self._has_lidar:
-                self._add_scans(self._early_scans)
-            self._world.update_plans(now, driver.estimator.pose if located and not doubt else None)
-        except WorkerError as error:
-            self._hold(Status.FAULT, str(error))
-        if self._held is not None:
-            pause = _FAULT_PAUSE if self._held.status is Status.FAULT else 0.0
-            if self._rested_for <= pause or self._world.restarting:
-                return self._held
-            self._held = None
+    def _decide(self, elapsed: float, clock_error: str, doubt: str) -> Decision:
+        if clock_error or self._states.state is State.HALTING:
+            return self._halt
         if not self._enabled:
-            return Order(None, Status.DISABLED, "disabled: enable it to drive again")
-        if problem := self._problem(doubt, odometry_only=self._pursuit is None):
-            return Order(None, Status.STALE, problem)
-        if self._pursuit is None:
-            return Order(None, Status.IDLE)
-        speed = max(abs(driver.linear), abs(driver.estimator.speed))
-        turn_rate = max(abs(driver.angular), abs(driver.estimator.turn_rate))
-        pose = driver.estimator.predict(now)[:3]
-        return self._pursuit.order(Motion(pose, speed, turn_rate, not driver.at_rest), elapsed)
+            return _DISABLED
+        if problem := self._input_problem(doubt):
+            return Decision(None, Status.STALE, problem)
+        if self._behaviour is None:
+            return _IDLE
+        controller, estimator = self._controller, self._controller.estimator
+        speed = max(abs(controller.linear), abs(estimator.speed))
+        turn_rate = max(abs(controller.angular), abs(estimator.turn_rate))
+        pose = estimator.predict(self._clock.now)[:3]
+        return self._behaviour.decide(
+            Motion(pose, speed, turn_rate, not controller.at_rest), elapsed
+        )
 
-    def _problem(self, doubt: str, odometry_only: bool) -> str:
-        safety = self.config.safety
-        if problem := self._odometry.problem(self._clock.now, safety.odom_timeout) or doubt:
+    def _input_problem(self, doubt: str) -> str:
+        now, sensors = self._clock.now, self._world.sensors
+        if problem := self._odometry.problem(now, self.config.safety.odom_timeout) or doubt:
             return problem
-        if self._has_lidar and self.scan_age > safety.scan_timeout:
-            return f"no usable scan for {safety.scan_timeout:g} s: check the lidar and its stamps"
-        if not (odometry_only or self._has_lidar or self._world.map):
+        if problem := sensors.problem(now, self._load.overloaded):
+            return problem
+        if self._behaviour is not None and not (sensors.present or self._world.planner.map):
             return "no map and no scan yet: set map_file, or publish on map or scan"
         return ""
 
-    def _add_scans(self, scans: list[Scan]) -> None:
-        for scan in scans:
-            time = scan.time + self._clock.offset
-            if -1.0 < (self._clock.now - time) / self.config.safety.scan_timeout < 1.0:
-                self._world.add_scan(scan, time)
-        self._early_scans = []
-        try:
-            self._world.update_memory(self._driver.estimator.pose_at)
-        except WorkerError as error:
-            self._hold(Status.FAULT, str(error))
+    def _execute(self, decision: Decision, elapsed: float) -> Decision:
+        """Command the base, and say so if that is not what was decided."""
+        controller, task = self._controller, decision.task
+        if decision.status is Status.PLANNING and self._task is not None and not self._task.manual:
+            task = self._task  # the old route carries the robot until the new one is ready
+        self._task = task
+        if task is None:
+            controller.stop(self._clock.now, elapsed)
+            return decision
+        controller.drive(self._clock.now, elapsed, task)
+        if controller.result.executed.h_s < 0:
+            return _INSIDE_MARGIN
+        return _UNCERTIFIED if controller.result.executed.worst < 0 else decision
 
-    def _hold(self, status: Status, reason: str) -> Order:
-        """Stop, and stay stopped at least until the robot is at rest."""
-        self._held, self._task = Order(None, status, reason), None
-        self._rested_for = -1e-9
-        return self._held
+    def _still_active(self, linear: float, angular: float, elapsed: float) -> bool:
+        """Count the time at rest, and say whether commands should go on being sent."""
+        rested = min(self._rested_for + min(elapsed, _LONGEST_ZERO), 2 * _FAULT_PAUSE)
+        self._rested_for = 0.0 if linear or angular else rested
+        return self._wanted or (self._command.active and self._rested_for < _LAST_ZEROS)
 
-    def _retry(self) -> None:
-        if self._pursuit is not None:
-            self._pursuit.retry()
-
-    def _report(self, order: Order, elapsed: float) -> Command:
-        driver = self._driver
-        self._odometry.commanded(self._clock.now, driver.linear * elapsed, driver.angular * elapsed)
-        # One late cycle is not a long rest: the zeros still have to go out.
-        rested = self._rested_for + min(elapsed, _LAST_ZEROS / 5)
-        self._rested_for = rested if driver.at_rest else 0.0
-        self._active = self._wanted() or (self._active and self._rested_for < _LAST_ZEROS)
-        found = driver.result.executed
+    def _report(self, decision: Decision, active: bool) -> Command:
+        controller, found = self._controller, self._controller.result.executed
+        measured = self._odometry.pose is not None and self._world.has_obstacles
         return Command(
-            driver.linear,
-            driver.angular,
-            order.status,
-            order.reason,
-            self._active,
+            controller.linear,
+            controller.angular,
+            decision.status,
+            decision.reason,
+            active,
             found.plan.theta,
             found.plan.gamma,
-            found.psi_m,
-            found.psi_t,
+            found.psi_m if measured else math.inf,
+            found.psi_t if measured else math.inf,
             found.k,
-            found.h_s,
-            found["flow"][:, :4],
-            driver.result.mode.value,
+            found.h_s if measured else math.inf,
+            found.flow[:, :4],
+            controller.result.mode.value,
         )
+
+    def _fail(self, error: Exception) -> None:
+        reason = f"the control cycle failed: {type(error).__name__}: {error}"
+        if reason != self._command.reason:
+            _log.error(reason, exc_info=True)
+        self._states.fire(Event.EXCEPTION)
+        robot, horizon = self.config.robot, self._controller.horizon
+        self._emergency_stop = EmergencyStop(self._command, robot, horizon, reason)
+        self._rested_for = 0.0
+
+    def _restart(self) -> None:
+        """Build again all that the failed cycle may have left half done."""
+        odometry, controller = self._odometry, self._controller
+        controller.reset(self._clock.now)
+        if odometry.pose is not None:
+            controller.estimator.measure(
+                odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
+            )
+        self._task = None
+        self._world.planner.restart()
+        if self._behaviour is not None:
+            self._behaviour.restart()
+        self._states.fire(Event.AT_REST)

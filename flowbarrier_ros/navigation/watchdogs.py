@@ -1,6 +1,7 @@
-"""Whether the clock and the odometry can be trusted."""
+"""Whether the clock, the computer and the odometry can be trusted."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 from ..errors import InputError
@@ -9,6 +10,11 @@ from ..geometry.pose import Pose
 _FASTEST = 20.0  # m/s, twice what a robot may be given
 _BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
 _BLIND_TIME = 2.5  # s ... and for how long
+_MOVING_SPEED, _MOVING_TURN_RATE = 0.05, 0.1  # m/s and rad/s at which a pose must change
+_LATENESS_STEP = 0.005  # s; the rows' buffer takes up less than this
+_OVERLOADED = 0.05  # s of lateness
+_SPELL = 0.5  # s
+_RECENT_SPELLS, _REMEMBERED_SPELLS = 2, 16
 _REPEATS = "it repeats one pose while reporting a speed"
 _OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
 
@@ -17,7 +23,7 @@ class Clock:
     """Turns the caller's times into a time of its own that only goes forward."""
 
     def __init__(self, period: float) -> None:
-        self._period = period
+        self.period = period
         self._last: float | None = None
         self._repeats = 0
         self.now = 0.0
@@ -34,14 +40,42 @@ class Clock:
         elapsed, problem = time - last, ""
         self._repeats = 0 if elapsed else self._repeats + 1
         if elapsed < 0:
-            elapsed, problem = self._period, f"the clock jumped back by {-elapsed:.3g} s"
-        elif self._repeats * self._period > patience:
-            elapsed, problem = self._period, "the clock has stopped: check /clock and use_sim_time"
+            elapsed, problem = self.period, f"the clock jumped back by {-elapsed:.3g} s"
+        elif self._repeats * self.period > patience:
+            elapsed, problem = self.period, "the clock has stopped: check /clock and use_sim_time"
         elif elapsed > patience:
             problem = f"a cycle came {elapsed:.3g} s after the last: overload, or a clock jump"
         self.now += elapsed
         self.offset = self.now - time
         return elapsed, problem
+
+
+class LoadMonitor:
+    """How late the next cycle may come, going by the last ones.
+
+    One late cycle is forgotten after a second. What has happened twice within eight seconds is
+    expected to happen again.
+    """
+
+    REASON = "slowed down, because the computer is overloaded and cycles come late"
+
+    def __init__(self) -> None:
+        self._spells = deque([0.0] * _REMEMBERED_SPELLS, _REMEMBERED_SPELLS)  # the worst of each
+        self._spell_ends = self.lateness = 0.0
+
+    @property
+    def overloaded(self) -> bool:
+        return self.lateness > _OVERLOADED
+
+    def note(self, now: float, late: float) -> None:
+        spells = self._spells
+        if now >= self._spell_ends:
+            self._spell_ends = now + _SPELL
+            spells.appendleft(0.0)
+        elif late < spells[0] + _LATENESS_STEP:
+            return
+        spells[0] = max(late / _LATENESS_STEP + 1e-6, 0) // 1 * _LATENESS_STEP
+        self.lateness = max(*list(spells)[: 1 + _RECENT_SPELLS], sorted(spells)[-2])
 
 
 class OdometryCheck:
@@ -50,7 +84,7 @@ class OdometryCheck:
     def __init__(self) -> None:
         self.stamp = -math.inf
         self.speed = self.turn_rate = 0.0
-        self._pose: Pose | None = None
+        self.pose: Pose | None = None
         self._unchanged_since = self._commanded = 0.0
         self._unusable = self._doubt = ""
         self._frozen = False  # it stays so when the robot stops, or it would set off blind again
@@ -89,13 +123,14 @@ class OdometryCheck:
             self._doubt = "its stamps are out of order"
         elif stamp > self.stamp + 1e-6:
             pose = x, y, yaw
-            if pose != self._pose:
-                self.forgive()
-            elif abs(speed) > 0.05 or abs(turn_rate) > 0.1:
+            if pose != self.pose:
+                self.reset_stall()
+            elif abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
                 self._doubt = _REPEATS
                 self._frozen |= now - self.stamp > timeout
                 return None
-            self._pose, self.speed, self.turn_rate = pose, speed, turn_rate
+            # A base's own lag may leave it reporting denormals, which are slow to compute with.
+            self.pose, self.speed, self.turn_rate = pose, round(speed, 12), round(turn_rate, 12)
             self.stamp = min(stamp, now)
             self._doubt = _OLD if now - stamp > timeout else ""
             return pose
@@ -106,7 +141,7 @@ class OdometryCheck:
             self._unchanged_since = now
         self._commanded += abs(distance) + abs(turn) / 4
 
-    def forgive(self) -> None:
+    def reset_stall(self) -> None:
         """Trust a pose that has stood still again."""
         self._commanded, self._frozen = 0.0, False
 
@@ -115,7 +150,7 @@ class OdometryCheck:
             return self._unusable
         if now - self.stamp > timeout:
             what = (
-                "no odometry yet" if self._pose is None else f"no fresh odometry for {timeout:g} s"
+                "no odometry yet" if self.pose is None else f"no fresh odometry for {timeout:g} s"
             )
             return f"{what}: {self._doubt or 'check the base driver and the odom topic'}"
         if self._frozen:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.body import Body
+from ..geometry.distance_transform import cell_distance
 from ..geometry.field import Field
 from ..geometry.pose import Pose, invert, transform
-from ..maps.distance import SPACING, cell_distance
+from ..maps.distance import SPACING
 from .scan import Scan
 
 _UNSEEN, _FREE, _OCCUPIED = range(3)

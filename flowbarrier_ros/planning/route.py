@@ -1,22 +1,20 @@
-"""The cost-to-go: a travel-time field to the goal, by fast marching, and its way down."""
+"""The cost-to-go: a travel-time field to the goal, and the route down it."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its parts load on first use, which is in the worker
-import skfmm
+from scipy import ndimage
 
-from ..geometry.field import Field
-from ..geometry.pose import compose
+from ..geometry.field import Field, Window
+from ..geometry.pose import Point
+from .costmap import SLACK, SLOWEST, Size, speed_on, with_points
+from .marching import descent, march
 
-SPACING = 0.05  # m
-SLACK = 0.03  # m beyond the margin that a passage must leave on each side
-_INWARD = 0.6  # slope towards the passable region, for each node away from it
-_BIAS = 0.003  # rad; without it a robot exactly between two equal ways would take neither
-_COMFORT = 0.5  # m of room to spare below which the way counts as slower
-_SLOWEST = 0.4  # of the speed in the open, with none to spare
+_WAY_IN = 0.5  # m beyond its own size from which a robot still finds the passable region
+_SOURCE = 1.3  # nodes; the marching starts from a small disc, since a point would distort it
+_DETOUR = 2.0  # m by which mending may lengthen the way before a better one is looked for
 
 
 class Target(NamedTuple):
@@ -37,32 +35,69 @@ class Route:
     """
 
     field: Field
-    target: tuple[float, float]
+    target: Point
 
 
 @dataclass(frozen=True)
 class NoRoute:
     reason: str
-    passing: bool = False  # only obstacles that the lidar saw are in the way, and they may go
+    passing: bool = False  # only obstacles that a sensor saw are in the way, and they may go
 
 
 @dataclass(frozen=True)
-class Size:
-    """Room that the robot needs round its axle, margin included: to drive, and to turn."""
+class CostToGo:
+    """Travel times to `target` from all the region that the robot can reach.
 
-    drive: float
-    turn: float
+    `base` is the distance to the obstacles that stay put, on the same nodes. `source` has the times
+    that the marching started from, and `scale` turns a time into metres near the target.
+    """
+
+    base: Field
+    size: Size
+    speed: np.ndarray
+    time: np.ndarray
+    source: tuple[Window, np.ndarray]
+    target: Point
+    scale: float
+
+    def route(self, window: Window = np.s_[0:, 0:]) -> Route:
+        return self._route(self.base.cut(window), self.time[window], self.speed[window])
+
+    def mended(self, start: Point, sensed: np.ndarray, reach: float) -> Route | None:
+        """The route within `reach` of `start`, round the points that are `sensed` now.
+
+        Only that window is marched, inwards from the times on its edge. Those know nothing of new
+        obstacles, so the result is None if the way has become much longer, or has closed.
+        """
+        window = self.base.window(start, reach)
+        near = with_points(self.base.cut(window), sensed, self.size)
+        speed, known = speed_on(near, self.size), self.time[window]
+        entry = _entry(near, speed > 0, start, self.size.drive + _WAY_IN)
+        if entry is None or known[entry] == np.inf:
+            return None
+        seeds = known.copy()
+        seeds[1:-1, 1:-1] = np.inf
+        if near.holds(np.array(self.target)):
+            if near.at(np.array(self.target)) < self.size.drive + SLACK / 3:
+                return None
+            _paste(*self.source, seeds, window)
+        time = march(seeds, speed)
+        if (time[entry] - known[entry]) * near.spacing > _DETOUR:
+            return None
+        return self._route(near, time, speed)
+
+    def _route(self, lattice: Field, time: np.ndarray, speed: np.ndarray) -> Route:
+        values = descent(time, speed, self.scale, lattice.spacing)
+        return Route(Field(values, lattice.origin, lattice.spacing), self.target)
 
 
-def plan_route(
-    distance: Field, size: Size, start: tuple[float, float], goal: tuple[float, float], near: float
-) -> Route | NoRoute:
-    """The route over a `distance` field of about `SPACING`, to within `near` of the goal."""
-    spacing = distance.spacing
-    # Nodes that block must lie close enough together that no way slips between them.
-    spare = distance.values - max(size.drive + SLACK, 0.75 * spacing)
-    labels, _ = scipy.ndimage.label(spare > 0)
-    entry = _entry(distance, labels, start, size.drive + 0.5)
+def cost_to_go(
+    base: Field, sensed: np.ndarray, size: Size, start: Point, goal: Point, near: float
+) -> CostToGo | NoRoute:
+    """March all of a distance field, with `sensed` points added, to within `near` of the goal."""
+    distance, spacing = with_points(base, sensed, size), base.spacing
+    labels, _ = ndimage.label(distance.values > size.passable(spacing))
+    entry = _entry(distance, labels, start, size.drive + _WAY_IN)
     if entry is None:
         return NoRoute("the robot has no room to move where it stands")
     region = labels == labels[entry]
@@ -73,97 +108,64 @@ def plan_route(
             return NoRoute("the goal is too close to an obstacle for the robot to fit")
         return NoRoute("the goal is sealed off: no way to it is wide enough for the robot")
 
-    pad = math.ceil((size.drive + 0.5) / spacing)
-    box = scipy.ndimage.find_objects(region.view(np.int8))[0]
-    rows, columns = (slice(max(span.start - pad, 0), span.stop + pad) for span in box)
-    region, spare = region[rows, columns], spare[rows, columns]
-    origin = compose(distance.origin, (columns.start * spacing, rows.start * spacing, 0.0))
-    field = Field(np.zeros((*region.shape, 3), np.float32), origin, spacing)
-    last = last[0] - rows.start, last[1] - columns.start
-    speed = _speed(spare, size)
-    time = _march(region, speed, field.place(np.array(target)), last) * spacing
-    east, north = _downhill(time, region, speed)
-    # Beside the passable region the way leads into it first.
-    rows, columns = scipy.ndimage.distance_transform_edt(
-        ~region, return_distances=False, return_indices=True
-    )
-    nearest = rows * region.shape[1] + columns
-    up = (rows - np.arange(region.shape[0])[:, None]).astype(np.float32)
-    across = (columns - np.arange(region.shape[1])).astype(np.float32)
-    away = np.hypot(across, up)
-    east, north = east.take(nearest) + _INWARD * across, north.take(nearest) + _INWARD * up
-    length = np.hypot(east, north) + 1e-9
-    field.values[..., 0] = time.take(nearest) * max(float(speed[last]), _SLOWEST) + away * spacing
-    field.values[..., 1] = (east - _BIAS * north) / length
-    field.values[..., 2] = (north + _BIAS * east) / length
-    return Route(field, target)
+    # Sensed points may go again, so only a region that the map alone bounds can be cut out.
+    box: Window = np.s_[0:, 0:]
+    if not len(sensed):
+        pad = math.ceil((size.drive + _WAY_IN) / spacing)
+        rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
+        box = np.s_[
+            max(rows[0] - pad, 0) : rows[-1] + 1 + pad,
+            max(columns[0] - pad, 0) : columns[-1] + 1 + pad,
+        ]
+    base, last = base.cut(box), (last[0] - box[0].start, last[1] - box[1].start)
+    speed = speed_on(distance.cut(box), size) * region[box]
+    source = _source(base, target, last, float(speed[last]))
+    seeds = np.full(speed.shape, np.inf, np.float32)
+    seeds[source[0]] = source[1]
+    scale = spacing * max(float(speed[last]), SLOWEST)
+    return CostToGo(base, size, speed, march(seeds, speed), source, target, scale)
 
 
-def _speed(spare: np.ndarray, size: Size) -> np.ndarray:
-    """Slower near obstacles, which keeps the way to the middle, and far slower where it pinches."""
-    closeness = 1 - np.clip(spare / (_COMFORT + size.turn - size.drive), 0, 1)
-    pinch = np.clip(0.1 + scipy.ndimage.maximum_filter(spare, 3) / 0.05, 0.1, 1)
-    return (1 - (1 - _SLOWEST) * closeness**2) * pinch
+def _source(
+    lattice: Field, target: Point, last: tuple[int, int], speed: float
+) -> tuple[Window, np.ndarray]:
+    """Exact times in a disc round the target that takes in its `last` passable node."""
+    x, y = lattice.place(np.array(target))
+    radius = max(_SOURCE, math.dist((y, x), last)) + 1
+    window = lattice.window(target, radius * lattice.spacing)
+    rows, columns = np.ogrid[window]
+    steps = np.hypot(columns - x, rows - y)
+    return window, np.where(steps < radius, steps / speed, np.inf)
 
 
-def _downhill(time: np.ndarray, region: np.ndarray, speed: np.ndarray) -> list[np.ndarray]:
-    """The unit direction of steepest descent, smoothed over the region's nodes.
-
-    Differences are taken upwind, as in the marching, so a narrow passage's sides do not drown
-    the slope along it.
-    """
-    padded = np.pad(np.where(region, time, np.inf), 1, constant_values=np.inf)
-    parts = []
-    for before, after in (
-        (padded[1:-1, :-2], padded[1:-1, 2:]),
-        (padded[:-2, 1:-1], padded[2:, 1:-1]),
-    ):
-        drop = np.maximum(time - np.minimum(before, after), 0)
-        parts.append(np.where(after <= before, drop, -drop))
-    weight = region * speed / (np.hypot(*parts) + 1e-9)
-    parts = [scipy.ndimage.gaussian_filter(part * weight, 1.0, truncate=2.5) for part in parts]
-    length = np.hypot(*parts) + 1e-12
-    return [part / length for part in parts]
+def _paste(at: Window, patch: np.ndarray, into: np.ndarray, window: Window) -> None:
+    """Write a patch of the lattice into the part of it that another window holds."""
+    rows, columns = np.nonzero(patch < np.inf)
+    places = np.c_[rows + at[0].start - window[0].start, columns + at[1].start - window[1].start]
+    inside = ((places >= 0) & (places < into.shape)).all(axis=1)
+    into[tuple(places[inside].T)] = patch[rows, columns][inside]
 
 
 def _entry(
-    distance: Field, passable: np.ndarray, point: tuple[float, float], within: float
+    distance: Field, passable: np.ndarray, point: Point, within: float
 ) -> tuple[int, int] | None:
     """The nearest passable node that a straight line reaches without passing an obstacle."""
-    place = distance.place(np.array(point))
-    span = within / distance.spacing
-    low = np.maximum(np.floor(place - span), 0).astype(int)
-    high = np.maximum(np.ceil(place + span) + 1, 0).astype(int)
-    nodes = np.argwhere(passable[low[1] : high[1], low[0] : high[0]])[:, ::-1] + low
-    gaps = np.hypot(*(nodes - place).T)
-    nodes = nodes[np.argsort(gaps)[: min((gaps <= span).sum(), 200)]]
-    lines = distance.at(np.linspace(point, distance.point(nodes), 20))
-    clear = lines.min(axis=0) >= lines[0] - distance.spacing / 2
-    return (int(nodes[clear][0, 1]), int(nodes[clear][0, 0])) if clear.any() else None
+    rows, columns = window = distance.window(point, within)
+    nodes = np.argwhere(passable[window])[:, ::-1] + (columns.start, rows.start)
+    gaps = np.hypot(*(nodes - distance.place(np.array(point))).T) * distance.spacing
+    order = np.argsort(gaps)[: (gaps <= within).sum()]
+    for tried in (nodes[order[:1]], nodes[order[1:200]]):  # mostly the nearest will do
+        lines = distance.at(np.linspace(point, distance.point(tried), 20))
+        if len(clear := tried[lines.min(axis=0) >= lines[0] - distance.spacing / 2]):
+            return int(clear[0, 1]), int(clear[0, 0])
+    return None
 
 
 def _target(
-    distance: Field, size: Size, goal: tuple[float, float], node: tuple[int, int], near: float
-) -> tuple[float, float] | None:
+    distance: Field, size: Size, goal: Point, node: tuple[int, int], near: float
+) -> Point | None:
     line = np.linspace(goal, distance.point(np.array(node[::-1])), 30)
     line = line[np.hypot(*(line - goal).T) <= near]
     room = np.minimum(distance.at(line), size.drive + SLACK)
     x, y = line[room.argmax()]
     return (float(x), float(y)) if room.max() >= size.drive + SLACK / 3 else None
-
-
-def _march(
-    region: np.ndarray, speed: np.ndarray, target: np.ndarray, last: tuple[int, int]
-) -> np.ndarray:
-    """Travel time in lattice steps, from a small circle round the target."""
-    rows, columns = np.ogrid[: region.shape[0], : region.shape[1]]
-    radius = max(1.3, math.dist(target, last[::-1]) + 0.3)
-    level = np.hypot(columns - target[0], rows - target[1]) - radius
-    inside = level < 0
-    time = level / speed[last]
-    if (region & ~inside).any():
-        # scikit-fmm silently misreads arrays that are not in C order.
-        masked = np.ma.MaskedArray(level, np.ascontiguousarray(~region))
-        marched = skfmm.travel_time(masked, np.ascontiguousarray(speed, float), order=1)
-        time = np.where(inside, time, np.ma.filled(marched, 0.0))
-    return (time + radius / speed[last]).astype(np.float32)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..config import Robot
 from ..control.plan import Plan
+from .limits import Limits
 
 
 def stops(
-    robot: Robot, horizon: float, s: float, limits: tuple[float, float], plan: Plan, lead: float
+    limits: Limits, horizon: float, s: float, speeds: tuple[float, float], plan: Plan, lead: float
 ) -> Iterator[Plan]:
     """Full braking from commanded speed s after `lead` seconds of `plan`: first along the plan's
     own path, then straight on, then swerving to either side."""
@@ -20,23 +20,23 @@ def stops(
         times = gap * np.arange(knots)
         theta = np.stack([np.interp(times + plan.gamma, times, u, right=0) for u in theta.T], 1)
     kept = min(math.ceil(lead / gap) + 1, knots - 1) if lead else 0
-    planned = np.clip(s + _integral(theta[:, 0], gap), *limits)
+    planned = np.clip(s + _integral(theta[:, 0], gap), *speeds)
 
     # Knot i changes the speed by its value times weight i, so the last braking knot is partial.
     weights = np.full(knots, gap)
     weights[0] = weights[-1] = gap / 2
     left = s + weights[:kept] @ theta[:kept, 0]
-    most = robot.max_acceleration * weights[kept:]
+    most = limits.max_acceleration * weights[kept:]
     shed = np.clip(abs(left) - (np.cumsum(most) - most), 0, most)
     braking = np.concatenate([theta[:kept, 0], -math.copysign(1, left) * shed / weights[kept:]])
-    speed = np.abs(np.clip(s + _integral(braking, gap), *limits))
+    speed = np.abs(np.clip(s + _integral(braking, gap), *speeds))
 
     # The same turn for each metre as the plan has, at the lower speed.
     arc, old_arc = _integral(speed, gap), _integral(np.abs(planned), gap)
     old_speed = np.interp(arc, old_arc, np.abs(planned))
     slowing = np.minimum(speed / (old_speed + 1e-6), 1.0)
     along_path = np.interp(arc, old_arc, theta[:, 1]) * slowing
-    swerve = robot.max_turn_rate * np.minimum(speed / max(abs(left) / 2, 0.3), 1.0)
+    swerve = limits.max_turn_rate * np.minimum(speed / max(abs(left) / 2, 0.3), 1.0)
     for turns in (along_path, np.zeros(knots), swerve, -swerve):
         turns[:kept] = theta[:kept, 1]
         yield Plan(np.stack([braking, turns], axis=1), 0.0)

@@ -1,18 +1,16 @@
 """The cost that steers the robot down the cost-to-go."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..config import Robot
-from .guide import lag_doubt
+from .limits import Limits
 
 
-@dataclass(frozen=True)
-class TrackingCost:
+class TrackingCost(NamedTuple):
     """J = ∫ e^(-τ/discount) R dτ for a wanted heading ϑ* and speed v*, where
 
         R = √(1 + (ϑ - ϑ*)²) + t² u₂² / 2 + c ((s - v*)² + t² (u₁ - v̇*)²) / 2
@@ -23,7 +21,7 @@ class TrackingCost:
     from setting the step size of the whole plan.
     """
 
-    robot: Robot
+    limits: Limits
     horizon: float
 
     @property
@@ -33,16 +31,19 @@ class TrackingCost:
     @property
     def curvatures(self) -> tuple[float, float]:
         """Bounds on J's second derivative by the acceleration and by the turn rate."""
-        lever = 1 / ((math.pi / 2 / self.horizon) ** 2 + (0.5 / self.discount) ** 2)
-        return self._c * (lever + self._t**2), lever + self._t**2
+        return self._c * (self._lever + self._t**2), self._lever + self._t**2
+
+    @property
+    def _lever(self) -> float:
+        return 1 / ((math.pi / 2 / self.horizon) ** 2 + (0.5 / self.discount) ** 2)
 
     @property
     def _c(self) -> float:
-        return (2 / self.robot.max_speed) ** 2  # half the top speed weighs as much as a radian
+        return (2 / self.limits.max_speed) ** 2  # half the top speed weighs as much as a radian
 
     @property
     def _t(self) -> float:
-        return 1 / 7 + lag_doubt(self.robot)
+        return 1 / 7 + self.limits.lag_doubt + self.limits.lateness / 2
 
     def __call__(
         self, times: Array, flow: Array, controls: Array, heading: Array, speed: Array
@@ -51,7 +52,8 @@ class TrackingCost:
         slowing = jnp.append(speed[1:] - speed[:-1], 0.0) / (step + 1e-9)
         # A robot that never reached v* must not brake from it too, or a short move cancels out.
         slowing *= jnp.clip(lax.stop_gradient(flow[:, 2]) / (speed + 1e-3), 0, 1)
-        effort = controls[:, 0] - jnp.clip(slowing, -self.robot.max_acceleration, 0)
+        slowing = jnp.clip(slowing, -self.limits.max_acceleration, 0)
+        effort = controls[:, 0] - slowing
         excess = flow[:, 2] - speed
         pace = jnp.where(excess > 0, 1.0, 0.5) * excess**2 + (t * effort) ** 2
         turning = jnp.sqrt(1 + (flow[:, 3] - heading) ** 2) + (t * controls[:, 1]) ** 2 / 2

@@ -6,29 +6,27 @@ passage that loop has enough gain to make the plan chatter.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..config import Robot
 from ..control.problem import Scene
+from .limits import Limits
 from .scene import ROUTE, Layer, task_of
 
 _IN_SIGHT = 0.15  # m; within twice this the field is too coarse, and the guide makes for the goal
 _DRIFT = 0.5  # 1/s at which the guide drifts towards the flow
 _BRAKING = 0.85  # of the acceleration limit; the rest is kept for corrections
 _REACTION = 0.07  # s in which the robot may cover its room to spare
-_LAG_DOUBT = 0.25  # of the stated delay and response time, by which they may be wrong
 _AT_REST_BEYOND, _FULL_SPEED_WITHIN = 1.35, 0.45  # rad off the guide's heading
 _HEAD_START = 0.15  # s of acceleration by which the wanted speed may lead the robot's
 
 
-@dataclass(frozen=True)
-class Guide:
+class Guide(NamedTuple):
     """Without `use_route` the guide runs straight for the goal."""
 
-    robot: Robot
+    limits: Limits
     horizon: float
     use_route: bool
 
@@ -38,7 +36,7 @@ class Guide:
         way, left, ahead = self._trace(flow, step, scene)
         cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
         cap, whole_way = self._brake_ahead(cap, left, ahead)
-        fade = 0.6 * min(self.robot.max_acceleration, 1.5 * self.robot.max_speed)
+        fade = 0.6 * jnp.minimum(self.limits.max_acceleration, 1.5 * self.limits.max_speed)
         cap = jnp.minimum(cap, fade * (self.horizon - times))
         heading, speed = self._approach(flow[0], step, whole_way, (cap, way, left), scene)
         manual = task.manual > 0
@@ -77,18 +75,19 @@ class Guide:
 
     def _safe_speed(self, off: Array, left: Array, room: Array, scene: Scene) -> Array:
         """Slow where there is little room, or where the robot is `off` the guide's heading."""
-        robot, task, off, room = self.robot, task_of(scene), jnp.abs(off), jnp.maximum(room, 0)
-        cap = jnp.minimum(task.speed, 0.05 + (room + 0.04) / (_REACTION + lag_doubt(robot)))
+        limits, task, off, room = self.limits, task_of(scene), jnp.abs(off), jnp.maximum(room, 0)
+        reaction = _REACTION + limits.lag_doubt + limits.lateness
+        cap = jnp.minimum(task.speed, 0.05 + (room + 0.04) / reaction)
         # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
         # goal that must shrink with the distance, or the robot would circle it.
         stray = jnp.minimum(room / 2 + 0.03, left * off / 4)
-        cap = jnp.minimum(cap, robot.max_turn_rate * (stray + 1e-4) / (off**2 / 2 + 1e-5))
+        cap = jnp.minimum(cap, limits.max_turn_rate * (stray + 1e-4) / (off**2 / 2 + 1e-5))
         cap *= jnp.clip((_AT_REST_BEYOND - off) / (_AT_REST_BEYOND - _FULL_SPEED_WITHIN), 0, 1)
         return jnp.where(left < 0.6 * task.tolerance, task.speed * (off < 1), cap)
 
     def _brake_ahead(self, cap: Array, left: Array, ahead: Array) -> tuple[Array, Array]:
         """The caps lowered so that later ones can be met, and the whole way to the goal."""
-        braking = _BRAKING * self.robot.max_acceleration
+        braking = _BRAKING * self.limits.max_acceleration
 
         def back(later: Array, here: Array) -> tuple[Array, Array]:
             squared = jnp.minimum(here[0] ** 2, later[0] + 2 * braking * here[1])
@@ -102,10 +101,10 @@ class Guide:
         self, x: Array, step: Array, whole_way: Array, along: tuple[Array, ...], scene: Scene
     ) -> tuple[Array, Array]:
         """Run an ideal robot along the caps to rest at the goal, then turn it to its heading."""
-        robot, task = self.robot, task_of(scene)
-        braking = _BRAKING * robot.max_acceleration
-        ease = braking * (0.12 + lag_doubt(robot))  # the speed below which braking eases off
-        turn = robot.max_turn_rate * step
+        limits, task = self.limits, task_of(scene)
+        braking = _BRAKING * limits.max_acceleration
+        ease = braking * (0.12 + limits.lag_doubt + limits.lateness)  # braking eases off below it
+        turn = limits.max_turn_rate * step
         # At speed the final turn may begin early. From a standstill the robot must get there first.
         early = (x[2] > 0.15) | (along[2][0] < 0.8 * task.tolerance)
         turn_within = task.tolerance * jnp.where(early, 0.8, 0.25)
@@ -119,19 +118,14 @@ class Guide:
             there = (rest < turn_within) & (left < 2 * task.tolerance)
             change = _wrap(jnp.where(there, task.yaw, way) - heading)
             heading += jnp.where(there, task.has_yaw * lax.clamp(-turn, change, turn), change)
-            faster = speed + robot.max_acceleration * step
+            faster = speed + limits.max_acceleration * step
             return jnp.stack([faster, rest - speed * step, heading]), jnp.stack([heading, speed])
 
-        coasting = robot.response_time * x[4] if robot.response_time else 0.0
-        speed = jnp.maximum(x[2], 0) + _HEAD_START * robot.max_acceleration
+        coasting = 0.0 if limits.response_time is None else limits.response_time * x[4]
+        speed = jnp.maximum(x[2], 0) + _HEAD_START * limits.max_acceleration
         start = jnp.stack([speed, whole_way - coasting, x[3]])
         heading, speed = lax.scan(forward, start, jnp.stack(along, axis=1))[1].T
         return heading, speed
-
-
-def lag_doubt(robot: Robot) -> float:
-    """How much later than stated the base may answer, in seconds."""
-    return _LAG_DOUBT * (robot.command_delay + robot.response_time)
 
 
 def _wrap(angle: Array) -> Array:

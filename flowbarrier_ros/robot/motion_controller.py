@@ -1,35 +1,60 @@
 """From a task to bounded velocity commands, through the method."""
 
 import math
+from enum import Enum, auto
 
 from ..config import Config
 from ..control.cycle import Mode, Result
-from ..control.plan import Plan, control_at
-from . import braking
+from ..control.plan import Plan, integral
+from ..control.xla import SLOW_PATH
 from .estimator import Estimator
-from .problem import PERIOD, controller_for
-from .scene import SceneWriter
+from .problem import PERIOD, controller_for, with_lateness
+from .scene import SceneWriter, Task
 
-_REPEATS = 20  # most updates of the plan in one cycle, for a caller that steps slowly
+CREEP = 0.1  # m/s, inside the margin
+
+_ESCAPE_SPEED = 1.5 * CREEP  # m/s up to which a plan may start inside the margin
+_HARMLESS_LATENESS = 0.02  # s
+_BLIND_TRAVEL = 0.2  # m; however fast the robot, it covers less in one late cycle
+_OVERSPEED = 1.25  # times the speed that lateness allows, above which it brakes at once
 
 
-class Driver:
+class _Action(Enum):
+    """What the last command began, and so how the speed has gone on since."""
+
+    DRIVE = auto()
+    BRAKE = auto()
+    FOLLOW_OLD_PLAN = auto()  # to its stop, since no way to brake now was certified
+
+
+class MotionController:
     """Holds the last command, ramps the next one from it, and never exceeds the limits."""
 
     def __init__(self, config: Config, writer: SceneWriter) -> None:
-        robot = config.robot
-        self.robot, self._writer, self._printed = robot, writer, config.method.as_printed
-        self._held_for = period = 1 / config.control_rate
-        self._period = period if self._printed else period / max(1, round(period / PERIOD))
-        self._method = controller_for(config, self._period, writer.scene)
-        self.estimator = Estimator(robot.command_delay, robot.response_time)
-        self.linear = self.angular = self._s = 0.0
-        self._braking = self._held_to_plan = False
-        self.result: Result = self._method.stop([0.0] * self._method.problem.states, 0.0)
+        self.robot, self._writer, self._printed = config.robot, writer, config.method.as_printed
+        self._period = 1 / config.control_rate
+        # The work of a cycle depends on the configured rate alone, so lateness never adds to it.
+        self._updates = 1 if self._printed else max(1, round(self._period / PERIOD))
+        self._method = controller_for(config, self._period / self._updates, writer.scene)
+        self._on_time = self._method.problem, self._method.settings
+        self.horizon, self._lateness = self._method.settings.horizon, 0.0
+        fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
+        self.warnings = [] if fast else [SLOW_PATH]
+        self.reset(0.0)
 
     @property
     def at_rest(self) -> bool:
         return self.linear == 0 and self.angular == 0
+
+    def reset(self, time: float) -> None:
+        """Forget all that has happened, and take the base to be at rest."""
+        self.estimator = Estimator(self.robot.command_delay, self.robot.response_time)
+        self.linear = self.angular = self._s = 0.0
+        self._action = _Action.DRIVE
+        self._rested_in: object = None
+        self._method.reset()
+        self.result: Result = self._method.stop([0.0] * self._method.problem.states, 0.0)
+        self.take_over(time, 0.0, 0.0)
 
     def take_over(self, time: float, speed: float, turn_rate: float) -> None:
         """Start from a base that something else has been driving."""
@@ -41,51 +66,53 @@ class Driver:
         theta[0, 1] = self.angular
         self._method.reset(Plan(theta, 0.0))
 
-    def drive(self, time: float, elapsed: float, escape: bool) -> None:
-        x = self._state(time, elapsed, brake=self._braking)
-        self._braking = self._held_to_plan = False
-        repeats = 1 if self._printed else min(int(self._held_for / self._period + 0.5), _REPEATS)
-        self.result = self._method.step(x, elapsed, self._writer.scene, escape, repeats)
+    def expect_lateness(self, lateness: float) -> None:
+        """From now on, certify each command for being held this much longer than a period."""
+        if lateness != self._lateness and not self._printed:
+            self._lateness = lateness
+            self._method.retune(*with_lateness(*self._on_time, lateness))
+
+    def drive(self, time: float, elapsed: float, task: Task) -> None:
+        limit = CREEP if self.result.executed.h_s < 0 else math.inf
+        if self._lateness > _HARMLESS_LATENESS:
+            pace = 1 / self.robot.max_speed + (self._lateness - _HARMLESS_LATENESS) / _BLIND_TRAVEL
+            if abs(self.linear) * pace > _OVERSPEED:
+                return self.stop(time, elapsed)
+            limit = min(limit, 1 / pace)
+        if abs(task.speed) > limit:
+            task = task._replace(speed=math.copysign(limit, task.speed))
+        self._writer.set_task(task)
+        escape = abs(self.linear) <= _ESCAPE_SPEED
+        x = self._state(time, elapsed, brake=self._action is _Action.BRAKE)
+        self._action, self._rested_in = _Action.DRIVE, None
+        self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._updates)
         self._turn(time, elapsed, self.result.control[1])
 
     def stop(self, time: float, elapsed: float) -> None:
         """Brake along the certified plan's path, or by whichever way to stop is certified."""
-        x = self._state(time, elapsed, brake=not self._held_to_plan)
-        self.result = self._method.stop(x, elapsed, self._writer.scene)
-        # Only the old plan has γ > 0, and it is chosen only if no way to brake now is certified.
-        self._held_to_plan = self.result.executed.plan.gamma > 0 and not self._printed
-        self._braking = not self._held_to_plan
+        x = self._state(time, elapsed, brake=self._action is not _Action.FOLLOW_OLD_PLAN)
+        inputs = x, self._writer.revision
+        if inputs != self._rested_in:
+            self.result = self._method.stop(x, elapsed, self._writer.scene)
+        # Only the old plan has γ > 0.
+        following = self.result.executed.plan.gamma > 0 and not self._printed
+        self._action = _Action.FOLLOW_OLD_PLAN if following else _Action.BRAKE
+        self._rested_in = inputs if self.at_rest and not following else None
         self._turn(time, elapsed, self.result.control[1] if self.linear else 0.0)
-
-    def stop_blind(self, time: float, elapsed: float, last: tuple[float, float]) -> None:
-        """Brake from the `last` command along the last plan's path, without the compiled cycle."""
-        plan, horizon = self.result.executed.plan, self._method.settings.horizon
-        speed, self.angular = last
-        self.linear = self._s = self._slowed(speed, elapsed)
-        plan = Plan(plan.theta, min(plan.gamma + elapsed, horizon))
-        plan = next(braking.stops(self.robot, horizon, self._s, (-math.inf, math.inf), plan, 0.0))
-        self.result.executed.plan, self._braking, self._held_to_plan = plan, True, False
-        self._method.reset(plan)
-        self.estimator.predict(time)
-        self._turn(time, elapsed, float(plan.theta[0, 1]) if self.linear else 0.0)
-
-    def _slowed(self, speed: float, elapsed: float) -> float:
-        slower = abs(speed) - self.robot.max_acceleration * elapsed
-        return math.copysign(slower, speed) if slower > 0 else 0.0
 
     def _state(self, time: float, elapsed: float, brake: bool) -> list[float]:
         """Ramp the commanded speed on over the time elapsed, and return the method's state."""
         robot, (theta, gamma) = self.robot, self.result.executed.plan
+        change = robot.max_acceleration * elapsed
         if brake:
-            self._s = self._slowed(self.linear, elapsed)
+            slower = abs(self.linear) - change
+            self._s = math.copysign(slower, self.linear) if slower > 0 else 0.0
         elif self._printed or self.result.mode is Mode.BACKUP:
             self._s += self.result.control[0] * elapsed
         else:
-            horizon = self._method.settings.horizon
-            self._s += control_at(theta, horizon, gamma + elapsed / 2)[0] * elapsed
+            self._s += integral(theta[:, 0], self.horizon, gamma, elapsed)
         # A limit that was lowered while driving closes in no faster than the robot slows down.
         low, high = min(-robot.reverse_speed, self.linear), max(robot.max_speed, self.linear)
-        change = robot.max_acceleration * elapsed
         linear = min(max(self._s, low, self.linear - change), high, self.linear + change) + 0.0
         if not math.isfinite(linear):
             raise FloatingPointError("the planned acceleration is not finite")
@@ -97,8 +124,7 @@ class Driver:
         x, y, yaw, speed, turn_rate = self.estimator.predict(time)
         if not self._printed:
             # A command that is held for a period acts like a ramp that is half a period late.
-            self._held_for += 0.1 * (min(elapsed, 2 * self._held_for + PERIOD) - self._held_for)
-            held = linear * self._held_for / 2
+            held = linear * self._period / 2
             x, y = x + held * math.cos(yaw), y + held * math.sin(yaw)
         state = [x, y, self._s, yaw, speed, turn_rate]
         return state[: self._method.problem.states]

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..config import Config, Robot
+from ..config import Config
+from ..control import operands
 from ..control.cycle import FlowBarrier
 from ..control.engine import Engine
-from ..control.plan import Plan, limit_slope
+from ..control.plan import Plan, flatten_start, limit_slope
 from ..control.problem import Problem, Scene, Slope
 from ..control.settings import Settings
 from ..geometry.body import Body
@@ -19,55 +21,65 @@ from . import braking, unicycle
 from .barriers import Barriers
 from .cost import TrackingCost
 from .guide import Guide
+from .limits import Limits
 from .paper import PaperProblem
 from .scene import speed_limits
 
+_BOLDEST = 0.5  # of its ψ, the most that one update of the plan may give up
 PERIOD = 0.005  # s; at a slower control rate the plan is improved several times a cycle
 
 
 @dataclass(frozen=True)
 class RobotProblem(Problem):
-    robot: Robot
+    """A new kind of barrier goes into `Barriers.safe`, and its data into the scene."""
+
+    limits: Limits
     barriers: Barriers
-    guide: Guide
-    tracking: TrackingCost
+    horizon: float
+    use_route: bool
 
     def __post_init__(self) -> None:
-        upper = self.robot.max_acceleration, self.robot.max_turn_rate
-        vars(self).update(
-            states=6 if self.robot.response_time else 4, upper=upper, lower=(-upper[0], -upper[1])
-        )
+        limits = self.limits
+        vars(self).update(states=6 if limits.lagged else 4, lower=limits.lower, upper=limits.upper)
 
     def dynamics(self, x: Array, u: Array, scene: Scene) -> Array:
-        return unicycle.dynamics(x, u, self.robot.response_time, scene)
+        return unicycle.dynamics(x, u, self.limits.response_time, scene)
 
     def h_s(self, x: Array, scene: Scene) -> Array:
-        return self.barriers.safe(x[None], scene)[0][0]
+        return self.barriers.safe(self.limits, x[None], scene)[0][0]
 
     def h_b(self, x: Array, scene: Scene) -> Array:
-        return self.h_s(x, scene) - self.barriers.travel(x)
+        return self.h_s(x, scene) - self.barriers.travel(self.limits, x)
 
     def barrier_slopes(self, flow: Array, scene: Scene) -> tuple[Slope, Slope]:
-        (h, dh), ends = self.barriers.safe(flow, scene), slice(None, None, len(flow) - 1)
-        travel, slope = jax.vmap(jax.value_and_grad(self.barriers.travel))(flow[ends])
-        return (h, dh), (h[ends] - travel, dh[ends] - slope)
+        h, dh = self.barriers.safe(self.limits, flow, scene)
+        ends, travel = slice(None, None, len(flow) - 1), partial(self.barriers.travel, self.limits)
+        distance, slope = jax.vmap(jax.value_and_grad(travel))(flow[ends])
+        return (h, dh), (h[ends] - distance, dh[ends] - slope)
 
     def cost(self, times: Array, flow: Array, controls: Array, scene: Scene) -> Array:
         # What is wanted is worked out from this cycle's flow, and then held while θ varies.
         held = lax.stop_gradient(flow)
-        wanted = self.guide(times, held, self.barriers.safe(held, scene)[0], scene)
-        return self.tracking(times, flow, controls, *wanted)
+        room = self.barriers.safe(self.limits, held, scene)[0]
+        wanted = Guide(self.limits, self.horizon, self.use_route)(times, held, room, scene)
+        return TrackingCost(self.limits, self.horizon)(times, flow, controls, *wanted)
 
     def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
-        if not (bound := self.robot.max_turn_acceleration):
-            return theta
-        horizon, last = self.guide.horizon, last_control[1]
-        turns = limit_slope(theta[:, 1], horizon, gamma, bound, last, elapsed)
-        return jnp.stack([theta[:, 0], jnp.clip(turns, self.lower[1], self.upper[1])], axis=1)
+        """The turn rate is constant while a late cycle may hold it, as the base's will be."""
+        limits = self.limits
+        turns = flatten_start(theta[:, 1], self.horizon, gamma, limits.lateness)
+        if (bound := limits.max_turn_acceleration) is not None:
+            turns = limit_slope(turns, self.horizon, gamma, bound, last_control[1], elapsed)
+            turns = jnp.clip(turns, -limits.max_turn_rate, limits.max_turn_rate)
+        return jnp.stack([theta[:, 0], turns], axis=1)
 
     def stops(self, x: Sequence[float], plan: Plan, scene: Scene, lead: float) -> Iterator[Plan]:
         low, high = map(float, speed_limits(scene))
-        return braking.stops(self.robot, self.guide.horizon, x[2], (low, high), plan, lead)
+        lead = lead and max(lead, self.limits.lateness)
+        return braking.stops(self.limits, self.horizon, x[2], (low, high), plan, lead)
+
+
+operands.register(RobotProblem)
 
 
 def horizon_for(config: Config) -> float:
@@ -78,20 +90,20 @@ def horizon_for(config: Config) -> float:
 
 
 def problem_for(config: Config, period: float) -> tuple[Problem, Settings]:
-    robot, method, horizon = config.robot, config.method, horizon_for(config)
+    limits, method, horizon = Limits.of(config.robot), config.method, float(horizon_for(config))
     # With more knots than samples, some would be executed without having been checked.
-    body, samples = Body.of(robot), max(method.samples, method.knots - 1)
+    body, samples = Body.of(config.robot), max(method.samples, method.knots - 1)
     if method.as_printed:
         settings = Settings(horizon, method.knots, samples, period)
-        return PaperProblem(robot, body.reach + config.safety.margin), settings
-    barriers = Barriers(robot, body.discs, config.safety.margin, horizon / samples)
-    guide, cost = Guide(robot, horizon, method.cost_to_go), TrackingCost(robot, horizon)
-    return RobotProblem(robot, barriers, guide, cost), _settings(config, cost, samples, period)
+        return PaperProblem(limits, body.reach + config.safety.margin), settings
+    barriers = Barriers.of(body, config.safety.margin, horizon / samples)
+    settings = _settings(config, TrackingCost(limits, horizon), samples, period)
+    return RobotProblem(limits, barriers, horizon, method.cost_to_go), settings
 
 
 def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
     problem, settings = problem_for(config, period)
-    lag = config.robot.response_time if problem.states > 4 else 0.0
+    lag = float(config.robot.response_time) if problem.states > 4 else None
     engine: Engine = unicycle.UnicycleEngine(lag)
     if config.method.engine == "diffrax":
         from ..control.diffrax_engine import DiffraxEngine  # slow to import
@@ -100,6 +112,20 @@ def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
         substeps = math.ceil(settings.horizon / settings.samples / lag) if lag else 1
         engine = DiffraxEngine(problem, substeps)
     return FlowBarrier(problem, settings, engine, scene)
+
+
+def with_lateness(
+    problem: Problem, settings: Settings, lateness: float
+) -> tuple[Problem, Settings]:
+    """The same controller for cycles that come late. Each update then stands for a longer time,
+    so its rows may let ψ fall further."""
+    assert isinstance(problem, RobotProblem)
+    longer, most = 1 + lateness / PERIOD, _BOLDEST / settings.period
+    return replace(problem, limits=problem.limits._replace(lateness=lateness)), replace(
+        settings,
+        alpha_m=min(settings.alpha_m * longer, most),
+        alpha_b=min(settings.alpha_b * longer, most),
+    )
 
 
 def _settings(config: Config, cost: TrackingCost, samples: int, period: float) -> Settings:

@@ -15,7 +15,8 @@ from jax import Array, lax
 
 from ..control import xla
 from ..control.problem import Scene
-from ..geometry.pose import Pose
+from ..geometry.field import Field
+from ..geometry.pose import IDENTITY, Pose, compose
 
 CAPACITY = 2**26
 MAP, SENSED, ROUTE = range(3)  # the layers
@@ -39,38 +40,45 @@ class Task(NamedTuple):
     manual: float = 0.0
 
 
-def to_device(values: np.ndarray) -> Array:
-    """A field's values as a layer's buffer. It copies them, so keep it off the control thread."""
-    spare = np.zeros(CAPACITY + 16, np.float32)
-    start = -spare.ctypes.data % 64 // 4  # JAX adopts an aligned buffer and copies any other
-    buffer = spare[start : start + CAPACITY]
-    buffer[: values.size].reshape(values.shape)[...] = values
-    return jax.device_put(buffer, xla.start(), may_alias=True)
+class DeviceField(NamedTuple):
+    field: Field
+    buffer: Array
+
+
+def to_device(field: Field) -> DeviceField:
+    """It copies the field's values, so keep it off the control thread."""
+    buffer = xla.aligned_zeros(CAPACITY, np.float32)
+    buffer[: field.values.size].reshape(field.values.shape)[...] = field.values
+    return DeviceField(field, jax.device_put(buffer, xla.start(), may_alias=True))
 
 
 @cache
-def _nothing() -> Array:
-    return to_device(np.full(16, FAR))
+def _nothing() -> DeviceField:
+    return to_device(Field(np.full((4, 4), FAR), IDENTITY, 1e-3))
 
 
 class SceneWriter:
     """Keeps a `Scene` up to date. It starts with no obstacles."""
 
     def __init__(self) -> None:
-        self.scene = Scene(np.zeros(_TASK + len(Task._fields)), (_nothing(),) * 3)
+        self.scene = Scene(np.zeros(_TASK + len(Task._fields)), (_nothing().buffer,) * 3)
+        self.revision = 0  # counts the changes of its layers
+        self._shown: list[tuple[DeviceField | None, Pose | None]] = [(None, None)] * 3
         for layer in (MAP, SENSED, ROUTE):
-            self.clear(layer)
+            self.show(layer, None, IDENTITY)
         self._task: Task | None = None
         self.set_task(Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0))
 
-    def clear(self, layer: int) -> None:
-        self.set_layer(layer, _nothing(), (2, 2), (0.0, 0.0, 0.0), 1e-3)
-
-    def set_layer(
-        self, layer: int, buffer: Array, shape: tuple[int, ...], origin: Pose, spacing: float
-    ) -> None:
-        values, arrays = self.scene
-        header = (*origin[:2], math.cos(origin[2]), math.sin(origin[2]), spacing, *shape[:2])
+    def show(self, layer: int, content: DeviceField | None, frame: Pose) -> None:
+        """Put a field in a layer. `frame` is the pose of the field's frame in the scene's."""
+        shown = self._shown[layer]
+        if shown[0] is content and shown[1] is frame:
+            return
+        self._shown[layer], self.revision = (content, frame), self.revision + 1
+        (field, buffer), (values, arrays) = content or _nothing(), self.scene
+        x, y, yaw = compose(frame, field.origin)
+        shape = field.values.shape[:2] if content else (2, 2)
+        header = x, y, math.cos(yaw), math.sin(yaw), field.spacing, *shape
         values[layer * _HEADER : (layer + 1) * _HEADER] = header
         self.scene = Scene(values, (*arrays[:layer], buffer, *arrays[layer + 1 :]))
 

@@ -11,16 +11,17 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..control import operands
 from ..control.engine import Adjoint, Engine
 from ..control.problem import Scene
 from .scene import speed_limits
 
 
-def dynamics(x: Array, u: Array, lag: float, scene: Scene) -> Array:
+def dynamics(x: Array, u: Array, lag: float | None, scene: Scene) -> Array:
     speed = jnp.clip(x[2], *speed_limits(scene))
-    v, w = (x[4], x[5]) if lag else (speed, u[1])
+    v, w = (x[4], x[5]) if lag is not None else (speed, u[1])
     rates = [v * jnp.cos(x[3]), v * jnp.sin(x[3]), u[0], w]
-    return jnp.stack(rates + ([(speed - v) / lag, (u[1] - w) / lag] if lag else []))
+    return jnp.stack(rates + ([] if lag is None else [(speed - v) / lag, (u[1] - w) / lag]))
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,14 @@ class UnicycleEngine(Engine):
     heading, which is accurate to second order.
     """
 
-    lag: float
+    lag: float | None
     fusable = True
 
     def forward(
         self, x: Array, controls: Array, step: Array, scene: Scene
     ) -> tuple[Array, Adjoint]:
         lag, half, (low, high) = self.lag, step / 2, speed_limits(scene)
-        if lag:
+        if lag is not None:
             # Under a command that runs from c₀ to c₁, y becomes keep y + early c₀ + late c₁.
             keep = jnp.exp(-step / lag)
             late = 1 + jnp.expm1(-step / lag) * lag / jnp.maximum(step, 1e-12)
@@ -49,7 +50,7 @@ class UnicycleEngine(Engine):
             s1 = s0 + half * (a0 + a1)
             v0, v1 = lax.clamp(low, s0, high), lax.clamp(low, s1, high)
             length, turn = half * (v0 + v1), half * (w0 + w1)
-            if lag:
+            if lag is not None:
                 v = keep * true[0] + early * v0 + late * v1
                 w = keep * true[1] + early * w0 + late * w1
                 length, turn = length - lag * (v - true[0]), turn - lag * (w - true[1])
@@ -70,7 +71,7 @@ class UnicycleEngine(Engine):
             d_length, d_middle = cos * d_x + sin * d_y, length * (cos * d_y - sin * d_x)
             d_moves = [d_length, d_heading + d_middle / 2]
             d_start = d_end = [half * d_move for d_move in d_moves]
-            if lag:
+            if lag is not None:
                 d_next = [d_true[i] - lag * d_moves[i] for i in range(2)]
                 d_true = [keep * d_next[i] + lag * d_moves[i] for i in range(2)]
                 d_start = [d_start[i] + early * d_next[i] for i in range(2)]
@@ -86,3 +87,6 @@ class UnicycleEngine(Engine):
             return first[2:] + seeds[0], jnp.concatenate([first[None, :2], d_controls])
 
         return jnp.concatenate([x[None], later]), backward
+
+
+operands.register(UnicycleEngine)

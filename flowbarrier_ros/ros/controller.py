@@ -16,13 +16,13 @@ from ..maps.map_file import load_map
 from ..navigation.command import Command
 from ..navigation.navigator import Navigator
 from .diagnostics import Diagnostics
-from .endpoints import Gate, advertise, wait_for
+from .endpoints import SwitchedCallbackGroup, advertise, wait_for
 from .inputs import Inputs
 from .monitor import Monitor
 from .parameters import declare
 
 _CLOCK_WATCH = 0.05  # s of wall time
-_ERRAND_PERIOD = 0.04  # s between looks at goals, maps and services
+_SLOW_PERIOD = 0.04  # s between looks at goals, maps and services
 
 
 class ControllerNode(Node):
@@ -34,15 +34,23 @@ class ControllerNode(Node):
         self._message = TwistStamped() if config.stamped_cmd_vel else Twist()
         self._commands = advertise(self, type(self._message), "cmd_vel", 1)
         self._navigator = self._inputs.navigator = Navigator(config, world, background=True)
-        if goal := parse_pose("initial_goal", config.initial_goal, (0, 2, 3)):
-            self._inputs.set_goal("", (goal[0], goal[1], sum(goal[2:])), len(goal) == 3)
         self._monitor = Monitor(self, self._navigator)
+        if goal := parse_pose("initial_goal", config.initial_goal, (0, 2, 3)):
+            deadline = time.monotonic() + config.monitor_wait
+            self._inputs.set_goal(
+                "",
+                (goal[0], goal[1], sum(goal[2:])),
+                has_yaw=len(goal) == 3,
+                ready=lambda: time.monotonic() >= deadline or self._monitor.watched(),
+            )
         self._diagnostics = Diagnostics(self, self._inputs, self._commands, config.control_rate)
         self.create_service(Trigger, "~/cancel", self._cancel)
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._set_parameters)
-        self._errands, self._errands_due = Gate(), 0.0
-        self._errands.take_in([*self.services, *self.waitables, *self._inputs.unhurried])
+        self._slow_callbacks, self._slow_callbacks_due = SwitchedCallbackGroup(), 0.0
+        self._slow_callbacks.adopt(
+            [*self.services, *self.waitables, *self._inputs.slow_subscriptions]
+        )
 
         # rclpy's first log line inspects every loaded module, which is too slow for a cycle.
         self.get_logger().info(f"running at {config.control_rate:g} Hz")
@@ -59,8 +67,8 @@ class ControllerNode(Node):
             self.create_timer(_CLOCK_WATCH, self._watch_clock, clock=steady)
 
     def spin_once(self, executor: Any) -> None:
-        """Most cycles have no errands, and go round the executor, which costs more than they do."""
-        if self._simulated or self._errands.open:
+        """Most cycles go round the executor, which costs more than they do."""
+        if self._simulated or self._slow_callbacks.enabled:
             executor.spin_once()
         else:
             wait_for(self._steady_timer)
@@ -79,9 +87,9 @@ class ControllerNode(Node):
 
     def _cycle(self) -> None:
         began, odometry = time.perf_counter(), self._inputs.new_odometry()
-        self._errands.open = began >= self._errands_due
-        if self._errands.open:
-            self._errands_due = began + _ERRAND_PERIOD
+        self._slow_callbacks.enabled = began >= self._slow_callbacks_due
+        if self._slow_callbacks.enabled:
+            self._slow_callbacks_due = began + _SLOW_PERIOD
         stamp = self.get_clock().now()
         now = stamp.nanoseconds * 1e-9
         doubt = "shutting down" if self._ending else self._inputs.locate(now)

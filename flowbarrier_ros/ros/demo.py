@@ -1,6 +1,7 @@
 """The controller and the simulator as two processes, over loopback DDS."""
 
 import os
+import tempfile
 from collections.abc import Callable, Sequence
 
 from ..config import Config
@@ -29,18 +30,22 @@ def drive_over_dds(
     from .observer import Observer
 
     namespace = f"/demo_{os.getpid()}"
-    values = config.as_dict() | {"map_file": "", "stamped_cmd_vel": False, "initial_goal": ""}
+    values = config.as_dict() | {"map_file": "", "stamped_cmd_vel": True, "initial_goal": ""}
     world = {"map_file": map_file, "sim.start": " ".join(map(str, start))}
+    world_values = values | world | {"sim.lidar": config.lidar.required}
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     observer = Observer(namespace)
+    # The nodes' logs would break up the progress bar, so they are shown only if one fails.
+    log = tempfile.TemporaryFile("a+", errors="replace")  # noqa: SIM115
     processes = [
-        loopback.start("controller", namespace, values),
-        loopback.start("simulator", namespace, values | world),
+        loopback.start("controller", namespace, values, stderr=log),
+        loopback.start("simulator", namespace, world_values, stderr=log),
     ]
 
     def alive() -> bool:
         if any(process.poll() is not None for process in processes):
-            raise InputError("a node ended early: see its message above")
+            log.seek(0)
+            raise InputError(f"a node ended early:\n{log.read().strip()}")
         return True
 
     def ended() -> bool:
@@ -53,9 +58,12 @@ def drive_over_dds(
             raise InputError("the nodes did not find each other: is the loopback interface up?")
         observer.send_goal(goal)
         observer.wait(ended, timeout)
+        if not observer.wait(lambda: alive() and bool(observer.record.statuses), _START_UP):
+            raise InputError("the simulator sent no odometry")
     finally:
         for process in processes:
             loopback.stop(process)
+        log.close()
         observer.destroy_node()
         rclpy.shutdown()
     return observer.record

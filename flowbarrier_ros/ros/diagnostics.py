@@ -59,9 +59,10 @@ class Diagnostics:
             self._say(command)
         rate = self._cycles / self._spanned if self._cycles else 0.0
         warnings = self._warnings(rate)
+        slowed = command.status is Status.NAVIGATING and command.reason
         level = (
             DiagnosticStatus.WARN
-            if warnings or command.status in _WARNINGS
+            if warnings or command.status in _WARNINGS or slowed
             else DiagnosticStatus.OK
         )
         latency = statistics.median(self._scan_latencies or [math.inf])
@@ -114,7 +115,7 @@ class Diagnostics:
         ]
 
     def _warnings(self, rate: float) -> list[str]:
-        warnings = self._refusals()
+        warnings = [*self._refusals(), *self._inputs.navigator.warnings]
         if self._cycles and rate < 0.9 * self._rate:
             warnings.append(f"running at {rate:.0f} Hz: free the CPU or lower control_rate")
         listeners = self._listeners()

@@ -27,15 +27,15 @@ def subscribe(node: Node, kind: type, topic: str, callback: Any, qos: Any) -> An
     return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet)
 
 
-class Mailbox:
+class PolledSubscription:
     """A subscription that its owner empties, and that never wakes the executor."""
 
     def __init__(self, subscription: Any) -> None:
         self._subscription, self._received = subscription, 0
-        Gate().take_in([subscription])
+        SwitchedCallbackGroup().adopt([subscription])
 
     @classmethod
-    def open(cls, node: Node, kind: type, topic: str, qos: Any) -> "Mailbox":
+    def open(cls, node: Node, kind: type, topic: str, qos: Any) -> "PolledSubscription":
         return cls(subscribe(node, kind, topic, lambda _: None, qos))
 
     @property
@@ -60,15 +60,15 @@ def wait_for(timer: Any) -> None:
         timer.handle.call_timer()
 
 
-class Gate(ReentrantCallbackGroup):
-    """A callback group that is in the wait set only while `open`. Its messages queue meanwhile."""
+class SwitchedCallbackGroup(ReentrantCallbackGroup):
+    """It is in the wait set only while `enabled`. Its messages queue meanwhile."""
 
-    open = False
+    enabled = False
 
     def can_execute(self, entity: Any) -> bool:
-        return self.open
+        return self.enabled
 
-    def take_in(self, entities: Iterable[Any]) -> None:
+    def adopt(self, entities: Iterable[Any]) -> None:
         for entity in entities:
             entity.callback_group = self
             self.add_entity(entity)

@@ -8,7 +8,7 @@ from rclpy.time import Time
 
 from ..errors import InputError
 from ..geometry.pose import IDENTITY, Pose
-from .endpoints import Mailbox
+from .endpoints import PolledSubscription
 from .messages import planar, seconds
 
 try:
@@ -52,7 +52,7 @@ class Frames:
             # Listening to /tf is costly in Python, so it waits until two frames differ.
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, self._node)
-            self._moving = Mailbox(self._listener.tf_sub)
+            self._moving = PolledSubscription(self._listener.tf_sub)
         for message in islice(iter(self._moving.take, None), _QUEUE):
             self._listener.callback(message)
         if now < self._last - _JUMP:

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..geometry.pose import Pose, compose
 from ..navigation.navigator import Navigator
 from . import messages
-from .endpoints import Mailbox, subscribe
+from .endpoints import PolledSubscription, subscribe
 from .frames import HAS_TF2, FrameError, Frames
 from .messages import LATCHED, NEWEST, Measurement
 
@@ -31,6 +31,7 @@ class _Goal(NamedTuple):
     frame: str  # empty for the map's, whichever that turns out to be
     pose: Pose
     has_yaw: bool
+    ready: Callable[[], bool] | None = None  # whether it may be set off for yet
 
 
 class Inputs:
@@ -53,17 +54,22 @@ class Inputs:
         self._looked_up = self._odometry_due = -math.inf
         self._odometry_gap = 0.0 if node.get_parameter("use_sim_time").value else _ODOMETRY_GAP
 
-        self._odometry = Mailbox.open(node, Odometry, "odom", NEWEST)
-        self._scans = Mailbox.open(node, LaserScan, "scan", NEWEST)
-        self.unhurried = [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
+        self._odometry = PolledSubscription.open(node, Odometry, "odom", NEWEST)
+        self._scans = PolledSubscription.open(node, LaserScan, "scan", NEWEST)
+        self.slow_subscriptions = [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
         if not config.map_file:
             # Only a latched subscription gets a map that was sent before it, and only a volatile
             # one matches a volatile publisher.
             for qos in (LATCHED, 1):
-                self.unhurried.append(self._subscribe(OccupancyGrid, "map", self._on_map, qos))
+                self.slow_subscriptions.append(
+                    self._subscribe(OccupancyGrid, "map", self._on_map, qos)
+                )
 
-    def set_goal(self, frame: str, pose: Pose, has_yaw: bool) -> None:
-        self._goal, self._placed, self._looked_up = _Goal(frame, pose, has_yaw), None, -math.inf
+    def set_goal(
+        self, frame: str, pose: Pose, has_yaw: bool, ready: Callable[[], bool] | None = None
+    ) -> None:
+        self._goal = _Goal(frame, pose, has_yaw, ready)
+        self._placed, self._looked_up = None, -math.inf
 
     def cancel(self) -> None:
         self._goal, self._looked_up = None, -math.inf
@@ -102,6 +108,8 @@ class Inputs:
         """Fix the goal in the anchor's frame: once, and again if a map brings another frame."""
         goal, placed = self._goal, self._placed
         if goal is None or (placed is not None and placed.frame == anchor):
+            return
+        if placed is None and goal.ready is not None and not goal.ready():
             return
         if placed is not None and goal.frame not in ("", anchor):
             goal = placed  # its own frame may have moved since, as the robot's does

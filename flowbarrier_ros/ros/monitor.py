@@ -1,6 +1,8 @@
 """The topics that show the plan and the barriers, for rqt and RViz."""
 
 import array
+import math
+import time
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -21,6 +23,7 @@ SCALARS = ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time")
 
 _PATH_POSES = 21
 _MOST_POINTS = 20_000
+_WINDOW_OPENS = 2.0  # s that rqt takes from its first subscription
 
 
 class Monitor:
@@ -53,11 +56,20 @@ class Monitor:
             for index, name in enumerate("xyz")
         ]
         self._cloud = PointCloud2(header=self._header, height=1, fields=fields, point_step=12)
+        self._watched_from = math.inf
+
+    def watched(self) -> bool:
+        """Whether someone has been listening for long enough to see what happens next."""
+        if self._scalars["psi_m"].get_subscription_count():
+            self._watched_from = min(self._watched_from, time.monotonic())
+        return time.monotonic() > self._watched_from + _WINDOW_OPENS
 
     def publish_values(self, command: Command, cycle_time: float) -> None:
+        """A barrier with nothing to measure is infinite, and would spoil a plot's axis for good."""
         for name, publisher in self._scalars.items():
-            if publisher.get_subscription_count():
-                self._number.data = cycle_time if name == "cycle_time" else getattr(command, name)
+            value = cycle_time if name == "cycle_time" else getattr(command, name)
+            if math.isfinite(value) and publisher.get_subscription_count():
+                self._number.data = value
                 publisher.publish(self._number)
         if self._theta.get_subscription_count():
             self._knots.data = array.array("d", command.theta.tobytes())

@@ -1,12 +1,16 @@
-"""A node that sends a goal and records a drive from the topics alone."""
+"""A node that sends a goal and records a drive from the topics alone.
 
+Commands must be stamped: their times of arrival are too uneven to tell an acceleration by.
+"""
+
+import math
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, Twist
+from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -15,7 +19,7 @@ from std_msgs.msg import Float64, Int32, String
 from ..navigation.command import Command, Status
 from ..sim.record import Record
 from .endpoints import subscribe
-from .messages import LATCHED, read_odometry, write_pose
+from .messages import LATCHED, read_odometry, seconds, write_pose
 
 
 class Observer(Node):
@@ -23,13 +27,15 @@ class Observer(Node):
         super().__init__("flowbarrier_observer", namespace=namespace)
         self.record = Record()
         self.contacts = 0
+        unheard = (math.nan,) * 5  # γ and the barriers
         self.latest = Command(
-            0.0, 0.0, Status.STALE, "", False, np.zeros(0), 0, 0, 0, 0, 0, np.zeros((0, 2)), ""
+            0.0, 0.0, Status.STALE, "", False, np.zeros(0), *unheard, np.zeros((0, 2)), ""
         )
+        self._commanded = math.nan
         self._sent: float | None = None
         self._goals = self.create_publisher(PoseStamped, "goal_pose", 1)
         subscribe(self, Odometry, "odom", self._on_odometry, 10)
-        subscribe(self, Twist, "cmd_vel", self._on_command, 10)
+        subscribe(self, TwistStamped, "cmd_vel", self._on_command, 10)
         subscribe(self, String, "flowbarrier/status", self._on_status, LATCHED)
         subscribe(self, Path, "flowbarrier/predicted_flow", self._on_flow, 1)
         subscribe(self, Int32, "flowbarrier_simulator/contacts", self._on_contacts, LATCHED)
@@ -63,10 +69,12 @@ class Observer(Node):
     def _on_odometry(self, message: Odometry) -> None:
         if self._sent is not None:
             odometry = read_odometry(message)
-            self.record.add(odometry.stamp - self._sent, odometry.pose, odometry.speed, self.latest)
+            measured, commanded = odometry.stamp - self._sent, self._commanded - self._sent
+            self.record.add(measured, odometry.pose, odometry.speed, self.latest, commanded)
 
-    def _on_command(self, message: Twist) -> None:
-        self.latest = self.latest._replace(linear=message.linear.x, angular=message.angular.z)
+    def _on_command(self, message: TwistStamped) -> None:
+        twist, self._commanded = message.twist, seconds(message.header.stamp)
+        self.latest = self.latest._replace(linear=twist.linear.x, angular=twist.angular.z)
 
     def _on_status(self, message: String) -> None:
         status, _, reason = message.data.partition(": ")

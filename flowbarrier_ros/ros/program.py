@@ -8,9 +8,9 @@ import sys
 import time
 from collections.abc import Callable
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
+from ..config.resources import cache_directory
 from ..errors import InputError
 
 MISSING_ROS = (
@@ -19,6 +19,7 @@ MISSING_ROS = (
 )
 
 _LAST_EFFORT = 5.0  # s for which callbacks may keep failing while the robot brakes
+_LONGEST_LOCK = 2e-4  # s for which a worker's Python code may keep the control thread waiting
 
 
 def has_ros() -> bool:
@@ -27,11 +28,11 @@ def has_ros() -> bool:
 
 def controller() -> int:
     def build() -> Any:
-        from ..control import xla
+        from ..control import cache
         from .controller import ControllerNode
 
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        xla.keep_compiled_in(str(cache / "flowbarrier_ros"))
+        cache.keep_in(cache_directory())
+        sys.setswitchinterval(_LONGEST_LOCK)
         return ControllerNode()
 
     return _run("flowbarrier_controller", build)
@@ -44,6 +45,15 @@ def simulator() -> int:
         return SimulatorNode()
 
     return _run("flowbarrier_simulator", build)
+
+
+def map_publisher() -> int:
+    def build() -> Any:
+        from .launching.map_node import MapNode
+
+        return MapNode()
+
+    return _run("flowbarrier_map", build)
 
 
 def _run(program: str, build: Callable[[], Any]) -> int:

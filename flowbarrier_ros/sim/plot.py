@@ -52,20 +52,26 @@ def plot_drive(
     _draw_path(figure.add_subplot(grid[:, 0]), record, world, Body.of(config.robot), goal)
 
     time = record["t"]
-    acceleration = np.diff(record["linear"], prepend=0) / np.maximum(np.gradient(time), 1e-9)
     panels = {
         "v (m/s)": {"commanded": record["linear"], "true": record["speed"]},
-        "u": {"acceleration (m/s²)": acceleration, "turn rate (rad/s)": record["angular"]},
+        "u": {"acceleration (m/s²)": record.acceleration, "turn rate (rad/s)": record["angular"]},
         r"$\psi_m$ (m)": {"": record["psi_m"]},
         r"$\psi_t$ (m)": {"": record["psi_t"]},
         "k": {"": record["k"]},
         r"$\gamma$ (s)": {"": record["gamma"]},
     }
+    axes: Any = None
     for row, (label, curves) in enumerate(panels.items()):
-        axes = figure.add_subplot(grid[row, 1], ylabel=label)
+        axes = figure.add_subplot(grid[row, 1], ylabel=label, sharex=axes)
         axes.axhline(0, color=INK, linewidth=0.5)
         for (name, values), colour in zip(curves.items(), (PATH, FLOW), strict=False):
-            axes.plot(time, values, color=colour, linewidth=1.1, label=name)
+            axes.plot(
+                time,
+                np.where(np.isfinite(values), values, np.nan),
+                color=colour,
+                linewidth=1.1,
+                label=name,
+            )
         if len(curves) > 1:
             axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
         axes.tick_params(labelbottom=row == len(panels) - 1)

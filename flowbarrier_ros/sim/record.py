@@ -1,5 +1,7 @@
 """What happened on a drive."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from ..geometry.body import Body
@@ -7,8 +9,10 @@ from ..geometry.pose import Pose
 from ..navigation.command import Command, Status
 from .truth import Truth
 
-COLUMNS = ("t", "x", "y", "yaw", "speed", "linear", "angular", "psi_m", "psi_t", "k", "gamma")
+_COMMANDED = "linear", "angular", "psi_m", "psi_t", "k", "gamma"
+COLUMNS = ("t", "x", "y", "yaw", "speed", "issued", *_COMMANDED)
 
+_commanded = attrgetter(*_COMMANDED)
 _FLOW_PERIOD = 0.5  # s between the predicted flows that are kept
 
 
@@ -23,13 +27,13 @@ class Record:
         self.reason = ""
         self.clearance = np.zeros(0)
 
-    def add(self, time: float, pose: Pose, speed: float, command: Command) -> None:
-        c = command
-        self._rows.append((time, *pose, speed, c.linear, c.angular, c.psi_m, c.psi_t, c.k, c.gamma))
-        self.statuses.append(c.status)
-        self.reason = c.reason
+    def add(self, time: float, pose: Pose, speed: float, command: Command, issued: float) -> None:
+        """The plant at `time`, and the last command, which was given at `issued`."""
+        self._rows.append((time, *pose, speed, issued, *_commanded(command)))
+        self.statuses.append(command.status)
+        self.reason = command.reason
         if not self.flows or time >= self.flows[-1][0] + _FLOW_PERIOD:
-            self.flows.append((time, np.array(c.flow[:, :2])))
+            self.flows.append((time, np.array(command.flow[:, :2])))
 
     def __getitem__(self, column: str) -> np.ndarray:
         if len(self._table) != len(self._rows):
@@ -39,6 +43,14 @@ class Record:
     @property
     def poses(self) -> np.ndarray:
         return np.stack([self["x"], self["y"], self["yaw"]], axis=1)
+
+    @property
+    def acceleration(self) -> np.ndarray:
+        """The change of the commanded speed since the command before, over the time between."""
+        change, gap = np.diff(self["linear"], prepend=0), np.diff(self["issued"], prepend=np.nan)
+        new = gap > 0
+        latest = np.maximum.accumulate(np.arange(len(gap)) * new)
+        return np.divide(change, gap, out=np.zeros(len(gap)), where=new)[latest]
 
     @property
     def last(self) -> tuple[float, Pose] | None:

@@ -33,6 +33,7 @@ class Drive:
     lidar: Lidar | None = None
     odom_rate: float = math.inf
     seed: int = 0
+    gaps: Callable[[float], float] | None = None  # from a cycle's time, the wait for the next
     record: Record = field(default_factory=Record)
 
     def __post_init__(self) -> None:
@@ -40,15 +41,15 @@ class Drive:
         self.base = Base(self.start, self.flaws or stated_flaws(config), self.seed)
         self._body, self._period = Body.of(config.robot), 1 / config.control_rate
         self._random = np.random.default_rng(self.seed)
-        self._cycles = 0
+        self._time = 0.0
         self._next_scan = self._next_odometry = self._stamp = 0.0
         self._odometry = self.base.odometry()
 
     def step(self) -> Command:
-        base, time, lidar = self.base, self._cycles * self._period, self.lidar
+        base, time, lidar = self.base, self._time, self.lidar
         if time >= self._next_odometry - 1e-9:
             self._odometry, self._stamp = base.odometry(), time
-            self._next_odometry += 1 / self.odom_rate
+            self._next_odometry = max(self._next_odometry + 1 / self.odom_rate, time)
         if lidar is not None and time >= self._next_scan - 1e-9:
             sensor = compose(base.pose, lidar.mount)
             self.navigator.observe_scan(
@@ -60,12 +61,13 @@ class Drive:
                 lidar.range_min,
                 lidar.range_max,
             )
-            self._next_scan += 1 / lidar.rate
+            self._next_scan = max(self._next_scan + 1 / lidar.rate, time)
         command = self.navigator.step(time, *self._odometry, stamp=self._stamp)
-        self.record.add(time, base.pose, base.speed, command)
+        self.record.add(time, base.pose, base.speed, command, time)
         base.command(command.linear, command.angular)
-        base.advance(self._period)
-        self._cycles += 1
+        gap = self.gaps(time) if self.gaps else self._period
+        base.advance(gap)
+        self._time = round(time + gap, 9)
         return command
 
     def run(
@@ -74,7 +76,8 @@ class Drive:
         until: Callable[[Command], bool] | None = None,
     ) -> Record:
         """Drive for at most `duration`: until the goal has an outcome, or `until` says so."""
-        for _ in range(round(duration / self._period)):
+        end = self._time + duration - self._period / 2
+        while self._time < end:
             command = self.step()
             if until(command) if until else command.status in ENDINGS and not self._moving(command):
                 break

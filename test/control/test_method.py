@@ -65,7 +65,7 @@ def test_following_the_plan_is_feasible_throughout_the_certified_set(slide):
         program, follow = found.program, np.r_[np.zeros(12), 1.0]
         assert (program.lower <= follow).all() and (follow <= program.upper).all()
         # The least sample stands for the least point, which is exact only as N grows.
-        inexact = found["flow"][0, 1] if found["flow"][:, 0].argmax() == 0 else 0.0
+        inexact = found.flow[0, 1] if found.flow[:, 0].argmax() == 0 else 0.0
         assert (program.rows @ follow >= program.bounds - max(inexact, 0) - 1e-9).all()
 
 

@@ -51,3 +51,20 @@ def test_braking_ends_at_rest_on_the_plans_own_arc(speed):
     assert np.trapezoid(stop.theta[:, 0], times) == pytest.approx(-speed)
     turned = np.trapezoid(stop.theta[:, 1], times)
     assert turned == pytest.approx(0.6 / abs(speed) * speed**2 / 2, rel=0.03)
+
+
+@pytest.mark.parametrize(("start", "duration"), [(0, 0.01), (0.1, 0.7), (1.9, 0.5), (2, 1)])
+def test_the_integral_is_exact(start, duration):
+    times = np.linspace(start, min(start + duration, 2), 20001)
+    expected = np.trapezoid(np.interp(times, KNOTS, THETA[:, 0]), times)
+    assert plan.integral(THETA[:, 0], 2.0, start, duration) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("duration", [0.0, 0.5, 0.6])
+def test_flattening_holds_the_control_and_keeps_its_integral(duration):
+    knots = np.array(plan.flatten_start(jnp.array(THETA[:, 0]), 2.0, jnp.array(0.0), duration))
+    assert np.ptp(knots[duration >= KNOTS]) < 1e-12
+    assert np.trapezoid(knots) == pytest.approx(np.trapezoid(THETA[:, 0]))
+    np.testing.assert_array_equal(
+        knots[duration + 0.25 <= KNOTS], THETA[duration + 0.25 <= KNOTS, 0]
+    )

@@ -2,7 +2,7 @@
 
 import math
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 import pytest
 import shapely
@@ -118,17 +118,17 @@ def test_two_safe_samples_are_safe_between_them(shape):
     run = drive(
         world, (7, 3, 0), None, shape | {"robot.max_speed": 2.0, "robot.max_turn_rate": 3.0}
     )
+    run.step()
     config, count = run.navigator.config, 60_000
-    barriers = problem_for(config, 0.005)[0].barriers
+    problem, scene = problem_for(config, 0.005)[0], run.navigator._controller._writer.scene
+    barriers = problem.barriers
     start = random.uniform((0, 0, 0, -3), (6, 6, 2, 3), (count, 4))
     turn, times = random.uniform(-3, 3, (count, 1)), np.linspace(0, barriers.step, 9)
     heading = start[:, 3:] + turn * times
     moved = start[:, 2:3] * (np.exp(1j * heading) - np.exp(1j * start[:, 3:])) / (1j * turn)
     path = np.stack([start[:, :1] + moved.real, start[:, 1:2] + moved.imag, heading], axis=-1)
     end = np.c_[path[:, -1, :2], start[:, 2], heading[:, -1]]
-    h = np.minimum(
-        *(barriers.safe(jnp.array(x), run.navigator._writer.scene)[0] for x in (start, end))
-    )
+    h = np.minimum(*(jax.jit(barriers.safe)(problem.limits, x, scene)[0] for x in (start, end)))
     close = path[(h >= 0) & (h < 0.02)]
     assert len(close) > 200
     gaps = Truth(world).clearance(Body.of(config.robot), close.reshape(-1, 3))

@@ -221,8 +221,7 @@ def test_a_reached_goal_that_is_sent_again_stays_reached():
 
 
 def test_a_caller_that_steps_at_ten_hertz_still_arrives():
-    run = drive(room(*wall_with_door(0.9)), (1, 1, 0), (7, 1), FAST)
-    run._period = 0.1
+    run = drive(room(*wall_with_door(0.9)), (1, 1, 0), (7, 1), FAST, gaps=lambda _: 0.1)
     assert_arrives(run, (7, 1))
 
 

@@ -130,10 +130,23 @@ def test_a_very_late_cycle_stops_it():
     assert command.linear == pytest.approx(before - 1.5 * 0.405)
 
 
-def test_an_exception_in_the_cycle(rig, monkeypatch):
+@pytest.mark.parametrize(
+    "broken",
+    [
+        "control.kernel.Kernel.__call__",
+        "robot.estimator.advance",
+        "robot.motion_controller.MotionController._turn",
+        "planning.server.PlannerServer.update",
+        "navigation.navigator.Navigator._report",
+    ],
+)
+def test_an_exception_anywhere_in_the_cycle(rig, monkeypatch, caplog, broken):
     with monkeypatch.context() as patch:
-        patch.setattr("flowbarrier_ros.control.kernel.Kernel.__call__", lambda *_: 1 / 0)
-        rig.assert_stopped(rig.run(2), "fault", "ZeroDivisionError")
+        patch.setattr(f"flowbarrier_ros.{broken}", lambda *_: 1 / 0)
+        commands = rig.run(2)
+    rig.assert_stopped(commands, "fault", "ZeroDivisionError")
+    assert all(command.status == "fault" and command.active for command in commands)
+    assert len(caplog.records) == 1
     rig.assert_resumes()
 
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -33,9 +35,9 @@ def test_the_engines_agree_on_the_flow_and_its_adjoint(lag):
         flow, backward = engine.forward(jnp.array(x), jnp.array(controls), jnp.array(0.05), scene)
         return flow, *backward(jnp.array(seeds))
 
-    engines = UnicycleEngine(lag), DiffraxEngine(problem)
+    engines = UnicycleEngine(lag or None), DiffraxEngine(problem)
     for ours, general in zip(
-        *(jax.jit(both_passes, static_argnums=0)(e) for e in engines), strict=True
+        *(jax.jit(partial(both_passes, e))() for e in engines), strict=True
     ):
         np.testing.assert_allclose(ours, general, atol=2e-3)
 
@@ -52,7 +54,7 @@ def test_the_closed_form_converges_at_second_order(lag):
             return rates(state, np.array([np.interp(time, times, u) for u in controls.T]), scene)
 
         exact = solve_ivp(field, (0, 4), x, rtol=1e-8, atol=1e-9).y[:, -1]
-        flow, _ = UnicycleEngine(lag).forward(jnp.array(x), controls, times[1], scene)
+        flow, _ = UnicycleEngine(lag or None).forward(jnp.array(x), controls, times[1], scene)
         errors.append(np.abs(flow[-1] - exact).max())
     np.testing.assert_allclose(np.divide(errors[:-1], errors[1:]), 4, rtol=0.15)
 
@@ -60,7 +62,7 @@ def test_the_closed_form_converges_at_second_order(lag):
 @pytest.mark.parametrize("lag", [0.0, 0.2])
 def test_the_adjoint_matches_finite_differences_through_the_speed_limit(lag):
     _, scene, x, controls = setting(lag, limit=0.9)
-    random, engine = np.random.default_rng(1), UnicycleEngine(lag)
+    random, engine = np.random.default_rng(1), UnicycleEngine(lag or None)
     seeds = random.normal(size=(81, len(x), 1))
     dx, du = 1e-6 * random.normal(size=x.shape), 1e-6 * random.normal(size=controls.shape)
     flow, backward = engine.forward(jnp.array(x), controls, 0.05, scene)
@@ -77,11 +79,9 @@ def test_the_adjoint_matches_finite_differences_through_the_speed_limit(lag):
 def test_the_rows_are_the_barriers_gradients(preset, overrides):
     run = drive(circles((3, 4.2, 0.6), (4.5, 2, 0.5)), (1, 3, 0), (7, 3, 0), overrides, preset)
     run.run(0.1)
-    scene = run.navigator._writer.scene
+    scene = run.navigator._controller._writer.scene
     problem, settings = problem_for(run.navigator.config, 0.005)
-    kernel = Kernel(
-        problem, UnicycleEngine(overrides.get("robot.response_time", 0)), settings, scene
-    )
+    kernel = Kernel(problem, UnicycleEngine(overrides.get("robot.response_time")), settings, scene)
     x, random = [2, 3, 0.3, 0.1, 0.25, 0.1][: problem.states], np.random.default_rng(2)
     theta, nudge = random.uniform(-0.2, 0.25, (80, 2)), 1e-7 * random.normal(size=(80, 2))
     here, up, down = (
@@ -97,10 +97,10 @@ def test_the_rows_are_the_barriers_gradients(preset, overrides):
     def cost(theta, gamma):
         times = jnp.linspace(gamma, 4, 81)
         controls = spline.evaluate(jnp.array(theta), 4.0, times)
-        flow, _ = UnicycleEngine(0).forward(jnp.array(x), controls, times[1] - times[0], scene)
+        flow, _ = UnicycleEngine(None).forward(jnp.array(x), controls, times[1] - times[0], scene)
         return float(problem.cost(times, flow, controls, scene))
 
-    by_theta = -2 * settings.q_omega * here["centre"][2:-1]
+    by_theta = -2 * settings.q_omega * here.program.centre[2:-1]
     assert by_theta @ nudge.ravel() == pytest.approx(
         (cost(theta + nudge, 0.37) - cost(theta - nudge, 0.37)) / 2, rel=1e-4
     )
@@ -110,7 +110,7 @@ def test_the_rows_are_the_barriers_gradients(preset, overrides):
         kernel(x, Plan(smooth, 0.37 + d), scene, [0, 0], 0) for d in (0, 1e-5, -1e-5)
     )
     assert here.program.rows[1, -1] == pytest.approx((later.psi_t - sooner.psi_t) / 2e-5, rel=0.01)
-    assert -2 * settings.q_z * here["centre"][-1] - settings.lam == pytest.approx(
+    assert -2 * settings.q_z * here.program.centre[-1] - settings.lam == pytest.approx(
         (cost(smooth, 0.37 + 1e-5) - cost(smooth, 0.37 - 1e-5)) / 2e-5, rel=0.01
     )
 

@@ -74,6 +74,9 @@ def test_rqt_plots_every_scalar_and_shows_diagnostics(topics):
     plots = [manager["groups"][f"plugin__rqt_plot__Plot__{n}"] for n in running["rqt_plot/Plot"]]
     plotted = {name for plot in plots for name in value(plot["groups"]["plugin"]["keys"]["topics"])}
     scalars = [name for name, kind in topics.items() if kind == "std_msgs/msg/Float64"]
-    assert plotted == {f"/{name}/data" for name in scalars if name.startswith("flowbarrier/")}
+    first_knot = {f"/flowbarrier/theta/data[{index}]" for index in (0, 1)}
+    assert plotted - first_knot == {f"/{n}/data" for n in scalars if n.startswith("flowbarrier/")}
+    assert plotted >= first_knot and topics["flowbarrier/theta"] == "std_msgs/msg/Float64MultiArray"
+    assert {"geometry", "state"} <= set(layout["groups"]["mainwindow"]["keys"])
     assert running["rqt_runtime_monitor/RuntimeMonitor"] == [1]
     assert topics["/diagnostics"] == "diagnostic_msgs/msg/DiagnosticArray"

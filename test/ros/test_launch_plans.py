@@ -106,7 +106,22 @@ def test_rviz_follows_the_controllers_topics_frame_and_map(planned):
 def test_rqt_plots_the_namespace_once_the_topics_exist(planned):
     rqt = program(planned("robot", rqt="true", namespace="r1"), "rqt_gui")
     text = Path(rqt.arguments[1]).read_text()
+    assert rqt.remappings == {"diagnostics": "/diagnostics"}
     assert rqt.late and "'/r1/flowbarrier/psi_m/data'" in text and "'/flowbarrier/" not in text
+
+
+@pytest.mark.parametrize("file", ARGUMENTS)
+def test_the_first_goal_waits_for_rqt(planned, file):
+    def wait(**values):
+        return planned(file, **values).programs[0].parameters["monitor_wait"]
+
+    assert wait() == wait(rqt="true", set="monitor_wait=0") == 0 < wait(rqt="true")
+
+
+def test_a_simulated_robot_that_requires_a_lidar_gets_one(planned, tmp_path):
+    assert planned("sim", set="lidar.required=true").programs[1].parameters["sim.lidar"]
+    planned("gazebo", set="lidar.required=true")
+    assert ElementTree.parse(tmp_path / "world.sdf").find(".//sensor") is not None
 
 
 @pytest.mark.parametrize(
@@ -165,5 +180,5 @@ def test_planning_imports_nothing_that_only_pip_installs(tmp_path):
         "plan('gazebo', {'map': 'indoor'}, pathlib.Path(sys.argv[1])); print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path], cwd=ROOT, text=True)
-    from_pip = {"jax", "diffrax", "osqp", "edt", "skfmm", "tqdm", "rosbags", "matplotlib"}
+    from_pip = {"jax", "diffrax", "osqp", "numba", "tqdm", "rosbags", "matplotlib"}
     assert not from_pip & set(loaded.split())

@@ -52,6 +52,7 @@ def assert_arrives(observer, map_file, goal):
     assert record.status is Status.REACHED, record.reason
     assert math.dist(record.last[1][:2], goal[:2]) <= 0.1
     record.judge(Truth(load_map(map_file)), Body(0.2))
+    assert np.abs(record.acceleration).max() <= 1 + 1e-3
     assert not record.contact and observer.contacts == 0
 
 
@@ -87,4 +88,5 @@ def test_the_demo_crosses_the_dense_map_and_draws_it(tmp_path):
     done = subprocess.run([*command, "--plot", picture], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "reached" in done.stdout and "no contact" in done.stdout
+    assert "stale" not in done.stderr
     assert picture.read_bytes().startswith(b"\x89PNG")

@@ -12,7 +12,7 @@ from geometry_msgs.msg import TransformStamped  # noqa: E402
 from sensor_msgs.msg import PointCloud2  # noqa: E402
 
 from flowbarrier_ros.geometry.pose import compose, invert, transform, wrap  # noqa: E402
-from flowbarrier_ros.ros.endpoints import Mailbox  # noqa: E402
+from flowbarrier_ros.ros.endpoints import PolledSubscription  # noqa: E402
 from flowbarrier_ros.ros.messages import write_pose  # noqa: E402
 from flowbarrier_ros.sim.lidar import Lidar  # noqa: E402
 from flowbarrier_ros.sim.truth import Truth  # noqa: E402
@@ -115,7 +115,10 @@ def test_an_offset_upside_down_lidar_sees_things_where_they_are_across_a_jump_in
         localise(rig)
         rig.clock, rig.pace, rig.truth = 1000.0, 1.0, Truth(hall(POST))
         rig.lidar, rig.lidar_frame, rig.upside_down = Lidar(mount=MOUNT), "laser", True
-        clouds, seen = Mailbox.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1), []
+        clouds, seen = (
+            PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1),
+            [],
+        )
         rig.wait(lambda: seen.append(clouds.take()) or (seen[-1] and seen[-1].width))
         points = transform(ODOM, np.frombuffer(seen[-1].data, np.float32).reshape(-1, 3)[:, :2])
         off_post = np.abs(np.hypot(*(points - POST[:2]).T) - POST[2])

@@ -3,7 +3,6 @@
 import math
 import signal
 
-import psutil
 import pytest
 from node_rig import hall, running, stamp
 
@@ -145,18 +144,6 @@ def test_a_stop_that_falls_into_a_late_cycle_still_reaches_the_base(rig):
         rig.process.send_signal(signal.SIGCONT)
     rig.wait_for_silence()
     assert rig.commands[-1][1:] == (0.0, 0.0)
-
-
-def test_a_killed_worker_stops_the_robot_and_is_replaced(rig):
-    rig.cruise()
-    (worker,) = psutil.Process(rig.process.pid).children()
-    worker.kill()
-    rig.wait_for("fault", "worker")
-    rig.wait_for_rest()
-    rig.wait_for_cruise()
-    rig.assert_bounded()
-    (successor,) = psutil.Process(rig.process.pid).children()
-    assert successor.pid != worker.pid
 
 
 def test_cancel_stops_the_robot_and_then_the_node_falls_silent(rig):

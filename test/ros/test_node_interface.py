@@ -4,7 +4,7 @@ import math
 import subprocess
 
 import pytest
-from node_rig import PATIENCE, ros_node, running
+from node_rig import PATIENCE, hall, ros_node, running
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -16,7 +16,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from flowbarrier_ros.config import PARAMETERS
 from flowbarrier_ros.ros import loopback
-from flowbarrier_ros.ros.endpoints import Mailbox
+from flowbarrier_ros.ros.endpoints import PolledSubscription
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +32,8 @@ def rig(shared):
 
 
 def receive(rig, kind, name):
-    mailbox, got = Mailbox.open(rig.node, kind, f"flowbarrier/{name}", 1), []
-    rig.wait(lambda: got.append(mailbox.take()) or got[-1] is not None)
+    subscription, got = PolledSubscription.open(rig.node, kind, f"flowbarrier/{name}", 1), []
+    rig.wait(lambda: got.append(subscription.take()) or got[-1] is not None)
     return got[-1]
 
 
@@ -93,6 +93,19 @@ def test_the_plan_and_the_barriers_are_published(rig):
     first, last = flow.poses[0].pose.position, flow.poses[-1].pose.position
     assert flow.header.frame_id == "map" and last.x > first.x
     assert math.dist((first.x, first.y), rig.base.pose[:2]) < 0.5
+
+
+def test_barriers_are_published_only_with_a_map_and_the_first_goal_waits_for_a_listener():
+    with running({"initial_goal": "5 0", "monitor_wait": 600.0}, world=None) as rig:
+        rig.wait_for("idle")
+        rig.wait_for_report("idle")
+        heard = PolledSubscription.open(rig.node, Float64, "flowbarrier/psi_m", 1000)
+        receive(rig, Float64, "gamma")
+        rig.wait_for("stale", "no map")
+        assert heard.take() is None
+        rig.send_map(hall())
+        rig.wait_for_cruise()
+        assert 0 < max(message.data for message in iter(heard.take, None)) < 2.5
 
 
 def test_diagnostics_are_ok_while_driving_and_give_the_figures(rig):
@@ -157,7 +170,7 @@ def test_a_change_that_cannot_be_made_is_refused_with_a_reason(rig, name, value,
 
 def test_it_warns_of_a_base_that_takes_the_other_type(rig):
     with ros_node(rig.node.get_namespace()) as base:
-        Mailbox.open(base, Twist, "cmd_vel", 1)
+        PolledSubscription.open(base, Twist, "cmd_vel", 1)
         report = rig.wait_for_report("takes Twist on", "set stamped_cmd_vel to false")
     assert report.level == DiagnosticStatus.WARN and "set stamped_cmd_vel to false" in rig.log
 
@@ -165,11 +178,11 @@ def test_it_warns_of_a_base_that_takes_the_other_type(rig):
 def test_it_warns_when_nobody_subscribes(rig):
     (commands,) = (s for s in rig.node.subscriptions if s.topic_name.endswith("/cmd_vel"))
     rig.node.destroy_subscription(commands)
-    rig.cmd_vel = Mailbox.open(rig.node, TwistStamped, "elsewhere", 1)
+    rig.cmd_vel = PolledSubscription.open(rig.node, TwistStamped, "elsewhere", 1)
     try:
         assert rig.wait_for_report("nobody subscribes").level == DiagnosticStatus.WARN
     finally:
-        rig.cmd_vel = Mailbox.open(rig.node, TwistStamped, "cmd_vel", 2000)
+        rig.cmd_vel = PolledSubscription.open(rig.node, TwistStamped, "cmd_vel", 2000)
     assert "nobody subscribes" in rig.log
 
 

@@ -9,7 +9,7 @@ from node_rig import hall, running
 # isort: split
 from sensor_msgs.msg import PointCloud2
 
-from flowbarrier_ros.ros.endpoints import Mailbox
+from flowbarrier_ros.ros.endpoints import PolledSubscription
 from flowbarrier_ros.ros.frames import HAS_TF2
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
@@ -38,7 +38,7 @@ def values(rig):
 
 
 def test_it_goes_round_what_the_map_lacks_and_shows_it(rig):
-    clouds = Mailbox.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1)
+    clouds = PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1)
     rig.reach(2.5, 0.0)
     assert rig.least_gap() > 0
     points = np.frombuffer(clouds.take().data, np.float32).reshape(-1, 3)

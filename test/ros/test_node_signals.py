@@ -3,7 +3,6 @@
 import os
 import signal
 
-import psutil
 import pytest
 from node_rig import rclpy, ros_node, running
 
@@ -14,13 +13,11 @@ from flowbarrier_ros.ros.program import _spin
 def test_a_signal_to_the_process_group_ramps_to_zero_and_exits_cleanly(number):
     with running(start_new_session=True) as rig:
         rig.cruise()
-        workers = psutil.Process(rig.process.pid).children()
         os.killpg(rig.process.pid, number)
         assert rig.wait_for_exit() == 0
         assert rig.commands[-1][1:] == (0.0, 0.0)
         rig.assert_bounded()
         assert "Traceback" not in rig.log
-        assert workers and not any(worker.is_running() for worker in workers)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -31,15 +28,6 @@ def test_a_signal_during_start_up_exits_cleanly_without_moving(number):
         os.killpg(rig.process.pid, number)
         assert rig.wait_for_exit() == 0
         assert rig.base.pose == (0.0, 0.0, 0.0) and "Traceback" not in rig.log
-
-
-def test_a_worker_does_not_outlive_a_killed_controller():
-    with running() as rig:
-        rig.wait(psutil.Process(rig.process.pid).children)
-        (worker,) = psutil.Process(rig.process.pid).children()
-        rig.process.kill()
-        assert rig.wait_for_exit() == -signal.SIGKILL
-        rig.wait(lambda: _ended(worker))
 
 
 def test_a_callback_that_raises_ends_the_program_only_once_the_robot_is_at_rest(caplog):
@@ -57,10 +45,3 @@ def test_a_callback_that_raises_ends_the_program_only_once_the_robot_is_at_rest(
         executor.add_node(node)
         assert _spin(executor, node, []) == 1
     assert speeds == [3, 2, 1, 0] and caplog.text.count("RuntimeError: out of order") == 1
-
-
-def _ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True

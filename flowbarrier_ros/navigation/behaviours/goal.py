@@ -1,239 +1,198 @@
-"""Pursuing one goal: drive there, turn to its heading, come to rest, or give up."""
+"""Going to one goal: drive there, turn to its heading, come to rest, or give up.
+
+`states.py` has the phases and their transitions.
+"""
 
 import math
-from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 
 from ...config import Config
 from ...geometry.body import Body
-from ...geometry.pose import Pose, compose, invert, wrap
-from ...planning.manoeuvre import Move
+from ...geometry.pose import IDENTITY, Pose, compose, invert
 from ...planning.route import NoRoute, Route, Target
 from ...robot.scene import Task
 from ..command import Status
-from ..world_model import Surroundings
+from ..states import ENDS, PHASES, Event, Phase, StateMachine
+from ..world_model import WorldModel
+from .base import STILL, Behaviour, Decision, Motion
+from .goal_checker import GoalError, target_for
+from .manoeuvre_follower import ManoeuvreFollower
+from .progress_checker import ProgressChecker
 
-CREEP = 0.1  # m/s
-
-_STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
 _REVIEW = 0.1  # s between looks at progress
-_STALL = 1.0  # s without motion
-_PROGRESS = 0.05  # m
-_MANOEUVRE_SPEED = 0.3  # m/s
+_MANOEUVRE_PATIENCE = 4  # times the progress timeout
+_MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
+_LEAST_TOLERANCE = 0.005  # m
+
+_PLANNING = Decision(None, Status.PLANNING, "planning the route")
+_SEARCHING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
+_SETTLING = Decision(None, Status.NAVIGATING)
 
 
-class _Phase(Enum):
-    DRIVE = auto()
-    SEARCH = auto()  # at rest, waiting for a manoeuvre
-    MANOEUVRE = auto()
-    ALIGN = auto()
-    SETTLE = auto()
-    OVER = auto()
-
-
-class Order(NamedTuple):
-    """What to do this cycle. With no task, stop."""
-
-    task: Task | None
-    status: Status
-    reason: str = ""
-
-
-class Motion(NamedTuple):
-    """The robot's predicted pose, and the larger of its commanded and measured velocities."""
-
-    pose: Pose
-    speed: float
-    turn_rate: float
-    commanded: bool
-
-
-def target_for(config: Config, x: float, y: float, yaw: float | None) -> Target:
-    return Target(x, y, yaw, 0.7 * config.goal.position_tolerance, 0.7 * config.goal.yaw_tolerance)
-
-
-class Pursuit:
-    def __init__(self, config: Config, goal: Target, surroundings: Surroundings) -> None:
-        self.config, self.goal, self._world = config, goal, surroundings
+class GoToGoal(Behaviour):
+    def __init__(self, config: Config, goal: Target, world: WorldModel) -> None:
+        self._config, self._goal, self._world = config, goal, world
         self._body = Body.of(config.robot)
-        self._phase = _Phase.DRIVE
+        self._phases = StateMachine(PHASES)
+        self._progress, self._since_review = ProgressChecker(), 0.0
+        self._follower = ManoeuvreFollower([], IDENTITY)
         self._route: Route | None = None
         self._frame: Pose | None = None  # the localisation that `_driving` was worked out for
-        self._driving = self._outcome = Order(None, Status.PLANNING, "planning the route")
-        self._moves: list[Move] = []
-        self._looking = False
-        self._move_end: Pose = (0.0, 0.0, 0.0)
-        self._still_at: Pose = (math.inf, math.inf, 0.0)
-        self._since_review = self._still_for = self._idle_for = self._turned = 0.0
-        self._least_left = math.inf
+        self._driving = self._outcome = _PLANNING
+        self._ended_for = 0.0
+        world.planner.set_goal(goal)
 
     @property
-    def over(self) -> bool:
-        return self._phase is _Phase.OVER
+    def finished(self) -> bool:
+        return self._phases.state in ENDS
 
-    def stands(self, pose: Pose) -> bool:
-        """Whether being sent this goal again would change nothing."""
-        return not self.over or (self._outcome.status is Status.REACHED and self._there(pose))
+    def covers(self, goal: Target, pose: Pose) -> bool:
+        """Whether being sent this goal would change nothing."""
+        still_there = self._phases.state is Phase.REACHED and self._error(pose).within_tolerance
+        return goal == self._goal and (still_there or not self.finished)
 
-    def retry(self) -> None:
-        """Look again at a goal that was found unreachable, now that the map has changed.
+    def reconfigure(self, config: Config) -> None:
+        self._config, self._frame = config, None
+        goal = target_for(config, *self._goal[:3])
+        if goal != self._goal and not self.finished:
+            self._goal = goal
+            self._world.planner.set_goal(goal)
 
-        Only for a while: a robot that has long stood still must not set off by surprise.
-        """
-        recent = self._idle_for <= self.config.goal.progress_timeout
-        if self.over and self._outcome.status is Status.UNREACHABLE and recent:
-            self._phase, self._least_left = _Phase.DRIVE, math.inf
-            self._world.set_goal(self.goal)
+    def world_changed(self) -> None:
+        """Only for a while: a robot that has long stood still must not set off by surprise."""
+        recent = self._ended_for <= self._config.goal.progress_timeout
+        if recent and self._phases.fire(Event.NEW_MAP):
+            self._progress, self._route = ProgressChecker(), None
+            self._world.planner.set_goal(self._goal)
 
-    def order(self, motion: Motion, elapsed: float) -> Order:
-        route = self._world.route
-        if self._phase is _Phase.OVER:
-            self._idle_for += elapsed
+    def restart(self) -> None:
+        self._phases.fire(Event.REPLAN)
+
+    def decide(self, motion: Motion, elapsed: float) -> Decision:
+        route, phases = self._world.planner.route, self._phases
+        if phases.state in ENDS:
+            self._ended_for += elapsed
             return self._outcome
         if route is None:
-            return Order(None, Status.PLANNING, "planning the route")
+            phases.fire(Event.REPLAN)
+            return _PLANNING
         if isinstance(route, NoRoute):
-            if not motion.commanded and self._there(motion.pose):
-                return self._end(Status.REACHED)
-            if route.passing:
-                return Order(None, Status.WAITING, route.reason)
-            return self._end(Status.UNREACHABLE, route.reason)
+            return self._without_route(route, motion)
+        if phases.state in (Phase.PLANNING, Phase.WAITING):
+            phases.fire(Event.ROUTE)
         if route is not self._route or self._world.localization is not self._frame:
             self._adopt(route, motion.pose)
         self._since_review += elapsed
         if self._since_review >= _REVIEW:
             self._review(route, motion)
-        if self._phase is _Phase.DRIVE:
-            return self._drive(motion)
-        if self._phase is _Phase.SEARCH:
-            return self._search(motion)
-        if self._phase is _Phase.MANOEUVRE:
-            return self._manoeuvre(motion)
-        return self._outcome if self.over else self._finish(motion)
 
-    def refresh(self, config: Config) -> None:
-        self.config, self._frame = config, None
-        goal = target_for(config, *self.goal[:3])
-        if goal != self.goal and not self.over:
-            self.goal = goal
-            self._world.set_goal(goal)
+        match phases.state:
+            case Phase.DRIVING:
+                return self._drive(motion)
+            case Phase.SEARCHING:
+                return self._search(motion)
+            case Phase.MANOEUVRING:
+                return self._manoeuvre(motion)
+            case Phase.ALIGNING:
+                return self._align(motion)
+            case Phase.SETTLING:
+                return self._settle(motion)
+        return self._outcome
 
-    def _end(self, status: Status, reason: str = "") -> Order:
-        self._phase, self._outcome = _Phase.OVER, Order(None, status, reason)
-        self._world.set_goal(None)
+    def _without_route(self, refusal: NoRoute, motion: Motion) -> Decision:
+        if not motion.commanded and self._error(motion.pose).within_tolerance:
+            return self._end(Event.ARRIVED, Status.REACHED)
+        if not refusal.passing:
+            return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason)
+        self._phases.fire(Event.BLOCKED)
+        return Decision(None, Status.WAITING, refusal.reason)
+
+    def _drive(self, motion: Motion) -> Decision:
+        if motion.speed < STILL and self._error(motion.pose).near:
+            self._phases.fire(Event.NEAR_GOAL)
+            return self._align(motion)
+        return self._driving
+
+    def _align(self, motion: Motion) -> Decision:
+        error = self._error(motion.pose)
+        if error.distance > 1:
+            self._phases.fire(Event.OFF_GOAL)
+            return self._driving
+        if error.aligned(motion):
+            self._phases.fire(Event.ALIGNED)
+            return _SETTLING
+        return Decision(self._steered(motion.pose[2] + error.turn, 0.0), Status.NAVIGATING)
+
+    def _settle(self, motion: Motion) -> Decision:
+        if motion.commanded or max(motion.speed, motion.turn_rate) >= STILL / 2:
+            return _SETTLING
+        if self._error(motion.pose).arrived:
+            return self._end(Event.ARRIVED, Status.REACHED)
+        self._phases.fire(Event.OFF_GOAL)
+        return self._driving
+
+    def _search(self, motion: Motion) -> Decision:
+        if (found := self._world.planner.manoeuvre) is not None:
+            self._follower = ManoeuvreFollower(found.moves, motion.pose)
+            if not found.moves and self._world.unseen_blocks:
+                # What hems the robot in may only be space that it has not looked at.
+                self._follower = ManoeuvreFollower.look_around(self._body, motion.pose)
+            self._phases.fire(Event.NO_MOVES if self._follower.finished else Event.MOVES)
+        return _SEARCHING
+
+    def _manoeuvre(self, motion: Motion) -> Decision:
+        if self._follower.finished:
+            self._phases.fire(Event.NO_MOVES)
+            return self._driving
+        task = self._steered(*self._follower.follow(motion, self._config.robot))
+        return Decision(task, Status.RECOVERING, "making room to go on")
+
+    def _review(self, route: Route, motion: Motion) -> None:
+        elapsed, self._since_review = self._since_review, 0.0
+        left, phase, robot = self._left(route, motion.pose), self._phases.state, self._config.robot
+        manoeuvring, turning = (
+            phase is Phase.MANOEUVRING,
+            motion.turn_rate > robot.max_turn_rate / 2,
+        )
+        counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
+        self._progress.update(left, motion, turning, counted)
+        if self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
+            reason = f"no progress for {timeout:g} s, with {left:.1f} m to go"
+            self._end(Event.TIMED_OUT, Status.STUCK, reason)
+        elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):
+            if manoeuvring and self._follower.optional and not self._follower.finished:
+                self._follower.skip(motion.pose)
+            elif self._body.corners or self._world.unseen_blocks:
+                self._phases.fire(Event.STALLED)
+                along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach
+                self._world.planner.request_manoeuvre(along_route, robot.reverse_speed > 0)
+
+    def _end(self, event: Event, status: Status, reason: str = "") -> Decision:
+        self._phases.fire(event)
+        self._outcome = Decision(None, status, reason)
+        self._world.planner.set_goal(None)
         return self._outcome
 
     def _adopt(self, route: Route, pose: Pose) -> None:
         if self._route is not None and route is not self._route:
-            # A longer or shorter route is neither progress nor the lack of it.
-            self._least_left += self._left(route, pose) - self._left(self._route, pose)
-        self._route, self._frame, goal = route, self._world.localization, self.goal
+            self._progress.route_changed(self._left(route, pose) - self._left(self._route, pose))
+        self._route, self._frame, goal = route, self._world.localization, self._goal
         aim = compose(invert(self._frame), (*route.target, goal.yaw or 0.0))
-        tolerance = self.config.goal.position_tolerance - math.dist(route.target, goal[:2])
-        task = Task(*aim, goal.yaw is not None, max(tolerance, 0.005), self.config.robot.max_speed)
-        self._driving = Order(task, Status.NAVIGATING)
+        tolerance = self._config.goal.position_tolerance - math.dist(route.target, goal[:2])
+        tolerance, speed = max(tolerance, _LEAST_TOLERANCE), self._config.robot.max_speed
+        task = Task(*aim, goal.yaw is not None, tolerance, speed)
+        self._driving = Decision(task, Status.NAVIGATING)
+
+    def _steered(self, yaw: float, speed: float) -> Task | None:
+        """The task of turning to `yaw` at `speed`, whatever the route says."""
+        task = self._driving.task
+        if task is None or self._config.method.as_printed:
+            return task
+        return task._replace(yaw=yaw, speed=speed, manual=1.0)
 
     def _left(self, route: Route, pose: Pose) -> float:
         return float(route.field.at(np.array(compose(self._world.localization, pose)[:2]), 0))
 
-    def _errors(self, pose: Pose) -> tuple[float, float]:
-        """The distance to the goal in tolerances, and the turn to its heading in radians."""
-        x, y, yaw = compose(self._world.localization, pose)
-        distance = math.hypot(self.goal.x - x, self.goal.y - y)
-        turn = 0.0 if self.goal.yaw is None else wrap(self.goal.yaw - yaw)
-        return distance / self.config.goal.position_tolerance, turn
-
-    def _there(self, pose: Pose, share: float = 1.0) -> bool:
-        distance, turn = self._errors(pose)
-        return distance < share and abs(turn) < share * self.config.goal.yaw_tolerance
-
-    def _drive(self, motion: Motion) -> Order:
-        if motion.speed < _STILL and self._errors(motion.pose)[0] < 0.85:
-            self._phase = _Phase.ALIGN
-            return self._finish(motion)
-        return self._driving
-
-    def _finish(self, motion: Motion) -> Order:
-        distance, turn = self._errors(motion.pose)
-        off = abs(turn) / self.config.goal.yaw_tolerance
-        if self._phase is _Phase.ALIGN:
-            if distance > 1:
-                self._phase = _Phase.DRIVE
-            elif (off < 0.3 and motion.turn_rate < 0.3) or (
-                off < 0.8 and motion.turn_rate < _STILL
-            ):
-                self._phase = _Phase.SETTLE
-            else:
-                return self._manual(motion.pose[2] + turn, 0.0, Status.NAVIGATING)
-        elif not motion.commanded and max(motion.speed, motion.turn_rate) < _STILL / 2:
-            if self._there(motion.pose, 0.97):
-                return self._end(Status.REACHED)
-            self._phase = _Phase.DRIVE
-        return Order(None, Status.NAVIGATING) if self._phase is _Phase.SETTLE else self._driving
-
-    def _manual(self, yaw: float, speed: float, status: Status, reason: str = "") -> Order:
-        task = self._driving.task
-        assert task is not None
-        if not self.config.method.as_printed:
-            task = task._replace(yaw=yaw, speed=speed, manual=1.0)
-        return Order(task, status, reason)
-
-    def _review(self, route: Route, motion: Motion) -> None:
-        elapsed, self._since_review = self._since_review, 0.0
-        left = self._left(route, motion.pose)
-        turned = abs(motion.pose[2] - self._still_at[2])
-        if left < self._least_left - _PROGRESS:
-            self._least_left, self._idle_for, self._turned = left, 0.0, 0.0
-        elif motion.turn_rate > self.config.robot.max_turn_rate / 2 and self._turned < math.tau:
-            self._turned += motion.turn_rate * elapsed  # a slow robot may take long to turn round
-        else:
-            self._idle_for += elapsed * (0.25 if self._phase is _Phase.MANOEUVRE else 1.0)
-        if self._idle_for > self.config.goal.progress_timeout:
-            timeout = self.config.goal.progress_timeout
-            self._end(Status.STUCK, f"no progress for {timeout:g} s, with {left:.1f} m to go")
-        elif math.dist(motion.pose[:2], self._still_at[:2]) > 0.025 or turned > 0.04:
-            self._still_at, self._still_for = motion.pose, 0.0
-        elif self._phase not in (_Phase.SEARCH, _Phase.SETTLE):
-            self._still_for += elapsed
-            stalled = self._still_for > _STALL and motion.speed < 2 * _STILL
-            if stalled and self._phase is _Phase.MANOEUVRE and self._looking:
-                self._moves, self._still_for = self._moves[1:], 0.0
-                self._next_move(motion.pose)
-            elif stalled and (self._body.corners or self._world.map is None):
-                self._phase, self._still_for = _Phase.SEARCH, 0.0
-                near, reverse = left < 0.6 + self._body.reach, self.config.robot.reverse_speed
-                self._world.ask_for_manoeuvre(motion.pose, near, reverse > 0)
-
-    def _search(self, motion: Motion) -> Order:
-        if (found := self._world.manoeuvre) is not None:
-            self._moves, self._looking = list(found.moves), not found.moves
-            if self._looking and self._world.map is None:
-                # What hems the robot in may only be space that it has not looked at.
-                ahead = [Move(0.0, 2 * self._body.reach)] if self._body.corners else []
-                self._moves = [*ahead, Move(1.8, 0.0), Move(-3.6, 0.0)]
-            self._next_move(motion.pose)
-        return Order(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
-
-    def _next_move(self, start: Pose) -> None:
-        self._phase = _Phase.MANOEUVRE if self._moves else _Phase.DRIVE
-        if self._moves:
-            self._move_end = compose(start, (self._moves[0].distance, 0.0, self._moves[0].turn))
-
-    def _manoeuvre(self, motion: Motion) -> Order:
-        (x, y, yaw), (end_x, end_y, end_yaw) = motion.pose, self._move_end
-        robot, move, speed = self.config.robot, self._moves[0], 0.0
-        if move.turn:
-            done = abs(end_yaw - yaw) < 0.025 and motion.turn_rate < 0.2
-        else:
-            sign = math.copysign(1, move.distance)
-            left = sign * ((end_x - x) * math.cos(end_yaw) + (end_y - y) * math.sin(end_yaw))
-            limit = min(_MANOEUVRE_SPEED, robot.max_speed if sign > 0 else robot.reverse_speed)
-            slowing = min(1.0, robot.max_acceleration) * (left + 0.04)
-            speed = sign * min(limit, slowing, math.sqrt(robot.max_acceleration * abs(left)))
-            speed, done = (speed, False) if left > 0.01 else (0.0, motion.speed < _STILL)
-        if done:
-            del self._moves[0]
-            self._next_move(self._move_end)
-        return self._manual(end_yaw, speed, Status.RECOVERING, "making room to go on")
+    def _error(self, pose: Pose) -> GoalError:
+        return GoalError.of(self._config, self._goal, compose(self._world.localization, pose))

@@ -27,6 +27,9 @@ from .arguments import ARGUMENTS, TOPICS, Values, flag, namespace, overrides
 
 PACKAGE = "flowbarrier_ros"
 SHOWN_MAP = f"{NODE_NAME}/map"
+MAP_PARAMETERS = "map_file", "map_frame", "map.grey_is_free"
+
+_RQT_START = 30.0  # s
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ def _sim(values: Values, folder: Path) -> Plan:
     config, _, start = _scene(values, _config(values, given))
     scene = {
         "sim.start": " ".join(map(str, start)),
-        "sim.lidar": flag(values, "lidar"),
+        "sim.lidar": _has_lidar(values, config),
         "sim.publish_map": flag(values, "use_map"),
     }
     controller = _simulated_controller(values, config, use_sim_time=False)
@@ -93,7 +96,7 @@ def _sim(values: Values, folder: Path) -> Plan:
 
 def _gazebo(values: Values, folder: Path) -> Plan:
     config, world, start = _scene(values, as_built(_config(values, overrides(values))))
-    lidar = flag(values, "lidar")
+    lidar = _has_lidar(values, config)
     world_file, bridge_file = folder / "world.sdf", folder / "bridge.yaml"
     text = world_sdf(world, config, start, Lidar(noise=0.005) if lidar else None)
     world_file.write_text(text, encoding="utf-8")
@@ -107,7 +110,15 @@ def _gazebo(values: Values, folder: Path) -> Plan:
 
 
 def _config(values: Values, given: Mapping[str, str]) -> Config:
-    return load_config(values["config"], given, node=f"{namespace(values)}/{NODE_NAME}")
+    config = load_config(values["config"], given, node=f"{namespace(values)}/{NODE_NAME}")
+    if flag(values, "rqt") and not config.monitor_wait and "monitor_wait" not in given:
+        return config.updated({"monitor_wait": _RQT_START})
+    return config
+
+
+def _has_lidar(values: Values, config: Config) -> bool:
+    """A simulated robot that waits for a scan gets a lidar unasked."""
+    return flag(values, "lidar") or config.lidar.required
 
 
 def _scene(values: Values, config: Config) -> tuple[Config, Map, Pose]:
@@ -121,7 +132,7 @@ def _scene(values: Values, config: Config) -> tuple[Config, Map, Pose]:
 
 
 def _simulated_controller(values: Values, config: Config, use_sim_time: bool) -> Program:
-    if not flag(values, "use_map") and not flag(values, "lidar"):
+    if not flag(values, "use_map") and not _has_lidar(values, config):
         raise InputError("use_map:=false needs lidar:=true")
     parameters = config.as_dict() | {"use_sim_time": use_sim_time}
     if flag(values, "lidar"):
@@ -149,8 +160,8 @@ def _monitors(values: Values, config: Config, controller: Program, folder: Path)
     if flag(values, "rviz"):
         remappings = dict(controller.remappings)
         if config.map_file:
-            shown = ("map_file", "map_frame", "map.grey_is_free")
-            programs.append(Program(PACKAGE, "flowbarrier_map", {n: config[n] for n in shown}))
+            shown = {name: config[name] for name in MAP_PARAMETERS}
+            programs.append(Program(PACKAGE, "flowbarrier_map", shown))
             remappings["map"] = SHOWN_MAP
         clock = {"use_sim_time": controller.parameters["use_sim_time"]}
         arguments = "-d", str(layouts / "flowbarrier.rviz"), "-f", config.map_frame
@@ -161,5 +172,6 @@ def _monitors(values: Values, config: Config, controller: Program, folder: Path)
         copy = folder / "flowbarrier.perspective"
         copy.write_text(layout.replace(f"'/{NODE_NAME}/", f"'{namespace(values)}/{NODE_NAME}/"))
         option = "--perspective-file", str(copy)
-        programs.append(Program("rqt_gui", "rqt_gui", arguments=option, late=True))
+        shared = {"diagnostics": "/diagnostics"}  # its monitor would look in the namespace
+        programs.append(Program("rqt_gui", "rqt_gui", {}, option, shared, late=True))
     return programs

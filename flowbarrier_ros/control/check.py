@@ -1,0 +1,100 @@
+"""Check, then commit: only a plan that this cycle's forward pass has examined is executed.
+
+The paper's proofs are in continuous time, and the loop is sampled. So where the updated plan fails
+its check, the first certified one of these takes its place:
+
+1. The updated plan for one cycle, then a stop. The QP goes on mending the updated plan.
+2. The last committed plan.
+3. Each of the problem's ways to stop.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+from .kernel import Pass
+from .plan import Plan
+from .problem import Problem, Scene
+from .settings import Settings
+
+_LEEWAY = 1e-3  # how far below the present h_s a plan out of the unsafe set may dip
+_IN_HAND = 1 / 3  # of the buffer; so that a new plan still passes when it is sampled anew
+_DIP = 1 / 2  # of the buffer, by which h_s may fall in one cycle without a change of scene
+
+
+class Situation(NamedTuple):
+    """One cycle's inputs. `examine` makes the forward pass of any plan from them."""
+
+    problem: Problem
+    x: Sequence[float]
+    scene: Scene
+    elapsed: float
+    examine: Callable[[Plan], Pass]
+
+
+def certified(found: Pass, settings: Settings) -> bool:
+    return (found.psi_m if settings.variant == "psi_m" else found.worst) >= 0
+
+
+class PlanCheck:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._floor = self._last_h_s = self._uncertified_for = 0.0
+
+    def reset(self) -> None:
+        self._uncertified_for = 0.0
+
+    def accepts(self, found: Pass, escape: bool) -> bool:
+        """With `escape`, a plan may start outside the safe set if it goes no deeper."""
+        level, buffer = self._level(found), self._settings.buffer
+        # The floor is set where the system first finds itself too close, or is suddenly put so, and
+        # after that only rises. One that followed it down would let it creep into the wall.
+        if self._floor == 0 or found.h_s < self._last_h_s - _DIP * buffer:
+            self._floor = min(level - _LEEWAY, 0.0) if level < 0 else 0.0
+        self._floor = max(self._floor, min(found.h_s - _DIP * buffer, 0.0))
+        self._last_h_s = found.h_s
+        if escape and level < 0:
+            least = min(self._floor, found.h_s)
+        else:
+            least = max(min(_IN_HAND * buffer, level - _LEEWAY), 0.0)
+        if found.worst >= least:
+            self._uncertified_for = 0.0
+        return found.worst >= least
+
+    def fall_back(self, failed: Pass, committed: Plan, now: Situation) -> tuple[Pass, Pass]:
+        """The plan to go on improving, and the plan to execute.
+
+        Mostly a plan fails far ahead. Then it may be driven for one more cycle, provided that a
+        stop can follow.
+        """
+        settings = self._settings
+        self._uncertified_for += now.elapsed
+        if self._uncertified_for <= settings.repair_time and failed.worst > -math.inf:
+            lead = max(now.elapsed, settings.period)
+            if plan := next(now.problem.stops(now.x, failed.plan, now.scene, lead), None):
+                stopping = now.examine(plan)
+                if stopping.worst >= max(min(_IN_HAND * settings.buffer, stopping.h_s), 0.0):
+                    return failed, stopping
+        self._uncertified_for = 0.0
+        safest = self.safest(committed, now, stop_first=False)
+        return safest, safest
+
+    def safest(self, committed: Plan, now: Situation, stop_first: bool) -> Pass:
+        """The first certified one of the old plan and the ways to stop, or else the least bad."""
+        old = Plan(committed.theta, min(committed.gamma + now.elapsed, self._settings.horizon))
+        stops = now.problem.stops(now.x, old, now.scene, 0.0)
+        tried: list[Pass] = []
+        followed: list[Pass] = []
+        for plan in chain(stops, [old]) if stop_first else chain([old], stops):
+            found = now.examine(plan)
+            (followed if plan is old else tried).append(found)
+            # A system that is already too close can do no better than to come no closer.
+            no_closer = plan is not old and found.worst >= self._level(found) - _LEEWAY
+            if certified(found, self._settings) or no_closer:
+                return found
+        return max(tried or followed, key=lambda one: max(one.worst, -1e9) // _LEEWAY)
+
+    def _level(self, found: Pass) -> float:
+        """The h_s that a plan keeps if it goes no deeper than the system is already bound to."""
+        return max(found.h_b, found.h_s - _DIP * self._settings.buffer)

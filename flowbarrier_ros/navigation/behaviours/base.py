@@ -1,0 +1,52 @@
+"""What the navigator asks of a behaviour."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from ...config import Config
+from ...geometry.pose import Pose
+from ...robot.scene import Task
+from ..command import Status
+
+STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
+
+
+class Motion(NamedTuple):
+    """The robot's predicted pose, and the larger of its commanded and measured velocities."""
+
+    pose: Pose  # in the odometry's frame
+    speed: float
+    turn_rate: float
+    commanded: bool  # whether the last command was other than zero
+
+
+class Decision(NamedTuple):
+    """What to do this cycle. With no task, stop."""
+
+    task: Task | None
+    status: Status
+    reason: str = ""
+
+
+class Behaviour(ABC):
+    """It only says what is wanted. The certificate decides how much of that the robot does."""
+
+    @property
+    @abstractmethod
+    def finished(self) -> bool: ...
+
+    @abstractmethod
+    def decide(self, motion: Motion, elapsed: float) -> Decision:
+        """Called in each cycle whose inputs are sound."""
+
+    @abstractmethod
+    def reconfigure(self, config: Config) -> None:
+        """Take up changed live parameters."""
+
+    @abstractmethod
+    def world_changed(self) -> None:
+        """There is a new map, or the robot's place on it has jumped."""
+
+    @abstractmethod
+    def restart(self) -> None:
+        """Drop all that rests on the old state estimate, after a fault."""

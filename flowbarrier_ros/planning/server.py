@@ -1,0 +1,175 @@
+"""Keeps the map's field, the route and any manoeuvre up to date, without making a cycle wait."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from enum import Enum, auto
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..geometry.field import Field
+from ..geometry.pose import Pose, compose, transform
+from ..maps.types import Map, frozen, same_map
+from .manoeuvre import Manoeuvre
+from .planner import Planner, Sightings
+from .route import NoRoute, Route, Target
+from .worker import Worker
+
+Layer = TypeVar("Layer")
+
+_MEND_PERIOD = 0.25  # s between routes while scans come in
+_REST_PER_NODE = 5e-7  # s after marching a whole map, so that this takes a small part of a core
+
+
+class _Job(Enum):
+    MAP = auto()
+    ROUTE = auto()
+    MANOEUVRE = auto()
+
+
+class Situation(NamedTuple):
+    """The robot and what it has sensed, in the odometry's frame, and where that lies in the map's.
+
+    `reach` is the farthest that the robot's plan can lead.
+    """
+
+    pose: Pose
+    localization: Pose
+    reach: float
+    obstacles: np.ndarray | None
+    sensed: Field | None
+
+
+class PlannerServer(Generic[Layer]):
+    """Until a new answer is ready, the old one stands. All answers are in the map's frame.
+
+    `upload` makes a field into a layer of the controller's scene. It runs in the worker too.
+    """
+
+    def __init__(
+        self, planner: Planner, upload: Callable[[Field], Layer], background: bool
+    ) -> None:
+        self._planner, self._upload = planner, upload
+        self._worker = Worker("flowbarrier-planner", background)
+        self._due: set[_Job] = set()
+        self._last_job: _Job | None = None
+        self._goal: Target | None = None
+        self._along_route = self._may_reverse = False  # of the manoeuvre that is due
+        self._planned_round: np.ndarray | None = None
+        self._now, self._next_mend = 0.0, -math.inf
+        self.map: Map | None = None
+        self.map_layer: Layer | None = None
+        self.route: Route | NoRoute | None = None
+        self.route_layer: Layer | None = None
+        self.manoeuvre: Manoeuvre | None = None
+
+    def set_map(self, world: Map) -> bool:
+        """Start on a map, and say whether it is new."""
+        if self.map is not None and same_map(world, self.map):
+            return False
+        self.map = frozen(world)
+        self._due.add(_Job.MAP)
+        if not self._worker.busy:
+            self._start_map()
+        return True
+
+    def set_goal(self, goal: Target | None) -> None:
+        self._goal, self.route, self.manoeuvre = goal, None, None
+        self._due -= {_Job.ROUTE, _Job.MANOEUVRE}
+        self.replan()
+
+    def replan(self) -> None:
+        if self._goal is not None:
+            self._due.add(_Job.ROUTE)
+
+    def request_manoeuvre(self, along_route: bool, may_reverse: bool) -> None:
+        """Look for moves that lead some way along the route, or else to the goal's own pose."""
+        self.manoeuvre, self._along_route, self._may_reverse = None, along_route, may_reverse
+        self._due.add(_Job.MANOEUVRE)
+
+    def restart(self) -> None:
+        """Do everything again, after a failure."""
+        if self.map is not None:
+            self._due.add(_Job.MAP)
+        self.replan()
+
+    def update(self, now: float, situation: Callable[[], Situation | None]) -> None:
+        """Collect the last answer, and start the most urgent work that is due."""
+        self._now = now
+        self._worker.poll()
+        while not self._worker.busy and (self._due or now >= self._next_mend):
+            goal = self._goal
+            here = None if goal is None else situation()
+            # A stream of new maps must not keep a route from ever being planned.
+            route_first = here and self._last_job is _Job.MAP and _Job.ROUTE in self._due
+            if _Job.MAP in self._due and not route_first:
+                self._start_map()
+            elif goal is None or here is None or not (self.map or here.sensed):
+                return
+            elif _Job.ROUTE in self._due:
+                self._start_route(self._planner.plan, goal, here)
+            elif _Job.MANOEUVRE in self._due:
+                self._start_manoeuvre(goal, here)
+            elif here.obstacles is not self._planned_round:
+                self._start_route(self._planner.mend, goal, here)
+            else:
+                self._next_mend = now + _MEND_PERIOD / 10
+
+    def close(self) -> None:
+        self._worker.close()
+
+    def _begin(self, job: _Job) -> None:
+        self._due.discard(job)
+        self._last_job = job
+
+    def _start_map(self) -> None:
+        def done(layer: Layer) -> None:
+            self.map_layer = layer
+            self.replan()
+
+        world = self.map
+        assert world is not None
+        self._begin(_Job.MAP)
+        self._worker.submit(lambda: self._upload(self._planner.set_map(world)), done)
+
+    def _start_route(
+        self, method: Callable[..., Route | NoRoute], goal: Target, here: Situation
+    ) -> None:
+        old, old_layer = self.route, self.route_layer
+
+        def job() -> tuple[Route | NoRoute, Layer | None]:
+            seen = None
+            if here.obstacles is not None:
+                seen = Sightings(transform(here.localization, here.obstacles), here.reach)
+            route = method(compose(here.localization, here.pose)[:2], goal, seen)
+            if isinstance(route, Route) and route is not old:
+                return route, self._upload(route.field)
+            return route, old_layer
+
+        def done(answer: tuple[Route | NoRoute, Layer | None]) -> None:
+            if goal is self._goal:
+                self.route, self.route_layer = answer
+            self._next_mend = self._now + max(_MEND_PERIOD, _REST_PER_NODE * self._planner.marched)
+
+        self._begin(_Job.ROUTE)
+        self._planned_round = here.obstacles
+        self._worker.submit(job, done)
+
+    def _start_manoeuvre(self, goal: Target, here: Situation) -> None:
+        def done(manoeuvre: Manoeuvre) -> None:
+            if goal is self._goal:
+                self.manoeuvre = manoeuvre
+
+        start, sensed, reverse = (
+            compose(here.localization, here.pose),
+            here.sensed,
+            self._may_reverse,
+        )
+        route = self.route if isinstance(self.route, Route) and self._along_route else None
+        if sensed is not None:
+            sensed = replace(sensed, origin=compose(here.localization, sensed.origin))
+        self._begin(_Job.MANOEUVRE)
+        job = partial(self._planner.manoeuvre, start, goal, route, sensed, reverse)
+        self._worker.submit(job, done)

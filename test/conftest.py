@@ -1,0 +1,28 @@
+"""What all tests share: compiled cycles, and which of them must run in one process."""
+
+import os
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_cycles(tmp_path_factory):
+    """One cache for all the processes of a run, so that each shape of cycle is compiled once."""
+    from flowbarrier_ros.config.resources import cache_directory
+    from flowbarrier_ros.control import cache
+
+    folder = tmp_path_factory.getbasetemp()
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
+    shared = "PYTEST_XDIST_WORKER" in os.environ
+    os.environ["XDG_CACHE_HOME"] = str((folder.parent if shared else folder) / "cache")
+    cache.keep_in(cache_directory())
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """A module's tests that share a fixture, such as a running node, stay together."""
+    for item in items if config.pluginmanager.hasplugin("xdist") else ():
+        if {"shared", "topics", "prefix", "install"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
