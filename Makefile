@@ -5,7 +5,7 @@ JOBS ?= 3
 
 BIN := .venv/bin
 PINS := setup.py requirements.txt constraints.txt
-INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt -e
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --prefer-binary -c constraints.txt -e
 
 # .venv brings its own rclpy, and a sourced distribution's libraries would be mixed in with it.
 ifdef ROS_DISTRO

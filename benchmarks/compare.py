@@ -58,7 +58,7 @@ def run(name: str, options: Options) -> list[Trial]:
     if name in OURS:
         version += product()
     else:
-        guidance = [f"flowbarrier_ros/world/{part}.py" for part in ("distance", "route")]
+        guidance = ["flowbarrier_ros/maps/distance.py", "flowbarrier_ros/planning/*.py"]
         version += fingerprint("benchmarks/peers/*.py", *guidance * name.endswith("guided"))
     trials = [
         {"name": name, "map": str(options.maps / "paper.yaml"), "task": index}

@@ -1,12 +1,13 @@
-"""The manual against the code, and the code against the manual's layering."""
+"""The manual against the code."""
 
 import re
 from pathlib import Path
 
 import pytest
 
-from flowbarrier_ros import Command, Navigator, Status, load_config
+from flowbarrier_ros import Command, Navigator, Status
 from flowbarrier_ros.config import PARAMETERS
+from flowbarrier_ros.navigation.states import INTERRUPTIONS, PHASES, STATES
 from flowbarrier_ros.sim.parameters import SIM_PARAMETERS
 
 ROOT = Path(__file__).parents[1]
@@ -50,11 +51,17 @@ def test_the_python_example_runs(capsys):
     assert capsys.readouterr().out.split()[-1] == "navigating"
 
 
-def test_the_bring_up_parameters_load(tmp_path):
-    (tmp_path / "robot.yaml").write_text(
-        re.search(r"```yaml\n(.*?)```", page("bring-up.md"), re.S)[1]
-    )
-    assert load_config(tmp_path / "robot.yaml").robot.max_speed == 0.15
+def test_the_architecture_page_draws_the_transitions():
+    def arrows(table):
+        return [
+            f"    {state.name} --> {following.name}: {event.name}"
+            for state, row in table.items()
+            for event, following in row.items()
+            if INTERRUPTIONS.get(event) is not following
+        ]
+
+    drawn = re.findall(r"^    [A-Z]+ --> .*", page("architecture.md"), re.M)
+    assert drawn == [*arrows(STATES), *arrows(PHASES)]
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

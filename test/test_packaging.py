@@ -11,6 +11,7 @@ import venv
 from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
+from zipfile import ZipFile
 
 import pytest
 
@@ -28,16 +29,11 @@ def run(*command, cwd, check=True):
     return result
 
 
-@pytest.fixture(scope="module", params=["sdist", "git"])
-def prefix(request, tmp_path_factory):
-    """A new environment with the package's wheel, and this one's libraries but no ROS."""
-    if not find_spec("wheel") or not shutil.which("git"):
-        pytest.skip("needs git and the test extra")
-    folder = tmp_path_factory.mktemp(request.param)
+def wheel_from(kind, folder):
     source = folder / "source"
-    litter = shutil.ignore_patterns(".*", "*.egg-info", "build", "install", "log", "out")
-    shutil.copytree(ROOT, source, ignore=litter)
-    if request.param == "git":
+    litter = ".*", "*.egg-info", "__pycache__", "build", "install", "log", "out"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(*litter))
+    if kind == "git":
         shutil.copy(ROOT / ".gitignore", source)
         author = "-c", "user.name=test", "-c", "user.email=test@example.com"
         for step in (("init",), ("add", "."), (*author, "commit", "-m", "test")):
@@ -49,15 +45,33 @@ def prefix(request, tmp_path_factory):
         (origin,) = folder.glob("*.tar.gz")
     run(sys.executable, *PIP, "wheel", *OFFLINE, origin, cwd=folder)
     shutil.rmtree(source)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
 
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    """A new environment with the package's wheel, and this one's libraries but no ROS."""
+    if not find_spec("wheel") or not shutil.which("git"):
+        pytest.skip("needs git and the test extra")
+    folder = tmp_path_factory.mktemp("sdist")
+    wheel = wheel_from("sdist", folder)
     prefix = folder / "venv"
     venv.create(prefix, symlinks=True)
     (site,) = prefix.glob("lib/python*/site-packages")
     for entry in Path(sysconfig.get_path("purelib")).iterdir():
         if not re.match(r"rclpy|flowbarrier|__|.*\.pth$", entry.name):
             (site / entry.name).symlink_to(entry)
-    run(prefix / "bin/python", *PIP, "install", *OFFLINE, *folder.glob("*.whl"), cwd=folder)
+    run(prefix / "bin/python", *PIP, "install", *OFFLINE, wheel, cwd=folder)
     return prefix
+
+
+def test_a_git_checkout_gives_the_same_wheel_as_the_sdist(prefix, tmp_path):
+    def contents(wheel):
+        with ZipFile(wheel) as archive:
+            return {entry.filename: entry.CRC for entry in archive.infolist()}
+
+    assert contents(wheel_from("git", tmp_path)) == contents(*prefix.parent.glob("*.whl"))
 
 
 def test_the_share_folder_is_complete(prefix):

@@ -1,11 +1,12 @@
 """The engine for any control-affine model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import diffrax
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from . import operands
 from .engine import Adjoint, Engine
@@ -22,28 +23,27 @@ class DiffraxEngine(Engine):
     def forward(
         self, x: Array, controls: Array, step: Array, scene: Scene
     ) -> tuple[Array, Adjoint]:
-        # Time runs in samples, so that the steps stay put when the window shrinks to nothing.
-        samples = jnp.arange(len(controls), dtype=float)
-        steps = (len(controls) - 1) * self.substeps
+        # The solver is stepped by a plain scan. For fixed steps, `diffeqsolve` gives the same
+        # flow, but takes several times as long to compile and to run.
+        solver, share = diffrax.Bosh3(scan_kind="bounded"), 1 / self.substeps
 
-        def field(time: Array, state: Array, path: diffrax.LinearInterpolation) -> Array:
-            return step * self.problem.dynamics(state, path.evaluate(time), scene)
+        def field(time: Any, state: Array, ends: Array) -> Array:
+            """Time runs from 0 to 1 between two samples, however small the window has become."""
+            return step * self.problem.dynamics(state, ends[0] + time * (ends[1] - ends[0]), scene)
+
+        term: Any = diffrax.ODETerm(field)
+
+        def interval(state: Array, ends: Array) -> tuple[Array, Array]:
+            def substep(y: Array, time: Array) -> tuple[Array, None]:
+                start = solver.init(term, time, time + share, y, ends)
+                return solver.step(term, time, time + share, y, ends, start, True)[0], None
+
+            state = lax.scan(substep, state, share * jnp.arange(self.substeps))[0]
+            return state, state
 
         def solve(start: Array, inputs: Array) -> Array:
-            return diffrax.diffeqsolve(
-                diffrax.ODETerm(field),  # type: ignore[arg-type]
-                diffrax.Bosh3(),
-                t0=0.0,
-                t1=samples[-1],
-                dt0=None,
-                y0=start,
-                args=diffrax.LinearInterpolation(samples, inputs),
-                saveat=diffrax.SaveAt(t0=True, steps=True),
-                stepsize_controller=diffrax.StepTo(jnp.arange(steps + 1) / self.substeps),
-                adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=steps),
-                max_steps=steps,
-                throw=False,
-            ).ys[:: self.substeps]
+            later = lax.scan(interval, start, jnp.stack([inputs[:-1], inputs[1:]], axis=1))[1]
+            return jnp.concatenate([start[None], later])
 
         flow, backward = jax.vjp(solve, x, controls)
         return flow, jax.vmap(backward, in_axes=-1, out_axes=-1)

@@ -11,7 +11,7 @@ from .pose import Point
 
 Disc = tuple[float, float, float]
 
-_MAX_DISCS = 24
+MAX_DISCS = 24
 
 
 class Outlined(Protocol):
@@ -100,7 +100,7 @@ def _cover(body: Body) -> tuple[Disc, ...]:
         covers = (needed <= inscribed + excess).astype(np.float32)
         left = np.ones(len(samples), np.float32)
         discs: list[Disc] = []
-        while left.any() and len(discs) < _MAX_DISCS:
+        while left.any() and len(discs) < MAX_DISCS:
             # Working inwards from the farthest sample leaves no slivers between discs.
             outermost = int((left * extent).argmax())
             best = int(((covers @ left) * covers[:, outermost]).argmax())

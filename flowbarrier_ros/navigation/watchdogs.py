@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..geometry.pose import Pose
+from ..robot.estimator import flushed
 
 _FASTEST = 20.0  # m/s, twice what a robot may be given
 _BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
@@ -129,8 +130,7 @@ class OdometryCheck:
                 self._doubt = _REPEATS
                 self._frozen |= now - self.stamp > timeout
                 return None
-            # A base's own lag may leave it reporting denormals, which are slow to compute with.
-            self.pose, self.speed, self.turn_rate = pose, round(speed, 12), round(turn_rate, 12)
+            self.pose, self.speed, self.turn_rate = pose, flushed(speed), flushed(turn_rate)
             self.stamp = min(stamp, now)
             self._doubt = _OLD if now - stamp > timeout else ""
             return pose

@@ -1,33 +1,37 @@
 """The robot's safe and backup sets, in metres of room to spare."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..control.loops import take
 from ..control.problem import Scene, Slope
-from ..geometry.body import Body
+from ..geometry.body import MAX_DISCS, Body
 from .limits import Limits
 from .scene import MAP, SENSED, Layer
 
 _ROUNDING = 0.002  # m, for the integrator's error and the fields' single precision
+_INDEX_BITS = (1 << MAX_DISCS.bit_length()) - 1
 
 
 class Barriers(NamedTuple):
     """For a body covered by discs, whose flow is sampled at most `step` seconds apart."""
 
-    discs: np.ndarray  # a column for each: ahead, to the left, radius, distance from the axle
+    discs: np.ndarray  # a row for each: ahead, to the left, radius, distance from the axle
+    used: float  # rows; as an operand, so that all polygons share a cycle
     longest_arm: float | None  # None for one disc about the axle
     margin: float
     step: float
 
     @classmethod
     def of(cls, body: Body, margin: float, step: float) -> "Barriers":
-        ahead, left, radius = np.array(body.discs, float).T
-        arm = np.hypot(ahead, left)
-        discs = np.array([ahead, left, radius, arm])
-        return cls(discs, float(arm.max()) or None, float(margin), step)
+        discs = np.array([(x, y, radius, math.hypot(x, y)) for x, y, radius in body.discs], float)
+        arm = float(discs[:, 3].max())
+        padded = np.pad(discs, ((0, MAX_DISCS - len(discs)), (0, 0))) if arm else discs
+        return cls(padded, float(len(discs)), arm or None, float(margin), step)
 
     def safe(self, limits: Limits, flow: Array, scene: Scene) -> Slope:
         """h_s = min over discs of d(centre) - √((r + margin)² + ℓ²/4 + Δ²/2) - bow - stray.
@@ -40,15 +44,44 @@ class Barriers(NamedTuple):
         Late cycles turn the plan's ramp of speed into stairs. On stairs of width H the robot
         strays from the flow by H/2 times the change of speed since the flow's start.
         """
-        step, turn = self.step, limits.max_turn_rate
-        ahead, left, radius, arm = self.discs[:, :, None]
-        if self.longest_arm is None:
-            off_x = off_y = arm = np.zeros((1, 1))
-        else:
-            cos, sin = jnp.cos(flow[:, 3]), jnp.sin(flow[:, 3])
-            off_x, off_y = cos * ahead - sin * left, sin * ahead + cos * left
-
         moving = flow[:, 4 if limits.lagged else 2]
+        change = moving - lax.stop_gradient(moving[0])
+        if self.longest_arm is None:
+            heading: Any = 1.0, 0.0
+            disc = (0.0, 0.0, self.discs[0, 2], 0.0)
+        else:
+            heading = jnp.cos(flow[:, 3]), jnp.sin(flow[:, 3])
+            disc = self._nearest_disc(limits, flow, heading, scene)
+        room, (by_x, by_y, by_speed, by_heading) = self._room(limits, flow, heading, disc, scene)
+        room -= limits.lateness / 2 * jnp.abs(change)
+        by_speed -= limits.lateness / 2 * jnp.sign(change)
+        zero = jnp.zeros_like(by_x)
+        rest = [zero, by_heading, by_speed, zero] if limits.lagged else [by_speed, by_heading]
+        return room, jnp.stack([by_x, by_y, *rest], axis=1)
+
+    def _nearest_disc(self, limits: Limits, flow: Array, heading: Any, scene: Scene) -> Any:
+        """At each sample, the disc with the least room. Only that one needs its slopes."""
+        discs = jnp.asarray(self.discs)
+
+        def measure(index: Array, best: Array) -> Array:
+            # The index rides in the room's last bits, so that a plain minimum keeps both.
+            room = self._room(limits, flow, heading, discs[index], scene)[0]
+            tagged = lax.bitcast_convert_type(room, jnp.int64) & ~_INDEX_BITS | index
+            return jnp.minimum(best, lax.bitcast_convert_type(tagged, jnp.float64))
+
+        count = jnp.asarray(self.used).astype(int)
+        best = lax.fori_loop(0, count, measure, jnp.full(len(flow), jnp.inf))
+        index = lax.bitcast_convert_type(best, jnp.int64) & _INDEX_BITS
+        return take(discs, jnp.minimum(index, count - 1)).T
+
+    def _room(
+        self, limits: Limits, flow: Array, heading: Any, disc: Any, scene: Scene
+    ) -> tuple[Array, list[Array]]:
+        """One disc's term of h_s at each sample, and its slopes by x, y, speed and heading."""
+        (cos, sin), (ahead, left, radius, arm) = heading, disc
+        off_x, off_y = cos * ahead - sin * left, sin * ahead + cos * left
+
+        step, turn, moving = self.step, limits.max_turn_rate, flow[:, 4 if limits.lagged else 2]
         speed = jnp.abs(moving) + limits.max_acceleration * step / 2
         twist = jnp.asarray(2 * turn / step)
         if limits.response_time is not None:
@@ -57,7 +90,6 @@ class Barriers(NamedTuple):
             twist = jnp.minimum(twist, limits.max_turn_acceleration)
         bow = (limits.max_acceleration + speed * turn + arm * (turn**2 + twist)) * step**2 / 8
         chord = (speed + arm * turn) * step
-        change = moving - lax.stop_gradient(moving[0])
 
         layers = [Layer(scene, layer) for layer in (MAP, SENSED)]
         spacing = jnp.maximum(layers[0].spacing, layers[1].spacing)
@@ -66,21 +98,9 @@ class Barriers(NamedTuple):
         distance, by_x, by_y = (
             jnp.where(mapped[0] <= sensed[0], a, b) for a, b in zip(mapped, sensed, strict=True)
         )
-        room = distance - needed - bow - _ROUNDING - limits.lateness / 2 * jnp.abs(change)
         by_speed = -jnp.sign(moving) * (chord * step / (4 * needed) + turn * step**2 / 8)
-        by_speed -= limits.lateness / 2 * jnp.sign(change)
         slopes = [by_x, by_y, by_speed, by_y * off_x - by_x * off_y]
-
-        if len(radius) > 1:
-            nearest = room.argmin(axis=0)[None]
-            room, *slopes = (
-                jnp.take_along_axis(a, nearest, 0, mode="promise_in_bounds")
-                for a in (room, *slopes)
-            )
-        by_x, by_y, by_speed, by_heading = (slope[0] for slope in slopes)
-        zero = jnp.zeros_like(by_x)
-        rest = [zero, by_heading, by_speed, zero] if limits.lagged else [by_speed, by_heading]
-        return (room[0], jnp.stack([by_x, by_y, *rest], axis=1))
+        return distance - needed - bow - _ROUNDING, slopes
 
     def travel(self, limits: Limits, x: Array) -> Array:
         """The farthest that any disc can still move once both commands make for zero.

@@ -47,15 +47,15 @@ class Estimator:
             dx, dy, turn = x - pose[0], y - pose[1], wrap(yaw - pose[2])
             share = min(keep, _TRUST / (math.hypot(dx, dy) + 1e-12))
             yaw += turn * (min(keep, _TRUST / (abs(turn) + 1e-12)) - 1)
-            pose = pose[0] + _cut(share * dx), pose[1] + _cut(share * dy), _cut(yaw)
+            pose = pose[0] + flushed(share * dx), pose[1] + flushed(share * dy), flushed(yaw)
         self._predicted = None
-        self.speed = _cut(keep * self.speed + (1 - keep) * speed)
-        self.turn_rate = _cut(keep * self.turn_rate + (1 - keep) * turn_rate)
+        self.speed = flushed(keep * self.speed + (1 - keep) * speed)
+        self.turn_rate = flushed(keep * self.turn_rate + (1 - keep) * turn_rate)
         if self._lag:
             fast = keep * keep
             self._surplus = (
-                _cut(fast * self._surplus[0] + (1 - fast) * (speed - model[3])),
-                _cut(fast * self._surplus[1] + (1 - fast) * (turn_rate - model[4])),
+                flushed(fast * self._surplus[0] + (1 - fast) * (speed - model[3])),
+                flushed(fast * self._surplus[1] + (1 - fast) * (turn_rate - model[4])),
             )
         self.stamp, self.pose, self._model_then = stamp, pose, model
 
@@ -103,13 +103,13 @@ def advance(state: State, linear: float, angular: float, time: float, lag: float
         fade = math.exp(-time / lag)
         length += (speed - linear) * lag * (1 - fade)
         turn += (turn_rate - angular) * lag * (1 - fade)
-        linear += _cut((speed - linear) * fade)
-        angular += _cut((turn_rate - angular) * fade)
+        linear += flushed((speed - linear) * fade)
+        angular += flushed((turn_rate - angular) * fade)
     if abs(turn) > _NEGLIGIBLE:
         length *= math.sin(turn / 2) / (turn / 2)
     middle = yaw + turn / 2
     return x + length * math.cos(middle), y + length * math.sin(middle), yaw + turn, linear, angular
 
 
-def _cut(value: float) -> float:
-    return 0.0 if abs(value) < _NEGLIGIBLE else value
+def flushed(value: float) -> float:
+    return 0.0 if -_NEGLIGIBLE < value < _NEGLIGIBLE else value

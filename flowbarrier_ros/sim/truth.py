@@ -63,17 +63,23 @@ class Truth:
         # Two polygons are nearest at a corner of one of them. The outline's points also catch an
         # edge that crosses a cell with no corner inside.
         points = _placed(poses, body.outline(size / 2) if body.corners else corners)
-        _, nearest = self._tree.query(points, k=list(range(1, min(len(self._centres), 6) + 1)))
-        offsets = np.abs(self._centres[nearest] - points[..., None, :]) - size / 2
-        gap = np.linalg.norm(np.maximum(offsets, 0), axis=-1).min(axis=-1)
+        # The nearest square is among the few with the nearest centres. It is looked for only from
+        # the points that may have the least gap.
+        to_centre, nearest = self._tree.query(points)
         cells = np.clip(np.floor(points / size) + 1, 0, np.array(self.blocked.shape[::-1]) - 1)
         inside = self.blocked[cells[..., 1].astype(int), cells[..., 0].astype(int)]
-        gap = np.where(inside, -gap, gap).min(axis=1) - body.radius
-        if not body.corners:
-            return gap
-        squares = self._centres[nearest[..., 0]][:, :, None] + size * _SQUARE
-        to_corners = body.distance(_seen_from(poses, squares.reshape(len(poses), -1, 2)))
-        return np.minimum(gap, to_corners.min(axis=1))
+        pose, point = np.nonzero(inside | (to_centre < to_centre.min(axis=1)[:, None] + size / 2))
+        near = points[pose, point]
+        _, several = self._tree.query(near, k=list(range(1, min(len(self._centres), 6) + 1)))
+        offsets = np.abs(self._centres[several] - near[:, None]) - size / 2
+        gaps = np.linalg.norm(np.maximum(offsets, 0), axis=-1).min(axis=-1)
+        gaps = np.where(inside[pose, point], -gaps, gaps) - body.radius
+        gap = np.minimum.reduceat(gaps, np.searchsorted(pose, np.arange(len(poses))))
+        if body.corners:
+            pose, point = np.nonzero(np.diff(nearest, prepend=-1))
+            squares = self._centres[nearest[pose, point]][:, None] + size * _SQUARE
+            np.minimum.at(gap, pose, body.distance(_seen_from(poses[pose], squares)).min(axis=1))
+        return gap
 
 
 def _placed(poses: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -36,9 +36,7 @@ def test_the_engines_agree_on_the_flow_and_its_adjoint(lag):
         return flow, *backward(jnp.array(seeds))
 
     engines = UnicycleEngine(lag or None), DiffraxEngine(problem)
-    for ours, general in zip(
-        *(jax.jit(partial(both_passes, e))() for e in engines), strict=True
-    ):
+    for ours, general in zip(*(jax.jit(partial(both_passes, e))() for e in engines), strict=True):
         np.testing.assert_allclose(ours, general, atol=2e-3)
 
 

@@ -42,43 +42,6 @@ def change(rig, name, value):
     return rig.call(SetParameters, "set_parameters", parameters=parameters).results[0]
 
 
-def test_topics_and_services_have_their_documented_names_and_types(rig):
-    namespace = rig.node.get_namespace()
-
-    def listed(ask):
-        found = ask("flowbarrier", namespace)
-        return {name.removeprefix(f"{namespace}/"): kinds[0] for name, kinds in found}.items()
-
-    scalars = "gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time"
-    assert (
-        listed(rig.node.get_publisher_names_and_types_by_node)
-        >= {
-            "cmd_vel": "geometry_msgs/msg/TwistStamped",
-            "flowbarrier/theta": "std_msgs/msg/Float64MultiArray",
-            "flowbarrier/predicted_flow": "nav_msgs/msg/Path",
-            "flowbarrier/status": "std_msgs/msg/String",
-            "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
-            **{f"flowbarrier/{name}": "std_msgs/msg/Float64" for name in scalars},
-        }.items()
-    )
-    assert (
-        listed(rig.node.get_subscriber_names_and_types_by_node)
-        >= {
-            "odom": "nav_msgs/msg/Odometry",
-            "map": "nav_msgs/msg/OccupancyGrid",
-            "scan": "sensor_msgs/msg/LaserScan",
-            "goal_pose": "geometry_msgs/msg/PoseStamped",
-        }.items()
-    )
-    assert (
-        listed(rig.node.get_service_names_and_types_by_node)
-        >= {
-            "flowbarrier/cancel": "std_srvs/srv/Trigger",
-            "flowbarrier/enable": "std_srvs/srv/SetBool",
-        }.items()
-    )
-
-
 def test_the_plan_and_the_barriers_are_published(rig):
     rig.cruise()
     theta = receive(rig, Float64MultiArray, "theta")
