@@ -13,6 +13,7 @@ BENCHMARKS = {
     "buildings": ("buildings", "main"),
     "flawed": ("buildings", "main_flawed"),
     "barn": ("barn", "main"),
+    "dirty": ("dirty", "main"),
     "node": ("node", "main"),
     "soak": ("soak", "main"),
     "endurance": ("endurance", "main"),

@@ -58,14 +58,14 @@ def robots(count: int, flawed: bool) -> list[Trial]:
 
 
 @lru_cache(maxsize=1)
-def _load(path: str) -> tuple[Truth, Field]:
+def load(path: str) -> tuple[Truth, Field]:
     world = load_map(path)
     fine = distance_field(world, MapRules())
     stride = max(1, round(0.05 / fine.spacing))
     return Truth(world), Field(fine.values[::stride, ::stride], fine.origin, fine.spacing * stride)
 
 
-def _way_from(room: Field, node: np.ndarray, radius: float, longest: float) -> np.ndarray:
+def way_from(room: Field, node: np.ndarray, radius: float, longest: float) -> np.ndarray:
     """The length of the shortest way to each node, as far as `longest`."""
     window = room.window(tuple(room.point(node[::-1])), longest)
     seeds = np.full(room.values.shape, np.inf)
@@ -77,13 +77,13 @@ def _way_from(room: Field, node: np.ndarray, radius: float, longest: float) -> n
 def draw_task(trial: Trial) -> Trial:
     """A start and a goal that a way with `SPARE` joins, and the length of the shortest way."""
     random, robot = np.random.default_rng(trial["seed"]), trial["robot"]
-    _, room = _load(trial["map"])
+    _, room = load(trial["map"])
     labels, _ = ndimage.label(room.values >= robot["radius"] + SPARE)
     nodes = np.argwhere(labels)
     longest = max(14.0, _LONGEST * robot["max_speed"])
     for _ in range(100):
         goal = nodes[random.integers(len(nodes))]
-        way = _way_from(room, goal, robot["radius"] + _MARGIN, longest)
+        way = way_from(room, goal, robot["radius"] + _MARGIN, longest)
         starts = np.argwhere((labels == labels[tuple(goal)]) & (way > 0.5) & (way < longest))
         if len(starts):
             start = starts[random.integers(len(starts))]
@@ -95,7 +95,7 @@ def draw_task(trial: Trial) -> Trial:
 
 
 def prepare(trial: Trial) -> Drive:
-    robot, (truth, _) = trial["robot"], _load(trial["map"])
+    robot, (truth, _) = trial["robot"], load(trial["map"])
     navigator = Navigator(load_config("default", {"robot": robot}), truth.world)
     navigator.set_goal(*trial["goal"])
     if "command_delay" not in robot:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import reduce
@@ -10,6 +11,8 @@ from typing import Any
 
 from ..errors import ConfigError
 from .footprint import parse_footprint
+
+_TOPIC = r"(~?/)?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,13 @@ class Goal:
     progress_timeout: float = _parameter(
         15.0, "Time without progress after which the goal is given up", "s", (1, 3600), live=True
     )
+    wait_timeout: float = _parameter(
+        0.0, "Longest wait at a blockage; 0 for four progress timeouts", "s", (0, 1e6), live=True
+    )
+
+    @property
+    def longest_wait(self) -> float:
+        return self.wait_timeout or 4 * self.progress_timeout
 
 
 @dataclass(frozen=True)
@@ -94,7 +104,15 @@ class MapRules:
 @dataclass(frozen=True)
 class Lidar:
     required: bool = _parameter(False, "Wait for a first scan even when there is a map")
-    range: float = _parameter(6.0, "Farthest reading that is used", "m", (1, 20))
+    range: float = _parameter(6.0, "Farthest reading that is used, of any sensor", "m", (1, 20))
+    topics: str = _parameter("scan", "The `LaserScan` topics, as a list or parted by spaces")
+
+
+@dataclass(frozen=True)
+class Cloud:
+    topics: str = _parameter("", "The `PointCloud2` topics, as a list or parted by spaces")
+    min_height: float = _parameter(0.06, "Lower points of a cloud are the floor", "m", (-2, 5))
+    max_height: float = _parameter(1.8, "Higher points of a cloud pass overhead", "m", (-2, 10))
 
 
 @dataclass(frozen=True)
@@ -138,6 +156,7 @@ class Config:
     goal: Goal = Goal()
     map: MapRules = MapRules()
     lidar: Lidar = Lidar()
+    cloud: Cloud = Cloud()
     method: Method = Method()
 
     def __getitem__(self, name: str) -> Any:
@@ -156,6 +175,8 @@ class Config:
                 name, leaf = name.split(".")
                 value = replace(getattr(config, name), **{leaf: value})
             config = replace(config, **{name: value})
+        if config.cloud.min_height >= config.cloud.max_height:
+            raise ConfigError("cloud.min_height must be below cloud.max_height")
         return config
 
 
@@ -212,6 +233,8 @@ def coerce(name: str, parameter: Parameter, value: Any) -> Any:
         return str([list(corner) for corner in corners]) if corners else ""
     if name == "initial_goal":
         return " ".join(map(str, parse_pose(name, value, (0, 2, 3))))
+    if name.endswith(".topics"):
+        return _topics(name, value)
     if isinstance(parameter.default, bool):
         word = str(value).strip().lower()
         if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
@@ -226,6 +249,15 @@ def coerce(name: str, parameter: Parameter, value: Any) -> Any:
     if (choice := str(value).strip().lower()) not in parameter.choices:
         raise ConfigError(f"{name} must be {' or '.join(parameter.choices)}, not {value!r}")
     return choice
+
+
+def _topics(name: str, value: Any) -> str:
+    words = re.findall(r"[^\s,\[\]'\"]+", value) if isinstance(value, str) else value or []
+    if not isinstance(words, list | tuple) or not all(
+        isinstance(word, str) and re.fullmatch(_TOPIC, word) for word in words if word != ""
+    ):
+        raise ConfigError(f"{name} must be topic names, such as [front/scan, rear/scan]: {value!r}")
+    return " ".join(dict.fromkeys(filter(None, words)))
 
 
 def _number(name: str, parameter: Parameter, limits: tuple[float, float], value: Any) -> float:

@@ -8,7 +8,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def native(signature: str) -> Callable[[Function], Function]:
+def native(signature: Any) -> Callable[[Function], Function]:
     """Compile a function on import, so that no later call waits for it, and keep it on disk.
 
     It runs without Python's lock, so a worker thread in it does not hold up the control thread.

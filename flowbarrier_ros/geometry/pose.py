@@ -49,3 +49,15 @@ def transform(a: Pose, points: np.ndarray) -> np.ndarray:
     """Points (..., 2), given relative to a, in a's parent frame."""
     cos, sin, x, y = math.cos(a[2]), math.sin(a[2]), points[..., 0], points[..., 1]
     return np.stack([a[0] + cos * x - sin * y, a[1] + sin * x + cos * y], axis=-1)
+
+
+def placed(poses: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Body points (k x 2) at each pose, as n x k x 2."""
+    placed = (points @ (1, 1j)) * np.exp(1j * poses[:, 2:]) + (poses[:, :2] @ (1, 1j))[:, None]
+    return np.stack([placed.real, placed.imag], axis=-1)
+
+
+def seen_from(poses: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Points (n x k x 2) in the frame of each pose."""
+    seen = ((points - poses[:, None, :2]) @ (1, 1j)) * np.exp(-1j * poses[:, 2:])
+    return np.stack([seen.real, seen.imag], axis=-1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import MapError
+from ..geometry.pose import compose
 
 MAX_CELLS = 50_000_000
 MAX_SIDE = 5000.0  # m
@@ -43,6 +44,14 @@ class GridMap:
             raise MapError(f"resolution must be from 0.001 to 10 m, not {self.resolution:g}")
         if len(self.origin) != 3 or not all(map(math.isfinite, self.origin)):
             raise MapError(f"origin must be three finite numbers, not {list(self.origin)}")
+
+    def padded(self, border: float) -> "GridMap":
+        """The grid with a border of unknown cells, or as it is if that would make it too large."""
+        count = math.ceil(border / self.resolution)
+        if math.prod(side + 2 * count for side in self.cells.shape) > MAX_CELLS:
+            return self
+        origin = compose(self.origin, (-count * self.resolution, -count * self.resolution, 0.0))
+        return GridMap(np.pad(self.cells, count, constant_values=UNKNOWN), self.resolution, origin)
 
     def blocked(self, occupied_threshold: int = 50, allow_unknown: bool = False) -> np.ndarray:
         """The cells that a robot must not touch. Values outside 0 to 100 count as unknown."""

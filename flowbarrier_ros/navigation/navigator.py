@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..config import PARAMETERS, Config, flatten
-from ..errors import ConfigError, MapError
+from ..errors import ConfigError, InputError, MapError
 from ..geometry.pose import IDENTITY, Pose, checked_pose, compose
 from ..maps.types import CircleMap, GridMap, Map
+from ..perception.cloud import Cloud
 from ..perception.scan import Scan
 from ..robot.motion_controller import MotionController
 from ..robot.scene import SceneWriter, Task
@@ -131,14 +132,22 @@ class Navigator:
         angle_increment: float,
         range_min: float,
         range_max: float,
+        time_increment: float = 0.0,
+        sensor: str = "scan",
     ) -> None:
-        """Take in a scan made at time t from the sensor's `pose`."""
-        scan = Scan.checked(t, pose, ranges, angle_min, angle_increment, range_min, range_max)
-        if self._states.state is State.FAULT and not self._rested_for:
-            return  # there is no state estimate to place it by
-        self._world.sensors.add(scan, self._clock.now)
-        if self._odometry.pose is not None and self._states.state is not State.FAULT:
-            self._world.update_memory(self._clock, self._controller.estimator.pose_at)
+        """Take in a scan whose first beam left at time t from the sensor's `pose`."""
+        geometry = angle_min, angle_increment, range_min, range_max, time_increment
+        self._observe(sensor, Scan.checked(t, pose, ranges, *geometry))
+
+    def observe_points(
+        self, t: float, pose: Sequence[float], points: Any, sensor: str = "points"
+    ) -> None:
+        """Take in points (n x 3): x and y as seen from the sensor's `pose`, z above the floor."""
+        self._observe(sensor, Cloud.checked(t, pose, points))
+
+    def clear_obstacles(self) -> None:
+        """Forget what the sensors have seen. What is in view is back with their next message."""
+        self._world.sensors.clear()
 
     def pose_at(self, t: float) -> Pose:
         """The robot's pose at a recent time, from odometry and the commands given."""
@@ -155,7 +164,12 @@ class Navigator:
     @property
     def scan_age(self) -> float:
         """The age, at the last step, of the newest scan in the barrier."""
-        return self._world.sensors.age(self._clock.now)
+        return min(self.sensor_ages.values(), default=math.inf)
+
+    @property
+    def sensor_ages(self) -> dict[str, float]:
+        """The same for each sensor that has been heard, by its name."""
+        return self._world.sensors.ages(self._clock.now)
 
     @property
     def warnings(self) -> list[str]:
@@ -197,6 +211,15 @@ class Navigator:
 
     def close(self) -> None:
         self._world.close()
+
+    def _observe(self, sensor: str, message: Scan | Cloud) -> None:
+        if not isinstance(sensor, str):
+            raise InputError(f"sensor must be a name, not {sensor!r}")
+        if self._states.state is State.FAULT and not self._rested_for:
+            return  # there is no state estimate to place it by
+        self._world.sensors.add(sensor, message, self._clock.now)
+        if self._odometry.pose is not None and self._states.state is not State.FAULT:
+            self._world.update_memory(self._clock, self._controller.estimator.pose_at)
 
     def _cycle(self, fresh: Pose | None, elapsed: float, clock_error: str, doubt: str) -> Command:
         controller, odometry, clock = self._controller, self._odometry, self._clock

@@ -1,75 +1,118 @@
-"""The sensors' readings on their way into the obstacle memory, and whether they keep coming."""
+"""The sensors' messages on their way into the obstacle memory, and each sensor's health."""
 
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ..config import Config
-from ..geometry.body import Body
 from ..geometry.pose import Pose
-from ..perception.memory import ObstacleMemory, Sensed
+from ..perception.cloud import Cloud
+from ..perception.memory import Context, Observation, ObstacleMemory, Sensed
 from ..perception.scan import Scan
 from ..planning.worker import Worker
 from ..robot.scene import DeviceField, to_device
 from .watchdogs import Clock
 
-_QUEUED_SCANS = 16
+_QUEUED_SCANS = 16  # of each sensor; of its clouds only the newest is kept
+_SWEEP_POSES = 5
+
+
+@dataclass
+class _Feed:
+    noun: str
+    queue: deque[Scan | Cloud]
+    arrived: float = -math.inf
 
 
 class Sensors:
+    """A sensor that has been heard once must go on being heard."""
+
     def __init__(self, config: Config, background: bool) -> None:
         self._worker = Worker("flowbarrier-sensors", background)
-        self._memory = ObstacleMemory(
-            Body.of(config.robot), config.safety.margin, config.lidar.range
-        )
-        self._queue: deque[Scan] = deque(maxlen=_QUEUED_SCANS)
-        self._arrived = -math.inf
+        self._memory = ObstacleMemory(config)
+        self._feeds: dict[str, _Feed] = {}
+        self._queued = self._clear_due = False
         self.config = config
-        self.present = config.lidar.required
         self.sensed: Sensed | None = None
         self.layer: DeviceField | None = None
 
-    def add(self, scan: Scan, now: float) -> None:
-        self.present = True
-        if not scan.blind:
-            self._queue.append(scan)
-            self._arrived = now
+    @property
+    def present(self) -> bool:
+        return bool(self._feeds) or self.config.lidar.required
 
-    def age(self, now: float) -> float:
-        return now - self.sensed.time if self.sensed else math.inf
+    def add(self, sensor: str, message: Scan | Cloud, now: float) -> None:
+        if sensor not in self._feeds:
+            noun, depth = ("scan", _QUEUED_SCANS) if isinstance(message, Scan) else ("cloud", 1)
+            self._feeds[sensor] = _Feed(noun, deque(maxlen=depth))
+        self._feeds[sensor].queue.append(message)
+        self._feeds[sensor].arrived, self._queued = now, True
+
+    def clear(self) -> None:
+        """The barrier keeps its field until the next message has made a new one."""
+        self._clear_due = True
+        if self.sensed is not None:
+            self.sensed = Sensed(self.sensed.distance, self.sensed.times, self.sensed.faults)
+
+    def ages(self, now: float) -> dict[str, float]:
+        """Of each sensor's newest reading in the barrier."""
+        times = self.sensed.times if self.sensed else {}
+        return {name: now - times.get(name, -math.inf) for name in self._feeds}
 
     def problem(self, now: float, overloaded: bool) -> str:
-        timeout = self.config.safety.scan_timeout
-        if not self.present or self.age(now) <= timeout:
-            return ""
-        if self.sensed is None and self._worker.busy:
-            return "taking in the first scan"
-        if now - self._arrived <= timeout and (overloaded or self._worker.busy):
-            return "the computer is overloaded: scans arrive, but are not taken in soon enough"
-        return f"no usable scan for {timeout:g} s: check the lidar and its stamps"
+        timeout, sensed = self.config.safety.scan_timeout, self.sensed
+        if self.config.lidar.required and not self._feeds:
+            return "no usable scan yet: check the lidar, or unset lidar.required"
+        for name, feed in self._feeds.items():
+            if sensed is not None and now - sensed.times.get(name, -math.inf) <= timeout:
+                continue
+            arriving = now - feed.arrived <= timeout
+            cause = sensed.faults.get(name) if sensed and arriving else None
+            if arriving and not cause and (overloaded or self._worker.busy):
+                if sensed is None or name not in sensed.times and not overloaded:
+                    return f"taking in the first {feed.noun} from {name}"
+                return f"the computer is overloaded: {name} works, but is not taken in soon enough"
+            check = f"check the {'lidar' if feed.noun == 'scan' else 'sensor'} and its stamps"
+            return f"no usable {feed.noun} for {timeout:g} s from {name}: {cause or check}"
+        return ""
 
-    def update(self, clock: Clock, pose_at: Callable[[float], Pose], unseen_blocks: bool) -> None:
-        """Collect the memory's last answer, and hand it the scans that have come since."""
+    def update(
+        self, clock: Clock, pose_at: Callable[[float], Pose], context: Callable[[], Context]
+    ) -> None:
+        """Collect the memory's last answer, and hand it the messages that have come since."""
         self._worker.poll()
-        if self._worker.busy or not self._queue:
+        if self._worker.busy or not self._queued:
             return
-        timeout = self.config.safety.scan_timeout
-        timed = (replace(scan, time=scan.time + clock.offset) for scan in self._queue)
-        scans = [
-            (scan, pose_at(scan.time)) for scan in timed if abs(clock.now - scan.time) < timeout
-        ]
+        observations = self._dequeue(clock, pose_at)
+        if not observations:
+            return
+        clear, self._clear_due, here = self._clear_due, False, context()
 
         def job() -> tuple[Sensed, DeviceField]:
-            sensed = self._memory.observe(scans, unseen_blocks)
+            if clear:
+                self._memory.clear()
+            sensed = self._memory.observe(observations, here)
             return sensed, to_device(sensed.distance)
 
         def done(answer: tuple[Sensed, DeviceField]) -> None:
             self.sensed, self.layer = answer
+            if self._clear_due:
+                self.clear()
 
-        self._queue.clear()
-        if scans:
-            self._worker.submit(job, done)
+        self._worker.submit(job, done)
 
     def close(self) -> None:
         self._worker.close()
+
+    def _dequeue(self, clock: Clock, pose_at: Callable[[float], Pose]) -> list[Observation]:
+        """The messages that are recent enough, on the navigator's own clock and oldest first."""
+        observations, self._queued = [], False
+        for name, feed in self._feeds.items():
+            while feed.queue:
+                message = feed.queue.popleft()
+                time, sweep = message.time + clock.offset, message.sweep
+                if abs(clock.now - time - max(sweep, 0.0)) < self.config.safety.scan_timeout:
+                    steps = range(_SWEEP_POSES if sweep else 1)
+                    poses = [pose_at(time + sweep * step / (_SWEEP_POSES - 1)) for step in steps]
+                    observations.append(Observation(name, replace(message, time=time), poses))
+        return sorted(observations, key=lambda observation: observation.message.time)

@@ -20,6 +20,7 @@ class Phase(Enum):
 
     PLANNING = auto()
     WAITING = auto()  # for sensed obstacles to clear
+    LOOKING = auto()  # at a remembered obstacle that is out of view or too close
     DRIVING = auto()
     SEARCHING = auto()  # at rest, for a manoeuvre
     MANOEUVRING = auto()
@@ -40,6 +41,7 @@ class Event(Enum):
     REPLAN = auto()
     ROUTE = auto()
     BLOCKED = auto()
+    UNCHECKED = auto()
     NO_ROUTE = auto()
     STALLED = auto()
     MOVES = auto()
@@ -71,7 +73,8 @@ INTERRUPTIONS = {
 }
 _UNDER_WAY = {
     Phase.PLANNING: {Event.ROUTE: Phase.DRIVING},
-    Phase.WAITING: {Event.ROUTE: Phase.DRIVING},
+    Phase.WAITING: {Event.ROUTE: Phase.DRIVING, Event.UNCHECKED: Phase.LOOKING},
+    Phase.LOOKING: {Event.ROUTE: Phase.DRIVING, Event.NO_MOVES: Phase.WAITING},
     Phase.DRIVING: {Event.NEAR_GOAL: Phase.ALIGNING, Event.STALLED: Phase.SEARCHING},
     Phase.SEARCHING: {Event.MOVES: Phase.MANOEUVRING, Event.NO_MOVES: Phase.DRIVING},
     Phase.MANOEUVRING: {Event.NO_MOVES: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},

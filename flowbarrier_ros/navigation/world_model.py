@@ -1,11 +1,14 @@
 """The map, the obstacle memory and the route, kept current in the method's scene."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..config import Config
 from ..geometry.body import Body
-from ..geometry.pose import IDENTITY, Pose, invert
-from ..planning.planner import Planner
+from ..geometry.pose import IDENTITY, Pose, compose, invert
+from ..maps.types import GridMap
+from ..perception.memory import Context
+from ..planning.planner import Planner, Sightings
 from ..planning.server import PlannerServer, Situation
 from ..robot.paper import RHO_S
 from ..robot.problem import horizon_for
@@ -30,8 +33,13 @@ class WorldModel:
 
     @property
     def unseen_blocks(self) -> bool:
-        """Whether the robot may drive only where its sensors have looked."""
-        return self.planner.map_layer is None
+        """Whether there is space where the robot may drive only once its sensors have looked."""
+        return self.planner.map_layer is None or self._exploring
+
+    @property
+    def _exploring(self) -> bool:
+        has_grid = isinstance(self.planner.map, GridMap)
+        return self._config.map.allow_unknown and has_grid and self.sensors.present
 
     @property
     def has_obstacles(self) -> bool:
@@ -45,7 +53,7 @@ class WorldModel:
         self._config = self.sensors.config = config
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
-        self.sensors.update(clock, pose_at, self.unseen_blocks)
+        self.sensors.update(clock, pose_at, self._context)
         self._writer.show(SENSED, self.sensors.layer, IDENTITY)
 
     def update_plans(self, now: float, pose: Pose | None) -> None:
@@ -54,11 +62,14 @@ class WorldModel:
         def situation() -> Situation | None:
             if pose is None:
                 return None
+            if (sensed := self.sensors.sensed) is None:
+                return Situation(pose, self.localization, None, None)
             reach = max(self._config.robot.max_speed * self._horizon, _LEAST_ROUTE_REACH)
-            seen = self.sensors.sensed
-            obstacles = (seen.points, seen.distance) if seen else (None, None)
-            return Situation(pose, self.localization, reach, *obstacles)
+            seen = Sightings(sensed.points, sensed.confirmed, now, reach)
+            return Situation(pose, self.localization, seen, sensed.distance)
 
+        if self._exploring:
+            self.planner.open_edges()
         self.planner.update(now, situation)
         self._writer.show(MAP, self.planner.map_layer, self._map_in_odometry)
         self._writer.show(ROUTE, self.planner.route_layer, self._map_in_odometry)
@@ -66,3 +77,11 @@ class WorldModel:
     def close(self) -> None:
         self.planner.close()
         self.sensors.close()
+
+    def _context(self) -> Context:
+        config, grid = self._config, self.planner.map
+        reach = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
+        if not (self._exploring and isinstance(grid, GridMap) and self.planner.map_layer):
+            return Context(reach + config.safety.margin, self.unseen_blocks)
+        known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))
+        return Context(reach + config.safety.margin, True, known)

@@ -1,4 +1,4 @@
-"""What a laser scan says of the space round it, following REP 117."""
+"""A laser scan as it is given."""
 
 import math
 from collections.abc import Sequence
@@ -10,10 +10,15 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.pose import Pose, checked_pose
 
+_LONGEST_SWEEP = 2.0  # s
+
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Beam i leaves `sensor` at `angle_min` + i `angle_increment`. That may be negative."""
+    """Beam i leaves at `angle_min` + i `angle_increment`, at `time` + i `time_increment`.
+
+    Either increment may be negative. `sensor` is the pose at `time`.
+    """
 
     time: float
     sensor: Pose
@@ -22,6 +27,7 @@ class Scan:
     angle_increment: float
     range_min: float
     range_max: float
+    time_increment: float = 0.0
 
     @classmethod
     def checked(cls, time: float, sensor: Sequence[float], ranges: Any, *geometry: float) -> "Scan":
@@ -39,26 +45,18 @@ class Scan:
                 f"the scan needs 0 <= range_min < range_max, "
                 f"not {scan.range_min:g} and {scan.range_max:g}"
             )
+        if not abs(scan.sweep) <= _LONGEST_SWEEP:
+            raise InputError(
+                f"the scan's time_increment makes its sweep last {scan.sweep:g} s, "
+                f"and the limit is {_LONGEST_SWEEP:g} s"
+            )
         return scan
 
     @property
-    def blind(self) -> bool:
-        """Whether no beam says anything, as from a covered or broken sensor."""
-        return not (self._measured() | np.isneginf(self.ranges)).any()
+    def sweep(self) -> float:
+        """The time from the first beam to the last."""
+        return self.time_increment * (len(self.ranges) - 1)
 
-    def _measured(self) -> np.ndarray:
-        return (self.ranges >= self.range_min) & (self.ranges > 0)
-
-    def read(self, farthest: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each beam: how far it is free, whether it ends on something, and where it ends.
-
-        +inf, and any reading from `range_max` up, is free as far as the sensor sees. -inf is an
-        obstacle too close to measure, put at `range_min`. NaN, zero and other readings under
-        `range_min` say nothing.
-        """
-        limit, too_close = min(self.range_max, farthest), np.isneginf(self.ranges)
-        free = np.where(self._measured(), np.minimum(self.ranges, limit), 0.0)
-        length = np.where(too_close, self.range_min, free)
-        angle = self.sensor[2] + self.angle_min + self.angle_increment * np.arange(len(free))
-        ends = self.sensor[:2] + length[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1)
-        return free, too_close | ((free > 0) & (free < limit)), ends
+    @property
+    def angles(self) -> np.ndarray:
+        return self.angle_min + self.angle_increment * np.arange(len(self.ranges))

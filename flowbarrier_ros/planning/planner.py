@@ -11,15 +11,19 @@ from ..geometry.body import Body
 from ..geometry.field import Field, Window
 from ..geometry.pose import Point, Pose, transform
 from ..maps.distance import distance_field
-from ..maps.types import Map
+from ..maps.types import GridMap, Map
 from .costmap import SPACING, Size, coarsened, open_space
 from .manoeuvre import Manoeuvre, Room, find_manoeuvre
-from .route import CostToGo, NoRoute, Route, Target, cost_to_go
+from .refusals import laxer_rules, refusal
+from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
 
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles
 _STAND_IN_STEP = 2.0  # m between the places that it may take, so that it seldom moves
 _IN_SIGHT = 1.5  # m
+_JUST_SEEN = 1.0  # s
+_STRIDE = 0.1  # m
+_UNKNOWN_BORDER = 3.0  # m
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
 _WINDOW_STEP = 0.5  # m between the places that a mended route may be centred on
 
@@ -30,7 +34,12 @@ class Sightings(NamedTuple):
     """Obstacles that sensors have seen (n x 2), and how far out a route must go round them."""
 
     points: np.ndarray
+    confirmed: np.ndarray  # when each was last seen
+    time: float
     reach: float
+
+    def where(self, kept: np.ndarray) -> "Sightings":
+        return self._replace(points=self.points[kept], confirmed=self.confirmed[kept])
 
 
 class Planner:
@@ -39,19 +48,26 @@ class Planner:
     def __init__(self, body: Body, margin: float, rules: MapRules, soft: float | None) -> None:
         self._body, self._margin, self._rules, self._soft = body, margin, rules, soft
         self._size = Size(body.half_width + margin, max(body.reach, body.half_width) + margin)
+        self._world: Map | None = None
         self._fine: Field | None = None
         self._map: Field | None = None
         self._aim: Point | None = None
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
         self._mapped_cost: CostToGo | NoRoute | None = None  # round the map's alone
         self._last: tuple[object, Route] | None = None  # and what it was planned from
+        self._blocked_since = math.inf
         self.marched = 0  # nodes, in the last call that went over the whole map
 
-    def set_map(self, world: Map) -> Field:
-        """Keep the map for later routes, and return its distance field."""
-        self._fine = fine = distance_field(world, self._rules, self._soft)
-        self._map = coarsened(fine)
-        return fine
+    def set_map(self, world: Map, open_edges: bool = False) -> Field:
+        """Keep the map for later routes, and return its distance field.
+
+        With `open_edges`, the space round a grid is unknown rather than blocked.
+        """
+        if open_edges and isinstance(world, GridMap):
+            world = world.padded(_UNKNOWN_BORDER)
+        self._world, self._fine = world, distance_field(world, self._rules, self._soft)
+        self._map = coarsened(self._fine)
+        return self._fine
 
     def plan(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """A new route. Where there are sensors it covers only `seen.reach`, and needs mending."""
@@ -60,13 +76,11 @@ class Planner:
 
     def mend(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """The route to the same goal as before. It is the same object if nothing has changed."""
-        self.marched, sensed, aim = 0, self._unmapped(start, seen), goal[:2]
-        if self._map is None:
-            aim = _within_range(start, aim)
+        self.marched, aim = 0, goal[:2] if self._map else _within_range(start, goal[:2])
         if seen is None or self._cost is None or aim != self._aim:
-            return self._march(start, goal, aim, sensed, seen)
+            return self._march(start, goal, aim, seen)
         centre = np.rint(np.divide(start, _WINDOW_STEP)) * _WINDOW_STEP
-        near = sensed[np.abs(sensed - centre).max(axis=1) < 1.5 * seen.reach]
+        near = self._unmapped(seen, start, 1.5 * (seen.reach + _WINDOW_STEP)).points
         inputs = (
             seen.reach,
             centre.tobytes(),
@@ -75,7 +89,7 @@ class Planner:
         if self._last is None or self._last[0] != inputs:
             route = self._cost.mended(start, near, seen.reach + _WINDOW_STEP)
             if route is None:
-                return self._march(start, goal, aim, sensed, seen)
+                return self._march(start, goal, aim, seen)
             self._last = inputs, _leading_to(goal, aim, route)
         return self._last[1]
 
@@ -85,63 +99,92 @@ class Planner:
         fields = [field for field in (self._fine, sensed) if field is not None]
         return find_manoeuvre(Room(self._body, self._margin, fields), start, goal, route, reverse)
 
-    def _unmapped(self, start: Point, seen: Sightings | None) -> np.ndarray:
-        if seen is None:
-            return _NO_POINTS
-        if self._map is None:
-            return seen.points[np.hypot(*(seen.points - start).T) < _OPEN_RANGE]
-        return seen.points[self._map.at(seen.points) > _ON_THE_MAP]
+    def _unmapped(self, seen: Sightings, start: Point, within: float) -> Sightings:
+        seen = seen.where(np.hypot(*(seen.points - start).T) < within)
+        return seen if self._map is None else seen.where(self._map.at(seen.points) > _ON_THE_MAP)
 
     def _march(
-        self, start: Point, goal: Target, aim: Point, sensed: np.ndarray, seen: Sightings | None
+        self, start: Point, goal: Target, aim: Point, seen: Sightings | None
     ) -> Route | NoRoute:
         self._aim, self._cost, self._last = aim, None, None
-        if self._map is not None and (refusal := self._refusal(self._map, start, goal)):
-            return NoRoute(refusal)
+        if seen is not None:
+            seen = self._unmapped(seen, start, math.inf if self._map else _OPEN_RANGE)
+        sensed = _NO_POINTS if seen is None else seen.points
+        if self._map is not None and self._fine is not None:
+            room = Room(self._body, self._margin, [self._fine])
+            if reason := refusal(room, self._map, start, goal):
+                return self._with_advice(NoRoute(reason), start, goal)
         base = self._map or open_space(np.vstack([start, aim, sensed]), self._size)
         self.marched = base.values.size
         cost = cost_to_go(base, sensed, self._size, start, aim, goal.near)
         if isinstance(cost, CostToGo):
-            if seen is None:
-                return _leading_to(goal, aim, cost.route())
-            self._cost = cost
+            self._cost, self._blocked_since = cost if seen else None, math.inf
             return _leading_to(goal, aim, cost.route(_window(cost, start, seen)))
         if seen is None or not len(sensed):
-            return cost
-        if self._map is not None:
-            # What blocked the way some distance off may have gone since: drive there and look.
-            if self._mapped_cost is None:
-                self._mapped_cost = cost_to_go(base, _NO_POINTS, self._size, start, aim, goal.near)
-            if isinstance(self._mapped_cost, NoRoute):
-                return self._mapped_cost
-            route = self._mapped_cost.route(_window(self._mapped_cost, start, seen))
-            if self._clear_ahead(route, sensed, start):
-                return route
-        return NoRoute(f"with the obstacles that the lidar sees, {cost.reason}", passing=True)
+            return self._with_advice(cost, start, goal)
+        answer = self._hope(base, start, goal._replace(x=aim[0], y=aim[1]), seen)
+        return answer if isinstance(answer, NoRoute) else _leading_to(goal, aim, answer)
 
-    def _clear_ahead(self, route: Route, sensed: np.ndarray, start: Point) -> bool:
-        field, points = route.field, [np.array(start)]
-        for _ in range(round((_IN_SIGHT + self._size.turn) / SPACING)):
-            way = np.array([field.at(points[-1], 1), field.at(points[-1], 2)])
-            points.append(points[-1] + SPACING * transform((0.0, 0.0, field.origin[2]), way))
-        gaps = np.linalg.norm(np.array(points)[:, None] - sensed, axis=-1)
-        return bool(gaps.min() > self._size.drive)
+    def _hope(self, base: Field, start: Point, aim: Target, seen: Sightings) -> Route | NoRoute:
+        """Where sensed obstacles close every way: drive to one that may have gone, and look.
 
-    def _refusal(self, known: Field, start: Point, goal: Target) -> str:
-        if not known.holds(np.array(goal[:2])):
-            return "the goal is off the map, or outside all of its free space"
-        if known.at(np.array(goal[:2])) <= 0:
-            return "the goal is inside an obstacle or in unknown space"
-        if not known.holds(np.array(start)):
-            return "the robot is off the map: check its localisation"
-        room = Room(self._body, self._margin, [self._fine or known])
-        if self._body.corners and goal.yaw is not None and not room.fits_near(goal):
-            return "the robot does not fit at the goal with that heading"
-        return ""
+        First choice is what has not been seen since the way closed, so each place is visited once.
+        """
+        self._blocked_since = min(self._blocked_since, seen.time)
+        fresh = seen.points[seen.confirmed > self._blocked_since - _JUST_SEEN]
+        cost = cost_to_go(base, fresh, self._size, start, aim[:2], aim.near)
+        all_seen = isinstance(cost, NoRoute)
+        if all_seen:
+            if self._mapped_cost is None or self._map is None:
+                self._mapped_cost = cost_to_go(
+                    base, _NO_POINTS, self._size, start, aim[:2], aim.near
+                )
+            cost = self._mapped_cost
+        if isinstance(cost, NoRoute):
+            return self._with_advice(cost, start, aim)
+        # With no map there is no door to wait at, so the robot waits where it is.
+        anywhere = all_seen and self._map is None
+        route = cost.route(_window(cost, start, None if anywhere else seen))
+        ahead = _STAND_IN if anywhere else _IN_SIGHT + self._size.turn
+        if blockage := _first_in_the_way(route, start, ahead, seen.points, self._size):
+            reason = "a sensor sees something in the way at ({:.2f}, {:.2f})".format(*blockage)
+            return NoRoute(f"{reason}, and there is no way round it", blockage)
+        return replace(route, hopeful=True)
+
+    def _with_advice(self, refused: NoRoute, start: Point, goal: Target) -> NoRoute:
+        for rules, advice in laxer_rules(self._world, self._rules) if self._world else ():
+            assert self._world is not None
+            fine = distance_field(self._world, rules)
+            distance, room = coarsened(fine), Room(self._body, self._margin, [fine])
+            if not refusal(room, distance, start, goal) and isinstance(
+                find_way(distance, self._size, start, goal[:2], goal.near), Way
+            ):
+                return NoRoute(f"{refused.reason}; {advice}")
+        return refused
 
 
-def _window(cost: CostToGo, start: Point, seen: Sightings) -> Window:
-    return cost.base.window(start, seen.reach + _WINDOW_STEP)
+def _first_in_the_way(
+    route: Route, start: Point, length: float, points: np.ndarray, size: Size
+) -> Point | None:
+    """The first of the points that the robot would meet within `length` down the route."""
+    field, place, turn = route.field, np.array(start), (0.0, 0.0, route.field.origin[2])
+    for _ in range(round(length / _STRIDE)):
+        if arrived := math.dist(place, route.target) < _STRIDE:
+            place = np.array(route.target)
+        gaps = np.hypot(*(points - place).T)
+        if gaps.min() < size.passable(field.spacing) + field.spacing * arrived:
+            x, y = points[gaps.argmin()].tolist()
+            return x, y
+        if arrived:
+            break
+        place = place + _STRIDE * transform(
+            turn, np.array([field.at(place, 1), field.at(place, 2)])
+        )
+    return None
+
+
+def _window(cost: CostToGo, start: Point, seen: Sightings | None) -> Window:
+    return np.s_[0:, 0:] if seen is None else cost.base.window(start, seen.reach + _WINDOW_STEP)
 
 
 def _leading_to(goal: Target, aim: Point, route: Route) -> Route:

@@ -36,12 +36,13 @@ class Route:
 
     field: Field
     target: Point
+    hopeful: bool = False  # it leads through something that a sensor saw, and that may have gone
 
 
 @dataclass(frozen=True)
 class NoRoute:
     reason: str
-    passing: bool = False  # only obstacles that a sensor saw are in the way, and they may go
+    blockage: Point | None = None  # where something that a sensor saw is in the way, and may go
 
 
 @dataclass(frozen=True)
@@ -91,11 +92,17 @@ class CostToGo:
         return Route(Field(values, lattice.origin, lattice.spacing), self.target)
 
 
-def cost_to_go(
-    base: Field, sensed: np.ndarray, size: Size, start: Point, goal: Point, near: float
-) -> CostToGo | NoRoute:
-    """March all of a distance field, with `sensed` points added, to within `near` of the goal."""
-    distance, spacing = with_points(base, sensed, size), base.spacing
+class Way(NamedTuple):
+    """The passable region that the robot is in, and its `last` node on the way to the target."""
+
+    region: np.ndarray
+    last: tuple[int, int]
+    target: Point
+
+
+def find_way(distance: Field, size: Size, start: Point, goal: Point, near: float) -> Way | NoRoute:
+    """Whether the robot can come within `near` of the goal at all."""
+    spacing = distance.spacing
     labels, _ = ndimage.label(distance.values > size.passable(spacing))
     entry = _entry(distance, labels, start, size.drive + _WAY_IN)
     if entry is None:
@@ -107,6 +114,17 @@ def cost_to_go(
         if distance.at(np.array(goal)) < size.drive + SLACK:
             return NoRoute("the goal is too close to an obstacle for the robot to fit")
         return NoRoute("the goal is sealed off: no way to it is wide enough for the robot")
+    return Way(region, last, target)
+
+
+def cost_to_go(
+    base: Field, sensed: np.ndarray, size: Size, start: Point, goal: Point, near: float
+) -> CostToGo | NoRoute:
+    """March all of a distance field, with `sensed` points added."""
+    distance, spacing = with_points(base, sensed, size), base.spacing
+    if isinstance(way := find_way(distance, size, start, goal, near), NoRoute):
+        return way
+    region, last, target = way
 
     # Sensed points may go again, so only a region that the map alone bounds can be cut out.
     box: Window = np.s_[0:, 0:]

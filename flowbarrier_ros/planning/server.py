@@ -32,13 +32,12 @@ class _Job(Enum):
 class Situation(NamedTuple):
     """The robot and what it has sensed, in the odometry's frame, and where that lies in the map's.
 
-    `reach` is the farthest that the robot's plan can lead.
+    `sensed` is the distance to the obstacles in `seen`, and to any unseen space that blocks.
     """
 
     pose: Pose
     localization: Pose
-    reach: float
-    obstacles: np.ndarray | None
+    seen: Sightings | None
     sensed: Field | None
 
 
@@ -57,6 +56,7 @@ class PlannerServer(Generic[Layer]):
         self._last_job: _Job | None = None
         self._goal: Target | None = None
         self._along_route = self._may_reverse = False  # of the manoeuvre that is due
+        self._open_edges = False
         self._planned_round: np.ndarray | None = None
         self._now, self._next_mend = 0.0, -math.inf
         self.map: Map | None = None
@@ -74,6 +74,12 @@ class PlannerServer(Generic[Layer]):
         if not self._worker.busy:
             self._start_map()
         return True
+
+    def open_edges(self) -> None:
+        """From now on, take the space round a grid as unknown rather than blocked."""
+        if not self._open_edges:
+            self._open_edges = True
+            self.restart()
 
     def set_goal(self, goal: Target | None) -> None:
         self._goal, self.route, self.manoeuvre = goal, None, None
@@ -112,7 +118,7 @@ class PlannerServer(Generic[Layer]):
                 self._start_route(self._planner.plan, goal, here)
             elif _Job.MANOEUVRE in self._due:
                 self._start_manoeuvre(goal, here)
-            elif here.obstacles is not self._planned_round:
+            elif here.seen and here.seen.points is not self._planned_round:
                 self._start_route(self._planner.mend, goal, here)
             else:
                 self._next_mend = now + _MEND_PERIOD / 10
@@ -129,10 +135,10 @@ class PlannerServer(Generic[Layer]):
             self.map_layer = layer
             self.replan()
 
-        world = self.map
+        world, open_edges = self.map, self._open_edges
         assert world is not None
         self._begin(_Job.MAP)
-        self._worker.submit(lambda: self._upload(self._planner.set_map(world)), done)
+        self._worker.submit(lambda: self._upload(self._planner.set_map(world, open_edges)), done)
 
     def _start_route(
         self, method: Callable[..., Route | NoRoute], goal: Target, here: Situation
@@ -140,9 +146,8 @@ class PlannerServer(Generic[Layer]):
         old, old_layer = self.route, self.route_layer
 
         def job() -> tuple[Route | NoRoute, Layer | None]:
-            seen = None
-            if here.obstacles is not None:
-                seen = Sightings(transform(here.localization, here.obstacles), here.reach)
+            if seen := here.seen:
+                seen = seen._replace(points=transform(here.localization, seen.points))
             route = method(compose(here.localization, here.pose)[:2], goal, seen)
             if isinstance(route, Route) and route is not old:
                 return route, self._upload(route.field)
@@ -154,7 +159,7 @@ class PlannerServer(Generic[Layer]):
             self._next_mend = self._now + max(_MEND_PERIOD, _REST_PER_NODE * self._planner.marched)
 
         self._begin(_Job.ROUTE)
-        self._planned_round = here.obstacles
+        self._planned_round = here.seen.points if here.seen else None
         self._worker.submit(job, done)
 
     def _start_manoeuvre(self, goal: Target, here: Situation) -> None:

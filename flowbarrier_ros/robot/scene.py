@@ -40,6 +40,9 @@ class Task(NamedTuple):
     manual: float = 0.0
 
 
+STANDING = Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0)
+
+
 class DeviceField(NamedTuple):
     field: Field
     buffer: Array
@@ -67,7 +70,7 @@ class SceneWriter:
         for layer in (MAP, SENSED, ROUTE):
             self.show(layer, None, IDENTITY)
         self._task: Task | None = None
-        self.set_task(Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0))
+        self.set_task(STANDING)
 
     def show(self, layer: int, content: DeviceField | None, frame: Pose) -> None:
         """Put a field in a layer. `frame` is the pose of the field's frame in the scene's."""

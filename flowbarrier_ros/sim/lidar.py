@@ -1,13 +1,15 @@
-"""A planar lidar, ray-cast against a map's true geometry."""
+"""A planar lidar, with the flaws of real ones and of their drivers."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.pose import IDENTITY, Pose, relative
-from ..maps.types import CircleMap, GridMap
+from ..geometry.pose import IDENTITY, Pose
 from .truth import Truth
+
+PHANTOM_RANGES = 0.15, 1.5  # m
+_EDGE = 0.1  # m between neighbouring beams
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,14 @@ class Lidar:
     range_min: float = 0.05
     range_max: float = 10.0
     mount: Pose = IDENTITY
+    name: str = "scan"
+    height: float = 0.3  # m; lower furniture passes under it
+    no_return: float = math.inf  # what the driver sends for one, and for a failed reading
+    blind_zone: float = 0.0  # m within which readings fail, whatever `range_min` says
+    dropouts: float = 0.0  # share of the readings that fail
+    phantoms: int = 0  # lone false returns in each scan
+    mixed: float = 0.0  # share of the edges at which a beam reads between edge and background
+    sweep: int = 0  # 1 if the beams are measured one after another, -1 if from the last one back
 
     @property
     def angle_min(self) -> float:
@@ -28,50 +38,40 @@ class Lidar:
     def angle_increment(self) -> float:
         return self.field_of_view / (self.beams - 1)
 
-    def scan(self, truth: Truth, sensor: Pose, random: np.random.Generator) -> np.ndarray:
-        """Ranges from the sensor's pose: +inf for no return, -inf for one too close to measure."""
-        angles = self.angle_min + self.angle_increment * np.arange(self.beams)
-        if isinstance(truth.world, CircleMap):
-            ranges = _cast_at_circles(truth.world, truth.wall, sensor, angles)
-        else:
-            ranges = _cast_at_cells(truth.world, truth.blocked, sensor, angles, self.range_max)
+    @property
+    def time_increment(self) -> float:
+        return self.sweep * abs(self.field_of_view) / math.tau / self.rate / self.beams
+
+    def scan(
+        self, truth: Truth, sensor: Pose | np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        """Ranges from the sensor's pose, or from one pose for each beam."""
+        from .raycast import cast  # launch files describe a lidar, and must not need Numba
+
+        rays = np.zeros((self.beams, 3)) + sensor
+        rays[:, 2] += self.angle_min + self.angle_increment * np.arange(self.beams)
+        ranges = cast(truth, rays, self.range_max)
+        if truth.furniture is not None:
+            tall = truth.furniture.near(rays[0, :2], self.range_max + 1, self.height)
+            ranges = np.minimum(ranges, tall.crossings(rays)[0].min(axis=1, initial=np.inf))
+        return self._spoilt(ranges, random)
+
+    def _spoilt(self, ranges: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        if self.mixed:
+            known = np.minimum(ranges, self.range_max)
+            edges = np.flatnonzero(np.abs(np.diff(known)) > _EDGE)
+            edges = edges[random.random(len(edges)) < self.mixed]
+            between = known[edges] + random.random(len(edges)) * np.diff(known)[edges]
+            ranges[edges + (known[edges + 1] > known[edges])] = between
         ranges += random.normal(0, self.noise, self.beams)
-        ranges[ranges > self.range_max] = np.inf
-        ranges[ranges < self.range_min] = -np.inf
+        if self.phantoms:
+            beams = random.integers(self.beams, size=self.phantoms)
+            ranges[beams] = np.minimum(
+                ranges[beams], random.uniform(*PHANTOM_RANGES, self.phantoms)
+            )
+        failed = (ranges > self.range_max) | (ranges < self.blind_zone)
+        if self.dropouts:
+            failed |= random.random(self.beams) < self.dropouts
+        ranges[ranges < self.range_min] = -np.inf if self.no_return == np.inf else self.no_return
+        ranges[failed] = self.no_return
         return ranges
-
-
-def _cast_at_circles(
-    world: CircleMap, wall: np.ndarray, sensor: Pose, angles: np.ndarray
-) -> np.ndarray:
-    rays = np.stack([np.cos(sensor[2] + angles), np.sin(sensor[2] + angles)], axis=1)
-    normals = (np.roll(wall, -1, axis=0) - wall)[:, ::-1] * (1, -1)
-    approach = rays @ normals.T
-    ranges = (((wall - sensor[:2]) * normals).sum(axis=1) / np.maximum(approach, 1e-12)).min(axis=1)
-    centres = world.circles[:, :2] - sensor[:2]
-    along = rays @ centres.T
-    depth = along**2 - ((centres**2).sum(axis=1) - world.circles[:, 2] ** 2)
-    ray, circle = np.nonzero((depth >= 0) & (along > 0))
-    np.minimum.at(ranges, ray, along[ray, circle] - np.sqrt(depth[ray, circle]))
-    return ranges
-
-
-def _cast_at_cells(
-    world: GridMap, blocked: np.ndarray, sensor: Pose, angles: np.ndarray, farthest: float
-) -> np.ndarray:
-    """A ray meets its first blocked cell where it crosses a grid line of either axis."""
-    x, y, yaw = relative(world.origin, sensor)
-    x, y = x / world.resolution + 1, y / world.resolution + 1  # `blocked` has a border
-    dx, dy = np.cos(yaw + angles) + 1e-12, np.sin(yaw + angles) + 1e-12
-    ranges = np.full(len(angles), np.inf)
-    for cells, a, b, da, db in ((blocked.T, x, y, dx, dy), (blocked, y, x, dy, dx)):
-        rays = np.arange(len(angles))
-        for first in range(0, math.ceil(farthest / world.resolution) + 1, 32):
-            ahead, count = da[rays, None] > 0, np.arange(first, first + 32)
-            line = math.floor(a) + np.where(ahead, count + 1, -count)
-            length = (line - a) / da[rays, None]
-            across = np.clip(b + length * db[rays, None], 0, cells.shape[1] - 1).astype(int)
-            hit = cells[np.clip(line - ~ahead, 0, cells.shape[0] - 1), across]
-            ranges[rays] = np.minimum(ranges[rays], np.where(hit, length, np.inf).min(axis=1))
-            rays = rays[length[:, -1] < np.minimum(ranges[rays], farthest / world.resolution)]
-    return ranges * world.resolution

@@ -1,20 +1,21 @@
 """One drive of a `Navigator` on the simulated base, in simulated time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from ..config import Config
 from ..geometry.body import Body
-from ..geometry.pose import Pose, compose
+from ..geometry.pose import Pose
 from ..navigation.command import ENDINGS, Command
 from ..navigation.navigator import Navigator
 from .base import Base, Flaws
 from .lidar import Lidar
 from .record import Record
+from .sensors import Device, Failure, Localiser, SensorRig
 from .truth import Truth
+
+_AT_REST = 0.005  # m/s
 
 
 def stated_flaws(config: Config) -> Flaws:
@@ -24,13 +25,16 @@ def stated_flaws(config: Config) -> Flaws:
 
 @dataclass
 class Drive:
-    """`truth` and the navigator's goal or map may be changed between calls to `run`."""
+    """`truth`, the sensors, and the navigator's goal or map may be changed between calls."""
 
     navigator: Navigator
     truth: Truth
     start: Pose
     flaws: Flaws | None = None
     lidar: Lidar | None = None
+    sensors: Sequence[Device] = ()  # besides `lidar`
+    failure: Failure | None = None
+    localiser: Localiser | None = None
     odom_rate: float = math.inf
     seed: int = 0
     gaps: Callable[[float], float] | None = None  # from a cycle's time, the wait for the next
@@ -39,42 +43,30 @@ class Drive:
     def __post_init__(self) -> None:
         config = self.navigator.config
         self.base = Base(self.start, self.flaws or stated_flaws(config), self.seed)
+        self.rig = SensorRig(self.base, self.seed, self.failure)
         self._body, self._period = Body.of(config.robot), 1 / config.control_rate
-        self._random = np.random.default_rng(self.seed)
-        self._time = 0.0
-        self._next_scan = self._next_odometry = self._stamp = 0.0
+        self._time = self._stamp = 0.0
+        self._next: dict[str, float] = {}
         self._odometry = self.base.odometry()
 
     def step(self) -> Command:
-        base, time, lidar = self.base, self._time, self.lidar
-        if time >= self._next_odometry - 1e-9:
+        base, time = self.base, self._time
+        if self._due("odometry", self.odom_rate):
             self._odometry, self._stamp = base.odometry(), time
-            self._next_odometry = max(self._next_odometry + 1 / self.odom_rate, time)
-        if lidar is not None and time >= self._next_scan - 1e-9:
-            sensor = compose(base.pose, lidar.mount)
-            self.navigator.observe_scan(
-                time,
-                sensor,
-                lidar.scan(self.truth, sensor, self._random),
-                lidar.angle_min,
-                lidar.angle_increment,
-                lidar.range_min,
-                lidar.range_max,
-            )
-            self._next_scan = max(self._next_scan + 1 / lidar.rate, time)
+        if self.localiser is not None and self._due("localiser", self.localiser.rate):
+            self.navigator.set_localization(self.localiser.locate(base))
+        for device in (self.lidar, *self.sensors):
+            if device is not None and self._due(device.name, device.rate):
+                self._sense(device)
         command = self.navigator.step(time, *self._odometry, stamp=self._stamp)
         self.record.add(time, base.pose, base.speed, command, time)
         base.command(command.linear, command.angular)
         gap = self.gaps(time) if self.gaps else self._period
         base.advance(gap)
-        self._time = round(time + gap, 9)
+        self._time += gap
         return command
 
-    def run(
-        self,
-        duration: float,
-        until: Callable[[Command], bool] | None = None,
-    ) -> Record:
+    def run(self, duration: float, until: Callable[[Command], bool] | None = None) -> Record:
         """Drive for at most `duration`: until the goal has an outcome, or `until` says so."""
         end = self._time + duration - self._period / 2
         while self._time < end:
@@ -84,5 +76,23 @@ class Drive:
         self.record.judge(self.truth, self._body)
         return self.record
 
+    def _due(self, name: str, rate: float) -> bool:
+        if self._time < (due := self._next.get(name, 0.0)) - 1e-9:
+            return False
+        self._next[name] = max(due + 1 / rate, self._time)
+        return True
+
+    def _sense(self, device: Device) -> None:
+        if (message := self.rig.read(device, self.truth)) is None:
+            return
+        time, pose, data = message
+        if isinstance(device, Lidar):
+            geometry = device.angle_min, device.angle_increment, device.range_min, device.range_max
+            self.navigator.observe_scan(
+                time, pose, data, *geometry, device.time_increment, device.name
+            )
+        else:
+            self.navigator.observe_points(time, pose, data.reshape(-1, 3), device.name)
+
     def _moving(self, command: Command) -> bool:
-        return bool(command.linear or command.angular) or abs(self.base.speed) > 0.005
+        return bool(command.linear or command.angular) or abs(self.base.speed) > _AT_REST

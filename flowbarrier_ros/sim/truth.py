@@ -1,12 +1,15 @@
 """A map's true geometry: the judge of contacts. It uses none of the controller's fields."""
 
+from typing import Any
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..config import MapRules
 from ..geometry.body import Body, polygon_distance
-from ..geometry.pose import invert, transform
+from ..geometry.pose import invert, placed, seen_from, transform
 from ..maps.types import CircleMap, Map
+from .furniture import Furniture
 
 _CHUNK = 2000  # poses at a time
 _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
@@ -15,8 +18,10 @@ _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 class Truth:
     """Obstacles are circles and their wall, or the squares of blocked cells and all outside."""
 
-    def __init__(self, world: Map, rules: MapRules | None = None) -> None:
+    def __init__(self, world: Map, rules: MapRules | None = None, boxes: Any = ()) -> None:
+        """`boxes` are rows of `Furniture`."""
         self.world = world
+        self.furniture = Furniture(np.array(boxes, float)) if len(boxes) else None
         if isinstance(world, CircleMap):
             self.wall = world.wall(96)
             return
@@ -32,7 +37,13 @@ class Truth:
         """The gap between body and obstacles at each pose (n x 3). Zero or less is contact."""
         poses = np.atleast_2d(np.asarray(poses, float))
         chunks = np.array_split(poses, -(-len(poses) // (_CHUNK // (10 if body.corners else 1))))
-        return np.concatenate([self._clearance(body, chunk) for chunk in chunks])
+        gaps = [self._clearance(body, chunk) for chunk in chunks]
+        if (furniture := self.furniture) is not None:
+            gaps = [
+                np.minimum(gap, furniture.clearance(body, c))
+                for gap, c in zip(gaps, chunks, strict=True)
+            ]
+        return np.concatenate(gaps)
 
     def somewhere_free(self, body: Body) -> list[float]:
         """A pose with room round it, as near the map's origin as a coarse search finds."""
@@ -50,10 +61,10 @@ class Truth:
         world = self.world
         corners = np.array(body.corners or [(0.0, 0.0)])
         if isinstance(world, CircleMap):
-            gap = -polygon_distance(self.wall, _placed(poses, corners)).max(axis=1) - body.radius
+            gap = -polygon_distance(self.wall, placed(poses, corners)).max(axis=1) - body.radius
             if not len(world.circles):
                 return gap
-            circles = body.distance(_seen_from(poses, world.circles[None, :, :2]))
+            circles = body.distance(seen_from(poses, world.circles[None, :, :2]))
             return np.minimum(gap, (circles - world.circles[:, 2]).min(axis=1))
 
         if not len(self._centres):
@@ -62,7 +73,7 @@ class Truth:
         poses = np.c_[transform(invert(world.origin), poses[:, :2]), poses[:, 2] - world.origin[2]]
         # Two polygons are nearest at a corner of one of them. The outline's points also catch an
         # edge that crosses a cell with no corner inside.
-        points = _placed(poses, body.outline(size / 2) if body.corners else corners)
+        points = placed(poses, body.outline(size / 2) if body.corners else corners)
         # The nearest square is among the few with the nearest centres. It is looked for only from
         # the points that may have the least gap.
         to_centre, nearest = self._tree.query(points)
@@ -78,17 +89,5 @@ class Truth:
         if body.corners:
             pose, point = np.nonzero(np.diff(nearest, prepend=-1))
             squares = self._centres[nearest[pose, point]][:, None] + size * _SQUARE
-            np.minimum.at(gap, pose, body.distance(_seen_from(poses[pose], squares)).min(axis=1))
+            np.minimum.at(gap, pose, body.distance(seen_from(poses[pose], squares)).min(axis=1))
         return gap
-
-
-def _placed(poses: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Body points (k x 2) at each pose, as n x k x 2."""
-    placed = (points @ (1, 1j)) * np.exp(1j * poses[:, 2:]) + (poses[:, :2] @ (1, 1j))[:, None]
-    return np.stack([placed.real, placed.imag], axis=-1)
-
-
-def _seen_from(poses: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Points (n x k x 2) in the frame of each pose."""
-    seen = ((points - poses[:, None, :2]) @ (1, 1j)) * np.exp(-1j * poses[:, 2:])
-    return np.stack([seen.real, seen.imag], axis=-1)

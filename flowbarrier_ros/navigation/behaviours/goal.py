@@ -9,9 +9,9 @@ import numpy as np
 
 from ...config import Config
 from ...geometry.body import Body
-from ...geometry.pose import IDENTITY, Pose, compose, invert
+from ...geometry.pose import IDENTITY, Point, Pose, compose, invert, relative
 from ...planning.route import NoRoute, Route, Target
-from ...robot.scene import Task
+from ...robot.scene import STANDING, Task
 from ..command import Status
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
@@ -24,9 +24,12 @@ _REVIEW = 0.1  # s between looks at progress
 _MANOEUVRE_PATIENCE = 4  # times the progress timeout
 _MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
 _LEAST_TOLERANCE = 0.005  # m
+_UNCHECKED = 1.0  # s since a blockage was last seen, after which the robot looks at it
+_LOOK_PAUSE = 4.0  # s; longer than an obstacle takes to fade
 
 _PLANNING = Decision(None, Status.PLANNING, "planning the route")
 _SEARCHING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
+_LOOKING = "looking whether a remembered obstacle is still in the way"
 _SETTLING = Decision(None, Status.NAVIGATING)
 
 
@@ -40,7 +43,7 @@ class GoToGoal(Behaviour):
         self._route: Route | None = None
         self._frame: Pose | None = None  # the localisation that `_driving` was worked out for
         self._driving = self._outcome = _PLANNING
-        self._ended_for = 0.0
+        self._ended_for = self._next_look = 0.0  # the latter is a time of waiting
         world.planner.set_goal(goal)
 
     @property
@@ -77,9 +80,11 @@ class GoToGoal(Behaviour):
         if route is None:
             phases.fire(Event.REPLAN)
             return _PLANNING
+        if phases.state is Phase.LOOKING and (isinstance(route, NoRoute) or route.hopeful):
+            return self._look(motion, elapsed)
         if isinstance(route, NoRoute):
-            return self._without_route(route, motion)
-        if phases.state in (Phase.PLANNING, Phase.WAITING):
+            return self._without_route(route, motion, elapsed)
+        if Event.ROUTE in PHASES[phases.state]:
             phases.fire(Event.ROUTE)
         if route is not self._route or self._world.localization is not self._frame:
             self._adopt(route, motion.pose)
@@ -100,13 +105,44 @@ class GoToGoal(Behaviour):
                 return self._settle(motion)
         return self._outcome
 
-    def _without_route(self, refusal: NoRoute, motion: Motion) -> Decision:
+    def _without_route(self, refusal: NoRoute, motion: Motion, elapsed: float) -> Decision:
         if not motion.commanded and self._error(motion.pose).within_tolerance:
             return self._end(Event.ARRIVED, Status.REACHED)
-        if not refusal.passing:
+        if refusal.blockage is None:
             return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason)
         self._phases.fire(Event.BLOCKED)
+        self._progress.waited += elapsed
+        if self._progress.waited > (longest := self._config.goal.longest_wait):
+            return self._end(
+                Event.TIMED_OUT, Status.STUCK, f"waited {longest:g} s: {refusal.reason}"
+            )
+        if not motion.commanded and self._progress.waited >= self._next_look:
+            self._consider_looking(refusal.blockage, motion.pose)
         return Decision(None, Status.WAITING, refusal.reason)
+
+    def _consider_looking(self, blockage: Point, pose: Pose) -> None:
+        self._next_look = self._progress.waited + _REVIEW
+        sensed, place = (
+            self._world.sensors.sensed,
+            relative(self._world.localization, (*blockage, 0.0)),
+        )
+        view = sensed.viewpoint(place[:2]) if sensed else None
+        if sensed and view and max(sensed.times.values()) > view.confirmed + _UNCHECKED:
+            reverse = self._config.robot.reverse_speed > 0
+            self._follower = ManoeuvreFollower.look_at(place[:2], view, pose, reverse)
+            self._phases.fire(Event.UNCHECKED)
+
+    def _look(self, motion: Motion, elapsed: float) -> Decision:
+        progress = self._progress
+        progress.waited += elapsed
+        if not self._follower.finished and progress.stalled(motion, elapsed):
+            self._follower.skip(motion.pose)
+        if self._follower.finished or progress.waited > self._config.goal.longest_wait:
+            self._next_look = progress.waited + _LOOK_PAUSE
+            self._phases.fire(Event.NO_MOVES)
+            return Decision(None, Status.RECOVERING, _LOOKING)
+        task = self._steered(*self._follower.follow(motion, self._config.robot))
+        return Decision(task, Status.RECOVERING, _LOOKING)
 
     def _drive(self, motion: Motion) -> Decision:
         if motion.speed < STILL and self._error(motion.pose).near:
@@ -157,6 +193,7 @@ class GoToGoal(Behaviour):
         )
         counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
         self._progress.update(left, motion, turning, counted)
+        self._next_look = min(self._next_look, self._progress.waited + _LOOK_PAUSE)
         if self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
             reason = f"no progress for {timeout:g} s, with {left:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
@@ -186,10 +223,9 @@ class GoToGoal(Behaviour):
 
     def _steered(self, yaw: float, speed: float) -> Task | None:
         """The task of turning to `yaw` at `speed`, whatever the route says."""
-        task = self._driving.task
-        if task is None or self._config.method.as_printed:
-            return task
-        return task._replace(yaw=yaw, speed=speed, manual=1.0)
+        if self._config.method.as_printed:
+            return self._driving.task
+        return (self._driving.task or STANDING)._replace(yaw=yaw, speed=speed, manual=1.0)
 
     def _left(self, route: Route, pose: Pose) -> float:
         return float(route.field.at(np.array(compose(self._world.localization, pose)[:2]), 0))

@@ -6,6 +6,7 @@ from ...geometry.pose import Pose
 from .base import STILL, Motion
 
 _PROGRESS = 0.05  # m along the route
+_WELL_ON = 2.0  # m; more than the robot draws back to look at something
 _STALL = 1.0  # s within ...
 _STILL_DISTANCE, _STILL_TURN = 0.025, 0.04  # ... this many m and rad
 
@@ -13,16 +14,20 @@ _STILL_DISTANCE, _STILL_TURN = 0.025, 0.04  # ... this many m and rad
 class ProgressChecker:
     def __init__(self) -> None:
         self.idle_for = 0.0  # s since the last progress
-        self._least_left = math.inf
+        self.waited = 0.0  # s spent at blockages since the robot last got on by a good way
+        self._least_left = self._left_at_wait = math.inf
         self._turned = self._still_for = 0.0
         self._still_at: Pose = (math.inf, math.inf, 0.0)
 
     def route_changed(self, longer_by: float) -> None:
         """A longer or shorter route is neither progress nor the lack of it."""
         self._least_left += longer_by
+        self._left_at_wait += longer_by
 
     def update(self, left: float, motion: Motion, turning: bool, elapsed: float) -> None:
         """A slow robot may take long to turn round, so one whole turn costs no time."""
+        if left < self._left_at_wait - _WELL_ON:
+            self._left_at_wait, self.waited = left, 0.0
         if left < self._least_left - _PROGRESS:
             self._least_left, self.idle_for, self._turned = left, 0.0, 0.0
         elif turning and self._turned < math.tau:

@@ -1,0 +1,193 @@
+"""One sensor's obstacles, each weighed over its readings.
+
+Every sensor has a layer of its own, since only the one that saw a thing is known to be able to.
+
+A point *blocks* once enough returns support it. One is enough from a sensor that does not lie. The
+more of its small returns the sensor itself refutes, the more are asked for. A point *goes* when
+misses have used up its evidence: quickly where beams end behind it, slowly where they only fail
+to return.
+"""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..geometry.native import native
+from .reading import HIT, SOLID, Reading
+
+POINT = np.dtype(
+    [
+        *HIT.descr,
+        ("time", "f8"),  # of its last hit
+        ("odometer", "f4"),  # m that the robot had travelled by then
+        ("evidence", "f4"),  # hits less misses
+        ("blocks", "i4"),
+        ("unused", "i4"),
+    ]
+)
+
+DOUBTFUL_ZONE = 0.3  # m from the sensor within which a missing return may be its blind zone
+
+_MOST_EVIDENCE = 3.0
+_FADE_TIME, _FADE_READINGS = 3.0, 10  # the least that missing returns take to use all that up
+_PASSED = 0.03  # m by which a beam must end behind a point to miss it
+_UNCONFIRMED_FOR = 1.0  # s after which a point that never came to block is dropped
+_FARTHEST_KEPT = 50.0  # m from the sensor
+_LONGEST_KEPT = 200.0  # m of travel, after which the odometry no longer knows where a point is
+_TELLING_GAP = 0.04  # m between beams; beyond it, thin things come and go without being false
+_REFUTED_MEMORY, _REFUTED_ALLOWED = 4.0, 2.5  # s, and how many points of one support within it
+
+
+class EvidenceLayer:
+    def __init__(self, cell: float, farthest: float, most_support: int) -> None:
+        self._cell, self._points, self._count = cell, np.zeros(0, POINT), 0
+        side = 2 * math.ceil(farthest / cell) + 8
+        self._index = np.zeros((side, side), np.int32)
+        self._refuted = np.zeros(most_support)  # lately, by their support
+        self._time = -math.inf
+
+    @property
+    def points(self) -> np.ndarray:
+        return self._points[: self._count]
+
+    @property
+    def support_needed(self) -> int:
+        return 1 + int(np.flatnonzero(self._refuted > _REFUTED_ALLOWED).max(initial=0))
+
+    def update(self, reading: Reading, time: float, odometer: float) -> None:
+        elapsed, self._time = max(time - self._time, 0.0), time
+        self._refuted *= math.exp(-elapsed / _REFUTED_MEMORY)
+        self._refuted[self._refuted < 1e-6] = 0.0
+        fade = _MOST_EVIDENCE * min(elapsed / _FADE_TIME, 1 / _FADE_READINGS)
+        beams = reading.origins, reading.increment, reading.free, reading.weak
+        zones = reading.blind_zone, reading.floor_from
+        _miss(self.points, *beams, *zones, fade)
+
+        if self._count + len(reading.hits) > len(self._points):
+            self._points = np.append(self.points, np.zeros(self._count + len(reading.hits), POINT))
+        x, y, _ = reading.origins[len(reading.origins) // 2]
+        needed, inherited = self.support_needed, np.zeros(len(reading.hits), np.int32)
+        lattice = self._index, x, y, self._cell
+        self._count = _hit(
+            self._points, self._count, reading.hits, inherited, *lattice, needed, time, odometer
+        )
+        telling = _TELLING_GAP / abs(reading.increment)
+        self._count = _prune(self.points, x, y, time, odometer, telling, self._refuted)
+
+    def remove(self, gone: Any) -> None:
+        kept = np.delete(self.points, gone)
+        self._points[: len(kept)], self._count = kept, len(kept)
+
+
+_POINTS, _HITS = numba.from_dtype(POINT)[::1], numba.from_dtype(HIT)[::1]
+_F, _I = numba.f8, numba.i8
+
+
+@native(numba.void(_POINTS, _F[:, ::1], _F, _F[::1], numba.b1[::1], _F, _F, _F))
+def _miss(
+    points: Any,
+    origins: Any,
+    increment: float,
+    free: Any,
+    weak: Any,
+    blind_zone: float,
+    floor_from: float,
+    fade: float,
+) -> None:
+    beams, step, farthest = len(free), abs(increment), 0.0
+    for wedge in range(beams):
+        farthest = max(farthest, free[wedge])
+    swept = origins[0, 0] != origins[-1, 0] or origins[0, 2] != origins[-1, 2]
+    for point in points:
+        # In a sweep, a wedge's place depends on its time, so the wedge is found by iteration.
+        wedge, length = beams // 2, 0.0
+        for _ in range(3 if swept else 1):
+            dx, dy = point.x - origins[wedge, 0], point.y - origins[wedge, 1]
+            length = math.sqrt(dx * dx + dy * dy)
+            if length > farthest:
+                break
+            turns = (math.atan2(dy, dx) - origins[wedge, 2]) / math.copysign(math.tau, increment)
+            wedge = min(int((turns - math.floor(turns)) * math.tau / step), beams - 1)
+        hidden_within = min(point.check_from, floor_from) if point.low else point.check_from
+        if free[wedge] < length + _PASSED or length < max(blind_zone, hidden_within - _PASSED):
+            continue
+        if not weak[wedge]:
+            # A thing that is thinner than the gap between two beams may have hidden there.
+            point.evidence -= max(min(point.width / (length * step), 1.0) ** 2, fade / 2)
+        elif length > DOUBTFUL_ZONE:
+            point.evidence -= fade
+
+
+@native(_I(_F, _F, _F, _F, _F, _I))
+def _cell(x: float, y: float, middle_x: float, middle_y: float, size: float, side: int) -> int:
+    """A place's cell on a square lattice. All that is not well inside it has the corner, 0."""
+    column = math.floor(x / size) - math.floor(middle_x / size) + side // 2
+    row = math.floor(y / size) - math.floor(middle_y / size) + side // 2
+    return row * side + column if 1 < row < side - 1 and 1 < column < side - 1 else 0
+
+
+@native(_I(_POINTS, _I, _HITS, numba.i4[::1], numba.i4[:, ::1], _F, _F, _F, _I, _F, _F))
+def _hit(
+    points: Any,
+    count: int,
+    hits: Any,
+    inherited: Any,
+    index: Any,
+    x: float,
+    y: float,
+    cell: float,
+    needed: int,
+    time: float,
+    odometer: float,
+) -> int:
+    """Keep one point in each cell. `index` finds it, as its place plus one, and is left empty."""
+    side, cells = len(index), index.reshape(-1)
+    for place in range(count):
+        cells[_cell(points[place].x, points[place].y, x, y, cell, side)] = place + 1
+    # Noise and drift move a thing from cell to cell, so earlier hits nearby count too.
+    for number in range(len(hits)):
+        home = _cell(hits[number].x, hits[number].y, x, y, cell, side)
+        for around in range(9 if home else 0):
+            other = cells[home + (around // 3 - 1) * side + around % 3 - 1]
+            if other > 0:
+                inherited[number] = max(inherited[number], points[other - 1].support)
+    for number in range(len(hits)):
+        hit = hits[number]
+        home = _cell(hit.x, hit.y, x, y, cell, side)
+        if home == 0:
+            continue
+        if cells[home] == 0:
+            points[count].evidence, points[count].time, points[count].blocks = 0, -np.inf, 0
+            count += 1
+            cells[home] = count
+        point = points[cells[home] - 1]
+        if point.time != time:
+            point.evidence = min(max(point.evidence, 0.0) + 1, _MOST_EVIDENCE)
+        point.x, point.y, point.width, point.low = hit.x, hit.y, hit.width, hit.low
+        point.support = min(hit.support + inherited[number], SOLID)
+        point.check_from = hit.check_from if point.support > needed else 0.0
+        point.time, point.odometer = time, odometer
+        point.blocks = point.blocks or point.support >= needed
+    for place in range(count):
+        cells[_cell(points[place].x, points[place].y, x, y, cell, side)] = 0
+    return count
+
+
+@native(_I(_POINTS, _F, _F, _F, _F, _F, _F[::1]))
+def _prune(
+    points: Any, x: float, y: float, time: float, odometer: float, telling: float, refuted: Any
+) -> int:
+    """Move the points that stay to the front, and count those that proved false."""
+    count = 0
+    for point in points:
+        squared = (point.x - x) ** 2 + (point.y - y) ** 2
+        if point.evidence <= 1e-3:
+            if point.support < len(refuted) and squared < telling * telling:
+                refuted[point.support] += 1
+        elif squared < _FARTHEST_KEPT**2 and odometer - point.odometer < _LONGEST_KEPT:  # noqa: SIM102
+            if point.blocks or time - point.time < _UNCONFIRMED_FOR:
+                points[count] = point
+                count += 1
+    return count

@@ -1,0 +1,171 @@
+"""What a laser scan says, allowing for what cheap lidars and their drivers really send.
+
+docs/sensors.md has the rules, and the drivers that each is there for.
+"""
+
+import math
+
+import numpy as np
+
+from ..geometry.body import Body
+from ..geometry.pose import Pose, compose, relative, transform, wrap
+from .reading import (
+    HIT,
+    SOLID,
+    THINNEST,
+    Blind,
+    FieldOfView,
+    Reading,
+    SensorModel,
+    bridged,
+    flanks,
+    wedges,
+)
+from .scan import Scan
+
+_OWN_RETURN = 0.01  # m outside the outline within which a return is the robot's own
+_NOISY_OWN_RETURN = 0.05  # m; the same for a beam that has been hitting the robot
+_GRAZING = math.radians(8)  # a surface at less than this to the beam cannot be told from an edge
+_NOISE = 0.04  # m by which neighbouring readings of one surface may differ, even head-on
+_SOLID_WIDTH = 0.05  # m
+_NEAR = 0.8  # of the sensor's range; a nearer return cannot drop out of range within one scan
+_SUDDEN_LOSS = math.radians(120)  # of returns from one scan to the next: a covered sensor
+_CAMERA_VIEW = math.radians(130)  # a scan this narrow is taken to come from a depth camera ...
+_CAMERA_OVERLOOKS = 1.0  # m ... which may look over a low thing that is nearer than this
+_BEYOND_FARTHEST = 0.2  # m
+_FROZEN_TRAVEL = 0.05  # m or rad
+_FROZEN_VALUES = 20  # different readings, that can hardly all stay the same by chance
+
+
+class LidarModel(SensorModel):
+    most_support = 4
+
+    def __init__(self, body: Body, farthest: float) -> None:
+        self._body, self._farthest = body, farthest
+        self._view, self._own_view = FieldOfView(), FieldOfView()
+        self._says_no_return = False  # with +inf, so that its zeros and NaN are failures
+        self._first_of_its_kind: Scan | None = None  # that had the last scan's very ranges
+        self._varies = False
+        self.forget()
+
+    def forget(self) -> None:
+        self._near_span = 0.0  # rad of the last usable scan that had near returns
+
+    def read(self, scan: Scan, robot: list[Pose]) -> Reading | Blind:
+        if self._frozen(scan):
+            return Blind("it repeats one scan while the robot moves")
+        ranges, angles, step = scan.ranges, scan.angles, abs(scan.angle_increment)
+        mount, limit = relative(robot[0], scan.sensor), min(scan.range_max, self._farthest)
+        too_close, no_return = ranges == -np.inf, ranges >= scan.range_max
+        returned = ((ranges >= scan.range_min) & (ranges > 0) & ~no_return) | too_close
+        length = np.where(too_close, scan.range_min, np.where(returned, ranges, np.inf))
+        own = self._own_body(length, angles, mount)
+        returned &= ~own
+        length[own] = np.inf
+
+        free, gap = bridged(np.where(returned, np.minimum(length, limit), 0.0), returned, step)
+        if cause := self._blindness(scan, returned | gap, bool(no_return.any())):
+            return Blind(cause)
+        self._learn(scan, mount, length, returned, returned | gap)
+        self._says_no_return |= bool(no_return.any())
+        free[no_return & ~gap] = limit
+        if not self._says_no_return:
+            silent = (np.isnan(ranges) | (ranges == 0)) & ~gap & self._view.holds(angles)
+            free[silent] = min(limit, self._view.farthest + _BEYOND_FARTHEST)
+        free[too_close | own] = 0.0
+
+        origins = _origins(scan, mount, robot)
+        hit = np.flatnonzero(returned & (length < limit) & ~_veiled(length, step))
+        hits = _hits(scan, length, hit, origins)
+        clear = wedges(free, ~returned, step)
+        return Reading(hits, origins, scan.angle_increment, *clear, scan.range_min, math.inf)
+
+    def _frozen(self, scan: Scan) -> bool:
+        first = self._first_of_its_kind
+        if first is None or first.ranges.tobytes() != scan.ranges.tobytes():
+            self._first_of_its_kind, self._varies = scan, first is not None
+            return False
+        x, y, turn = relative(first.sensor, scan.sensor)
+        moved = max(math.hypot(x, y), abs(wrap(turn))) > _FROZEN_TRAVEL
+        return self._varies and moved and len(np.unique(scan.ranges)) > _FROZEN_VALUES
+
+    def _own_body(self, length: np.ndarray, angles: np.ndarray, mount: Pose) -> np.ndarray:
+        own = np.zeros(len(length), bool)
+        near = np.flatnonzero(
+            length < self._body.reach + math.hypot(*mount[:2]) + _NOISY_OWN_RETURN
+        )
+        if len(near):
+            ends = length[near, None] * np.c_[np.cos(angles[near]), np.sin(angles[near])]
+            gap = self._body.distance(transform(mount, ends))
+            inside = near[gap < _OWN_RETURN]
+            known, self._own_view = self._own_view.holds(angles[near]), FieldOfView()
+            self._own_view.add(angles[inside])
+            own[near] = gap < np.where(known, _NOISY_OWN_RETURN, _OWN_RETURN)
+        return own
+
+    def _blindness(self, scan: Scan, returned: np.ndarray, says_no_return: bool) -> str:
+        step = abs(scan.angle_increment)
+        span, view = returned.sum() * step, len(returned) * step
+        if not (span or says_no_return):
+            # Some lidars send zero or NaN for no return, and may simply have nothing in range.
+            faded = self._view.farthest and self._near_span < min(_SUDDEN_LOSS, view / 2)
+            return "" if faded and not self._says_no_return else "it reads nothing"
+        if self._near_span - span > max(_SUDDEN_LOSS, self._near_span / 2):
+            return "most of its returns vanished at once; clear the obstacles if they really went"
+        return ""
+
+    def _learn(
+        self, scan: Scan, mount: Pose, length: np.ndarray, returned: np.ndarray, covered: np.ndarray
+    ) -> None:
+        angles, (before, after) = scan.angles, flanks(returned)
+        far = length >= _NEAR * min(scan.range_max, self._farthest)
+        self._near_span = float((covered & ~far[before]).sum() * abs(scan.angle_increment))
+        # Where surfaces run out of range on both sides of a gap, the sensor does look between them.
+        receding = (far & returned)[before] & (far & returned)[after]
+        receding |= (far & returned)[before] & ~returned[after]
+        receding |= (far & returned)[after] & ~returned[before]
+        self._view.add(angles[covered | receding], float(length[returned].max(initial=0.0)))
+        middle, half = mount[2] + (angles[0] + angles[-1]) / 2, abs(angles[-1] - angles[0]) / 2
+        self.facing = (
+            0.0 if abs(wrap(middle)) < half / 2 or half > _NEAR * math.pi else wrap(middle)
+        )
+
+
+def _origins(scan: Scan, mount: Pose, robot: list[Pose]) -> np.ndarray:
+    """Where each beam left from, and in which direction the first would have from there."""
+    poses = np.array([compose(pose, mount) for pose in robot]) + (0, 0, scan.angle_min)
+    if len(poses) == 1:
+        return np.repeat(poses, len(scan.ranges), axis=0)
+    places = np.linspace(0, len(poses) - 1, len(scan.ranges))
+    return np.stack([np.interp(places, np.arange(len(poses)), column) for column in poses.T], 1)
+
+
+def _veiled(length: np.ndarray, step: float) -> np.ndarray:
+    """Beams that grazed an edge, and read somewhere between it and the background."""
+    before, after = np.append(length[0], length[:-1]), np.append(length[1:], length[-1])
+    nearer, jump = np.minimum(before, after), _jump(length, step)
+    return (length > nearer + jump) & (np.maximum(before, after) > length + jump)
+
+
+def _jump(length: np.ndarray, step: float) -> np.ndarray:
+    """The most by which the next beam's range differs if it hits the same surface."""
+    return _NOISE + length * (step / math.tan(_GRAZING))
+
+
+def _hits(scan: Scan, length: np.ndarray, beams: np.ndarray, origins: np.ndarray) -> np.ndarray:
+    step, ranges = abs(scan.angle_increment), length[beams]
+    # A surface's returns stay together across one failed reading.
+    apart = (np.diff(beams) > 2) | (np.abs(np.diff(ranges)) > _jump(ranges[1:], step))
+    cluster = np.cumsum(np.append(0, apart))[: len(beams)]
+    size = np.bincount(cluster)[cluster]
+    width = (size - 1) * ranges * step
+
+    hits = np.zeros(len(beams), HIT)
+    x, y, first = origins[beams].T
+    direction = first + scan.angle_increment * beams
+    hits["x"], hits["y"] = x + ranges * np.cos(direction), y + ranges * np.sin(direction)
+    hits["support"] = np.where(width >= _SOLID_WIDTH, SOLID, np.minimum(size, SOLID))
+    hits["width"] = np.maximum(width, THINNEST)
+    if len(length) * step < _CAMERA_VIEW:
+        hits["check_from"] = np.minimum(ranges, _CAMERA_OVERLOOKS)
+    return hits

@@ -1,0 +1,101 @@
+"""What one message of any sensor says: where it hit something, and how far it saw through.
+
+A new kind of sensor needs only a `SensorModel` that makes these.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..geometry.pose import Pose
+
+SOLID = 100  # the support of a return that needs no confirming
+THINNEST = 0.02  # m; the width that a lone return is taken to have
+
+HIT = np.dtype(
+    [
+        ("x", "f8"),
+        ("y", "f8"),
+        ("support", "i4"),  # how many returns, side by side, speak for it
+        ("width", "f4"),  # m; the least that the thing can be across
+        ("check_from", "f4"),  # m; from any nearer, the sensor might look over or under it
+        ("low", "i4"),  # 1 if it is seen wherever the floor is
+    ]
+)
+
+WIDEST_GAP = math.radians(2.5)  # of beams with no return, that their neighbours fill in
+_SECTORS = 180
+
+
+class Reading(NamedTuple):
+    """Wedge i lies between beams i and i + 1, and the last one closes a full circle."""
+
+    hits: np.ndarray  # of `HIT`, in the odometry's frame
+    origins: np.ndarray  # n x 3: the sensor's x and y at each beam, and the first beam's direction
+    increment: float  # rad from beam to beam
+    free: np.ndarray  # m to which each wedge is empty
+    weak: np.ndarray  # whether only a missing return says so, which may be a failed reading
+    blind_zone: float  # m
+    floor_from: float  # m from which the floor is in view
+
+
+class Blind(NamedTuple):
+    cause: str
+
+
+class SensorModel(ABC):
+    """Reads the messages of one sensor, and learns its habits from them."""
+
+    most_support: int  # that its returns may be asked for, however many false ones it sends
+    facing = 0.0  # rad from the robot's heading: a direction that it sees well
+
+    @abstractmethod
+    def read(self, message: Any, robot: list[Pose]) -> Reading | Blind:
+        """`robot` has its poses at even times, from the message's first beam to its last."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Expect nothing of the next message."""
+
+
+class FieldOfView:
+    """Where a sensor has ever had a return. Silence from anywhere else may be a mask."""
+
+    def __init__(self) -> None:
+        self._live = np.zeros(_SECTORS, bool)
+        self.farthest = 0.0
+
+    def add(self, angles: np.ndarray, farthest: float = 0.0) -> None:
+        self._live[_sectors(angles)] = True
+        self.farthest = max(self.farthest, farthest)
+
+    def holds(self, angles: np.ndarray) -> np.ndarray:
+        return self._live[_sectors(angles)]
+
+
+def _sectors(angles: np.ndarray) -> np.ndarray:
+    return np.floor(angles * (_SECTORS / math.tau)).astype(int) % _SECTORS
+
+
+def flanks(returned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each beam, the nearest one at or before it that `returned`, and the nearest after."""
+    index = np.arange(len(returned))
+    before = np.maximum.accumulate(index * returned)
+    return before, index[-1] - np.maximum.accumulate(index * returned[::-1])[::-1]
+
+
+def bridged(free: np.ndarray, returned: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """`free` with narrow gaps filled in from the nearer side, and which beams those were."""
+    before, after = flanks(returned)
+    gap = ~returned & ((after - before) * step <= WIDEST_GAP) & (returned[before] | returned[after])
+    sides = np.where(returned, free, np.inf)
+    return np.where(gap, np.minimum(sides[before], sides[after]), free), gap
+
+
+def wedges(free: np.ndarray, weak: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """From the beams' values to those of the wedges between them."""
+    closed = math.tau - (len(free) - 1) * step < max(1.5 * step, WIDEST_GAP)
+    following = np.append(free[1:], free[0] * closed)
+    return np.minimum(free, following), weak | np.append(weak[1:], weak[0])
