@@ -14,6 +14,7 @@ BENCHMARKS = {
     "flawed": ("buildings", "main_flawed"),
     "barn": ("barn", "main"),
     "dirty": ("dirty", "main"),
+    "release": ("release", "main"),
     "node": ("node", "main"),
     "soak": ("soak", "main"),
     "endurance": ("endurance", "main"),

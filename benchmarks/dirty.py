@@ -10,7 +10,6 @@ from scipy import ndimage
 
 from flowbarrier_ros import Config, Navigator, load_config
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.sim.camera import DepthCamera
 from flowbarrier_ros.sim.furniture import Furniture
 from flowbarrier_ros.sim.lidar import Lidar
@@ -46,7 +45,9 @@ def draw_task(trial: Trial) -> Trial:
     task = buildings.draw_task(trial | {"robot": robot})
     room = buildings.load(trial["map"])[1]
     room = room.cut(room.window(task["goal"][:2], task["way"] + 3))
-    start, goal = (np.rint(room.place(task[end][:2]))[::-1].astype(int) for end in ("start", "goal"))
+    start, goal = (
+        np.rint(room.place(task[end][:2]))[::-1].astype(int) for end in ("start", "goal")
+    )
     there, back = (buildings.way_from(room, end, reach + _SPARE, 30) for end in (start, goal))
     places = room.point(np.argwhere(there + back < there[tuple(goal)] + 0.5)[:, ::-1])
     nodes = room.point(np.stack(np.indices(room.values.shape)[::-1], axis=-1)).reshape(-1, 2)
@@ -173,7 +174,14 @@ def main(options: Options) -> bool:
     report("dirty", rows, options)
     for result in results:
         if not result["reached"] or result["clearance"] <= 0:
-            print("failed:", {name: value for name, value in result.items() if name not in ("boxes", "start", "goal")})
+            print(
+                "failed:",
+                {
+                    name: value
+                    for name, value in result.items()
+                    if name not in ("boxes", "start", "goal")
+                },
+            )
     total = rows[-1]
     arrives = total["reached"] >= 0.99 * len(pairs) and total["median time over clean"] <= 1.25
     return bool(arrives and min(result["clearance"] for result in results) > 0)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from flowbarrier_ros import load_map
+from flowbarrier_ros import load_config, load_map
 from flowbarrier_ros.maps.raster import to_grid
 from flowbarrier_ros.maps.types import GridMap
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 # A start and a goal, further apart than the default robot drives while it is measured.
 TASKS = {
     "dense": ((-8.0, -8.0, 0.0), (8.0, 8.0, 0.0)),
+    "indoor": ((1.0, 1.0, 0.0), (11.0, 7.0, 0.0)),
     "depot/depot.yaml": ((27.3, 1.8, 0.0), (5.2, 12.3, 0.0)),
     "warehouse/warehouse.yaml": ((-5.5, 4.1, 0.0), (-13.9, 16.1, 0.0)),
     "izs_carpark/map.yaml": ((35.7, 20.9, 0.0), (3.7, 54.8, 0.0)),
@@ -72,18 +73,16 @@ def start_up(bench: Bench) -> Iterator[Figure]:
 
 def steady(bench: Bench) -> Iterator[Figure]:
     with bench.probe("dense") as probe:
-        _set_off(probe, "dense")
-        used, began = probe.cpu_seconds(), time.monotonic()
-        probe.watch(bench.duration)
-        share = (probe.cpu_seconds() - used) / (time.monotonic() - began)
+        set_off(probe, "dense")
+        share = processor_share(probe, bench.duration)
         yield from _timing(probe)
-        yield Figure("CPU, with workers (% of a core)", 100 * share, most=30.0)
+        yield Figure("CPU, with workers (% of a core)", share, most=30.0)
         yield Figure("peak memory, with workers (MB)", probe.peak_megabytes(), most=600.0)
 
 
 def kilohertz(bench: Bench) -> Iterator[Figure]:
     with bench.probe("dense", {"control_rate": 1000.0}) as probe:
-        _set_off(probe, "dense")
+        set_off(probe, "dense")
         probe.watch(bench.duration)
         yield from _timing(probe, 1000.0, math.inf)
 
@@ -93,7 +92,7 @@ def changing_map(bench: Bench) -> Iterator[Figure]:
     grid = to_grid(load_map(bench.file(name)))
     with bench.probe(name, {"sim.publish_map": False}) as probe:
         probe.send_map(grid)
-        _set_off(probe, name)
+        set_off(probe, name)
         for second in range(bench.duration):
             probe.send_map(changed(grid, second))
             probe.watch(1.0)
@@ -120,13 +119,42 @@ def lidar(bench: Bench) -> Iterator[Figure]:
     """The latency runs from a scan's arrival at the node to the first cycle that uses it."""
     values = {"sim.lidar": True, "sim.lidar_beams": 1080, "sim.lidar_rate": 40.0}
     with bench.probe("dense", values | {"sim.publish_map": False}) as probe:
-        _set_off(probe, "dense")
+        set_off(probe, "dense")
         probe.watch(bench.duration)
         yield from _timing(probe)
-        medians = [entry["scan latency (s)"].replace("none", "inf") for entry in probe.reports]
-        latency = float(np.median(np.array(medians, float)))
-        yield Figure("scan to barrier, median (ms)", 1e3 * latency, most=20.0)
+        yield Figure("scan to barrier, median (ms)", scan_latency(probe), most=20.0)
         yield Figure("peak memory, with workers (MB)", probe.peak_megabytes(), most=600.0)
+
+
+def cloud(bench: Bench) -> Iterator[Figure]:
+    """The same camera image over and over, since ray casting it would take the other core."""
+    values = {"cloud.topics": "points", "safety.scan_timeout": 1.0}
+    with bench.probe("dense") as probe:
+        probe.start_camera(rate=15.0, columns=640, rows=480)
+        set_off(probe, "dense", **values)
+        missed = probe.missed_cycles()
+        yield Figure("CPU, with workers (% of a core)", processor_share(probe, bench.duration))
+        yield from _timing(probe)
+        yield Figure("missed cycles", probe.missed_cycles() - missed, most=0)
+        yield Figure("cloud to barrier, median (ms)", scan_latency(probe))
+        ages = [float(entry["age of points (s)"]) for entry in probe.reports]
+        yield Figure("oldest cloud in the barrier (ms)", 1e3 * max(ages))
+
+
+def starved(bench: Bench) -> Iterator[Figure]:
+    """A Jackal with no map, on one core with its simulator and eight busy processes."""
+    values = load_config("jackal").as_dict() | {"sim.lidar": True, "sim.publish_map": False}
+    contacts = reached = 0
+    for _ in range(1 if bench.options.quick else 5):
+        with bench.probe("indoor", values | {"map_file": "indoor"}) as probe:
+            probe.start("controller")
+            probe.until(lambda probe=probe: probe.status == "idle", "the controller")
+            probe.starve(8)
+            probe.send_goal(TASKS["indoor"][1])
+            reached += probe.watch(90, lambda probe=probe: probe.status == "reached")
+            contacts += probe.contacts
+    yield Figure("goals reached", reached, least=1 if bench.options.quick else 5)
+    yield Figure("contacts", contacts, most=0)
 
 
 CASES: dict[str, Callable[[Bench], Iterator[Figure]]] = {
@@ -137,6 +165,8 @@ CASES: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "depot": partial(first_motion, "depot/depot.yaml", 0.3),
     "izs_carpark": partial(first_motion, "izs_carpark/map.yaml", 3.0),
     "lidar": lidar,
+    "cloud": cloud,
+    "starved": starved,
 }
 
 
@@ -168,12 +198,24 @@ def changed(grid: GridMap, seed: int) -> GridMap:
     return replace(grid, cells=cells)
 
 
-def _set_off(probe: "Probe", name: str) -> None:
-    probe.start("controller", initial_goal=_text(TASKS[name][1]))
+def set_off(probe: "Probe", name: str, **values: Any) -> None:
+    probe.start("controller", initial_goal=_text(TASKS[name][1]), **values)
     probe.until(lambda: probe.moved_at < math.inf, "motion")
     probe.watch(1.0)
     probe.stamps.clear()
     probe.reports.clear()
+
+
+def processor_share(probe: "Probe", duration: float) -> float:
+    """Of one core, in percent, over the next `duration`."""
+    used, began = probe.cpu_seconds(), time.monotonic()
+    probe.watch(duration)
+    return 100 * (probe.cpu_seconds() - used) / (time.monotonic() - began)
+
+
+def scan_latency(probe: "Probe") -> float:
+    medians = [entry["scan latency (s)"].replace("none", "inf") for entry in probe.reports]
+    return 1e3 * float(np.median(np.array(medians, float)))
 
 
 def _mapped(probe: "Probe") -> bool:

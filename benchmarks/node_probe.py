@@ -3,6 +3,7 @@
 import math
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,6 +24,8 @@ from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.ros.endpoints import PolledSubscription, advertise
 from flowbarrier_ros.ros.messages import LATCHED, seconds, write_grid, write_pose
 from flowbarrier_ros.ros.monitor import SCALARS
+
+from .runner import ROOT
 
 _POLL = 0.05  # s; commands carry their own stamps, so they need not be read at once
 _numbers = count()
@@ -45,6 +48,7 @@ class Probe:
         self._goals = advertise(node, PoseStamped, "goal_pose", 1)
         self._maps = advertise(node, OccupancyGrid, "map", LATCHED)
         self.processes: dict[str, Any] = {}
+        self.tree = ROOT  # the checkout that the controller is run from
         self.stamps: list[float] = []
         self.reports: list[dict[str, str]] = []
         self.status, self.contacts, self.moved_at = "", 0, math.inf
@@ -53,13 +57,32 @@ class Probe:
         values = {**self._values, "stamped_cmd_vel": True, **values}
         if program == "controller":
             values["map_file"] = ""
+        tree = self.tree if program == "controller" else ROOT
         self.processes[program] = loopback.start(
             program,
             self._node.get_namespace(),
             values,
-            env={"XDG_CACHE_HOME": self._cache},
+            env={"XDG_CACHE_HOME": self._cache, "PYTHONPATH": str(tree)},
+            cwd=tree,
             stderr=subprocess.DEVNULL,
         )
+
+    def start_camera(self, rate: float, columns: int, rows: int) -> None:
+        arguments = map(str, (self._node.get_namespace(), rate, columns, rows))
+        command = [sys.executable, "-m", "benchmarks.cloud_source", *arguments]
+        self.processes["camera"] = subprocess.Popen(command, cwd=ROOT, stderr=subprocess.DEVNULL)
+
+    def starve(self, rivals: int) -> None:
+        """Put every thread of the nodes on one core, with that many busy processes."""
+        for index in range(rivals):
+            self.processes[f"rival {index}"] = subprocess.Popen(["yes"], stdout=subprocess.DEVNULL)
+        for process in self.processes.values():
+            for thread in psutil.Process(process.pid).threads():
+                os.sched_setaffinity(thread.id, {min(os.sched_getaffinity(0))})
+
+    def missed_cycles(self) -> int:
+        self.until(lambda: bool(self.reports), "diagnostics")
+        return int(self.reports[-1]["missed cycles"])
 
     def send_goal(self, goal: Sequence[float]) -> float:
         """The time at which it was sent."""

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
@@ -21,6 +22,7 @@ from .navigation.command import ENDINGS, Command, Status
 from .sim.gazebo.chassis import as_built
 from .sim.gazebo.world import world_sdf
 from .sim.lidar import Lidar
+from .sim.parameters import setup_for, split_off
 from .sim.record import Record
 from .sim.tours import TOURS, spawn_pose
 from .sim.truth import Truth
@@ -88,17 +90,31 @@ def _add_drive_options(parser: argparse.ArgumentParser, preset: str, plot: Path 
     parser.add_argument("--timeout", type=float, default=1800.0, metavar="SECONDS")
 
 
-def _config(arguments: argparse.Namespace) -> Config:
+def _config(arguments: argparse.Namespace) -> tuple[Config, dict[str, Any]]:
+    """The controller's parameters, and the simulator's own."""
     if wrong := [entry for entry in arguments.set if "=" not in entry]:
         raise InputError(f"--set takes NAME=VALUE, not {wrong[0]!r}")
-    return load_config(arguments.config, dict(entry.split("=", 1) for entry in arguments.set))
+    given = dict(entry.split("=", 1) for entry in arguments.set)
+    simulated = split_off(given) if arguments.action is not _world else {}
+    return load_config(arguments.config, given), simulated
 
 
-def _task(arguments: argparse.Namespace) -> tuple[Config, Truth, Pose, tuple[float, ...]]:
+class _Task(NamedTuple):
+    config: Config
+    simulated: dict[str, Any]
+    truth: Truth
+    start: Pose
+    goal: tuple[float, ...]
+
+
+def _task(arguments: argparse.Namespace) -> _Task:
     """Everything is checked here, so that no drive is lost to a bad option at its end."""
-    config = _config(arguments)
+    config, simulated = _config(arguments)
     arguments.map = arguments.map or config.map_file or "dense"
-    truth = Truth(load_map(arguments.map, config), config.map)
+    if vars(arguments).get("lidar") or vars(arguments).get("no_map"):
+        simulated["sim.lidar"] = True
+    furniture = setup_for(config, simulated).furniture
+    truth = Truth(load_map(arguments.map, config), config.map, furniture)
     tour = TOURS.get(arguments.map, ((), ()))
     start, goal = tuple(arguments.start or tour[0]), tuple(arguments.goal or tour[1])
     if len(start) != 3 or not all(map(math.isfinite, start)):
@@ -108,12 +124,7 @@ def _task(arguments: argparse.Namespace) -> tuple[Config, Truth, Pose, tuple[flo
     if not 0.1 <= arguments.timeout < math.inf:
         raise InputError(f"--timeout must be finite and at least 0.1, not {arguments.timeout}")
     _check_picture(arguments.plot)
-    return config, truth, (start[0], start[1], start[2]), goal
-
-
-def _lidar(config: Config, wanted: bool) -> Lidar | None:
-    """A simulated robot that waits for a scan gets a lidar unasked."""
-    return Lidar(noise=0.005) if wanted or config.lidar.required else None
+    return _Task(config, simulated, truth, (start[0], start[1], start[2]), goal)
 
 
 def _check_picture(path: Path | None) -> None:
@@ -141,7 +152,7 @@ def _progress(
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    config, truth, start, goal = _task(arguments)
+    config, simulated, truth, start, goal = _task(arguments)
     from .control import cache  # JAX takes a second to load
     from .navigation.navigator import Navigator
     from .sim.run import Drive
@@ -149,8 +160,7 @@ def _run(arguments: argparse.Namespace) -> int:
     cache.keep_in(cache_directory())
     navigator = Navigator(config, None if arguments.no_map else truth.world)
     navigator.set_goal(*goal)
-    lidar = _lidar(config, arguments.lidar or arguments.no_map)
-    drive = Drive(navigator, truth, start, lidar=lidar)
+    drive = Drive.from_setup(navigator, truth, start, setup_for(config, simulated))
     with _progress(start, goal) as watch:
 
         def ended(command: Command) -> bool:
@@ -167,9 +177,11 @@ def _demo(arguments: argparse.Namespace) -> int:
 
     if not has_ros():
         raise InputError(MISSING_ROS)
-    config, truth, start, goal = _task(arguments)
+    config, simulated, truth, start, goal = _task(arguments)
     with _progress(start, goal) as watch:
-        record = drive_over_dds(config, arguments.map, start, goal, arguments.timeout, watch)
+        record = drive_over_dds(
+            config, simulated, arguments.map, start, goal, arguments.timeout, watch
+        )
     record.judge(truth, Body.of(config.robot))
     return _summarise(record, config, truth, goal, arguments.plot)
 
@@ -187,16 +199,17 @@ def _summarise(
     if plot is not None:
         from .sim.plot import plot_drive
 
-        plot_drive(plot, record, truth.world, config, goal, summary)
+        plot_drive(plot, record, truth, config, goal, summary)
         print(f"wrote {plot}")
     return 0 if record.status is Status.REACHED and not record.contact else 1
 
 
 def _world(arguments: argparse.Namespace) -> int:
-    config = as_built(_config(arguments))
+    config = as_built(_config(arguments)[0])
     truth = Truth(load_map(arguments.map, config), config.map)
     start = spawn_pose(arguments.map, truth, Body.of(config.robot), arguments.start)
-    text = world_sdf(truth.world, config, start, _lidar(config, arguments.lidar))
+    lidar = Lidar(noise=0.005) if arguments.lidar or config.lidar.expected else None
+    text = world_sdf(truth.world, config, start, lidar)
     arguments.output.write_text(text, encoding="utf-8")
     print(f"wrote {arguments.output}, with the robot at ({start[0]:g}, {start[1]:g})")
     return 0

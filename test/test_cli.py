@@ -62,6 +62,20 @@ def test_run_fails_when_the_goal_cannot_be_reached(cli):
     assert code == 1 and out.startswith("unreachable")
 
 
+def test_run_takes_the_simulators_parameters(cli, capsys):
+    sensors = (
+        "lidar.topics=a,b cloud.topics=c sim.lidar_mounts=0.1,0,0,-0.1,0,3 sim.camera_columns=40"
+    )
+    flaws = (
+        "sim.furniture=-1.1,-0.2,-1,0.2,0.1 sim.drift=0.02 sim.jitter=0.01 sim.lidar_no_return=zero"
+    )
+    line = f"run {ROOM} --goal 1.4 0" + "".join(f" --set {s}" for s in f"{sensors} {flaws}".split())
+    code, out, _ = cli(f"{line.replace('-1.5 0 0', '-1.7 0 0')} --plot drive.png")
+    assert code == 0 and "no contact" in out
+    assert main([*line.split(), "--timeout", "1", "--set", "sim.failure=b silent 0.2"]) == 1
+    assert "no usable scan for 0.5 s from b" in capsys.readouterr().out
+
+
 def test_run_draws_a_drive_that_ends_in_its_first_cycle(cli, tmp_path):
     code, out, _ = cli(f"run {ROOM} --goal 30 0 --lidar --plot drive.png")
     assert code == 1 and out.startswith("unreachable") and (tmp_path / "drive.png").is_file()
@@ -116,6 +130,11 @@ def test_identify_lists_the_topics_to_choose_from(cli, bag):
         ("run --goal 1", "--goal needs"),
         ("run --goal 1 2 3 4", "--goal needs"),
         ("run --goal 1 inf", "--goal needs"),
+        ("run --set lidar.topics=3d", "lidar.topics must be topic names"),
+        ("run --set cloud.min_height=2", "must be below cloud.max_height"),
+        ("run --set sim.furniture=1,2,3", "sim.furniture needs"),
+        ("run --lidar --set sim.lidar_mounts=1,2", "sim.lidar_mounts needs"),
+        ("run --set sim.failure=scan", "sim.failure needs"),
         ("run --timeout 0", "--timeout must"),
         ("run --timeout nan", "--timeout must"),
         ("run --plot drive.txt", "must end in"),

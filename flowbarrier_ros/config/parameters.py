@@ -107,6 +107,15 @@ class Lidar:
     range: float = _parameter(6.0, "Farthest reading that is used, of any sensor", "m", (1, 20))
     topics: str = _parameter("scan", "The `LaserScan` topics, as a list or parted by spaces")
 
+    @property
+    def named(self) -> bool:
+        """Whoever names a sensor counts on it. Only the default one may be absent."""
+        return self.topics not in ("", Lidar.topics)
+
+    @property
+    def expected(self) -> bool:
+        return self.required or self.named
+
 
 @dataclass(frozen=True)
 class Cloud:

@@ -71,6 +71,8 @@ class PlanCheck:
         settings = self._settings
         self._uncertified_for += now.elapsed
         if self._uncertified_for <= settings.repair_time and failed.worst > -math.inf:
+            if failed.h_s < 0:  # a way out of the unsafe set also takes some updates to find
+                return failed, self.safest(committed, now, stop_first=True)
             lead = max(now.elapsed, settings.period)
             if plan := next(now.problem.stops(now.x, failed.plan, now.scene, lead), None):
                 stopping = now.examine(plan)

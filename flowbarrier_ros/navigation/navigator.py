@@ -164,7 +164,10 @@ class Navigator:
     @property
     def scan_age(self) -> float:
         """The age, at the last step, of the newest scan in the barrier."""
-        return min(self.sensor_ages.values(), default=math.inf)
+        sensed = self._world.sensors.sensed
+        return (
+            self._clock.now - max(sensed.times.values(), default=-math.inf) if sensed else math.inf
+        )
 
     @property
     def sensor_ages(self) -> dict[str, float]:
@@ -288,9 +291,8 @@ class Navigator:
         speed = max(abs(controller.linear), abs(estimator.speed))
         turn_rate = max(abs(controller.angular), abs(estimator.turn_rate))
         pose = estimator.predict(self._clock.now)[:3]
-        return self._behaviour.decide(
-            Motion(pose, speed, turn_rate, not controller.at_rest), elapsed
-        )
+        motion = Motion(pose, speed, turn_rate, not controller.at_rest, controller.inside_margin)
+        return self._behaviour.decide(motion, elapsed)
 
     def _input_problem(self, doubt: str) -> str:
         now, sensors = self._clock.now, self._world.sensors
@@ -312,7 +314,7 @@ class Navigator:
             controller.stop(self._clock.now, elapsed)
             return decision
         controller.drive(self._clock.now, elapsed, task)
-        if controller.result.executed.h_s < 0:
+        if controller.inside_margin:
             return _INSIDE_MARGIN
         return _UNCERTIFIED if controller.result.executed.worst < 0 else decision
 

@@ -33,6 +33,7 @@ DOUBTFUL_ZONE = 0.3  # m from the sensor within which a missing return may be it
 _MOST_EVIDENCE = 3.0
 _FADE_TIME, _FADE_READINGS = 3.0, 10  # the least that missing returns take to use all that up
 _PASSED = 0.03  # m by which a beam must end behind a point to miss it
+_EDGE = 0.25  # of a wedge beyond the first and last beams, so that what those hit is in view
 _UNCONFIRMED_FOR = 1.0  # s after which a point that never came to block is dropped
 _FARTHEST_KEPT = 50.0  # m from the sensor
 _LONGEST_KEPT = 200.0  # m of travel, after which the odometry no longer knows where a point is
@@ -109,7 +110,9 @@ def _miss(
             if length > farthest:
                 break
             turns = (math.atan2(dy, dx) - origins[wedge, 2]) / math.copysign(math.tau, increment)
-            wedge = min(int((turns - math.floor(turns)) * math.tau / step), beams - 1)
+            turns += _EDGE * step / math.tau
+            place = (turns - math.floor(turns)) * math.tau / step - _EDGE
+            wedge = min(int(place), beams - 1 if place > beams - 1 + _EDGE else beams - 2)
         hidden_within = min(point.check_from, floor_from) if point.low else point.check_from
         if free[wedge] < length + _PASSED or length < max(blind_zone, hidden_within - _PASSED):
             continue

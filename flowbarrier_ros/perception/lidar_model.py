@@ -76,7 +76,7 @@ class LidarModel(SensorModel):
 
         origins = _origins(scan, mount, robot)
         hit = np.flatnonzero(returned & (length < limit) & ~_veiled(length, step))
-        hits = _hits(scan, length, hit, origins)
+        hits = _hits(scan, _smoothed(length, step), hit, origins)
         clear = wedges(free, ~returned, step)
         return Reading(hits, origins, scan.angle_increment, *clear, scan.range_min, math.inf)
 
@@ -145,6 +145,18 @@ def _veiled(length: np.ndarray, step: float) -> np.ndarray:
     before, after = np.append(length[0], length[:-1]), np.append(length[1:], length[-1])
     nearer, jump = np.minimum(before, after), _jump(length, step)
     return (length > nearer + jump) & (np.maximum(before, after) > length + jump)
+
+
+def _smoothed(length: np.ndarray, step: float) -> np.ndarray:
+    """Readings averaged with both neighbours, where all three lie close together.
+
+    Otherwise the worst of the noise would set how wide a door seems.
+    """
+    finite = np.minimum(length, 1e6)
+    before, here, after = finite[:-2], finite[1:-1], finite[2:]
+    close = np.maximum(np.abs(before - here), np.abs(after - here)) < _NOISE
+    mean = np.where(close & (here * step < THINNEST), (before + here + after) / 3, here)
+    return np.concatenate([finite[:1], mean, finite[-1:]])
 
 
 def _jump(length: np.ndarray, step: float) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.pose import Pose, checked_pose
 
-_LONGEST_SWEEP = 2.0  # s
+LONGEST_SWEEP = 2.0  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +45,10 @@ class Scan:
                 f"the scan needs 0 <= range_min < range_max, "
                 f"not {scan.range_min:g} and {scan.range_max:g}"
             )
-        if not abs(scan.sweep) <= _LONGEST_SWEEP:
+        if not abs(scan.sweep) <= LONGEST_SWEEP:
             raise InputError(
                 f"the scan's time_increment makes its sweep last {scan.sweep:g} s, "
-                f"and the limit is {_LONGEST_SWEEP:g} s"
+                f"and the limit is {LONGEST_SWEEP:g} s"
             )
         return scan
 

@@ -46,6 +46,10 @@ class MotionController:
     def at_rest(self) -> bool:
         return self.linear == 0 and self.angular == 0
 
+    @property
+    def inside_margin(self) -> bool:
+        return self.result.executed.h_s < 0
+
     def reset(self, time: float) -> None:
         """Forget all that has happened, and take the base to be at rest."""
         self.estimator = Estimator(self.robot.command_delay, self.robot.response_time)
@@ -73,7 +77,7 @@ class MotionController:
             self._method.retune(*with_lateness(*self._on_time, lateness))
 
     def drive(self, time: float, elapsed: float, task: Task) -> None:
-        limit = CREEP if self.result.executed.h_s < 0 else math.inf
+        limit = CREEP if self.inside_margin else math.inf
         if self._lateness > _HARMLESS_LATENESS:
             pace = 1 / self.robot.max_speed + (self._lateness - _HARMLESS_LATENESS) / _BLIND_TRAVEL
             if abs(self.linear) * pace > _OVERSPEED:

@@ -34,6 +34,7 @@ class ControllerNode(Node):
         self._message = TwistStamped() if config.stamped_cmd_vel else Twist()
         self._commands = advertise(self, type(self._message), "cmd_vel", 1)
         self._navigator = self._inputs.navigator = Navigator(config, world, background=True)
+        self._inputs.sensors.navigator = self._navigator
         self._monitor = Monitor(self, self._navigator)
         if goal := parse_pose("initial_goal", config.initial_goal, (0, 2, 3)):
             deadline = time.monotonic() + config.monitor_wait
@@ -45,6 +46,7 @@ class ControllerNode(Node):
             )
         self._diagnostics = Diagnostics(self, self._inputs, self._commands, config.control_rate)
         self.create_service(Trigger, "~/cancel", self._cancel)
+        self.create_service(Trigger, "~/clear_obstacles", self._clear_obstacles)
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._set_parameters)
         self._slow_callbacks, self._slow_callbacks_due = SwitchedCallbackGroup(), 0.0
@@ -82,6 +84,7 @@ class ControllerNode(Node):
     def destroy_node(self) -> None:
         self._send(0.0, 0.0, self.get_clock().now())
         self._commands.wait_for_all_acked(Duration(seconds=0.5))
+        self._inputs.sensors.close()
         self._navigator.close()
         super().destroy_node()
 
@@ -102,7 +105,7 @@ class ControllerNode(Node):
             self._send(command.linear, command.angular, stamp)
         self._moving = bool(command.linear or command.angular)
         cycle_time = time.perf_counter() - began
-        self._inputs.take_scan()
+        self._inputs.take_sensors()
         self._report(command, stamp, cycle_time)
 
     def _send(self, linear: float, angular: float, stamp: Any) -> None:
@@ -142,6 +145,11 @@ class ControllerNode(Node):
     def _cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._inputs.cancel()
         response.success, response.message = True, "goal dropped"
+        return response
+
+    def _clear_obstacles(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._navigator.clear_obstacles()
+        response.success, response.message = True, "obstacles forgotten"
         return response
 
     def _enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:

@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from ..config import Config
 from ..errors import InputError
@@ -16,6 +17,7 @@ _START_UP = 120.0  # s
 
 def drive_over_dds(
     config: Config,
+    simulated: Mapping[str, Any],
     map_file: str,
     start: Pose,
     goal: Sequence[float],
@@ -32,14 +34,13 @@ def drive_over_dds(
     namespace = f"/demo_{os.getpid()}"
     values = config.as_dict() | {"map_file": "", "stamped_cmd_vel": True, "initial_goal": ""}
     world = {"map_file": map_file, "sim.start": " ".join(map(str, start))}
-    world_values = values | world | {"sim.lidar": config.lidar.required}
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     observer = Observer(namespace)
     # The nodes' logs would break up the progress bar, so they are shown only if one fails.
     log = tempfile.TemporaryFile("a+", errors="replace")  # noqa: SIM115
     processes = [
         loopback.start("controller", namespace, values, stderr=log),
-        loopback.start("simulator", namespace, world_values, stderr=log),
+        loopback.start("simulator", namespace, values | world | dict(simulated), stderr=log),
     ]
 
     def alive() -> bool:

@@ -42,7 +42,7 @@ class Diagnostics:
             self._owed = max(self._owed + (now - self._last) * self._rate - 1, 0.0)
             self._missed, self._owed = self._missed + int(self._owed), self._owed % 1
         if (age := self._inputs.navigator.scan_age) < self._scan_age:
-            self._scan_latencies.append(self._inputs.scan_latency(now))
+            self._scan_latencies.append(self._inputs.sensors.latency(now))
         self._scan_age = age
         self._last, self._slowest = now, max(self._slowest, cycle_time)
         self._failed_solves += command.solver == "failed"
@@ -79,6 +79,8 @@ class Diagnostics:
             "scan latency (s)": _age(latency),
             "map age (s)": _age(self._published - self._inputs.map_time),
         }
+        ages = self._inputs.navigator.sensor_ages
+        values |= {f"age of {sensor} (s)": _age(age) for sensor, age in ages.items()}
         entry = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if command.status in _ERRORS else level,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: controller",

@@ -1,15 +1,18 @@
-"""Planar transforms between frames, through tf2 where it is installed."""
+"""Transforms between frames, through tf2 where it is installed."""
 
+import math
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 from rclpy.node import Node
 from rclpy.time import Time
 
 from ..errors import InputError
-from ..geometry.pose import IDENTITY, Pose
+from ..geometry.pose import IDENTITY, Pose, compose, invert, relative, wrap
 from .endpoints import PolledSubscription
-from .messages import planar, seconds
+from .messages import Measurement, planar, rotation_matrix, seconds
 
 try:
     import tf2_ros
@@ -20,6 +23,9 @@ HAS_TF2 = tf2_ros is not None
 
 _JUMP = 0.01  # s
 _QUEUE = 100  # messages that tf2's listener holds
+_FUTURE = 5.0  # s by which a localiser may date its transform ahead
+_ROUNDING = 1e-6  # s, of a stamp as a float
+_SAME_POSE = 1e-4  # m and rad
 
 
 class FrameError(InputError):
@@ -28,21 +34,78 @@ class FrameError(InputError):
 
 class Link(NamedTuple):
     pose: Pose
-    upside_down: bool = False
+    rotation: np.ndarray = np.eye(3)
+    height: float = 0.0
+
+    @property
+    def upside_down(self) -> bool:
+        return bool(self.rotation[2, 2] < 0)
 
 
 class Frames:
+    """An empty name stands for the other frame."""
+
     def __init__(self, node: Node) -> None:
         self._node = node
         self._buffer: Any = None
         self._listener: Any = None
-        self._last = 0.0
+        self._now = 0.0
+        self._renewed: dict[tuple[str, str], tuple[float, float]] = {}  # a stamp, and when it came
+        self._offset: Pose | None = None
 
-    def lookup(self, target: str, source: str, now: float, timeout: float) -> Link:
-        """The newest pose of `source` in `target`. An empty name stands for the other frame."""
-        if target == source or not target or not source:
+    def update(self, now: float) -> None:
+        if self._buffer is not None:
+            for message in islice(iter(self._moving.take, None), _QUEUE):
+                self._listener.callback(message)
+            if now < self._now - _JUMP:
+                self._buffer.clear()  # else tf2 keeps answering with what is now the future
+                self._renewed.clear()
+        self._now = now
+
+    def mount(self, base: str, sensor: str) -> Link:
+        if base == sensor or not base or not sensor:
             return Link(IDENTITY)
-        between = f"between {target} and {source}"
+        found = self._newest(base, sensor, math.inf).transform
+        pose = planar(found.translation, found.rotation)
+        return Link(pose, rotation_matrix(found.rotation), found.translation.z)
+
+    def lookup(self, target: str, source: str, timeout: float) -> Pose:
+        """The newest pose of `source` in `target`."""
+        if target == source or not target or not source:
+            return IDENTITY
+        found = self._newest(target, source, timeout).transform
+        return planar(found.translation, found.rotation)
+
+    def odometry_offset(self, recent: Sequence[Measurement], timeout: float) -> Pose:
+        """Where the odometry topic's frame lies in tf's frame of the same name.
+
+        They drift apart where a filter publishes the transform, and the wheels the topic.
+        """
+        frames = recent[-1].frame, recent[-1].base_frame
+        if self._buffer is None or not all(frames) or frames[0] == frames[1]:
+            return IDENTITY
+        if self._offset is None and not self._buffer.can_transform_core(*frames, Time())[0]:
+            return IDENTITY
+        newest = seconds(self._newest(*frames, timeout).header.stamp) + _ROUNDING
+        if odometry := next((one for one in reversed(recent) if one.stamp <= newest), None):
+            try:
+                then = Time(nanoseconds=int(max(odometry.stamp - 2 * _ROUNDING, 0) * 1e9))
+                found = self._buffer.lookup_transform_core(*frames, then).transform
+            except tf2_ros.TransformException:
+                pass  # tf's history does not reach back so far yet
+            else:
+                offset = compose(planar(found.translation, found.rotation), invert(odometry.pose))
+                x, y, turn = relative(self._offset or offset, offset)
+                if self._offset is None or max(abs(x), abs(y), abs(wrap(turn))) > _SAME_POSE:
+                    self._offset = offset
+        if self._offset is None:
+            raise FrameError(
+                f"the transform between {' and '.join(frames)} lags behind the odometry"
+            )
+        return self._offset
+
+    def _newest(self, target: str, source: str, timeout: float) -> Any:
+        between, now = f"between {target} and {source}", self._now
         if not HAS_TF2:
             raise FrameError(
                 f"no transform {between}, because tf2_ros is not installed: "
@@ -53,21 +116,18 @@ class Frames:
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, self._node)
             self._moving = PolledSubscription(self._listener.tf_sub)
-        for message in islice(iter(self._moving.take, None), _QUEUE):
-            self._listener.callback(message)
-        if now < self._last - _JUMP:
-            self._buffer.clear()  # else tf2 keeps answering with what is now the future
-        self._last = now
         try:
             found = self._buffer.lookup_transform_core(target, source, Time())
         except tf2_ros.TransformException:
             raise FrameError(f"no transform {between}: check localisation and /tf") from None
-        stamp, rotation = seconds(found.header.stamp), found.transform.rotation
-        if stamp and stamp > now + max(timeout, 5.0):
+        if not (stamp := seconds(found.header.stamp)):  # it is static
+            return found
+        if stamp > now + max(timeout, _FUTURE):
             self._buffer.clear()  # tf2 would refuse all data that is stamped correctly
             raise FrameError(f"the transform {between} is stamped in the future: check the clocks")
-        if stamp and stamp < now - timeout:  # a static transform has no stamp
+        # AMCL dates its transform a second ahead, so its age is counted from when it came.
+        if self._renewed.get((target, source), (None,))[0] != stamp:
+            self._renewed[target, source] = stamp, now
+        if min(self._renewed[target, source]) < now - timeout:
             raise FrameError(f"the transform {between} is frozen: check localisation and /tf")
-        return Link(
-            planar(found.transform.translation, rotation), rotation.x**2 + rotation.y**2 > 0.5
-        )
+        return found

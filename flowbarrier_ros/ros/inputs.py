@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import LaserScan
 
 from ..config import Config
 from ..errors import InputError
@@ -18,13 +17,15 @@ from ..geometry.pose import Pose, compose
 from ..navigation.navigator import Navigator
 from . import messages
 from .endpoints import PolledSubscription, subscribe
-from .frames import HAS_TF2, FrameError, Frames
+from .frames import HAS_TF2, Frames
 from .messages import LATCHED, NEWEST, Measurement
+from .sensor_inputs import SensorInputs
 
 _LOG_PERIOD = 5.0  # s between lines about one topic
 # Reading one odometry message costs nearly as much as a cycle, and the estimator bridges the gap.
 _ODOMETRY_GAP = 0.017  # s
 _LOOKUP_PERIOD = 0.02  # s
+_RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
 
 
 class _Goal(NamedTuple):
@@ -45,17 +46,17 @@ class Inputs:
         self.refused: dict[str, tuple[float, str]] = {}  # by topic: when last, and why
         self._logged: dict[str, float] = {}
         self.map_time = -math.inf
-        self._arrivals: deque[tuple[float, float]] = deque(maxlen=32)  # of scans: stamp, arrival
+        self._recent: deque[Measurement] = deque(maxlen=_RECENT_ODOMETRY)
         # Without tf2 there can be only one frame, so a map file is taken to be in it.
         self._map_frame = config.map_frame if config.map_file and HAS_TF2 else ""
         self._goal: _Goal | None = None  # as it was sent
         self._placed: _Goal | None = None  # as the navigator has it
-        self._doubt = self._scan_doubt = ""
+        self._doubt = ""
         self._looked_up = self._odometry_due = -math.inf
         self._odometry_gap = 0.0 if node.get_parameter("use_sim_time").value else _ODOMETRY_GAP
 
         self._odometry = PolledSubscription.open(node, Odometry, "odom", NEWEST)
-        self._scans = PolledSubscription.open(node, LaserScan, "scan", NEWEST)
+        self.sensors = SensorInputs(node, config, self._frames, self._guarded)
         self.slow_subscriptions = [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
         if not config.map_file:
             # Only a latched subscription gets a map that was sent before it, and only a volatile
@@ -88,23 +89,21 @@ class Inputs:
         if self.odometry is not None and abs(now - self._looked_up) >= _LOOKUP_PERIOD:
             self._looked_up, self._doubt = now, ""
             anchor = self._map_frame or self.odometry.frame
+            timeout = self.navigator.config.safety.transform_timeout
             try:
-                self.navigator.set_localization(self._pose(anchor, self.odometry.frame, now))
-                self._place_goal(anchor, now)
+                self._frames.update(now)
+                frame = self._frames.lookup(anchor, self.odometry.frame, timeout)
+                offset = self._frames.odometry_offset(self._recent, timeout)
+                self.navigator.set_localization(compose(frame, offset))
+                self._place_goal(anchor, timeout)
             except InputError as error:
                 self._doubt = str(error)
-        return self._doubt or self._scan_doubt
+        return self._doubt or self.sensors.doubt
 
-    def take_scan(self) -> None:
-        if (message := self._scans.take()) is not None:
-            self._guarded("scan", self._on_scan, message)
+    def take_sensors(self) -> None:
+        self.sensors.take(self.odometry, self._now)
 
-    def scan_latency(self, now: float) -> float:
-        """The time since the newest scan in the barrier reached the node."""
-        stamp = now - self.navigator.scan_age
-        return now - min(self._arrivals, key=lambda scan: abs(scan[0] - stamp))[1]
-
-    def _place_goal(self, anchor: str, now: float) -> None:
+    def _place_goal(self, anchor: str, timeout: float) -> None:
         """Fix the goal in the anchor's frame: once, and again if a map brings another frame."""
         goal, placed = self._goal, self._placed
         if goal is None or (placed is not None and placed.frame == anchor):
@@ -113,14 +112,10 @@ class Inputs:
             return
         if placed is not None and goal.frame not in ("", anchor):
             goal = placed  # its own frame may have moved since, as the robot's does
-        x, y, yaw = compose(self._pose(anchor, goal.frame, now), goal.pose)
+        x, y, yaw = compose(self._frames.lookup(anchor, goal.frame, timeout), goal.pose)
         if placed is None or self.navigator.has_goal:
             self.navigator.set_goal(x, y, yaw if goal.has_yaw else None)
         self._placed = _Goal(anchor, (x, y, yaw), goal.has_yaw)
-
-    def _pose(self, target: str, source: str, now: float) -> Pose:
-        timeout = self.navigator.config.safety.transform_timeout
-        return self._frames.lookup(target, source, now, timeout).pose
 
     def _now(self) -> float:
         return float(self._node.get_clock().now().nanoseconds * 1e-9)
@@ -143,6 +138,7 @@ class Inputs:
     def _on_odometry(self, message: Odometry) -> None:
         odometry = messages.read_odometry(message)
         self.odometry = odometry if odometry.stamp else odometry._replace(stamp=self._now())
+        self._recent.append(self.odometry)
 
     def _on_goal(self, message: PoseStamped) -> None:
         self.set_goal(messages.frame_of(message.header.frame_id), *messages.read_goal(message.pose))
@@ -151,26 +147,3 @@ class Inputs:
         self.navigator.set_map(messages.read_grid(message))
         self._map_frame = messages.frame_of(message.header.frame_id)
         self.map_time, self._looked_up = time.monotonic(), -math.inf
-
-    def _on_scan(self, message: LaserScan) -> None:
-        now, frame = self._now(), messages.frame_of(message.header.frame_id)
-        timeout = self.navigator.config.safety.odom_timeout
-        if self.odometry is None or abs(now - self.odometry.stamp) > timeout:
-            return  # with no pose to place it by, it would draw obstacles where there are none
-        try:
-            mount = self._frames.lookup(self.odometry.base_frame, frame, now, math.inf)
-        except FrameError as error:
-            self._scan_doubt = str(error)
-            return
-        self._scan_doubt = ""
-        stamp, sign = messages.seconds(message.header.stamp) or now, -1 if mount.upside_down else 1
-        self._arrivals.append((stamp, now - self._scans.waited))
-        self.navigator.observe_scan(
-            stamp,
-            compose(self.navigator.pose_at(stamp), mount.pose),
-            message.ranges,
-            sign * message.angle_min,
-            sign * message.angle_increment,
-            message.range_min,
-            message.range_max,
-        )

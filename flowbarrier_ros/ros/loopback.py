@@ -45,8 +45,10 @@ def start(program: str, namespace: str, values: Mapping[str, Any], **popen: Any)
     code = f"from flowbarrier_ros.ros.program import {program}; raise SystemExit({program}())"
     arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
     for name, value in values.items():
-        style = '"' if isinstance(value, str) else None
-        text = yaml.safe_dump(value, default_style=style, allow_unicode=True, width=2**30)
+        style = '"' if isinstance(value, str | list) else None
+        text = yaml.safe_dump(
+            value, default_style=style, default_flow_style=True, allow_unicode=True, width=2**30
+        )
         arguments += ["-p", f"{name}:={text.splitlines()[0]}"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | popen.pop("env", {})
     return subprocess.Popen([sys.executable, "-c", code, *arguments], env=environment, **popen)

@@ -8,6 +8,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import PointCloud2, PointField
 
 from ..errors import InputError, MapError
 from ..geometry.pose import Pose
@@ -16,6 +17,11 @@ from ..maps.types import GridMap, check_size
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A best-effort subscription matches reliable publishers too.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+_XYZ = [
+    PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+    for index, name in enumerate("xyz")
+]
 
 
 class Measurement(NamedTuple):
@@ -31,6 +37,10 @@ def seconds(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
+def write_stamp(stamp: Time, time: float) -> None:
+    stamp.sec, stamp.nanosec = divmod(max(round(time * 1e9), 0), 10**9)
+
+
 def frame_of(name: str) -> str:
     return name.lstrip("/")
 
@@ -43,6 +53,12 @@ def planar(position: Any, rotation: Any) -> Pose:
     if norm < 1e-6:
         raise InputError("its orientation is all zeros")
     return position.x, position.y, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def rotation_matrix(rotation: Any) -> np.ndarray:
+    x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    return np.asarray(np.eye(3) + 2 * (w * cross + cross @ cross) / (x * x + y * y + z * z + w * w))
 
 
 def write_pose(position: Any, rotation: Any, pose: Pose) -> None:
@@ -89,6 +105,14 @@ def write_grid(grid: GridMap, frame: str) -> OccupancyGrid:
     write_pose(message.info.origin.position, message.info.origin.orientation, grid.origin)
     message.data = array.array("b", grid.cells.tobytes())
     return message
+
+
+def write_cloud(message: PointCloud2, points: np.ndarray) -> None:
+    """From points in rows and columns (height x width x 3)."""
+    message.fields, message.point_step = _XYZ, 12
+    message.height, message.width = points.shape[:2]
+    message.row_step = message.width * message.point_step
+    message.data = array.array("B", points.astype(np.float32).tobytes())
 
 
 def _is_zero(rotation: Any) -> bool:

@@ -9,7 +9,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point32, PolygonStamped, PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64, Float64MultiArray, Header, MultiArrayDimension
 
 from ..geometry.body import Body
@@ -17,7 +17,7 @@ from ..geometry.pose import Pose, transform
 from ..navigation.command import Command
 from ..navigation.navigator import Navigator
 from .endpoints import advertise
-from .messages import write_pose
+from .messages import write_cloud, write_pose
 
 SCALARS = ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time")
 
@@ -51,11 +51,7 @@ class Monitor:
         )
         self._polygon = PolygonStamped(header=self._header)
         self._polygon.polygon.points = [Point32() for _ in self._outline]
-        fields = [
-            PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
-            for index, name in enumerate("xyz")
-        ]
-        self._cloud = PointCloud2(header=self._header, height=1, fields=fields, point_step=12)
+        self._cloud = PointCloud2(header=self._header)
         self._watched_from = math.inf
 
     def watched(self) -> bool:
@@ -92,6 +88,5 @@ class Monitor:
         if self._obstacles.get_subscription_count():
             points = self._navigator.obstacles
             points = np.pad(points[:: 1 + len(points) // _MOST_POINTS], ((0, 0), (0, 1)))
-            self._cloud.width, self._cloud.row_step = len(points), 12 * len(points)
-            self._cloud.data = array.array("B", points.astype(np.float32).tobytes())
+            write_cloud(self._cloud, points[None])
             self._obstacles.publish(self._cloud)

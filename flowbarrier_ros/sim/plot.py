@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Polygon
+from matplotlib.patches import Circle, Polygon, Rectangle
 from matplotlib.transforms import Affine2D
 
 from ..config import Config
@@ -14,8 +14,10 @@ from ..geometry.body import Body
 from ..geometry.pose import transform
 from ..maps.types import CircleMap, Map
 from .record import Record
+from .truth import Truth
 
 INK, PATH, FLOW, GOAL = "#3d4452", "#1668c1", "#f0942c", "#1a9850"
+FURNITURE = "#a0522d"
 
 
 def draw_map(axes: Any, world: Map) -> None:
@@ -41,7 +43,7 @@ def draw_map(axes: Any, world: Map) -> None:
 def plot_drive(
     path: str | PathLike[str],
     record: Record,
-    world: Map,
+    truth: Truth,
     config: Config,
     goal: tuple[float, ...],
     title: str,
@@ -49,7 +51,7 @@ def plot_drive(
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     figure.suptitle(title)
     grid = figure.add_gridspec(6, 2, width_ratios=(1.15, 1))
-    _draw_path(figure.add_subplot(grid[:, 0]), record, world, Body.of(config.robot), goal)
+    _draw_path(figure.add_subplot(grid[:, 0]), record, truth, Body.of(config.robot), goal)
 
     time = record["t"]
     panels = {
@@ -80,8 +82,12 @@ def plot_drive(
     figure.savefig(path, dpi=100)
 
 
-def _draw_path(axes: Any, record: Record, world: Map, body: Body, goal: tuple[float, ...]) -> None:
-    draw_map(axes, world)
+def _draw_path(
+    axes: Any, record: Record, truth: Truth, body: Body, goal: tuple[float, ...]
+) -> None:
+    draw_map(axes, truth.world)
+    for xmin, ymin, xmax, ymax, _ in truth.furniture.boxes if truth.furniture else ():
+        axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, color=FURNITURE))
     shown = record.flows[:: 1 + len(record.flows) // 60]
     flows = [flow for _, flow in shown]
     axes.add_collection(LineCollection(flows, colors=FLOW, linewidths=1, label="predicted flows"))

@@ -11,6 +11,7 @@ from ..navigation.command import ENDINGS, Command
 from ..navigation.navigator import Navigator
 from .base import Base, Flaws
 from .lidar import Lidar
+from .parameters import Setup
 from .record import Record
 from .sensors import Device, Failure, Localiser, SensorRig
 from .truth import Truth
@@ -48,6 +49,11 @@ class Drive:
         self._time = self._stamp = 0.0
         self._next: dict[str, float] = {}
         self._odometry = self.base.odometry()
+
+    @classmethod
+    def from_setup(cls, navigator: Navigator, truth: Truth, start: Pose, setup: Setup) -> "Drive":
+        parts = setup.sensors, setup.failure, setup.localiser, setup.values["odom_rate"]
+        return cls(navigator, truth, start, setup.flaws, None, *parts)
 
     def step(self) -> Command:
         base, time = self.base, self._time

@@ -37,7 +37,7 @@ def planner_on(world):
 
 
 def seen(*points):
-    return Sightings(np.array(points, float).reshape(-1, 2), 3.5)
+    return Sightings(np.array(points, float).reshape(-1, 2), np.zeros(len(points)), 0.0, 3.5)
 
 
 def test_a_mended_route_is_the_one_that_marching_the_whole_map_gives():
@@ -63,4 +63,4 @@ def test_a_closed_door_needs_the_whole_map_and_leads_to_another_way_or_to_none()
         assert planner.plan((3, 3.4), goal, seen()).field.at(np.array([3, 3.4]), 1) > 0.9
         route = planner.mend((3, 3.4), goal, door)
         assert planner.marched and isinstance(route, NoRoute) != has_way
-        assert route.field.at(np.array([3, 3.4]), 2) > 0.7 if has_way else route.passing
+        assert route.field.at(np.array([3, 3.4]), 2) > 0.7 if has_way else route.blockage[0] == 4.05

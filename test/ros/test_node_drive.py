@@ -31,13 +31,13 @@ def ros():
 
 @contextmanager
 def robot(namespace, map_file, start, values=None):
-    """The map travels on its topic, and without `values` the controller has no parameters."""
+    """The map travels on its topic, and without `values` the robot is the default one."""
     world = {"map_file": str(map_file), "sim.start": " ".join(map(str, start))}
-    observer = Observer(namespace)
+    observer, values = Observer(namespace), {"stamped_cmd_vel": True} | (values or {})
     with ExitStack() as stack:
         stack.callback(observer.destroy_node)
-        stack.callback(loopback.stop, loopback.start("simulator", namespace, world))
-        stack.callback(loopback.stop, loopback.start("controller", namespace, values or {}))
+        stack.callback(loopback.stop, loopback.start("simulator", namespace, values | world))
+        stack.callback(loopback.stop, loopback.start("controller", namespace, values))
         yield observer
 
 
@@ -80,6 +80,18 @@ def test_two_robots_in_two_namespaces_do_not_disturb_each_other():
         set_off(two, (1.6, 1.0))
         assert_arrives(two, "indoor", (1.6, 1.0))
         assert np.array_equal(two.record.poses[0], (1.0, 1.0, 0.0))
+
+
+def test_two_dirty_lidars_and_a_camera_lead_round_a_low_box():
+    box, goal = (1.7, 0.8, 1.9, 1.1, 0.15), (2.5, 1.0)
+    values = {"lidar.topics": "front rear", "cloud.topics": "depth/points"}
+    values |= {"sim.furniture": str(list(box)), "sim.camera_columns": 60, "sim.phantoms": 5}
+    values |= {"sim.lidar_sweep": "backwards", "sim.lidar_stamps_end": True}
+    with robot("/dirty", "indoor", (0.7, 1.0, 0.0), values) as observer:
+        set_off(observer, goal)
+        assert_arrives(observer, "indoor", goal)
+    truth = Truth(load_map("indoor"), boxes=[box])
+    assert truth.clearance(Body(0.2), observer.record.poses).min() > 0
 
 
 def test_the_demo_crosses_the_dense_map_and_draws_it(tmp_path):

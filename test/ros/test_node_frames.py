@@ -13,7 +13,7 @@ from sensor_msgs.msg import PointCloud2  # noqa: E402
 
 from flowbarrier_ros.geometry.pose import compose, invert, transform, wrap  # noqa: E402
 from flowbarrier_ros.ros.endpoints import PolledSubscription  # noqa: E402
-from flowbarrier_ros.ros.messages import write_pose  # noqa: E402
+from flowbarrier_ros.ros.messages import write_cloud, write_pose  # noqa: E402
 from flowbarrier_ros.sim.lidar import Lidar  # noqa: E402
 from flowbarrier_ros.sim.truth import Truth  # noqa: E402
 
@@ -93,6 +93,44 @@ def test_a_frozen_transform_stops_the_robot_until_it_moves_again(rig):
     rig.assert_bounded()
 
 
+def test_the_robots_place_is_tfs_where_a_filter_disagrees_with_the_wheels():
+    with running() as rig:
+        localise(rig)
+        filtered, broadcaster = (-1.0, 0.5, 0.3), tf2_ros.TransformBroadcaster(rig.node)
+
+        def send():
+            pose = compose(invert(filtered), rig.base.pose)
+            links = link("map", "odom", filtered, rig.now), link("odom", "base_link", pose, rig.now)
+            broadcaster.sendTransform(list(links))
+
+        rig.also = [send]
+        rig.wait_for("idle")
+        rig.reach(1.5, 0.5, 1.0)
+        assert_at(rig, (1.5, 0.5, 1.0))
+
+
+def test_a_cloud_in_an_optical_frame_is_cut_by_its_height_above_the_floor():
+    with running({"cloud.topics": ["depth"]}) as rig:
+        rig.wait_for("stale", "nothing on depth yet")
+        mount = link("base_link", "optical", (0.1, 0.0, 0.0))
+        mount.transform.translation.z, rotation = 0.5, mount.transform.rotation
+        rotation.x, rotation.y, rotation.z, rotation.w = -0.5, 0.5, -0.5, 0.5
+        fixed = tf2_ros.StaticTransformBroadcaster(rig.node)
+        fixed.sendTransform(mount)
+        message, publisher = PointCloud2(), rig.node.create_publisher(PointCloud2, "depth", 1)
+        message.header.frame_id = "optical"
+        write_cloud(message, np.array([[[0.3, 0.5, 1.0], [-0.4, 0.2, 2.0], [0.0, -2.0, 3.0]]]))
+        rig.also = [lambda: publisher.publish(message)]
+        clouds, seen = (
+            PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1),
+            [],
+        )
+        rig.wait(lambda: seen.append(clouds.take()) or (seen[-1] and seen[-1].width))
+        np.testing.assert_allclose(
+            np.frombuffer(seen[-1].data, np.float32), (2.1, 0.4, 0), atol=1e-3
+        )
+
+
 def test_a_missing_transform_stops_the_robot_and_names_both_frames(rig):
     rig.cruise()
     rig.send_goal(1.0, 0.0, frame="nowhere")
@@ -129,3 +167,17 @@ def test_an_offset_upside_down_lidar_sees_things_where_they_are_across_a_jump_in
         rig.wait_for_report()
         rig.reach(2.5, 0.0)
         assert rig.least_gap() > 0
+
+
+def test_a_dead_localiser_is_noticed_though_it_dated_its_transform_ahead(rig):
+    sending, broadcaster = rig.also, tf2_ros.TransformBroadcaster(rig.node)
+    rig.also = [
+        lambda: broadcaster.sendTransform(link("map", "odom", rig.localization, rig.now + 4))
+    ]
+    rig.cruise()
+    rig.also, died = [], rig.now
+    try:
+        rig.wait_for("stale", "map and odom", "frozen")
+        assert rig.now < died + 4  # when its stamp is still in the future
+    finally:
+        rig.also = sending

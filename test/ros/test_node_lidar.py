@@ -8,6 +8,7 @@ from node_rig import hall, running
 
 # isort: split
 from sensor_msgs.msg import PointCloud2
+from std_srvs.srv import Trigger
 
 from flowbarrier_ros.ros.endpoints import PolledSubscription
 from flowbarrier_ros.ros.frames import HAS_TF2
@@ -62,6 +63,21 @@ def test_a_stale_scan_stops_the_robot_until_scans_return(rig):
     rig.lidar = Lidar()
     rig.wait_for_cruise()
     rig.assert_bounded()
+
+
+def test_the_service_clears_what_is_out_of_view(rig):
+    def behind():
+        got = []
+        rig.wait(lambda: got.append(clouds.take()) or got[-1] is not None)
+        x, y, _ = np.frombuffer(got[-1].data, np.float32).reshape(-1, 3).T
+        return (np.hypot(x + 1, y) < 0.3).any()
+
+    clouds = PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1)
+    rig.truth, rig.lidar = Truth(hall(POST, (-1, 0, 0.2))), Lidar(field_of_view=math.tau)
+    rig.wait(behind)
+    rig.truth, rig.lidar = Truth(hall(POST)), Lidar()
+    assert rig.call(Trigger, "clear_obstacles").success
+    rig.wait(lambda: not behind())
 
 
 @without_tf2

@@ -18,6 +18,7 @@ class Motion(NamedTuple):
     speed: float
     turn_rate: float
     commanded: bool  # whether the last command was other than zero
+    inside_margin: bool
 
 
 class Decision(NamedTuple):

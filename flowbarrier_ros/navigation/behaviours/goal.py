@@ -200,7 +200,7 @@ class GoToGoal(Behaviour):
         elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):
             if manoeuvring and self._follower.optional and not self._follower.finished:
                 self._follower.skip(motion.pose)
-            elif self._body.corners or self._world.unseen_blocks:
+            elif self._body.corners or self._world.unseen_blocks or motion.inside_margin:
                 self._phases.fire(Event.STALLED)
                 along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach
                 self._world.planner.request_manoeuvre(along_route, robot.reverse_speed > 0)

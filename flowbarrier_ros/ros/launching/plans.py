@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...config import Config, coerce, known, parse_pose
+from ...config import Config, parse_pose
 from ...config.parameter_file import NODE_NAME, load_config
 from ...config.resources import share_directory
 from ...errors import InputError
@@ -20,7 +20,7 @@ from ...sim.gazebo.bridge import bridge_entries
 from ...sim.gazebo.chassis import as_built
 from ...sim.gazebo.world import world_sdf
 from ...sim.lidar import Lidar
-from ...sim.parameters import SIM_PARAMETERS
+from ...sim.parameters import setup_for, split_off
 from ...sim.tours import TOURS, spawn_pose
 from ...sim.truth import Truth
 from .arguments import ARGUMENTS, TOPICS, Values, flag, namespace, overrides
@@ -77,17 +77,14 @@ def _robot(values: Values, folder: Path) -> Plan:
 
 def _sim(values: Values, folder: Path) -> Plan:
     given = overrides(values)
-    own = {
-        name: coerce(name, SIM_PARAMETERS[known(name, SIM_PARAMETERS)], given.pop(name))
-        for name in list(given)
-        if name.startswith("sim.")
-    }
+    own = split_off(given)
     config, _, start = _scene(values, _config(values, given))
     scene = {
         "sim.start": " ".join(map(str, start)),
         "sim.lidar": _has_lidar(values, config),
         "sim.publish_map": flag(values, "use_map"),
     }
+    setup_for(config, scene | own)  # to refuse bad values before anything starts
     controller = _simulated_controller(values, config, use_sim_time=False)
     base = Program(PACKAGE, "flowbarrier_simulator", config.as_dict() | scene | own, vital=True)
     programs = [controller, base, *_monitors(values, config, controller, folder)]
@@ -97,6 +94,7 @@ def _sim(values: Values, folder: Path) -> Plan:
 def _gazebo(values: Values, folder: Path) -> Plan:
     config, world, start = _scene(values, as_built(_config(values, overrides(values))))
     lidar = _has_lidar(values, config)
+    config = config.updated({"lidar.topics": "scan", "cloud.topics": ""})  # all that the model has
     world_file, bridge_file = folder / "world.sdf", folder / "bridge.yaml"
     text = world_sdf(world, config, start, Lidar(noise=0.005) if lidar else None)
     world_file.write_text(text, encoding="utf-8")
@@ -118,7 +116,7 @@ def _config(values: Values, given: Mapping[str, str]) -> Config:
 
 def _has_lidar(values: Values, config: Config) -> bool:
     """A simulated robot that waits for a scan gets a lidar unasked."""
-    return flag(values, "lidar") or config.lidar.required
+    return flag(values, "lidar") or config.lidar.expected
 
 
 def _scene(values: Values, config: Config) -> tuple[Config, Map, Pose]:

@@ -1,0 +1,116 @@
+"""The controller's scans and point clouds: placed by the odometry, and handed to the navigator."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+from sensor_msgs.msg import LaserScan, PointCloud2
+
+from ..config import Config
+from ..geometry.pose import IDENTITY, compose
+from ..navigation.navigator import Navigator
+from ..perception.scan import LONGEST_SWEEP, Scan
+from ..perception.sweep import SweepClock
+from ..planning.worker import Worker
+from . import messages, point_cloud
+from .endpoints import PolledSubscription
+from .frames import FrameError, Frames, Link
+from .messages import NEWEST, Measurement
+
+Guard = Callable[[str, Callable[[Any], None], Any], None]
+
+
+class SensorInputs:
+    """`guarded` calls a function on a topic's message, and notes it if that is refused."""
+
+    navigator: Navigator
+
+    def __init__(self, node: Node, config: Config, frames: Frames, guarded: Guard) -> None:
+        self._frames, self._guarded = frames, guarded
+        scans, clouds = config.lidar.topics.split(), config.cloud.topics.split()
+        self._scans = {t: PolledSubscription.open(node, LaserScan, t, NEWEST) for t in scans}
+        self._clouds = deque(
+            (t, PolledSubscription.open(node, PointCloud2, t, NEWEST)) for t in clouds
+        )
+        self._sweeps: dict[str, SweepClock] = defaultdict(SweepClock)
+        self._decoder = Worker("flowbarrier-clouds", background=True)
+        self._arrivals: deque[tuple[float, float]] = deque(maxlen=64)  # measured, and received
+        named = clouds + scans * config.lidar.named
+        self._doubts = {topic: f"nothing on {topic} yet: check its driver" for topic in named}
+
+    @property
+    def doubt(self) -> str:
+        return next(iter(self._doubts.values()), "")
+
+    def take(self, odometry: Measurement | None, clock: Callable[[], float]) -> None:
+        """Take each topic's newest message, but only one cloud, since they are large."""
+        for topic, subscription in self._scans.items():
+            if (message := subscription.take()) is not None:
+                self._place(topic, message, odometry, clock() - subscription.waited, self._on_scan)
+        self._decoder.poll()
+        if self._clouds and not self._decoder.busy:
+            self._clouds.rotate()
+            topic, subscription = self._clouds[0]
+            if (message := subscription.take()) is not None:
+                self._place(topic, message, odometry, clock() - subscription.waited, self._on_cloud)
+
+    def latency(self, now: float) -> float:
+        """The time since the newest reading in the barrier reached the node."""
+        measured = now - self.navigator.scan_age
+        return now - min(self._arrivals, key=lambda times: abs(times[0] - measured))[1]
+
+    def close(self) -> None:
+        self._decoder.close()
+
+    def _place(
+        self, topic: str, message: Any, odometry: Measurement | None, arrival: float, use: Any
+    ) -> None:
+        timeout = self.navigator.config.safety.odom_timeout
+        if odometry is None or abs(arrival - odometry.stamp) > timeout:
+            return  # with no pose to place it by, it would draw obstacles where there are none
+        try:
+            mount = self._frames.mount(
+                odometry.base_frame, messages.frame_of(message.header.frame_id)
+            )
+        except FrameError as error:
+            self._doubts[topic] = str(error)
+            return
+        stamp = messages.seconds(message.header.stamp) or arrival
+        self._guarded(topic, partial(use, topic, mount, stamp, arrival), message)
+
+    def _on_scan(self, topic: str, mount: Link, stamp: float, arrival: float, message: Any) -> None:
+        sign = -1 if mount.upside_down else 1
+        angles = sign * message.angle_min, sign * message.angle_increment
+        # Some drivers work the increment out from the time since their last scan, however long.
+        step = message.time_increment
+        step = step if abs(step) * len(message.ranges) < LONGEST_SWEEP else 0.0
+        scan = Scan.checked(
+            stamp, IDENTITY, message.ranges, *angles, message.range_min, message.range_max, step
+        )
+        scan = self._sweeps[topic].corrected(
+            scan, arrival, lambda time: compose(self.navigator.pose_at(time), mount.pose)
+        )
+        geometry = scan.angle_min, scan.angle_increment, scan.range_min, scan.range_max
+        self._heard(topic, scan.time + max(scan.sweep, 0.0), arrival)
+        self.navigator.observe_scan(
+            scan.time, scan.sensor, scan.ranges, *geometry, scan.time_increment, topic
+        )
+
+    def _on_cloud(
+        self, topic: str, mount: Link, stamp: float, arrival: float, message: Any
+    ) -> None:
+        def done(points: Any) -> None:
+            self._heard(topic, stamp, arrival)
+            self.navigator.observe_points(stamp, pose, points, topic)
+
+        pose = compose(self.navigator.pose_at(stamp), (*mount.pose[:2], 0.0))
+        views = point_cloud.coordinates(message)
+        self._decoder.submit(
+            partial(point_cloud.levelled, views, mount.rotation, mount.height), done
+        )
+
+    def _heard(self, topic: str, measured: float, arrival: float) -> None:
+        self._arrivals.append((measured, arrival))
+        self._doubts.pop(topic, None)
