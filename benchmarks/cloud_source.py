@@ -8,7 +8,7 @@ import rclpy
 from sensor_msgs.msg import PointCloud2
 
 from flowbarrier_ros.maps.types import CircleMap
-from flowbarrier_ros.ros.messages import NEWEST, write_cloud, write_stamp
+from flowbarrier_ros.ros.messages import write_cloud, write_stamp
 from flowbarrier_ros.sim.camera import DepthCamera
 from flowbarrier_ros.sim.truth import Truth
 
@@ -21,7 +21,7 @@ def main(namespace: str, rate: float, columns: int, rows: int) -> None:
     write_cloud(message, camera.scan(hall, (0.0, 0.0, 0.0), np.random.default_rng(0)))
     rclpy.init(args=[])
     node = rclpy.create_node("camera", namespace=namespace)
-    publisher = node.create_publisher(PointCloud2, "points", NEWEST)
+    publisher = node.create_publisher(PointCloud2, "points", 1)
     while rclpy.ok():
         time.sleep(-time.time() % (1 / rate))
         write_stamp(message.header.stamp, time.time())

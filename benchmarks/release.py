@@ -6,14 +6,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from . import node
+from .release_drive import TURN
 from .runner import ROOT, Options, report
 
 RELEASE = "b5ec946"
@@ -23,7 +25,7 @@ _DEPOT = "depot/depot.yaml"
 _LIDAR = {"beams": 1080, "rate": 20.0, "noise": 0.01}
 _BOX, _BOXES, _CLEAR_ENDS = 0.4, 80, 1.5  # m, count, m
 
-Figures = Iterator[tuple[str, float, float]]  # name, value, and the most that the ratio may be
+Figures = Iterator[tuple[str, list[float], float]]  # name, both values, the most for their ratio
 
 
 def checkout(folder: Path) -> Path:
@@ -47,53 +49,63 @@ def furniture() -> list[list[float]]:
     return [[x, y, x + _BOX, y + _BOX, 1.0] for x, y in places.tolist()]
 
 
-def _drive(tree: Path, bench: node.Bench, name: str, preset: str, lidar: bool) -> dict[str, float]:
-    start, goal = node.TASKS[name]
+def _drives(trees: Sequence[Path], bench: node.Bench, name: str, preset: str, lidar: bool) -> Any:
+    """Each figure of the same drive in each tree. They take short turns on one core."""
+    (start, goal), seconds = node.TASKS[name], bench.duration if lidar else min(bench.duration, 10)
     task = {"map": bench.file(name), "preset": preset, "start": start, "goal": goal}
-    task |= {"seconds": bench.duration, "lidar": lidar and _LIDAR, "boxes": furniture() * lidar}
+    task |= {"lidar": lidar and _LIDAR, "boxes": furniture() * lidar}
     script = [sys.executable, Path(__file__).with_name("release_drive.py"), json.dumps(task)]
-    environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(script, env=environment, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RuntimeError(f"the drive failed in {tree}:\n{done.stderr}")
-    return json.loads(done.stdout)
+    drives: list[Any] = []
+    for tree in trees:
+        environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
+        drives.append(subprocess.Popen(script, env=environment, stdin=PIPE, stdout=PIPE, text=True))
+        os.sched_setaffinity(drives[-1].pid, {min(os.sched_getaffinity(0))})
+        drives[-1].stdout.readline()
+    for drive in drives * round(seconds / TURN):
+        print(file=drive.stdin, flush=True)
+        drive.stdout.readline()
+    results = [json.loads(drive.communicate()[0]) for drive in drives]
+    return {figure: np.array([result[figure] for result in results]) for figure in results[0]}
 
 
-def in_process(tree: Path, bench: node.Bench) -> Figures:
+def in_process(trees: Sequence[Path], bench: node.Bench) -> Figures:
     for preset in ("unicycle", "jackal"):
-        step = _drive(tree, bench, "dense", preset, lidar=False)["step"]
+        step = _drives(trees, bench, "dense", preset, lidar=False)["step"]
         yield f"`step`, `{preset}`, median (µs)", 1e6 * step, 1.0
-    furnished = _drive(tree, bench, _DEPOT, "default", lidar=True)
+    furnished = _drives(trees, bench, _DEPOT, "default", lidar=True)
     yield "furnished depot: all calls (% of a core)", 100 * furnished["share"], 1 / 3
     yield "furnished depot: `observe_scan`, median (ms)", 1e3 * furnished["scan"], 1 / 3
 
 
-def as_a_node(tree: Path, bench: node.Bench) -> Figures:
-    lidar = {f"sim.lidar_{name}": value for name, value in _LIDAR.items()}
-    lidar |= {"sim.lidar": True, "sim.furniture": str(furniture())}
-    for case, values in (("depot", {}), ("furnished depot", lidar)):
+def as_a_node(trees: Sequence[Path], bench: node.Bench) -> Figures:
+    def measure(tree: Path, values: dict[str, Any]) -> tuple[float, float, float]:
         with bench.probe(_DEPOT, values) as probe:
             probe.tree, began = tree, time.time()
             node.set_off(probe, _DEPOT)
-            if values:
-                yield "node: second start to motion (s)", probe.moved_at - began, 1.0
-            yield f"node, {case} (% of a core)", node.processor_share(probe, bench.duration), np.inf
-            if values:
-                yield f"node, {case}: scan to barrier (ms)", node.scan_latency(probe), 1 / 3
+            share = node.processor_share(probe, bench.duration)
+            return probe.moved_at - began, share, node.scan_latency(probe)
+
+    lidar = {f"sim.lidar_{name}": value for name, value in _LIDAR.items()}
+    lidar |= {"sim.lidar": True, "sim.furniture": str(furniture())}
+    _, mapped, _ = np.transpose([measure(tree, {}) for tree in trees])
+    start, furnished, latency = np.transpose([measure(tree, lidar) for tree in trees])
+    yield "node: second start to motion (s)", start, 1.0
+    yield "node, map alone (% of a core)", mapped, 1.0
+    yield "node, furnished depot (% of a core)", furnished, np.inf
+    yield "node, furnished depot: the lidar's share (% of a core)", furnished - mapped, 1 / 3
+    yield "node, furnished depot: scan to barrier (ms)", latency, 1 / 3
 
 
 def main(options: Options) -> bool:
     trees = checkout(options.out / RELEASE), ROOT
-    cases: list[Callable[[Path, node.Bench], Figures]] = [in_process, as_a_node]
-    found: dict[tuple[str, float], tuple[list[float], list[float]]] = {}
+    found: dict[tuple[str, float], list[list[float]]] = {}
     with tempfile.TemporaryDirectory() as cache:
-        for case in tqdm(cases * (1 if options.quick else 3), desc="release"):
-            for index, tree in enumerate(trees):
-                for name, value, most in case(tree, node.Bench(options, cache)):
-                    found.setdefault((name, most), ([], []))[index].append(value)
+        for case in tqdm([in_process, as_a_node] * (1 if options.quick else 3), desc="release"):
+            for name, values, most in case(trees, node.Bench(options, cache)):
+                found.setdefault((name, most), []).append(values)
     rows: list[dict[str, Any]] = []
     for (name, most), values in found.items():
-        old, new = map(float, np.median(values, axis=1))
+        old, new = map(float, np.median(values, axis=0))
         verdict = node.judged(node.Figure(name, round(new / old, 2), most=round(most, 2)))
         figures = {RELEASE: old, "now": new, "ratio": verdict.pop("value")}
         rows.append({"figure": verdict.pop("figure")} | figures | verdict)

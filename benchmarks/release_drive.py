@@ -1,4 +1,7 @@
-"""One timed drive. It is run as a script, on this code and on the last release's alike."""
+"""One timed drive. It is run as a script, on this code and on the last release's alike.
+
+It drives one turn for each line that it reads, and answers with a line.
+"""
 
 import json
 import sys
@@ -13,6 +16,8 @@ from flowbarrier_ros import Navigator, load_config, load_map
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth
+
+TURN = 0.1  # s
 
 
 def timed(call: Callable[..., Any], times: list[float]) -> Callable[..., Any]:
@@ -39,7 +44,10 @@ def main(task: dict[str, Any]) -> dict[str, float]:
     run.step()  # which plans the route
     navigator.step = timed(navigator.step, steps)
     navigator.observe_scan = timed(navigator.observe_scan, scans)
-    record = run.run(task["seconds"])
+    print(flush=True)
+    while sys.stdin.readline():
+        record = run.run(TURN)
+        print(flush=True)
     assert not record.contact and record.length > 1, record.reason
     return {
         "step": float(np.median(steps)),

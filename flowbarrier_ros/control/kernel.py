@@ -140,6 +140,8 @@ class Kernel:
         arrays = tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in scene.arrays)
         self._run, (self.fused, self._layout) = _executable(self._structure, sizes, arrays)
         self._input = xla.aligned_zeros(sum(sizes.lengths), np.float64)
+        alias = xla.alias(self._input)  # which spares each call a conversion
+        self._argument = self._input if alias is None else alias
         head, theta, self._rates, self._values, self._operands = sizes.unpack(self._input)
         self._theta, self._operands[:] = theta.reshape(settings.knots, controls), numbers
         self._write_head, self._bytes = struct.Struct(f"{len(head)}d").pack_into, self._input.data
@@ -167,7 +169,7 @@ class Kernel:
         self._theta[:] = plan.theta
         self._rates[:] = rates
         self._values[:] = scene.values
-        return Pass(np.asarray(self._run(self._input, *scene.arrays)), self._layout, plan.gamma)
+        return Pass(np.asarray(self._run(self._argument, *scene.arrays)), self._layout, plan.gamma)
 
 
 @lru_cache(maxsize=32)

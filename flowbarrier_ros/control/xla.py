@@ -43,6 +43,12 @@ def aligned_zeros(size: int, kind: type) -> np.ndarray:
     return spare[start : start + size]
 
 
+def alias(memory: np.ndarray) -> Any:
+    """A JAX array that reads this aligned memory in place, or None if JAX will only copy it."""
+    array = jax.device_put(memory, start(), may_alias=True)
+    return array if array.unsafe_buffer_pointer() == memory.ctypes.data else None
+
+
 def compile_once(
     function: Callable[..., Any], *examples: Any, fuse: bool
 ) -> tuple[Callable[..., Any], bool]:

@@ -64,7 +64,7 @@ class EvidenceLayer:
         fade = _MOST_EVIDENCE * min(elapsed / _FADE_TIME, 1 / _FADE_READINGS)
         beams = reading.origins, reading.increment, reading.free, reading.weak
         zones = reading.blind_zone, reading.floor_from
-        _miss(self.points, *beams, *zones, fade)
+        _miss(self.points, *beams, *zones, fade, len(self._refuted))
 
         if self._count + len(reading.hits) > len(self._points):
             self._points = np.append(self.points, np.zeros(self._count + len(reading.hits), POINT))
@@ -86,7 +86,7 @@ _POINTS, _HITS = numba.from_dtype(POINT)[::1], numba.from_dtype(HIT)[::1]
 _F, _I = numba.f8, numba.i8
 
 
-@native(numba.void(_POINTS, _F[:, ::1], _F, _F[::1], numba.b1[::1], _F, _F, _F))
+@native(numba.void(_POINTS, _F[:, ::1], _F, _F[::1], numba.b1[::1], _F, _F, _F, _I))
 def _miss(
     points: Any,
     origins: Any,
@@ -96,6 +96,7 @@ def _miss(
     blind_zone: float,
     floor_from: float,
     fade: float,
+    tentative: int,
 ) -> None:
     beams, step, farthest = len(free), abs(increment), 0.0
     for wedge in range(beams):
@@ -116,7 +117,8 @@ def _miss(
         hidden_within = min(point.check_from, floor_from) if point.low else point.check_from
         if free[wedge] < length + _PASSED or length < max(blind_zone, hidden_within - _PASSED):
             continue
-        if not weak[wedge]:
+        # What has little support is more likely a phantom than a failed reading is.
+        if not weak[wedge] or point.support < tentative:
             # A thing that is thinner than the gap between two beams may have hidden there.
             point.evidence -= max(min(point.width / (length * step), 1.0) ** 2, fade / 2)
         elif length > DOUBTFUL_ZONE:

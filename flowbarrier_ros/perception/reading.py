@@ -27,6 +27,7 @@ HIT = np.dtype(
 
 WIDEST_GAP = math.radians(2.5)  # of beams with no return, that their neighbours fill in
 _SECTORS = 180
+_SIDEWAYS = math.pi / _SECTORS  # so that the beams beside a return count too
 
 
 class Reading(NamedTuple):
@@ -68,7 +69,8 @@ class FieldOfView:
         self.farthest = 0.0
 
     def add(self, angles: np.ndarray, farthest: float = 0.0) -> None:
-        self._live[_sectors(angles)] = True
+        for side in (-_SIDEWAYS, _SIDEWAYS):
+            self._live[_sectors(angles + side)] = True
         self.farthest = max(self.farthest, farthest)
 
     def holds(self, angles: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account o
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles
 _STAND_IN_STEP = 2.0  # m between the places that it may take, so that it seldom moves
 _IN_SIGHT = 1.5  # m
+_UP_CLOSE = 0.4  # m
 _JUST_SEEN = 1.0  # s
 _STRIDE = 0.1  # m
 _UNKNOWN_BORDER = 3.0  # m
@@ -146,7 +147,10 @@ class Planner:
         anywhere = all_seen and self._map is None
         route = cost.route(_window(cost, start, None if anywhere else seen))
         ahead = _STAND_IN if anywhere else _IN_SIGHT + self._size.turn
-        if blockage := _first_in_the_way(route, start, ahead, seen.points, self._size):
+        # It stops short of what it can see, but goes right up to what may be hidden from here.
+        in_view = seen.points[seen.confirmed > seen.time - _JUST_SEEN]
+        blockage = _first_in_the_way(route, start, _UP_CLOSE, seen.points, self._size)
+        if blockage := blockage or _first_in_the_way(route, start, ahead, in_view, self._size):
             reason = "a sensor sees something in the way at ({:.2f}, {:.2f})".format(*blockage)
             return NoRoute(f"{reason}, and there is no way round it", blockage)
         return replace(route, hopeful=True)
@@ -168,7 +172,7 @@ def _first_in_the_way(
 ) -> Point | None:
     """The first of the points that the robot would meet within `length` down the route."""
     field, place, turn = route.field, np.array(start), (0.0, 0.0, route.field.origin[2])
-    for _ in range(round(length / _STRIDE)):
+    for _ in range(round(length / _STRIDE) if len(points) else 0):
         if arrived := math.dist(place, route.target) < _STRIDE:
             place = np.array(route.target)
         gaps = np.hypot(*(points - place).T)

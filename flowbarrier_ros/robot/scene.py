@@ -5,6 +5,9 @@ so it takes no memory, and a new map neither recompiles the cycle nor changes wh
 """
 
 import math
+import weakref
+from collections import deque
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -22,6 +25,7 @@ CAPACITY = 2**26
 MAP, SENSED, ROUTE = range(3)  # the layers
 FAR = 100.0  # the distance to an obstacle when there is none, in m
 
+_SMALL = 2**19  # values
 _HEADER = 7
 _LIMITS = 3 * _HEADER
 _TASK = _LIMITS + 2
@@ -43,16 +47,33 @@ class Task(NamedTuple):
 STANDING = Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0)
 
 
-class DeviceField(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class DeviceField:
+    """The buffer is good for as long as this object lives."""
+
     field: Field
     buffer: Array
 
 
+# A fresh buffer costs a millisecond in page faults, so those of small fields are used again.
+_spare: deque[tuple[np.ndarray, Array]] = deque(maxlen=4)
+
+
 def to_device(field: Field) -> DeviceField:
     """It copies the field's values, so keep it off the control thread."""
-    buffer = xla.aligned_zeros(CAPACITY, np.float32)
-    buffer[: field.values.size].reshape(field.values.shape)[...] = field.values
-    return DeviceField(field, jax.device_put(buffer, xla.start(), may_alias=True))
+    try:
+        memory, buffer = _spare.pop()
+    except IndexError:
+        memory, buffer = xla.aligned_zeros(CAPACITY, np.float32), None
+    memory[: field.values.size].reshape(field.values.shape)[...] = field.values
+    if buffer is None:
+        buffer = xla.alias(memory)
+    if buffer is None:
+        return DeviceField(field, jax.device_put(memory, xla.start()))
+    result = DeviceField(field, buffer)
+    if field.values.size <= _SMALL:
+        weakref.finalize(result, _spare.append, (memory, buffer))
+    return result
 
 
 @cache
@@ -78,7 +99,8 @@ class SceneWriter:
         if shown[0] is content and shown[1] is frame:
             return
         self._shown[layer], self.revision = (content, frame), self.revision + 1
-        (field, buffer), (values, arrays) = content or _nothing(), self.scene
+        values, arrays = self.scene
+        field, buffer = (content or _nothing()).field, (content or _nothing()).buffer
         x, y, yaw = compose(frame, field.origin)
         shape = field.values.shape[:2] if content else (2, 2)
         header = x, y, math.cos(yaw), math.sin(yaw), field.spacing, *shape

@@ -1,5 +1,6 @@
 """The `flowbarrier` node: a timer round a `Navigator`."""
 
+import math
 import time
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..maps.map_file import load_map
 from ..navigation.command import Command
 from ..navigation.navigator import Navigator
 from .diagnostics import Diagnostics
-from .endpoints import SwitchedCallbackGroup, advertise, wait_for
+from .endpoints import Pacer, SwitchedCallbackGroup, advertise
 from .inputs import Inputs
 from .monitor import Monitor
 from .parameters import declare
@@ -63,6 +64,7 @@ class ControllerNode(Node):
         # Simulated time sets the pace while it runs, and the steady timer steps in when it stops.
         steady, period = Clock(clock_type=ClockType.STEADY_TIME), 1 / config.control_rate
         self._steady_timer = self.create_timer(period, self._cycle, clock=steady)
+        self._pacer = Pacer(self, self._steady_timer, self._inputs.sensors.scans)
         self._simulated = self.get_parameter("use_sim_time").value
         if self._simulated:
             self.create_timer(period, self._simulated_tick)
@@ -73,7 +75,10 @@ class ControllerNode(Node):
         if self._simulated or self._slow_callbacks.enabled:
             executor.spin_once()
         else:
-            wait_for(self._steady_timer)
+            # With no sensor, a plain sleep is cheaper than a wait on its topic.
+            self._pacer.wait(
+                self._inputs.take_sensors if self._navigator.scan_age < math.inf else None
+            )
             self._cycle()
 
     def wind_down(self) -> bool:

@@ -5,16 +5,21 @@ costs more than the control cycle, so nothing is left in it that need not be.
 """
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+_GUARD = 500_000  # ns before a cycle, in which no message is begun on
+_MATCH_PERIOD = 0.5  # s
 
 
 def advertise(node: Node, kind: type, topic: str, qos: Any) -> Any:
@@ -39,6 +44,10 @@ class PolledSubscription:
         return cls(subscribe(node, kind, topic, lambda _: None, qos))
 
     @property
+    def handle(self) -> Any:
+        return self._subscription.handle
+
+    @property
     def waited(self) -> float:
         """Seconds since the last message taken was received, where the middleware says."""
         return max(time.time() - self._received * 1e-9, 0.0) if self._received else 0.0
@@ -53,11 +62,55 @@ class PolledSubscription:
         return taken[0]
 
 
-def wait_for(timer: Any) -> None:
-    """Sleep until a steady timer is due, and start its next period, without an executor."""
-    time.sleep(max(timer.time_until_next_call(), 0) * 1e-9)
-    with timer.handle:
-        timer.handle.call_timer()
+class MatchedSubscription(PolledSubscription):
+    """As reliable as its publishers let it be.
+
+    A large message travels in many packets. At best effort it is lost with any one of them.
+    """
+
+    def __init__(self, node: Node, kind: type, topic: str) -> None:
+        self._node, self._kind, self._topic, self._next_look = node, kind, topic, 0.0
+        self._subscribe(ReliabilityPolicy.BEST_EFFORT)
+
+    def take(self) -> Any:
+        if time.monotonic() > self._next_look:
+            self._next_look = time.monotonic() + _MATCH_PERIOD
+            found = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+            offered = {publisher.qos_profile.reliability for publisher in found}
+            reliability = offered.pop() if len(offered) == 1 else ReliabilityPolicy.BEST_EFFORT
+            if reliability != self._subscription.qos_profile.reliability:
+                self._node.destroy_subscription(self._subscription)
+                self._subscribe(reliability)
+        return super().take()
+
+    def _subscribe(self, reliability: Any) -> None:
+        qos = QoSProfile(depth=1, reliability=reliability)
+        super().__init__(subscribe(self._node, self._kind, self._topic, lambda _: None, qos))
+
+
+class Pacer:
+    """Waits for a steady timer without an executor, and wakes early for some subscriptions."""
+
+    def __init__(self, node: Node, timer: Any, urgent: Sequence[PolledSubscription]) -> None:
+        self._timer, self._urgent = timer, [one.handle for one in urgent]
+        self._set = _rclpy.WaitSet(max(len(urgent), 1), 0, 0, 0, 0, 0, node.context.handle)
+
+    def wait(self, on_message: Callable[[], None] | None) -> None:
+        """Return when the timer is due, and start its next period."""
+        while (
+            on_message
+            and self._urgent
+            and (spare := self._timer.time_until_next_call() - _GUARD) > 0
+        ):
+            self._set.clear_entities()
+            places = [self._set.add_subscription(handle) for handle in self._urgent]
+            self._set.wait(spare)
+            if not any(self._set.is_ready("subscription", place) for place in places):
+                break
+            on_message()
+        time.sleep(max(self._timer.time_until_next_call(), 0) * 1e-9)
+        with self._timer.handle:
+            self._timer.handle.call_timer()
 
 
 class SwitchedCallbackGroup(ReentrantCallbackGroup):

@@ -15,7 +15,7 @@ from ..perception.scan import LONGEST_SWEEP, Scan
 from ..perception.sweep import SweepClock
 from ..planning.worker import Worker
 from . import messages, point_cloud
-from .endpoints import PolledSubscription
+from .endpoints import MatchedSubscription, PolledSubscription
 from .frames import FrameError, Frames, Link
 from .messages import NEWEST, Measurement
 
@@ -31,9 +31,7 @@ class SensorInputs:
         self._frames, self._guarded = frames, guarded
         scans, clouds = config.lidar.topics.split(), config.cloud.topics.split()
         self._scans = {t: PolledSubscription.open(node, LaserScan, t, NEWEST) for t in scans}
-        self._clouds = deque(
-            (t, PolledSubscription.open(node, PointCloud2, t, NEWEST)) for t in clouds
-        )
+        self._clouds = deque((t, MatchedSubscription(node, PointCloud2, t)) for t in clouds)
         self._sweeps: dict[str, SweepClock] = defaultdict(SweepClock)
         self._decoder = Worker("flowbarrier-clouds", background=True)
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=64)  # measured, and received
@@ -43,6 +41,10 @@ class SensorInputs:
     @property
     def doubt(self) -> str:
         return next(iter(self._doubts.values()), "")
+
+    @property
+    def scans(self) -> list[PolledSubscription]:
+        return list(self._scans.values())
 
     def take(self, odometry: Measurement | None, clock: Callable[[], float]) -> None:
         """Take each topic's newest message, but only one cloud, since they are large."""

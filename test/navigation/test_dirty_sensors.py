@@ -8,9 +8,10 @@ import pytest
 from scenes import FAST, assert_arrives, circles, drive, room, wall_with_door
 
 from flowbarrier_ros.maps.types import GridMap
+from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.camera import DepthCamera
 from flowbarrier_ros.sim.lidar import Lidar
-from flowbarrier_ros.sim.sensors import Failure
+from flowbarrier_ros.sim.sensors import Failure, Localiser
 from flowbarrier_ros.sim.truth import Truth
 
 LIDAR = Lidar(450, math.tau * 449 / 450, rate=5, noise=0.01)
@@ -105,10 +106,13 @@ def test_beams_that_graze_a_doors_edges_do_not_close_it(seed):
     assert "waiting" not in assert_arrives(run, (5, 3.4), 9).statuses
 
 
-def test_phantoms_hardly_slow_the_robot():
+@pytest.mark.parametrize(
+    "world", [room(*wall_with_door(0.8)), room(size=(40, 40))], ids=["door", "open"]
+)
+def test_phantoms_hardly_slow_the_robot(world):
     def duration(phantoms):
-        lidar = replace(LIDAR, rate=10, phantoms=phantoms)
-        run = drive(room(*wall_with_door(0.8)), (2, 2, 0), (5.5, 3), lidar=lidar)
+        lidar = replace(LIDAR, rate=10, phantoms=phantoms, range_max=1.9)
+        run = drive(world, (2, 2, 0), (5.5, 3), lidar=lidar)
         return assert_arrives(run, (5.5, 3))["t"][-1]
 
     assert duration(5) < 1.1 * duration(0)
@@ -180,6 +184,22 @@ def test_goes_to_look_at_what_is_out_of_view(mapped):
     put(run)
     run.navigator.set_goal(4, 3)
     assert_arrives(run, (4, 3), 15)
+
+
+def test_goes_round_a_corner_to_look_at_what_it_hides():
+    world = room((0, 0, 3, 2.4), (0, 3.6, 4.2, 6), (4.2, 0, 8, 6))
+    run = drive(world, (3.6, 3, 0), (2.2, 3), FAST, lidar=LIDAR)
+    put(run, (3.6, 2, 1.2, 0.1, 1))
+    assert_arrives(run, (2.2, 3))
+    put(run)
+    run.navigator.set_goal(3.6, 0.8)
+    assert_arrives(run, (3.6, 0.8), 10)
+
+
+def test_a_tight_tolerance_is_met_though_the_localiser_jitters_and_the_odometry_drifts():
+    options = {"flaws": Flaws(0.03, 0.05, drift=0.03), "localiser": Localiser(0.03)}
+    run = drive(room(), START, (2, 3, 2), None, "turtlebot3", **options)
+    assert run.run(10).status == "reached" and math.dist(run.base.pose[:2], (2, 3)) < 0.08
 
 
 def test_waiting_says_where_and_ends_after_the_set_time():

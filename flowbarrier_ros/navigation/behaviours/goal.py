@@ -16,7 +16,7 @@ from ..command import Status
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
-from .goal_checker import GoalError, target_for
+from .goal_checker import GoalError, SteadyFrame, target_for
 from .manoeuvre_follower import ManoeuvreFollower
 from .progress_checker import ProgressChecker
 
@@ -41,7 +41,8 @@ class GoToGoal(Behaviour):
         self._progress, self._since_review = ProgressChecker(), 0.0
         self._follower = ManoeuvreFollower([], IDENTITY)
         self._route: Route | None = None
-        self._frame: Pose | None = None  # the localisation that `_driving` was worked out for
+        self._frame = SteadyFrame(goal, world.localization)
+        self._aimed_by: Pose | None = None  # the frame that `_driving` was worked out for
         self._driving = self._outcome = _PLANNING
         self._ended_for = self._next_look = 0.0  # the latter is a time of waiting
         world.planner.set_goal(goal)
@@ -56,7 +57,7 @@ class GoToGoal(Behaviour):
         return goal == self._goal and (still_there or not self.finished)
 
     def reconfigure(self, config: Config) -> None:
-        self._config, self._frame = config, None
+        self._config, self._aimed_by = config, None
         goal = target_for(config, *self._goal[:3])
         if goal != self._goal and not self.finished:
             self._goal = goal
@@ -74,6 +75,7 @@ class GoToGoal(Behaviour):
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         route, phases = self._world.planner.route, self._phases
+        self._frame.update(self._world.localization)
         if phases.state in ENDS:
             self._ended_for += elapsed
             return self._outcome
@@ -86,7 +88,7 @@ class GoToGoal(Behaviour):
             return self._without_route(route, motion, elapsed)
         if Event.ROUTE in PHASES[phases.state]:
             phases.fire(Event.ROUTE)
-        if route is not self._route or self._world.localization is not self._frame:
+        if route is not self._route or self._frame.pose is not self._aimed_by:
             self._adopt(route, motion.pose)
         self._since_review += elapsed
         if self._since_review >= _REVIEW:
@@ -214,8 +216,8 @@ class GoToGoal(Behaviour):
     def _adopt(self, route: Route, pose: Pose) -> None:
         if self._route is not None and route is not self._route:
             self._progress.route_changed(self._left(route, pose) - self._left(self._route, pose))
-        self._route, self._frame, goal = route, self._world.localization, self._goal
-        aim = compose(invert(self._frame), (*route.target, goal.yaw or 0.0))
+        self._route, self._aimed_by, goal = route, self._frame.pose, self._goal
+        aim = compose(invert(self._frame.pose), (*route.target, goal.yaw or 0.0))
         tolerance = self._config.goal.position_tolerance - math.dist(route.target, goal[:2])
         tolerance, speed = max(tolerance, _LEAST_TOLERANCE), self._config.robot.max_speed
         task = Task(*aim, goal.yaw is not None, tolerance, speed)
@@ -231,4 +233,4 @@ class GoToGoal(Behaviour):
         return float(route.field.at(np.array(compose(self._world.localization, pose)[:2]), 0))
 
     def _error(self, pose: Pose) -> GoalError:
-        return GoalError.of(self._config, self._goal, compose(self._world.localization, pose))
+        return GoalError.of(self._config, self._goal, compose(self._frame.pose, pose))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ...config import Config
-from ...geometry.pose import Pose, wrap
+from ...geometry.pose import Pose, compose, invert, relative, wrap
 from ...planning.route import Target
 from .base import STILL, Motion
 
@@ -16,10 +16,36 @@ _ARRIVED = 0.97
 _ALIGNED_COASTING, _COASTING_TURN_RATE = 0.3, 0.3  # tolerances, rad/s
 _ALIGNED_AT_REST = 0.8
 
+_GAIN = 0.15  # of each new localisation
+_JUMP = 3.0  # times the usual change, beyond which a localisation is believed at once
+_MOST_JITTER = 0.1  # m
+
 
 def target_for(config: Config, x: float, y: float, yaw: float | None) -> Target:
     tolerance = config.goal
     return Target(x, y, yaw, _AIM * tolerance.position_tolerance, _AIM * tolerance.yaw_tolerance)
+
+
+class SteadyFrame:
+    """The localisation, averaged at the goal for as long as it only jitters.
+
+    Otherwise a tolerance that is no wider than the jitter could never be held for long enough.
+    """
+
+    def __init__(self, goal: Target, localization: Pose) -> None:
+        self._goal, self._jitter = (goal.x, goal.y, 0.0), 0.0
+        self.pose = self._latest = localization
+
+    def update(self, localization: Pose) -> None:
+        if localization is self._latest:
+            return
+        steady, now = (relative(frame, self._goal) for frame in (self.pose, localization))
+        x, y, turn = relative(steady, now)
+        self.pose = self._latest = localization
+        if (change := math.hypot(x, y)) < _JUMP * self._jitter:
+            steady = compose(steady, (_GAIN * x, _GAIN * y, _GAIN * wrap(turn)))
+            self.pose = compose(self._goal, invert(steady))
+        self._jitter += _GAIN * (min(change, _MOST_JITTER) - self._jitter)
 
 
 class GoalError(NamedTuple):
