@@ -47,7 +47,11 @@ class PlanCheck:
 
     def accepts(self, found: Pass, escape: bool) -> bool:
         """With `escape`, a plan may start outside the safe set if it goes no deeper."""
-        level, buffer = self._level(found), self._settings.buffer
+        buffer = self._settings.buffer
+        if found.worst >= buffer and found.h_b >= 0:  # as it mostly is
+            self._floor, self._last_h_s, self._uncertified_for = 0.0, found.h_s, 0.0
+            return True
+        level = self._level(found)
         # The floor is set where the system first finds itself too close, or is suddenly put so, and
         # after that only rises. One that followed it down would let it creep into the wall.
         if self._floor == 0 or found.h_s < self._last_h_s - _DIP * buffer:

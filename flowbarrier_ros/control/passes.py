@@ -91,7 +91,8 @@ def backward_pass(problem: Problem, settings: Settings, forward: Forward, scene:
     at_sample = jnp.arange(last + 1)[:, None, None] == samples
     seeds = jnp.where(is_cost, cost_by_flow[:, :, None], at_sample * slopes)
     by_x, by_controls = forward.adjoint(seeds)
-    by_controls += is_cost * cost_by_controls[:, :, None]
+    of_cost = by_controls[:, :, -1:] + cost_by_controls[:, :, None]
+    by_controls = jax.lax.dynamic_update_slice_in_dim(by_controls, of_cost, count + 1, 2)
     by_theta = spline.pull_back(by_controls.reshape(last + 1, -1), knots, settings.horizon, times)
     by_theta = by_theta.reshape(knots * m, -1)
 

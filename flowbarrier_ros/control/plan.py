@@ -26,12 +26,13 @@ def control_at(theta: np.ndarray, horizon: float, tau: float) -> list[float]:
 
 def integral(knots: np.ndarray, horizon: float, start: float, duration: float) -> float:
     """The integral of one control over `duration` from `start`. Past T it counts as zero."""
-    gap, end = horizon / (len(knots) - 1), min(start + duration, horizon)
-    area = 0.0
-    for index in range(int(start / gap), min(int(end / gap) + 1, len(knots) - 1)):
-        a, b = max(start, index * gap), min(end, (index + 1) * gap)
+    gap, end, area = horizon / (len(knots) - 1), start + duration, 0.0
+    index = int(start / gap)
+    while start < end and index < len(knots) - 1:
+        stop = (index + 1) * gap if (index + 1) * gap < end else end
         left, right = knots.item(index), knots.item(index + 1)
-        area += (b - a) * (left + ((a + b) / 2 / gap - index) * (right - left))
+        area += (stop - start) * (left + ((start + stop) / 2 / gap - index) * (right - left))
+        start, index = stop, index + 1
     return area
 
 

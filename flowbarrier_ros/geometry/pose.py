@@ -35,7 +35,7 @@ def compose(a: Pose, b: Pose) -> Pose:
     return a[0] + cos * b[0] - sin * b[1], a[1] + sin * b[0] + cos * b[1], a[2] + b[2]
 
 
-def relative(a: Pose, b: Pose) -> Pose:
+def relative(a: Sequence[float], b: Sequence[float]) -> Pose:
     """Pose b as seen from a."""
     cos, sin, dx, dy = math.cos(a[2]), math.sin(a[2]), b[0] - a[0], b[1] - a[1]
     return cos * dx + sin * dy, cos * dy - sin * dx, b[2] - a[2]

@@ -230,11 +230,13 @@ class Navigator:
             controller.estimator.measure(odometry.stamp, fresh, odometry.speed, odometry.turn_rate)
         self._load.note(clock.now, min(elapsed, self.config.safety.odom_timeout) - clock.period)
         controller.expect_lateness(self._load.lateness)
-        if self._states.state is State.STANDBY and not clock_error and self._follow_base():
+        state = self._states.state
+        if state is State.STANDBY and not clock_error and self._follow_base():
             elapsed = 0.0  # the first command is the speed that the base already has
-        self._advance_state(clock_error)
+        if state is not State.ACTIVE or clock_error or not self._wanted:
+            self._advance_state(clock_error)
         located = odometry.pose is not None
-        if located:
+        if located and self._world.sensors.present:
             self._world.update_memory(clock, controller.estimator.pose_at)
         self._world.update_plans(
             clock.now, controller.estimator.pose if located and not doubt else None
@@ -320,8 +322,10 @@ class Navigator:
 
     def _still_active(self, linear: float, angular: float, elapsed: float) -> bool:
         """Count the time at rest, and say whether commands should go on being sent."""
-        rested = min(self._rested_for + min(elapsed, _LONGEST_ZERO), 2 * _FAULT_PAUSE)
-        self._rested_for = 0.0 if linear or angular else rested
+        if linear or angular:
+            self._rested_for = 0.0
+            return self._command.active or self._wanted
+        self._rested_for = min(self._rested_for + min(elapsed, _LONGEST_ZERO), 2 * _FAULT_PAUSE)
         return self._wanted or (self._command.active and self._rested_for < _LAST_ZEROS)
 
     def _report(self, decision: Decision, active: bool) -> Command:

@@ -5,7 +5,11 @@ from enum import Enum, auto
 from typing import Generic, TypeVar
 
 
-class State(Enum):
+class _Key(Enum):
+    __hash__ = object.__hash__  # Enum's own is written in Python, and these are used each cycle
+
+
+class State(_Key):
     """Who is in charge of the base."""
 
     STANDBY = auto()  # nothing is sent, so something else may be driving it
@@ -15,7 +19,7 @@ class State(Enum):
     FAULT = auto()  # the cycle has failed, and the emergency stop is
 
 
-class Phase(Enum):
+class Phase(_Key):
     """How far a goal has come."""
 
     PLANNING = auto()
@@ -31,7 +35,7 @@ class Phase(Enum):
     STUCK = auto()
 
 
-class Event(Enum):
+class Event(_Key):
     GOAL = auto()  # there is one, and the navigator is enabled
     NO_GOAL = auto()
     AT_REST = auto()

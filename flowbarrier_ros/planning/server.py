@@ -121,7 +121,7 @@ class PlannerServer(Generic[Layer]):
             elif here.seen and here.seen.points is not self._planned_round:
                 self._start_route(self._planner.mend, goal, here)
             else:
-                self._next_mend = now + _MEND_PERIOD / 10
+                self._next_mend = now + _MEND_PERIOD / (10 if here.seen else 1)
 
     def close(self) -> None:
         self._worker.close()

@@ -43,11 +43,12 @@ class Estimator:
         model = self._model(stamp - self._delay)
         keep = math.exp((self.stamp - stamp) / _SMOOTHING)
         if self.stamp > -math.inf:
-            x, y, yaw = compose(self.pose, relative(self._model_then[:3], model[:3]))
+            x, y, yaw = compose(self.pose, relative(self._model_then, model))
             dx, dy, turn = x - pose[0], y - pose[1], wrap(yaw - pose[2])
-            share = min(keep, _TRUST / (math.hypot(dx, dy) + 1e-12))
-            yaw += turn * (min(keep, _TRUST / (abs(turn) + 1e-12)) - 1)
-            pose = pose[0] + flushed(share * dx), pose[1] + flushed(share * dy), flushed(yaw)
+            off = math.hypot(dx, dy)
+            share = 0.0 if off < _NEGLIGIBLE else keep if keep * off < _TRUST else _TRUST / off
+            kept = keep * turn if abs(keep * turn) < _TRUST else math.copysign(_TRUST, turn)
+            pose = pose[0] + share * dx, pose[1] + share * dy, flushed(yaw - turn + kept)
         self._predicted = None
         self.speed = flushed(keep * self.speed + (1 - keep) * speed)
         self.turn_rate = flushed(keep * self.turn_rate + (1 - keep) * turn_rate)
@@ -67,7 +68,7 @@ class Estimator:
             self._model_now = self._model_then  # nothing to carry forward
             return self.pose + self._model_then[3:]
         self._model_now = now = self._model(time)
-        x, y, yaw = relative(self._model_then[:3], now[:3])
+        x, y, yaw = relative(self._model_then, now)
         speed, turn_rate = now[3:]
         if self._lag:
             fade = math.exp((self.stamp - self._delay - time) / self._lag)
@@ -88,7 +89,7 @@ class Estimator:
     def pose_at(self, time: float) -> Pose:
         """The real robot's pose at a recent time."""
         model = self._model(time - self._delay)
-        return compose(self.pose, relative(self._model_then[:3], model[:3]))
+        return compose(self.pose, relative(self._model_then, model))
 
     def _model(self, time: float) -> State:
         index = -1 if time >= self._times[-1] else max(bisect_right(self._times, time) - 1, 0)

@@ -63,8 +63,8 @@ class MotionController:
     def take_over(self, time: float, speed: float, turn_rate: float) -> None:
         """Start from a base that something else has been driving."""
         robot = self.robot
-        self.linear = self._s = min(max(speed, -robot.reverse_speed), robot.max_speed)
-        self.angular = min(max(turn_rate, -robot.max_turn_rate), robot.max_turn_rate)
+        self.linear = self._s = _clipped(speed, -robot.reverse_speed, robot.max_speed)
+        self.angular = _clipped(turn_rate, -robot.max_turn_rate, robot.max_turn_rate)
         self.estimator.restart(time, speed, turn_rate)
         theta = 0 * self.result.executed.plan.theta
         theta[0, 1] = self.angular
@@ -115,11 +115,12 @@ class MotionController:
             self._s += self.result.control[0] * elapsed
         else:
             self._s += integral(theta[:, 0], self.horizon, gamma, elapsed)
-        # A limit that was lowered while driving closes in no faster than the robot slows down.
-        low, high = min(-robot.reverse_speed, self.linear), max(robot.max_speed, self.linear)
-        linear = min(max(self._s, low, self.linear - change), high, self.linear + change) + 0.0
-        if not math.isfinite(linear):
+        if not math.isfinite(self._s):
             raise FloatingPointError("the planned acceleration is not finite")
+        # A limit that was lowered while driving closes in no faster than the robot slows down.
+        last, low, high = self.linear, -robot.reverse_speed, robot.max_speed
+        low, high = last if last < low else low, last if last > high else high
+        linear = _clipped(_clipped(self._s, last - change, last + change), low, high) + 0.0
         self.linear = linear
         if self._printed:
             self._s, low, high = linear, -math.inf, math.inf
@@ -139,6 +140,10 @@ class MotionController:
             raise FloatingPointError("the planned turn rate is not finite")
         if change := robot.max_turn_acceleration:
             change *= elapsed
-            wanted = min(max(wanted, self.angular - change), self.angular + change)
-        self.angular = min(max(wanted, -robot.max_turn_rate), robot.max_turn_rate)
+            wanted = _clipped(wanted, self.angular - change, self.angular + change)
+        self.angular = _clipped(wanted, -robot.max_turn_rate, robot.max_turn_rate)
         self.estimator.record(time, self.linear, self.angular)
+
+
+def _clipped(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value

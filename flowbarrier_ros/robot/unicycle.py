@@ -7,6 +7,7 @@ which follows its command as ẏ = (command - y) / λ.
 """
 
 from dataclasses import dataclass
+from operator import add
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -63,11 +64,11 @@ class UnicycleEngine(Engine):
         found: tuple[Array, Array] = lax.scan(advance, x, ends)[1]
         later, steps = found
 
-        def retreat(carry: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
+        def retreat(carry: list[Array], here: tuple[Array, Array]) -> tuple[list[Array], Array]:
             # d_a is the costate of a: how each functional changes with it. `owed` is what the
             # following step's start adds to the control that it shares with this step's end.
             seed, (length, cos, sin, free0, free1) = here
-            owed, (d_x, d_y, d_s, d_heading, *d_true) = carry[:2], carry[2:] + seed
+            owed, (d_x, d_y, d_s, d_heading, *d_true) = carry[:2], map(add, carry[2:], seed)
             d_length, d_middle = cos * d_x + sin * d_y, length * (cos * d_y - sin * d_x)
             d_moves = [d_length, d_heading + d_middle / 2]
             d_start = d_end = [half * d_move for d_move in d_moves]
@@ -78,12 +79,13 @@ class UnicycleEngine(Engine):
                 d_end = [d_end[i] + late * d_next[i] for i in range(2)]
             d_s += free1 * d_end[0]
             d_state = [d_x, d_y, d_s + free0 * d_start[0], d_heading + d_middle, *d_true]
-            d_control = owed + jnp.stack([half * d_s, d_end[1]])
-            return jnp.stack([half * d_s, d_start[1], *d_state]), d_control
+            d_control = jnp.stack([owed[0] + half * d_s, owed[1] + d_end[1]])
+            return [half * d_s, d_start[1], *d_state], d_control
 
         def backward(seeds: Array) -> tuple[Array, Array]:
-            end = jnp.zeros((2 + len(x), seeds.shape[2]))
-            first, d_controls = lax.scan(retreat, end, (seeds[1:], steps), reverse=True)
+            end = [jnp.zeros(seeds.shape[2])] * (2 + len(x))
+            costates, d_controls = lax.scan(retreat, end, (seeds[1:], steps), reverse=True)
+            first = jnp.stack(costates)
             return first[2:] + seeds[0], jnp.concatenate([first[None, :2], d_controls])
 
         return jnp.concatenate([x[None], later]), backward
