@@ -34,13 +34,12 @@ _LONGEST_ZERO = _LAST_ZEROS / 5  # s that one of them counts for, however late i
 _FAULT_PAUSE = 0.5  # s at rest before trying again after a fault
 _ROLLING = 0.08  # m/s or rad/s above which a base that is taken over counts as moving
 _RELOCATED = 0.25  # m of a jump in localisation, beyond which the route is planned again
-_LATEST_CYCLE = 3  # periods that a cycle may always take, whatever the odometry's timeout
 
 _IDLE = Decision(None, Status.IDLE)
 _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
 _INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
 _UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
-_HURT_BY_LOAD = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
+_AFFECTED_BY_LOAD = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
 class Navigator:
@@ -194,7 +193,7 @@ class Navigator:
         `pose` is None while there is no odometry. A `doubt` stops the robot for that reason.
         """
         clock, timeout = self._clock, self.config.safety.odom_timeout
-        elapsed, clock_error = clock.tick(float(t), max(timeout, _LATEST_CYCLE * clock.period))
+        elapsed, clock_error = clock.tick(float(t), timeout)
         measured_at = clock.now if stamp is None else stamp + clock.offset
         pose = None if clock_error else pose  # its stamp would mean nothing
         fresh = self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
@@ -222,13 +221,16 @@ class Navigator:
             return  # there is no state estimate to place it by
         self._world.sensors.add(sensor, message, self._clock.now)
         if self._odometry.pose is not None and self._states.state is not State.FAULT:
-            self._world.update_memory(self._clock, self._controller.estimator.pose_at)
+            try:
+                self._world.update_memory(self._clock, self._controller.estimator.pose_at)
+            except Exception as error:  # the next step stops the robot, and says why
+                self._fail(error)
 
     def _cycle(self, fresh: Pose | None, elapsed: float, clock_error: str, doubt: str) -> Command:
         controller, odometry, clock = self._controller, self._odometry, self._clock
         if fresh is not None:
             controller.estimator.measure(odometry.stamp, fresh, odometry.speed, odometry.turn_rate)
-        self._load.note(clock.now, min(elapsed, self.config.safety.odom_timeout) - clock.period)
+        self._load.note(clock.now, clock.lateness)
         controller.expect_lateness(self._load.lateness)
         state = self._states.state
         if state is State.STANDBY and not clock_error and self._follow_base():
@@ -243,7 +245,7 @@ class Navigator:
         )
 
         decision = self._execute(self._decide(elapsed, clock_error, doubt), elapsed)
-        if self._load.overloaded and decision.status in _HURT_BY_LOAD:
+        if self._load.overloaded and decision.status in _AFFECTED_BY_LOAD:
             reason = "; ".join(filter(None, [decision.reason, self._load.REASON]))
             decision = decision._replace(reason=reason)
 
@@ -274,7 +276,7 @@ class Navigator:
             states.fire(Event.AT_REST)
         states.fire(Event.GOAL if self._wanted else Event.NO_GOAL)
         if states.state is State.RELEASING and not self._command.active:
-            states.fire(Event.AT_REST)
+            states.fire(Event.ZEROS_SENT)
 
     @property
     def _wanted(self) -> bool:
@@ -368,4 +370,4 @@ class Navigator:
         self._world.planner.restart()
         if self._behaviour is not None:
             self._behaviour.restart()
-        self._states.fire(Event.AT_REST)
+        self._states.fire(Event.RESTARTED)

@@ -91,7 +91,11 @@ class Sensors:
         def job() -> tuple[Sensed, DeviceField]:
             if clear:
                 self._memory.clear()
-            sensed = self._memory.observe(observations, here)
+            try:
+                sensed = self._memory.observe(observations, here)
+            except Exception:
+                self._memory = ObstacleMemory(self.config)  # it may be left half updated
+                raise
             return sensed, to_device(sensed.distance)
 
         def done(answer: tuple[Sensed, DeviceField]) -> None:

@@ -39,6 +39,8 @@ class Event(_Key):
     GOAL = auto()  # there is one, and the navigator is enabled
     NO_GOAL = auto()
     AT_REST = auto()
+    ZEROS_SENT = auto()
+    RESTARTED = auto()
     CLOCK_ERROR = auto()
     EXCEPTION = auto()
 
@@ -62,9 +64,9 @@ _FAILS = {Event.CLOCK_ERROR: State.HALTING, Event.EXCEPTION: State.FAULT}
 STATES = {
     State.STANDBY: {Event.GOAL: State.ACTIVE, Event.EXCEPTION: State.FAULT},
     State.ACTIVE: {Event.NO_GOAL: State.RELEASING} | _FAILS,
-    State.RELEASING: {Event.GOAL: State.ACTIVE, Event.AT_REST: State.STANDBY} | _FAILS,
+    State.RELEASING: {Event.GOAL: State.ACTIVE, Event.ZEROS_SENT: State.STANDBY} | _FAILS,
     State.HALTING: {Event.AT_REST: State.RELEASING, Event.EXCEPTION: State.FAULT},
-    State.FAULT: {Event.AT_REST: State.RELEASING},
+    State.FAULT: {Event.RESTARTED: State.RELEASING},
 }
 
 # What may befall a goal in any phase before its end.

@@ -12,6 +12,7 @@ _FASTEST = 20.0  # m/s, twice what a robot may be given
 _BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
 _BLIND_TIME = 2.5  # s ... and for how long
 _MOVING_SPEED, _MOVING_TURN_RATE = 0.05, 0.1  # m/s and rad/s at which a pose must change
+_LATEST_CYCLE = 3  # periods that a cycle may always take, whatever the timeout
 _LATENESS_STEP = 0.005  # s; the rows' buffer takes up less than this
 _OVERLOADED = 0.05  # s of lateness
 _SPELL = 0.5  # s
@@ -27,10 +28,10 @@ class Clock:
         self.period = period
         self._last: float | None = None
         self._repeats = 0
-        self.now = 0.0
+        self.now = self.lateness = 0.0
         self.offset = 0.0  # own time less the caller's
 
-    def tick(self, time: float, patience: float) -> tuple[float, str]:
+    def tick(self, time: float, timeout: float) -> tuple[float, str]:
         """The time elapsed, and what is wrong with the clock, if anything is."""
         if not math.isfinite(time):
             raise InputError(f"t must be finite, not {time}")
@@ -38,7 +39,7 @@ class Clock:
         if last is None:
             self.offset = -time
             return 0.0, ""
-        elapsed, problem = time - last, ""
+        elapsed, problem, patience = time - last, "", max(timeout, _LATEST_CYCLE * self.period)
         self._repeats = 0 if elapsed else self._repeats + 1
         if elapsed < 0:
             elapsed, problem = self.period, f"the clock jumped back by {-elapsed:.3g} s"
@@ -46,6 +47,7 @@ class Clock:
             elapsed, problem = self.period, "the clock has stopped: check /clock and use_sim_time"
         elif elapsed > patience:
             problem = f"a cycle came {elapsed:.3g} s after the last: overload, or a clock jump"
+        self.lateness = (elapsed if elapsed < patience else patience) - self.period
         self.now += elapsed
         self.offset = self.now - time
         return elapsed, problem

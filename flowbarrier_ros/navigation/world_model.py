@@ -9,7 +9,7 @@ from ..geometry.pose import IDENTITY, Pose, compose, invert
 from ..maps.types import GridMap
 from ..perception.memory import Context
 from ..planning.planner import Planner, Sightings
-from ..planning.server import PlannerServer, Situation
+from ..planning.server import PlannerServer, Snapshot
 from ..robot.paper import RHO_S
 from ..robot.problem import horizon_for
 from ..robot.scene import MAP, ROUTE, SENSED, SceneWriter, to_device
@@ -59,18 +59,18 @@ class WorldModel:
     def update_plans(self, now: float, pose: Pose | None) -> None:
         """With no `pose` the robot is lost, and only a map is worked on."""
 
-        def situation() -> Situation | None:
+        def snapshot() -> Snapshot | None:
             if pose is None:
                 return None
             if (sensed := self.sensors.sensed) is None:
-                return Situation(pose, self.localization, None, None)
+                return Snapshot(pose, self.localization, None, None)
             reach = max(self._config.robot.max_speed * self._horizon, _LEAST_ROUTE_REACH)
             seen = Sightings(sensed.points, sensed.confirmed, now, reach)
-            return Situation(pose, self.localization, seen, sensed.distance)
+            return Snapshot(pose, self.localization, seen, sensed.distance)
 
         if self._exploring:
             self.planner.open_edges()
-        self.planner.update(now, situation)
+        self.planner.update(now, snapshot)
         self._writer.show(MAP, self.planner.map_layer, self._map_in_odometry)
         self._writer.show(ROUTE, self.planner.route_layer, self._map_in_odometry)
 
@@ -79,9 +79,11 @@ class WorldModel:
         self.sensors.close()
 
     def _context(self) -> Context:
-        config, grid = self._config, self.planner.map
+        config, grid, layer = self._config, self.planner.map, self.planner.map_layer
         reach = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
-        if not (self._exploring and isinstance(grid, GridMap) and self.planner.map_layer):
-            return Context(reach + config.safety.margin, self.unseen_blocks)
-        known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))
-        return Context(reach + config.safety.margin, True, known)
+        known = mapped = None
+        if layer is not None:
+            mapped = replace(layer.field, origin=compose(self._map_in_odometry, layer.field.origin))
+            if self._exploring and isinstance(grid, GridMap):
+                known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))
+        return Context(reach + config.safety.margin, self.unseen_blocks, known, mapped)

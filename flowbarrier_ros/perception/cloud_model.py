@@ -24,6 +24,7 @@ _OWN_RETURN = 0.03  # m outside the outline within which a return is the robot's
 _VEIL = 0.1  # m from both an edge and its background, beyond which a point between them is false
 _NEAR_CLIP = 0.6  # m within which a depth camera may see nothing at all
 _LOW = 0.3  # m; what reaches below this is in view wherever the floor is
+_FOOT = 0.2  # m; low points that lie closer than this before an obstacle may be its foot
 _FLOOR_BEAMS = 20  # that must meet the floor for it to count as in view
 _BEYOND_FARTHEST = 0.2  # m
 
@@ -46,13 +47,16 @@ class CloudModel(SensorModel):
 
     def read(self, cloud: Cloud, robot: list[Pose]) -> Reading | Blind:
         points, mount = cloud.points, relative(robot[0], cloud.sensor)
+        if not self._view.farthest:
+            self.facing = wrap(mount[2])
         beams = np.empty(len(points), np.int16)
         extents = np.array([[np.inf], [0.0], [np.inf]]).repeat(_BEAMS, axis=1)
         _sort(points, *self._band, self._to_outline(mount), beams, extents)
-        returned, floor = extents[_FARTHEST] > 0, extents[_FLOOR][extents[_FLOOR] < np.inf]
+        returned = extents[_FARTHEST] > 0
+        floor = extents[_FLOOR][extents[_FLOOR] < extents[_NEAREST] - _FOOT]
         # A cloud that has been filtered down to its obstacles may well be empty.
         if not returned.any() and (len(points) or self._sees_floor):
-            return Blind("it has no valid points")
+            return Blind("it has no valid points", _NEAR_CLIP)
         self._sees_floor |= len(floor) >= _FLOOR_BEAMS
         if returned.any():
             self._view.add(_ANGLES[returned], float(extents[_FARTHEST].max()))
@@ -65,11 +69,13 @@ class CloudModel(SensorModel):
             free[~returned & ~gap & self._view.holds(_ANGLES)] = (
                 self._view.farthest + _BEYOND_FARTHEST
             )
-        clear = wedges(np.minimum(free, self._farthest), ~returned & ~gap, _STEP)
+        clear = wedges(
+            np.minimum(free, self._farthest), ~returned & ~gap, np.zeros(_BEAMS, bool), _STEP
+        )
         origins = np.tile(np.add(cloud.sensor, (0, 0, _ANGLES[0])), (_BEAMS, 1))
         floor_from = float(np.median(floor)) if len(floor) >= _FLOOR_BEAMS else math.inf
         hits = self._hits(cloud, beams, extents[_NEAREST])
-        return Reading(hits, origins, _STEP, *clear, 0.0, floor_from)
+        return Reading(hits, origins, _STEP, *clear, self._farthest, 0.0, floor_from)
 
     def _to_outline(self, mount: Pose) -> np.ndarray:
         """Along each beam, how far the robot's own body reaches."""

@@ -14,27 +14,26 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..geometry.field import Field
 from ..geometry.native import native
-from .reading import HIT, SOLID, Reading
+from .reading import HIT, SOLID, InView, Reading
+from .silence import DOUBTFUL_ZONE, Silence
 
 POINT = np.dtype(
     [
         *HIT.descr,
-        ("time", "f8"),  # of its last hit
+        ("first", "f8"),  # the time of its first hit
+        ("time", "f8"),  # of its last
         ("odometer", "f4"),  # m that the robot had travelled by then
         ("evidence", "f4"),  # hits less misses
-        ("blocks", "i4"),
-        ("unused", "i4"),
     ]
 )
-
-DOUBTFUL_ZONE = 0.3  # m from the sensor within which a missing return may be its blind zone
 
 _MOST_EVIDENCE = 3.0
 _FADE_TIME, _FADE_READINGS = 3.0, 10  # the least that missing returns take to use all that up
 _PASSED = 0.03  # m by which a beam must end behind a point to miss it
 _EDGE = 0.25  # of a wedge beyond the first and last beams, so that what those hit is in view
-_UNCONFIRMED_FOR = 1.0  # s after which a point that never came to block is dropped
+_TENTATIVE_FOR = 1.0  # s that a lying sensor keeps a point with little support, even out of view
 _FARTHEST_KEPT = 50.0  # m from the sensor
 _LONGEST_KEPT = 200.0  # m of travel, after which the odometry no longer knows where a point is
 _TELLING_GAP = 0.04  # m between beams; beyond it, thin things come and go without being false
@@ -57,72 +56,99 @@ class EvidenceLayer:
     def support_needed(self) -> int:
         return 1 + int(np.flatnonzero(self._refuted > _REFUTED_ALLOWED).max(initial=0))
 
-    def update(self, reading: Reading, time: float, odometer: float) -> None:
+    def update(self, reading: Reading, time: float, odometer: float, mapped: Field | None) -> bool:
+        """Take in a reading, unless it lacks so much of what was there that the sensor is covered.
+
+        `mapped` is the distance to the map's obstacles.
+        """
+        in_view = _in_view(self.points, reading)
+        silence = Silence.of(reading, self.points, in_view, self._time, mapped)
+        if silence.covered:
+            return False
         elapsed, self._time = max(time - self._time, 0.0), time
         self._refuted *= math.exp(-elapsed / _REFUTED_MEMORY)
         self._refuted[self._refuted < 1e-6] = 0.0
-        fade = _MOST_EVIDENCE * min(elapsed / _FADE_TIME, 1 / _FADE_READINGS)
-        beams = reading.origins, reading.increment, reading.free, reading.weak
-        zones = reading.blind_zone, reading.floor_from
-        _miss(self.points, *beams, *zones, fade, len(self._refuted))
+        self._miss(reading, in_view, silence.excused, elapsed)
 
         if self._count + len(reading.hits) > len(self._points):
             self._points = np.append(self.points, np.zeros(self._count + len(reading.hits), POINT))
         x, y, _ = reading.origins[len(reading.origins) // 2]
-        needed, inherited = self.support_needed, np.zeros(len(reading.hits), np.int32)
+        inherited, certain = np.zeros(len(reading.hits), np.int32), len(self._refuted)
         lattice = self._index, x, y, self._cell
         self._count = _hit(
-            self._points, self._count, reading.hits, inherited, *lattice, needed, time, odometer
+            self._points, self._count, reading.hits, inherited, *lattice, certain, time, odometer
         )
         telling = _TELLING_GAP / abs(reading.increment)
-        self._count = _prune(self.points, x, y, time, odometer, telling, self._refuted)
+        since = time - _TENTATIVE_FOR if self.support_needed > 1 else -math.inf
+        self._count = _prune(self.points, x, y, since, odometer, telling, self._refuted)
+        return True
 
     def remove(self, gone: Any) -> None:
         kept = np.delete(self.points, gone)
         self._points[: len(kept)], self._count = kept, len(kept)
+
+    def _miss(self, reading: Reading, in_view: InView, excused: np.ndarray, elapsed: float) -> None:
+        index, wedge, length = in_view
+        passed = (
+            (reading.free[wedge] > length + _PASSED) & (length >= reading.blind_zone) & ~excused
+        )
+        index, weak, length = index[passed], reading.weak[wedge[passed]], length[passed]
+        points = self.points[index]
+        hidden = np.minimum(
+            points["check_from"], np.where(points["low"], reading.floor_from, np.inf)
+        )
+        fade = _MOST_EVIDENCE * min(elapsed / _FADE_TIME, 1 / _FADE_READINGS)
+        # A thing that is thinner than the gap between two beams may have hidden there.
+        found = np.minimum(points["width"] / (length * abs(reading.increment) + 1e-9), 1.0) ** 2
+        # What has little support is more likely a phantom than the missing return is a failure.
+        doubtful = weak & (points["support"] >= len(self._refuted))
+        loss = np.where(doubtful, fade * (length > DOUBTFUL_ZONE), np.maximum(found, fade / 2))
+        self.points["evidence"][index] -= loss * (length >= hidden - _PASSED)
+
+
+def _in_view(points: np.ndarray, reading: Reading) -> InView:
+    index, wedge, length = (
+        np.empty(len(points), int),
+        np.empty(len(points), int),
+        np.empty(len(points)),
+    )
+    farthest = max(reading.free.max(), reading.reach)
+    count = _locate(points, reading.origins, reading.increment, farthest, index, wedge, length)
+    return InView(index[:count], wedge[:count], length[:count])
 
 
 _POINTS, _HITS = numba.from_dtype(POINT)[::1], numba.from_dtype(HIT)[::1]
 _F, _I = numba.f8, numba.i8
 
 
-@native(numba.void(_POINTS, _F[:, ::1], _F, _F[::1], numba.b1[::1], _F, _F, _F, _I))
-def _miss(
+@native(_I(_POINTS, _F[:, ::1], _F, _F, _I[::1], _I[::1], _F[::1]))
+def _locate(
     points: Any,
     origins: Any,
     increment: float,
-    free: Any,
-    weak: Any,
-    blind_zone: float,
-    floor_from: float,
-    fade: float,
-    tentative: int,
-) -> None:
-    beams, step, farthest = len(free), abs(increment), 0.0
-    for wedge in range(beams):
-        farthest = max(farthest, free[wedge])
+    farthest: float,
+    index: Any,
+    wedges: Any,
+    lengths: Any,
+) -> int:
+    beams, step, count = len(origins), abs(increment), 0
     swept = origins[0, 0] != origins[-1, 0] or origins[0, 2] != origins[-1, 2]
-    for point in points:
+    for number in range(len(points)):
         # In a sweep, a wedge's place depends on its time, so the wedge is found by iteration.
         wedge, length = beams // 2, 0.0
         for _ in range(3 if swept else 1):
-            dx, dy = point.x - origins[wedge, 0], point.y - origins[wedge, 1]
+            dx, dy = points[number].x - origins[wedge, 0], points[number].y - origins[wedge, 1]
             length = math.sqrt(dx * dx + dy * dy)
             if length > farthest:
                 break
             turns = (math.atan2(dy, dx) - origins[wedge, 2]) / math.copysign(math.tau, increment)
             turns += _EDGE * step / math.tau
             place = (turns - math.floor(turns)) * math.tau / step - _EDGE
-            wedge = min(int(place), beams - 1 if place > beams - 1 + _EDGE else beams - 2)
-        hidden_within = min(point.check_from, floor_from) if point.low else point.check_from
-        if free[wedge] < length + _PASSED or length < max(blind_zone, hidden_within - _PASSED):
-            continue
-        # What has little support is more likely a phantom than a failed reading is.
-        if not weak[wedge] or point.support < tentative:
-            # A thing that is thinner than the gap between two beams may have hidden there.
-            point.evidence -= max(min(point.width / (length * step), 1.0) ** 2, fade / 2)
-        elif length > DOUBTFUL_ZONE:
-            point.evidence -= fade
+            wedge = int(min(beams - 1 if place > beams - 1 + _EDGE else beams - 2, max(0.0, place)))
+        if length <= farthest:
+            index[count], wedges[count], lengths[count] = number, wedge, length
+            count += 1
+    return count
 
 
 @native(_I(_F, _F, _F, _F, _F, _I))
@@ -143,7 +169,7 @@ def _hit(
     x: float,
     y: float,
     cell: float,
-    needed: int,
+    certain: int,
     time: float,
     odometer: float,
 ) -> int:
@@ -164,17 +190,21 @@ def _hit(
         if home == 0:
             continue
         if cells[home] == 0:
-            points[count].evidence, points[count].time, points[count].blocks = 0, -np.inf, 0
+            points[count].evidence, points[count].time, points[count].support = 0, -np.inf, 0
+            points[count].first = time
             count += 1
             cells[home] = count
         point = points[cells[home] - 1]
         if point.time != time:
+            # A neighbour's support makes a point likely, but only its own makes it certain.
+            support = max(
+                point.support + hit.support, min(inherited[number] + hit.support, certain - 1)
+            )
+            point.support = min(support, SOLID)
             point.evidence = min(max(point.evidence, 0.0) + 1, _MOST_EVIDENCE)
         point.x, point.y, point.width, point.low = hit.x, hit.y, hit.width, hit.low
-        point.support = min(hit.support + inherited[number], SOLID)
-        point.check_from = hit.check_from if point.support > needed else 0.0
+        point.check_from = hit.check_from if point.support >= certain else 0.0
         point.time, point.odometer = time, odometer
-        point.blocks = point.blocks or point.support >= needed
     for place in range(count):
         cells[_cell(points[place].x, points[place].y, x, y, cell, side)] = 0
     return count
@@ -182,7 +212,7 @@ def _hit(
 
 @native(_I(_POINTS, _F, _F, _F, _F, _F, _F[::1]))
 def _prune(
-    points: Any, x: float, y: float, time: float, odometer: float, telling: float, refuted: Any
+    points: Any, x: float, y: float, since: float, odometer: float, telling: float, refuted: Any
 ) -> int:
     """Move the points that stay to the front, and count those that proved false."""
     count = 0
@@ -192,7 +222,7 @@ def _prune(
             if point.support < len(refuted) and squared < telling * telling:
                 refuted[point.support] += 1
         elif squared < _FARTHEST_KEPT**2 and odometer - point.odometer < _LONGEST_KEPT:  # noqa: SIM102
-            if point.blocks or time - point.time < _UNCONFIRMED_FOR:
+            if point.support >= len(refuted) or point.time > since:
                 points[count] = point
                 count += 1
     return count

@@ -35,6 +35,9 @@ _CAMERA_OVERLOOKS = 1.0  # m ... which may look over a low thing that is nearer 
 _BEYOND_FARTHEST = 0.2  # m
 _FROZEN_TRAVEL = 0.05  # m or rad
 _FROZEN_VALUES = 20  # different readings, that can hardly all stay the same by chance
+_HABIT = 3  # readings in one scan
+_SAME_BEARING = math.radians(2)
+_MOST_THIN = 100  # returns in a scan that are followed by their bearing
 
 
 class LidarModel(SensorModel):
@@ -46,6 +49,7 @@ class LidarModel(SensorModel):
         self._says_no_return = False  # with +inf, so that its zeros and NaN are failures
         self._first_of_its_kind: Scan | None = None  # that had the last scan's very ranges
         self._varies = False
+        self._thin = np.zeros(0), np.zeros(0, int)  # bearings, and for how many scans in a row
         self.forget()
 
     def forget(self) -> None:
@@ -64,21 +68,25 @@ class LidarModel(SensorModel):
         length[own] = np.inf
 
         free, gap = bridged(np.where(returned, np.minimum(length, limit), 0.0), returned, step)
-        if cause := self._blindness(scan, returned | gap, bool(no_return.any())):
-            return Blind(cause)
+        empty = np.isnan(ranges) | (ranges == 0)
+        if not (returned.any() or no_return.any() or self._receded(scan)):
+            is_camera = len(ranges) * step < _CAMERA_VIEW
+            return Blind("it reads nothing", scan.range_min * is_camera)
         self._learn(scan, mount, length, returned, returned | gap)
-        self._says_no_return |= bool(no_return.any())
+        self._says_no_return |= bool(no_return.sum() >= max(empty.sum(), _HABIT))
         free[no_return & ~gap] = limit
         if not self._says_no_return:
-            silent = (np.isnan(ranges) | (ranges == 0)) & ~gap & self._view.holds(angles)
-            free[silent] = min(limit, self._view.farthest + _BEYOND_FARTHEST)
+            looked = empty & ~gap & self._view.holds(angles)
+            free[looked] = min(limit, self._view.farthest + _BEYOND_FARTHEST)
         free[too_close | own] = 0.0
 
         origins = _origins(scan, mount, robot)
         hit = np.flatnonzero(returned & (length < limit) & ~_veiled(length, step))
         hits = _hits(scan, _smoothed(length, step), hit, origins)
-        clear = wedges(free, ~returned, step)
-        return Reading(hits, origins, scan.angle_increment, *clear, scan.range_min, math.inf)
+        self._credit_persistence(hits, hit, length, origins[hit, 2] + scan.angle_increment * hit)
+        clear = wedges(free, ~returned, (no_return | empty) & ~gap, step)
+        zones = _NEAR * limit, scan.range_min, math.inf
+        return Reading(hits, origins, scan.angle_increment, *clear, *zones)
 
     def _frozen(self, scan: Scan) -> bool:
         first = self._first_of_its_kind
@@ -86,8 +94,14 @@ class LidarModel(SensorModel):
             self._first_of_its_kind, self._varies = scan, first is not None
             return False
         x, y, turn = relative(first.sensor, scan.sensor)
-        moved = max(math.hypot(x, y), abs(wrap(turn))) > _FROZEN_TRAVEL
-        return self._varies and moved and len(np.unique(scan.ranges)) > _FROZEN_VALUES
+        if not self._varies or len(np.unique(scan.ranges)) <= _FROZEN_VALUES:
+            return False
+        if abs(wrap(turn)) > _FROZEN_TRAVEL or math.hypot(x, y) <= _FROZEN_TRAVEL:
+            return abs(wrap(turn)) > _FROZEN_TRAVEL
+        # Along a plain corridor, a scan with no noise does stay the same.
+        ranges = np.where(scan.ranges < scan.range_max, scan.ranges, np.nan)
+        surfaces = np.diff(ranges * np.exp(1j * (scan.angles - math.atan2(y, x))))
+        return bool((np.abs(surfaces.imag) > np.abs(surfaces.real) / 2).sum() > _FROZEN_VALUES)
 
     def _own_body(self, length: np.ndarray, angles: np.ndarray, mount: Pose) -> np.ndarray:
         own = np.zeros(len(length), bool)
@@ -103,16 +117,24 @@ class LidarModel(SensorModel):
             own[near] = gap < np.where(known, _NOISY_OWN_RETURN, _OWN_RETURN)
         return own
 
-    def _blindness(self, scan: Scan, returned: np.ndarray, says_no_return: bool) -> str:
-        step = abs(scan.angle_increment)
-        span, view = returned.sum() * step, len(returned) * step
-        if not (span or says_no_return):
-            # Some lidars send zero or NaN for no return, and may simply have nothing in range.
-            faded = self._view.farthest and self._near_span < min(_SUDDEN_LOSS, view / 2)
-            return "" if faded and not self._says_no_return else "it reads nothing"
-        if self._near_span - span > max(_SUDDEN_LOSS, self._near_span / 2):
-            return "most of its returns vanished at once; clear the obstacles if they really went"
-        return ""
+    def _receded(self, scan: Scan) -> bool:
+        """A lidar that sends zero or NaN for no return may simply have left all things behind."""
+        view = len(scan.ranges) * abs(scan.angle_increment)
+        gradual = self._near_span < (_SUDDEN_LOSS if view >= _CAMERA_VIEW else view / 2)
+        return bool(self._view.farthest) and gradual and not self._says_no_return
+
+    def _credit_persistence(
+        self, hits: np.ndarray, beams: np.ndarray, length: np.ndarray, bearings: np.ndarray
+    ) -> None:
+        """A thing thinner than a beam reads at scattered ranges, but keeps to its bearing."""
+        around = np.pad(length, _HABIT, constant_values=0)
+        background = np.minimum(around[beams], around[beams + 2 * _HABIT])
+        thin = (hits["support"] < self.most_support) & (background > length[beams] + 2 * _NOISE)
+        thin = np.flatnonzero(thin)[:_MOST_THIN]
+        same = np.cos(bearings[thin, None] - self._thin[0]) > math.cos(_SAME_BEARING)
+        earlier = (same * self._thin[1]).max(axis=1, initial=0)
+        hits["support"][thin] = np.maximum(hits["support"][thin], earlier)
+        self._thin = bearings[thin], np.minimum(earlier + 1, self.most_support)
 
     def _learn(
         self, scan: Scan, mount: Pose, length: np.ndarray, returned: np.ndarray, covered: np.ndarray

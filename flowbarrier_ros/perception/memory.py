@@ -16,16 +16,19 @@ from ..maps.distance import SPACING
 from ..maps.types import GridMap
 from .cloud import Cloud
 from .cloud_model import CloudModel
-from .evidence import DOUBTFUL_ZONE, EvidenceLayer
+from .evidence import EvidenceLayer
 from .free_space import FreeSpace
 from .lidar_model import LidarModel
 from .reading import Blind, SensorModel
 from .scan import Scan
+from .silence import DOUBTFUL_ZONE
 
 _MOST_CELLS = 240  # within a sensor's range
 _START_ROOM = 0.07  # m beyond the margin
 _LEAST_WINDOW = 2.5  # m
 _SAME_THING = 0.15  # m
+_CAMERA_HALF_VIEW = 0.6  # rad
+_CLIP_DOUBT = 0.1  # m
 _FAR = 100.0  # m
 
 
@@ -41,12 +44,13 @@ class Context(NamedTuple):
     """`reach` is how far the robot's plan can lead before the next field is made.
 
     Where `unseen_blocks`, only space is free that a sensor has seen, or that is free on the
-    `known` map, whose origin is given in the odometry's frame.
+    `known` map. `mapped` is the distance to the map's obstacles. Both are in the odometry's frame.
     """
 
     reach: float
     unseen_blocks: bool
     known: GridMap | None = None
+    mapped: Field | None = None
 
 
 class Viewpoint(NamedTuple):
@@ -112,7 +116,7 @@ class ObstacleMemory:
 
     def observe(self, observations: Sequence[Observation], context: Context) -> Sensed:
         for observation in observations:
-            robot = self._take_in(observation, context.unseen_blocks)
+            robot = self._take_in(observation, context)
         sighted = [self._blocking(sensor, robot) for sensor in self._sensors.values()]
         x, y, confirmed = (
             np.concatenate([one.points[name] for one in sighted]) for name in ("x", "y", "time")
@@ -121,22 +125,26 @@ class ObstacleMemory:
         points = np.stack([x, y], axis=1)
         return Sensed(distance, dict(self._times), dict(self._faults), points, confirmed, sighted)
 
-    def _take_in(self, observation: Observation, keep_free_space: bool) -> Pose:
+    def _take_in(self, observation: Observation, context: Context) -> Pose:
         name, message, poses = observation
         robot, sensor = poses[-1 if message.sweep > 0 else 0], self._sensor(name, message)
         self._odometer += math.dist(robot[:2], (self._robot or robot)[:2])
         self._robot = robot
         reading = sensor.model.read(message, poses)
-        if isinstance(reading, Blind):
-            self._faults[name] = reading.cause
-            return robot
-        self._faults.pop(name, None)
         time = message.time + max(message.sweep, 0.0)
-        self._times[name] = max(time, self._times.get(name, -math.inf))
-        sensor.layer.update(reading, time, self._odometer)
+        if isinstance(reading, Blind):
+            clipped = self._fills_view(
+                message.sensor, robot[2] + sensor.model.facing, reading.near_clip
+            )
+            self._note(name, time, "" if clipped else reading.cause)
+            return robot
+        if not sensor.layer.update(reading, time, self._odometer, context.mapped):
+            self._note(name, time, "many of its returns vanished at once: is it covered?")
+            return robot
+        self._note(name, time, "")
         mount = relative(poses[0], message.sensor)
         sensor.least_distance = math.hypot(*mount[:2]) + max(reading.blind_zone, DOUBTFUL_ZONE)
-        if keep_free_space:
+        if context.unseen_blocks:
             # At the start the robot's margin counts as free where it cannot look, or it could
             # never move.
             room = self._config.safety.margin + _START_ROOM if self._free is None else 0.0
@@ -144,6 +152,21 @@ class ObstacleMemory:
             self._free.add(reading, self._farthest)
             self._free.add_body(self._body, robot, room)
         return robot
+
+    def _note(self, sensor: str, time: float, fault: str) -> None:
+        if fault:
+            self._faults[sensor] = fault
+        else:
+            self._faults.pop(sensor, None)
+            self._times[sensor] = max(time, self._times.get(sensor, -math.inf))
+
+    def _fills_view(self, camera: Pose, direction: float, near_clip: float) -> bool:
+        """Whether remembered obstacles, too near to be seen, stand right across a camera's view."""
+        points = np.concatenate([sensor.layer.points for sensor in self._sensors.values()])
+        x, y = transform(invert((*camera[:2], direction)), np.c_[points["x"], points["y"]]).T
+        bearings = np.arctan2(y, x)[(x > 0) & (x < near_clip + _CLIP_DOUBT) & (np.abs(y) < 2 * x)]
+        thirds = np.histogram(bearings, 3, (-_CAMERA_HALF_VIEW, _CAMERA_HALF_VIEW))[0]
+        return bool(near_clip and thirds.all())
 
     def _sensor(self, name: str, message: Scan | Cloud) -> _Sensor:
         key = name, type(message)
@@ -165,7 +188,7 @@ class ObstacleMemory:
             gap = self._body.distance(transform(invert(robot), np.c_[x[near], y[near]]))
             sensor.layer.remove(near[gap < -self._cell])
             points = sensor.layer.points
-        blocking = points.compress(points["blocks"])
+        blocking = points.compress(points["support"] >= sensor.layer.support_needed)
         return _Sighted(blocking, sensor.model.facing, sensor.least_distance)
 
     def _distance(self, x: np.ndarray, y: np.ndarray, robot: Pose, context: Context) -> Field:

@@ -38,12 +38,23 @@ class Reading(NamedTuple):
     increment: float  # rad from beam to beam
     free: np.ndarray  # m to which each wedge is empty
     weak: np.ndarray  # whether only a missing return says so, which may be a failed reading
+    silent: np.ndarray  # whether it lies in a gap that is too wide to be a failed reading or two
+    reach: float  # m within which the sensor can be counted on to see a thing
     blind_zone: float  # m
     floor_from: float  # m from which the floor is in view
 
 
+class InView(NamedTuple):
+    """Which of some points lie within a reading's reach, in which wedge, and how far off."""
+
+    point: np.ndarray
+    wedge: np.ndarray
+    length: np.ndarray
+
+
 class Blind(NamedTuple):
     cause: str
+    near_clip: float = 0.0  # m; a thing that is nearer would leave the sensor just as blind
 
 
 class SensorModel(ABC):
@@ -96,8 +107,11 @@ def bridged(free: np.ndarray, returned: np.ndarray, step: float) -> tuple[np.nda
     return np.where(gap, np.minimum(sides[before], sides[after]), free), gap
 
 
-def wedges(free: np.ndarray, weak: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+def wedges(
+    free: np.ndarray, weak: np.ndarray, silent: np.ndarray, step: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From the beams' values to those of the wedges between them."""
     closed = math.tau - (len(free) - 1) * step < max(1.5 * step, WIDEST_GAP)
     following = np.append(free[1:], free[0] * closed)
-    return np.minimum(free, following), weak | np.append(weak[1:], weak[0])
+    weak, silent = weak | np.append(weak[1:], weak[0]), silent & np.append(silent[1:], closed)
+    return np.minimum(free, following), weak, silent

@@ -123,10 +123,12 @@ class Planner:
             return _leading_to(goal, aim, cost.route(_window(cost, start, seen)))
         if seen is None or not len(sensed):
             return self._with_advice(cost, start, goal)
-        answer = self._hope(base, start, goal._replace(x=aim[0], y=aim[1]), seen)
+        answer = self._past_blockage(base, start, goal._replace(x=aim[0], y=aim[1]), seen)
         return answer if isinstance(answer, NoRoute) else _leading_to(goal, aim, answer)
 
-    def _hope(self, base: Field, start: Point, aim: Target, seen: Sightings) -> Route | NoRoute:
+    def _past_blockage(
+        self, base: Field, start: Point, aim: Target, seen: Sightings
+    ) -> Route | NoRoute:
         """Where sensed obstacles close every way: drive to one that may have gone, and look.
 
         First choice is what has not been seen since the way closed, so each place is visited once.
@@ -153,7 +155,7 @@ class Planner:
         if blockage := blockage or _first_in_the_way(route, start, ahead, in_view, self._size):
             reason = "a sensor sees something in the way at ({:.2f}, {:.2f})".format(*blockage)
             return NoRoute(f"{reason}, and there is no way round it", blockage)
-        return replace(route, hopeful=True)
+        return replace(route, optimistic=True)
 
     def _with_advice(self, refused: NoRoute, start: Point, goal: Target) -> NoRoute:
         for rules, advice in laxer_rules(self._world, self._rules) if self._world else ():

@@ -36,7 +36,7 @@ class Route:
 
     field: Field
     target: Point
-    hopeful: bool = False  # it leads through something that a sensor saw, and that may have gone
+    optimistic: bool = False  # it leads through something that a sensor saw, and that may have gone
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class _Job(Enum):
     MANOEUVRE = auto()
 
 
-class Situation(NamedTuple):
+class Snapshot(NamedTuple):
     """The robot and what it has sensed, in the odometry's frame, and where that lies in the map's.
 
     `sensed` is the distance to the obstacles in `seen`, and to any unseen space that blocks.
@@ -56,7 +56,7 @@ class PlannerServer(Generic[Layer]):
         self._last_job: _Job | None = None
         self._goal: Target | None = None
         self._along_route = self._may_reverse = False  # of the manoeuvre that is due
-        self._open_edges = False
+        self._open_edges = self._refusal_deferred = False
         self._planned_round: np.ndarray | None = None
         self._now, self._next_mend = 0.0, -math.inf
         self.map: Map | None = None
@@ -83,6 +83,7 @@ class PlannerServer(Generic[Layer]):
 
     def set_goal(self, goal: Target | None) -> None:
         self._goal, self.route, self.manoeuvre = goal, None, None
+        self._refusal_deferred = False
         self._due -= {_Job.ROUTE, _Job.MANOEUVRE}
         self.replan()
 
@@ -96,18 +97,19 @@ class PlannerServer(Generic[Layer]):
         self._due.add(_Job.MANOEUVRE)
 
     def restart(self) -> None:
-        """Do everything again, after a failure."""
+        """Do everything again, and the map first."""
+        self._last_job = None
         if self.map is not None:
             self._due.add(_Job.MAP)
         self.replan()
 
-    def update(self, now: float, situation: Callable[[], Situation | None]) -> None:
+    def update(self, now: float, snapshot: Callable[[], Snapshot | None]) -> None:
         """Collect the last answer, and start the most urgent work that is due."""
         self._now = now
         self._worker.poll()
         while not self._worker.busy and (self._due or now >= self._next_mend):
             goal = self._goal
-            here = None if goal is None else situation()
+            here = None if goal is None else snapshot()
             # A stream of new maps must not keep a route from ever being planned.
             route_first = here and self._last_job is _Job.MAP and _Job.ROUTE in self._due
             if _Job.MAP in self._due and not route_first:
@@ -141,7 +143,7 @@ class PlannerServer(Generic[Layer]):
         self._worker.submit(lambda: self._upload(self._planner.set_map(world, open_edges)), done)
 
     def _start_route(
-        self, method: Callable[..., Route | NoRoute], goal: Target, here: Situation
+        self, method: Callable[..., Route | NoRoute], goal: Target, here: Snapshot
     ) -> None:
         old, old_layer = self.route, self.route_layer
 
@@ -154,7 +156,11 @@ class PlannerServer(Generic[Layer]):
             return route, old_layer
 
         def done(answer: tuple[Route | NoRoute, Layer | None]) -> None:
-            if goal is self._goal:
+            # The map that is due may allow what this one refused. It is given one chance to.
+            premature = isinstance(answer[0], NoRoute) and _Job.MAP in self._due
+            if goal is self._goal and premature and not self._refusal_deferred:
+                self._refusal_deferred = True
+            elif goal is self._goal:
                 self.route, self.route_layer = answer
             self._next_mend = self._now + max(_MEND_PERIOD, _REST_PER_NODE * self._planner.marched)
 
@@ -162,7 +168,7 @@ class PlannerServer(Generic[Layer]):
         self._planned_round = here.seen.points if here.seen else None
         self._worker.submit(job, done)
 
-    def _start_manoeuvre(self, goal: Target, here: Situation) -> None:
+    def _start_manoeuvre(self, goal: Target, here: Snapshot) -> None:
         def done(manoeuvre: Manoeuvre) -> None:
             if goal is self._goal:
                 self.manoeuvre = manoeuvre

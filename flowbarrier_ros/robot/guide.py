@@ -21,6 +21,16 @@ _BRAKING = 0.85  # of the acceleration limit; the rest is kept for corrections
 _REACTION = 0.07  # s in which the robot may cover its room to spare
 _AT_REST_BEYOND, _FULL_SPEED_WITHIN = 1.35, 0.45  # rad off the guide's heading
 _HEAD_START = 0.15  # s of acceleration by which the wanted speed may lead the robot's
+_FADING = 0.6  # of the acceleration limit, at which the wanted speed falls to zero at T ...
+_FADE_TIME = 2 / 3  # s ... for a robot that takes at least this long to brake
+_NO_DRIFT = 0.25  # m from the goal within which the guide keeps to the route
+_LEAST_SPEED = 0.05  # m/s with no room at all, to stay above a deadband
+_BUFFER_ROOM = 0.04  # m of the margin that count as room, since the rows aim further out
+_LEAST_STRAY = 0.03  # m to the side that a turn may always carry the robot
+_EASE = 0.12  # s before rest at which braking eases off
+_AT_SPEED = 0.15  # m/s
+# Distances from the goal, in tolerances.
+_EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
 
 
 class Guide(NamedTuple):
@@ -36,7 +46,9 @@ class Guide(NamedTuple):
         way, left, ahead = self._trace(flow, step, scene)
         cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
         cap, whole_way = self._brake_ahead(cap, left, ahead)
-        fade = 0.6 * jnp.minimum(self.limits.max_acceleration, 1.5 * self.limits.max_speed)
+        fade = _FADING * jnp.minimum(
+            self.limits.max_acceleration, self.limits.max_speed / _FADE_TIME
+        )
         cap = jnp.minimum(cap, fade * (self.horizon - times))
         heading, speed = self._approach(flow[0], step, whole_way, (cap, way, left), scene)
         manual = task.manual > 0
@@ -64,9 +76,9 @@ class Guide(NamedTuple):
             ahead = lax.clamp(0.0, along, left) * (1 - arrived)
             x, y = x + ahead * way_x, y + ahead * way_y
             # A slow drift towards the flow turns its sideways error into a heading that mends it.
-            drift = pull * lax.clamp(0.0, 2 * left - 0.5, 1.0)
+            drift = pull * lax.clamp(0.0, (left - _NO_DRIFT) / (2 * _NO_DRIFT), 1.0)
             x, y = x + drift * (sample[0] - x), y + drift * (sample[1] - y)
-            arrived = jnp.maximum(arrived, left - ahead < 0.5 * task.tolerance)
+            arrived = jnp.maximum(arrived, left - ahead < _GUIDE_ARRIVED * task.tolerance)
             return jnp.stack([x, y, way_x, way_y, arrived]), jnp.stack([way_x, way_y, left, ahead])
 
         following = jnp.concatenate([flow[1:, :2], flow[-1:, :2]])
@@ -77,13 +89,13 @@ class Guide(NamedTuple):
         """Slow where there is little room, or where the robot is `off` the guide's heading."""
         limits, task, off, room = self.limits, task_of(scene), jnp.abs(off), jnp.maximum(room, 0)
         reaction = _REACTION + limits.lag_doubt + limits.lateness
-        cap = jnp.minimum(task.speed, 0.05 + (room + 0.04) / reaction)
+        cap = jnp.minimum(task.speed, _LEAST_SPEED + (room + _BUFFER_ROOM) / reaction)
         # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
         # goal that must shrink with the distance, or the robot would circle it.
-        stray = jnp.minimum(room / 2 + 0.03, left * off / 4)
+        stray = jnp.minimum(room / 2 + _LEAST_STRAY, left * off / 4)
         cap = jnp.minimum(cap, limits.max_turn_rate * (stray + 1e-4) / (off**2 / 2 + 1e-5))
         cap *= jnp.clip((_AT_REST_BEYOND - off) / (_AT_REST_BEYOND - _FULL_SPEED_WITHIN), 0, 1)
-        return jnp.where(left < 0.6 * task.tolerance, task.speed * (off < 1), cap)
+        return jnp.where(left < _UNCAPPED * task.tolerance, task.speed * (off < 1), cap)
 
     def _brake_ahead(self, cap: Array, left: Array, ahead: Array) -> tuple[Array, Array]:
         """The caps lowered so that later ones can be met, and the whole way to the goal."""
@@ -103,15 +115,15 @@ class Guide(NamedTuple):
         """Run an ideal robot along the caps to rest at the goal, then turn it to its heading."""
         limits, task = self.limits, task_of(scene)
         braking = _BRAKING * limits.max_acceleration
-        ease = braking * (0.12 + limits.lag_doubt + limits.lateness)  # braking eases off below it
+        ease = braking * (_EASE + limits.lag_doubt + limits.lateness)  # braking eases off below it
         turn = limits.max_turn_rate * step
         # At speed the final turn may begin early. From a standstill the robot must get there first.
-        early = (x[2] > 0.15) | (along[2][0] < 0.8 * task.tolerance)
-        turn_within = task.tolerance * jnp.where(early, 0.8, 0.25)
+        early = (x[2] > _AT_SPEED) | (along[2][0] < _EARLY_TURN * task.tolerance)
+        turn_within = task.tolerance * jnp.where(early, _EARLY_TURN, _LATE_TURN)
 
         def forward(carry: Array, here: Array) -> tuple[Array, Array]:
             (speed, rest, heading), (cap, way, left) = carry, here
-            gap = jnp.maximum(rest - 0.2 * task.tolerance, 0)
+            gap = jnp.maximum(rest - _STOP_WITHIN * task.tolerance, 0)
             stopping = jnp.sqrt(2 * braking * gap + ease**2) - ease
             speed = jnp.minimum(jnp.minimum(cap, speed), stopping)
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.

@@ -12,14 +12,17 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from std_msgs.msg import Float64, Int32, String
 
 from ..navigation.command import Command, Status
 from ..sim.record import Record
-from .endpoints import subscribe
+from .endpoints import PolledSubscription
 from .messages import LATCHED, read_odometry, seconds, write_pose
+
+_SCALARS = "gamma", "psi_m", "psi_t", "k"
+_POLL = 0.02  # s
+_QUEUED_POSES = 100
 
 
 class Observer(Node):
@@ -34,15 +37,19 @@ class Observer(Node):
         self._commanded = math.nan
         self._sent: float | None = None
         self._goals = self.create_publisher(PoseStamped, "goal_pose", 1)
-        subscribe(self, Odometry, "odom", self._on_odometry, 10)
-        subscribe(self, TwistStamped, "cmd_vel", self._on_command, 10)
-        subscribe(self, String, "flowbarrier/status", self._on_status, LATCHED)
-        subscribe(self, Path, "flowbarrier/predicted_flow", self._on_flow, 1)
-        subscribe(self, Int32, "flowbarrier_simulator/contacts", self._on_contacts, LATCHED)
-        for name in ("gamma", "psi_m", "psi_t", "k"):
-            subscribe(self, Float64, f"flowbarrier/{name}", partial(self._on_value, name), 1)
-        self._executor = SingleThreadedExecutor()
-        self._executor.add_node(self)
+        # Poses come last, so that each is recorded with the newest of all the rest.
+        handlers: list[tuple[type, str, Any, Callable[[Any], None]]] = [
+            (TwistStamped, "cmd_vel", 1, self._on_command),
+            (String, "flowbarrier/status", LATCHED, self._on_status),
+            (Path, "flowbarrier/predicted_flow", 1, self._on_flow),
+            (Int32, "flowbarrier_simulator/contacts", LATCHED, self._on_contacts),
+            *((Float64, f"flowbarrier/{n}", 1, partial(self._on_value, n)) for n in _SCALARS),
+            (Odometry, "odom", _QUEUED_POSES, self._on_odometry),
+        ]
+        self._inputs = [
+            (PolledSubscription.open(self, kind, topic, qos), handle)
+            for kind, topic, qos, handle in handlers
+        ]
 
     @property
     def ready(self) -> bool:
@@ -63,12 +70,15 @@ class Observer(Node):
         while not done():
             if time.monotonic() > deadline:
                 return False
-            self._executor.spin_once(0.05)
+            time.sleep(_POLL)
+            for subscription, handle in self._inputs:
+                for message in iter(subscription.take, None):
+                    handle(message)
         return True
 
     def _on_odometry(self, message: Odometry) -> None:
-        if self._sent is not None:
-            odometry = read_odometry(message)
+        odometry = read_odometry(message)
+        if self._sent is not None and odometry.stamp >= self._sent:
             measured, commanded = odometry.stamp - self._sent, self._commanded - self._sent
             self.record.add(measured, odometry.pose, odometry.speed, self.latest, commanded)
 

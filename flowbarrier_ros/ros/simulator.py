@@ -120,8 +120,9 @@ class SimulatorNode(Node):
         base = self._base
         if not self._began:  # simulated time reads zero until its first message
             self._began = until
-        base.advance(until - self._began - base.time)
-        self._poses.append(base.pose)
+        if until - self._began > base.time:
+            base.advance(until - self._began - base.time)
+            self._poses.append(base.pose)
         if base.time > self._commanded + _COMMAND_TIMEOUT:
             self._commanded = math.inf
             base.command(0.0, 0.0)

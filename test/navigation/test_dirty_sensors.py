@@ -73,6 +73,28 @@ def test_one_failing_lidar_of_two_stops_the_robot_and_is_named(kind, no_return, 
     assert_arrives(run, GOAL)
 
 
+@pytest.mark.parametrize(
+    ("failed", "width"), [(0.0, 90), (math.inf, 170), (math.nan, 170), (math.inf, 30)]
+)
+def test_a_smudge_that_spreads_never_erases_the_box_ahead(failed, width):
+    class Smudged(Lidar):
+        def scan(self, *given):
+            off = np.abs(np.degrees(self.angle_min + self.angle_increment * np.arange(self.beams)))
+            return np.where(
+                off < width / 2 * min(run.base.time - 1.5, 1), failed, super().scan(*given)
+            )
+
+    run = drive(
+        room((0, 0, 8, 2.4), (0, 3.6, 8, 6), (5, 0, 8, 6)),
+        START,
+        GOAL,
+        lidar=Smudged(**vars(LIDAR)),
+    )
+    put(run, (2.5, 3, 0.1, 0.6, 1))
+    record = run.run(8)
+    assert not record.contact and record.status == ("stale" if width > 60 else "waiting")
+
+
 def test_a_blind_camera_stops_the_robot_though_the_lidar_works():
     run = drive(
         room(), START, GOAL, lidar=LIDAR, sensors=[CAMERA], failure=Failure("points", "blind", 1)
@@ -200,6 +222,11 @@ def test_a_tight_tolerance_is_met_though_the_localiser_jitters_and_the_odometry_
     options = {"flaws": Flaws(0.03, 0.05, drift=0.03), "localiser": Localiser(0.03)}
     run = drive(room(), START, (2, 3, 2), None, "turtlebot3", **options)
     assert run.run(10).status == "reached" and math.dist(run.base.pose[:2], (2, 3)) < 0.08
+
+
+def test_corrections_that_all_go_one_way_are_not_taken_for_jitter():
+    run = drive(room(), START, GOAL, flaws=Flaws(drift=0.2), localiser=Localiser(rate=2))
+    assert_arrives(run, GOAL)
 
 
 def test_waiting_says_where_and_ends_after_the_set_time():

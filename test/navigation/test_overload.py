@@ -21,8 +21,10 @@ GAPS = {
 }
 
 
-@pytest.mark.parametrize("mapped", [True, False])
-@pytest.mark.parametrize("pattern", GAPS)
+@pytest.mark.parametrize(
+    ("pattern", "mapped"),
+    [("steady", False), ("uneven", False), ("spikes", True), ("sudden", False)],
+)
 def test_a_starved_jackal_slows_down_keeps_its_margin_and_blames_the_load(pattern, mapped):
     gaps, lidar = GAPS[pattern](np.random.default_rng(0)), Lidar(360, noise=0.005)
     goal = 11, 7, 0

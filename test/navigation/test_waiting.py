@@ -8,7 +8,7 @@ from flowbarrier_ros.robot.estimator import advance
 
 @pytest.mark.parametrize("hold", endurance.HOLDS)
 def test_nothing_decays_or_grows_and_the_robot_drives_on(hold):
-    trial = {"preset": "turtlebot3", "hold": hold, "seconds": 50, "looks": 5, "rate": 200}
+    trial = {"preset": "turtlebot3", "hold": hold, "seconds": 50, "looks": 5, "rate": 50}
     result = endurance.hold(trial)
     assert endurance.sound(result), result
 

@@ -93,8 +93,32 @@ def test_a_return_behind_it_clears_a_thing_far_sooner_than_no_return(memory, rea
 
 
 def test_silence_clears_nothing_on_a_lidar_that_can_say_no_return(memory):
-    memory.scan(np.r_[math.inf, np.full(100, 2.0)])
+    memory.scan(np.r_[np.full(3, math.inf), np.full(98, 2.0)])
     assert len(memory.scan(middle(math.nan, 2.0, 41), times=50).points) > 70
+
+
+def lie(memory):
+    for beam in (10, 20, 30, 40, -1):
+        memory.scan(np.where(np.arange(101) == beam, 1.0, 4.0))
+
+
+def test_a_stray_inf_does_not_change_what_zeros_mean(memory):
+    memory.scan(np.r_[math.inf, middle(2.0, 4.0, 21)[1:]])
+    assert nearer_than(memory.scan(middle(0.0, 4.0, 25), times=15), 3) == 0
+
+
+def test_a_thin_thing_that_reads_at_scattered_ranges_blocks_by_its_bearing(memory):
+    lie(memory)
+    near = [nearer_than(memory.scan(middle(reading, 4.0)), 3) for reading in (1.3, 1.0, 1.2, 0.8)]
+    assert near[0] == 0 and near[-1] > 0
+
+
+def test_a_scan_with_no_noise_may_stay_the_same_along_a_corridor(memory):
+    angles = -2.005 + 0.04 * np.arange(101)
+    memory.scan(3.0)
+    for x in (0.0, 0.1, 0.2):
+        sensed = memory.scan(0.6 / np.abs(np.sin(angles)), (x, 0, 0), (angles[0], 0.04))
+    assert not sensed.faults
 
 
 def test_zeros_where_there_has_never_been_a_return_may_be_a_mask(memory):
@@ -154,8 +178,7 @@ def test_a_reading_between_an_edge_and_its_background_is_no_obstacle(memory):
 
 def test_a_lone_return_needs_a_second_only_from_a_sensor_that_has_lied(memory):
     assert nearer_than(memory.scan(middle(1.0, 4.0)), 3) == 1
-    for phantom in (1.2, 1.4, 1.6, 4.0):
-        memory.scan(middle(phantom, 4.0))
+    lie(memory)
     assert nearer_than(memory.scan(middle(1.0, 4.0)), 3) == 0
     assert nearer_than(memory.scan(middle(1.0, 4.0)), 3) == 1
     assert nearer_than(memory.scan(middle(0.7, 4.0, 11)), 0.8) > 2
@@ -209,6 +232,17 @@ def test_an_empty_cloud_is_a_fault_only_from_a_sensor_that_sees_the_floor(memory
     assert not sensed.faults and not len(sensed.points)
     memory.cloud(floor(0.7))
     assert memory.cloud().faults == {"points": "it has no valid points"}
+
+
+def test_the_foot_of_a_thing_is_not_the_floor(memory):
+    memory.cloud(face(1.5, 0.04, 1))
+    assert not memory.cloud().faults
+
+
+def test_a_camera_may_see_nothing_from_right_before_a_wall(memory):
+    memory.cloud(floor(0.5), face(1.5, 0.1, 1, 1))
+    assert not memory.cloud([[math.nan] * 3], pose=(1.2, 0, 0)).faults
+    assert memory.cloud([[math.nan] * 3], pose=(1.2, 0, 3)).faults
 
 
 def test_flying_pixels_behind_an_edge_are_no_obstacles(memory):

@@ -2,11 +2,14 @@
 
 import threading
 import time
+from itertools import count
 
+import numpy as np
 import pytest
 from scenes import FAST, assert_arrives, room, wall_with_door
 
 from flowbarrier_ros import Navigator, load_config
+from flowbarrier_ros.perception.memory import ObstacleMemory
 from flowbarrier_ros.planning.planner import Planner
 from flowbarrier_ros.planning.worker import Worker
 from flowbarrier_ros.sim.lidar import Lidar
@@ -58,6 +61,36 @@ def run():
     yield Drive(navigator, Truth(world), (2, 2, 0), lidar=Lidar(180), gaps=gap)
     navigator.close()
     assert not [t for t in threading.enumerate() if t.name.startswith("flowbarrier")]
+
+
+def test_nothing_is_driven_while_the_map_keeps_failing(monkeypatch):
+    monkeypatch.setattr(Planner, "set_map", lambda *_: time.sleep(0.02) or 1 / 0)
+    navigator, faults = Navigator(load_config(), room(), background=True), []
+    navigator.set_goal(6, 2)
+    for cycle in count():
+        command = navigator.step(cycle / 200, (2, 2, 0), 0, 0)
+        assert command.linear == command.angular == 0 and command.status != "navigating"
+        faults.append(command.status == "fault")
+        if np.diff(faults).sum() > 4:
+            break
+        time.sleep(0.002 * (not faults[-1]))
+    navigator.close()
+
+
+def test_a_goal_is_not_refused_on_a_map_that_is_about_to_be_replaced(run):
+    run.navigator.set_map(room(size=(12, 6)))
+    run.navigator.set_goal(10, 2)
+    run.lidar = None
+    assert run.run(0.1).status == "navigating"
+
+
+def test_a_failing_memory_is_a_fault_and_is_replaced(run, monkeypatch):
+    run.run(1.5)
+    with monkeypatch.context() as patch:
+        patch.setattr(ObstacleMemory, "observe", lambda *_: 1 / 0)
+        assert run.run(3, lambda command: not command.linear).status == "fault"
+    run.run(5, lambda command: command.status == "navigating")
+    assert_arrives(run, (6, 2))
 
 
 def test_a_failing_planner_stops_the_robot_until_it_works_again(run, monkeypatch):

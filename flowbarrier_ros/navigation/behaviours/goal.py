@@ -75,14 +75,14 @@ class GoToGoal(Behaviour):
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         route, phases = self._world.planner.route, self._phases
-        self._frame.update(self._world.localization)
+        self._frame.update(self._world.localization, elapsed)
         if phases.state in ENDS:
             self._ended_for += elapsed
             return self._outcome
         if route is None:
             phases.fire(Event.REPLAN)
             return _PLANNING
-        if phases.state is Phase.LOOKING and (isinstance(route, NoRoute) or route.hopeful):
+        if phases.state is Phase.LOOKING and (isinstance(route, NoRoute) or route.optimistic):
             return self._look(motion, elapsed)
         if isinstance(route, NoRoute):
             return self._without_route(route, motion, elapsed)

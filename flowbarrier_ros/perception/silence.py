@@ -1,0 +1,75 @@
+"""What a wide gap in a scan means: that things have gone, or that the sensor cannot see them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.field import Field
+from .reading import InView, Reading
+
+DOUBTFUL_ZONE = 0.3  # m from the sensor within which a missing return may be its blind zone
+
+_SECTOR = math.radians(5)
+_ESTABLISHED = 0.75  # s between a point's first hit and its last; a passer-by's trail has less
+_JUST_SEEN = 1.5  # s
+_TOUCHING = 0.04  # m from the map's obstacles at which a ray has met one
+_STRIDES = 24
+# The angle over which things must vanish for the sensor to count as covered.
+_BEFORE_WALLS, _WITHOUT_MAP, _BEFORE_NOTHING = map(math.radians, (60, 90, 150))
+
+
+class Silence(NamedTuple):
+    covered: bool
+    excused: np.ndarray  # for each point in view: its missing return is not to count against it
+
+    @classmethod
+    def of(
+        cls,
+        reading: Reading,
+        points: np.ndarray,
+        in_view: InView,
+        last_usable: float,
+        mapped: Field | None,
+    ) -> "Silence":
+        index, wedge, length = in_view
+        excused, unheard = np.zeros(len(index), bool), np.flatnonzero(reading.silent[wedge])
+        first, last = points["first"][index[unheard]], points["time"][index[unheard]]
+        established = last - first >= _ESTABLISHED
+        if not established.any():
+            return cls(False, excused)
+        unheard, recent = unheard[established], last[established] > last_usable - _JUST_SEEN
+        step = abs(reading.increment)
+        sectors = (np.arange(len(reading.silent)) * (step / _SECTOR)).astype(int)
+        own, length = sectors[wedge[unheard]], length[unheard]
+
+        # A thing in the blind zone shadows all that lies behind it.
+        near = own[length < DOUBTFUL_ZONE]
+        shadowed = np.isin(own, [near - 1, near, near + 1])
+        dark, where = np.unique(own, return_inverse=True)
+        walled = _walled(reading, np.searchsorted(sectors, dark), mapped)[where]
+        excused[unheard] = shadowed | walled
+
+        all_silent = np.bincount(sectors, reading.silent) >= np.bincount(sectors) - 1
+        vanished = recent & ~shadowed & (length < reading.reach) & all_silent[own]
+        span, span_walled = (
+            len(np.unique(own[some])) * max(_SECTOR, step) for some in (vanished, vanished & walled)
+        )
+        most = _WITHOUT_MAP if mapped is None else _BEFORE_NOTHING
+        return cls(span > most or span_walled > _BEFORE_WALLS, excused)
+
+
+def _walled(reading: Reading, beams: np.ndarray, mapped: Field | None) -> np.ndarray:
+    """Whether each beam meets an obstacle of the map within the sensor's reach."""
+    if mapped is None:
+        return np.zeros(len(beams), bool)
+    direction = reading.origins[beams, 2] + reading.increment * beams
+    start, way = reading.origins[beams, :2], np.c_[np.cos(direction), np.sin(direction)]
+    length = np.zeros(len(beams))
+    for _ in range(_STRIDES):
+        gap = mapped.at(start + length[:, None] * way)
+        going = (gap > _TOUCHING) & (length < reading.reach)
+        if not going.any():
+            break
+        length += gap * going
+    return np.asarray((gap <= _TOUCHING) & (length < reading.reach))
