@@ -48,6 +48,7 @@ class Event(_Key):
     ROUTE = auto()
     BLOCKED = auto()
     UNCHECKED = auto()
+    CHECKED = auto()
     NO_ROUTE = auto()
     STALLED = auto()
     MOVES = auto()
@@ -77,18 +78,15 @@ INTERRUPTIONS = {
     Event.TIMED_OUT: Phase.STUCK,
     Event.ARRIVED: Phase.REACHED,
 }
+_STALLS = {Event.UNCHECKED: Phase.LOOKING, Event.STALLED: Phase.SEARCHING}
 _UNDER_WAY = {
     Phase.PLANNING: {Event.ROUTE: Phase.DRIVING},
     Phase.WAITING: {Event.ROUTE: Phase.DRIVING, Event.UNCHECKED: Phase.LOOKING},
-    Phase.LOOKING: {Event.ROUTE: Phase.DRIVING, Event.NO_MOVES: Phase.WAITING},
-    Phase.DRIVING: {Event.NEAR_GOAL: Phase.ALIGNING, Event.STALLED: Phase.SEARCHING},
+    Phase.LOOKING: {Event.CHECKED: Phase.WAITING},
+    Phase.DRIVING: {Event.NEAR_GOAL: Phase.ALIGNING} | _STALLS,
     Phase.SEARCHING: {Event.MOVES: Phase.MANOEUVRING, Event.NO_MOVES: Phase.DRIVING},
     Phase.MANOEUVRING: {Event.NO_MOVES: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},
-    Phase.ALIGNING: {
-        Event.ALIGNED: Phase.SETTLING,
-        Event.OFF_GOAL: Phase.DRIVING,
-        Event.STALLED: Phase.SEARCHING,
-    },
+    Phase.ALIGNING: {Event.ALIGNED: Phase.SETTLING, Event.OFF_GOAL: Phase.DRIVING} | _STALLS,
     Phase.SETTLING: {Event.OFF_GOAL: Phase.DRIVING},
 }
 ENDS: dict[Phase, dict[Event, Phase]] = {

@@ -29,6 +29,7 @@ _LEAST_WINDOW = 2.5  # m
 _SAME_THING = 0.15  # m
 _CAMERA_HALF_VIEW = 0.6  # rad
 _CLIP_DOUBT = 0.1  # m
+_UNCHECKED = 1.0  # s
 _FAR = 100.0  # m
 
 
@@ -58,7 +59,6 @@ class Viewpoint(NamedTuple):
 
     distance: float
     bearing: float
-    confirmed: float  # when it was last seen
 
 
 class _Sighted(NamedTuple):
@@ -78,15 +78,21 @@ class Sensed:
     confirmed: np.ndarray = field(default_factory=lambda: np.zeros(0))  # when each was last seen
     sighted: Sequence[_Sighted] = ()
 
+    def nearest(self, place: Point) -> Point | None:
+        if not len(self.points):
+            return None
+        x, y = self.points[np.hypot(*(self.points - place).T).argmin()].tolist()
+        return x, y
+
     def viewpoint(self, place: Point) -> Viewpoint | None:
-        """For the obstacle at `place`, by the sensor that has gone longest without seeing it."""
-        found = []
+        """For the obstacle at `place`, if a sensor that remembers it has not seen it lately."""
+        found, lately = [], max(self.times.values(), default=0.0) - _UNCHECKED
         for points, facing, least in self.sighted:
             near = points[np.hypot(points["x"] - place[0], points["y"] - place[1]) < _SAME_THING]
-            if len(near):
+            if len(near) and near["time"].max() < lately:
                 distance = least + float(near["check_from"].max())
-                found.append(Viewpoint(distance, facing, float(near["time"].max())))
-        return min(found, key=lambda viewpoint: viewpoint.confirmed, default=None)
+                found.append(Viewpoint(distance, facing))
+        return max(found, default=None)
 
 
 @dataclass

@@ -54,7 +54,6 @@ class Planner:
         self._map: Field | None = None
         self._aim: Point | None = None
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
-        self._mapped_cost: CostToGo | NoRoute | None = None  # round the map's alone
         self._last: tuple[object, Route] | None = None  # and what it was planned from
         self._blocked_since = math.inf
         self.marched = 0  # nodes, in the last call that went over the whole map
@@ -72,7 +71,7 @@ class Planner:
 
     def plan(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """A new route. Where there are sensors it covers only `seen.reach`, and needs mending."""
-        self._cost = self._mapped_cost = self._last = None
+        self._cost = self._last = None
         return self.mend(start, goal, seen)
 
     def mend(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
@@ -135,27 +134,20 @@ class Planner:
         """
         self._blocked_since = min(self._blocked_since, seen.time)
         fresh = seen.points[seen.confirmed > self._blocked_since - _JUST_SEEN]
-        cost = cost_to_go(base, fresh, self._size, start, aim[:2], aim.near)
-        all_seen = isinstance(cost, NoRoute)
-        if all_seen:
-            if self._mapped_cost is None or self._map is None:
-                self._mapped_cost = cost_to_go(
-                    base, _NO_POINTS, self._size, start, aim[:2], aim.near
-                )
-            cost = self._mapped_cost
+        for blocking in (fresh, _NO_POINTS):
+            cost = cost_to_go(base, blocking, self._size, start, aim[:2], aim.near, seen.points)
+            if isinstance(cost, CostToGo):
+                break
         if isinstance(cost, NoRoute):
             return self._with_advice(cost, start, aim)
-        # With no map there is no door to wait at, so the robot waits where it is.
-        anywhere = all_seen and self._map is None
-        route = cost.route(_window(cost, start, None if anywhere else seen))
-        ahead = _STAND_IN if anywhere else _IN_SIGHT + self._size.turn
+        route, ahead = cost.route(_window(cost, start, seen)), _IN_SIGHT + self._size.turn
         # It stops short of what it can see, but goes right up to what may be hidden from here.
         in_view = seen.points[seen.confirmed > seen.time - _JUST_SEEN]
         blockage = _first_in_the_way(route, start, _UP_CLOSE, seen.points, self._size)
         if blockage := blockage or _first_in_the_way(route, start, ahead, in_view, self._size):
             reason = "a sensor sees something in the way at ({:.2f}, {:.2f})".format(*blockage)
             return NoRoute(f"{reason}, and there is no way round it", blockage)
-        return replace(route, optimistic=True)
+        return route
 
     def _with_advice(self, refused: NoRoute, start: Point, goal: Target) -> NoRoute:
         for rules, advice in laxer_rules(self._world, self._rules) if self._world else ():

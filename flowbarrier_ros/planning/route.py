@@ -14,6 +14,7 @@ from .marching import descent, march
 
 _WAY_IN = 0.5  # m beyond its own size from which a robot still finds the passable region
 _SOURCE = 1.3  # nodes; the marching starts from a small disc, since a point would distort it
+_THROUGH = 0.05  # of the speed, through what is only avoided
 _DETOUR = 2.0  # m by which mending may lengthen the way before a better one is looked for
 
 
@@ -36,7 +37,6 @@ class Route:
 
     field: Field
     target: Point
-    optimistic: bool = False  # it leads through something that a sensor saw, and that may have gone
 
 
 @dataclass(frozen=True)
@@ -118,9 +118,18 @@ def find_way(distance: Field, size: Size, start: Point, goal: Point, near: float
 
 
 def cost_to_go(
-    base: Field, sensed: np.ndarray, size: Size, start: Point, goal: Point, near: float
+    base: Field,
+    sensed: np.ndarray,
+    size: Size,
+    start: Point,
+    goal: Point,
+    near: float,
+    avoided: np.ndarray | None = None,
 ) -> CostToGo | NoRoute:
-    """March all of a distance field, with `sensed` points added."""
+    """March all of a distance field, with `sensed` points added.
+
+    `avoided` points are gone round where that can be done, and else gone through.
+    """
     distance, spacing = with_points(base, sensed, size), base.spacing
     if isinstance(way := find_way(distance, size, start, goal, near), NoRoute):
         return way
@@ -137,6 +146,10 @@ def cost_to_go(
         ]
     base, last = base.cut(box), (last[0] - box[0].start, last[1] - box[1].start)
     speed = speed_on(distance.cut(box), size) * region[box]
+    if avoided is not None:
+        speed = np.maximum(
+            speed_on(with_points(base, avoided, size), size) * region[box], _THROUGH * speed
+        )
     source = _source(base, target, last, float(speed[last]))
     seeds = np.full(speed.shape, np.inf, np.float32)
     seeds[source[0]] = source[1]

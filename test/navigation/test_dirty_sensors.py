@@ -208,6 +208,22 @@ def test_goes_to_look_at_what_is_out_of_view(mapped):
     assert_arrives(run, (4, 3), 15)
 
 
+def test_draws_back_to_look_at_what_keeps_it_from_turning_at_its_goal():
+    run = drive(room(), START, (2, 3), None, "jackal", lidar=replace(LIDAR, range_min=0.6))
+    put(run, (2.53, 3, 0.4, 0.6, 1))
+    run.run(3)
+    put(run)
+    run.navigator.set_goal(2.2, 3, 1.0)
+    assert_arrives(run, (2.2, 3, 1.0), 12)
+
+
+def test_waits_at_what_closes_the_way_and_not_at_what_it_can_go_round():
+    run = drive(room(*wall_with_door(0.9)), (0.5, 3.4, 0), (7, 3.4), FAST, lidar=LIDAR)
+    put(run, (1.6, 3.4, 0.2, 0.2, 1), (3.9, 3.45, 0.1, 0.9, 1))
+    record = run.run(5)
+    assert record.status == "waiting" and "at (3.8" in record.reason
+
+
 def test_goes_round_a_corner_to_look_at_what_it_hides():
     world = room((0, 0, 3, 2.4), (0, 3.6, 4.2, 6), (4.2, 0, 8, 6))
     run = drive(world, (3.6, 3, 0), (2.2, 3), FAST, lidar=LIDAR)

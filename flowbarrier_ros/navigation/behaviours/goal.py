@@ -18,14 +18,14 @@ from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
 from .goal_checker import GoalError, SteadyFrame, target_for
 from .manoeuvre_follower import ManoeuvreFollower
+from .obstacle_check import ObstacleCheck
 from .progress_checker import ProgressChecker
 
 _REVIEW = 0.1  # s between looks at progress
 _MANOEUVRE_PATIENCE = 4  # times the progress timeout
 _MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
 _LEAST_TOLERANCE = 0.005  # m
-_UNCHECKED = 1.0  # s since a blockage was last seen, after which the robot looks at it
-_LOOK_PAUSE = 4.0  # s; longer than an obstacle takes to fade
+_IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
 
 _PLANNING = Decision(None, Status.PLANNING, "planning the route")
 _SEARCHING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
@@ -44,7 +44,8 @@ class GoToGoal(Behaviour):
         self._frame = SteadyFrame(goal, world.localization)
         self._aimed_by: Pose | None = None  # the frame that `_driving` was worked out for
         self._driving = self._outcome = _PLANNING
-        self._ended_for = self._next_look = 0.0  # the latter is a time of waiting
+        self._check: ObstacleCheck | None = None
+        self._ended_for = 0.0
         world.planner.set_goal(goal)
 
     @property
@@ -82,7 +83,7 @@ class GoToGoal(Behaviour):
         if route is None:
             phases.fire(Event.REPLAN)
             return _PLANNING
-        if phases.state is Phase.LOOKING and (isinstance(route, NoRoute) or route.optimistic):
+        if phases.state is Phase.LOOKING:
             return self._look(motion, elapsed)
         if isinstance(route, NoRoute):
             return self._without_route(route, motion, elapsed)
@@ -101,6 +102,8 @@ class GoToGoal(Behaviour):
                 return self._search(motion)
             case Phase.MANOEUVRING:
                 return self._manoeuvre(motion)
+            case Phase.LOOKING:
+                return self._look(motion, 0.0)
             case Phase.ALIGNING:
                 return self._align(motion)
             case Phase.SETTLING:
@@ -118,33 +121,30 @@ class GoToGoal(Behaviour):
             return self._end(
                 Event.TIMED_OUT, Status.STUCK, f"waited {longest:g} s: {refusal.reason}"
             )
-        if not motion.commanded and self._progress.waited >= self._next_look:
-            self._consider_looking(refusal.blockage, motion.pose)
+        self._since_review += elapsed
+        if not motion.commanded and self._since_review >= _REVIEW:
+            self._since_review = 0.0
+            self._start_looking(
+                relative(self._world.localization, (*refusal.blockage, 0.0))[:2], motion
+            )
         return Decision(None, Status.WAITING, refusal.reason)
 
-    def _consider_looking(self, blockage: Point, pose: Pose) -> None:
-        self._next_look = self._progress.waited + _REVIEW
-        sensed, place = (
-            self._world.sensors.sensed,
-            relative(self._world.localization, (*blockage, 0.0)),
-        )
-        view = sensed.viewpoint(place[:2]) if sensed else None
-        if sensed and view and max(sensed.times.values()) > view.confirmed + _UNCHECKED:
-            reverse = self._config.robot.reverse_speed > 0
-            self._follower = ManoeuvreFollower.look_at(place[:2], view, pose, reverse)
-            self._phases.fire(Event.UNCHECKED)
+    def _start_looking(self, place: Point, motion: Motion) -> bool:
+        """If the obstacle there is only remembered."""
+        sensed = self._world.sensors.sensed
+        view = sensed.viewpoint(place) if sensed else None
+        if view is None or not self._phases.fire(Event.UNCHECKED):
+            return False
+        self._check = ObstacleCheck(place, view, motion.pose, self._config.robot)
+        return True
 
     def _look(self, motion: Motion, elapsed: float) -> Decision:
-        progress = self._progress
-        progress.waited += elapsed
-        if not self._follower.finished and progress.stalled(motion, elapsed):
-            self._follower.skip(motion.pose)
-        if self._follower.finished or progress.waited > self._config.goal.longest_wait:
-            self._next_look = progress.waited + _LOOK_PAUSE
-            self._phases.fire(Event.NO_MOVES)
-            return Decision(None, Status.RECOVERING, _LOOKING)
-        task = self._steered(*self._follower.follow(motion, self._config.robot))
-        return Decision(task, Status.RECOVERING, _LOOKING)
+        assert self._check is not None
+        self._progress.waited += elapsed
+        wanted = self._check.step(motion, self._world.sensors.sensed, elapsed)
+        if self._check.finished or self._progress.waited > self._config.goal.longest_wait:
+            self._phases.fire(Event.CHECKED)
+        return Decision(wanted and self._steered(*wanted), Status.RECOVERING, _LOOKING)
 
     def _drive(self, motion: Motion) -> Decision:
         if motion.speed < STILL and self._error(motion.pose).near:
@@ -195,17 +195,30 @@ class GoToGoal(Behaviour):
         )
         counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
         self._progress.update(left, motion, turning, counted)
-        self._next_look = min(self._next_look, self._progress.waited + _LOOK_PAUSE)
         if self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
             reason = f"no progress for {timeout:g} s, with {left:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
         elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):
-            if manoeuvring and self._follower.optional and not self._follower.finished:
-                self._follower.skip(motion.pose)
-            elif self._body.corners or self._world.unseen_blocks or motion.inside_margin:
-                self._phases.fire(Event.STALLED)
-                along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach
-                self._world.planner.request_manoeuvre(along_route, robot.reverse_speed > 0)
+            self._get_going(motion, left)
+
+    def _get_going(self, motion: Motion, left: float) -> None:
+        """After a stall: check the nearest obstacle and search for a manoeuvre, by turns."""
+        manoeuvring, sensed = self._phases.state is Phase.MANOEUVRING, self._world.sensors.sensed
+        if manoeuvring and self._follower.optional and not self._follower.finished:
+            return self._follower.skip(motion.pose)
+        just_checked, self._check = self._check is not None, None
+        place = sensed.nearest(motion.pose[:2]) if sensed and not just_checked else None
+        close = self._body.reach + self._config.safety.margin + _IN_THE_WAY
+        if (
+            place
+            and math.dist(place, motion.pose[:2]) < close
+            and self._start_looking(place, motion)
+        ):
+            return
+        if self._body.corners or self._world.unseen_blocks or motion.inside_margin:
+            self._phases.fire(Event.STALLED)
+            along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach
+            self._world.planner.request_manoeuvre(along_route, self._config.robot.reverse_speed > 0)
 
     def _end(self, event: Event, status: Status, reason: str = "") -> Decision:
         self._phases.fire(event)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 from ...config import Robot
 from ...geometry.body import Body
-from ...geometry.pose import Point, Pose, compose, relative, wrap
-from ...perception.memory import Viewpoint
+from ...geometry.pose import Pose, compose
 from ...planning.manoeuvre import Move
 from .base import STILL, Motion
 
@@ -30,20 +29,6 @@ class ManoeuvreFollower:
         """A long body first drives out of the place where its tail is hemmed in."""
         ahead = [Move(0.0, 2 * body.reach)] if body.corners else []
         return cls([*ahead, Move(_GLANCE, 0.0), Move(-2 * _GLANCE, 0.0)], start, optional=True)
-
-    @classmethod
-    def look_at(
-        cls, place: Point, view: Viewpoint, start: Pose, reverse: bool
-    ) -> "ManoeuvreFollower":
-        """Draw back from a place if it is too close, and turn a sensor to it."""
-        x, y, _ = relative(start, (*place, 0.0))
-        bearing, retreat = math.atan2(y, x), view.distance - math.hypot(x, y)
-        moves, heading = [], 0.0
-        if retreat > 0:
-            heading = bearing if reverse and abs(bearing) < math.pi / 2 else wrap(bearing + math.pi)
-            moves = [Move(heading, 0.0), Move(0.0, -retreat if heading == bearing else retreat)]
-        moves.append(Move(wrap(bearing - view.bearing - heading), 0.0))
-        return cls([move for move in moves if any(move)], start, optional=True)
 
     @property
     def finished(self) -> bool:
