@@ -163,10 +163,7 @@ class Navigator:
     @property
     def scan_age(self) -> float:
         """The age, at the last step, of the newest scan in the barrier."""
-        sensed = self._world.sensors.sensed
-        return (
-            self._clock.now - max(sensed.times.values(), default=-math.inf) if sensed else math.inf
-        )
+        return self._world.sensors.newest_age(self._clock.now)
 
     @property
     def sensor_ages(self) -> dict[str, float]:

@@ -59,9 +59,12 @@ class Sensors:
         times = self.sensed.times if self.sensed else {}
         return {name: now - times.get(name, -math.inf) for name in self._feeds}
 
+    def newest_age(self, now: float) -> float:
+        return now - max(self.sensed.times.values(), default=-math.inf) if self.sensed else math.inf
+
     def problem(self, now: float, overloaded: bool) -> str:
         timeout, sensed = self.config.safety.scan_timeout, self.sensed
-        if self.config.lidar.required and not self._feeds:
+        if self.config.lidar.required and all(f.noun != "scan" for f in self._feeds.values()):
             return "no usable scan yet: check the lidar, or unset lidar.required"
         for name, feed in self._feeds.items():
             if sensed is not None and now - sensed.times.get(name, -math.inf) <= timeout:

@@ -26,7 +26,6 @@ _NEAR_CLIP = 0.6  # m within which a depth camera may see nothing at all
 _LOW = 0.3  # m; what reaches below this is in view wherever the floor is
 _FOOT = 0.2  # m; low points that lie closer than this before an obstacle may be its foot
 _FLOOR_BEAMS = 20  # that must meet the floor for it to count as in view
-_BEYOND_FARTHEST = 0.2  # m
 
 _POINTS = numba.types.Array(numba.float32, 2, "C", readonly=True)
 _NEAREST, _FARTHEST, _FLOOR = range(3)  # the rows of `_sort`'s result
@@ -47,7 +46,7 @@ class CloudModel(SensorModel):
 
     def read(self, cloud: Cloud, robot: list[Pose]) -> Reading | Blind:
         points, mount = cloud.points, relative(robot[0], cloud.sensor)
-        if not self._view.farthest:
+        if not self._view.reach:
             self.facing = wrap(mount[2])
         beams = np.empty(len(points), np.int16)
         extents = np.array([[np.inf], [0.0], [np.inf]]).repeat(_BEAMS, axis=1)
@@ -66,9 +65,7 @@ class CloudModel(SensorModel):
         free, gap = bridged(np.minimum(extents[_NEAREST], extents[_FARTHEST]), returned, _STEP)
         if not self._sees_floor:
             # Such a sensor has no return from an empty place, nor a background behind a gone one.
-            free[~returned & ~gap & self._view.holds(_ANGLES)] = (
-                self._view.farthest + _BEYOND_FARTHEST
-            )
+            free[~returned & ~gap & self._view.holds(_ANGLES)] = self._view.reach
         clear = wedges(
             np.minimum(free, self._farthest), ~returned & ~gap, np.zeros(_BEAMS, bool), _STEP
         )

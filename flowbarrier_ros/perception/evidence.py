@@ -34,6 +34,7 @@ _FADE_TIME, _FADE_READINGS = 3.0, 10  # the least that missing returns take to u
 _PASSED = 0.03  # m by which a beam must end behind a point to miss it
 _EDGE = 0.25  # of a wedge beyond the first and last beams, so that what those hit is in view
 _TENTATIVE_FOR = 1.0  # s that a lying sensor keeps a point with little support, even out of view
+_SLOWEST_MISS = 0.5  # of the rate of fading, for a thing that may always hide between two beams
 _FARTHEST_KEPT = 50.0  # m from the sensor
 _LONGEST_KEPT = 200.0  # m of travel, after which the odometry no longer knows where a point is
 _TELLING_GAP = 0.04  # m between beams; beyond it, thin things come and go without being false
@@ -102,16 +103,14 @@ class EvidenceLayer:
         found = np.minimum(points["width"] / (length * abs(reading.increment) + 1e-9), 1.0) ** 2
         # What has little support is more likely a phantom than the missing return is a failure.
         doubtful = weak & (points["support"] >= len(self._refuted))
-        loss = np.where(doubtful, fade * (length > DOUBTFUL_ZONE), np.maximum(found, fade / 2))
+        loss = np.where(
+            doubtful, fade * (length > DOUBTFUL_ZONE), np.maximum(found, _SLOWEST_MISS * fade)
+        )
         self.points["evidence"][index] -= loss * (length >= hidden - _PASSED)
 
 
 def _in_view(points: np.ndarray, reading: Reading) -> InView:
-    index, wedge, length = (
-        np.empty(len(points), int),
-        np.empty(len(points), int),
-        np.empty(len(points)),
-    )
+    (index, wedge), length = np.empty((2, len(points)), int), np.empty(len(points))
     farthest = max(reading.free.max(), reading.reach)
     count = _locate(points, reading.origins, reading.increment, farthest, index, wedge, length)
     return InView(index[:count], wedge[:count], length[:count])
@@ -214,15 +213,19 @@ def _hit(
 def _prune(
     points: Any, x: float, y: float, since: float, odometer: float, telling: float, refuted: Any
 ) -> int:
-    """Move the points that stay to the front, and count those that proved false."""
+    """Move the points that stay to the front, and count those that proved false.
+
+    A point with less than certain support stays only if it has been seen `since` then.
+    """
     count = 0
     for point in points:
         squared = (point.x - x) ** 2 + (point.y - y) ** 2
         if point.evidence <= 1e-3:
             if point.support < len(refuted) and squared < telling * telling:
                 refuted[point.support] += 1
-        elif squared < _FARTHEST_KEPT**2 and odometer - point.odometer < _LONGEST_KEPT:  # noqa: SIM102
-            if point.support >= len(refuted) or point.time > since:
-                points[count] = point
-                count += 1
+            continue
+        in_range = squared < _FARTHEST_KEPT**2 and odometer - point.odometer < _LONGEST_KEPT
+        if in_range and (point.support >= len(refuted) or point.time > since):
+            points[count] = point
+            count += 1
     return count

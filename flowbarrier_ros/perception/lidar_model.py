@@ -32,10 +32,11 @@ _NEAR = 0.8  # of the sensor's range; a nearer return cannot drop out of range w
 _SUDDEN_LOSS = math.radians(120)  # of returns from one scan to the next: a covered sensor
 _CAMERA_VIEW = math.radians(130)  # a scan this narrow is taken to come from a depth camera ...
 _CAMERA_OVERLOOKS = 1.0  # m ... which may look over a low thing that is nearer than this
-_BEYOND_FARTHEST = 0.2  # m
+_ALL_ROUND = math.radians(290)
 _FROZEN_TRAVEL = 0.05  # m or rad
 _FROZEN_VALUES = 20  # different readings, that can hardly all stay the same by chance
 _HABIT = 3  # readings in one scan
+_BESIDE = 3  # beams from a thin thing to its background
 _SAME_BEARING = math.radians(2)
 _MOST_THIN = 100  # returns in a scan that are followed by their bearing
 
@@ -77,7 +78,7 @@ class LidarModel(SensorModel):
         free[no_return & ~gap] = limit
         if not self._says_no_return:
             looked = empty & ~gap & self._view.holds(angles)
-            free[looked] = min(limit, self._view.farthest + _BEYOND_FARTHEST)
+            free[looked] = min(limit, self._view.reach)
         free[too_close | own] = 0.0
 
         origins = _origins(scan, mount, robot)
@@ -96,8 +97,10 @@ class LidarModel(SensorModel):
         x, y, turn = relative(first.sensor, scan.sensor)
         if not self._varies or len(np.unique(scan.ranges)) <= _FROZEN_VALUES:
             return False
-        if abs(wrap(turn)) > _FROZEN_TRAVEL or math.hypot(x, y) <= _FROZEN_TRAVEL:
-            return abs(wrap(turn)) > _FROZEN_TRAVEL
+        if abs(wrap(turn)) > _FROZEN_TRAVEL:
+            return True
+        if math.hypot(x, y) <= _FROZEN_TRAVEL:
+            return False
         # Along a plain corridor, a scan with no noise does stay the same.
         ranges = np.where(scan.ranges < scan.range_max, scan.ranges, np.nan)
         surfaces = np.diff(ranges * np.exp(1j * (scan.angles - math.atan2(y, x))))
@@ -121,14 +124,14 @@ class LidarModel(SensorModel):
         """A lidar that sends zero or NaN for no return may simply have left all things behind."""
         view = len(scan.ranges) * abs(scan.angle_increment)
         gradual = self._near_span < (_SUDDEN_LOSS if view >= _CAMERA_VIEW else view / 2)
-        return bool(self._view.farthest) and gradual and not self._says_no_return
+        return bool(self._view.reach) and gradual and not self._says_no_return
 
     def _credit_persistence(
         self, hits: np.ndarray, beams: np.ndarray, length: np.ndarray, bearings: np.ndarray
     ) -> None:
         """A thing thinner than a beam reads at scattered ranges, but keeps to its bearing."""
-        around = np.pad(length, _HABIT, constant_values=0)
-        background = np.minimum(around[beams], around[beams + 2 * _HABIT])
+        around = np.pad(length, _BESIDE)
+        background = np.minimum(around[beams], around[beams + 2 * _BESIDE])
         thin = (hits["support"] < self.most_support) & (background > length[beams] + 2 * _NOISE)
         thin = np.flatnonzero(thin)[:_MOST_THIN]
         same = np.cos(bearings[thin, None] - self._thin[0]) > math.cos(_SAME_BEARING)
@@ -143,14 +146,10 @@ class LidarModel(SensorModel):
         far = length >= _NEAR * min(scan.range_max, self._farthest)
         self._near_span = float((covered & ~far[before]).sum() * abs(scan.angle_increment))
         # Where surfaces run out of range on both sides of a gap, the sensor does look between them.
-        receding = (far & returned)[before] & (far & returned)[after]
-        receding |= (far & returned)[before] & ~returned[after]
-        receding |= (far & returned)[after] & ~returned[before]
+        receding = far[before] & far[after] & (returned[before] | returned[after])
         self._view.add(angles[covered | receding], float(length[returned].max(initial=0.0)))
-        middle, half = mount[2] + (angles[0] + angles[-1]) / 2, abs(angles[-1] - angles[0]) / 2
-        self.facing = (
-            0.0 if abs(wrap(middle)) < half / 2 or half > _NEAR * math.pi else wrap(middle)
-        )
+        middle, view = wrap(mount[2] + (angles[0] + angles[-1]) / 2), abs(angles[-1] - angles[0])
+        self.facing = 0.0 if abs(middle) < view / 4 or view > _ALL_ROUND else middle
 
 
 def _origins(scan: Scan, mount: Pose, robot: list[Pose]) -> np.ndarray:

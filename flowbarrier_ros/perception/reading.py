@@ -26,6 +26,7 @@ HIT = np.dtype(
 )
 
 WIDEST_GAP = math.radians(2.5)  # of beams with no return, that their neighbours fill in
+_BEYOND_FARTHEST = 0.2  # m
 _SECTORS = 180
 _SIDEWAYS = math.pi / _SECTORS  # so that the beams beside a return count too
 
@@ -77,12 +78,12 @@ class FieldOfView:
 
     def __init__(self) -> None:
         self._live = np.zeros(_SECTORS, bool)
-        self.farthest = 0.0
+        self.reach = 0.0  # m; a little beyond its farthest return, so that one can be cleared
 
     def add(self, angles: np.ndarray, farthest: float = 0.0) -> None:
         for side in (-_SIDEWAYS, _SIDEWAYS):
             self._live[_sectors(angles + side)] = True
-        self.farthest = max(self.farthest, farthest)
+        self.reach = max(self.reach, farthest and farthest + _BEYOND_FARTHEST)
 
     def holds(self, angles: np.ndarray) -> np.ndarray:
         return self._live[_sectors(angles)]

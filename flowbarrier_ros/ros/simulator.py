@@ -64,6 +64,7 @@ class SimulatorNode(Node):
 
         prefix = f"{self.get_namespace()}/".lstrip("/")
         self._map_frame = config.map_frame
+        self._filtered, self._lead = sim["filtered_tf"], sim["localiser_lead"]
         self._odometry = Odometry(child_frame_id=f"{prefix}base_link")
         self._odometry.header.frame_id = f"{prefix}odom" if self._localiser else config.map_frame
         self._odom = advertise(self, Odometry, "odom", 10)
@@ -139,18 +140,23 @@ class SimulatorNode(Node):
         write_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
         message.twist.twist.linear.x, message.twist.twist.angular.z = speed, turn_rate
         self._odom.publish(message)
+        pose = self._base.pose if self._filtered else pose
         self._broadcast(message.header.frame_id, message.child_frame_id, pose)
 
     def _localise(self) -> None:
         assert self._localiser is not None
-        pose = self._localiser.locate(self._base)
-        self._broadcast(self._map_frame, self._odometry.header.frame_id, pose)
+        base, frame = self._base, self._odometry.header.frame_id
+        if not self._rig.fault(self._localiser.name):
+            pose = self._localiser.locate(
+                base.pose, base.pose if self._filtered else base.odometry_pose
+            )
+            self._broadcast(self._map_frame, frame, pose, self._lead)
 
-    def _broadcast(self, parent: str, child: str, pose: Pose) -> None:
+    def _broadcast(self, parent: str, child: str, pose: Pose, lead: float = 0.0) -> None:
         if self._broadcaster is not None:
             link = TransformStamped(child_frame_id=child)
             link.header.frame_id = parent
-            write_stamp(link.header.stamp, self._began + self._base.time)
+            write_stamp(link.header.stamp, self._began + self._base.time + lead)
             write_pose(link.transform.translation, link.transform.rotation, pose)
             self._broadcaster.sendTransform(link)
 

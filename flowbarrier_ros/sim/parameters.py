@@ -32,6 +32,8 @@ SIM_PARAMETERS = {
     "sim.speed_noise": Parameter(0.0, "Standard deviation of the velocities", "m/s, rad/s", (0, 1)),
     "sim.drift": Parameter(0.0, "Share by which the odometry overstates motion", "", (-0.5, 0.5)),
     "sim.jitter": Parameter(0.0, "Standard deviation of the localiser's position", "m", (0, 1)),
+    "sim.localiser_lead": Parameter(0.0, "By which its transform is dated ahead", "s", (0, 4)),
+    "sim.filtered_tf": Parameter(False, "Only the `odom` topic drifts, and tf does not"),
     "sim.lidar": Parameter(False, "Publish scans, on each of `lidar.topics`"),
     "sim.lidar_mounts": Parameter("", "For each topic `x y yaw`, and its height if any has one"),
     "sim.lidar_beams": Parameter(720, "Beams of a scan", "", (2, 10_000)),
@@ -50,7 +52,9 @@ SIM_PARAMETERS = {
         160, "Of the depth camera on each of `cloud.topics`", "", (8, 2000)
     ),
     "sim.camera_rate": Parameter(10.0, "Rate of its clouds", "Hz", (1, 60)),
-    "sim.failure": Parameter("", "`topic kind start [end]` in s; blind, silent or frozen"),
+    "sim.failure": Parameter(
+        "", "`topic kind start [end]`: blind, silent or frozen; or of the `localiser`"
+    ),
 }
 
 
@@ -86,7 +90,14 @@ def setup_for(config: Config, given: Mapping[str, Any]) -> Setup:
     )
     sensors: list[Device] = [*_lidars(config, sim), *_cameras(config, sim)]
     localiser = Localiser(sim["jitter"]) if sim["jitter"] or sim["drift"] else None
-    return Setup(sim, flaws, _furniture(sim), sensors, _failure(sim, sensors), localiser)
+    return Setup(
+        sim,
+        flaws,
+        _furniture(sim),
+        sensors,
+        _failure(sim, [*sensors, *filter(None, [localiser])]),
+        localiser,
+    )
 
 
 def _lidars(config: Config, sim: dict[str, Any]) -> list[Lidar]:
@@ -136,7 +147,7 @@ def _furniture(sim: dict[str, Any]) -> list[list[float]]:
     return boxes
 
 
-def _failure(sim: dict[str, Any], sensors: list[Device]) -> Failure | None:
+def _failure(sim: dict[str, Any], sensors: list[Device | Localiser]) -> Failure | None:
     if not (words := sim["failure"].split()):
         return None
     names = [sensor.name for sensor in sensors]

@@ -59,8 +59,13 @@ class Drive:
         base, time = self.base, self._time
         if self._due("odometry", self.odom_rate):
             self._odometry, self._stamp = base.odometry(), time
-        if self.localiser is not None and self._due("localiser", self.localiser.rate):
-            self.navigator.set_localization(self.localiser.locate(base))
+        localiser = self.localiser
+        if (
+            localiser
+            and self._due(localiser.name, localiser.rate)
+            and not self.rig.fault(localiser.name)
+        ):
+            self.navigator.set_localization(localiser.locate(base.pose, base.odometry_pose))
         for device in (self.lidar, *self.sensors):
             if device is not None and self._due(device.name, device.rate):
                 self._sense(device)

@@ -25,6 +25,9 @@ class Failure(NamedTuple):
     start: float
     end: float = math.inf
 
+    def at(self, sensor: str, time: float) -> str:
+        return self.kind if sensor == self.sensor and self.start <= time < self.end else ""
+
 
 class Message(NamedTuple):
     """`time` and `pose` are those of the first beam. The pose is the sensor's, by the odometry."""
@@ -39,11 +42,12 @@ class SensorRig:
         self._base, self._random, self.failure = base, np.random.default_rng(seed), failure
         self._last: dict[str, np.ndarray] = {}
 
+    def fault(self, sensor: str) -> str:
+        return self.failure.at(sensor, self._base.time) if self.failure else ""
+
     def read(self, device: Device, truth: Truth) -> Message | None:
         """The message whose last measurement is made now."""
-        base, failure, fault = self._base, self.failure, ""
-        if failure and failure.sensor == device.name and failure.start <= base.time < failure.end:
-            fault = failure.kind
+        base, fault = self._base, self.fault(device.name)
         if fault == "silent":
             return None
         times = np.array([base.time])
@@ -70,11 +74,12 @@ class Localiser:
     jitter: float = 0.0  # standard deviation, in m; and a third of that in rad
     rate: float = 5.0  # Hz
     seed: int = 0
+    name = "localiser"
 
     def __post_init__(self) -> None:
         self._random = np.random.default_rng(self.seed)
 
-    def locate(self, base: Base) -> Pose:
-        """Where the odometry's frame lies in the map's."""
-        x, y, yaw = self._random.normal(base.pose, self.jitter * np.array([1, 1, 1 / 3])).tolist()
-        return compose((x, y, yaw), invert(base.odometry_pose))
+    def locate(self, true: Pose, odometry: Pose) -> Pose:
+        """Where the odometry's frame lies in the map's, from the robot's pose in each."""
+        x, y, yaw = self._random.normal(true, self.jitter * np.array([1, 1, 1 / 3])).tolist()
+        return compose((x, y, yaw), invert(odometry))

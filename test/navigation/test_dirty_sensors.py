@@ -245,6 +245,11 @@ def test_corrections_that_all_go_one_way_are_not_taken_for_jitter():
     assert_arrives(run, GOAL)
 
 
+def test_a_required_lidar_is_not_made_up_for_by_a_camera():
+    run = drive(room(), START, GOAL, {"lidar.required": True}, sensors=[CAMERA])
+    assert "no usable scan yet" in run.run(0.1).reason
+
+
 def test_waiting_says_where_and_ends_after_the_set_time():
     run = drive(CORRIDOR, START, GOAL, {"goal.wait_timeout": 3}, lidar=LIDAR)
     put(run, (2.5, 3, 0.1, 1.2, 1))

@@ -17,6 +17,7 @@ from flowbarrier_ros import load_map
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.navigation.command import ENDINGS, Status
 from flowbarrier_ros.ros import loopback
+from flowbarrier_ros.ros.frames import HAS_TF2
 from flowbarrier_ros.ros.observer import Observer
 from flowbarrier_ros.sim.truth import Truth
 
@@ -92,6 +93,20 @@ def test_two_dirty_lidars_and_a_camera_lead_round_a_low_box():
         assert_arrives(observer, "indoor", goal)
     truth = Truth(load_map("indoor"), boxes=[box])
     assert truth.clearance(Body(0.2), observer.record.poses).min() > 0
+
+
+@pytest.mark.skipif(not HAS_TF2, reason="needs tf2_ros, which only a ROS 2 install has")
+def test_the_simulator_has_offset_lidars_a_filter_and_a_localiser_that_dies():
+    values = {"lidar.topics": "front rear", "sim.lidar_mounts": "0.1 0.1 0.8 -0.1 -0.1 -2.4"}
+    values |= {"sim.drift": 0.2, "sim.filtered_tf": True, "sim.localiser_lead": 1.0}
+    values |= {"sim.failure": "localiser silent 15"}
+    with robot("/filtered", "indoor", (1.0, 1.0, 0.0), values) as observer:
+        set_off(observer, (2.0, 1.0))
+        assert observer.wait(lambda: observer.latest.status is Status.REACHED, PATIENCE)
+        assert observer.record.length == pytest.approx(1.2, abs=0.12)  # by the wheels
+        assert observer.wait(
+            lambda: "map and filtered/odom is frozen" in observer.latest.reason, PATIENCE
+        )
 
 
 def test_the_demo_crosses_the_dense_map_and_draws_it(tmp_path):

@@ -25,6 +25,7 @@ _REVIEW = 0.1  # s between looks at progress
 _MANOEUVRE_PATIENCE = 4  # times the progress timeout
 _MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
 _LEAST_TOLERANCE = 0.005  # m
+_SAME_BLOCKAGE = 0.5  # m
 _IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
 
 _PLANNING = Decision(None, Status.PLANNING, "planning the route")
@@ -45,7 +46,7 @@ class GoToGoal(Behaviour):
         self._aimed_by: Pose | None = None  # the frame that `_driving` was worked out for
         self._driving = self._outcome = _PLANNING
         self._check: ObstacleCheck | None = None
-        self._ended_for = 0.0
+        self._refusal, self._ended_for = NoRoute(""), 0.0
         world.planner.set_goal(goal)
 
     @property
@@ -116,18 +117,19 @@ class GoToGoal(Behaviour):
         if refusal.blockage is None:
             return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason)
         self._phases.fire(Event.BLOCKED)
+        # The nearest return flickers from scan to scan, and the reason should not.
+        if math.dist(refusal.blockage, self._refusal.blockage or (math.inf, 0)) > _SAME_BLOCKAGE:
+            self._refusal = refusal
+        reason, longest = self._refusal.reason, self._config.goal.longest_wait
         self._progress.waited += elapsed
-        if self._progress.waited > (longest := self._config.goal.longest_wait):
-            return self._end(
-                Event.TIMED_OUT, Status.STUCK, f"waited {longest:g} s: {refusal.reason}"
-            )
+        if self._progress.waited > longest:
+            return self._end(Event.TIMED_OUT, Status.STUCK, f"waited {longest:g} s: {reason}")
         self._since_review += elapsed
         if not motion.commanded and self._since_review >= _REVIEW:
             self._since_review = 0.0
-            self._start_looking(
-                relative(self._world.localization, (*refusal.blockage, 0.0))[:2], motion
-            )
-        return Decision(None, Status.WAITING, refusal.reason)
+            x, y, _ = relative(self._world.localization, (*refusal.blockage, 0.0))
+            self._start_looking((x, y), motion)
+        return Decision(None, Status.WAITING, reason)
 
     def _start_looking(self, place: Point, motion: Motion) -> bool:
         """If the obstacle there is only remembered."""
