@@ -6,6 +6,9 @@ import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+SHARED_FIXTURES = {"shared", "topics", "prefix", "install"}
+USES_DIFFRAX = {"test_method", "test_engines"}
+
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_cycles(tmp_path_factory):
@@ -22,7 +25,11 @@ def compiled_cycles(tmp_path_factory):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """A module's tests that share a fixture, such as a running node, stay together."""
-    for item in items if config.pluginmanager.hasplugin("xdist") else ():
-        if {"shared", "topics", "prefix", "install"} & set(item.fixturenames):
+    """Tests that share a running node or a compiled problem stay together."""
+    if not config.pluginmanager.hasplugin("xdist"):
+        return
+    for item in items:
+        if SHARED_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
+        elif item.path.stem in USES_DIFFRAX:
+            item.add_marker(pytest.mark.xdist_group("diffrax"))

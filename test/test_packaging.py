@@ -23,7 +23,7 @@ OFFLINE = "--no-deps", "--no-index", "--no-build-isolation"
 
 
 def run(*command, cwd, check=True):
-    own = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    own = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {"NUMBA_OPT": "0"}
     result = subprocess.run(command, cwd=cwd, env=own, capture_output=True, text=True)
     assert not (check and result.returncode), result.stdout + result.stderr
     return result

@@ -30,6 +30,7 @@ POINT = np.dtype(
 )
 
 _MOST_EVIDENCE = 3.0
+_CERTAIN = 2  # times the most support that is asked for, which phantoms do not reach by chance
 _FADE_TIME, _FADE_READINGS = 3.0, 10  # the least that missing returns take to use all that up
 _PASSED = 0.03  # m by which a beam must end behind a point to miss it
 _EDGE = 0.25  # of a wedge beyond the first and last beams, so that what those hit is in view
@@ -47,6 +48,7 @@ class EvidenceLayer:
         side = 2 * math.ceil(farthest / cell) + 8
         self._index = np.zeros((side, side), np.int32)
         self._refuted = np.zeros(most_support)  # lately, by their support
+        self._certain = _CERTAIN * most_support
         self._time = -math.inf
 
     @property
@@ -74,14 +76,14 @@ class EvidenceLayer:
         if self._count + len(reading.hits) > len(self._points):
             self._points = np.append(self.points, np.zeros(self._count + len(reading.hits), POINT))
         x, y, _ = reading.origins[len(reading.origins) // 2]
-        inherited, certain = np.zeros(len(reading.hits), np.int32), len(self._refuted)
+        inherited, certain = np.zeros(len(reading.hits), np.int32), self._certain
         lattice = self._index, x, y, self._cell
         self._count = _hit(
             self._points, self._count, reading.hits, inherited, *lattice, certain, time, odometer
         )
         telling = _TELLING_GAP / abs(reading.increment)
         since = time - _TENTATIVE_FOR if self.support_needed > 1 else -math.inf
-        self._count = _prune(self.points, x, y, since, odometer, telling, self._refuted)
+        self._count = _prune(self.points, x, y, certain, since, odometer, telling, self._refuted)
         return True
 
     def remove(self, gone: Any) -> None:
@@ -102,7 +104,7 @@ class EvidenceLayer:
         # A thing that is thinner than the gap between two beams may have hidden there.
         found = np.minimum(points["width"] / (length * abs(reading.increment) + 1e-9), 1.0) ** 2
         # What has little support is more likely a phantom than the missing return is a failure.
-        doubtful = weak & (points["support"] >= len(self._refuted))
+        doubtful = weak & (points["support"] >= self._certain)
         loss = np.where(
             doubtful, fade * (length > DOUBTFUL_ZONE), np.maximum(found, _SLOWEST_MISS * fade)
         )
@@ -209,9 +211,16 @@ def _hit(
     return count
 
 
-@native(_I(_POINTS, _F, _F, _F, _F, _F, _F[::1]))
+@native(_I(_POINTS, _F, _F, _I, _F, _F, _F, _F[::1]))
 def _prune(
-    points: Any, x: float, y: float, since: float, odometer: float, telling: float, refuted: Any
+    points: Any,
+    x: float,
+    y: float,
+    certain: int,
+    since: float,
+    odometer: float,
+    telling: float,
+    refuted: Any,
 ) -> int:
     """Move the points that stay to the front, and count those that proved false.
 
@@ -225,7 +234,7 @@ def _prune(
                 refuted[point.support] += 1
             continue
         in_range = squared < _FARTHEST_KEPT**2 and odometer - point.odometer < _LONGEST_KEPT
-        if in_range and (point.support >= len(refuted) or point.time > since):
+        if in_range and (point.support >= certain or point.time > since):
             points[count] = point
             count += 1
     return count

@@ -38,6 +38,7 @@ _FROZEN_VALUES = 20  # different readings, that can hardly all stay the same by 
 _HABIT = 3  # readings in one scan
 _BESIDE = 3  # beams from a thin thing to its background
 _SAME_BEARING = math.radians(2)
+_RARE = 0.08  # the chance of a false return on the same bearing, at which each scan counts as one
 _MOST_THIN = 100  # returns in a scan that are followed by their bearing
 
 
@@ -69,10 +70,9 @@ class LidarModel(SensorModel):
         length[own] = np.inf
 
         free, gap = bridged(np.where(returned, np.minimum(length, limit), 0.0), returned, step)
-        empty = np.isnan(ranges) | (ranges == 0)
+        empty, view = np.isnan(ranges) | (ranges == 0), len(ranges) * step
         if not (returned.any() or no_return.any() or self._receded(scan)):
-            is_camera = len(ranges) * step < _CAMERA_VIEW
-            return Blind("it reads nothing", scan.range_min * is_camera)
+            return Blind("it reads nothing", scan.range_min * (view < _CAMERA_VIEW))
         self._learn(scan, mount, length, returned, returned | gap)
         self._says_no_return |= bool(no_return.sum() >= max(empty.sum(), _HABIT))
         free[no_return & ~gap] = limit
@@ -84,7 +84,8 @@ class LidarModel(SensorModel):
         origins = _origins(scan, mount, robot)
         hit = np.flatnonzero(returned & (length < limit) & ~_veiled(length, step))
         hits = _hits(scan, _smoothed(length, step), hit, origins)
-        self._credit_persistence(hits, hit, length, origins[hit, 2] + scan.angle_increment * hit)
+        bearings = origins[hit, 2] + scan.angle_increment * hit
+        self._credit_persistence(hits, hit, length, bearings, view)
         clear = wedges(free, ~returned, (no_return | empty) & ~gap, step)
         zones = _NEAR * limit, scan.range_min, math.inf
         return Reading(hits, origins, scan.angle_increment, *clear, *zones)
@@ -127,7 +128,12 @@ class LidarModel(SensorModel):
         return bool(self._view.reach) and gradual and not self._says_no_return
 
     def _credit_persistence(
-        self, hits: np.ndarray, beams: np.ndarray, length: np.ndarray, bearings: np.ndarray
+        self,
+        hits: np.ndarray,
+        beams: np.ndarray,
+        length: np.ndarray,
+        bearings: np.ndarray,
+        view: float,
     ) -> None:
         """A thing thinner than a beam reads at scattered ranges, but keeps to its bearing."""
         around = np.pad(length, _BESIDE)
@@ -136,8 +142,11 @@ class LidarModel(SensorModel):
         thin = np.flatnonzero(thin)[:_MOST_THIN]
         same = np.cos(bearings[thin, None] - self._thin[0]) > math.cos(_SAME_BEARING)
         earlier = (same * self._thin[1]).max(axis=1, initial=0)
-        hits["support"][thin] = np.maximum(hits["support"][thin], earlier)
-        self._thin = bearings[thin], np.minimum(earlier + 1, self.most_support)
+        self._thin = bearings[thin], np.minimum(earlier + 1, SOLID)
+        # Among many false returns one follows another by chance, so a run must then be longer.
+        chance = min(max(len(thin) * 2 * _SAME_BEARING / view, _RARE), 1.0)
+        credit = np.minimum(earlier * math.log(chance, _RARE), self.most_support).astype(int)
+        hits["support"][thin] = np.maximum(hits["support"][thin], credit)
 
     def _learn(
         self, scan: Scan, mount: Pose, length: np.ndarray, returned: np.ndarray, covered: np.ndarray
