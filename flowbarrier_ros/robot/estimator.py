@@ -15,7 +15,8 @@ State = tuple[float, float, float, float, float]
 
 _SMOOTHING = 0.08  # s; a milliradian of noise swings the far end of the flow by a centimetre
 _TRUST = 0.012  # m and rad: the estimate is never further than this from the last measurement
-_HISTORY = 4096  # commands
+_HISTORY = 15.0  # s; longer than any odometry timeout and delay together
+_MOST_COMMANDS, _DROPPED = 4096, 16  # kept at most, and dropped at a time
 _NEGLIGIBLE = 1e-12  # what decays is cut off here, long before it would become a denormal
 
 
@@ -83,8 +84,10 @@ class Estimator:
         """Note the command given at the `time` of the last `predict`."""
         self._times.append(time)
         self._history.append((self._model_now, linear, angular))
-        if len(self._times) > _HISTORY + 64:
-            del self._times[:64], self._history[:64]
+        if len(self._times) > _DROPPED and (
+            self._times[_DROPPED] < time - _HISTORY or len(self._times) > _MOST_COMMANDS
+        ):
+            del self._times[:_DROPPED], self._history[:_DROPPED]
 
     def pose_at(self, time: float) -> Pose:
         """The real robot's pose at a recent time."""

@@ -64,8 +64,13 @@ class Truth:
             gap = -polygon_distance(self.wall, placed(poses, corners)).max(axis=1) - body.radius
             if not len(world.circles):
                 return gap
-            circles = body.distance(seen_from(poses, world.circles[None, :, :2]))
-            return np.minimum(gap, (circles - world.circles[:, 2]).min(axis=1))
+            offsets = world.circles[:, :2] - poses[:, None, :2]
+            to_axle = np.hypot(offsets[..., 0], offsets[..., 1]) - world.circles[:, 2]
+            pose, circle = np.nonzero(to_axle <= to_axle.min(axis=1)[:, None] + 2 * body.reach)
+            near = world.circles[circle]
+            to_body = body.distance(seen_from(poses[pose], near[:, None, :2]))[:, 0] - near[:, 2]
+            np.minimum.at(gap, pose, to_body)
+            return gap
 
         if not len(self._centres):
             return np.full(len(poses), -body.reach)

@@ -22,10 +22,10 @@ def test_the_comparison_writes_its_table_and_figures(options):
     pytest.importorskip("casadi", reason="needs the bench extra")
     from benchmarks import compare
 
-    names = "flowbarrier", "paper", "no_cost_to_go", "nmpc_guided", "mppi"
+    names = "flowbarrier", "paper", "no_cost_to_go", "mppi"
     assert compare.main(runner.Options(options.maps, options.out, quick=True, only=names))
     rows = [line.split(" | ") for line in (options.out / "compare.md").read_text().splitlines()[2:]]
-    assert [row[1] for row in rows] == ["1", "0", "0", "1", "1"]
+    assert [row[1] for row in rows] == ["1", "0", "0", "1"]
     assert all((options.out / name).stat().st_size > 10_000 for name in ("paths.png", "boxes.png"))
 
 

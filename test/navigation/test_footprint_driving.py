@@ -50,7 +50,7 @@ def test_a_heading_that_does_not_fit_is_unreachable():
 
 def test_gives_up_untouched_where_it_can_never_turn_round():
     world = room((0, 0, 8, 2.6), (0, 3.4, 8, 6))
-    record = drive(world, (2, 3, 0), (4, 3, math.pi), LONG).run(60)
+    record = drive(world, (2, 3, 0), (4, 3, math.pi), LONG | {"goal.progress_timeout": 5}).run(60)
     assert record.status == "stuck"
     assert record.clearance.min() >= 0.05
 

@@ -42,18 +42,20 @@ def test_the_engines_agree_on_the_flow_and_its_adjoint(lag):
 
 @pytest.mark.parametrize("lag", [0.0, 0.2])
 def test_the_closed_form_converges_at_second_order(lag):
-    errors = []
+    errors, forward = [], jax.jit(lambda *given: UnicycleEngine(lag or None).forward(*given)[0])
     for samples in (40, 80, 160):
         problem, scene, x, controls = setting(lag, samples)
         times = np.linspace(0, 4, samples + 1)
         rates = jax.jit(problem.dynamics)
 
         def field(time, state, times=times, controls=controls, rates=rates, scene=scene):
-            return rates(state, np.array([np.interp(time, times, u) for u in controls.T]), scene)
+            return np.array(
+                rates(state, np.array([np.interp(time, times, u) for u in controls.T]), scene)
+            )
 
         exact = solve_ivp(field, (0, 4), x, rtol=1e-8, atol=1e-9).y[:, -1]
-        flow, _ = UnicycleEngine(lag or None).forward(jnp.array(x), controls, times[1], scene)
-        errors.append(np.abs(flow[-1] - exact).max())
+        flow = forward(x, controls, times[1], scene)
+        errors.append(np.abs(np.array(flow)[-1] - exact).max())
     np.testing.assert_allclose(np.divide(errors[:-1], errors[1:]), 4, rtol=0.15)
 
 
@@ -63,10 +65,15 @@ def test_the_adjoint_matches_finite_differences_through_the_speed_limit(lag):
     random, engine = np.random.default_rng(1), UnicycleEngine(lag or None)
     seeds = random.normal(size=(81, len(x), 1))
     dx, du = 1e-6 * random.normal(size=x.shape), 1e-6 * random.normal(size=controls.shape)
-    flow, backward = engine.forward(jnp.array(x), controls, 0.05, scene)
+
+    @jax.jit
+    def both_passes(x, controls):
+        flow, backward = engine.forward(x, controls, 0.05, scene)
+        return flow, *backward(jnp.array(seeds))
+
+    flow, by_x, by_controls = map(np.array, both_passes(x, controls))
     assert flow[:, 2].max() > 0.9
-    up, down = (engine.forward(x + s * dx, controls + s * du, 0.05, scene)[0] for s in (1, -1))
-    by_x, by_controls = backward(jnp.array(seeds))
+    up, down = (np.array(both_passes(x + s * dx, controls + s * du)[0]) for s in (1, -1))
     change = by_x[:, 0] @ dx + (by_controls[..., 0] * du).sum()
     assert change == pytest.approx(float(((up - down) * seeds[..., 0]).sum()) / 2, rel=1e-6)
 
@@ -92,11 +99,15 @@ def test_the_rows_are_the_barriers_gradients(preset, overrides):
         return
     assert changes[-1] == pytest.approx((up.k - down.k) / 2, rel=1e-4)
 
-    def cost(theta, gamma):
+    @jax.jit
+    def jax_cost(theta, gamma, scene):
         times = jnp.linspace(gamma, 4, 81)
         controls = spline.evaluate(jnp.array(theta), 4.0, times)
         flow, _ = UnicycleEngine(None).forward(jnp.array(x), controls, times[1] - times[0], scene)
-        return float(problem.cost(times, flow, controls, scene))
+        return problem.cost(times, flow, controls, scene)
+
+    def cost(theta, gamma):
+        return float(jax_cost(theta, gamma, scene))
 
     by_theta = -2 * settings.q_omega * here.program.centre[2:-1]
     assert by_theta @ nudge.ravel() == pytest.approx(

@@ -19,7 +19,7 @@ from flowbarrier_ros.ros.messages import NEWEST, write_grid
 
 @pytest.fixture(scope="module")
 def shared():
-    with running() as rig:
+    with running({"control_rate": 100.0}) as rig:
         yield rig
 
 
@@ -131,7 +131,7 @@ def test_a_late_cycle_stops_the_robot_and_is_counted(rig):
     rig.wait(lambda: any(linear == 0 for _, linear, _ in rig.commands))
     rig.wait_for_cruise()
     rig.assert_bounded()
-    assert missed() >= before + 100
+    assert missed() >= before + 50
 
 
 def test_a_stop_that_falls_into_a_late_cycle_still_reaches_the_base(rig):

@@ -21,7 +21,7 @@ without_tf2 = pytest.mark.skipif(HAS_TF2, reason="needs an install without tf2_r
 
 @pytest.fixture(scope="module")
 def shared():
-    with running() as rig:
+    with running({"control_rate": 100.0}) as rig:
         rig.truth, rig.lidar = Truth(hall(POST)), Lidar()
         yield rig
 
