@@ -29,6 +29,7 @@ ROBOTS: dict[str, tuple[str, dict[str, Any]]] = {
 JITTER = 0.03  # m
 
 _EACH = 7  # tasks for each robot on each map
+_SEED = 50  # the rules were worked out on the tasks from 0, so the figures are of others
 _SPARE = 0.15  # m on each side, all along some way past the furniture
 _CLEAR_ENDS = 1.0  # m from start and goal to any furniture
 _LOW, _TALL = 0.15, 1.0  # m
@@ -155,7 +156,11 @@ def _visit(run: Drive, boxes: list[Box]) -> None:
 
 def tasks(options: Options) -> list[Trial]:
     trials = [
-        {"map": str(options.maps / name), "robot": robot, "seed": 1000 * m + 100 * r + repeat}
+        {
+            "map": str(options.maps / name),
+            "robot": robot,
+            "seed": _SEED + 1000 * m + 100 * r + repeat,
+        }
         for m, name in enumerate(buildings.MAPS[: 1 if options.quick else None])
         for r, robot in enumerate(ROBOTS)
         for repeat in range(1 if options.quick else _EACH)

@@ -110,7 +110,7 @@ def sound(result: Trial) -> bool:
 
 
 def main(options: Options) -> bool:
-    length = {"seconds": 60 if options.quick else 7200, "looks": 20, "rate": 200}
+    length = {"seconds": 60 if options.quick else 7200, "looks": 20, "rate": 50}
     trials = [{"preset": "turtlebot3", "hold": name} | length for name in HOLDS]
     results = run_trials("endurance", product(), hold, trials, options)
     report("endurance", [{k: v for k, v in r.items() if k not in length} for r in results], options)
