@@ -14,6 +14,7 @@ BENCHMARKS = {
     "flawed": ("buildings", "main_flawed"),
     "barn": ("barn", "main"),
     "dirty": ("dirty", "main"),
+    "campaign": ("campaign", "main"),
     "release": ("release", "main"),
     "node": ("node", "main"),
     "soak": ("soak", "main"),
@@ -30,6 +31,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--quick", action="store_true", help="a small subset of each")
     parser.add_argument("--jobs", type=int, default=1, help="processes; 1 gives the truest times")
     parser.add_argument("--only", nargs="+", default=(), help="the controllers to compare")
+    parser.add_argument("--seed", type=int, help="replay this drive of the campaign alone")
     arguments = parser.parse_args(argv)
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no benchmark {unknown.pop()}: choose from {', '.join(BENCHMARKS)}")
@@ -41,6 +43,7 @@ def main(argv: list[str] | None = None) -> int:
         arguments.quick,
         arguments.jobs,
         tuple(arguments.only),
+        arguments.seed,
     )
     missed = []
     for name in arguments.names or BENCHMARKS:

@@ -39,9 +39,12 @@ Box = list[float]
 
 
 def draw_task(trial: Trial) -> Trial:
+    return furnished_task(trial, Body.of(load_config(*ROBOTS[trial["robot"]]).robot).reach)
+
+
+def furnished_task(trial: Trial, reach: float) -> Trial:
     """A start and a goal, and furniture along the shortest way that leaves some way open."""
-    random, config = np.random.default_rng(trial["seed"]), load_config(*ROBOTS[trial["robot"]])
-    reach = Body.of(config.robot).reach
+    random = np.random.default_rng(trial["seed"])
     robot = {"radius": reach + _SPARE - buildings.SPARE, "max_speed": 0.0}
     task = buildings.draw_task(trial | {"robot": robot})
     room = buildings.load(trial["map"])[1]

@@ -23,6 +23,7 @@ class Options:
     quick: bool = False
     jobs: int = 1
     only: tuple[str, ...] = ()
+    seed: int | None = None
 
 
 @cache

@@ -13,6 +13,9 @@ from ..errors import ConfigError
 from .footprint import parse_footprint
 
 _TOPIC = r"(~?/)?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
+_LEAST_BRAKING = 0.05  # m/s²
+_LEAST_WHEEL = 0.04  # m/s
+_SLOWEST_LINK = 5.0  # Hz
 
 
 @dataclass(frozen=True)
@@ -39,13 +42,25 @@ class Robot:
     max_reverse_speed: float = _parameter(
         0.2, "Fastest backward speed, at most `max_speed`; 0 bans it", "m/s", (0, 10), live=True
     )
+    min_speed: float = _parameter(0.0, "Least speed that moves the base", "m/s", (0, 1))
     max_acceleration: float = _parameter(
-        1.0, "Bound on speeding up and on braking", "m/s²", (0.05, 50)
+        1.0, "Bound on speeding up, and by default on braking", "m/s²", (0.05, 50)
+    )
+    max_deceleration: float = _parameter(
+        0.0, "Bound on braking; 0 for `max_acceleration`", "m/s²", (0, 50)
     )
     max_turn_rate: float = _parameter(1.5, "Fastest turn", "rad/s", (0.05, 20))
+    min_turn_rate: float = _parameter(
+        0.0, "Least turn rate that turns the base on the spot", "rad/s", (0, 3)
+    )
     max_turn_acceleration: float = _parameter(
         0.0, "Bound on changes of the turn rate; 0 for none", "rad/s²", (0, 200)
     )
+    max_wheel_speed: float = _parameter(
+        0.0, "Fastest that either wheel can roll; 0 for no bound", "m/s", (0, 20)
+    )
+    wheel_separation: float = _parameter(0.0, "Needed for `max_wheel_speed`", "m", (0, 5))
+    turn_gain: float = _parameter(1.0, "True turn rate over the commanded one", "", (0.2, 3))
     command_delay: float = _parameter(0.0, "Time from a command to the first response", "s", (0, 1))
     response_time: float = _parameter(0.0, "First-order lag of both velocities", "s", (0, 2))
 
@@ -56,6 +71,24 @@ class Robot:
     @property
     def reverse_speed(self) -> float:
         return min(self.max_reverse_speed, self.max_speed)
+
+    @property
+    def deceleration(self) -> float:
+        return self.max_deceleration or self.max_acceleration
+
+    def check(self) -> None:
+        """Refuse values that are each in range, but make no sense together."""
+        if 0 < self.max_deceleration < _LEAST_BRAKING:
+            raise ConfigError(f"robot.max_deceleration must be 0, or at least {_LEAST_BRAKING}")
+        if self.min_speed >= self.max_speed:
+            raise ConfigError("robot.min_speed must be below robot.max_speed")
+        if self.min_turn_rate >= self.max_turn_rate:
+            raise ConfigError("robot.min_turn_rate must be below robot.max_turn_rate")
+        if self.max_wheel_speed and not self.wheel_separation:
+            raise ConfigError("robot.max_wheel_speed needs robot.wheel_separation")
+        needed = max(self.min_speed, self.min_turn_rate * self.wheel_separation / 2, _LEAST_WHEEL)
+        if 0 < self.max_wheel_speed <= needed:
+            raise ConfigError(f"robot.max_wheel_speed must be above {needed:g} m/s for this robot")
 
 
 @dataclass(frozen=True)
@@ -125,6 +158,12 @@ class Cloud:
 
 
 @dataclass(frozen=True)
+class Incidents:
+    folder: str = _parameter("", "Where the node saves them; empty for `~/.ros/flowbarrier`")
+    keep: int = _parameter(20, "How many of the newest are kept; 0 saves none", "", (0, 1000))
+
+
+@dataclass(frozen=True)
 class Method:
     engine: str = _parameter(
         "unicycle", "Integrator of the flow and its adjoint", choices=("unicycle", "diffrax")
@@ -150,6 +189,9 @@ class Config:
     """All parameters, as `config.robot.radius` or `config["robot.radius"]`."""
 
     control_rate: float = _parameter(200.0, "Control cycles a second", "Hz", (20, 2000))
+    command_rate: float = _parameter(
+        0.0, "Commands sent a second, for a slow link; 0 for `control_rate`", "Hz", (0, 2000)
+    )
     monitor_rate: float = _parameter(
         20.0, "Rate of the plan and barrier topics", "Hz", (0.1, 200), live=True
     )
@@ -159,14 +201,23 @@ class Config:
     monitor_wait: float = _parameter(
         0.0, "Longest that `initial_goal` waits for a subscriber to `~/psi_m`", "s", (0, 600)
     )
-    stamped_cmd_vel: bool = _parameter(False, "Publish TwistStamped in place of Twist")
+    stamped_cmd_vel: bool = _parameter(
+        False, "Publish TwistStamped, not Twist. If it is not given, the base's type is followed"
+    )
     robot: Robot = Robot()
     safety: Safety = Safety()
     goal: Goal = Goal()
     map: MapRules = MapRules()
     lidar: Lidar = Lidar()
     cloud: Cloud = Cloud()
+    incidents: Incidents = Incidents()
     method: Method = Method()
+
+    @property
+    def command_period(self) -> float:
+        """A whole number of control cycles."""
+        cycles = self.control_rate / (self.command_rate or self.control_rate)
+        return max(math.ceil(cycles - 1e-9), 1) / self.control_rate
 
     def __getitem__(self, name: str) -> Any:
         return reduce(getattr, known(name).split("."), self)
@@ -186,6 +237,9 @@ class Config:
             config = replace(config, **{name: value})
         if config.cloud.min_height >= config.cloud.max_height:
             raise ConfigError("cloud.min_height must be below cloud.max_height")
+        if 0 < config.command_rate < _SLOWEST_LINK:
+            raise ConfigError(f"command_rate must be 0, or at least {_SLOWEST_LINK:g} Hz")
+        config.robot.check()
         return config
 
 

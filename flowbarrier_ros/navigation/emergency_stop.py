@@ -9,8 +9,10 @@ from .command import Command, Status
 class EmergencyStop:
     """Brakes at the limit from the `last` command, along the path of that command's plan."""
 
-    def __init__(self, last: Command, robot: Robot, horizon: float, reason: str) -> None:
-        self._robot, self._travelled = robot, 0.0
+    def __init__(
+        self, last: Command, robot: Robot, turn_gain: float, horizon: float, reason: str
+    ) -> None:
+        self._robot, self._turn_gain, self._travelled = robot, turn_gain, 0.0
         self.command = last._replace(status=Status.FAULT, reason=reason)
         try:
             self._path = _bends(last, robot, horizon)
@@ -20,9 +22,9 @@ class EmergencyStop:
     def step(self, elapsed: float) -> Command:
         robot, last = self._robot, self.command
         self._travelled += abs(last.linear) * elapsed
-        speed = max(abs(last.linear) - robot.max_acceleration * elapsed, 0.0)
+        speed = max(abs(last.linear) - robot.deceleration * elapsed, 0.0)
         bend = next((bend for bend in self._path if bend[0] > self._travelled), None)
-        angular = bend[2] * min(speed / bend[1], 1.0) if bend else 0.0
+        angular = bend[2] * min(speed / bend[1], 1.0) / self._turn_gain if bend else 0.0
         if robot.max_turn_acceleration:
             change = robot.max_turn_acceleration * elapsed
             angular = min(max(angular, last.angular - change), last.angular + change)

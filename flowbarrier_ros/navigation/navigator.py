@@ -16,6 +16,7 @@ from ..geometry.pose import IDENTITY, Pose, checked_pose, compose
 from ..maps.types import CircleMap, GridMap, Map
 from ..perception.cloud import Cloud
 from ..perception.scan import Scan
+from ..planning.worker import Worker
 from ..robot.motion_controller import MotionController
 from ..robot.scene import SceneWriter, Task
 from .behaviours.base import Behaviour, Decision, Motion
@@ -33,13 +34,14 @@ _LAST_ZEROS = 0.25  # s of zero commands before falling silent, in case one is l
 _LONGEST_ZERO = _LAST_ZEROS / 5  # s that one of them counts for, however late it comes
 _FAULT_PAUSE = 0.5  # s at rest before trying again after a fault
 _ROLLING = 0.08  # m/s or rad/s above which a base that is taken over counts as moving
+_WORTH_SAYING = 0.05  # s of doubt or lateness
 _RELOCATED = 0.25  # m of a jump in localisation, beyond which the route is planned again
 
 _IDLE = Decision(None, Status.IDLE)
 _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
 _INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
 _UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
-_AFFECTED_BY_LOAD = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
+_MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
 class Navigator:
@@ -56,20 +58,23 @@ class Navigator:
         self._behaviour: Behaviour | None = None
         if world is not None:
             self.set_map(world)
-        self._controller = MotionController(config, writer)
+        self._fitter = Worker("flowbarrier-fitter", background)
+        self._controller = MotionController(config, writer, self._fitter.submit)
         self._clock, self._load = Clock(1 / config.control_rate), LoadMonitor()
         self._odometry = OdometryCheck()
         self._states, self._enabled = StateMachine(STATES), True
         self._halt = _IDLE  # what is said while halting
         self._emergency_stop: EmergencyStop | None = None  # the latest
         self._task: Task | None = None
-        self._rested_for = math.inf
+        self._rested_for, self._held_for = math.inf, 0.0
+        self._hold = config.command_period - self._clock.period  # s beyond one cycle
         self._command = self._report(_IDLE, active=False)
 
     def set_goal(self, x: float, y: float, yaw: float | None = None) -> None:
         """Drive to this pose in the map's frame. With no `yaw`, any final heading will do."""
         x, y, heading = checked_pose("the goal", (x, y, 0.0 if yaw is None else yaw))
         goal, old = target_for(self.config, x, y, None if yaw is None else heading), self._behaviour
+        self._controller.monitor.try_again()
         if isinstance(old, GoToGoal) and old.covers(goal, self._controller.estimator.pose):
             return
         self._behaviour = GoToGoal(self.config, goal, self._world)
@@ -193,12 +198,17 @@ class Navigator:
         elapsed, clock_error = clock.tick(float(t), timeout)
         measured_at = clock.now if stamp is None else stamp + clock.offset
         pose = None if clock_error else pose  # its stamp would mean nothing
-        fresh = self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
+        self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
+        self._load.note(clock.now, clock.lateness)
+        self._held_for += elapsed
+        if self._holding and not clock_error:
+            return self._command._replace(active=False)
+        elapsed, self._held_for = self._held_for, 0.0
         try:
             if self._states.state is State.FAULT and self._rested_for > _FAULT_PAUSE:
                 self._restart()
             if self._states.state is not State.FAULT:
-                self._command = self._cycle(fresh, elapsed, clock_error, doubt)
+                self._command = self._cycle(elapsed, clock_error, doubt)
                 return self._command
         except Exception as error:  # whatever went wrong, the robot must still be stopped
             self._fail(error)
@@ -210,6 +220,7 @@ class Navigator:
 
     def close(self) -> None:
         self._world.close()
+        self._fitter.close()
 
     def _observe(self, sensor: str, message: Scan | Cloud) -> None:
         if not isinstance(sensor, str):
@@ -223,12 +234,14 @@ class Navigator:
             except Exception as error:  # the next step stops the robot, and says why
                 self._fail(error)
 
-    def _cycle(self, fresh: Pose | None, elapsed: float, clock_error: str, doubt: str) -> Command:
+    def _cycle(self, elapsed: float, clock_error: str, doubt: str) -> Command:
         controller, odometry, clock = self._controller, self._odometry, self._clock
-        if fresh is not None:
-            controller.estimator.measure(odometry.stamp, fresh, odometry.speed, odometry.turn_rate)
-        self._load.note(clock.now, clock.lateness)
-        controller.expect_lateness(self._load.lateness)
+        self._fitter.poll()
+        if clock_error:
+            controller.monitor.forget()
+        if odometry.stamp > controller.estimator.stamp and odometry.pose is not None:
+            controller.measure(odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate)
+        controller.expect_lateness(clock.now, self._load.lateness, self._world.sensors.lateness)
         state = self._states.state
         if state is State.STANDBY and not clock_error and self._follow_base():
             elapsed = 0.0  # the first command is the speed that the base already has
@@ -242,13 +255,19 @@ class Navigator:
         )
 
         decision = self._execute(self._decide(elapsed, clock_error, doubt), elapsed)
-        if self._load.overloaded and decision.status in _AFFECTED_BY_LOAD:
-            reason = "; ".join(filter(None, [decision.reason, self._load.REASON]))
-            decision = decision._replace(reason=reason)
+        if (slowed := self._slowed_by()) and decision.status in _MAY_BE_SLOWED:
+            decision = decision._replace(reason="; ".join(filter(None, [decision.reason, slowed])))
 
         linear, angular = controller.linear, controller.angular
         odometry.commanded(clock.now, linear * elapsed, angular * elapsed)
         return self._report(decision, self._still_active(linear, angular, elapsed))
+
+    def _slowed_by(self) -> str:
+        if self._load.overloaded:
+            return self._load.REASON
+        if self._controller.monitor.doubt > _WORTH_SAYING:
+            return self._controller.monitor.SLOWED
+        return self._world.sensors.SLOWED if self._world.sensors.lateness > _WORTH_SAYING else ""
 
     def _follow_base(self) -> bool:
         """Keep up with a base that something else may drive. True if it is taken over rolling."""
@@ -258,7 +277,7 @@ class Navigator:
         rolling = max(abs(odometry.speed), abs(odometry.turn_rate)) > _ROLLING
         velocities = odometry.speed * rolling, odometry.turn_rate * rolling
         if not self._wanted:
-            self._controller.estimator.restart(now, *velocities)
+            self._controller.follow(now, *velocities)
             return False
         self._controller.take_over(now, *velocities)
         return rolling
@@ -276,6 +295,11 @@ class Navigator:
             states.fire(Event.ZEROS_SENT)
 
     @property
+    def _holding(self) -> bool:
+        """Whether the base must keep its last command for another cycle, to spare a slow link."""
+        return self._hold > 0 and self._command.active and self._held_for < self._hold + self._clock.period / 2
+
+    @property
     def _wanted(self) -> bool:
         return self._enabled and self.has_goal
 
@@ -289,10 +313,12 @@ class Navigator:
         if self._behaviour is None:
             return _IDLE
         controller, estimator = self._controller, self._controller.estimator
-        speed = max(abs(controller.linear), abs(estimator.speed))
-        turn_rate = max(abs(controller.angular), abs(estimator.turn_rate))
+        by_poses = controller.monitor.velocities
+        speed = max(abs(controller.linear), abs(estimator.speed), by_poses[0])
+        turn_rate = max(abs(controller.angular), abs(estimator.turn_rate), by_poses[1])
         pose = estimator.predict(self._clock.now)[:3]
-        motion = Motion(pose, speed, turn_rate, not controller.at_rest, controller.inside_margin)
+        commanded = not controller.at_rest or estimator.on_the_way
+        motion = Motion(pose, speed, turn_rate, commanded, controller.inside_margin)
         return self._behaviour.decide(motion, elapsed)
 
     def _input_problem(self, doubt: str) -> str:
@@ -300,6 +326,8 @@ class Navigator:
         if problem := self._odometry.problem(now, self.config.safety.odom_timeout) or doubt:
             return problem
         if problem := sensors.problem(now, self._load.overloaded):
+            return problem
+        if self._wanted and (problem := self._controller.monitor.problem):
             return problem
         if self._behaviour is not None and not (sensors.present or self._world.planner.map):
             return "no map and no scan yet: set map_file, or publish on map or scan"
@@ -352,17 +380,13 @@ class Navigator:
             _log.error(reason, exc_info=True)
         self._states.fire(Event.EXCEPTION)
         robot, horizon = self.config.robot, self._controller.horizon
-        self._emergency_stop = EmergencyStop(self._command, robot, horizon, reason)
+        gain = self._controller.estimator.response.turn.gain
+        self._emergency_stop = EmergencyStop(self._command, robot, gain, horizon, reason)
         self._rested_for = 0.0
 
     def _restart(self) -> None:
         """Build again all that the failed cycle may have left half done."""
-        odometry, controller = self._odometry, self._controller
-        controller.reset(self._clock.now)
-        if odometry.pose is not None:
-            controller.estimator.measure(
-                odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
-            )
+        self._controller.reset(self._clock.now, self._controller.monitor.settled)
         self._task = None
         self._world.planner.restart()
         if self._behaviour is not None:

@@ -16,6 +16,8 @@ from .watchdogs import Clock
 
 _QUEUED_SCANS = 16  # of each sensor; of its clouds only the newest is kept
 _SWEEP_POSES = 5
+_FRESH = 0.3  # s; the age that the readings of a 5 Hz lidar reach, with time to take them in
+_LATENESS_KEPT = 1.0  # s
 
 
 @dataclass
@@ -28,12 +30,15 @@ class _Feed:
 class Sensors:
     """A sensor that has been heard once must go on being heard."""
 
+    SLOWED = "slowed down, because a sensor's readings come late"
+
     def __init__(self, config: Config, background: bool) -> None:
         self._worker = Worker("flowbarrier-sensors", background)
         self._memory = ObstacleMemory(config)
         self._feeds: dict[str, _Feed] = {}
         self._queued = self._clear_due = False
         self.config = config
+        self.lateness = self._late_until = 0.0  # s by which readings have lately been too old
         self.sensed: Sensed | None = None
         self.layer: DeviceField | None = None
 
@@ -84,6 +89,7 @@ class Sensors:
     ) -> None:
         """Collect the memory's last answer, and hand it the messages that have come since."""
         self._worker.poll()
+        self._note_lateness(clock.now)
         if self._worker.busy or not self._queued:
             return
         observations = self._dequeue(clock, pose_at)
@@ -110,6 +116,13 @@ class Sensors:
 
     def close(self) -> None:
         self._worker.close()
+
+    def _note_lateness(self, now: float) -> None:
+        """A sensor that has timed out stops the robot, and need not slow it afterwards."""
+        oldest = min(self.sensed.times.values(), default=now) if self.sensed else now
+        late = now - oldest - _FRESH if now - oldest <= self.config.safety.scan_timeout else 0.0
+        if late > self.lateness or now > self._late_until:
+            self.lateness, self._late_until = max(late, 0.0), now + _LATENESS_KEPT
 
     def _dequeue(self, clock: Clock, pose_at: Callable[[float], Pose]) -> list[Observation]:
         """The messages that are recent enough, on the navigator's own clock and oldest first."""

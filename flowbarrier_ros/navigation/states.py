@@ -83,7 +83,7 @@ _UNDER_WAY = {
     Phase.PLANNING: {Event.ROUTE: Phase.DRIVING},
     Phase.WAITING: {Event.ROUTE: Phase.DRIVING, Event.UNCHECKED: Phase.LOOKING},
     Phase.LOOKING: {Event.CHECKED: Phase.WAITING},
-    Phase.DRIVING: {Event.NEAR_GOAL: Phase.ALIGNING} | _STALLS,
+    Phase.DRIVING: {Event.NEAR_GOAL: Phase.ALIGNING, Event.ALIGNED: Phase.SETTLING} | _STALLS,
     Phase.SEARCHING: {Event.MOVES: Phase.MANOEUVRING, Event.NO_MOVES: Phase.DRIVING},
     Phase.MANOEUVRING: {Event.NO_MOVES: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},
     Phase.ALIGNING: {Event.ALIGNED: Phase.SETTLING, Event.OFF_GOAL: Phase.DRIVING} | _STALLS,

@@ -100,11 +100,11 @@ class OdometryCheck:
         speed: float,
         turn_rate: float,
         timeout: float,
-    ) -> Pose | None:
-        """The pose, if this sample is one to use."""
+    ) -> None:
+        """Keep this sample, if it is one to use."""
         self._unusable = ""
         if pose is None:
-            return None
+            return
         try:
             x, y, yaw = pose
             x, y, yaw, speed, turn_rate = (
@@ -131,12 +131,10 @@ class OdometryCheck:
             elif abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
                 self._doubt = _REPEATS
                 self._frozen |= now - self.stamp > timeout
-                return None
+                return
             self.pose, self.speed, self.turn_rate = pose, flushed(speed), flushed(turn_rate)
             self.stamp = min(stamp, now)
             self._doubt = _OLD if now - stamp > timeout else ""
-            return pose
-        return None
 
     def commanded(self, now: float, distance: float, turn: float) -> None:
         if not self._commanded:

@@ -42,10 +42,12 @@ class Barriers(NamedTuple):
         the bilinear d on a lattice of spacing Δ has d² at most Δ²/2 above the true distance's.
 
         Late cycles turn the plan's ramp of speed into stairs. On stairs of width H the robot
-        strays from the flow by H/2 times the change of speed since the flow's start.
+        strays from the flow by H/2 times the change of speed since the flow's start. A base that
+        has been off its model strays in proportion to its speed, now or then.
         """
         moving = flow[:, 4 if limits.lagged else 2]
-        change = moving - lax.stop_gradient(moving[0])
+        now = lax.stop_gradient(moving[0])
+        change, faster = moving - now, jnp.abs(moving) > jnp.abs(now)
         if self.longest_arm is None:
             heading: Any = 1.0, 0.0
             disc = (0.0, 0.0, self.discs[0, 2], 0.0)
@@ -54,7 +56,8 @@ class Barriers(NamedTuple):
             disc = self._nearest_disc(limits, flow, heading, scene)
         room, (by_x, by_y, by_speed, by_heading) = self._room(limits, flow, heading, disc, scene)
         room -= limits.lateness / 2 * jnp.abs(change)
-        by_speed -= limits.lateness / 2 * jnp.sign(change)
+        room -= limits.stray * jnp.abs(jnp.where(faster, moving, now))
+        by_speed -= limits.lateness / 2 * jnp.sign(change) + limits.stray * jnp.sign(moving) * faster
         zero = jnp.zeros_like(by_x)
         rest = [zero, by_heading, by_speed, zero] if limits.lagged else [by_speed, by_heading]
         return room, jnp.stack([by_x, by_y, *rest], axis=1)
@@ -82,13 +85,12 @@ class Barriers(NamedTuple):
         off_x, off_y = cos * ahead - sin * left, sin * ahead + cos * left
 
         step, turn, moving = self.step, limits.max_turn_rate, flow[:, 4 if limits.lagged else 2]
-        speed = jnp.abs(moving) + limits.max_acceleration * step / 2
-        twist = jnp.asarray(2 * turn / step)
+        change = jnp.maximum(limits.max_acceleration, limits.max_deceleration)
+        speed = jnp.abs(moving) + change * step / 2
+        twist = jnp.minimum(2 * turn / step, limits.max_turn_acceleration)
         if limits.response_time is not None:
             twist = jnp.minimum(twist, 2 * turn / limits.response_time)
-        if limits.max_turn_acceleration is not None:
-            twist = jnp.minimum(twist, limits.max_turn_acceleration)
-        bow = (limits.max_acceleration + speed * turn + arm * (turn**2 + twist)) * step**2 / 8
+        bow = (change + speed * turn + arm * (turn**2 + twist)) * step**2 / 8
         chord = (speed + arm * turn) * step
 
         layers = [Layer(scene, layer) for layer in (MAP, SENSED)]
@@ -107,7 +109,7 @@ class Barriers(NamedTuple):
 
         h_b is h_s less this.
         """
-        travel = x[2] ** 2 / (2 * limits.max_acceleration)
+        travel = x[2] ** 2 / (2 * limits.max_deceleration)
         if limits.response_time is not None:
             arm = 0.0 if self.longest_arm is None else self.longest_arm
             travel += limits.response_time * (_size(x[4]) + arm * _size(x[5]))

@@ -26,7 +26,7 @@ def stops(
     weights = np.full(knots, gap)
     weights[0] = weights[-1] = gap / 2
     left = s + weights[:kept] @ theta[:kept, 0]
-    most = limits.max_acceleration * weights[kept:]
+    most = limits.max_deceleration * weights[kept:]
     shed = np.clip(abs(left) - (np.cumsum(most) - most), 0, most)
     braking = np.concatenate([theta[:kept, 0], -math.copysign(1, left) * shed / weights[kept:]])
     speed = np.abs(np.clip(s + _integral(braking, gap), *speeds))

@@ -52,7 +52,7 @@ class TrackingCost(NamedTuple):
         slowing = jnp.append(speed[1:] - speed[:-1], 0.0) / (step + 1e-9)
         # A robot that never reached v* must not brake from it too, or a short move cancels out.
         slowing *= jnp.clip(lax.stop_gradient(flow[:, 2]) / (speed + 1e-3), 0, 1)
-        slowing = jnp.clip(slowing, -self.limits.max_acceleration, 0)
+        slowing = jnp.clip(slowing, -self.limits.max_deceleration, 0)
         effort = controls[:, 0] - slowing
         excess = flow[:, 2] - speed
         pace = jnp.where(excess > 0, 1.0, 0.5) * excess**2 + (t * effort) ** 2

@@ -28,6 +28,9 @@ _LEAST_SPEED = 0.05  # m/s with no room at all, to stay above a deadband
 _BUFFER_ROOM = 0.04  # m of the margin that count as room, since the rows aim further out
 _LEAST_STRAY = 0.03  # m to the side that a turn may always carry the robot
 _EASE = 0.12  # s before rest at which braking eases off
+_SURPRISE = 0.3  # s of further delay that the approach to a goal by a wall allows for
+_STEERING = 0.03  # of the turn rate, for which the wheels always keep speed in hand ...
+_FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
 _AT_SPEED = 0.15  # m/s
 # Distances from the goal, in tolerances.
 _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
@@ -47,10 +50,11 @@ class Guide(NamedTuple):
         cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
         cap, whole_way = self._brake_ahead(cap, left, ahead)
         fade = _FADING * jnp.minimum(
-            self.limits.max_acceleration, self.limits.max_speed / _FADE_TIME
+            self.limits.max_deceleration, self.limits.max_speed / _FADE_TIME
         )
         cap = jnp.minimum(cap, fade * (self.horizon - times))
-        heading, speed = self._approach(flow[0], step, whole_way, (cap, way, left), scene)
+        end = whole_way, jnp.maximum(room[-1], 0) + _BUFFER_ROOM
+        heading, speed = self._approach(flow[0], step, end, (cap, way, left), scene)
         manual = task.manual > 0
         return jnp.where(manual, task.yaw, heading), jnp.where(manual, task.speed, speed)
 
@@ -89,7 +93,11 @@ class Guide(NamedTuple):
         """Slow where there is little room, or where the robot is `off` the guide's heading."""
         limits, task, off, room = self.limits, task_of(scene), jnp.abs(off), jnp.maximum(room, 0)
         reaction = _REACTION + limits.lag_doubt + limits.lateness
-        cap = jnp.minimum(task.speed, _LEAST_SPEED + (room + _BUFFER_ROOM) / reaction)
+        least = jnp.maximum(limits.least_speed, _LEAST_SPEED)
+        cap = jnp.minimum(task.speed, least + (room + _BUFFER_ROOM) / reaction)
+        # A wheel at its top speed leaves nothing to turn with.
+        turning = jnp.minimum(_STEERING + off / _FULL_TURN, 1.0) * limits.max_turn_rate
+        cap = jnp.minimum(cap, (1 - limits.wheel_share[1] * turning) / (limits.wheel_share[0] + 1e-9))
         # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
         # goal that must shrink with the distance, or the robot would circle it.
         stray = jnp.minimum(room / 2 + _LEAST_STRAY, left * off / 4)
@@ -99,7 +107,7 @@ class Guide(NamedTuple):
 
     def _brake_ahead(self, cap: Array, left: Array, ahead: Array) -> tuple[Array, Array]:
         """The caps lowered so that later ones can be met, and the whole way to the goal."""
-        braking = _BRAKING * self.limits.max_acceleration
+        braking = _BRAKING * self.limits.max_deceleration
 
         def back(later: Array, here: Array) -> tuple[Array, Array]:
             squared = jnp.minimum(here[0] ** 2, later[0] + 2 * braking * here[1])
@@ -110,12 +118,17 @@ class Guide(NamedTuple):
         return jnp.sqrt(squared), first[1]
 
     def _approach(
-        self, x: Array, step: Array, whole_way: Array, along: tuple[Array, ...], scene: Scene
+        self, x: Array, step: Array, end: tuple[Array, Array], along: tuple[Array, ...], scene: Scene
     ) -> tuple[Array, Array]:
-        """Run an ideal robot along the caps to rest at the goal, then turn it to its heading."""
-        limits, task = self.limits, task_of(scene)
-        braking = _BRAKING * limits.max_acceleration
+        """Run an ideal robot along the caps to rest at the goal, then turn it to its heading.
+
+        `end` is the way there, and the room beyond. With little room it comes in gently, so that a
+        base that answers late, or brakes no harder than it has shown, still stops short.
+        """
+        limits, task, (whole_way, beyond) = self.limits, task_of(scene), end
+        braking = _BRAKING * limits.max_deceleration
         ease = braking * (_EASE + limits.lag_doubt + limits.lateness)  # braking eases off below it
+        deaf = _SURPRISE * limits.shown_deceleration
         turn = limits.max_turn_rate * step
         # At speed the final turn may begin early. From a standstill the robot must get there first.
         early = (x[2] > _AT_SPEED) | (along[2][0] < _EARLY_TURN * task.tolerance)
@@ -125,7 +138,9 @@ class Guide(NamedTuple):
             (speed, rest, heading), (cap, way, left) = carry, here
             gap = jnp.maximum(rest - _STOP_WITHIN * task.tolerance, 0)
             stopping = jnp.sqrt(2 * braking * gap + ease**2) - ease
-            speed = jnp.minimum(jnp.minimum(cap, speed), stopping)
+            wary = jnp.sqrt(2 * limits.shown_deceleration * (gap + beyond) + deaf**2) - deaf
+            least = limits.least_speed * (2 * braking * gap > limits.least_speed**2)
+            speed = jnp.minimum(jnp.minimum(cap, speed), jnp.maximum(jnp.minimum(stopping, wary), least))
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
             there = (rest < turn_within) & (left < 2 * task.tolerance)
             change = _wrap(jnp.where(there, task.yaw, way) - heading)

@@ -1,42 +1,76 @@
 """What the cycle knows of the base. Its floats are operands: only its flags are compiled in."""
 
+import math
 from typing import NamedTuple
 
 from ..config import Robot
+from .response import Response
 
-_LAG_DOUBT = 0.25  # of the stated delay and response time, by which they may be wrong
+UNBOUNDED = 1e6  # an infinite operand would turn a product with zero into NaN
+LAG_DOUBT = 0.25  # of the delay and response time, by which they may be wrong
+CLEAR_OF_DEADBAND = 1.15  # times the least command that moves the base
+
+_IN_HAND = 0.9  # of a bound that was found, so that the base can follow
+
+
+class Caution(NamedTuple):
+    """How far the base, the computer and the sensors are trusted just now."""
+
+    doubt: float = 0.0  # s of travel by which the base has lately been off its model
+    lateness: float = 0.0  # s for which a command may be held beyond its period
+    turn_acceleration: float = math.inf  # rad/s², until the base has shown more
+    braking: float = math.inf  # m/s², likewise
+    probe: float = _IN_HAND  # times a bound that was found, where going beyond it is harmless
 
 
 class Limits(NamedTuple):
+    """Of the base's true motion. With a gain other than 1, its commands differ."""
+
     max_speed: float
     reverse_speed: float
+    least_speed: float
     max_acceleration: float
+    max_deceleration: float
+    shown_deceleration: float
     max_turn_rate: float
-    max_turn_acceleration: float | None
+    max_turn_acceleration: float
+    wheel_share: tuple[float, float]  # of a wheel's top speed that 1 m/s takes, and that 1 rad/s
     response_time: float | None  # with one, the true speed and turn rate are states of their own
-    lag_doubt: float  # s by which the base may answer later than stated
-    lateness: float = 0.0  # s for which a command may be held beyond its period
+    lag_doubt: float  # s by which the base may answer later than its model
+    stray: float  # s of travel that is kept as room on every side
+    lateness: float
 
     @classmethod
-    def of(cls, robot: Robot) -> "Limits":
+    def of(
+        cls, robot: Robot, found: Response | None = None, caution: Caution | None = None
+    ) -> "Limits":
+        """The stated limits, lowered wherever less was found or has been shown."""
+        found, caution = found or Response.stated(robot), caution or Caution()
+        speed, turn = found.speed, found.turn
+        pace = min(speed.gain, 1.0)
+        turn_rate = turn.gain * min(robot.max_turn_rate, caution.probe * turn.top)
+        braking = pace * min(robot.deceleration, _IN_HAND * speed.fall)
+        twist = min(robot.max_turn_acceleration or UNBOUNDED, caution.probe * turn.rise) * turn.gain
+        wheel = robot.max_wheel_speed or math.inf
+        shares = 1 / (wheel * speed.gain), robot.wheel_separation / 2 / (wheel * turn.gain)
+        # A lag that the cycle does not model cuts a bend short by this much.
+        cutting = (found.response_time - robot.response_time) ** 2 * turn_rate / 2
         return cls(
             float(robot.max_speed),
             float(robot.reverse_speed),
-            float(robot.max_acceleration),
-            float(robot.max_turn_rate),
-            float(robot.max_turn_acceleration) or None,
+            CLEAR_OF_DEADBAND * speed.gain * speed.least,
+            pace * min(robot.max_acceleration, caution.probe * speed.rise),
+            braking,
+            min(braking, caution.braking),
+            min(turn_rate, float(robot.max_turn_rate), 1 / (shares[1] or 1 / UNBOUNDED)),
+            min(twist, caution.turn_acceleration),
+            shares,
             float(robot.response_time) or None,
-            _LAG_DOUBT * (robot.command_delay + robot.response_time),
+            LAG_DOUBT * found.trailing + caution.doubt,
+            caution.doubt + cutting,
+            caution.lateness,
         )
 
     @property
     def lagged(self) -> bool:
         return self.response_time is not None
-
-    @property
-    def upper(self) -> tuple[float, float]:
-        return self.max_acceleration, self.max_turn_rate
-
-    @property
-    def lower(self) -> tuple[float, float]:
-        return -self.max_acceleration, -self.max_turn_rate

@@ -7,16 +7,27 @@ from ..config import Config
 from ..control.cycle import Mode, Result
 from ..control.plan import Plan, integral
 from ..control.xla import SLOW_PATH
-from .estimator import Estimator
-from .problem import PERIOD, controller_for, with_lateness
+from ..geometry.pose import Pose
+from .base_monitor import BaseMonitor
+from .estimator import Estimator, State
+from .identification.online import Submit
+from .limits import CLEAR_OF_DEADBAND, Caution, Limits
+from .problem import PERIOD, controller_for, with_limits
+from .response import Response
 from .scene import SceneWriter, Task
 
 CREEP = 0.1  # m/s, inside the margin
 
-_ESCAPE_SPEED = 1.5 * CREEP  # m/s up to which a plan may start inside the margin
+_ESCAPE = 1.5  # times the creep, up to which a plan may start inside the margin
 _HARMLESS_LATENESS = 0.02  # s
-_BLIND_TRAVEL = 0.2  # m; however fast the robot, it covers less in one late cycle
-_OVERSPEED = 1.25  # times the speed that lateness allows, above which it brakes at once
+_BLIND_TRAVEL = 0.2  # m; however fast the robot, it covers less in the time that it cannot trust
+_OVERSPEED = 1.25  # times the speed that this allows, above which it brakes at once
+_UNTRIED_SPEED = 0.15  # m/s up to which it may turn more sharply than the base has shown
+_TRIAL = 0.25  # s after the base should have answered, by which a sharp turn has been judged
+_SHARP_TURN = 0.3  # rad/s
+_PROBE = 1.12  # times a bound that was found, to see whether it still holds
+_ON_THE_SPOT = 0.05  # m/s
+_WORTH_A_NUDGE = 0.2  # of the least turn rate
 
 
 class _Action(Enum):
@@ -30,17 +41,20 @@ class _Action(Enum):
 class MotionController:
     """Holds the last command, ramps the next one from it, and never exceeds the limits."""
 
-    def __init__(self, config: Config, writer: SceneWriter) -> None:
+    def __init__(self, config: Config, writer: SceneWriter, submit: Submit) -> None:
+        """`submit` runs a slow job, and gives its result to a callback."""
         self.robot, self._writer, self._printed = config.robot, writer, config.method.as_printed
-        self._period = 1 / config.control_rate
+        self._period, self._submit = config.command_period, submit
         # The work of a cycle depends on the configured rate alone, so lateness never adds to it.
         self._updates = 1 if self._printed else max(1, round(self._period / PERIOD))
         self._method = controller_for(config, self._period / self._updates, writer.scene)
-        self._on_time = self._method.problem, self._method.settings
-        self.horizon, self._lateness = self._method.settings.horizon, 0.0
+        self._stated = config.robot, self._method.problem, self._method.settings
+        self.horizon, self._limits = self._method.settings.horizon, Limits.of(config.robot)
+        self._tuned_for: object = None
+        self._lateness, self._scan_lateness, self._probe = 0.0, 0.0, 1.0
         fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
         self.warnings = [] if fast else [SLOW_PATH]
-        self.reset(0.0)
+        self.reset(0.0, Response.stated(config.robot))
 
     @property
     def at_rest(self) -> bool:
@@ -50,43 +64,62 @@ class MotionController:
     def inside_margin(self) -> bool:
         return self.result.executed.h_s < 0
 
-    def reset(self, time: float) -> None:
-        """Forget all that has happened, and take the base to be at rest."""
-        self.estimator = Estimator(self.robot.command_delay, self.robot.response_time)
+    def reset(self, time: float, response: Response) -> None:
+        """Forget all else that has happened, and take the base to be at rest."""
+        self.estimator = Estimator(response)
+        self.monitor = BaseMonitor(self._stated[0], self.estimator, self._submit)
         self.linear = self.angular = self._s = 0.0
-        self._action = _Action.DRIVE
+        self._action, self._sharp_until = _Action.DRIVE, -math.inf
         self._rested_in: object = None
         self._method.reset()
         self.result: Result = self._method.stop([0.0] * self._method.problem.states, 0.0)
         self.take_over(time, 0.0, 0.0)
 
-    def take_over(self, time: float, speed: float, turn_rate: float) -> None:
-        """Start from a base that something else has been driving."""
-        robot = self.robot
-        self.linear = self._s = _clipped(speed, -robot.reverse_speed, robot.max_speed)
-        self.angular = _clipped(turn_rate, -robot.max_turn_rate, robot.max_turn_rate)
+    def follow(self, time: float, speed: float, turn_rate: float) -> None:
+        """Keep up with a base that something else may be driving."""
         self.estimator.restart(time, speed, turn_rate)
-        theta = 0 * self.result.executed.plan.theta
-        theta[0, 1] = self.angular
-        self._method.reset(Plan(theta, 0.0))
+        self.monitor.forget()
 
-    def expect_lateness(self, lateness: float) -> None:
+    def take_over(self, time: float, speed: float, turn_rate: float) -> None:
+        """Start from such a base."""
+        robot, response = self.robot, self.estimator.response
+        linear, angular = speed / response.speed.gain, turn_rate / response.turn.gain
+        self.linear = self._s = _clipped(linear, -robot.reverse_speed, robot.max_speed)
+        self.angular = _clipped(angular, -robot.max_turn_rate, robot.max_turn_rate)
+        self.follow(time, speed, turn_rate)
+        theta = 0 * self.result.executed.plan.theta
+        theta[0, 1] = self.angular * response.turn.gain
+        self._method.reset(Plan(theta, 0.0))
+        self._retune(time)
+
+    def measure(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> None:
+        if self._printed:
+            self.estimator.measure(stamp, pose, (speed, turn_rate))
+        elif self.monitor.measure(stamp, pose, speed, turn_rate):
+            self._retune(stamp)
+
+    def expect_lateness(self, time: float, of_cycles: float, of_scans: float) -> None:
         """From now on, certify each command for being held this much longer than a period."""
-        if lateness != self._lateness and not self._printed:
-            self._lateness = lateness
-            self._method.retune(*with_lateness(*self._on_time, lateness))
+        if not self._printed:
+            changed = of_cycles != self._lateness
+            self._lateness, self._scan_lateness = of_cycles, of_scans
+            if changed:
+                self._retune(time)
 
     def drive(self, time: float, elapsed: float, task: Task) -> None:
-        limit = CREEP if self.inside_margin else math.inf
-        if self._lateness > _HARMLESS_LATENESS:
-            pace = 1 / self.robot.max_speed + (self._lateness - _HARMLESS_LATENESS) / _BLIND_TRAVEL
-            if abs(self.linear) * pace > _OVERSPEED:
+        response, least = self.estimator.response, self._limits.least_speed
+        creep = least if least > CREEP else CREEP
+        limit = creep if self.inside_margin else math.inf
+        blind = self.monitor.doubt + self._scan_lateness
+        if blind := blind + max(self._lateness - _HARMLESS_LATENESS, 0.0):
+            allowed = max(1 / (1 / self.robot.max_speed + blind / _BLIND_TRAVEL), least)
+            if abs(self.linear) > _OVERSPEED * allowed:
                 return self.stop(time, elapsed)
-            limit = min(limit, 1 / pace)
-        if abs(task.speed) > limit:
-            task = task._replace(speed=math.copysign(limit, task.speed))
+            limit = min(limit, allowed)
+        if abs(task.speed) > limit or 0 < abs(task.speed) < least:
+            task = task._replace(speed=math.copysign(_clipped(abs(task.speed), least, limit), task.speed))
         self._writer.set_task(task)
-        escape = abs(self.linear) <= _ESCAPE_SPEED
+        escape = abs(self.linear) * response.speed.gain <= _ESCAPE * creep
         x = self._state(time, elapsed, brake=self._action is _Action.BRAKE)
         self._action, self._rested_in = _Action.DRIVE, None
         self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._updates)
@@ -104,44 +137,110 @@ class MotionController:
         self._rested_in = inputs if self.at_rest and not following else None
         self._turn(time, elapsed, self.result.control[1] if self.linear else 0.0)
 
+    def _retune(self, time: float) -> None:
+        """Bring the cycle's limits into line with what is known of the base and the computer."""
+        if self._printed:
+            return
+        monitor, response = self.monitor, self.estimator.response
+        braking, turning = monitor.capability.allowed
+        # A sharp turn from rest is the quickest way for a base to show what it can do.
+        if abs(self.linear) < _UNTRIED_SPEED:
+            sharp = abs(self.angular) > _SHARP_TURN
+            self._sharp_until = time + response.trailing + _TRIAL if sharp else -math.inf
+            turning = math.inf
+        elif time < self._sharp_until:
+            turning = math.inf
+        held = self._lateness + max(self._period - _HARMLESS_LATENESS, 0.0)
+        caution = Caution(monitor.doubt, held, turning, braking)
+        if monitor.proven:
+            caution = caution._replace(probe=_PROBE)
+        self._probe = caution.probe
+        if (caution, response, self._lateness) != self._tuned_for:
+            self._tuned_for = caution, response, self._lateness
+            robot, problem, settings = self._stated
+            self._limits = Limits.of(robot, response, caution)
+            self._s = self.linear  # what it has run past a speed limit would delay braking
+            self._method.retune(*with_limits(problem, settings, self._limits, self._lateness))
+
     def _state(self, time: float, elapsed: float, brake: bool) -> list[float]:
         """Ramp the commanded speed on over the time elapsed, and return the method's state."""
-        robot, (theta, gamma) = self.robot, self.result.executed.plan
-        change = robot.max_acceleration * elapsed
-        if brake:
-            slower = abs(self.linear) - change
-            self._s = math.copysign(slower, self.linear) if slower > 0 else 0.0
-        elif self._printed or self.result.mode is Mode.BACKUP:
-            self._s += self.result.control[0] * elapsed
-        else:
-            self._s += integral(theta[:, 0], self.horizon, gamma, elapsed)
-        if not math.isfinite(self._s):
-            raise FloatingPointError("the planned acceleration is not finite")
-        # A limit that was lowered while driving closes in no faster than the robot slows down.
-        last, low, high = self.linear, -robot.reverse_speed, robot.max_speed
-        low, high = last if last < low else low, last if last > high else high
-        linear = _clipped(_clipped(self._s, last - change, last + change), low, high) + 0.0
-        self.linear = linear
-        if self._printed:
-            self._s, low, high = linear, -math.inf, math.inf
-        self._writer.set_speed_limits(low, high)
+        response = self.estimator.response
+        gain = response.speed.gain
+        low, high = self._ramp(elapsed, brake, gain)
+        self._writer.set_speed_limits(gain * low, gain * high)
 
-        x, y, yaw, speed, turn_rate = self.estimator.predict(time)
+        predicted = x, y, yaw, speed, turn_rate = self.estimator.predict(time)
         if not self._printed:
             # A command that is held for a period acts like a ramp that is half a period late.
-            held = linear * self._period / 2
-            x, y = x + held * math.cos(yaw), y + held * math.sin(yaw)
-        state = [x, y, self._s, yaw, speed, turn_rate]
+            ahead, turn = gain * self.linear * self._period / 2, 0.0
+            if response.response_time != self.robot.response_time or self.estimator.ramps:
+                further, turn = self._coasting(predicted)
+                ahead += further
+            x, y, yaw = x + ahead * math.cos(yaw), y + ahead * math.sin(yaw), yaw + turn
+        state = [x, y, gain * self._s, yaw, speed, turn_rate]
         return state[: self._method.problem.states]
 
-    def _turn(self, time: float, elapsed: float, wanted: float) -> None:
-        robot = self.robot
-        if not math.isfinite(wanted):
+    def _ramp(self, elapsed: float, brake: bool, gain: float) -> tuple[float, float]:
+        """Set `linear`, and return the range that it is kept in."""
+        robot, last, (theta, gamma) = self.robot, self.linear, self.result.executed.plan
+        if brake:
+            slower = abs(last) - self._limits.max_deceleration / gain * elapsed
+            self._s = math.copysign(slower, last) if slower > 0 else 0.0
+        elif self._printed or self.result.mode is Mode.BACKUP:
+            self._s += self.result.control[0] * elapsed / gain
+        else:
+            self._s += integral(theta[:, 0], self.horizon, gamma, elapsed) / gain
+        if not math.isfinite(self._s):
+            raise FloatingPointError("the planned acceleration is not finite")
+        low, high = -robot.reverse_speed, robot.max_speed
+        if gain > 1 or self.estimator.response.speed.top < high:
+            high = min(high / max(gain, 1), self._probe * self.estimator.response.speed.top)
+            low = max(low / max(gain, 1), -high)
+        # A limit that was lowered while driving closes in no faster than the robot slows down.
+        low, high = last if last < low else low, last if last > high else high
+        up, down = robot.max_acceleration * elapsed, robot.deceleration * elapsed
+        if up != down:  # through zero, the gentler of the two holds
+            down = down if abs(last) >= down else max(abs(last), min(up, down))
+            up, down = (up, down) if last >= 0 else (down, up)
+        self.linear = _clipped(_clipped(self._s, last - down, last + up), low, high) + 0.0
+        if robot.max_wheel_speed:
+            turning = abs(self.angular) - (robot.max_turn_acceleration * elapsed or math.inf)
+            left = robot.max_wheel_speed - max(turning, 0.0) * robot.wheel_separation / 2
+            self.linear = _clipped(self.linear, -left, left)
+            low, high = max(low, -robot.max_wheel_speed), min(high, robot.max_wheel_speed)
+        if self._printed:
+            self._s, low, high = self.linear, -math.inf, math.inf
+        return low, high
+
+    def _coasting(self, state: State) -> tuple[float, float]:
+        """How much further the base will go and turn than the cycle's own model says.
+
+        The cycle starts from there. Its shape was fixed at start-up, and knows only the stated lag.
+        """
+        _, lag, speed, turn = self.estimator.response
+        unstated, (v, w) = lag - self.robot.response_time, state[3:]
+        told, braking = abs(speed.gain * self.linear), speed.gain * speed.fall
+        faster = max(abs(v) - braking * lag, told) if braking < math.inf else told
+        ahead = max(unstated, 0.0) * abs(v) + (faster**2 - told**2) / (2 * braking)
+        gap, twist = w - turn.gain * self.angular, turn.gain * turn.fall
+        sharper = max(abs(gap) - twist * lag, 0.0) if twist < math.inf else 0.0
+        return math.copysign(ahead, v), unstated * w + math.copysign(sharper**2 / (2 * twist), gap)
+
+    def _turn(self, time: float, elapsed: float, planned: float) -> None:
+        robot, turn = self.robot, self.estimator.response.turn
+        if not math.isfinite(planned):
             raise FloatingPointError("the planned turn rate is not finite")
+        wanted, least, most = planned / turn.gain, turn.least, robot.max_turn_rate
+        if abs(self.linear) < _ON_THE_SPOT + self._limits.least_speed:
+            least = max(least, turn.least_on_the_spot)
+        if _WORTH_A_NUDGE * least < abs(wanted) < CLEAR_OF_DEADBAND * least:
+            wanted = math.copysign(CLEAR_OF_DEADBAND * least, wanted)
+        if robot.max_wheel_speed:
+            most = min(most, 2 * (robot.max_wheel_speed - abs(self.linear)) / robot.wheel_separation)
         if change := robot.max_turn_acceleration:
             change *= elapsed
             wanted = _clipped(wanted, self.angular - change, self.angular + change)
-        self.angular = _clipped(wanted, -robot.max_turn_rate, robot.max_turn_rate)
+        self.angular = _clipped(wanted, -most, most)
         self.estimator.record(time, self.linear, self.angular)
 
 

@@ -26,7 +26,8 @@ class PaperProblem(Problem):
     clearance: float
 
     def __post_init__(self) -> None:
-        vars(self).update(states=4, lower=self.limits.lower, upper=self.limits.upper)
+        most = self.limits.max_acceleration, self.limits.max_turn_rate
+        vars(self).update(states=4, lower=(-most[0], -most[1]), upper=most)
 
     def dynamics(self, x: Array, u: Array, scene: Scene) -> Array:
         return unicycle.dynamics(x, u, None, scene)

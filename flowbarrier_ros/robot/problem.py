@@ -40,7 +40,8 @@ class RobotProblem(Problem):
 
     def __post_init__(self) -> None:
         limits = self.limits
-        vars(self).update(states=6 if limits.lagged else 4, lower=limits.lower, upper=limits.upper)
+        most = max(limits.max_acceleration, limits.max_deceleration), limits.max_turn_rate
+        vars(self).update(states=6 if limits.lagged else 4, lower=(-most[0], -most[1]), upper=most)
 
     def dynamics(self, x: Array, u: Array, scene: Scene) -> Array:
         return unicycle.dynamics(x, u, self.limits.response_time, scene)
@@ -64,14 +65,28 @@ class RobotProblem(Problem):
         wanted = Guide(self.limits, self.horizon, self.use_route)(times, held, room, scene)
         return TrackingCost(self.limits, self.horizon)(times, flow, controls, *wanted)
 
-    def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
+    def admissible(
+        self, theta: Array, x: Array, gamma: Array, last_control: Array, elapsed: Array
+    ) -> Array:
         """The turn rate is constant while a late cycle may hold it, as the base's will be."""
-        limits = self.limits
-        turns = flatten_start(theta[:, 1], self.horizon, gamma, limits.lateness)
-        if (bound := limits.max_turn_acceleration) is not None:
-            turns = limit_slope(turns, self.horizon, gamma, bound, last_control[1], elapsed)
-            turns = jnp.clip(turns, -limits.max_turn_rate, limits.max_turn_rate)
-        return jnp.stack([theta[:, 0], turns], axis=1)
+        limits, gap = self.limits, self.horizon / (len(theta) - 1)
+
+        def bounded(speed: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
+            """Braking has a bound of its own, and turning gets what speed leaves of the wheels."""
+            (change, turn), weight = here
+            most = jnp.where(speed * change < 0, limits.max_deceleration, limits.max_acceleration)
+            change, (by_speed, by_turn) = lax.clamp(-most, change, most), limits.wheel_share
+            left = jnp.maximum(1 - by_speed * jnp.abs(speed + weight * change / 2), 0.0)
+            turn *= jnp.minimum(left / (by_turn * jnp.abs(turn) + 1e-9), 1.0)
+            return speed + weight * change, jnp.stack([change, turn])
+
+        weights = jnp.clip(gap * (jnp.arange(len(theta)) + 0.5) - gamma, 0, gap)
+        changes, turns = lax.scan(bounded, x[2], (theta, weights))[1].T
+        turns = flatten_start(turns, self.horizon, gamma, limits.lateness)
+        bound = limits.max_turn_acceleration
+        turns = limit_slope(turns, self.horizon, gamma, bound, last_control[1], elapsed)
+        turns = jnp.clip(turns, -limits.max_turn_rate, limits.max_turn_rate)
+        return jnp.stack([changes, turns], axis=1)
 
     def stops(self, x: Sequence[float], plan: Plan, scene: Scene, lead: float) -> Iterator[Plan]:
         low, high = map(float, speed_limits(scene))
@@ -85,7 +100,7 @@ operands.register(RobotProblem)
 def horizon_for(config: Config) -> float:
     """Long enough to brake from full speed with time in hand, and to turn most of the way round."""
     robot = config.robot
-    stopping = robot.max_speed / robot.max_acceleration + 2 * robot.response_time
+    stopping = robot.max_speed / robot.deceleration + 2 * robot.response_time
     return config.method.horizon or max(3.0, 1.5 + 1.7 * stopping, min(3 / robot.max_turn_rate, 8))
 
 
@@ -114,14 +129,14 @@ def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
     return FlowBarrier(problem, settings, engine, scene)
 
 
-def with_lateness(
-    problem: Problem, settings: Settings, lateness: float
+def with_limits(
+    problem: Problem, settings: Settings, limits: Limits, lateness: float
 ) -> tuple[Problem, Settings]:
-    """The same controller for cycles that come late. Each update then stands for a longer time,
-    so its rows may let ψ fall further."""
+    """The same controller under other limits. If cycles come late, each update stands for a longer
+    time, so its rows may let ψ fall further."""
     assert isinstance(problem, RobotProblem)
     longer, most = 1 + lateness / PERIOD, _BOLDEST / settings.period
-    return replace(problem, limits=problem.limits._replace(lateness=lateness)), replace(
+    return replace(problem, limits=limits), replace(
         settings,
         alpha_m=min(settings.alpha_m * longer, most),
         alpha_b=min(settings.alpha_b * longer, most),

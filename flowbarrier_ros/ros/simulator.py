@@ -28,7 +28,6 @@ from .messages import LATCHED, write_grid, write_pose, write_stamp
 from .parameters import declare
 from .simulated_sensors import SensorPublisher
 
-_COMMAND_TIMEOUT = 0.5  # s
 _QUEUED_COMMANDS = 200
 _JUDGE_RATE = 10.0  # Hz
 _SERVICE_PERIOD = 0.05  # s
@@ -58,7 +57,6 @@ class SimulatorNode(Node):
         )
         self._base = Base((x, y, yaw), flaws)
         self._rig = SensorRig(self._base, failure=failure)
-        self._commanded = math.inf
         self._poses: list[Pose] = [self._base.pose]
         self._touching, self._contacts, self._least = False, 0, math.inf
 
@@ -124,14 +122,10 @@ class SimulatorNode(Node):
         if until - self._began > base.time:
             base.advance(until - self._began - base.time)
             self._poses.append(base.pose)
-        if base.time > self._commanded + _COMMAND_TIMEOUT:
-            self._commanded = math.inf
-            base.command(0.0, 0.0)
 
     def _command(self, twist: Any) -> None:
         if math.isfinite(twist.linear.x + twist.angular.z):
             self._base.command(twist.linear.x, twist.angular.z)
-            self._commanded = self._base.time
 
     def _publish_odometry(self) -> None:
         message = self._odometry

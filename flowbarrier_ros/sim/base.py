@@ -8,6 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from ..config import Config
 from ..geometry.pose import Pose, wrap
 
 
@@ -21,6 +22,31 @@ class Flaws:
     pose_noise: float = 0.0  # standard deviation, in m and rad
     speed_noise: float = 0.0  # standard deviation, in m/s and rad/s
     drift: float = 0.0  # by which the odometry overstates all motion, and rad that it veers a metre
+    max_acceleration: float = 0.0  # m/s², 0 for none
+    max_deceleration: float = 0.0  # m/s², 0 for the same
+    min_speed: float = 0.0  # m/s below which a command does not move it
+    min_turn_rate: float = 0.0  # rad/s below which a command does not turn it on the spot
+    turn_gain: float = 1.0  # true turn rate over the commanded one
+    max_wheel_speed: float = 0.0  # m/s at which each wheel is clipped, 0 for none
+    wheel_separation: float = 0.0  # m
+    link_rate: float = 0.0  # commands a second that reach it, 0 for all; the others queue
+    link_queue: float = 0.7  # s of them that the link holds; more are lost
+    timeout: float = math.inf  # s without a command, after which it stops
+    twist_gain: float = 1.0  # reported velocities over the true ones
+
+
+def stated_flaws(config: Config) -> Flaws:
+    """A base that answers exactly as the parameters say."""
+    robot = config.robot
+    return Flaws(
+        robot.command_delay,
+        robot.response_time,
+        min_speed=robot.min_speed,
+        min_turn_rate=robot.min_turn_rate,
+        turn_gain=robot.turn_gain,
+        max_wheel_speed=robot.max_wheel_speed,
+        wheel_separation=robot.wheel_separation,
+    )
 
 
 class Base:
@@ -28,11 +54,12 @@ class Base:
 
     _STEP = 0.005  # s, the longest step of the integration
     _TRAIL = 2000  # steps
+    _ROLLING = 0.02  # m/s
 
     def __init__(self, pose: Pose, flaws: Flaws | None = None, seed: int = 0) -> None:
         self.pose, self.flaws = pose, flaws or Flaws()
         self.time = self.speed = self.turn_rate = 0.0
-        self._wanted = 0.0, 0.0
+        self._wanted, self._link_free, self._heard = (0.0, 0.0), 0.0, 0.0
         self._on_the_way: deque[tuple[float, float, float]] = deque()
         self._random = random.Random(seed)
         self._drifted = pose
@@ -50,15 +77,21 @@ class Base:
         return poses[:, :3], poses[:, 3:]
 
     def command(self, linear: float, angular: float) -> None:
-        flaws, grip = self.flaws, 1 - self.flaws.slip
-        linear, angular = (grip * c * (abs(c) >= flaws.deadband) for c in (linear, angular))
-        self._on_the_way.append((self.time + flaws.delay, linear, angular))
+        flaws, leaves = self.flaws, self.time
+        if flaws.link_rate:
+            leaves = max(leaves, self._link_free)
+            if leaves > self.time + flaws.link_queue:
+                return
+            self._link_free = leaves + 1 / flaws.link_rate
+        self._on_the_way.append((leaves + flaws.delay, *self._obeyed(linear, angular)))
 
     def advance(self, duration: float) -> None:
         end, queue = self.time + duration, self._on_the_way
         while self.time < end - 1e-12:
             while queue and queue[0][0] <= self.time + 1e-9:
-                self._wanted = queue.popleft()[1:]
+                self._wanted, self._heard = queue.popleft()[1:], self.time
+            if self.time > self._heard + self.flaws.timeout:
+                self._wanted = 0.0, 0.0
             until = min(end, self.time + self._STEP + 1e-9, queue[0][0] if queue else end)
             self._trail.append((self.time, *self.pose, *self.odometry_pose))
             self._move(until - self.time)
@@ -67,12 +100,27 @@ class Base:
     def odometry(self) -> tuple[Pose, float, float]:
         """The pose, speed and turn rate as the base reports them."""
         (x, y, yaw), flaws, gauss = self.odometry_pose, self.flaws, self._random.gauss
-        speed, turn_rate = self.speed, self.turn_rate
+        speed, turn_rate = self.speed * flaws.twist_gain, self.turn_rate * flaws.twist_gain
         if noise := flaws.pose_noise:
             x, y, yaw = gauss(x, noise), gauss(y, noise), gauss(yaw, noise)
         if noise := flaws.speed_noise:
             speed, turn_rate = gauss(speed, noise), gauss(turn_rate, noise)
         return (x, y, wrap(yaw)), speed, turn_rate
+
+    def _obeyed(self, linear: float, angular: float) -> tuple[float, float]:
+        """The velocities that a command brings in the end."""
+        flaws, grip = self.flaws, 1 - self.flaws.slip
+        if abs(linear) < max(flaws.deadband, flaws.min_speed):
+            linear = 0.0
+        if abs(angular) < max(flaws.deadband, flaws.min_turn_rate * (abs(linear) < self._ROLLING)):
+            angular = 0.0
+        if most := flaws.max_wheel_speed:
+            half = flaws.wheel_separation / 2
+            left, right = (
+                min(max(linear + side * half * angular, -most), most) for side in (-1, 1)
+            )
+            linear, angular = (left + right) / 2, (right - left) / (2 * half)
+        return grip * linear, grip * flaws.turn_gain * angular
 
     def _move(self, step: float) -> None:
         flaws = self.flaws
@@ -81,6 +129,9 @@ class Base:
         sharper = share * (self._wanted[1] - self.turn_rate)
         if most := flaws.max_turn_acceleration * step:
             sharper = min(max(sharper, -most), most)
+        braking = faster * self.speed < 0 and flaws.max_deceleration
+        if most := (braking or flaws.max_acceleration) * step:
+            faster = min(max(faster, -most), most)
         mean = 0.5 if flaws.response_time else 1.0
         length, turn = (self.speed + mean * faster) * step, (self.turn_rate + mean * sharper) * step
         self.pose = _along_arc(self.pose, length, turn)

@@ -12,13 +12,18 @@ from typing import Any, NamedTuple
 from ..config import Config, Parameter, coerce, known
 from ..errors import ConfigError
 from ..geometry.pose import IDENTITY
-from .base import Flaws
+from .base import Flaws, stated_flaws
 from .camera import DepthCamera
 from .lidar import Lidar
 from .sensors import FAILURES, Device, Failure, Localiser
 
 _NO_RETURN = {"inf": math.inf, "zero": 0.0, "nan": math.nan, "beyond": 1e3}
 _SWEEP = {"instant": 0, "forwards": 1, "backwards": -1}
+_COMMAND_TIMEOUT = 0.5  # s
+_PLAIN_FLAWS = (
+    *("deadband", "slip", "max_acceleration", "max_deceleration", "link_rate"),
+    *("pose_noise", "speed_noise", "drift", "twist_gain"),
+)
 
 SIM_PARAMETERS = {
     "sim.start": Parameter("", "Start pose `x y yaw`; empty picks a free place"),
@@ -26,6 +31,15 @@ SIM_PARAMETERS = {
     "sim.furniture": Parameter("", "Boxes that the map lacks, each `xmin ymin xmax ymax height`"),
     "sim.odom_rate": Parameter(100.0, "Rate of the odometry", "Hz", (1, 1000)),
     "sim.lag_factor": Parameter(1.0, "True delay and response time over the stated", "", (0, 10)),
+    "sim.delay": Parameter(0.0, "Delay beyond that", "s", (0, 2)),
+    "sim.response_time": Parameter(0.0, "Response time beyond that", "s", (0, 2)),
+    "sim.max_acceleration": Parameter(0.0, "The base's own bound; 0 for none", "m/s²", (0, 50)),
+    "sim.max_deceleration": Parameter(0.0, "On braking; 0 for the same", "m/s²", (0, 50)),
+    "sim.max_turn_acceleration": Parameter(0.0, "On turning; 0 as stated", "rad/s²", (0, 200)),
+    "sim.turn_gain": Parameter(1.0, "True turn gain over the stated", "", (-3, 3)),
+    "sim.min_turn_rate": Parameter(0.0, "Least turn on the spot; 0 as stated", "rad/s", (0, 3)),
+    "sim.link_rate": Parameter(0.0, "Commands beyond this queue; 0 for none", "Hz", (0, 2000)),
+    "sim.twist_gain": Parameter(1.0, "Reported velocities over the true ones", "", (-3, 3)),
     "sim.deadband": Parameter(0.0, "Commands below this move nothing", "m/s, rad/s", (0, 1)),
     "sim.slip": Parameter(0.0, "Share of the wheels' motion that is lost", "", (0, 1)),
     "sim.pose_noise": Parameter(0.0, "Standard deviation of the pose", "m, rad", (0, 1)),
@@ -81,12 +95,15 @@ def split_off(given: dict[str, Any]) -> dict[str, Any]:
 def setup_for(config: Config, given: Mapping[str, Any]) -> Setup:
     sim = {name[4:]: given.get(name, entry.default) for name, entry in SIM_PARAMETERS.items()}
     robot = config.robot
-    flaws = Flaws(
-        robot.command_delay * sim["lag_factor"],
-        robot.response_time * sim["lag_factor"],
-        sim["deadband"],
-        robot.max_turn_acceleration,
-        *(sim[name] for name in ("slip", "pose_noise", "speed_noise", "drift")),
+    flaws = replace(
+        stated_flaws(config),
+        delay=robot.command_delay * sim["lag_factor"] + sim["delay"],
+        response_time=robot.response_time * sim["lag_factor"] + sim["response_time"],
+        max_turn_acceleration=sim["max_turn_acceleration"] or robot.max_turn_acceleration,
+        min_turn_rate=sim["min_turn_rate"] or robot.min_turn_rate,
+        timeout=_COMMAND_TIMEOUT,
+        turn_gain=robot.turn_gain * sim["turn_gain"],
+        **{name: sim[name] for name in _PLAIN_FLAWS},
     )
     sensors: list[Device] = [*_lidars(config, sim), *_cameras(config, sim)]
     localiser = Localiser(sim["jitter"]) if sim["jitter"] or sim["drift"] else None

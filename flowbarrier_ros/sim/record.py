@@ -4,6 +4,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from ..config import Config
 from ..geometry.body import Body
 from ..geometry.pose import Pose
 from ..navigation.command import Command, Status
@@ -13,6 +14,7 @@ _COMMANDED = "linear", "angular", "psi_m", "psi_t", "k", "gamma"
 COLUMNS = ("t", "x", "y", "yaw", "speed", "issued", *_COMMANDED)
 
 _commanded = attrgetter(*_COMMANDED)
+_ROUNDING = 1e-6
 _FLOW_PERIOD = 0.5  # s between the predicted flows that are kept
 
 
@@ -70,6 +72,22 @@ class Record:
     @property
     def contact(self) -> bool:
         return bool(self.clearance.min() <= 0)
+
+    def in_bounds(self, config: Config) -> bool:
+        """Whether every command kept the stated limits, by the clock that it was issued on."""
+        robot, linear, angular = config.robot, self["linear"], self["angular"]
+        gap = np.maximum(np.diff(self["issued"]), config.command_period)
+        slowing = (np.diff(linear) * linear[:-1] < 0) & (linear[1:] * linear[:-1] >= 0)
+        wheel = np.abs(linear) + np.abs(angular) * robot.wheel_separation / 2
+        pairs = (
+            (linear, robot.max_speed),
+            (-linear, robot.reverse_speed),
+            (np.abs(angular), robot.max_turn_rate),
+            (wheel, robot.max_wheel_speed or np.inf),
+            (np.abs(np.diff(linear)) / gap, np.where(slowing, robot.deceleration, robot.max_acceleration)),
+            (np.abs(np.diff(angular)) / gap, robot.max_turn_acceleration or np.inf),
+        )
+        return all(bool(np.all(values <= most + _ROUNDING)) for values, most in pairs)
 
     def judge(self, truth: Truth, body: Body) -> None:
         """Measure the true clearance of every pose that has not been judged yet."""

@@ -4,24 +4,20 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ..config import Config
 from ..geometry.body import Body
 from ..geometry.pose import Pose
 from ..navigation.command import ENDINGS, Command
 from ..navigation.navigator import Navigator
-from .base import Base, Flaws
+from .base import Base, Flaws, stated_flaws
 from .lidar import Lidar
 from .parameters import Setup
 from .record import Record
 from .sensors import Device, Failure, Localiser, SensorRig
 from .truth import Truth
 
-_AT_REST = 0.005  # m/s
+ODOMETRY = "odom"  # as the name of a sensor that fails
 
-
-def stated_flaws(config: Config) -> Flaws:
-    """A base that answers exactly as the parameters say."""
-    return Flaws(config.robot.command_delay, config.robot.response_time)
+_AT_REST = 0.005  # m/s and rad/s
 
 
 @dataclass
@@ -39,6 +35,7 @@ class Drive:
     odom_rate: float = math.inf
     seed: int = 0
     gaps: Callable[[float], float] | None = None  # from a cycle's time, the wait for the next
+    clock_offset: float = 0.0  # s by which the robot's clock is ahead of the true time
     record: Record = field(default_factory=Record)
 
     def __post_init__(self) -> None:
@@ -46,9 +43,9 @@ class Drive:
         self.base = Base(self.start, self.flaws or stated_flaws(config), self.seed)
         self.rig = SensorRig(self.base, self.seed, self.failure)
         self._body, self._period = Body.of(config.robot), 1 / config.control_rate
-        self._time = self._stamp = 0.0
+        self._time = self._stamp = self._issued = 0.0
         self._next: dict[str, float] = {}
-        self._odometry = self.base.odometry()
+        self._odometry, self._sent = self.base.odometry(), (0.0, 0.0)
 
     @classmethod
     def from_setup(cls, navigator: Navigator, truth: Truth, start: Pose, setup: Setup) -> "Drive":
@@ -57,8 +54,11 @@ class Drive:
 
     def step(self) -> Command:
         base, time = self.base, self._time
-        if self._due("odometry", self.odom_rate):
-            self._odometry, self._stamp = base.odometry(), time
+        now = time + self.clock_offset
+        if self._due(ODOMETRY, self.odom_rate) and (fault := self.rig.fault(ODOMETRY)) != "silent":
+            self._stamp = now
+            if fault != "frozen":
+                self._odometry = (self._odometry[0], 0.0, 0.0) if fault else base.odometry()
         localiser = self.localiser
         if (
             localiser
@@ -69,9 +69,11 @@ class Drive:
         for device in (self.lidar, *self.sensors):
             if device is not None and self._due(device.name, device.rate):
                 self._sense(device)
-        command = self.navigator.step(time, *self._odometry, stamp=self._stamp)
-        self.record.add(time, base.pose, base.speed, command, time)
-        base.command(command.linear, command.angular)
+        command = self.navigator.step(now, *self._odometry, stamp=self._stamp)
+        if command.active or command[:2] != self._sent:
+            self._sent, self._issued = command[:2], now
+            base.command(*self._sent)
+        self.record.add(time, base.pose, base.speed, command, self._issued)
         gap = self.gaps(time) if self.gaps else self._period
         base.advance(gap)
         self._time += gap
@@ -96,7 +98,7 @@ class Drive:
     def _sense(self, device: Device) -> None:
         if (message := self.rig.read(device, self.truth)) is None:
             return
-        time, pose, data = message
+        time, pose, data = message._replace(time=message.time + self.clock_offset)
         if isinstance(device, Lidar):
             geometry = device.angle_min, device.angle_increment, device.range_min, device.range_max
             self.navigator.observe_scan(
@@ -106,4 +108,5 @@ class Drive:
             self.navigator.observe_points(time, pose, data.reshape(-1, 3), device.name)
 
     def _moving(self, command: Command) -> bool:
-        return bool(command.linear or command.angular) or abs(self.base.speed) > _AT_REST
+        coasting = max(abs(self.base.speed), abs(self.base.turn_rate)) > _AT_REST
+        return bool(command.linear or command.angular) or coasting

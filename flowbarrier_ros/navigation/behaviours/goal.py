@@ -47,6 +47,7 @@ class GoToGoal(Behaviour):
         self._driving = self._outcome = _PLANNING
         self._check: ObstacleCheck | None = None
         self._refusal, self._ended_for = NoRoute(""), 0.0
+        self._can_do_no_better = False
         world.planner.set_goal(goal)
 
     @property
@@ -167,7 +168,8 @@ class GoToGoal(Behaviour):
     def _settle(self, motion: Motion) -> Decision:
         if motion.commanded or max(motion.speed, motion.turn_rate) >= STILL / 2:
             return _SETTLING
-        if self._error(motion.pose).arrived:
+        error = self._error(motion.pose)
+        if error.arrived or (self._can_do_no_better and error.within_tolerance):
             return self._end(Event.ARRIVED, Status.REACHED)
         self._phases.fire(Event.OFF_GOAL)
         return self._driving
@@ -201,7 +203,16 @@ class GoToGoal(Behaviour):
             reason = f"no progress for {timeout:g} s, with {left:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
         elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):
-            self._get_going(motion, left)
+            if not self._make_do(motion):
+                self._get_going(motion, left)
+
+    def _make_do(self, motion: Motion) -> bool:
+        """After a stall within the tolerance, though short of the place that was aimed at."""
+        error = self._error(motion.pose)
+        self._can_do_no_better |= error.distance < 1
+        if error.within_tolerance:
+            return self._phases.fire(Event.ALIGNED)
+        return error.distance < 1 and self._phases.fire(Event.NEAR_GOAL)
 
     def _get_going(self, motion: Motion, left: float) -> None:
         """After a stall: check the nearest obstacle and search for a manoeuvre, by turns."""

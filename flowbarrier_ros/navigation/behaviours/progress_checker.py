@@ -9,6 +9,7 @@ _PROGRESS = 0.05  # m along the route
 _WELL_ON = 2.0  # m; more than the robot draws back to look at something
 _STALL = 1.0  # s within ...
 _STILL_DISTANCE, _STILL_TURN = 0.025, 0.04  # ... this many m and rad
+_LONG_STALL = 3.0  # s, while it is told to move
 
 
 class ProgressChecker:
@@ -42,7 +43,7 @@ class ProgressChecker:
             self._still_at, self._still_for = motion.pose, 0.0
             return False
         self._still_for += elapsed
-        if self._still_for <= _STALL or motion.speed >= 2 * STILL:
+        if self._still_for <= (_STALL if motion.speed < 2 * STILL else _LONG_STALL):
             return False
         self._still_for = 0.0
         return True

@@ -1,4 +1,4 @@
-"""A fit as parameter lines and as a picture."""
+"""`flowbarrier identify`: a bag's fit, as parameter lines and as a picture."""
 
 from pathlib import Path
 
