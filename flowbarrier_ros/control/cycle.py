@@ -134,6 +134,19 @@ class FlowBarrier:
         mode = Mode.FOLLOWING if certified(executed, self.settings) else Mode.SLACK
         return Result(self._control, mode, executed)
 
+    def attempt(
+        self, x: Sequence[float], plan: Plan, elapsed: float, scene: Scene, least: float
+    ) -> Result | None:
+        """One cycle of someone else's plan, if a stop can follow with ψ at `least` or more."""
+        now = self._situation(x, scene, elapsed)
+        lead = max(elapsed, self.settings.period)
+        found = now.examine(next(self.problem.stops(x, plan, scene, lead), plan))
+        if not found.worst >= least:
+            return None
+        self.reset(found.plan)
+        mode = Mode.FOLLOWING if certified(found, self.settings) else Mode.SLACK
+        return Result(self._control, mode, found)
+
     def _update(self, x: Sequence[float], scene: Scene, time: float, elapsed: float) -> Pass:
         """θ + ω δt and γ + z δt. A late cycle slides the plan further, but improves it no more."""
         theta, gamma = self._plan

@@ -17,6 +17,7 @@ from ..maps.types import CircleMap, GridMap, Map
 from ..perception.cloud import Cloud
 from ..perception.scan import Scan
 from ..planning.worker import Worker
+from ..robot.edging import Edging
 from ..robot.motion_controller import MotionController
 from ..robot.scene import SceneWriter, Task
 from .behaviours.base import Behaviour, Decision, Motion
@@ -318,7 +319,7 @@ class Navigator:
         turn_rate = max(abs(controller.angular), abs(estimator.turn_rate), by_poses[1])
         pose = estimator.predict(self._clock.now)[:3]
         commanded = not controller.at_rest or estimator.on_the_way
-        motion = Motion(pose, speed, turn_rate, commanded, controller.inside_margin)
+        motion = Motion(pose, speed, turn_rate, commanded, controller.result.executed.h_s)
         return self._behaviour.decide(motion, elapsed)
 
     def _input_problem(self, doubt: str) -> str:
@@ -336,6 +337,10 @@ class Navigator:
     def _execute(self, decision: Decision, elapsed: float) -> Decision:
         """Command the base, and say so if that is not what was decided."""
         controller, task = self._controller, decision.task
+        if isinstance(task, Edging):
+            self._task = None
+            controller.edge(self._clock.now, elapsed, task)
+            return decision
         if decision.status is Status.PLANNING and self._task is not None and not self._task.manual:
             task = self._task  # the old route carries the robot until the new one is ready
         self._task = task

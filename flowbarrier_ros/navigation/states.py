@@ -28,6 +28,7 @@ class Phase(_Key):
     DRIVING = auto()
     SEARCHING = auto()  # at rest, for a manoeuvre
     MANOEUVRING = auto()
+    EDGING = auto()  # away from a wall that it stands side-on to
     ALIGNING = auto()  # turning to the goal's heading
     SETTLING = auto()  # coming to rest
     REACHED = auto()
@@ -53,6 +54,8 @@ class Event(_Key):
     STALLED = auto()
     MOVES = auto()
     NO_MOVES = auto()
+    SIDE_ON = auto()
+    CLEAR = auto()
     NEAR_GOAL = auto()
     OFF_GOAL = auto()
     ALIGNED = auto()
@@ -84,7 +87,8 @@ _UNDER_WAY = {
     Phase.WAITING: {Event.ROUTE: Phase.DRIVING, Event.UNCHECKED: Phase.LOOKING},
     Phase.LOOKING: {Event.CHECKED: Phase.WAITING},
     Phase.DRIVING: {Event.NEAR_GOAL: Phase.ALIGNING, Event.ALIGNED: Phase.SETTLING} | _STALLS,
-    Phase.SEARCHING: {Event.MOVES: Phase.MANOEUVRING, Event.NO_MOVES: Phase.DRIVING},
+    Phase.SEARCHING: {Event.MOVES: Phase.MANOEUVRING, Event.SIDE_ON: Phase.EDGING, Event.NO_MOVES: Phase.DRIVING},
+    Phase.EDGING: {Event.CLEAR: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},
     Phase.MANOEUVRING: {Event.NO_MOVES: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},
     Phase.ALIGNING: {Event.ALIGNED: Phase.SETTLING, Event.OFF_GOAL: Phase.DRIVING} | _STALLS,
     Phase.SETTLING: {Event.OFF_GOAL: Phase.DRIVING},

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..geometry.body import Body
 from ..geometry.field import Field
-from ..geometry.pose import Pose
+from ..geometry.pose import Pose, compose, transform
 from .route import Route, Target
 
 _TURN = math.tau / 48
@@ -21,6 +21,8 @@ _STEPS = 36  # of a turn or a straight, each way
 _DEPTH = 6
 _FRONTIER = 400
 _ROOM = 0.02  # m beyond the margin
+_SHORT = 4  # strides
+_LEAST_ALLOWANCE, _MOST_ALLOWANCE = 0.001, 0.006  # m
 _GAIN = 0.5  # m along the route that counts as being out
 
 
@@ -34,6 +36,14 @@ class Move(NamedTuple):
 @dataclass(frozen=True)
 class Manoeuvre:
     moves: tuple[Move, ...]  # empty if none was found
+
+
+class SideOn(NamedTuple):
+    """The body stands along an obstacle, too close to turn. The room is on the left at `side` 1."""
+
+    side: float
+    forwards: bool  # the better way to edge along it
+    allowance: float  # m by which it may come nearer meanwhile
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,27 @@ class Room:
         dx, dy, turn = (a.ravel() for a in np.meshgrid(offsets, offsets, (-1, 0, 1)))
         poses = np.c_[dx * goal.near, dy * goal.near, turn * goal.near_yaw] + goal[:3]
         return bool((self(poses[np.hypot(dx, dy) <= 1]) > 0).any())
+
+
+def side_on(room: Room, start: Pose, reverse: bool) -> SideOn | None:
+    """Whether a polygon is inside its margin at one side, where no short straight leads out."""
+    level = float(room(np.array(start)))
+    if not room.body.corners or level >= _ROOM / 2:
+        return None
+    left, right = room(np.array([compose(start, (0, side * _STRIDE, 0)) for side in (1, -1)]))
+    outline = transform(start, room.body.outline(_STRIDE / 4))
+    gap = min(float(field.at(outline).min()) for field in room.fields)
+    allowance = min(gap / 4, _MOST_ALLOWANCE)
+    if min(left, right) > level - _STRIDE / 2 or allowance < _LEAST_ALLOWANCE:
+        return None
+    runs = []
+    for stride in (_STRIDE, -_STRIDE)[: 1 + reverse]:
+        along = room(np.array([compose(start, (stride * (i + 1), 0, 0)) for i in range(_STEPS)]))
+        along = along[np.logical_and.accumulate(along >= level - allowance)]
+        if (along[:_SHORT] > level + _ROOM / 2).any() and along.max() >= _ROOM:
+            return None
+        runs.append(len(along))
+    return SideOn(1 if left > right else -1, runs[0] >= max(runs), allowance) if any(runs) else None
 
 
 def find_manoeuvre(

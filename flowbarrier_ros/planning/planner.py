@@ -13,7 +13,7 @@ from ..geometry.pose import Point, Pose, transform
 from ..maps.distance import distance_field
 from ..maps.types import GridMap, Map
 from .costmap import SPACING, Size, coarsened, open_space
-from .manoeuvre import Manoeuvre, Room, find_manoeuvre
+from .manoeuvre import Manoeuvre, Room, SideOn, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
 from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
 
@@ -95,9 +95,10 @@ class Planner:
 
     def manoeuvre(
         self, start: Pose, goal: Target, route: Route | None, sensed: Field | None, reverse: bool
-    ) -> Manoeuvre:
+    ) -> Manoeuvre | SideOn:
         fields = [field for field in (self._fine, sensed) if field is not None]
-        return find_manoeuvre(Room(self._body, self._margin, fields), start, goal, route, reverse)
+        room = Room(self._body, self._margin, fields)
+        return side_on(room, start, reverse) or find_manoeuvre(room, start, goal, route, reverse)
 
     def _unmapped(self, seen: Sightings, start: Point, within: float) -> Sightings:
         seen = seen.where(np.hypot(*(seen.points - start).T) < within)

@@ -12,7 +12,7 @@ import numpy as np
 from ..geometry.field import Field
 from ..geometry.pose import Pose, compose, transform
 from ..maps.types import Map, frozen, same_map
-from .manoeuvre import Manoeuvre
+from .manoeuvre import Manoeuvre, SideOn
 from .planner import Planner, Sightings
 from .route import NoRoute, Route, Target
 from .worker import Worker
@@ -63,7 +63,7 @@ class PlannerServer(Generic[Layer]):
         self.map_layer: Layer | None = None
         self.route: Route | NoRoute | None = None
         self.route_layer: Layer | None = None
-        self.manoeuvre: Manoeuvre | None = None
+        self.manoeuvre: Manoeuvre | SideOn | None = None
 
     def set_map(self, world: Map) -> bool:
         """Start on a map, and say whether it is new."""
@@ -169,7 +169,7 @@ class PlannerServer(Generic[Layer]):
         self._worker.submit(job, done)
 
     def _start_manoeuvre(self, goal: Target, here: Snapshot) -> None:
-        def done(manoeuvre: Manoeuvre) -> None:
+        def done(manoeuvre: Manoeuvre | SideOn) -> None:
             if goal is self._goal:
                 self.manoeuvre = manoeuvre
 

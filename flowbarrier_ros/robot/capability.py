@@ -8,7 +8,7 @@ from .odometry_track import OdometryTrack, Pair
 _SPANS = 0.075, 0.19, 0.39  # s; half of the time over which an acceleration is taken
 _AHEAD = 1.6  # times what has been shown, that may be asked for next
 _GENTLE_TURN = 0.8  # rad/s², asked of a base that has shown nothing
-_GENTLE_BRAKING = 0.4  # of the stated braking, likewise
+_GENTLE_BRAKING = 1 / 3  # of the stated braking, likewise
 _QUICK_TURN = 0.6  # s to the full turn rate; a base that is quicker has shown enough
 _TWIST_NOISE = 0.002  # m and rad, on a difference of summed twists
 _ROUND = 1.15  # the least growth that is worth a change of the limits

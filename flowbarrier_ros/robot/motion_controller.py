@@ -3,12 +3,15 @@
 import math
 from enum import Enum, auto
 
+import numpy as np
+
 from ..config import Config
 from ..control.cycle import Mode, Result
 from ..control.plan import Plan, integral
 from ..control.xla import SLOW_PATH
 from ..geometry.pose import Pose
 from .base_monitor import BaseMonitor
+from .edging import Edging
 from .estimator import Estimator, State
 from .identification.online import Submit
 from .limits import CLEAR_OF_DEADBAND, Caution, Limits
@@ -26,6 +29,7 @@ _UNTRIED_SPEED = 0.15  # m/s up to which it may turn more sharply than the base 
 _TRIAL = 0.25  # s after the base should have answered, by which a sharp turn has been judged
 _SHARP_TURN = 0.3  # rad/s
 _PROBE = 1.12  # times a bound that was found, to see whether it still holds
+_EASING = 0.3  # s in which an edging robot comes up to its speed
 _ON_THE_SPOT = 0.05  # m/s
 _WORTH_A_NUDGE = 0.2  # of the least turn rate
 
@@ -125,9 +129,25 @@ class MotionController:
         self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._updates)
         self._turn(time, elapsed, self.result.control[1])
 
+    def edge(self, time: float, elapsed: float, edging: Edging) -> None:
+        """Creep along a wall and away from it, by plans that are checked but not optimised."""
+        x = self._state(time, elapsed, brake=self._action is _Action.BRAKE)
+        speed = math.copysign(max(abs(edging.speed), self._limits.least_speed), edging.speed)
+        theta = np.empty_like(self.result.executed.plan.theta)
+        theta[:, 0] = (speed - x[2]) / _EASING
+        for theta[:, 1], least in edging.choices(self.result.executed.h_s, x[3]):
+            plan = Plan(theta, 0.0)
+            if result := self._method.attempt(x, plan, elapsed, self._writer.scene, least):
+                self.result, self._action, self._rested_in = result, _Action.DRIVE, None
+                return self._turn(time, elapsed, result.control[1])
+        self._brake(time, elapsed, x)
+
     def stop(self, time: float, elapsed: float) -> None:
         """Brake along the certified plan's path, or by whichever way to stop is certified."""
-        x = self._state(time, elapsed, brake=self._action is not _Action.FOLLOW_OLD_PLAN)
+        brake = self._action is not _Action.FOLLOW_OLD_PLAN
+        self._brake(time, elapsed, self._state(time, elapsed, brake))
+
+    def _brake(self, time: float, elapsed: float, x: list[float]) -> None:
         inputs = x, self._writer.revision
         if inputs != self._rested_in:
             self.result = self._method.stop(x, elapsed, self._writer.scene)

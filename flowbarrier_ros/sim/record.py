@@ -15,6 +15,7 @@ COLUMNS = ("t", "x", "y", "yaw", "speed", "issued", *_COMMANDED)
 
 _commanded = attrgetter(*_COMMANDED)
 _ROUNDING = 1e-6
+_FAR, _STRIDE = 0.25, 0.03  # m
 _FLOW_PERIOD = 0.5  # s between the predicted flows that are kept
 
 
@@ -90,6 +91,18 @@ class Record:
         return all(bool(np.all(values <= most + _ROUNDING)) for values, most in pairs)
 
     def judge(self, truth: Truth, body: Body) -> None:
-        """Measure the true clearance of every pose that has not been judged yet."""
-        if len(fresh := self.poses[len(self.clearance) :]):
-            self.clearance = np.append(self.clearance, truth.clearance(body, fresh))
+        """Measure the true clearance of every pose that has not been judged yet.
+
+        Where the body cannot have come within `_FAR` of anything, only some poses are measured.
+        """
+        if not len(fresh := self.poses[len(self.clearance) :]):
+            return
+        steps = np.abs(np.diff(fresh, axis=0, prepend=fresh[:1]))
+        swept = np.cumsum(np.hypot(steps[:, 0], steps[:, 1]) + body.reach * steps[:, 2])
+        _, some, leader = np.unique(swept // _STRIDE, return_index=True, return_inverse=True)
+        gaps = truth.clearance(body, fresh[some])[leader]
+        near = (gaps < _FAR + _STRIDE) & (swept > swept[some][leader])
+        if near.any():
+            poses, which = np.unique(fresh[near], axis=0, return_inverse=True)
+            gaps[near] = truth.clearance(body, poses)[which.ravel()]
+        self.clearance = np.append(self.clearance, gaps)

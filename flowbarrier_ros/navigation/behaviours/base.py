@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...config import Config
 from ...geometry.pose import Pose
+from ...robot.edging import Edging
 from ...robot.scene import Task
 from ..command import Status
 
@@ -17,14 +18,14 @@ class Motion(NamedTuple):
     pose: Pose  # in the odometry's frame
     speed: float
     turn_rate: float
-    commanded: bool  # whether the last command was other than zero
-    inside_margin: bool
+    commanded: bool  # whether a command other than zero is in force, or on its way
+    room: float  # m beyond the margin
 
 
 class Decision(NamedTuple):
     """What to do this cycle. With no task, stop."""
 
-    task: Task | None
+    task: Task | Edging | None
     status: Status
     reason: str = ""
 

@@ -10,7 +10,10 @@ import numpy as np
 from ...config import Config
 from ...geometry.body import Body
 from ...geometry.pose import IDENTITY, Point, Pose, compose, invert, relative
+from ...planning.manoeuvre import SideOn
 from ...planning.route import NoRoute, Route, Target
+from ...robot.edging import Edging
+from ...robot.motion_controller import CREEP
 from ...robot.scene import STANDING, Task
 from ..command import Status
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
@@ -26,11 +29,13 @@ _MANOEUVRE_PATIENCE = 4  # times the progress timeout
 _MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
 _LEAST_TOLERANCE = 0.005  # m
 _SAME_BLOCKAGE = 0.5  # m
+_EDGED_OUT = 0.03  # m beyond the margin
 _IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
 
 _PLANNING = Decision(None, Status.PLANNING, "planning the route")
 _SEARCHING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
 _LOOKING = "looking whether a remembered obstacle is still in the way"
+_EDGING = "inside the safety margin: edging away from the wall"
 _SETTLING = Decision(None, Status.NAVIGATING)
 
 
@@ -44,7 +49,8 @@ class GoToGoal(Behaviour):
         self._route: Route | None = None
         self._frame = SteadyFrame(goal, world.localization)
         self._aimed_by: Pose | None = None  # the frame that `_driving` was worked out for
-        self._driving = self._outcome = _PLANNING
+        self._driving = self._edging = self._outcome = _PLANNING
+        self._task: Task | None = None  # of driving
         self._check: ObstacleCheck | None = None
         self._refusal, self._ended_for = NoRoute(""), 0.0
         self._can_do_no_better = False
@@ -104,6 +110,8 @@ class GoToGoal(Behaviour):
                 return self._search(motion)
             case Phase.MANOEUVRING:
                 return self._manoeuvre(motion)
+            case Phase.EDGING:
+                return self._edge(motion)
             case Phase.LOOKING:
                 return self._look(motion, 0.0)
             case Phase.ALIGNING:
@@ -175,13 +183,26 @@ class GoToGoal(Behaviour):
         return self._driving
 
     def _search(self, motion: Motion) -> Decision:
-        if (found := self._world.planner.manoeuvre) is not None:
+        found = self._world.planner.manoeuvre
+        if isinstance(found, SideOn):
+            robot = self._config.robot
+            speed = min(CREEP, robot.max_speed) if found.forwards else -min(CREEP, robot.reverse_speed)
+            edging = Edging(speed, found.side, found.allowance, motion.pose[2])
+            self._edging = Decision(edging, Status.RECOVERING, _EDGING)
+            self._phases.fire(Event.SIDE_ON)
+        elif found is not None:
             self._follower = ManoeuvreFollower(found.moves, motion.pose)
             if not found.moves and self._world.unseen_blocks:
                 # What hems the robot in may only be space that it has not looked at.
                 self._follower = ManoeuvreFollower.look_around(self._body, motion.pose)
             self._phases.fire(Event.NO_MOVES if self._follower.finished else Event.MOVES)
         return _SEARCHING
+
+    def _edge(self, motion: Motion) -> Decision:
+        if motion.room < _EDGED_OUT:
+            return self._edging
+        self._phases.fire(Event.CLEAR)
+        return self._driving
 
     def _manoeuvre(self, motion: Motion) -> Decision:
         if self._follower.finished:
@@ -193,10 +214,8 @@ class GoToGoal(Behaviour):
     def _review(self, route: Route, motion: Motion) -> None:
         elapsed, self._since_review = self._since_review, 0.0
         left, phase, robot = self._left(route, motion.pose), self._phases.state, self._config.robot
-        manoeuvring, turning = (
-            phase is Phase.MANOEUVRING,
-            motion.turn_rate > robot.max_turn_rate / 2,
-        )
+        manoeuvring = phase in (Phase.MANOEUVRING, Phase.EDGING)
+        turning = motion.turn_rate > robot.max_turn_rate / 2
         counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
         self._progress.update(left, motion, turning, counted)
         if self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
@@ -228,7 +247,7 @@ class GoToGoal(Behaviour):
             and self._start_looking(place, motion)
         ):
             return
-        if self._body.corners or self._world.unseen_blocks or motion.inside_margin:
+        if self._body.corners or self._world.unseen_blocks or motion.room < 0:
             self._phases.fire(Event.STALLED)
             along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach
             self._world.planner.request_manoeuvre(along_route, self._config.robot.reverse_speed > 0)
@@ -247,13 +266,13 @@ class GoToGoal(Behaviour):
         tolerance = self._config.goal.position_tolerance - math.dist(route.target, goal[:2])
         tolerance, speed = max(tolerance, _LEAST_TOLERANCE), self._config.robot.max_speed
         task = Task(*aim, goal.yaw is not None, tolerance, speed)
-        self._driving = Decision(task, Status.NAVIGATING)
+        self._task, self._driving = task, Decision(task, Status.NAVIGATING)
 
     def _steered(self, yaw: float, speed: float) -> Task | None:
         """The task of turning to `yaw` at `speed`, whatever the route says."""
         if self._config.method.as_printed:
-            return self._driving.task
-        return (self._driving.task or STANDING)._replace(yaw=yaw, speed=speed, manual=1.0)
+            return self._task
+        return (self._task or STANDING)._replace(yaw=yaw, speed=speed, manual=1.0)
 
     def _left(self, route: Route, pose: Pose) -> float:
         return float(route.field.at(np.array(compose(self._world.localization, pose)[:2]), 0))

@@ -29,6 +29,7 @@ _DEAD_SHARES = 0.9 / _SPACING ** np.arange(7)  # of the largest command that a d
 _TOP_SHARES = 0.9, 0.75, 0.6, 0.45, 0.3
 _WIDEST_DEADBAND = 0.25, 0.8  # m/s and rad/s
 _UNEXPLAINED = 1.5  # times the noise, in mean square, beyond which more effects are looked for
+_TIE = 1e-3
 _NEAREST = 0.02  # cost of a second's change in timing, which settles ties
 
 # What may be found: the fields of an `Axis` that are set together, and the price in `price`s.
@@ -100,6 +101,7 @@ class Search:
             0.0 if anew else price * share for share in (_GAIN_PRICE, _TIMING_PRICE)
         )
         self._known: dict[tuple[int, Axis, float], np.ndarray] = {}
+        self._found: dict[tuple[Axis, Axis, float, int | None], Found] = {}
         change = np.abs(evidence[0].delays - believed.delay)
         moved = self._timing_price * (change > evidence[0].step * 0.51)
         self._delay_costs = moved + _NEAREST * change * (not anew)
@@ -110,7 +112,7 @@ class Search:
         for _ in range(_ROUNDS):
             rivals = [self._with(shape, found, *effect) for effect in self._suspects(found)]
             rival, its_shape = min(rivals, key=lambda one: one[0].cost, default=(found, shape))
-            if rival.cost > found.cost - 1e-3:
+            if rival.cost > found.cost - _TIE:
                 break
             found, shape = rival, its_shape
         return self.timed(shape, 2 * _HALVINGS).response
@@ -129,6 +131,12 @@ class Search:
 
     def at(self, shape: Sequence[Axis], response_time: float, kept: int | None = None) -> Found:
         """The best delay and gains for this response time. Axis `kept` keeps its gain."""
+        key = shape[0], shape[1], response_time, kept
+        if key not in self._found:
+            self._found[key] = self._at(shape, response_time, kept)
+        return self._found[key]
+
+    def _at(self, shape: Sequence[Axis], response_time: float, kept: int | None) -> Found:
         tables = []
         for one in self._evidence:
             key = one.axis, shape[one.axis], response_time
@@ -158,12 +166,11 @@ class Search:
 
     def _suspects(self, found: Found) -> Iterator[tuple[Evidence, tuple[str, ...]]]:
         """The effects that might explain what is left over, if that is more than noise."""
-        timing = found.response[:2] != self._believed[:2] and self._timing_price
         for one in self._evidence:
             left = np.mean((one.predicted(found.response) - one.measured) ** 2)
             gain = found.response[2:][one.axis].gain != self._believed[2:][one.axis].gain
             unexplained = left > _UNEXPLAINED * (one.noise**2 + one.resolution**2 / 4)
-            if one.commands.any() and (unexplained or timing or (gain and self._gain_price)):
+            if one.commands.any() and (unexplained or (gain and self._gain_price)):
                 yield from ((one, fields) for fields in _EFFECTS[one.axis])
 
     def _with(
@@ -186,7 +193,8 @@ class Search:
         values, choices = _trial_values(one, fields[0]), [getattr(Axis(), fields[0])]
         for kept in (one.axis, None):
             value, ratio = min(values, key=partial(cost, kept=kept)), _SPACING
-            for _ in range(_HALVINGS):
+            helps = cost(value, kept) < cost(choices[0], kept) + self._price_of(shaped(value)) - _TIE
+            for _ in range(_HALVINGS if helps else 0):
                 ratio = math.sqrt(ratio)
                 near = value, value / ratio, min(value * ratio, max(values))
                 value = min(near, key=partial(cost, kept=kept))
