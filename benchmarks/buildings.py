@@ -1,5 +1,6 @@
 """Random robots, starts and goals on real building maps, on an ideal base and on a flawed one."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -12,6 +13,7 @@ from flowbarrier_ros import Navigator, load_config, load_map
 from flowbarrier_ros.config import MapRules
 from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.maps.distance import distance_field
+from flowbarrier_ros.maps.types import GridMap
 from flowbarrier_ros.planning.marching import march
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.run import Drive
@@ -29,6 +31,7 @@ MAPS = (
     "warehouse/warehouse.yaml",
     "izs_carpark/map.yaml",
 )
+ROOMS = "rooms"  # in place of a map's file
 SPARE = 0.12  # m on each side, all along some way to the goal
 _MARGIN = 0.05  # m, the default
 _LONGEST = 30.0  # s at full speed, or 14 m if that is more
@@ -57,9 +60,19 @@ def robots(count: int, flawed: bool) -> list[Trial]:
     return found
 
 
+def rooms() -> GridMap:
+    """Nine rooms of 3 x 3 m, with a door of 0.8 m in each wall between two."""
+    cells, random = np.zeros((180, 180), np.int8), np.random.default_rng(0)
+    for walls, line in itertools.product((cells, cells.T), (59, 119)):
+        walls[line : line + 2] = 100
+        for start in random.integers(6, 38, 3) + (0, 60, 120):
+            walls[line : line + 2, start : start + 16] = 0
+    return GridMap(cells, 0.05)
+
+
 @lru_cache(maxsize=1)
 def load(path: str) -> tuple[Truth, Field]:
-    world = load_map(path)
+    world = rooms() if path == ROOMS else load_map(path)
     fine = distance_field(world, MapRules())
     stride = max(1, round(0.05 / fine.spacing))
     return Truth(world), Field(fine.values[::stride, ::stride], fine.origin, fine.spacing * stride)

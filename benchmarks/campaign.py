@@ -21,7 +21,7 @@ ROBOTS = dirty.ROBOTS | {
     "heavy": ("default", {"robot.max_speed": 1.0, "robot.max_acceleration": 0.6}),
     "long": ("default", {"robot.footprint": [[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]}),
 }
-MAPS = ("indoor", *buildings.MAPS)  # the first is shipped, so the tests can drive on it
+MAPS = (buildings.ROOMS,) * 3 + ("indoor", *buildings.MAPS)  # the tests drive on the first four
 
 _FIRST, _DRIVES, _QUICK = 10_000, 1000, 18  # the rules were worked out on seeds from 0
 _WITH_SENSORS = 0.5

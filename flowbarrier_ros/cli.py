@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from .config import Config
 from .config.parameter_file import load_config
-from .config.resources import cache_directory
+from .config.resources import cache_directory, incident_folder
 from .errors import InputError
 from .geometry.body import Body
 from .geometry.pose import Pose
@@ -65,7 +65,12 @@ def _parser() -> argparse.ArgumentParser:
     world.add_argument("--lidar", action="store_true", help="give the robot a 270° lidar")
     world.set_defaults(action=_world)
 
-    identify = commands.add_parser("identify", help="fit delay and response time to a rosbag")
+    show = commands.add_parser("show", help="tell and draw what happened in a saved incident")
+    show.add_argument("incident", type=Path, nargs="?", help="or a folder of them, for its newest")
+    show.add_argument("--plot", type=Path, default=Path("incident.png"), metavar="FILE")
+    show.set_defaults(action=_show)
+
+    identify = commands.add_parser("identify", help="fit the base's response to a rosbag")
     identify.add_argument("bag", type=Path, help="a bag's folder, or its .mcap or .db3 file")
     identify.add_argument("--cmd-topic", help="where the bag has more than one")
     identify.add_argument("--odom-topic", help="where the bag has more than one")
@@ -168,6 +173,8 @@ def _run(arguments: argparse.Namespace) -> int:
             return command.status in ENDINGS and not command.linear
 
         record = drive.run(arguments.timeout, ended)
+    if config.incidents.folder and config.incidents.keep:
+        print(f"wrote {navigator.incident().save(incident_folder(config.incidents.folder))}")
     return _summarise(record, config, truth, goal, arguments.plot)
 
 
@@ -215,10 +222,29 @@ def _world(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _show(arguments: argparse.Namespace) -> int:
+    _check_picture(arguments.plot)
+    from .sim.playback import play_back
+    from .sim.plot import plot_drive
+
+    played = play_back(arguments.incident or incident_folder(""))
+    for time, text in played.said:
+        print(f"{time:6.2f} s  {text}")
+    if played.measured:
+        print(f"The base was found to differ from its parameters:\n{played.measured}")
+    truth = Truth(played.world, played.config.map) if played.world else None
+    title = played.said[-1][1]
+    plot_drive(
+        arguments.plot, played.record, truth, played.config, played.goal, title, played.obstacles
+    )
+    print(f"wrote {arguments.plot}")
+    return 0
+
+
 def _identify(arguments: argparse.Namespace) -> int:
     _check_picture(arguments.plot)
     try:
-        from .robot.identification import identify
+        from .robot.identification.report import identify
     except ModuleNotFoundError as error:
         raise InputError(f"identify needs {error.name}: run pip install rosbags") from None
     print(identify(arguments.bag, arguments.cmd_topic, arguments.odom_topic, arguments.plot))

@@ -45,7 +45,8 @@ def drive(
 
 
 def write_bag(path, topics, storage="MCAP", stamped=False, stamp_epoch=EPOCH, odom_age=0.0):
-    """`topics` maps names to rows from `drive`. A name with `odom` in it is odometry."""
+    """`topics` maps names to rows from `drive`. A name with `odom` in it is odometry,
+    whose rows may go on with a pose."""
     with Writer(path, version=8, storage_plugin=StoragePlugin[storage]) as writer:
         for topic, rows in topics.items():
             kind = "Odometry" if "odom" in topic else "TwistStamped" if stamped else "Twist"
@@ -55,7 +56,11 @@ def write_bag(path, topics, storage="MCAP", stamped=False, stamp_epoch=EPOCH, od
             twist = message
             while hasattr(twist, "twist"):
                 twist = twist.twist
-            for time, linear, angular in rows:
+            for time, linear, angular, *pose in rows:
+                if pose:
+                    place, turn = message.pose.pose.position, message.pose.pose.orientation
+                    place.x, place.y = pose[:2]
+                    turn.z, turn.w = np.sin(pose[2] / 2), np.cos(pose[2] / 2)
                 twist.linear.x, twist.angular.z = linear, angular
                 if kind != "Twist":
                     stamp = message.header.stamp

@@ -20,6 +20,7 @@ def compiled_cycles(tmp_path_factory):
     os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
     shared = "PYTEST_XDIST_WORKER" in os.environ
     os.environ["XDG_CACHE_HOME"] = str((folder.parent if shared else folder) / "cache")
+    os.environ["ROS_HOME"] = str(folder / "ros")
     cache.keep_in(cache_directory())
 
 

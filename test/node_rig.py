@@ -58,7 +58,8 @@ def ros_node(namespace=None):
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     namespace = namespace or f"/test_{os.getpid()}_{next(_numbers)}"
-    node = rclpy.create_node("rig", namespace=namespace, context=context)
+    remaps = ["--ros-args", *loopback.OWN_TF]
+    node = rclpy.create_node("rig", namespace=namespace, context=context, cli_args=remaps)
     try:
         yield node
     finally:
@@ -70,7 +71,9 @@ def ros_node(namespace=None):
 def running(values=None, world=hall(), **popen):  # noqa: B008
     """A rig whose controller has been started. With a `world`, its map is on the topic."""
     with ros_node() as node, tempfile.TemporaryDirectory() as folder:
-        rig = Rig(node, {"stamped_cmd_vel": True} | (values or {}), Path(folder) / "log", popen)
+        values = {"stamped_cmd_vel": True} | (values or {})
+        given = {name: value for name, value in values.items() if value is not None}
+        rig = Rig(node, given, Path(folder) / "log", popen)
         try:
             if world is not None:
                 rig.send_map(world)

@@ -32,6 +32,12 @@ def wall_with_door(width, x=4.0, y=3.0):
     return (x, 0, x + 0.1, y), (x, y + width, x + 0.1, 6)
 
 
+def three_rooms():
+    """In a row, with doors of 0.8 m that are not in line."""
+    walls = (3, 0, 3.1, 3.6), (3, 4.4, 3.1, 6), (6, 0, 6.1, 1.2), (6, 2, 6.1, 6)
+    return room(*walls, size=(9, 6))
+
+
 def circles(*rows, bounds=(0, 0, 8, 6)):
     return CircleMap(np.array(rows, float).reshape(-1, 3), bounds)
 
@@ -44,16 +50,6 @@ def drive(world, start, goal, overrides=None, preset="default", mapped=True, **o
     return Drive(navigator, Truth(world, config.map), start, **options)
 
 
-def assert_in_bounds(record, config):
-    robot, step = config.robot, np.diff(record["t"])
-    assert record["linear"].max() <= robot.max_speed
-    assert record["linear"].min() >= -robot.max_reverse_speed
-    assert np.abs(record["angular"]).max() <= robot.max_turn_rate
-    assert (np.abs(np.diff(record["linear"])) <= robot.max_acceleration * step + 1e-9).all()
-    if bound := robot.max_turn_acceleration:
-        assert (np.abs(np.diff(record["angular"])) <= bound * step + 1e-9).all()
-
-
 def assert_arrives(run, goal, duration=60.0):
     """By the true plant and the true geometry."""
     record, config = run.run(duration), run.navigator.config
@@ -64,5 +60,5 @@ def assert_arrives(run, goal, duration=60.0):
         assert (
             abs(math.remainder(run.base.pose[2] - goal[2], math.tau)) <= config.goal.yaw_tolerance
         )
-    assert_in_bounds(record, config)
+    assert record.in_bounds(config)
     return record

@@ -43,6 +43,12 @@ def load_config(
     return config.updated(overrides or {})
 
 
+def names_in(source: str | os.PathLike[str], node: str | None = None) -> set[str]:
+    """The parameters that a file gives, of those that `load_config` has read from it."""
+    path = locate(source, shipped("config"), "preset", ConfigError)
+    return set(_values(read_yaml(path, ConfigError), node))
+
+
 @dataclass(frozen=True)
 class _Section:
     """One `ros__parameters` block, and the namespaces and node name that it stands under."""

@@ -20,6 +20,12 @@ def cache_directory() -> Path:
     return Path(chosen or os.path.expanduser("~/.cache")) / "flowbarrier_ros"
 
 
+def incident_folder(chosen: str) -> Path:
+    """By default beside ROS's own logs."""
+    home = os.environ.get("ROS_HOME") or "~/.ros"
+    return Path(os.path.expanduser(chosen or os.path.join(home, "flowbarrier")))
+
+
 def shipped(folder: str) -> dict[str, Path]:
     """The shipped YAML files of `config` or `maps`, by name."""
     return {path.stem: path for path in sorted((share_directory() / folder).glob("*.yaml"))}

@@ -24,7 +24,9 @@ from .behaviours.base import Behaviour, Decision, Motion
 from .behaviours.goal import GoToGoal
 from .behaviours.goal_checker import target_for
 from .command import Command, Status
+from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
+from .recorder import Incident, Recorder
 from .states import STATES, Event, State, StateMachine
 from .watchdogs import Clock, LoadMonitor, OdometryCheck
 from .world_model import WorldModel
@@ -67,8 +69,9 @@ class Navigator:
         self._halt = _IDLE  # what is said while halting
         self._emergency_stop: EmergencyStop | None = None  # the latest
         self._task: Task | None = None
-        self._rested_for, self._held_for = math.inf, 0.0
-        self._hold = config.command_period - self._clock.period  # s beyond one cycle
+        self._goal: tuple[float, ...] = ()  # the latest
+        self._recorder = Recorder(config.command_period)
+        self._rested_for, self._link = math.inf, CommandPacer(config)
         self._command = self._report(_IDLE, active=False)
 
     def set_goal(self, x: float, y: float, yaw: float | None = None) -> None:
@@ -76,6 +79,7 @@ class Navigator:
         x, y, heading = checked_pose("the goal", (x, y, 0.0 if yaw is None else yaw))
         goal, old = target_for(self.config, x, y, None if yaw is None else heading), self._behaviour
         self._controller.monitor.try_again()
+        self._goal = (x, y) if yaw is None else (x, y, heading)
         if isinstance(old, GoToGoal) and old.covers(goal, self._controller.estimator.pose):
             return
         self._behaviour = GoToGoal(self.config, goal, self._world)
@@ -181,6 +185,11 @@ class Navigator:
         """What a person should know, though it does not stop the robot."""
         return [*self._controller.warnings]
 
+    @property
+    def measured_parameters(self) -> dict[str, float]:
+        """The values to state, wherever the base has been found to differ from its parameters."""
+        return dict(self._controller.monitor.corrections)
+
     def step(
         self,
         t: float,
@@ -201,31 +210,42 @@ class Navigator:
         pose = None if clock_error else pose  # its stamp would mean nothing
         self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
         self._load.note(clock.now, clock.lateness)
-        self._held_for += elapsed
-        if self._holding and not clock_error:
+        if self._link.holds(elapsed, urgent=bool(clock_error) or not self._command.active):
             return self._command._replace(active=False)
-        elapsed, self._held_for = self._held_for, 0.0
-        try:
-            if self._states.state is State.FAULT and self._rested_for > _FAULT_PAUSE:
-                self._restart()
-            if self._states.state is not State.FAULT:
-                self._command = self._cycle(elapsed, clock_error, doubt)
-                return self._command
-        except Exception as error:  # whatever went wrong, the robot must still be stopped
-            self._fail(error)
-        assert self._emergency_stop is not None
-        command = self._emergency_stop.step(elapsed)
-        active = self._still_active(command.linear, command.angular, elapsed)
-        self._command = command._replace(active=active)
-        return self._command
+        self._command = command = self._guarded_cycle(self._link.held_for, clock_error, doubt)
+        odometry = self._odometry
+        cycle = clock.now, odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
+        self._recorder.add((*cycle, command[:5]), command, self._world.localization)
+        return command
+
+    def incident(self) -> Incident:
+        """The last half minute of inputs, plans and commands. Its `save` writes them out."""
+        recorder, readings = self._recorder, self._recorder.readings.items()
+        setting = self.config, self.measured_parameters, self._world.planner.map, self._goal
+        kept = list(recorder.cycles), list(recorder.plans), {n: list(r) for n, r in readings}
+        return Incident(*setting, self.obstacles, self._clock.offset, *kept)
 
     def close(self) -> None:
         self._world.close()
         self._fitter.close()
 
+    def _guarded_cycle(self, elapsed: float, clock_error: str, doubt: str) -> Command:
+        try:
+            if self._states.state is State.FAULT and self._rested_for > _FAULT_PAUSE:
+                self._restart()
+            if self._states.state is not State.FAULT:
+                return self._cycle(elapsed, clock_error, doubt)
+        except Exception as error:  # whatever went wrong, the robot must still be stopped
+            self._fail(error)
+        assert self._emergency_stop is not None
+        command = self._emergency_stop.step(elapsed)
+        active = self._still_active(command.linear, command.angular, elapsed)
+        return command._replace(active=active)
+
     def _observe(self, sensor: str, message: Scan | Cloud) -> None:
         if not isinstance(sensor, str):
             raise InputError(f"sensor must be a name, not {sensor!r}")
+        self._recorder.sense(sensor, message, self._clock.offset, self._clock.now)
         if self._states.state is State.FAULT and not self._rested_for:
             return  # there is no state estimate to place it by
         self._world.sensors.add(sensor, message, self._clock.now)
@@ -260,7 +280,7 @@ class Navigator:
             decision = decision._replace(reason="; ".join(filter(None, [decision.reason, slowed])))
 
         linear, angular = controller.linear, controller.angular
-        odometry.commanded(clock.now, linear * elapsed, angular * elapsed)
+        odometry.commanded(clock.now, linear, angular, elapsed)
         return self._report(decision, self._still_active(linear, angular, elapsed))
 
     def _slowed_by(self) -> str:
@@ -294,11 +314,6 @@ class Navigator:
         states.fire(Event.GOAL if self._wanted else Event.NO_GOAL)
         if states.state is State.RELEASING and not self._command.active:
             states.fire(Event.ZEROS_SENT)
-
-    @property
-    def _holding(self) -> bool:
-        """Whether the base must keep its last command for another cycle, to spare a slow link."""
-        return self._hold > 0 and self._command.active and self._held_for < self._hold + self._clock.period / 2
 
     @property
     def _wanted(self) -> bool:

@@ -87,7 +87,11 @@ _UNDER_WAY = {
     Phase.WAITING: {Event.ROUTE: Phase.DRIVING, Event.UNCHECKED: Phase.LOOKING},
     Phase.LOOKING: {Event.CHECKED: Phase.WAITING},
     Phase.DRIVING: {Event.NEAR_GOAL: Phase.ALIGNING, Event.ALIGNED: Phase.SETTLING} | _STALLS,
-    Phase.SEARCHING: {Event.MOVES: Phase.MANOEUVRING, Event.SIDE_ON: Phase.EDGING, Event.NO_MOVES: Phase.DRIVING},
+    Phase.SEARCHING: {
+        Event.MOVES: Phase.MANOEUVRING,
+        Event.SIDE_ON: Phase.EDGING,
+        Event.NO_MOVES: Phase.DRIVING,
+    },
     Phase.EDGING: {Event.CLEAR: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},
     Phase.MANOEUVRING: {Event.NO_MOVES: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},
     Phase.ALIGNING: {Event.ALIGNED: Phase.SETTLING, Event.OFF_GOAL: Phase.DRIVING} | _STALLS,

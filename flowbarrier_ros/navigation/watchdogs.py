@@ -12,12 +12,13 @@ _FASTEST = 20.0  # m/s, twice what a robot may be given
 _BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
 _BLIND_TIME = 2.5  # s ... and for how long
 _MOVING_SPEED, _MOVING_TURN_RATE = 0.05, 0.1  # m/s and rad/s at which a pose must change
+_NO_DEAD_STOP = 0.15  # m/s from which no base stops between two poses
 _LATEST_CYCLE = 3  # periods that a cycle may always take, whatever the timeout
 _LATENESS_STEP = 0.005  # s; the rows' buffer takes up less than this
 _OVERLOADED = 0.05  # s of lateness
 _SPELL = 0.5  # s
 _RECENT_SPELLS, _REMEMBERED_SPELLS = 2, 16
-_REPEATS = "it repeats one pose while reporting a speed"
+_REPEATS = "it repeats one pose while the robot should be moving"
 _OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
 
 
@@ -88,7 +89,8 @@ class OdometryCheck:
         self.stamp = -math.inf
         self.speed = self.turn_rate = 0.0
         self.pose: Pose | None = None
-        self._unchanged_since = self._commanded = 0.0
+        self._unchanged_since = self._commanded = self._told = 0.0
+        self._under_way = False
         self._unusable = self._doubt = ""
         self._frozen = False  # it stays so when the robot stops, or it would set off blind again
 
@@ -127,8 +129,10 @@ class OdometryCheck:
         elif stamp > self.stamp + 1e-6:
             pose = x, y, yaw
             if pose != self.pose:
+                moved = math.dist(pose[:2], (self.pose or pose)[:2])
+                self._under_way = moved > _NO_DEAD_STOP * (stamp - self.stamp)
                 self.reset_stall()
-            elif abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
+            elif self._should_move(speed, turn_rate):
                 self._doubt = _REPEATS
                 self._frozen |= now - self.stamp > timeout
                 return
@@ -136,10 +140,18 @@ class OdometryCheck:
             self.stamp = min(stamp, now)
             self._doubt = _OLD if now - stamp > timeout else ""
 
-    def commanded(self, now: float, distance: float, turn: float) -> None:
+    def _should_move(self, speed: float, turn_rate: float) -> bool:
+        """By its own twist; or because it was under way, and was not told to stop."""
+        if abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
+            return True
+        self._under_way &= self._told > _NO_DEAD_STOP
+        return self._under_way
+
+    def commanded(self, now: float, linear: float, angular: float, elapsed: float) -> None:
         if not self._commanded:
             self._unchanged_since = now
-        self._commanded += abs(distance) + abs(turn) / 4
+        self._told = abs(linear)
+        self._commanded += (abs(linear) + abs(angular) / 4) * elapsed
 
     def reset_stall(self) -> None:
         """Trust a pose that has stood still again."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..geometry.body import Body
 from ..geometry.field import Field
-from ..geometry.pose import Pose, compose, transform
+from ..geometry.pose import Pose, compose
 from .route import Route, Target
 
 _TURN = math.tau / 48
@@ -79,9 +79,7 @@ def side_on(room: Room, start: Pose, reverse: bool) -> SideOn | None:
     if not room.body.corners or level >= _ROOM / 2:
         return None
     left, right = room(np.array([compose(start, (0, side * _STRIDE, 0)) for side in (1, -1)]))
-    outline = transform(start, room.body.outline(_STRIDE / 4))
-    gap = min(float(field.at(outline).min()) for field in room.fields)
-    allowance = min(gap / 4, _MOST_ALLOWANCE)
+    allowance = min((level + room.margin) / 2, _MOST_ALLOWANCE)  # so the discs touch nothing
     if min(left, right) > level - _STRIDE / 2 or allowance < _LEAST_ALLOWANCE:
         return None
     runs = []

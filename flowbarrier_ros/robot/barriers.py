@@ -57,7 +57,9 @@ class Barriers(NamedTuple):
         room, (by_x, by_y, by_speed, by_heading) = self._room(limits, flow, heading, disc, scene)
         room -= limits.lateness / 2 * jnp.abs(change)
         room -= limits.stray * jnp.abs(jnp.where(faster, moving, now))
-        by_speed -= limits.lateness / 2 * jnp.sign(change) + limits.stray * jnp.sign(moving) * faster
+        by_speed -= (
+            limits.lateness / 2 * jnp.sign(change) + limits.stray * jnp.sign(moving) * faster
+        )
         zero = jnp.zeros_like(by_x)
         rest = [zero, by_heading, by_speed, zero] if limits.lagged else [by_speed, by_heading]
         return room, jnp.stack([by_x, by_y, *rest], axis=1)

@@ -1,9 +1,10 @@
 """Whether the base does what its model says, and how far it can be trusted if it does not."""
 
+import logging
 import math
 from enum import Enum, auto
 
-from ..config import Robot
+from ..config import Config
 from ..geometry.pose import Pose, wrap
 from .capability import Capability
 from .estimator import Estimator
@@ -11,6 +12,8 @@ from .identification.online import Learner, Submit
 from .limits import LAG_DOUBT, Limits
 from .odometry_track import OdometryTrack, Pair, Sample, progress
 from .response import Response
+
+_log = logging.getLogger(__name__)
 
 _WINDOW = 0.5  # s over which the base and its model are compared
 _LONGEST_GAP = 2.0  # s between samples
@@ -30,6 +33,9 @@ _ASTRAY = 0.25  # m of motion against the model, after which the robot stops
 _PAUSE = 1.5  # s without an error before it tries again
 _TRIES = 3
 _PROVEN = 8.0  # s of motion as told
+_QUEUEING = 0.3  # s of unstated delay that suggest a link with a queue
+_SLOW_LINK = 40.0  # Hz
+_HINTS = {"command_rate": "  # try this alone first: a slow link may be queueing the commands"}
 
 
 class Trust(Enum):
@@ -42,8 +48,10 @@ class BaseMonitor:
     """`doubt` is the time of travel by which the base has lately been off its model."""
 
     SLOWED = "slowed down, because the base is not following its commands as expected"
+    DISOBEYS = "the base does not follow its commands"
 
-    def __init__(self, robot: Robot, estimator: Estimator, submit: Submit) -> None:
+    def __init__(self, config: Config, estimator: Estimator, submit: Submit) -> None:
+        self._config, robot = config, config.robot
         self._estimator, self._fastest = estimator, (robot.max_speed, robot.max_turn_rate)
         self._track, self._learner = OdometryTrack(), Learner(estimator.response, submit)
         self.capability = Capability(Limits.of(robot))
@@ -51,6 +59,8 @@ class BaseMonitor:
         self.velocities: Pair = (0.0, 0.0)  # their sizes by the poses, where twists are no use
         self._astray = self._quiet_for = self._followed_for = 0.0
         self._tries, self._evidence = 0, ""
+        self.corrections = estimator.response.corrections(robot)
+        self._reported = estimator.response
 
     @property
     def settled(self) -> Response:
@@ -66,7 +76,7 @@ class BaseMonitor:
             return ""
         then = "trying again shortly" if self.trust is Trust.PAUSE else "send a goal to try again"
         return (
-            f"the base does not follow its commands: {self._evidence}; check its driver, its "
+            f"{self.DISOBEYS}: {self._evidence}; check its driver, its "
             f"link and its odometry, and that nothing else commands it; {then}"
         )
 
@@ -82,7 +92,7 @@ class BaseMonitor:
         self.velocities = 0.0, 0.0
 
     def measure(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> bool:
-        """Pass odometry on to the estimator. True if that may have changed the trust or the model."""
+        """Pass odometry on to the estimator. True if the trust or the model may have changed."""
         track, estimator = self._track, self._estimator
         if stamp > estimator.stamp + _LONGEST_GAP:
             self.forget()
@@ -96,18 +106,40 @@ class BaseMonitor:
                 self.capability.fall_short(axis, bound)
             estimator.adopt(found)
             self.doubt = max(self.doubt, _UNTRIED * (stamp < self._learner.last_error + _WINDOW))
+        if self._learner.settled is not self._reported:
+            self._report(self._learner.settled)
         return True
+
+    def _report(self, settled: Response) -> None:
+        self._reported, found = settled, settled.corrections(self._config.robot)
+        later = settled.delay - self._config.robot.command_delay
+        if later > _QUEUEING and self._config.command_period < 1 / _SLOW_LINK:
+            found["command_rate"] = _SLOW_LINK
+        old, self.corrections = self.corrections, found
+        if any(
+            not math.isclose(v, old.get(n, math.inf), rel_tol=0.1, abs_tol=0.02)
+            for n, v in found.items()
+        ):
+            lines = "".join(
+                f"\n{name}: {value:g}{_HINTS.get(name, '')}" for name, value in found.items()
+            )
+            _log.warning("the base differs from its parameters; paste into their file:%s", lines)
 
     def _judge(self, before: Sample, last: Sample) -> None:
         track, gap = self._track, last.stamp - before.stamp
         model = self._estimator.expected(last.stamp)
-        told, done = progress(self._estimator.expected(before.stamp), model), progress(before.pose, last.pose)
+        told, done = (
+            progress(self._estimator.expected(before.stamp), model),
+            progress(before.pose, last.pose),
+        )
         way, turn, noise = done[0] - told[0], wrap(done[2] - told[2]), track.noise
         track.note_error((way, turn))
         if noise is None:
             return
         jumps = math.hypot(way, done[1]), abs(turn)
-        if any(j > 2 * v * gap + n + _JUMP for j, v, n in zip(jumps, self._fastest, noise, strict=True)):
+        if any(
+            j > 2 * v * gap + n + _JUMP for j, v, n in zip(jumps, self._fastest, noise, strict=True)
+        ):
             self._evidence = "its pose jumps"
             self.forget()
             return self._weigh(_JUMP_ERROR, _JUMP_ERROR, gap, moving=True)
@@ -127,7 +159,9 @@ class BaseMonitor:
         then = self._estimator.expected(first.stamp)
         told, done = progress(then, model), progress(first.pose, last.pose)
         lag_doubt = LAG_DOUBT * self._estimator.response.trailing
-        error = astray = max(abs(done[1] - told[1]) - noise[0] - _ALWAYS[0] - 2 * _SLIP * abs(told[0]), 0.0)
+        error = astray = max(
+            abs(done[1] - told[1]) - noise[0] - _ALWAYS[0] - 2 * _SLIP * abs(told[0]), 0.0
+        )
         off = False
         for axis, (lever, wanted, moved) in enumerate(
             ((1.0, told[0], done[0]), (_LEVER, told[2], done[2]))

@@ -37,7 +37,9 @@ class Capability:
             early, late = middle.stamp - first.stamp, last.stamp - middle.stamp
             for axis in wanted if early else ():
                 smooth = track.twists_agree and noise[axis] > _TWIST_NOISE
-                a, b, c = ((s.by_twist if smooth else s.by_pose)[axis] for s in (first, middle, last))
+                a, b, c = (
+                    (s.by_twist if smooth else s.by_pose)[axis] for s in (first, middle, last)
+                )
                 before, after = (b - a) / early, (c - b) / late
                 change = abs(after - before) if axis else abs(before) - abs(after)
                 change -= (_TWIST_NOISE if smooth else noise[axis]) * (1 / early + 1 / late)

@@ -25,7 +25,7 @@ class Edging:
         self._start: float | None = None
 
     def choices(self, h_s: float, yaw: float) -> Iterator[tuple[float, float]]:
-        """Turn rates, each with the least h_s that it may lead to. The first that passes is used."""
+        """Turn rates, each with the least h_s that it may lead to. The first to pass is used."""
         self._start = start = h_s if self._start is None else self._start
         if self._away * (yaw - self._yaw) < _STEEPEST:
             rate, self._rate = self._rate, min(self._rate * _GROWTH, _FASTEST_TURN)

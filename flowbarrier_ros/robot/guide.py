@@ -97,7 +97,9 @@ class Guide(NamedTuple):
         cap = jnp.minimum(task.speed, least + (room + _BUFFER_ROOM) / reaction)
         # A wheel at its top speed leaves nothing to turn with.
         turning = jnp.minimum(_STEERING + off / _FULL_TURN, 1.0) * limits.max_turn_rate
-        cap = jnp.minimum(cap, (1 - limits.wheel_share[1] * turning) / (limits.wheel_share[0] + 1e-9))
+        cap = jnp.minimum(
+            cap, (1 - limits.wheel_share[1] * turning) / (limits.wheel_share[0] + 1e-9)
+        )
         # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
         # goal that must shrink with the distance, or the robot would circle it.
         stray = jnp.minimum(room / 2 + _LEAST_STRAY, left * off / 4)
@@ -118,7 +120,12 @@ class Guide(NamedTuple):
         return jnp.sqrt(squared), first[1]
 
     def _approach(
-        self, x: Array, step: Array, end: tuple[Array, Array], along: tuple[Array, ...], scene: Scene
+        self,
+        x: Array,
+        step: Array,
+        end: tuple[Array, Array],
+        along: tuple[Array, ...],
+        scene: Scene,
     ) -> tuple[Array, Array]:
         """Run an ideal robot along the caps to rest at the goal, then turn it to its heading.
 
@@ -140,7 +147,9 @@ class Guide(NamedTuple):
             stopping = jnp.sqrt(2 * braking * gap + ease**2) - ease
             wary = jnp.sqrt(2 * limits.shown_deceleration * (gap + beyond) + deaf**2) - deaf
             least = limits.least_speed * (2 * braking * gap > limits.least_speed**2)
-            speed = jnp.minimum(jnp.minimum(cap, speed), jnp.maximum(jnp.minimum(stopping, wary), least))
+            speed = jnp.minimum(
+                jnp.minimum(cap, speed), jnp.maximum(jnp.minimum(stopping, wary), least)
+            )
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
             there = (rest < turn_within) & (left < 2 * task.tolerance)
             change = _wrap(jnp.where(there, task.yaw, way) - heading)

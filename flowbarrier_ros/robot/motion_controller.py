@@ -52,7 +52,7 @@ class MotionController:
         # The work of a cycle depends on the configured rate alone, so lateness never adds to it.
         self._updates = 1 if self._printed else max(1, round(self._period / PERIOD))
         self._method = controller_for(config, self._period / self._updates, writer.scene)
-        self._stated = config.robot, self._method.problem, self._method.settings
+        self._stated = config, self._method.problem, self._method.settings
         self.horizon, self._limits = self._method.settings.horizon, Limits.of(config.robot)
         self._tuned_for: object = None
         self._lateness, self._scan_lateness, self._probe = 0.0, 0.0, 1.0
@@ -121,7 +121,9 @@ class MotionController:
                 return self.stop(time, elapsed)
             limit = min(limit, allowed)
         if abs(task.speed) > limit or 0 < abs(task.speed) < least:
-            task = task._replace(speed=math.copysign(_clipped(abs(task.speed), least, limit), task.speed))
+            task = task._replace(
+                speed=math.copysign(_clipped(abs(task.speed), least, limit), task.speed)
+            )
         self._writer.set_task(task)
         escape = abs(self.linear) * response.speed.gain <= _ESCAPE * creep
         x = self._state(time, elapsed, brake=self._action is _Action.BRAKE)
@@ -177,8 +179,8 @@ class MotionController:
         self._probe = caution.probe
         if (caution, response, self._lateness) != self._tuned_for:
             self._tuned_for = caution, response, self._lateness
-            robot, problem, settings = self._stated
-            self._limits = Limits.of(robot, response, caution)
+            config, problem, settings = self._stated
+            self._limits = Limits.of(config.robot, response, caution)
             self._s = self.linear  # what it has run past a speed limit would delay braking
             self._method.retune(*with_limits(problem, settings, self._limits, self._lateness))
 
@@ -256,7 +258,9 @@ class MotionController:
         if _WORTH_A_NUDGE * least < abs(wanted) < CLEAR_OF_DEADBAND * least:
             wanted = math.copysign(CLEAR_OF_DEADBAND * least, wanted)
         if robot.max_wheel_speed:
-            most = min(most, 2 * (robot.max_wheel_speed - abs(self.linear)) / robot.wheel_separation)
+            most = min(
+                most, 2 * (robot.max_wheel_speed - abs(self.linear)) / robot.wheel_separation
+            )
         if change := robot.max_turn_acceleration:
             change *= elapsed
             wanted = _clipped(wanted, self.angular - change, self.angular + change)

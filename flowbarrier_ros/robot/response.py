@@ -14,6 +14,9 @@ from ..config import Robot
 
 ROLLING = 0.02  # m/s of command, below which a turn is on the spot
 
+_NOTABLE = 0.05  # of a stated value
+_NEGLIGIBLE = 0.025  # in a parameter's own unit
+
 
 class Axis(NamedTuple):
     """One velocity's part of the model. All but the gain are in the command's units."""
@@ -66,3 +69,17 @@ class Response(NamedTuple):
             "turn_gain": turn.gain,
         }
         return {f"robot.{name}": value for name, value in values.items() if value < math.inf}
+
+    def corrections(self, robot: Robot) -> dict[str, float]:
+        """Those of them that differ from what is stated by enough to matter."""
+        stated = vars(robot) | {"max_deceleration": robot.deceleration}
+        found = {}
+        for name, value in self.parameters().items():
+            old = stated[name.removeprefix("robot.")]
+            if ".max_" in name:
+                differs = value < (1 - _NOTABLE) * (old or math.inf)
+            else:
+                differs = abs(value - old) > max(_NOTABLE * old, _NEGLIGIBLE)
+            if differs:
+                found[name] = round(value, 2)
+        return found

@@ -4,10 +4,8 @@ import math
 import time
 from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.duration import Duration
 from rclpy.node import Node
 from std_srvs.srv import SetBool, Trigger
 
@@ -16,8 +14,10 @@ from ..errors import InputError
 from ..maps.map_file import load_map
 from ..navigation.command import Command
 from ..navigation.navigator import Navigator
+from .command_output import CommandOutput
 from .diagnostics import Diagnostics
-from .endpoints import Pacer, SwitchedCallbackGroup, advertise
+from .endpoints import Pacer, SwitchedCallbackGroup
+from .incidents import IncidentSaver
 from .inputs import Inputs
 from .monitor import Monitor
 from .parameters import declare
@@ -29,11 +29,11 @@ _SLOW_PERIOD = 0.04  # s between looks at goals, maps and services
 class ControllerNode(Node):
     def __init__(self) -> None:
         super().__init__("flowbarrier", automatically_declare_parameters_from_overrides=True)
-        config = Config().updated(declare(self, PARAMETERS, ignored="sim."))
+        given = declare(self, PARAMETERS, ignored="sim.")
+        config = Config().updated(given)
         world = load_map(config.map_file, config) if config.map_file else None
         self._inputs = Inputs(self, config)
-        self._message = TwistStamped() if config.stamped_cmd_vel else Twist()
-        self._commands = advertise(self, type(self._message), "cmd_vel", 1)
+        self._commands = CommandOutput(self, given.get("stamped_cmd_vel"))
         self._navigator = self._inputs.navigator = Navigator(config, world, background=True)
         self._inputs.sensors.navigator = self._navigator
         self._monitor = Monitor(self, self._navigator)
@@ -46,6 +46,7 @@ class ControllerNode(Node):
                 ready=lambda: time.monotonic() >= deadline or self._monitor.watched(),
             )
         self._diagnostics = Diagnostics(self, self._inputs, self._commands, config.control_rate)
+        self._incidents = IncidentSaver(self, self._navigator)
         self.create_service(Trigger, "~/cancel", self._cancel)
         self.create_service(Trigger, "~/clear_obstacles", self._clear_obstacles)
         self.create_service(SetBool, "~/enable", self._enable)
@@ -88,7 +89,8 @@ class ControllerNode(Node):
 
     def destroy_node(self) -> None:
         self._send(0.0, 0.0, self.get_clock().now())
-        self._commands.wait_for_all_acked(Duration(seconds=0.5))
+        self._commands.flush()
+        self._incidents.close()
         self._inputs.sensors.close()
         self._navigator.close()
         super().destroy_node()
@@ -106,22 +108,18 @@ class ControllerNode(Node):
         else:
             measured = odometry.pose, odometry.speed, odometry.turn_rate
             command = self._navigator.step(now, *measured, stamp=odometry.stamp, doubt=doubt)
-        if command.active or self._moving:  # the last word to the base is always a zero
+        moving = bool(command.linear or command.angular)
+        if command.active or (self._moving and not moving):  # the last word is always a zero
             self._send(command.linear, command.angular, stamp)
-        self._moving = bool(command.linear or command.angular)
+        self._moving = moving
         cycle_time = time.perf_counter() - began
         self._inputs.take_sensors()
         self._report(command, stamp, cycle_time)
+        self._incidents.watch(command)
 
     def _send(self, linear: float, angular: float, stamp: Any) -> None:
-        twist = self._message
-        if isinstance(twist, TwistStamped):
-            odometry = self._inputs.odometry
-            twist.header.stamp = stamp.to_msg()
-            twist.header.frame_id = odometry.base_frame if odometry else ""
-            twist = twist.twist
-        twist.linear.x, twist.angular.z = linear, angular
-        self._commands.publish(self._message)
+        odometry = self._inputs.odometry
+        self._commands.send(linear, angular, stamp, odometry.base_frame if odometry else "")
 
     def _report(self, command: Command, stamp: Any, cycle_time: float) -> None:
         """At most one slow job, just after a command, when the next is furthest off."""

@@ -3,13 +3,13 @@
 import math
 import statistics
 import time
-from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from std_msgs.msg import String
 
 from ..navigation.command import Command, Status
+from .command_output import CommandOutput
 from .endpoints import advertise
 from .inputs import Inputs
 from .messages import LATCHED
@@ -21,7 +21,7 @@ _WARNINGS = (Status.RECOVERING, Status.WAITING, Status.DISABLED)
 
 
 class Diagnostics:
-    def __init__(self, node: Node, inputs: Inputs, commands: Any, rate: float) -> None:
+    def __init__(self, node: Node, inputs: Inputs, commands: CommandOutput, rate: float) -> None:
         self._node, self._inputs, self._commands, self._rate = node, inputs, commands, rate
         self._array = advertise(node, DiagnosticArray, "/diagnostics", 10)
         self._status = advertise(node, String, "~/status", LATCHED)
@@ -81,6 +81,8 @@ class Diagnostics:
         }
         ages = self._inputs.navigator.sensor_ages
         values |= {f"age of {sensor} (s)": _age(age) for sensor, age in ages.items()}
+        if measured := self._inputs.navigator.measured_parameters:
+            values["parameters to paste"] = "\n".join(f"{n}: {v:g}" for n, v in measured.items())
         entry = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if command.status in _ERRORS else level,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: controller",
@@ -120,23 +122,11 @@ class Diagnostics:
         warnings = [*self._refusals(), *self._inputs.navigator.warnings]
         if self._cycles and rate < 0.9 * self._rate:
             warnings.append(f"running at {rate:.0f} Hz: free the CPU or lower control_rate")
-        listeners = self._listeners()
+        listeners = self._commands.check()
         if listeners and listeners != self._warned:
             self._node.get_logger().warning(listeners)
         self._warned = listeners
         return [*warnings, listeners] if listeners else warnings
-
-    def _listeners(self) -> str:
-        topic, ours = self._commands.topic_name, self._commands.msg_type.__name__
-        subscribers = self._node.get_subscriptions_info_by_topic(topic)
-        for subscriber in subscribers:
-            theirs = subscriber.topic_type.rsplit("/", 1)[-1]
-            if theirs != ours:
-                return (
-                    f"{subscriber.node_name} takes {theirs} on {topic}, not {ours}: "
-                    f"set stamped_cmd_vel to {str(ours == 'Twist').lower()}"
-                )
-        return "" if subscribers else f"nobody subscribes to {topic}: start the base or remap it"
 
 
 def _age(seconds: float) -> str:

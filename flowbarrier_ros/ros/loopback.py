@@ -12,6 +12,8 @@ import yaml
 
 from ..config.resources import share_directory
 
+OWN_TF = "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"  # so that namespaces keep robots apart
+
 
 def isolate() -> None:
     """Confine this process and its children to loopback and a domain of their own.
@@ -43,7 +45,7 @@ def start(program: str, namespace: str, values: Mapping[str, Any], **popen: Any)
     if not os.environ.get("FASTRTPS_DEFAULT_PROFILES_FILE", "").endswith("loopback.xml"):
         raise RuntimeError("call isolate() before starting a node")
     code = f"from flowbarrier_ros.ros.program import {program}; raise SystemExit({program}())"
-    arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
+    arguments = ["--ros-args", "-r", f"__ns:={namespace}", *OWN_TF]
     for name, value in values.items():
         style = '"' if isinstance(value, str | list) else None
         text = yaml.safe_dump(

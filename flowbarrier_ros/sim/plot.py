@@ -43,26 +43,35 @@ def draw_map(axes: Any, world: Map) -> None:
 def plot_drive(
     path: str | PathLike[str],
     record: Record,
-    truth: Truth,
+    truth: Truth | None,
     config: Config,
     goal: tuple[float, ...],
     title: str,
+    sensed: np.ndarray | None = None,
 ) -> None:
+    """With `sensed` obstacles, the record is a robot's own account, not a simulator's."""
     figure = Figure(figsize=(14, 7.5), layout="constrained")
-    figure.suptitle(title)
+    figure.suptitle(title, wrap=True)
     grid = figure.add_gridspec(6, 2, width_ratios=(1.15, 1))
-    _draw_path(figure.add_subplot(grid[:, 0]), record, truth, Body.of(config.robot), goal)
+    axes: Any = figure.add_subplot(grid[:, 0], aspect="equal")
+    if truth is not None:
+        draw_map(axes, truth.world)
+        for xmin, ymin, xmax, ymax, _ in truth.furniture.boxes if truth.furniture else ():
+            axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, color=FURNITURE))
+    if sensed is not None and len(sensed):
+        axes.plot(*sensed.T, ".", color=FURNITURE, markersize=2, label="sensed")
+    _draw_path(axes, record, Body.of(config.robot), goal)
 
-    time = record["t"]
+    time, speed = record["t"], "true" if sensed is None else "odometry"
     panels = {
-        "v (m/s)": {"commanded": record["linear"], "true": record["speed"]},
+        "v (m/s)": {"commanded": record["linear"], speed: record["speed"]},
         "u": {"acceleration (m/s²)": record.acceleration, "turn rate (rad/s)": record["angular"]},
         r"$\psi_m$ (m)": {"": record["psi_m"]},
         r"$\psi_t$ (m)": {"": record["psi_t"]},
         "k": {"": record["k"]},
         r"$\gamma$ (s)": {"": record["gamma"]},
     }
-    axes: Any = None
+    axes = None
     for row, (label, curves) in enumerate(panels.items()):
         axes = figure.add_subplot(grid[row, 1], ylabel=label, sharex=axes)
         axes.axhline(0, color=INK, linewidth=0.5)
@@ -82,12 +91,7 @@ def plot_drive(
     figure.savefig(path, dpi=100)
 
 
-def _draw_path(
-    axes: Any, record: Record, truth: Truth, body: Body, goal: tuple[float, ...]
-) -> None:
-    draw_map(axes, truth.world)
-    for xmin, ymin, xmax, ymax, _ in truth.furniture.boxes if truth.furniture else ():
-        axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, color=FURNITURE))
+def _draw_path(axes: Any, record: Record, body: Body, goal: tuple[float, ...]) -> None:
     shown = record.flows[:: 1 + len(record.flows) // 60]
     flows = [flow for _, flow in shown]
     axes.add_collection(LineCollection(flows, colors=FLOW, linewidths=1, label="predicted flows"))
@@ -97,6 +101,7 @@ def _draw_path(
         outline = transform(tuple(poses[index]), body.outline(0.03))
         axes.add_patch(Polygon(outline, fill=False, color=PATH, alpha=0.4))
     axes.plot(*poses[0, :2], "o", color=PATH, label="start")
-    axes.plot(*goal[:2], "*", color=GOAL, markersize=14, label="goal")
+    if goal:
+        axes.plot(*goal[:2], "*", color=GOAL, markersize=14, label="goal")
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)

@@ -85,7 +85,10 @@ class Record:
             (-linear, robot.reverse_speed),
             (np.abs(angular), robot.max_turn_rate),
             (wheel, robot.max_wheel_speed or np.inf),
-            (np.abs(np.diff(linear)) / gap, np.where(slowing, robot.deceleration, robot.max_acceleration)),
+            (
+                np.abs(np.diff(linear)) / gap,
+                np.where(slowing, robot.deceleration, robot.max_acceleration),
+            ),
             (np.abs(np.diff(angular)) / gap, robot.max_turn_acceleration or np.inf),
         )
         return all(bool(np.all(values <= most + _ROUNDING)) for values, most in pairs)

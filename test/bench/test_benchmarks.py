@@ -5,7 +5,7 @@ import json
 import pytest
 from shared_maps import shared_map
 
-from benchmarks import barn, buildings, runner
+from benchmarks import barn, buildings, campaign, runner
 
 
 @pytest.fixture
@@ -45,3 +45,9 @@ def test_an_interrupted_run_resumes(tmp_path):
     results = runner.run_trials("squares", "1", square, trials, options)
     assert [result["square"] for result in results] == [0, 1, 4, 9]
     assert ran == [0, 1, 2, 2, 3]
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 12, 13, 14])
+def test_a_slice_of_the_campaign(seed, tmp_path):
+    result = campaign.drive(campaign.trial_for(seed, tmp_path))
+    assert campaign.harmless(result) and result["reached"], result

@@ -6,7 +6,6 @@ from scenes import (
     FAST,
     LAGGY,
     assert_arrives,
-    assert_in_bounds,
     circles,
     drive,
     room,
@@ -106,7 +105,7 @@ def test_a_new_map_leads_to_a_detour_or_a_stop_and_then_on():
         record = run.run(30)
         assert record.status == status
     assert not record.contact
-    assert_in_bounds(record, run.navigator.config)
+    assert record.in_bounds(run.navigator.config)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +189,7 @@ def test_a_lowered_speed_limit_is_met_by_braking():
     run.navigator.update({"robot.max_speed": 0.3})
     record = run.run(2)
     assert record["linear"][-1] == pytest.approx(0.3, abs=0.01)
-    assert_in_bounds(record, config)
+    assert record.in_bounds(config)
     with pytest.raises(ConfigError, match="robot.radius is fixed at start-up"):
         run.navigator.update({"robot.radius": 0.1})
 

@@ -1,5 +1,6 @@
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,12 +8,13 @@ import yaml
 from PIL import Image
 
 from flowbarrier_ros import Config, InputError
+from flowbarrier_ros.sim.base import Base, Flaws
 
 pytest.importorskip("rosbags")
 
 from bag_writer import drive, steps, write_bag  # noqa: E402
 
-from flowbarrier_ros.robot.identification import identify  # noqa: E402
+from flowbarrier_ros.robot.identification.report import identify  # noqa: E402
 
 
 def record(folder, run, **options):
@@ -155,3 +157,19 @@ def test_plot(tmp_path):
     assert np.sum(red > green + 100) > 2000
     with pytest.raises(InputError, match="fit.png: the plot cannot be saved"):
         identify(bag, plot=tmp_path / "missing" / "fit.png")
+
+
+def test_it_finds_what_the_node_finds_even_with_a_twist_that_is_always_zero(tmp_path):
+    flaws = Flaws(0.1, 0.05, max_turn_acceleration=2.0, max_acceleration=0.5, max_deceleration=1.0)
+    base, rows = Base((0, 0, 0), replace(flaws, turn_gain=0.7, twist_gain=0)), ([], [])
+    for command in steps(np.arange(0, 20, 0.04)):
+        rows[0].append((base.time, *command))
+        rows[1].append((base.time, *base.odometry()[1:], *base.pose))
+        base.command(*command)
+        base.advance(0.04)
+    text = identify(record(tmp_path, [np.array(part) for part in rows]))
+    robot = Config().updated(yaml.safe_load(text)).robot
+    assert "poses are used" in text and sum(lag(text)) == pytest.approx(0.15, abs=0.03)
+    found = robot.max_acceleration, robot.max_deceleration, robot.turn_gain
+    assert found == pytest.approx((0.5, 1.0, 0.7), rel=0.1)
+    assert robot.max_turn_acceleration * robot.turn_gain == pytest.approx(2.0, rel=0.1)

@@ -104,5 +104,5 @@ def test_the_demo_drives_on_the_dense_map_and_draws_it(tmp_path):
     done = subprocess.run([*command, "--plot", picture], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "reached" in done.stdout and "no contact" in done.stdout
-    assert "stale" not in done.stderr
+    assert "[WARN]" not in done.stderr
     assert picture.read_bytes().startswith(b"\x89PNG")

@@ -186,7 +186,9 @@ class GoToGoal(Behaviour):
         found = self._world.planner.manoeuvre
         if isinstance(found, SideOn):
             robot = self._config.robot
-            speed = min(CREEP, robot.max_speed) if found.forwards else -min(CREEP, robot.reverse_speed)
+            speed = (
+                min(CREEP, robot.max_speed) if found.forwards else -min(CREEP, robot.reverse_speed)
+            )
             edging = Edging(speed, found.side, found.allowance, motion.pose[2])
             self._edging = Decision(edging, Status.RECOVERING, _EDGING)
             self._phases.fire(Event.SIDE_ON)
@@ -222,8 +224,7 @@ class GoToGoal(Behaviour):
             reason = f"no progress for {timeout:g} s, with {left:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
         elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):
-            if not self._make_do(motion):
-                self._get_going(motion, left)
+            self._get_going(motion, left)
 
     def _make_do(self, motion: Motion) -> bool:
         """After a stall within the tolerance, though short of the place that was aimed at."""
@@ -235,6 +236,8 @@ class GoToGoal(Behaviour):
 
     def _get_going(self, motion: Motion, left: float) -> None:
         """After a stall: check the nearest obstacle and search for a manoeuvre, by turns."""
+        if self._make_do(motion):
+            return
         manoeuvring, sensed = self._phases.state is Phase.MANOEUVRING, self._world.sensors.sensed
         if manoeuvring and self._follower.optional and not self._follower.finished:
             return self._follower.skip(motion.pose)

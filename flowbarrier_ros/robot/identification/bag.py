@@ -1,5 +1,6 @@
 """Reading commands and odometry from a ROS 2 bag, without ROS."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ class Stream:
     arrivals: np.ndarray
     stamps: np.ndarray
     velocities: np.ndarray  # rows of (linear, angular)
+    poses: np.ndarray  # rows of (x, y, yaw), which are zero for commands
 
 
 def read_bag(path: Path, cmd_topic: str | None, odom_topic: str | None) -> tuple[Stream, Stream]:
@@ -123,19 +125,23 @@ def _nearest(topics: list[str], other: str) -> list[str]:
     return [topic for topic in topics if closeness(topic) == best]
 
 
-def _fields(message: Any) -> tuple[float, float, float]:
-    stamp = 0.0
+def _fields(message: Any) -> tuple[float, ...]:
+    stamp, pose = 0.0, (0.0, 0.0, 0.0)
     if hasattr(message, "header"):
         stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+    if hasattr(message, "pose"):
+        place, q = message.pose.pose.position, message.pose.pose.orientation
+        yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
+        pose = place.x, place.y, yaw
     while hasattr(message, "twist"):
         message = message.twist
-    return stamp, message.linear.x, message.angular.z
+    return stamp, message.linear.x, message.angular.z, *pose
 
 
 def _stream(topic: str, rows: list[tuple[float, ...]]) -> Stream:
-    table = np.array(rows, float).reshape(-1, 4)
+    table = np.array(rows, float).reshape(-1, 7)
     table = table[np.isfinite(table).all(axis=1)]
     if not len(table):
         raise InputError(f"{topic} holds no finite velocities")
     table = table[np.argsort(table[:, 0], kind="stable")]
-    return Stream(topic, table[:, 0], table[:, 1], table[:, 2:])
+    return Stream(topic, table[:, 0], table[:, 1], table[:, 2:4], table[:, 4:])

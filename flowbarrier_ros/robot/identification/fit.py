@@ -1,40 +1,27 @@
-"""Fitting a delay and a first-order lag to commanded and measured velocities.
+"""Fitting a whole recording: each velocity by itself, with checks of the data, and then both.
 
-The model of either velocity v under its command u is
-
-    τ v'(t) = g u(t - d) - v(t),
-
-with delay d, response time τ and gain g. The gain is fitted so that a wrong wheel radius does not
-pass for lag. The model is run from the commands alone and compared with the odometry, since
-regressing v on its own past would let noise shorten τ.
+The gain is always fitted, so that a wrong wheel radius does not pass for lag.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ...errors import InputError
+from ..response import Response
 from .recording import Channel
+from .search import LONGEST_DELAY, LONGEST_RESPONSE, Evidence, Search
 
-_DELAYS = np.r_[np.linspace(0, 0.4, 17), np.linspace(0.5, 1, 6)]
-_RESPONSE_TIMES = np.r_[0, np.geomspace(0.02, 2, 11)]
-_LEAST_CHANGE = {"m/s": 0.03, "rad/s": 0.1}
+_LEAST_CHANGE = 0.03, 0.1  # m/s and rad/s
 _LEAST_EXPLAINED = 0.6
-_MAX_SAMPLES = 10_000
+_MAX_SAMPLES = 5000
+_STEPS, _FINEST_STEP, _COARSEST_STEP = 40_000, 0.0025, 0.01  # s
+_RESOLUTION = 0.002  # m/s and rad/s
+_PRICE = 0.2
+_UNKNOWN = Response(0.0, 0.0)
 _ADVICE = "record half a minute of sudden starts, stops and turns"
-
-
-@dataclass(frozen=True)
-class Lag:
-    delay: float
-    response_time: float
-
-    @property
-    def total(self) -> float:
-        """How far the base trails a ramp, which is what its stopping distance grows by."""
-        return self.delay + self.response_time
 
 
 @dataclass(frozen=True)
@@ -42,21 +29,25 @@ class ChannelFit:
     """One velocity's own best fit."""
 
     channel: Channel
-    lag: Lag
-    gain: float
+    evidence: Evidence
+    response: Response
     rms_error: float
+
+    @property
+    def gain(self) -> float:
+        return self.response[2:][self.channel.axis].gain
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The lag to state for the robot, each usable velocity's own, and what to know about them."""
+    """The response to state for the robot, each usable velocity's own, and notes on them."""
 
-    lag: Lag
+    response: Response
     channels: tuple[ChannelFit, ...]
     notes: tuple[str, ...]
 
 
-def fit_lag(channels: Sequence[Channel]) -> Fit:
+def fit_response(channels: Sequence[Channel]) -> Fit:
     """One lag for both velocities: their joint fit, or the slower one's where they disagree."""
     fits, faults = [], []
     for channel in channels:
@@ -66,121 +57,75 @@ def fit_lag(channels: Sequence[Channel]) -> Fit:
             faults.append(str(fault))
     if not fits:
         raise InputError(f"too little motion to fit: {'; '.join(faults)}; {_ADVICE}")
-    notes = [f"Not used: {fault}" for fault in faults]
-    faster, slower = (pick(fits, key=lambda fit: fit.lag.total) for pick in (min, max))
-    lag = slower.lag
-    if slower.lag.total - faster.lag.total > max(0.03, 0.2 * slower.lag.total):
+    notes, axes = [f"Not used: {fault}" for fault in faults], list(_UNKNOWN[2:])
+    for fit in fits:
+        axes[fit.channel.axis] = fit.response[2:][fit.channel.axis]
+    faster, slower = (pick(fits, key=lambda fit: fit.response.trailing) for pick in (min, max))
+    response = Response(*slower.response[:2], *axes)
+    if response.trailing - faster.response.trailing > max(0.03, 0.2 * response.trailing):
         notes.append(f"The {slower.channel.name} answers more slowly, so its values are given")
     elif len(fits) > 1:
-        lag = _search([fit.channel for fit in fits])
-    return Fit(lag, tuple(fits), tuple(notes))
-
-
-def response(channel: Channel, response_time: float) -> Callable[[np.ndarray], np.ndarray]:
-    """The exact velocity at any times for g = 1 and d = 0, with each command held to the next."""
-    starts = np.r_[-1e6, channel.command_times]
-    targets = np.r_[channel.initial, channel.commands]
-    tau = max(response_time, 1e-6)
-    # What remains of all steps so far obeys e[k] = decay[k] e[k-1] + step[k]. Composing that map
-    # with itself at doubling strides solves it in log n array passes, at any spacing of commands.
-    remaining = np.r_[0.0, -np.diff(targets)]
-    decay = np.r_[0.0, np.exp(-np.diff(starts) / tau)]
-    stride = 1
-    while decay.max() > 1e-9:
-        remaining[stride:] += decay[stride:] * remaining[:-stride]
-        decay[stride:] = decay[stride:] * decay[:-stride]
-        stride *= 2
-
-    def velocity(times: np.ndarray) -> np.ndarray:
-        k = np.searchsorted(starts, times, side="right") - 1
-        return targets[k] + remaining[k] * np.exp((starts[k] - times) / tau)
-
-    return velocity
+        response = _search(*(fit.evidence for fit in fits)).refined(axes)
+    return Fit(response, tuple(fits), tuple(notes))
 
 
 def _fit_channel(channel: Channel) -> ChannelFit:
-    name, least = channel.name, _LEAST_CHANGE[channel.unit]
+    name, least = channel.name, _LEAST_CHANGE[channel.axis]
+    initial, commands = channel.commands[0, channel.axis], channel.commands[1:, channel.axis]
     # Mid-drive, the first command differs from the measured velocity by the gain error alone.
-    starts_off = abs(channel.initial) < abs(channel.commands[0]) / 2
-    span = np.ptp(np.r_[channel.commands, 0.0] if starts_off else channel.commands)
+    starts_off = abs(initial) < abs(commands[0]) / 2
+    span = np.ptp(np.r_[commands, 0.0] if starts_off else commands)
     if span < least:
         raise InputError(f"the commanded {name} changes by only {span:.2g} {channel.unit}")
-    channel = _keep(channel, abs(channel.measured) < 5 * abs(channel.commands).max())
+    channel = _keep(channel, abs(channel.measured) < 5 * abs(commands).max())
     if len(channel.times) < 10 or np.ptp(channel.measured) < least / 2:
         raise InputError(f"the odometry's {name} does not follow the commands")
-    stride = -(-len(channel.times) // _MAX_SAMPLES)
-    channel = _keep(channel, slice(None, None, stride))
+    channel = _keep(channel, slice(None, None, -(-len(channel.times) // _MAX_SAMPLES)))
 
-    lag = _search([channel])
-    _, errors = _compare(channel, response(channel, lag.response_time), lag.delay)
-    # Wheel slip and encoder glitches are rare and large. Least squares would chase them.
-    usual = abs(errors) <= max(7 * np.median(abs(errors)), 0.25 * span)
-    if not usual.all():
-        channel = _keep(channel, usual)
-        lag = _search([channel])
-    gain, errors = _compare(channel, response(channel, lag.response_time), lag.delay)
-    explained = 1 - np.mean(errors**2) / max(np.var(channel.measured), 1e-12)
-
-    if explained < _LEAST_EXPLAINED or abs(gain) < 0.2:
-        raise InputError(f"the odometry's {name} does not follow the commands")
-    if gain < 0:
+    errors = _rough_errors(channel)
+    if _rough_errors(replace(channel, measured=-channel.measured)).std() < errors.std() / 2:
         raise InputError(f"the odometry's {name} has the opposite sign to the commands")
-    if lag.delay > 0.99 * _DELAYS[-1] or lag.response_time > 0.99 * _RESPONSE_TIMES[-1]:
+    # Wheel slip and encoder glitches are rare and large. Least squares would chase them.
+    channel = _keep(channel, abs(errors) <= max(7 * np.median(abs(errors)), 0.4 * span))
+    evidence = _evidence(channel)
+    search = _search(evidence)
+    response = search.best()
+    error = float(np.mean((evidence.predicted(response) - channel.measured) ** 2))
+    if error > (1 - _LEAST_EXPLAINED) * np.var(channel.measured):
+        raise InputError(f"the odometry's {name} does not follow the commands")
+    if response.delay > 0.99 * LONGEST_DELAY or response.response_time > 0.99 * LONGEST_RESPONSE:
         raise InputError(f"the {name} trails the commands by more than the parameters can state")
-    if not _well_determined(channel, lag):
+    if not _well_determined(search, response, len(channel.times)):
         raise InputError(f"the {name} changes too gently to tell delay from response time")
-    return ChannelFit(channel, lag, gain, float(np.sqrt(np.mean(errors**2))))
+    return ChannelFit(channel, evidence, response, math.sqrt(error))
 
 
 def _keep(channel: Channel, which: np.ndarray | slice) -> Channel:
     return replace(channel, times=channel.times[which], measured=channel.measured[which])
 
 
-def _compare(
-    channel: Channel, velocity: Callable[[np.ndarray], np.ndarray], delay: float
-) -> tuple[float, np.ndarray]:
-    """The least-squares gain, and the errors that remain with it."""
-    model = velocity(channel.times - delay)
-    gain = float(np.sum(model * channel.measured) / max(np.sum(model**2), 1e-12))
-    return gain, channel.measured - gain * model
+def _evidence(channel: Channel) -> Evidence:
+    step = min(max(channel.command_times[-1] / _STEPS, _FINEST_STEP), _COARSEST_STEP)
+    half, commands = max(channel.span, step) / 2, (channel.command_times, channel.commands)
+    spans = channel.times - half, channel.times + half
+    # The median size of a second difference of white noise is 1.65 deviations.
+    noise = float(np.median(np.abs(np.diff(channel.measured, 2)))) / 1.65
+    return Evidence(channel.axis, commands, spans, channel.measured, step, _RESOLUTION, noise)
 
 
-def _best_delay(channels: Sequence[Channel], response_time: float) -> tuple[float, float]:
-    """The best delay for this response time, and its cost.
-
-    The cost is -2 log likelihood with each channel's noise unknown, so that m/s and rad/s add up.
-    """
-    velocities = [response(channel, response_time) for channel in channels]
-
-    def cost(delay: float) -> float:
-        total = 0.0
-        for channel, velocity in zip(channels, velocities, strict=True):
-            _, errors = _compare(channel, velocity, delay)
-            total += len(errors) * np.log(np.mean(errors**2) + 1e-8)
-        return total
-
-    return _minimise(cost, _DELAYS)
+def _search(*evidence: Evidence) -> Search:
+    return Search(evidence, _UNKNOWN, _PRICE, anew=True)
 
 
-def _search(channels: Sequence[Channel]) -> Lag:
-    response_time, _ = _minimise(lambda tau: _best_delay(channels, tau)[1], _RESPONSE_TIMES)
-    return Lag(_best_delay(channels, response_time)[0], response_time)
+def _rough_errors(channel: Channel) -> np.ndarray:
+    evidence = _evidence(channel)
+    response = _search(evidence).timed(_UNKNOWN[2:]).response
+    return np.asarray(channel.measured - evidence.predicted(response))
 
 
-def _minimise(cost: Callable[[float], float], grid: np.ndarray) -> tuple[float, float]:
-    """A grid first: periodic commands give several minima, and steps give flat stretches."""
-    costs = [cost(point) for point in grid]
-    best = int(np.argmin(costs))
-    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 3e-4})
-    if found.fun < costs[best]:
-        return float(found.x), float(found.fun)
-    return float(grid[best]), costs[best]
-
-
-def _well_determined(channel: Channel, lag: Lag) -> bool:
+def _well_determined(search: Search, response: Response, samples: int) -> bool:
     """Whether clearly different response times fit worse by two standard deviations."""
-    step = max(0.08, 0.4 * lag.response_time)
-    rivals = [tau for tau in (lag.response_time - step, lag.response_time + step) if tau >= 0]
-    best = _best_delay([channel], lag.response_time)[1]
-    return all(_best_delay([channel], tau)[1] > best + 4 for tau in rivals)
+    time, shape = response.response_time, response[2:]
+    step = max(0.08, 0.4 * time)
+    rivals = [search.at(shape, rival).cost for rival in (time - step, time + step) if rival >= 0]
+    return samples * (min(rivals) - search.at(shape, time).cost) > 4

@@ -106,9 +106,8 @@ def _fit(
         smoother = twists_agree and blur > 2 * resolution
         way = np.array([(one.by_twist if smoother else one.by_pose)[axis] for one in samples])
         measured = (way[ends] - way[starts]) / (spans[1] - spans[0])
-        resolution = 2 * resolution if smoother else resolution
-        evidence.append(Evidence(axis, commands, spans, measured, _STEP, resolution))
-        evidence[-1].noise = 0.0 if smoother else blur
+        fineness = (2 * resolution, 0.0) if smoother else (resolution, blur)
+        evidence.append(Evidence(axis, commands, spans, measured, _STEP, *fineness))
     search = Search(evidence, believed, _PRICE)
     response = search.best()
     explained = [_explains(response, one) for one in evidence]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from ...errors import InputError
 from .bag import Stream
@@ -11,19 +12,33 @@ _AGE_RANGE = (-0.005, 0.3)  # s; a stamp that is younger or older on arrival is 
 _SILENCE = 0.25  # s without a command, after which a base may stop by itself
 _SETTLING = 1.5  # s
 _MIN_SAMPLES = 20
+_POSE_SPAN = 0.2  # s
+_TWIST_ERROR = 0.1  # of the motion
+_RESOLUTION = 0.005  # m/s and rad/s
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """One velocity. Each command holds until the next; before the first, `initial` does."""
+    """One velocity: its mean over `span` about each of `times`.
 
-    name: str
-    unit: str
+    `commands` has both velocities. Each row holds until the next, and the first is what the base
+    was doing before.
+    """
+
+    axis: int
     command_times: np.ndarray
     commands: np.ndarray
-    initial: float
     times: np.ndarray
     measured: np.ndarray
+    span: float
+
+    @property
+    def name(self) -> str:
+        return ("speed", "turn rate")[self.axis]
+
+    @property
+    def unit(self) -> str:
+        return ("m/s", "rad/s")[self.axis]
 
 
 @dataclass(frozen=True)
@@ -36,10 +51,14 @@ def align(commands: Stream, odometry: Stream) -> Recording:
     """Both velocities, in seconds from the first command."""
     command_times, times, clock_note = _common_clock(commands, odometry)
     command_times, sent = _in_order(command_times, commands.velocities)
-    times, measured = _in_order(times, odometry.velocities)
+    times, seen = _in_order(times, np.hstack([odometry.velocities, odometry.poses]))
     command_times, times = command_times - command_times[0], times - command_times[0]
 
     notes = [f"{commands.topic} against {odometry.topic}, {clock_note}"]
+    measured, span = seen[:, :2], 0.0
+    if len(times) > _MIN_SAMPLES and (posed := _by_poses(times, seen[:, 2:], measured)) is not None:
+        measured, span = posed, _POSE_SPAN
+        notes.append("The odometry's twists disagree with its poses, so the poses are used")
     keep = (times >= 0) & (times <= command_times[-1] + _SETTLING)
     if pauses := _timeouts(command_times, sent, times, measured):
         notes.append("Left out: stretches where commands paused and the base stopped by itself")
@@ -56,24 +75,31 @@ def align(commands: Stream, odometry: Stream) -> Recording:
             "record half a minute of starts, stops and turns, with commands at a steady rate"
         )
 
-    channels = []
     before = max(int(np.searchsorted(times, 0.0)), 1)
-    for axis, (name, unit) in enumerate((("speed", "m/s"), ("turn rate", "rad/s"))):
-        command, seen = sent[:, axis], measured[:, axis]
-        changes = np.r_[True, np.diff(command) != 0]
-        initial = float(np.median(seen[max(before - 5, 0) : before]))
-        channels.append(
-            Channel(
-                name,
-                unit,
-                command_times[changes],
-                command[changes],
-                initial,
-                times[keep],
-                seen[keep],
-            )
-        )
+    initial = np.median(measured[max(before - 5, 0) : before], axis=0)
+    held = np.r_[-_SETTLING, command_times], np.vstack([initial, sent])
+    channels = (Channel(axis, *held, times[keep], measured[keep, axis], span) for axis in (0, 1))
     return Recording(tuple(channels), tuple(notes))
+
+
+def _by_poses(times: np.ndarray, poses: np.ndarray, twists: np.ndarray) -> np.ndarray | None:
+    """Mean velocities over `_POSE_SPAN`, if there are poses and the twists disagree with them."""
+    yaw, moves = np.unwrap(poses[:, 2]), np.diff(poses[:, :2], axis=0)
+    if not np.ptp(poses, axis=0).any():
+        return None
+    middle = (yaw[1:] + yaw[:-1]) / 2
+    way = np.r_[0.0, np.cumsum(moves[:, 0] * np.cos(middle) + moves[:, 1] * np.sin(middle))]
+    summed = cumulative_trapezoid(twists, times, axis=0, initial=0)
+
+    def rates(*tracks: np.ndarray) -> np.ndarray:
+        ends = times[:, None] + (-_POSE_SPAN / 2, _POSE_SPAN / 2)
+        return np.hstack([np.diff(np.interp(ends, times, track)) for track in tracks]) / _POSE_SPAN
+
+    posed = rates(way, yaw)
+    differences = posed - rates(*summed.T)
+    noise = np.median(np.abs(np.diff(differences, 2, axis=0)), axis=0)
+    allowed = _TWIST_ERROR * posed.std(axis=0) + 2 * noise + _RESOLUTION
+    return posed if (np.sqrt(np.mean(differences**2, axis=0)) > allowed).any() else None
 
 
 def _common_clock(commands: Stream, odometry: Stream) -> tuple[np.ndarray, np.ndarray, str]:

@@ -1,14 +1,37 @@
 """`flowbarrier identify`: a bag's fit, as parameter lines and as a picture."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
+from ...config import Robot
 from ...errors import InputError
-from .fit import Fit, response
-from .recording import Channel, Recording
+from .bag import read_bag
+from .fit import ChannelFit, Fit, fit_response
+from .recording import Channel, Recording, align
 
 _GAIN_TOLERANCE = 0.1
+_UNLIMITED = Robot(max_speed=math.inf, max_acceleration=math.inf, max_turn_rate=math.inf)
+_TIMING = "robot.command_delay", "robot.response_time"
+
+
+def identify(
+    bag: Path, cmd_topic: str | None = None, odom_topic: str | None = None, plot: Path | None = None
+) -> str:
+    """The fitted parameters as YAML to paste, with the evidence in comments.
+
+    A topic left as None is found by its type and name. `plot` is where to save a picture.
+    """
+    try:
+        commands, odometry = read_bag(bag, cmd_topic, odom_topic)
+        recording = align(commands, odometry)
+        fit = fit_response(recording.channels)
+    except InputError as fault:
+        raise InputError(f"{bag}: {fault}") from None
+    if plot is not None:
+        draw(fit, plot)
+    return describe(recording, fit)
 
 
 def describe(recording: Recording, fit: Fit) -> str:
@@ -16,8 +39,8 @@ def describe(recording: Recording, fit: Fit) -> str:
     notes = list(recording.notes)
     for own in fit.channels:
         notes.append(
-            f"{own.channel.name.capitalize()}: delay {own.lag.delay:.3f} s, response time "
-            f"{own.lag.response_time:.3f} s, gain {own.gain:.2f}, "
+            f"{own.channel.name.capitalize()}: delay {own.response.delay:.3f} s, response time "
+            f"{own.response.response_time:.3f} s, gain {own.gain:.2f}, "
             f"rms error {own.rms_error:.3f} {own.channel.unit}"
         )
         if abs(own.gain - 1) > _GAIN_TOLERANCE:
@@ -27,16 +50,17 @@ def describe(recording: Recording, fit: Fit) -> str:
             )
     notes += fit.notes
     period = float(np.median(np.diff(fit.channels[0].channel.times)))
-    if period > max(2 * fit.lag.response_time, 0.04):
+    if period > max(2 * fit.response.response_time, 0.04):
         notes.append(
             f"The base settles between odometry messages, {period:.2f} s apart: "
             "the delay can be off by as much"
         )
     lines = [f"# {note}." for note in notes]
-    lines += [
-        f"robot.command_delay: {fit.lag.delay:.3f}",
-        f"robot.response_time: {fit.lag.response_time:.3f}",
-    ]
+    values = fit.response.parameters()
+    found = {name: values[name] for name in _TIMING} | {
+        name: values[name] for name in fit.response.corrections(_UNLIMITED)
+    }
+    lines += [f"{name}: {value:.3f}" for name, value in found.items()]
     return "\n".join(lines)
 
 
@@ -49,15 +73,15 @@ def draw(fit: Fit, path: Path) -> None:
     rows = figure.subplots(
         len(fit.channels), 2, squeeze=False, sharey="row", gridspec_kw={"width_ratios": (5, 2)}
     )
-    reach = max(0.5, fit.lag.delay + 4 * fit.lag.response_time)
+    reach = max(0.5, fit.response.delay + 4 * fit.response.response_time)
     for (whole, close), own in zip(rows, fit.channels, strict=True):
         channel = own.channel
         change = _sharpest_change(channel, reach)
         windows = (channel.times[0], channel.times[-1]), (change - reach / 4, change + reach)
         for axes, (start, end) in zip((whole, close), windows, strict=True):
             times = np.linspace(start, end, 4000)
-            model = own.gain * response(channel, fit.lag.response_time)(times - fit.lag.delay)
-            axes.plot(times, response(channel, 0.0)(times), color="0.6", lw=1, label="command")
+            model = _model(own, fit, times)
+            axes.plot(times, _command(channel, times), color="0.6", lw=1, label="command")
             axes.plot(channel.times, channel.measured, ".", ms=3.5, label="odometry")
             axes.plot(times, model, color="tab:red", lw=1.2, label="fit")
             axes.set(xlim=(start, end), xlabel="time (s)")
@@ -65,7 +89,8 @@ def draw(fit: Fit, path: Path) -> None:
         whole.set_ylabel(f"{channel.name} ({channel.unit})")
     rows[0, 0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, frameon=False)
     rows[0, 0].set_title(
-        f"Delay {fit.lag.delay:.3f} s, response time {fit.lag.response_time:.3f} s", loc="left"
+        f"Delay {fit.response.delay:.3f} s, response time {fit.response.response_time:.3f} s",
+        loc="left",
     )
     rows[0, 1].set_title("The shaded stretch", loc="left")
     try:
@@ -75,9 +100,21 @@ def draw(fit: Fit, path: Path) -> None:
         raise InputError(f"{path}: the plot cannot be saved: {cause}") from None
 
 
+def _command(channel: Channel, times: np.ndarray) -> np.ndarray:
+    rows = np.searchsorted(channel.command_times[1:], times, side="right")
+    return np.asarray(channel.commands[rows, channel.axis])
+
+
+def _model(own: ChannelFit, fit: Fit, times: np.ndarray) -> np.ndarray:
+    evidence, (delay, response_time) = own.evidence, fit.response[:2]
+    axis = fit.response[2:][evidence.axis]
+    velocity = np.gradient(evidence.way(axis, response_time), evidence.step)
+    return np.asarray(axis.gain * np.interp(times - delay, evidence.grid, velocity))
+
+
 def _sharpest_change(channel: Channel, reach: float) -> float:
     """When the largest quick change of command starts that has odometry for `reach` after it."""
-    command, times = response(channel, 0.0), channel.command_times
-    size = abs(command(times + 0.2) - command(times - 1e-4))
+    times = channel.command_times
+    size = abs(_command(channel, times + 0.2) - _command(channel, times - 1e-4))
     samples = np.searchsorted(channel.times, times + reach) - np.searchsorted(channel.times, times)
     return float(times[np.argmax(size * (samples >= 0.8 * samples.max()))])

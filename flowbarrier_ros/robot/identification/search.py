@@ -2,9 +2,9 @@
 
 The model is run from the commands alone and compared with the odometry, since regressing a velocity
 on its own past would let noise shorten the lag. The cost is the logarithm of each velocity's mean
-squared error, so that m/s and rad/s add up, and a `price` for each departure from what was believed.
-Delay and response time are searched together. The other effects are added one at a time, for as
-long as one pays its price.
+squared error, so that m/s and rad/s add up, and a `price` for each departure from what was
+believed. Delay and response time are searched together. The other effects are added one at a time,
+for as long as one pays its price.
 """
 
 import math
@@ -45,7 +45,8 @@ class Evidence:
     """Commands, each held until the next, and one velocity's mean from each start to its end.
 
     `axis` is 0 for the speed and 1 for the turn rate. `commands` has a column for each, and its
-    first row holds from the beginning of time. Errors below `resolution` count for little.
+    first row holds from the beginning of time. Errors below `resolution` count for little,
+    and `noise` is the deviation of a measurement.
     """
 
     def __init__(
@@ -56,9 +57,10 @@ class Evidence:
         measured: np.ndarray,
         step: float,
         resolution: float,
+        noise: float,
     ) -> None:
         self.axis, self.step, self.resolution = axis, step, resolution
-        self.measured, self.noise = np.ascontiguousarray(measured), 0.0
+        self.measured, self.noise = np.ascontiguousarray(measured), noise
         (times, values), (starts, ends) = commands, spans
         self.delays = step * np.arange(round(LONGEST_DELAY / step) + 1)
         first = min(times[0], starts.min()) - LONGEST_DELAY - step
@@ -107,7 +109,7 @@ class Search:
         self._delay_costs = moved + _NEAREST * change * (not anew)
 
     def best(self) -> Response:
-        shape = self._believed[2:]
+        shape: Sequence[Axis] = self._believed[2:]
         found = self.timed(shape)
         for _ in range(_ROUNDS):
             rivals = [self._with(shape, found, *effect) for effect in self._suspects(found)]
@@ -115,6 +117,9 @@ class Search:
             if rival.cost > found.cost - _TIE:
                 break
             found, shape = rival, its_shape
+        return self.refined(shape)
+
+    def refined(self, shape: Sequence[Axis]) -> Response:
         return self.timed(shape, 2 * _HALVINGS).response
 
     def timed(self, shape: Sequence[Axis], halvings: int = _HALVINGS) -> Found:
@@ -193,7 +198,9 @@ class Search:
         values, choices = _trial_values(one, fields[0]), [getattr(Axis(), fields[0])]
         for kept in (one.axis, None):
             value, ratio = min(values, key=partial(cost, kept=kept)), _SPACING
-            helps = cost(value, kept) < cost(choices[0], kept) + self._price_of(shaped(value)) - _TIE
+            helps = (
+                cost(value, kept) < cost(choices[0], kept) + self._price_of(shaped(value)) - _TIE
+            )
             for _ in range(_HALVINGS if helps else 0):
                 ratio = math.sqrt(ratio)
                 near = value, value / ratio, min(value * ratio, max(values))

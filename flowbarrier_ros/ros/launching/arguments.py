@@ -17,7 +17,7 @@ class Argument(NamedTuple):
 
 _COMMON = {
     "set": Argument("", "Parameters to override, as 'name=value; name=value'"),
-    "stamped_cmd_vel": Argument("", "Command with TwistStamped; empty leaves it to config"),
+    "stamped_cmd_vel": Argument("", "Command with TwistStamped; empty: as config or the base"),
     "rviz": Argument("false", "Open RViz"),
     "rqt": Argument("false", "Open rqt with the plots and diagnostics"),
 }

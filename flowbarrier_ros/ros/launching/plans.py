@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config import Config, parse_pose
-from ...config.parameter_file import NODE_NAME, load_config
+from ...config.parameter_file import NODE_NAME, load_config, names_in
 from ...config.resources import share_directory
 from ...errors import InputError
 from ...geometry.body import Body
@@ -68,10 +68,11 @@ def _robot(values: Values, folder: Path) -> Plan:
     remappings = {topic: values[name] for name, topic in TOPICS.items() if values[name] != topic}
     if flag(values, "namespaced_tf"):
         remappings |= {"/tf": "tf", "/tf_static": "tf_static"}
-    clock = {"use_sim_time": flag(values, "use_sim_time")}
-    controller = Program(
-        PACKAGE, "flowbarrier_controller", config.as_dict() | clock, (), remappings, vital=True
-    )
+    parameters = config.as_dict() | {"use_sim_time": flag(values, "use_sim_time")}
+    given = {*overrides(values), *names_in(values["config"], f"{namespace(values)}/{NODE_NAME}")}
+    if "stamped_cmd_vel" not in given:
+        del parameters["stamped_cmd_vel"]  # so that the node follows the base's type
+    controller = Program(PACKAGE, "flowbarrier_controller", parameters, (), remappings, vital=True)
     return Plan(namespace(values), [controller, *_monitors(values, config, controller, folder)])
 
 

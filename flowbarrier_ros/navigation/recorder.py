@@ -1,0 +1,91 @@
+"""The last half minute of a navigator's inputs, plans and commands, kept in memory."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..config import Config
+from ..geometry.pose import Pose
+from ..maps.types import Map
+from ..perception.cloud import Cloud
+from ..perception.scan import Scan
+from .command import Command, Status
+
+KEPT = 30.0  # s
+
+_PLAN_PERIOD = 0.1  # s
+_SCAN_PERIOD, _CLOUD_PERIOD = 0.045, 0.45  # s, at least
+_CLOUD_POINTS = 4000
+
+
+class Cycle(NamedTuple):
+    """Times are on the navigator's own clock. The odometry is the last that was usable."""
+
+    time: float
+    stamp: float
+    pose: Pose | None
+    speed: float
+    turn_rate: float
+    command: tuple[float, float, Status, str, bool]  # the first fields of a `Command`
+
+
+class Planned(NamedTuple):
+    time: float
+    localization: Pose
+    command: Command
+
+
+class Incident(NamedTuple):
+    """A copy of the recording, which another thread may save."""
+
+    config: Config
+    measured: dict[str, float]  # parameters that the base was found to differ in
+    world: Map | None
+    goal: tuple[float, ...]
+    obstacles: np.ndarray
+    clock_offset: float  # the navigator's own time less its caller's
+    cycles: list[tuple[Any, ...]]  # each has the fields of a `Cycle`
+    plans: list[Planned]
+    readings: dict[str, list[Scan | Cloud]]
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write it as a ROS 2 bag in that folder, and delete all but the newest there."""
+        from .incident_bag import save  # rosbags is slow to import
+
+        return save(self, Path(folder))
+
+
+class Recorder:
+    def __init__(self, period: float) -> None:
+        self.cycles: deque[tuple[Any, ...]] = deque(maxlen=math.ceil(KEPT / period))
+        self.plans: deque[Planned] = deque(maxlen=math.ceil(KEPT / _PLAN_PERIOD))
+        self.readings: dict[str, deque[Scan | Cloud]] = {}
+        self._plan_due = -math.inf
+
+    def add(self, cycle: tuple[Any, ...], command: Command, localization: Pose) -> None:
+        """`cycle` is a plain tuple, since this is done for every command."""
+        self.cycles.append(cycle)
+        if cycle[0] >= self._plan_due:
+            self._plan_due = cycle[0] + _PLAN_PERIOD
+            # They are views of all the cycle's results, which would be kept with them.
+            own = command._replace(theta=command.theta.copy(), flow=command.flow.copy())
+            self.plans.append(Planned(cycle[0], localization, own))
+
+    def sense(self, sensor: str, message: Scan | Cloud, offset: float, now: float) -> None:
+        """Quick sensors are thinned out, and so are the points of a cloud."""
+        kept, time = self.readings.setdefault(sensor, deque()), message.time + offset
+        period = _SCAN_PERIOD if isinstance(message, Scan) else _CLOUD_PERIOD
+        if abs(time - now) > KEPT or (kept and abs(time - kept[-1].time) < period):
+            return
+        if isinstance(message, Scan):
+            kept.append(replace(message, time=time, ranges=message.ranges.astype(np.float32)))
+        else:
+            some = message.points[:: 1 + len(message.points) // _CLOUD_POINTS]
+            kept.append(Cloud(time, message.sensor, some.copy()))
+        while kept[0].time < now - KEPT or len(kept) > KEPT / period + 1:
+            kept.popleft()

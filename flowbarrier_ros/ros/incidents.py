@@ -1,0 +1,94 @@
+"""Saving the last half minute: after a fault or a give-up, and on `~/save_incident`."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+
+from rclpy.node import Node
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from ..config.resources import incident_folder
+from ..navigation.command import Command, Status
+from ..navigation.navigator import Navigator
+from ..navigation.recorder import KEPT, Incident
+from ..planning.worker import Worker
+from ..robot.base_monitor import BaseMonitor
+
+Outcome = tuple[bool, str]  # whether it was saved, and where or why not
+
+_UNDER_WAY = Status.NAVIGATING, Status.RECOVERING, Status.WAITING
+_MOST_WAITING = 4
+
+
+class IncidentSaver:
+    """A thread of its own does the writing, which takes about a second."""
+
+    def __init__(self, node: Node, navigator: Navigator) -> None:
+        self._node, self._navigator = node, navigator
+        self._worker = Worker("flowbarrier-incidents", background=True)
+        self._waiting: deque[tuple[Incident, Callable[[Outcome], None]]] = deque()
+        self._status, self._due = Status.IDLE, False
+        self._last_saved: dict[Status, float] = {}
+        node.create_service(Trigger, "~/save_incident", self._on_request)
+
+    def watch(self, command: Command) -> None:
+        """It waits until the robot has been told to stand, so that the stop is recorded too."""
+        if command.status is not self._status:
+            self._due |= self._is_incident(command)
+            self._status = command.status
+        if self._due and not (command.linear or command.angular):
+            self._due = False
+            self._waiting.append((self._navigator.incident(), self._log))
+        self._worker.poll()
+        if self._waiting and not self._worker.busy:
+            self._start()
+
+    def close(self) -> None:
+        self._worker.close()
+        self._worker.poll()
+        while self._waiting:
+            self._start()
+
+    def _is_incident(self, command: Command) -> bool:
+        """A fault that keeps coming back is saved only once in each half minute."""
+        status, now = command.status, time.monotonic()
+        lost_its_way = status is Status.UNREACHABLE and self._status in _UNDER_WAY
+        if not self._navigator.config.incidents.keep:
+            return False
+        if status is Status.FAULT or command.reason.startswith(BaseMonitor.DISOBEYS):
+            if now < self._last_saved.get(status, -math.inf) + KEPT:
+                return False
+            self._last_saved[status] = now
+            return True
+        return lost_its_way or (status is Status.STUCK and self._status in _UNDER_WAY)
+
+    def _start(self) -> None:
+        incident, done = self._waiting.popleft()
+        self._worker.submit(lambda: _save(incident), done)
+
+    def _log(self, outcome: Outcome) -> None:
+        saved, text = outcome
+        self._node.get_logger().warning(
+            f"to see why, run: flowbarrier show {text}" if saved else text
+        )
+
+    async def _on_request(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        outcome = Future()
+        if not self._navigator.config.incidents.keep:
+            outcome.set_result((False, "incidents.keep is 0, so none are saved"))
+        elif len(self._waiting) >= _MOST_WAITING:
+            outcome.set_result((False, "earlier incidents are still being saved"))
+        else:
+            self._waiting.append((self._navigator.incident(), outcome.set_result))
+        response.success, response.message = await outcome
+        return response
+
+
+def _save(incident: Incident) -> Outcome:
+    folder = incident_folder(incident.config.incidents.folder)
+    try:
+        return True, str(incident.save(folder))
+    except Exception as error:  # a full disk must not end the node
+        return False, f"the incident could not be saved in {folder}: {error}"

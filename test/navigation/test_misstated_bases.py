@@ -1,0 +1,142 @@
+"""Bases that are not what their parameters say, judged by the true plant."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from scenes import assert_arrives, drive, room, three_rooms
+
+from flowbarrier_ros import Config
+from flowbarrier_ros.sim.base import Flaws
+from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.run import ODOMETRY
+from flowbarrier_ros.sim.sensors import Failure
+
+HEAVY = {"robot.max_speed": 1.0, "robot.max_acceleration": 0.6, "control_rate": 100}
+STRAIGHT_AT_A_DOOR, WITH_A_TURN = ((1, 4, 0), (7, 1.6, 1.5)), ((4.5, 3, 2), (7, 1, 0))
+HALL = room(size=(30, 6))
+NOISY = {"pose_noise": 0.005, "speed_noise": 0.01}
+
+
+@pytest.mark.parametrize(
+    ("task", "flaws", "found"),
+    [
+        (STRAIGHT_AT_A_DOOR, {"max_turn_acceleration": 0.7}, {"max_turn_acceleration": 0.7}),
+        (WITH_A_TURN, {"max_turn_acceleration": 0.7, **NOISY}, {"max_turn_acceleration": 0.7}),
+        (
+            WITH_A_TURN,
+            {"delay": 0.4, "response_time": 0.25, "twist_gain": 0.0},
+            {"command_delay": 0.4, "response_time": 0.25},
+        ),
+        (WITH_A_TURN, {"max_acceleration": 0.2}, {"max_acceleration": 0.2}),
+        (WITH_A_TURN, {"max_deceleration": 0.25}, {"max_deceleration": 0.25}),
+        (WITH_A_TURN, {"turn_gain": 0.6}, {"turn_gain": 0.6}),
+        (WITH_A_TURN, {"turn_gain": 1.4, "delay": 0.1}, {"turn_gain": 1.4, "command_delay": 0.1}),
+        (WITH_A_TURN, {"min_turn_rate": 0.4}, {"min_turn_rate": 0.4}),
+    ],
+    ids=lambda value: "+".join(value) if isinstance(value, dict) else "",
+)
+def test_it_arrives_and_gives_the_lines_to_paste(task, flaws, found, caplog):
+    run = drive(three_rooms(), *task, HEAVY, flaws=Flaws(**flaws))
+    assert assert_arrives(run, task[1]).clearance.min() >= 0.05
+    run.run(3, until=lambda _: False)
+    pasted = Config().updated(yaml.safe_load(caplog.messages[-1].split("\n", 1)[1]))
+    for name, value in found.items():
+        assert run.navigator.measured_parameters[f"robot.{name}"] == pytest.approx(value, rel=0.15)
+        assert pasted[f"robot.{name}"] == pytest.approx(value, rel=0.2)
+
+
+@pytest.mark.parametrize("task", [STRAIGHT_AT_A_DOOR, WITH_A_TURN])
+def test_a_link_that_queues_commands(task):
+    run = drive(three_rooms(), *task, HEAVY | {"control_rate": 200}, flaws=Flaws(link_rate=100))
+    assert assert_arrives(run, task[1]).clearance.min() >= 0.05
+    found = run.navigator.measured_parameters
+    assert found["robot.command_delay"] == pytest.approx(0.7, abs=0.05) and "command_rate" in found
+
+
+def test_a_well_stated_base_is_never_doubted():
+    stated = {"robot.command_delay": 0.1, "robot.response_time": 0.15}
+    flaws, reasons = Flaws(0.1, 0.15, slip=0.02, **NOISY), set()
+    run = drive(three_rooms(), *WITH_A_TURN, HEAVY | stated, flaws=flaws, odom_rate=20)
+    run.run(30, until=lambda command: reasons.add(command.reason) or command.status == "reached")
+    assert (run.record.status, reasons, run.navigator.measured_parameters) == ("reached", {""}, {})
+
+
+def test_a_base_that_changes_slows_it_down_until_it_has_been_learnt():
+    run, reasons = drive(HALL, (1, 3, 0), (29, 3), HEAVY), set()
+    run.run(3)
+    run.base.flaws = Flaws(delay=0.4)
+    run.navigator.set_goal(29, 5)
+    run.navigator.update({"robot.max_speed": 0.7})
+    record = run.run(9, until=lambda command: reasons.add(command.reason))
+    assert any("not following its commands" in reason for reason in reasons)
+    assert record["linear"][record["t"] > 3].min() < 0.6
+    assert (record.reason, record["linear"][-1]) == ("", pytest.approx(0.7, abs=0.02))
+
+
+def test_a_bound_that_has_gone_is_given_up():
+    run = drive(
+        HALL, (1, 3, 0), (29, 3), HEAVY, flaws=Flaws(max_wheel_speed=0.5, wheel_separation=0.1)
+    )
+    run.run(6)
+    assert run.navigator.measured_parameters == {"robot.max_speed": pytest.approx(0.5, abs=0.03)}
+    run.base.flaws = Flaws()
+    assert run.run(14)["speed"][-1] > 0.95 and not run.navigator.measured_parameters
+
+
+@pytest.mark.parametrize("flaws", [Flaws(turn_gain=-1), Flaws(slip=2.0)], ids=["turn", "both"])
+def test_a_base_that_is_wired_backwards_is_stopped_for_good_with_a_reason(flaws):
+    run = drive(room(), (4, 3, 0), (7, 5), HEAVY, flaws=flaws)
+    record = run.run(20)
+    assert record.status == "stale" and "does not follow its commands: it moved" in record.reason
+    assert "send a goal" in record.reason and record.length < 1.0
+    assert not record["linear"][record["t"] > 17].any()
+    run.base.flaws = Flaws()
+    run.navigator.set_goal(7, 5)
+    assert_arrives(run, (7, 5))
+
+
+def test_odometry_that_stops_dead_at_speed_stops_the_robot_at_once():
+    run = drive(HALL, (1, 3, 0), (29, 3), HEAVY, failure=Failure(ODOMETRY, "blind", 3, 6))
+    before = run.run(3).length
+    record = run.run(2.9)
+    assert record.length - before < 1 / (2 * 0.6) + 0.35 and "one pose" in record.reason
+    assert run.run(3).status == "navigating"
+
+
+def test_late_scans_slow_it_down():
+    run = drive(HALL, (1, 3, 0), (29, 3), HEAVY, lidar=Lidar(90))
+    assert run.run(2.5)["linear"][-1] > 0.95
+    run.lidar = replace(run.lidar, rate=2.1)
+    record = run.run(3)
+    assert record["linear"][-1] < 0.6 and "readings come late" in record.reason
+
+
+@pytest.mark.parametrize("rate", [10, 30])
+def test_commands_go_out_at_the_command_rate_and_keep_the_margin(rate):
+    stated = HEAVY | {"control_rate": 200, "command_rate": rate}
+    run = drive(three_rooms(), *WITH_A_TURN, stated, flaws=Flaws(link_rate=rate))
+    record = assert_arrives(run, WITH_A_TURN[1])
+    assert record.clearance.min() >= 0.05 and not run.navigator.measured_parameters
+    gaps = np.diff(np.unique(record["issued"]))
+    assert gaps.min() >= 1 / rate - 1e-9 and gaps.max() < 1 / rate + 0.005
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"max_deceleration": 0.25},
+        {"max_deceleration": 2.0},
+        {"min_speed": 0.12, "min_turn_rate": 0.5},
+        {"max_wheel_speed": 0.9, "wheel_separation": 0.5},
+        {"turn_gain": 0.6},
+    ],
+    ids=lambda stated: "+".join(stated),
+)
+def test_a_base_that_is_stated_as_it_is(stated):
+    run = drive(three_rooms(), *WITH_A_TURN, HEAVY | {"robot": stated})
+    run.base.flaws = replace(run.base.flaws, max_deceleration=stated.get("max_deceleration", 0))
+    record = assert_arrives(run, WITH_A_TURN[1])
+    assert record.clearance.min() >= 0.05 and not run.navigator.measured_parameters
+    assert record.acceleration.min() < -0.8 * run.navigator.config.robot.deceleration
