@@ -17,7 +17,7 @@ from .watchdogs import Clock
 _QUEUED_SCANS = 16  # of each sensor; of its clouds only the newest is kept
 _SWEEP_POSES = 5
 _FRESH = 0.3  # s; the age that the readings of a 5 Hz lidar reach, with time to take them in
-_LATENESS_KEPT = 1.0  # s
+_SPELL = 1.0  # s
 
 
 @dataclass
@@ -38,7 +38,8 @@ class Sensors:
         self._feeds: dict[str, _Feed] = {}
         self._queued = self._clear_due = False
         self.config = config
-        self.lateness = self._late_until = 0.0  # s by which readings have lately been too old
+        self.lateness = 0.0  # s by which readings were too old, in this spell or the last
+        self._latest = self._spell_ends = 0.0
         self.sensed: Sensed | None = None
         self.layer: DeviceField | None = None
 
@@ -121,8 +122,10 @@ class Sensors:
         """A sensor that has timed out stops the robot, and need not slow it afterwards."""
         oldest = min(self.sensed.times.values(), default=now) if self.sensed else now
         late = now - oldest - _FRESH if now - oldest <= self.config.safety.scan_timeout else 0.0
-        if late > self.lateness or now > self._late_until:
-            self.lateness, self._late_until = max(late, 0.0), now + _LATENESS_KEPT
+        if now > self._spell_ends:
+            self.lateness, self._latest, self._spell_ends = self._latest, 0.0, now + _SPELL
+        if late > self._latest:
+            self._latest, self.lateness = late, max(late, self.lateness)
 
     def _dequeue(self, clock: Clock, pose_at: Callable[[float], Pose]) -> list[Observation]:
         """The messages that are recent enough, on the navigator's own clock and oldest first."""

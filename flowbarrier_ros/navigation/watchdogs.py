@@ -145,7 +145,7 @@ class OdometryCheck:
         if abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
             return True
         self._under_way &= self._told > _NO_DEAD_STOP
-        return self._under_way
+        return self._under_way or self._frozen
 
     def commanded(self, now: float, linear: float, angular: float, elapsed: float) -> None:
         if not self._commanded:

@@ -21,6 +21,7 @@ _STEPS = 36  # of a turn or a straight, each way
 _DEPTH = 6
 _FRONTIER = 400
 _ROOM = 0.02  # m beyond the margin
+_SAME_WALL = 0.03  # m
 _SHORT = 4  # strides
 _LEAST_ALLOWANCE, _MOST_ALLOWANCE = 0.001, 0.006  # m
 _GAIN = 0.5  # m along the route that counts as being out
@@ -79,7 +80,10 @@ def side_on(room: Room, start: Pose, reverse: bool) -> SideOn | None:
     if not room.body.corners or level >= _ROOM / 2:
         return None
     left, right = room(np.array([compose(start, (0, side * _STRIDE, 0)) for side in (1, -1)]))
-    allowance = min((level + room.margin) / 2, _MOST_ALLOWANCE)  # so the discs touch nothing
+    gaps = [float(Room(room.body, 0.0, [field])(np.array(start))) for field in room.fields]
+    # Noise and its lattice bring a sensed wall nearer. Where the map has it too, the map is exact.
+    gap = gaps[0] if gaps[0] - gaps[-1] < _SAME_WALL else min(gaps)
+    allowance = min(gap / 2, _MOST_ALLOWANCE)  # so the discs touch nothing
     if min(left, right) > level - _STRIDE / 2 or allowance < _LEAST_ALLOWANCE:
         return None
     runs = []

@@ -25,7 +25,7 @@ _TIMING = 0.015  # s, times its change of velocity
 _LEVER = 0.4  # m by which a radian counts
 _PACE = 0.3  # m of error that make a second of doubt
 _MOST_DOUBT, _LEAST_DOUBT = 0.6, 0.004  # s
-_UNTRIED = 0.12  # s of doubt in a model that has just been fitted to an error
+_UNTRIED = 0.1  # s of doubt that each change of the model adds
 _RECOVERY = 0.8  # s of motion as told, in which the doubt falls to a third
 _JUMP = 0.03  # m or rad beyond all that the base could have moved
 _JUMP_ERROR = 0.05  # m that a jump counts for
@@ -89,6 +89,7 @@ class BaseMonitor:
         if self._track.samples:
             self._track.forget()
             self._learner.abandon()
+            self._report(self._learner.settled)
         self.velocities = 0.0, 0.0
 
     def measure(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> bool:
@@ -104,8 +105,9 @@ class BaseMonitor:
         if found is not None and found != estimator.response:
             for axis, bound in enumerate((found.speed.fall, found.turn.rise)):
                 self.capability.fall_short(axis, bound)
+            if not found.close_to(estimator.response):
+                self.doubt = min(self.doubt + _UNTRIED, _MOST_DOUBT)
             estimator.adopt(found)
-            self.doubt = max(self.doubt, _UNTRIED * (stamp < self._learner.last_error + _WINDOW))
         if self._learner.settled is not self._reported:
             self._report(self._learner.settled)
         return True

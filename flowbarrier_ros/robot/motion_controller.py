@@ -12,7 +12,7 @@ from ..control.xla import SLOW_PATH
 from ..geometry.pose import Pose
 from .base_monitor import BaseMonitor
 from .edging import Edging
-from .estimator import Estimator, State
+from .estimator import Estimator
 from .identification.online import Submit
 from .limits import CLEAR_OF_DEADBAND, Caution, Limits
 from .problem import PERIOD, controller_for, with_limits
@@ -55,6 +55,7 @@ class MotionController:
         self._stated = config, self._method.problem, self._method.settings
         self.horizon, self._limits = self._method.settings.horizon, Limits.of(config.robot)
         self._tuned_for: object = None
+        self._escape_speed = _ESCAPE * CREEP
         self._lateness, self._scan_lateness, self._probe = 0.0, 0.0, 1.0
         fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
         self.warnings = [] if fast else [SLOW_PATH]
@@ -111,9 +112,8 @@ class MotionController:
                 self._retune(time)
 
     def drive(self, time: float, elapsed: float, task: Task) -> None:
-        response, least = self.estimator.response, self._limits.least_speed
-        creep = least if least > CREEP else CREEP
-        limit = creep if self.inside_margin else math.inf
+        least = self._limits.least_speed
+        limit = max(least, CREEP) if self.inside_margin else math.inf
         blind = self.monitor.doubt + self._scan_lateness
         if blind := blind + max(self._lateness - _HARMLESS_LATENESS, 0.0):
             allowed = max(1 / (1 / self.robot.max_speed + blind / _BLIND_TRAVEL), least)
@@ -125,8 +125,8 @@ class MotionController:
                 speed=math.copysign(_clipped(abs(task.speed), least, limit), task.speed)
             )
         self._writer.set_task(task)
-        escape = abs(self.linear) * response.speed.gain <= _ESCAPE * creep
         x = self._state(time, elapsed, brake=self._action is _Action.BRAKE)
+        escape = abs(x[2]) <= self._escape_speed
         self._action, self._rested_in = _Action.DRIVE, None
         self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._updates)
         self._turn(time, elapsed, self.result.control[1])
@@ -157,7 +157,7 @@ class MotionController:
         following = self.result.executed.plan.gamma > 0 and not self._printed
         self._action = _Action.FOLLOW_OLD_PLAN if following else _Action.BRAKE
         self._rested_in = inputs if self.at_rest and not following else None
-        self._turn(time, elapsed, self.result.control[1] if self.linear else 0.0)
+        self._turn(time, elapsed, self.result.control[1] if self.linear or x[2] else 0.0)
 
     def _retune(self, time: float) -> None:
         """Bring the cycle's limits into line with what is known of the base and the computer."""
@@ -181,32 +181,45 @@ class MotionController:
             self._tuned_for = caution, response, self._lateness
             config, problem, settings = self._stated
             self._limits = Limits.of(config.robot, response, caution)
+            self._escape_speed = _ESCAPE * max(self._limits.least_speed, CREEP)
             self._s = self.linear  # what it has run past a speed limit would delay braking
             self._method.retune(*with_limits(problem, settings, self._limits, self._lateness))
 
     def _state(self, time: float, elapsed: float, brake: bool) -> list[float]:
         """Ramp the commanded speed on over the time elapsed, and return the method's state."""
-        response = self.estimator.response
-        gain = response.speed.gain
-        low, high = self._ramp(elapsed, brake, gain)
-        self._writer.set_speed_limits(gain * low, gain * high)
-
-        predicted = x, y, yaw, speed, turn_rate = self.estimator.predict(time)
+        _, lag, speed, _ = self.estimator.response
+        low, high = self._ramp(elapsed, brake, speed.gain)
+        x, y, yaw, v, w = self.estimator.predict(time)
+        s, low, high = speed.gain * self._s, speed.gain * low, speed.gain * high
+        if speed.fall < math.inf:
+            # A base that brakes as hard as it can is planned for from its speed, not its command.
+            rolling = math.copysign(max(abs(v) - speed.gain * speed.fall * lag, 0.0), v)
+            if rolling and s / rolling < 1:
+                self._s *= self._s * rolling > 0
+                s, low, high = rolling, min(low, rolling), max(high, rolling)
+        self._writer.set_speed_limits(low, high)
         if not self._printed:
             # A command that is held for a period acts like a ramp that is half a period late.
-            ahead, turn = gain * self.linear * self._period / 2, 0.0
-            if response.response_time != self.robot.response_time or self.estimator.ramps:
-                further, turn = self._coasting(predicted)
-                ahead += further
+            ahead, turn = speed.gain * self.linear * self._period / 2, 0.0
+            if lag != self.robot.response_time or self.estimator.ramps:
+                ahead += max(lag - self.robot.response_time, 0.0) * v
+                turn = self._further_turn(w)
             x, y, yaw = x + ahead * math.cos(yaw), y + ahead * math.sin(yaw), yaw + turn
-        state = [x, y, gain * self._s, yaw, speed, turn_rate]
-        return state[: self._method.problem.states]
+        return [x, y, s, yaw, v, w][: self._method.problem.states]
 
     def _ramp(self, elapsed: float, brake: bool, gain: float) -> tuple[float, float]:
         """Set `linear`, and return the range that it is kept in."""
         robot, last, (theta, gamma) = self.robot, self.linear, self.result.executed.plan
+        braking = self._limits.max_deceleration / gain
+        if (
+            self.result.mode is Mode.SLACK
+            and braking < robot.deceleration
+            and abs(last) > self._escape_speed
+        ):
+            # With no certified plan, the hope is that the brakes are better than they were found.
+            brake, braking = True, robot.deceleration
         if brake:
-            slower = abs(last) - self._limits.max_deceleration / gain * elapsed
+            slower = abs(last) - braking * elapsed
             self._s = math.copysign(slower, last) if slower > 0 else 0.0
         elif self._printed or self.result.mode is Mode.BACKUP:
             self._s += self.result.control[0] * elapsed / gain
@@ -234,19 +247,17 @@ class MotionController:
             self._s, low, high = self.linear, -math.inf, math.inf
         return low, high
 
-    def _coasting(self, state: State) -> tuple[float, float]:
-        """How much further the base will go and turn than the cycle's own model says.
+    def _further_turn(self, turn_rate: float) -> float:
+        """How much further the base will turn than the cycle's own model says.
 
         The cycle starts from there. Its shape was fixed at start-up, and knows only the stated lag.
         """
-        _, lag, speed, turn = self.estimator.response
-        unstated, (v, w) = lag - self.robot.response_time, state[3:]
-        told, braking = abs(speed.gain * self.linear), speed.gain * speed.fall
-        faster = max(abs(v) - braking * lag, told) if braking < math.inf else told
-        ahead = max(unstated, 0.0) * abs(v) + (faster**2 - told**2) / (2 * braking)
-        gap, twist = w - turn.gain * self.angular, turn.gain * turn.fall
+        _, lag, _, turn = self.estimator.response
+        gap, twist = turn_rate - turn.gain * self.angular, turn.gain * turn.fall
         sharper = max(abs(gap) - twist * lag, 0.0) if twist < math.inf else 0.0
-        return math.copysign(ahead, v), unstated * w + math.copysign(sharper**2 / (2 * twist), gap)
+        return (lag - self.robot.response_time) * turn_rate + math.copysign(
+            sharper**2 / twist / 2, gap
+        )
 
     def _turn(self, time: float, elapsed: float, planned: float) -> None:
         robot, turn = self.robot, self.estimator.response.turn

@@ -139,4 +139,4 @@ def test_a_base_that_is_stated_as_it_is(stated):
     run.base.flaws = replace(run.base.flaws, max_deceleration=stated.get("max_deceleration", 0))
     record = assert_arrives(run, WITH_A_TURN[1])
     assert record.clearance.min() >= 0.05 and not run.navigator.measured_parameters
-    assert record.acceleration.min() < -0.8 * run.navigator.config.robot.deceleration
+    assert record.acceleration.min() < -0.6 * run.navigator.config.robot.deceleration

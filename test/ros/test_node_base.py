@@ -9,6 +9,11 @@ from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.playback import play_back
 
 
+def trembling(odometry):
+    odometry.pose.pose.position.y += odometry.header.stamp.nanosec * 1e-12
+    return odometry
+
+
 def test_it_follows_the_bases_type_learns_its_delay_and_saves_incidents(tmp_path):
     values = {"stamped_cmd_vel": None, "command_rate": 25, "goal.progress_timeout": 2}
     with running(values | {"incidents.folder": str(tmp_path)}) as rig:
@@ -25,6 +30,6 @@ def test_it_follows_the_bases_type_learns_its_delay_and_saves_incidents(tmp_path
         assert answer.success and Path(answer.message).parent == tmp_path
         assert play_back(Path(answer.message)).record.length > 0.2
 
-        rig.base.flaws = Flaws(slip=1.0, pose_noise=0.001)
+        rig.base.flaws, rig.spoil = Flaws(slip=1.0), trembling
         rig.wait(lambda: "flowbarrier show" in rig.log)
         assert play_back(tmp_path).said[-1][1].startswith("stuck: no progress")

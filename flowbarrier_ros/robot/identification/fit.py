@@ -17,8 +17,8 @@ from .search import LONGEST_DELAY, LONGEST_RESPONSE, Evidence, Search
 _LEAST_CHANGE = 0.03, 0.1  # m/s and rad/s
 _LEAST_EXPLAINED = 0.6
 _MAX_SAMPLES = 5000
-_STEPS, _FINEST_STEP, _COARSEST_STEP = 40_000, 0.0025, 0.01  # s
-_RESOLUTION = 0.002  # m/s and rad/s
+_STEPS, _FINEST_STEP, _COARSEST_STEP = 40_000, 0.001, 0.01  # s
+_RESOLUTION = 0.0005  # m/s and rad/s
 _PRICE = 0.2
 _UNKNOWN = Response(0.0, 0.0)
 _ADVICE = "record half a minute of sudden starts, stops and turns"

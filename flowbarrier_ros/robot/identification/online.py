@@ -42,7 +42,7 @@ class Learner:
         self.found: Response | None = None  # until it is taken
         self._explained = settled
         self._since: float | None = None  # the episode's start
-        self.last_error = self._last_fit = -math.inf
+        self._last_error = self._last_fit = -math.inf
         self._period, self._busy = _PERIOD, False
 
     def abandon(self) -> None:
@@ -55,12 +55,12 @@ class Learner:
         """Call it with each sample. `off` says whether the model in use fails to explain it."""
         now = track.samples[-1].stamp
         if off:
-            self.last_error = now
+            self._last_error = now
             if self._since is None:
                 self._since, self._period = now - _LEAD, _PERIOD
         if self._since is None or self._busy:
             return
-        if self._last_fit > self.last_error + _QUIET:
+        if self._last_fit > self._last_error + _QUIET:
             self._since, self.settled = None, estimator.response
             self._explained = self.settled
         elif now >= self._last_fit + (self._period if off else _QUIET / 2):

@@ -20,7 +20,7 @@ from ..response import ROLLING, Axis, Response
 LONGEST_DELAY, LONGEST_RESPONSE = 1.0, 2.0  # s
 
 _RESPONSE_TIMES = 0.0, 0.04, 0.09, 0.16, 0.27, 0.45, 0.8, LONGEST_RESPONSE
-_GAINS = 0.3, 2.5
+_GAINS = (0.8, 1.4), (0.3, 2.0)  # a lower gain of the speed is more likely to be a growing delay
 _ROUNDS = 4
 _HALVINGS = 4
 _SPACING = 1.5  # between the values that are first tried for an effect
@@ -84,7 +84,8 @@ class Evidence:
     def costs(self, axis: Axis, response_time: float, gain_price: float) -> np.ndarray:
         """For each of `delays`, the cost and its gain: first with the gain free, then kept."""
         way, floor = self.way(axis, response_time), self.resolution**2
-        return _compare(way, self._places, self.measured, self.step, axis.gain, gain_price, floor)
+        gains = axis.gain, *_GAINS[self.axis if gain_price else 1]
+        return _compare(way, self._places, self.measured, self.step, gains, gain_price, floor)
 
 
 class Found(NamedTuple):
@@ -269,13 +270,13 @@ def _run(
     return way
 
 
-@native("f8[:, :, ::1](f8[::1], f8[:, ::1], f8[::1], f8, f8, f8, f8)")
+@native("f8[:, :, ::1](f8[::1], f8[:, ::1], f8[::1], f8, UniTuple(f8, 3), f8, f8)")
 def _compare(
     way: np.ndarray,
     places: np.ndarray,
     measured: np.ndarray,
     step: float,
-    gain: float,
+    gains: tuple[float, ...],
     gain_price: float,
     floor: float,
 ) -> np.ndarray:
@@ -291,10 +292,10 @@ def _compare(
             across[k] += gone * scale * seen
             squares[k] += (gone * scale) ** 2
     table, total = np.empty((2, 2, count)), (measured**2).sum() + floor * len(measured)
-    dearer = math.exp(gain_price)
+    dearer, (gain, least, most) = math.exp(gain_price), gains
     for delay in range(count):
         product, square = across[count - 1 - delay], squares[count - 1 - delay]
-        free = min(max(product / (square + 1e-12), _GAINS[0]), _GAINS[1])
+        free = min(max(product / (square + 1e-12), least), most)
         kept = total - gain * (2 * product - gain * square)
         changed = dearer * (total - free * (2 * product - free * square))
         table[:, 0, delay], table[:, 1, delay] = math.log(kept), gain
