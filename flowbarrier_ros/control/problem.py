@@ -52,9 +52,11 @@ class Problem(ABC):
         h_s, h_b = (jax.vmap(jax.value_and_grad(h), (0, None)) for h in (self.h_s, self.h_b))
         return h_s(flow, scene), h_b(flow[:: len(flow) - 1], scene)
 
-    def admissible(
-        self, theta: Array, x: Array, gamma: Array, last_control: Array, elapsed: Array
-    ) -> Array:
+    def achievable(self, theta: Array, gamma: Array, x: Array) -> Array:
+        """The nearest knots that keep any limits on the control that depend on the state."""
+        return theta
+
+    def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
         """The nearest knots that keep any limits on the control beyond its box."""
         return theta
 
