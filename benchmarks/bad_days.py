@@ -19,6 +19,7 @@ STATEMENTS = "unstated", "misstated", "stated"
 
 _MISSTATED = 3.0  # times, at most
 _LONGEST_DELAY, _LONGEST_RESPONSE = 0.4, 0.3  # s
+_LOAD = 0.3
 _BASE_TIMEOUT = 0.25  # s
 
 
@@ -28,23 +29,22 @@ def _some(random: Random, share: float, low: float, high: float, otherwise: floa
     return round(value, 3) if random.random() < share else otherwise
 
 
-def _response(config: Config, random: Random) -> dict[str, float]:
-    """What may change under way, with the load, the battery or the link."""
-    stated = config.robot.max_acceleration
+def _timing(random: Random) -> dict[str, float]:
     return {
         "delay": round(random.uniform(0, _LONGEST_DELAY), 3),
         "response_time": _some(random, 0.7, 0.03, _LONGEST_RESPONSE),
-        "max_acceleration": _some(random, 0.4, stated / _MISSTATED, stated),
-        "max_deceleration": _some(random, 0.2, stated / _MISSTATED, 2 * stated),
-        "max_turn_acceleration": _some(random, 0.4, 0.7, 8),
-        "turn_gain": _some(random, 0.3, 0.6, 1.4, otherwise=1.0),
     }
 
 
 def true_base(config: Config, random: Random) -> Flaws:
-    speed, noisy = config.robot.max_speed, random.random() < 0.5
+    speed, acceleration = config.robot.max_speed, config.robot.max_acceleration
+    noisy = random.random() < 0.5
     return Flaws(
-        **_response(config, random),
+        **_timing(random),
+        max_acceleration=_some(random, 0.4, acceleration / _MISSTATED, acceleration),
+        max_deceleration=_some(random, 0.2, acceleration / _MISSTATED, 2 * acceleration),
+        max_turn_acceleration=_some(random, 0.4, 0.7, 8),
+        turn_gain=_some(random, 0.3, 0.6, 1.4, otherwise=1.0),
         min_speed=_some(random, 0.15, 0.02, min(0.1, speed / 3)),
         min_turn_rate=_some(random, 0.25, 0.1, 0.5),
         max_wheel_speed=_some(random, 0.2, speed, 1.3 * speed),
@@ -77,7 +77,10 @@ def statement(kind: str, base: Flaws, config: Config, random: Random) -> dict[st
 
 
 def _base_changes(run: Drive, random: Random) -> None:
-    run.base.flaws = replace(run.base.flaws, **_response(run.navigator.config, random))
+    """At once, its timing is drawn anew, and a load or a floor changes the rest somewhat."""
+    names = "max_acceleration", "max_deceleration", "max_turn_acceleration", "turn_gain"
+    scaled = {n: getattr(run.base.flaws, n) * random.uniform(1 - _LOAD, 1 + _LOAD) for n in names}
+    run.base.flaws = replace(run.base.flaws, **_timing(random), **scaled)
 
 
 def _input_fails(run: Drive, random: Random) -> None:

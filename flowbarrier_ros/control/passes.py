@@ -63,9 +63,8 @@ def updated_knots(problem: Problem, settings: Settings, request: Request) -> Arr
         theta = spline.slide(theta, settings.horizon, request.slide)
     if settings.knot_bounds or settings.check:
         theta = jnp.clip(theta, *control_box(problem))
-    return problem.admissible(
-        theta, request.x, request.gamma, request.last_control, request.elapsed
-    )
+    theta = problem.achievable(theta, request.gamma, request.x)
+    return problem.admissible(theta, request.gamma, request.last_control, request.elapsed)
 
 
 def forward_pass(

@@ -334,7 +334,9 @@ class Navigator:
         turn_rate = max(abs(controller.angular), abs(estimator.turn_rate), by_poses[1])
         pose = estimator.predict(self._clock.now)[:3]
         commanded = not controller.at_rest or estimator.on_the_way
-        motion = Motion(pose, speed, turn_rate, commanded, controller.result.executed.h_s)
+        motion = Motion(
+            pose, speed, turn_rate, commanded, controller.result.executed.h_s, estimator.pose
+        )
         return self._behaviour.decide(motion, elapsed)
 
     def _input_problem(self, doubt: str) -> str:

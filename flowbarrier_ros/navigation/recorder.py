@@ -63,7 +63,7 @@ class Incident(NamedTuple):
 class Recorder:
     def __init__(self, period: float) -> None:
         self.cycles: deque[tuple[Any, ...]] = deque(maxlen=math.ceil(KEPT / period))
-        self.plans: deque[Planned] = deque(maxlen=math.ceil(KEPT / _PLAN_PERIOD))
+        self.plans: deque[Planned] = deque()
         self.readings: dict[str, deque[Scan | Cloud]] = {}
         self._plan_due = -math.inf
 
@@ -75,6 +75,8 @@ class Recorder:
             # They are views of all the cycle's results, which would be kept with them.
             own = command._replace(theta=command.theta.copy(), flow=command.flow.copy())
             self.plans.append(Planned(cycle[0], localization, own))
+            while self.plans[0].time < cycle[0] - KEPT:
+                self.plans.popleft()
 
     def sense(self, sensor: str, message: Scan | Cloud, offset: float, now: float) -> None:
         """Quick sensors are thinned out, and so are the points of a cloud."""

@@ -50,7 +50,7 @@ class Limits(NamedTuple):
         pace = min(speed.gain, 1.0)
         turn_rate = turn.gain * min(robot.max_turn_rate, caution.probe * turn.top)
         braking = pace * min(robot.deceleration, _IN_HAND * speed.fall)
-        twist = min(robot.max_turn_acceleration or UNBOUNDED, caution.probe * turn.rise) * turn.gain
+        twist = min(robot.max_turn_acceleration or math.inf, caution.probe * turn.rise) * turn.gain
         wheel = robot.max_wheel_speed or math.inf
         shares = 1 / (wheel * speed.gain), robot.wheel_separation / 2 / (wheel * turn.gain)
         # A lag that the cycle does not model cuts a bend short by this much.
@@ -63,7 +63,7 @@ class Limits(NamedTuple):
             braking,
             min(braking, caution.braking),
             min(turn_rate, float(robot.max_turn_rate), 1 / (shares[1] or 1 / UNBOUNDED)),
-            min(twist, caution.turn_acceleration),
+            min(twist, caution.turn_acceleration, UNBOUNDED),
             shares,
             float(robot.response_time) or None,
             LAG_DOUBT * found.trailing + caution.doubt,

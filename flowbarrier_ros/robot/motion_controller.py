@@ -137,7 +137,7 @@ class MotionController:
         speed = math.copysign(max(abs(edging.speed), self._limits.least_speed), edging.speed)
         theta = np.empty_like(self.result.executed.plan.theta)
         theta[:, 0] = (speed - x[2]) / _EASING
-        for theta[:, 1], least in edging.choices(self.result.executed.h_s, x[3]):
+        for theta[:, 1], least in edging.choices(self.result.executed.h_s, x):
             plan = Plan(theta, 0.0)
             if result := self._method.attempt(x, plan, elapsed, self._writer.scene, least):
                 self.result, self._action, self._rested_in = result, _Action.DRIVE, None

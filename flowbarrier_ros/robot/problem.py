@@ -21,7 +21,7 @@ from . import braking, unicycle
 from .barriers import Barriers
 from .cost import TrackingCost
 from .guide import Guide
-from .limits import Limits
+from .limits import UNBOUNDED, Limits
 from .paper import PaperProblem
 from .scene import speed_limits
 
@@ -65,14 +65,11 @@ class RobotProblem(Problem):
         wanted = Guide(self.limits, self.horizon, self.use_route)(times, held, room, scene)
         return TrackingCost(self.limits, self.horizon)(times, flow, controls, *wanted)
 
-    def admissible(
-        self, theta: Array, x: Array, gamma: Array, last_control: Array, elapsed: Array
-    ) -> Array:
-        """The turn rate is constant while a late cycle may hold it, as the base's will be."""
+    def achievable(self, theta: Array, gamma: Array, x: Array) -> Array:
+        """Braking has a bound of its own, and turning gets what the speed leaves of the wheels."""
         limits, gap = self.limits, self.horizon / (len(theta) - 1)
 
         def bounded(speed: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
-            """Braking has a bound of its own, and turning gets what speed leaves of the wheels."""
             (change, turn), weight = here
             most = jnp.where(speed * change < 0, limits.max_deceleration, limits.max_acceleration)
             change, (by_speed, by_turn) = lax.clamp(-most, change, most), limits.wheel_share
@@ -81,12 +78,15 @@ class RobotProblem(Problem):
             return speed + weight * change, jnp.stack([change, turn])
 
         weights = jnp.clip(gap * (jnp.arange(len(theta)) + 0.5) - gamma, 0, gap)
-        changes, turns = lax.scan(bounded, x[2], (theta, weights))[1].T
-        turns = flatten_start(turns, self.horizon, gamma, limits.lateness)
-        bound = limits.max_turn_acceleration
-        turns = limit_slope(turns, self.horizon, gamma, bound, last_control[1], elapsed)
-        turns = jnp.clip(turns, -limits.max_turn_rate, limits.max_turn_rate)
-        return jnp.stack([changes, turns], axis=1)
+        return lax.scan(bounded, x[2], (theta, weights))[1]
+
+    def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
+        """The turn rate is constant while a late cycle may hold it, as the base's will be."""
+        limits, bound = self.limits, self.limits.max_turn_acceleration
+        turns = flatten_start(theta[:, 1], self.horizon, gamma, limits.lateness)
+        ramped = limit_slope(turns, self.horizon, gamma, bound, last_control[1], elapsed)
+        ramped = jnp.clip(ramped, -limits.max_turn_rate, limits.max_turn_rate)
+        return jnp.stack([theta[:, 0], jnp.where(bound < UNBOUNDED, ramped, turns)], axis=1)
 
     def stops(self, x: Sequence[float], plan: Plan, scene: Scene, lead: float) -> Iterator[Plan]:
         low, high = map(float, speed_limits(scene))

@@ -5,6 +5,7 @@ import pytest
 from flowbarrier_ros.config import Robot
 from flowbarrier_ros.control import Plan, plan, xla
 from flowbarrier_ros.robot import braking
+from flowbarrier_ros.robot.limits import Limits
 
 xla.start()
 THETA = np.random.default_rng(0).normal(size=(9, 2))
@@ -45,7 +46,7 @@ def test_a_limited_plan_starts_from_the_last_control_and_is_never_steep(gamma):
 @pytest.mark.parametrize("speed", [0.9, -0.3])
 def test_braking_ends_at_rest_on_the_plans_own_arc(speed):
     circle = Plan(np.tile([0.0, 0.6], (80, 1)), 0.0)
-    stop = next(braking.stops(Robot(), 3.0, speed, (-1, 1), circle, 0.0))
+    stop = next(braking.stops(Limits.of(Robot()), 3.0, speed, (-1, 1), circle, 0.0))
     times = np.linspace(0, 3, 80)
     assert np.abs(stop.theta[:, 0]).max() <= 1 + 1e-12
     assert np.trapezoid(stop.theta[:, 0], times) == pytest.approx(-speed)

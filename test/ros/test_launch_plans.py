@@ -78,8 +78,16 @@ def test_without_a_map_only_the_simulator_knows_it(planned):
 def test_a_robot_by_default_gets_the_default_preset_and_the_whole_network(planned):
     result = planned("robot")
     (controller,) = result.programs
-    assert controller.parameters == load_config().as_dict() | {"use_sim_time": False}
+    expected = load_config().as_dict() | {"use_sim_time": False}
+    del expected["stamped_cmd_vel"]
+    assert controller.parameters == expected
     assert not (controller.remappings or result.environment or result.namespace)
+
+
+def test_a_robots_command_type_is_passed_on_if_an_argument_or_the_file_gives_it(planned, tmp_path):
+    (tmp_path / "base.yaml").write_text("stamped_cmd_vel: false\n")
+    for given in ({"stamped_cmd_vel": "false"}, {"config": str(tmp_path / "base.yaml")}):
+        assert planned("robot", **given).programs[0].parameters["stamped_cmd_vel"] is False
 
 
 def test_each_namespace_reads_its_own_section(planned, tmp_path):

@@ -20,6 +20,7 @@ class Motion(NamedTuple):
     turn_rate: float
     commanded: bool  # whether a command other than zero is in force, or on its way
     room: float  # m beyond the margin
+    measured: Pose  # where the odometry last had it
 
 
 class Decision(NamedTuple):

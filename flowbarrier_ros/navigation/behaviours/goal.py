@@ -98,7 +98,7 @@ class GoToGoal(Behaviour):
         if Event.ROUTE in PHASES[phases.state]:
             phases.fire(Event.ROUTE)
         if route is not self._route or self._frame.pose is not self._aimed_by:
-            self._adopt(route, motion.pose)
+            self._adopt(route, motion.measured)
         self._since_review += elapsed
         if self._since_review >= _REVIEW:
             self._review(route, motion)
@@ -189,7 +189,7 @@ class GoToGoal(Behaviour):
             speed = (
                 min(CREEP, robot.max_speed) if found.forwards else -min(CREEP, robot.reverse_speed)
             )
-            edging = Edging(speed, found.side, found.allowance, motion.pose[2])
+            edging = Edging(speed, found.side, found.allowance, motion.pose)
             self._edging = Decision(edging, Status.RECOVERING, _EDGING)
             self._phases.fire(Event.SIDE_ON)
         elif found is not None:
@@ -215,7 +215,11 @@ class GoToGoal(Behaviour):
 
     def _review(self, route: Route, motion: Motion) -> None:
         elapsed, self._since_review = self._since_review, 0.0
-        left, phase, robot = self._left(route, motion.pose), self._phases.state, self._config.robot
+        left, phase, robot = (
+            self._left(route, motion.measured),
+            self._phases.state,
+            self._config.robot,
+        )
         manoeuvring = phase in (Phase.MANOEUVRING, Phase.EDGING)
         turning = motion.turn_rate > robot.max_turn_rate / 2
         counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed

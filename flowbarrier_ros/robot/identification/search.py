@@ -35,7 +35,7 @@ _NEAREST = 0.02  # cost of a second's change in timing, which settles ties
 # What may be found: the fields of an `Axis` that are set together, and the price in `price`s.
 # A base that speeds up slowly is taken to brake as slowly, until it has shown otherwise.
 _EFFECTS = (
-    {("rise", "fall"): 1.0, ("fall",): 1.2, ("rise",): 1.5, ("least",): 1.2, ("top",): 1.5},
+    {("rise", "fall"): 1.1, ("fall",): 1.0, ("rise",): 1.5, ("least",): 1.2, ("top",): 1.5},
     {("rise", "fall"): 1.0, ("least_on_the_spot",): 1.2, ("least",): 1.4, ("top",): 1.5},
 )
 _TIMING_PRICE, _GAIN_PRICE = 0.6, 1.3
