@@ -127,7 +127,7 @@ class Navigator:
                 raise ConfigError(
                     f"{name} is fixed at start-up: restart the controller to change it"
                 )
-        self.config, self._controller.robot = config, config.robot
+        self.config, self._controller.output.robot = config, config.robot
         self._world.reconfigure(config)
         if self._behaviour is not None:
             self._behaviour.reconfigure(config)
@@ -279,7 +279,7 @@ class Navigator:
         if (slowed := self._slowed_by()) and decision.status in _MAY_BE_SLOWED:
             decision = decision._replace(reason="; ".join(filter(None, [decision.reason, slowed])))
 
-        linear, angular = controller.linear, controller.angular
+        linear, angular = controller.output.linear, controller.output.angular
         odometry.commanded(clock.now, linear, angular, elapsed)
         return self._report(decision, self._still_active(linear, angular, elapsed))
 
@@ -330,8 +330,8 @@ class Navigator:
             return _IDLE
         controller, estimator = self._controller, self._controller.estimator
         by_poses = controller.monitor.velocities
-        speed = max(abs(controller.linear), abs(estimator.speed), by_poses[0])
-        turn_rate = max(abs(controller.angular), abs(estimator.turn_rate), by_poses[1])
+        speed = max(abs(controller.output.linear), abs(estimator.speed), by_poses[0])
+        turn_rate = max(abs(controller.output.angular), abs(estimator.turn_rate), by_poses[1])
         pose = estimator.predict(self._clock.now)[:3]
         commanded = not controller.at_rest or estimator.on_the_way
         motion = Motion(
@@ -381,8 +381,8 @@ class Navigator:
         controller, found = self._controller, self._controller.result.executed
         measured = self._odometry.pose is not None and self._world.has_obstacles
         return Command(
-            controller.linear,
-            controller.angular,
+            controller.output.linear,
+            controller.output.angular,
             decision.status,
             decision.reason,
             active,

@@ -18,7 +18,7 @@ from .command import Command, Status
 
 KEPT = 30.0  # s
 
-_PLAN_PERIOD = 0.1  # s
+_PLAN_PERIOD = 0.099  # s, at least
 _SCAN_PERIOD, _CLOUD_PERIOD = 0.045, 0.45  # s, at least
 _CLOUD_POINTS = 4000
 

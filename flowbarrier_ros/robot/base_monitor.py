@@ -63,6 +63,11 @@ class BaseMonitor:
         self._reported = estimator.response
 
     @property
+    def response(self) -> Response:
+        """The model in use."""
+        return self._estimator.response
+
+    @property
     def settled(self) -> Response:
         return self._learner.settled
 

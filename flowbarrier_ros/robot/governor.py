@@ -1,0 +1,45 @@
+"""How much room to keep and how fast to go, when base, computer or sensors cannot be trusted."""
+
+import math
+
+from .base_monitor import BaseMonitor
+from .limits import Caution
+from .problem import PERIOD
+
+_HARMLESS_LATENESS = 0.02  # s
+_BLIND_TRAVEL = 0.2  # m; however fast the robot, it covers less in the time that it cannot trust
+_UNTRIED_SPEED = 0.15  # m/s up to which it may turn more sharply than the base has shown
+_OPEN = 1.2  # m of room all along the plan, in which it may too; and until half of that is left
+_SHARP_TURN = 0.3  # rad/s
+_TRIAL = 0.25  # s after the base should have answered, by which a sharp turn has been judged
+_PROBE = 1.12  # times a bound that was found, to see whether it still holds
+
+
+class Governor:
+    def __init__(self, monitor: BaseMonitor, period: float) -> None:
+        self._monitor, self._hold = monitor, max(period - PERIOD, 0.0)
+        self.cycle_lateness = self.scan_lateness = 0.0  # s
+        self._in_the_open, self._trial_ends = False, -math.inf
+
+    def speed_limit(self, max_speed: float) -> float:
+        """Infinite while all is well."""
+        late = self.cycle_lateness - _HARMLESS_LATENESS
+        blind = self._monitor.doubt + self.scan_lateness + (late if late > 0 else 0.0)
+        return 1 / (1 / max_speed + blind / _BLIND_TRAVEL) if blind else math.inf
+
+    def caution(self, time: float, command: tuple[float, float], room: float) -> Caution:
+        """`room` is the present plan's ψ_m."""
+        monitor, (braking, turning) = self._monitor, self._monitor.capability.allowed
+        if turning < math.inf and self._may_try_turning(time, *command, room):
+            turning = math.inf
+        caution = Caution(monitor.doubt, self.cycle_lateness + self._hold, turning, braking)
+        return caution._replace(probe=_PROBE) if monitor.proven else caution
+
+    def _may_try_turning(self, time: float, linear: float, angular: float, room: float) -> bool:
+        """A sharp turn from rest or in the open is how a base shows what it can do, unharmed."""
+        self._in_the_open = room > (_OPEN / 2 if self._in_the_open else _OPEN)
+        if abs(linear) >= _UNTRIED_SPEED:
+            return self._in_the_open or time < self._trial_ends
+        answered = time + self._monitor.response.trailing
+        self._trial_ends = answered + _TRIAL if abs(angular) > _SHARP_TURN else -math.inf
+        return True
