@@ -105,7 +105,7 @@ def _computer_is_starved(run: Drive, random: Random) -> None:
 
 
 def _clock_jumps(run: Drive, random: Random) -> None:
-    run.clock_offset += random.choice((-1, 1)) * _some(random, 1, 0.1, 3600)
+    run.clock_offset += random.choice((-1, 1)) * _some(random, 1, 0.1, 1e7)
 
 
 def _waits_for_minutes(run: Drive, random: Random) -> None:

@@ -18,6 +18,8 @@ VERSION = 1
 
 _VERSION_TOPIC = f"{NODE}/incident_version"
 _BAG_VERSION: Final = 8
+_PARTIAL = ".partial-incident-"
+_ABANDONED = 600.0  # s after which a bag that is half written was cut off
 _NAME = re.compile(r"incident-\d{8}-\d{6}-\d{6}")
 
 
@@ -29,7 +31,7 @@ def save(incident: Incident, folder: Path) -> Path:
     found.insert(0, (found[0][0], _VERSION_TOPIC, TYPES.types["std_msgs/msg/Int32"](VERSION)))
     name = f"incident-{datetime.now(timezone.utc):%Y%m%d-%H%M%S-%f}"
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+    with tempfile.TemporaryDirectory(prefix=_PARTIAL, dir=folder) as scratch:
         writer = Writer(
             Path(scratch, name), version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP
         )
@@ -47,6 +49,9 @@ def save(incident: Incident, folder: Path) -> Path:
     others = [path for path in saved(folder) if path.name != name]
     for old in others[: max(len(others) + 1 - incident.config.incidents.keep, 0)]:
         shutil.rmtree(old, ignore_errors=True)
+    for partial in folder.glob(f"{_PARTIAL}*"):
+        if datetime.now().timestamp() - partial.stat().st_mtime > _ABANDONED:
+            shutil.rmtree(partial, ignore_errors=True)
     return folder / name
 
 

@@ -26,9 +26,10 @@ from .behaviours.goal_checker import target_for
 from .command import Command, Status
 from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
+from .odometry_check import OdometryCheck
 from .recorder import Incident, Recorder
 from .states import STATES, Event, State, StateMachine
-from .watchdogs import Clock, LoadMonitor, OdometryCheck
+from .watchdogs import Clock, LoadMonitor
 from .world_model import WorldModel
 
 _log = logging.getLogger(__name__)
@@ -38,6 +39,7 @@ _LONGEST_ZERO = _LAST_ZEROS / 5  # s that one of them counts for, however late i
 _FAULT_PAUSE = 0.5  # s at rest before trying again after a fault
 _ROLLING = 0.08  # m/s or rad/s above which a base that is taken over counts as moving
 _WORTH_SAYING = 0.05  # s of doubt or lateness
+_REPEATED = 5.0  # s
 _RELOCATED = 0.25  # m of a jump in localisation, beyond which the route is planned again
 
 _IDLE = Decision(None, Status.IDLE)
@@ -70,7 +72,7 @@ class Navigator:
         self._emergency_stop: EmergencyStop | None = None  # the latest
         self._task: Task | None = None
         self._goal: tuple[float, ...] = ()  # the latest
-        self._recorder = Recorder(config.command_period)
+        self._goal_sent, self._recorder = -math.inf, Recorder(config.control_rate)
         self._rested_for, self._link = math.inf, CommandPacer(config)
         self._command = self._report(_IDLE, active=False)
 
@@ -78,13 +80,16 @@ class Navigator:
         """Drive to this pose in the map's frame. With no `yaw`, any final heading will do."""
         x, y, heading = checked_pose("the goal", (x, y, 0.0 if yaw is None else yaw))
         goal, old = target_for(self.config, x, y, None if yaw is None else heading), self._behaviour
-        self._controller.monitor.try_again()
-        self._goal = (x, y) if yaw is None else (x, y, heading)
+        sent, now = (x, y) if yaw is None else (x, y, heading), self._clock.now
+        # A goal that is sent again and again is no decision by anyone to try once more.
+        if sent != self._goal or now > self._goal_sent + _REPEATED:
+            self._controller.monitor.try_again()
+            if self._controller.at_rest:
+                self._odometry.reset_stall()
+        self._goal, self._goal_sent = sent, now
         if isinstance(old, GoToGoal) and old.covers(goal, self._controller.estimator.pose):
             return
         self._behaviour = GoToGoal(self.config, goal, self._world)
-        if self._controller.at_rest:
-            self._odometry.reset_stall()
 
     @property
     def has_goal(self) -> bool:
@@ -408,7 +413,7 @@ class Navigator:
 
     def _restart(self) -> None:
         """Build again all that the failed cycle may have left half done."""
-        self._controller.reset(self._clock.now, self._controller.monitor.settled)
+        self._controller.restart(self._clock.now)
         self._task = None
         self._world.planner.restart()
         if self._behaviour is not None:

@@ -61,8 +61,8 @@ class Incident(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, period: float) -> None:
-        self.cycles: deque[tuple[Any, ...]] = deque(maxlen=math.ceil(KEPT / period))
+    def __init__(self, rate: float) -> None:
+        self.cycles: deque[tuple[Any, ...]] = deque(maxlen=math.ceil(KEPT * rate))
         self.plans: deque[Planned] = deque()
         self.readings: dict[str, deque[Scan | Cloud]] = {}
         self._plan_due = -math.inf
@@ -77,6 +77,8 @@ class Recorder:
             self.plans.append(Planned(cycle[0], localization, own))
             while self.plans[0].time < cycle[0] - KEPT:
                 self.plans.popleft()
+            while self.cycles[0][0] < cycle[0] - KEPT:
+                self.cycles.popleft()
 
     def sense(self, sensor: str, message: Scan | Cloud, offset: float, now: float) -> None:
         """Quick sensors are thinned out, and so are the points of a cloud."""

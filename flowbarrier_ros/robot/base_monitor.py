@@ -48,6 +48,7 @@ class BaseMonitor:
     """`doubt` is the time of travel by which the base has lately been off its model."""
 
     SLOWED = "slowed down, because the base is not following its commands as expected"
+    GIVEN_UP = "send a goal to try again"
     DISOBEYS = "the base does not follow its commands"
 
     def __init__(self, config: Config, estimator: Estimator, submit: Submit) -> None:
@@ -79,7 +80,7 @@ class BaseMonitor:
     def problem(self) -> str:
         if self.trust is Trust.DRIVE:
             return ""
-        then = "trying again shortly" if self.trust is Trust.PAUSE else "send a goal to try again"
+        then = "trying again shortly" if self.trust is Trust.PAUSE else self.GIVEN_UP
         return (
             f"{self.DISOBEYS}: {self._evidence}; check its driver, its "
             f"link and its odometry, and that nothing else commands it; {then}"

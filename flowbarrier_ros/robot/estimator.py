@@ -20,7 +20,7 @@ State = tuple[float, float, float, float, float]
 _SMOOTHING = 0.08  # s; a milliradian of noise swings the far end of the flow by a centimetre
 _TRUST = 0.012  # m and rad: the estimate is never further than this from the last measurement
 _HISTORY = 15.0  # s; longer than any odometry timeout and delay together
-_MOST_COMMANDS, _DROPPED = 4096, 16  # kept at most, and dropped at a time
+_MOST_COMMANDS, _DROPPED = 32768, 16  # kept at most, and dropped at a time
 _REPLAYED = 3.0  # s of commands that are run again through a new model
 _NEGLIGIBLE = 1e-12  # what decays is cut off here, long before it would become a denormal
 
@@ -133,7 +133,7 @@ class Estimator:
     def commands(self, since: float) -> tuple[np.ndarray, np.ndarray]:
         """Times and commands, beginning with the one that was in force then."""
         first = max(bisect_right(self._times, since) - 1, 0)
-        return np.array(self._times[first:]), np.array(self._commands[first:])
+        return np.maximum(self._times[first:], since), np.array(self._commands[first:])
 
     def _take(self, response: Response) -> None:
         self.response, (self._delay, self._lag, speed, turn) = response, response

@@ -9,6 +9,7 @@ from ..config import Config
 from ..control.cycle import Mode, Result
 from ..control.plan import Plan, integral
 from ..control.xla import SLOW_PATH
+from ..geometry.body import Body
 from ..geometry.pose import Pose
 from .base_monitor import BaseMonitor
 from .edging import Edging
@@ -50,10 +51,11 @@ class MotionController:
         self._stated = self._method.problem, self._method.settings
         self.horizon, self.output = self._method.settings.horizon, VelocitySmoother(config.robot)
         self._limits, self._caution, self._creep = Limits.of(config.robot), Caution(), CREEP
+        self._arm = Body.of(config.robot).reach * bool(config.robot.footprint)
         self._tuned_for: Response | None = None
         fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
         self.warnings = [] if fast else [SLOW_PATH]
-        self.reset(0.0, Response.stated(config.robot))
+        self._reset(0.0, Response.stated(config.robot))
 
     @property
     def at_rest(self) -> bool:
@@ -63,8 +65,13 @@ class MotionController:
     def inside_margin(self) -> bool:
         return self.result.executed.h_s < 0
 
-    def reset(self, time: float, response: Response) -> None:
-        """Forget all else that has happened, and take the base to be at rest."""
+    def restart(self, time: float) -> None:
+        """Take the base to be at rest, and keep only what has been learnt about it."""
+        old = self.monitor
+        self._reset(time, old.settled)
+        self.monitor.doubt, self.monitor.trust = old.doubt, old.trust
+
+    def _reset(self, time: float, response: Response) -> None:
         self.estimator = Estimator(response)
         self.monitor = BaseMonitor(self._config, self.estimator, self._submit)
         self._governor, self._action = Governor(self.monitor, self._period), _Action.DRIVE
@@ -219,5 +226,8 @@ class MotionController:
         output, turn = self.output, self.estimator.response.turn
         on_the_spot = abs(output.linear) < _ON_THE_SPOT + self._limits.least_speed
         least = max(turn.least, turn.least_on_the_spot) if on_the_spot else turn.least
+        # The plan was not checked with a nudge in it, so a polygon must have the room for one.
+        if least and self._arm and self.result.executed.h_s < 2 * least * self._arm * self._period:
+            least = 0.0
         output.turn(planned / turn.gain, elapsed, least)
         self.estimator.record(time, output.linear, output.angular)

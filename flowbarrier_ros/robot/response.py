@@ -11,10 +11,11 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from ..config import Robot
+from ..config import PARAMETERS, Robot
 
 ROLLING = 0.02  # m/s of command, below which a turn is on the spot
 
+_LEAST_BOUND = 0.05  # that the parameters take
 _NOTABLE = 0.05  # of a stated value
 _NEGLIGIBLE = 0.025  # in a parameter's own unit
 
@@ -87,5 +88,10 @@ class Response(NamedTuple):
             else:
                 differs = abs(value - old) > max(_NOTABLE * old, _NEGLIGIBLE)
             if differs:
-                found[name] = round(value, 2)
+                low, high = PARAMETERS[name].range or (0.0, math.inf)
+                found[name] = min(max(round(value, 2), low, _LEAST_BOUND * (".max_" in name)), high)
+        for kind in ("speed", "turn_rate"):
+            top = found.get(f"robot.max_{kind}", stated[f"max_{kind}"])
+            if found.get(f"robot.min_{kind}", 0.0) >= top:
+                del found[f"robot.min_{kind}"]
         return found

@@ -29,15 +29,15 @@ class IncidentSaver:
         self._node, self._navigator = node, navigator
         self._worker = Worker("flowbarrier-incidents", background=True)
         self._waiting: deque[tuple[Incident, Callable[[Outcome], None]]] = deque()
-        self._status, self._due = Status.IDLE, False
-        self._last_saved: dict[Status, float] = {}
+        self._said, self._due = (Status.IDLE, ""), False
+        self._last_saved: dict[tuple[Status, bool], float] = {}
         node.create_service(Trigger, "~/save_incident", self._on_request)
 
     def watch(self, command: Command) -> None:
         """It waits until the robot has been told to stand, so that the stop is recorded too."""
-        if command.status is not self._status:
+        if command[2:4] != self._said:
             self._due |= self._is_incident(command)
-            self._status = command.status
+            self._said = command.status, command.reason
         if self._due and not (command.linear or command.angular):
             self._due = False
             self._waiting.append((self._navigator.incident(), self._log))
@@ -54,15 +54,15 @@ class IncidentSaver:
     def _is_incident(self, command: Command) -> bool:
         """A fault that keeps coming back is saved only once in each half minute."""
         status, now = command.status, time.monotonic()
-        lost_its_way = status is Status.UNREACHABLE and self._status in _UNDER_WAY
         if not self._navigator.config.incidents.keep:
             return False
         if status is Status.FAULT or command.reason.startswith(BaseMonitor.DISOBEYS):
-            if now < self._last_saved.get(status, -math.inf) + KEPT:
+            kind = status, command.reason.endswith(BaseMonitor.GIVEN_UP)
+            if now < self._last_saved.get(kind, -math.inf) + KEPT:
                 return False
-            self._last_saved[status] = now
+            self._last_saved[kind] = now
             return True
-        return lost_its_way or (status is Status.STUCK and self._status in _UNDER_WAY)
+        return status in (Status.STUCK, Status.UNREACHABLE) and self._said[0] in _UNDER_WAY
 
     def _start(self) -> None:
         incident, done = self._waiting.popleft()

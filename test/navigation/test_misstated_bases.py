@@ -105,6 +105,23 @@ def test_odometry_that_stops_dead_at_speed_stops_the_robot_at_once():
     assert run.run(3).status == "navigating"
 
 
+def test_a_base_that_is_halted_for_a_while_is_tried_again_by_a_centimetre_or_two():
+    run = drive(room(), (1, 3, 0), (4, 3), {"control_rate": 100})
+    run.run(2)
+    run.base.flaws = Flaws(slip=1.0)
+    record = run.run(8)
+    assert 0 < record["linear"][record["t"] > 3].sum() / 100 < 0.04
+    run.base.flaws = Flaws()
+    assert_arrives(run, (4, 3))
+
+
+def test_a_jump_of_the_clock_by_years_costs_the_fit_nothing():
+    run = drive(HALL, (1, 3, 0), (3, 4), HEAVY)
+    run.run(1)
+    run.clock_offset, run.base.flaws = 1e9, Flaws(0.2)
+    assert_arrives(run, (3, 4))
+
+
 def test_late_scans_slow_it_down():
     run = drive(HALL, (1, 3, 0), (29, 3), HEAVY, lidar=Lidar(90))
     assert run.run(2.5)["linear"][-1] > 0.95

@@ -1,0 +1,136 @@
+"""Whether the odometry can be trusted."""
+
+import math
+from collections.abc import Sequence
+
+from ..errors import InputError
+from ..geometry.pose import Pose
+from ..robot.estimator import flushed
+
+_FASTEST = 20.0  # m/s, twice what a robot may be given
+_BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
+_BLIND_TIME = 2.5  # s ... and for how long
+_MOVING_SPEED, _MOVING_TURN_RATE = 0.05, 0.1  # m/s and rad/s at which a pose must change
+_NO_DEAD_STOP = 0.15  # m/s from which no base stops between two poses
+_REPEATS = "it repeats one pose while reporting a speed"
+_STOPPED_DEAD = "it stopped dead at one pose; check it and the base's stop, then send a goal"
+_OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
+_FIRST_WAIT, _TRIES = 2.0, 5  # s after a dead stop; it doubles with each try
+_TRY = 0.005  # m, before it brakes again
+
+
+class _DeadStop:
+    """A pose that stops changing at speed, with no twist. Either the odometry has frozen, or the
+    base has been halted. Only moving tells which, so the robot tries a few times, by very little."""
+
+    def __init__(self) -> None:
+        self.clear(0.0)
+
+    def clear(self, speed: float) -> None:
+        self._under_way, self.tries = speed > _NO_DEAD_STOP, 0
+        self._next_try: float | None = None
+        self.holding, self._tried = False, 0.0
+
+    def commanded(self, speed: float, distance: float) -> None:
+        self._under_way &= speed > _NO_DEAD_STOP
+        self._tried += distance * (not self.holding)
+
+    def holds(self, now: float) -> bool:
+        """Call it for each sample with the same pose."""
+        if self._next_try is None:
+            if self._under_way:
+                self._next_try, self._tried = now + _FIRST_WAIT, 0.0
+        elif self._tried > _TRY:
+            self.tries, self._tried = self.tries + 1, 0.0
+            self._next_try = now + _FIRST_WAIT * 2**self.tries if self.tries < _TRIES else math.inf
+        self.holding = self._next_try is not None and now < self._next_try
+        return self.holding
+
+
+class OdometryCheck:
+    """Picks out the odometry that is new and usable, and says when there has been none."""
+
+    def __init__(self) -> None:
+        self.stamp = -math.inf
+        self.speed = self.turn_rate = 0.0
+        self.pose: Pose | None = None
+        self._unchanged_since = self._commanded = 0.0
+        self._dead_stop = _DeadStop()
+        self._unusable = self._doubt = ""
+        self._frozen = False  # it stays so when the robot stops, or it would set off blind again
+
+    def take(
+        self,
+        now: float,
+        stamp: float,
+        pose: Sequence[float] | None,
+        speed: float,
+        turn_rate: float,
+        timeout: float,
+    ) -> None:
+        """Keep this sample, if it is one to use."""
+        self._unusable = ""
+        if pose is None:
+            return
+        try:
+            x, y, yaw = pose
+            x, y, yaw, speed, turn_rate = (
+                float(x),
+                float(y),
+                float(yaw),
+                float(speed),
+                float(turn_rate),
+            )
+        except (TypeError, ValueError):
+            raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
+        if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:
+            self._unusable = "the odometry is not finite"
+        elif abs(speed) > _FASTEST or abs(turn_rate) > 3 * _FASTEST:
+            self._unusable = "the odometry reports an impossible velocity"
+        elif stamp > now + timeout:
+            self._doubt = "its stamps lie in the future; check use_sim_time and the clocks"
+        elif stamp < self.stamp - 1e-6:
+            self._doubt = "its stamps are out of order"
+        elif stamp > self.stamp + 1e-6:
+            pose = x, y, yaw
+            if pose != self.pose:
+                moved = math.dist(pose[:2], (self.pose or pose)[:2])
+                self.reset_stall(moved / (stamp - self.stamp))
+            elif abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
+                self._doubt = _REPEATS
+                self._frozen |= now - self.stamp > timeout
+                return
+            elif self._dead_stop.holds(now):
+                self._doubt, self._commanded = _STOPPED_DEAD, 0.0
+                return
+            self.pose, self.speed, self.turn_rate = pose, flushed(speed), flushed(turn_rate)
+            self.stamp = min(stamp, now)
+            self._doubt = _OLD if now - stamp > timeout else ""
+
+    def commanded(self, now: float, linear: float, angular: float, elapsed: float) -> None:
+        if not self._commanded:
+            self._unchanged_since = now
+        distance = (abs(linear) + abs(angular) / 4) * elapsed
+        self._commanded += distance
+        self._dead_stop.commanded(abs(linear), distance)
+
+    def reset_stall(self, speed: float = 0.0) -> None:
+        """Trust a pose that has stood still again."""
+        self._commanded, self._frozen = 0.0, False
+        self._dead_stop.clear(speed)
+
+    def problem(self, now: float, timeout: float) -> str:
+        if self._unusable:
+            return self._unusable
+        if now - self.stamp > timeout:
+            what = (
+                "no odometry yet" if self.pose is None else f"no fresh odometry for {timeout:g} s"
+            )
+            return f"{what}: {self._doubt or 'check the base driver and the odom topic'}"
+        if self._dead_stop.holding and self._dead_stop.tries:
+            return f"the odometry shows no motion: {_STOPPED_DEAD}"
+        if self._frozen:
+            return f"the odometry is frozen: {_REPEATS}"
+        if self._commanded > _BLIND_DISTANCE and now - self._unchanged_since > _BLIND_TIME:
+            return "no progress: the odometry shows no motion, so its driver or the base is stalled"
+        return ""
