@@ -264,7 +264,7 @@ class Navigator:
         controller, odometry, clock = self._controller, self._odometry, self._clock
         self._fitter.poll()
         if clock_error:
-            controller.monitor.forget()
+            controller.monitor.interrupt(clock.now)
         if odometry.stamp > controller.estimator.stamp and odometry.pose is not None:
             controller.measure(odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate)
         controller.expect_lateness(clock.now, self._load.lateness, self._world.sensors.lateness)

@@ -21,7 +21,7 @@ _TRY = 0.005  # m, before it brakes again
 
 class _DeadStop:
     """A pose that stops changing at speed, with no twist. Either the odometry has frozen, or the
-    base has been halted. Only moving tells which, so the robot tries a few times, by very little."""
+    base has been halted. Only moving tells which, so the robot tries a few times, by a little."""
 
     def __init__(self) -> None:
         self.clear(0.0)

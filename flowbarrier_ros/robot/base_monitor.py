@@ -27,6 +27,9 @@ _PACE = 0.3  # m of error that make a second of doubt
 _MOST_DOUBT, _LEAST_DOUBT = 0.6, 0.004  # s
 _UNTRIED = 0.1  # s of doubt that each change of the model adds
 _RECOVERY = 0.8  # s of motion as told, in which the doubt falls to a third
+_RELAPSE = 0.5  # of the time by which the delay has shrunk, that is kept as doubt ...
+_DELAY_JITTER = 0.1  # ... beyond this many seconds ...
+_FORGETTING = 0.02  # ... and forgotten at this rate
 _JUMP = 0.03  # m or rad beyond all that the base could have moved
 _JUMP_ERROR = 0.05  # m that a jump counts for
 _ASTRAY = 0.25  # m of motion against the model, after which the robot stops
@@ -60,6 +63,7 @@ class BaseMonitor:
         self.velocities: Pair = (0.0, 0.0)  # their sizes by the poses, where twists are no use
         self._astray = self._quiet_for = self._followed_for = 0.0
         self._tries, self._evidence = 0, ""
+        self._blind_until, self._longest_delay = -math.inf, 0.0
         self.corrections = estimator.response.corrections(robot)
         self._reported = estimator.response
 
@@ -98,12 +102,19 @@ class BaseMonitor:
             self._report(self._learner.settled)
         self.velocities = 0.0, 0.0
 
+    def interrupt(self, time: float) -> None:
+        """No one knows what the base did in a gap of the clock, nor so how it will go on from it."""
+        self.forget()
+        self._blind_until = time + _WINDOW + 2 * self.response.trailing
+
     def measure(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> bool:
         """Pass odometry on to the estimator. True if the trust or the model may have changed."""
         track, estimator = self._track, self._estimator
         if stamp > estimator.stamp + _LONGEST_GAP:
             self.forget()
         estimator.measure(stamp, pose, (speed, turn_rate) if track.twists_agree else None)
+        if stamp < self._blind_until:
+            return False
         if not track.add(stamp, pose, speed, turn_rate) or len(track.samples) < 2:
             return False
         self._judge(track.samples[-2], track.samples[-1])
@@ -197,6 +208,12 @@ class BaseMonitor:
             self.doubt *= math.exp(-gap / _RECOVERY)
             self._followed_for = min(self._followed_for + gap, _PROVEN)
         self.doubt = max(self.doubt, min(error / _PACE, _MOST_DOUBT))
+        # A delay that has shrunk, as when a link's queue has drained, may well grow again.
+        if self.settled.delay != self._config.robot.command_delay:
+            self._longest_delay = max(self._longest_delay, self.settled.delay)
+        self._longest_delay = max(self._longest_delay - _FORGETTING * gap * moving, 0.0)
+        shrunk = self._longest_delay - self.response.delay - _DELAY_JITTER
+        self.doubt = max(self.doubt, _RELAPSE * shrunk)
         self.doubt *= self.doubt > _LEAST_DOUBT
         self._quiet_for = 0.0 if error > _ALWAYS[0] else min(self._quiet_for + gap, _PAUSE)
         self._followed_for *= self._quiet_for > 0

@@ -9,6 +9,8 @@ from jax import Array, lax
 
 from .limits import Limits
 
+_TYPICAL_ERROR = 0.15  # rad
+
 
 class TrackingCost(NamedTuple):
     """J = ∫ e^(-τ/discount) R dτ for a wanted heading ϑ* and speed v*, where
@@ -56,7 +58,9 @@ class TrackingCost(NamedTuple):
         effort = controls[:, 0] - slowing
         excess = flow[:, 2] - speed
         pace = jnp.where(excess > 0, 1.0, 0.5) * excess**2 + (t * effort) ** 2
-        turning = jnp.sqrt(1 + (flow[:, 3] - heading) ** 2) + (t * controls[:, 1]) ** 2 / 2
+        # Taking up an error e in time t needs a turn acceleration of e / t².
+        turn_t2 = t**2 + _TYPICAL_ERROR * self.limits.sluggishness
+        turning = jnp.sqrt(1 + (flow[:, 3] - heading) ** 2) + turn_t2 * controls[:, 1] ** 2 / 2
         trapezoid = np.r_[0.5, np.ones(len(times) - 2), 0.5]
         weights = step * trapezoid * jnp.exp(-times / self.discount)
         return (weights * (turning + self._c * pace / 2)).sum()

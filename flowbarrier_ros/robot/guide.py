@@ -31,6 +31,7 @@ _EASE = 0.12  # s before rest at which braking eases off
 _SURPRISE = 0.3  # s of further delay that the approach to a goal by a wall allows for
 _STEERING = 0.03  # of the turn rate, for which the wheels always keep speed in hand ...
 _FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
+_RAMPED = 0.5  # of its peak: the mean rate of a turn that is all ramps
 _AT_SPEED = 0.15  # m/s
 # Distances from the goal, in tolerances.
 _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
@@ -103,7 +104,10 @@ class Guide(NamedTuple):
         # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
         # goal that must shrink with the distance, or the robot would circle it.
         stray = jnp.minimum(room / 2 + _LEAST_STRAY, left * off / 4)
-        cap = jnp.minimum(cap, limits.max_turn_rate * (stray + 1e-4) / (off**2 / 2 + 1e-5))
+        ramped = _RAMPED * jnp.sqrt((off + 1e-3) / (limits.sluggishness + 1e-9))
+        cap = jnp.minimum(
+            cap, jnp.minimum(limits.max_turn_rate, ramped) * (stray + 1e-4) / (off**2 / 2 + 1e-5)
+        )
         cap *= jnp.clip((_AT_REST_BEYOND - off) / (_AT_REST_BEYOND - _FULL_SPEED_WITHIN), 0, 1)
         return jnp.where(left < _UNCAPPED * task.tolerance, task.speed * (off < 1), cap)
 

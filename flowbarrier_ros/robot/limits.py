@@ -34,6 +34,7 @@ class Limits(NamedTuple):
     shown_deceleration: float
     max_turn_rate: float
     max_turn_acceleration: float
+    sluggishness: float  # s²/rad: one over a bound on that which was found, and not stated
     wheel_share: tuple[float, float]  # of a wheel's top speed that 1 m/s takes, and that 1 rad/s
     response_time: float | None  # with one, the true speed and turn rate are states of their own
     lag_doubt: float  # s by which the base may answer later than its model
@@ -64,6 +65,7 @@ class Limits(NamedTuple):
             min(braking, caution.braking),
             min(turn_rate, float(robot.max_turn_rate), 1 / (shares[1] or 1 / UNBOUNDED)),
             min(twist, caution.turn_acceleration, UNBOUNDED),
+            1 / twist if turn.rise < (robot.max_turn_acceleration or math.inf) else 0.0,
             shares,
             float(robot.response_time) or None,
             LAG_DOUBT * found.trailing + caution.doubt,

@@ -114,7 +114,7 @@ def _fit(
     if all(explained):
         return _Fit(response, True)
     shape = [(response if good else believed)[2:][axis] for axis, good in enumerate(explained)]
-    return _Fit(search.timed(shape).response, False)
+    return _Fit(search.timed(shape, gains_kept=True).response, False)
 
 
 def _explains(response: Response, evidence: Evidence) -> bool:

@@ -40,6 +40,8 @@ _EFFECTS = (
 )
 _TIMING_PRICE, _GAIN_PRICE = 0.6, 1.3
 
+Axes = tuple[int, ...]
+
 
 class Evidence:
     """Commands, each held until the next, and one velocity's mean from each start to its end.
@@ -104,7 +106,7 @@ class Search:
             0.0 if anew else price * share for share in (_GAIN_PRICE, _TIMING_PRICE)
         )
         self._known: dict[tuple[int, Axis, float], np.ndarray] = {}
-        self._found: dict[tuple[Axis, Axis, float, int | None], Found] = {}
+        self._found: dict[tuple[Axis, Axis, float, Axes], Found] = {}
         change = np.abs(evidence[0].delays - believed.delay)
         moved = self._timing_price * (change > evidence[0].step * 0.51)
         self._delay_costs = moved + _NEAREST * change * (not anew)
@@ -123,32 +125,35 @@ class Search:
     def refined(self, shape: Sequence[Axis]) -> Response:
         return self.timed(shape, 2 * _HALVINGS).response
 
-    def timed(self, shape: Sequence[Axis], halvings: int = _HALVINGS) -> Found:
+    def timed(
+        self, shape: Sequence[Axis], halvings: int = _HALVINGS, gains_kept: bool = False
+    ) -> Found:
         """The best delay, response time and gains for these other effects."""
+        at = partial(self.at, shape, kept=(0, 1) if gains_kept else ())
         times = sorted({*_RESPONSE_TIMES, self._believed.response_time})
-        found = min(self.at(shape, time) for time in times)
+        found = min(map(at, times))
         place = times.index(found.response.response_time)
         reach = np.diff(times)[max(place - 1, 0) : place + 1].max()
         for _ in range(halvings):
             reach, middle = float(reach / 2), found.response.response_time
             near = (t for t in (middle - reach, middle + reach) if 0 <= t <= LONGEST_RESPONSE)
-            found = min(found, *(self.at(shape, time) for time in near))
+            found = min(found, *map(at, near))
         return found
 
-    def at(self, shape: Sequence[Axis], response_time: float, kept: int | None = None) -> Found:
-        """The best delay and gains for this response time. Axis `kept` keeps its gain."""
+    def at(self, shape: Sequence[Axis], response_time: float, kept: Axes = ()) -> Found:
+        """The best delay and gains for this response time. The `kept` axes keep their gains."""
         key = shape[0], shape[1], response_time, kept
         if key not in self._found:
             self._found[key] = self._at(shape, response_time, kept)
         return self._found[key]
 
-    def _at(self, shape: Sequence[Axis], response_time: float, kept: int | None) -> Found:
+    def _at(self, shape: Sequence[Axis], response_time: float, kept: Axes) -> Found:
         tables = []
         for one in self._evidence:
             key = one.axis, shape[one.axis], response_time
             if key not in self._known:
                 self._known[key] = one.costs(*key[1:], self._gain_price)
-            tables.append(self._known[key][int(one.axis == kept)])
+            tables.append(self._known[key][int(one.axis in kept)])
         costs = sum((table[0] for table in tables), self._delay_costs)
         best, axes = int(costs.argmin()), list(shape)
         for one, table in zip(self._evidence, tables, strict=True):
@@ -191,13 +196,13 @@ class Search:
             changed = shape[one.axis]._replace(**dict.fromkeys(fields, value))
             return tuple(changed if i == one.axis else axis for i, axis in enumerate(shape))
 
-        def cost(value: float, kept: int | None = None) -> float:
+        def cost(value: float, kept: Axes = ()) -> float:
             return min(self.at(shaped(value), time, kept).cost for time in times)
 
         lag = found.response.response_time
         times = {self._believed.response_time, lag, lag / 2}
         values, choices = _trial_values(one, fields[0]), [getattr(Axis(), fields[0])]
-        for kept in (one.axis, None):
+        for kept in ((one.axis,), ()):
             value, ratio = min(values, key=partial(cost, kept=kept)), _SPACING
             helps = (
                 cost(value, kept) < cost(choices[0], kept) + self._price_of(shaped(value)) - _TIE
