@@ -28,8 +28,8 @@ _MOST_DOUBT, _LEAST_DOUBT = 0.6, 0.004  # s
 _UNTRIED = 0.1  # s of doubt that each change of the model adds
 _RECOVERY = 0.8  # s of motion as told, in which the doubt falls to a third
 _RELAPSE = 0.5  # of the time by which the delay has shrunk, that is kept as doubt ...
-_DELAY_JITTER = 0.1  # ... beyond this many seconds ...
-_FORGETTING = 0.02  # ... and forgotten at this rate
+_DELAY_JITTER = 0.1  # ... beyond this many seconds
+_REMEMBERING, _FORGETTING = 0.5, 0.02  # s of the longest delay, in each second of driving
 _JUMP = 0.03  # m or rad beyond all that the base could have moved
 _JUMP_ERROR = 0.05  # m that a jump counts for
 _ASTRAY = 0.25  # m of motion against the model, after which the robot stops
@@ -63,7 +63,7 @@ class BaseMonitor:
         self.velocities: Pair = (0.0, 0.0)  # their sizes by the poses, where twists are no use
         self._astray = self._quiet_for = self._followed_for = 0.0
         self._tries, self._evidence = 0, ""
-        self._blind_until, self._longest_delay = -math.inf, 0.0
+        self._blind_until, self._longest_delay, self._relapse = -math.inf, 0.0, 0.0
         self.corrections = estimator.response.corrections(robot)
         self._reported = estimator.response
 
@@ -103,7 +103,7 @@ class BaseMonitor:
         self.velocities = 0.0, 0.0
 
     def interrupt(self, time: float) -> None:
-        """No one knows what the base did in a gap of the clock, nor so how it will go on from it."""
+        """What the base did in a gap of the clock is unknown, and so is how it goes on."""
         self.forget()
         self._blind_until = time + _WINDOW + 2 * self.response.trailing
 
@@ -166,6 +166,8 @@ class BaseMonitor:
         track.check_twists(first, noise)
         error, astray, off = self._errors(first, last, model, noise)
         self._weigh(error, astray * gap / _WINDOW, gap, moving=abs(model[3]) + abs(model[4]) > 0.02)
+        if abs(last.by_pose[0] - first.by_pose[0]) > noise[0] + _ALWAYS[0]:
+            self._remember_delay(gap)
         self.capability.update(track, noise)
         self._learner.update(off, track, self._estimator)
         self.velocities = (0.0, 0.0) if track.twists_agree else self._by_poses(noise)
@@ -208,12 +210,7 @@ class BaseMonitor:
             self.doubt *= math.exp(-gap / _RECOVERY)
             self._followed_for = min(self._followed_for + gap, _PROVEN)
         self.doubt = max(self.doubt, min(error / _PACE, _MOST_DOUBT))
-        # A delay that has shrunk, as when a link's queue has drained, may well grow again.
-        if self.settled.delay != self._config.robot.command_delay:
-            self._longest_delay = max(self._longest_delay, self.settled.delay)
-        self._longest_delay = max(self._longest_delay - _FORGETTING * gap * moving, 0.0)
-        shrunk = self._longest_delay - self.response.delay - _DELAY_JITTER
-        self.doubt = max(self.doubt, _RELAPSE * shrunk)
+        self.doubt = max(self.doubt, self._relapse)
         self.doubt *= self.doubt > _LEAST_DOUBT
         self._quiet_for = 0.0 if error > _ALWAYS[0] else min(self._quiet_for + gap, _PAUSE)
         self._followed_for *= self._quiet_for > 0
@@ -225,6 +222,14 @@ class BaseMonitor:
             self.trust = Trust.PAUSE if self._tries < _TRIES else Trust.GIVEN_UP
         elif self.trust is Trust.PAUSE and self._quiet_for >= _PAUSE:
             self.trust = Trust.DRIVE
+
+    def _remember_delay(self, driven_for: float) -> None:
+        """A delay that has shrunk, as when a link's queue has drained, may well grow again."""
+        response, longest = self.response, self._longest_delay
+        if response.delay != self._config.robot.command_delay:
+            longest = max(longest, min(response.delay, longest + _REMEMBERING * driven_for))
+        self._longest_delay = longest = max(longest - _FORGETTING * driven_for, 0.0)
+        self._relapse = _RELAPSE * max(longest - response.trailing - _DELAY_JITTER, 0.0)
 
     def _by_poses(self, noise: Pair) -> Pair:
         first, last = self._track.before(_WINDOW / 4), self._track.samples[-1]
