@@ -4,7 +4,7 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-from .runner import ROOT, Options
+from .runner import ROOT, Options, quieten
 
 BENCHMARKS = {
     "compare": ("compare", "main"),
@@ -46,6 +46,7 @@ def main(argv: list[str] | None = None) -> int:
         arguments.seed,
     )
     missed = []
+    quieten()
     for name in arguments.names or BENCHMARKS:
         module, function = BENCHMARKS[name]
         if not getattr(import_module(f"{__package__}.{module}"), function)(options):

@@ -1,6 +1,5 @@
 """The controller node as a process: its rate, start-up, memory and CPU, on small and large maps."""
 
-import logging
 import math
 import tempfile
 import time
@@ -171,7 +170,6 @@ CASES: dict[str, Callable[[Bench], Iterator[Figure]]] = {
 
 
 def main(options: Options) -> bool:
-    logging.getLogger("flowbarrier_ros").setLevel(logging.ERROR)
     cases = [case for case in CASES if case in options.only] or list(CASES)
     with tempfile.TemporaryDirectory() as cache:
         rows = [

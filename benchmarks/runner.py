@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -70,11 +71,16 @@ def _read(log: Path) -> Iterator[tuple[str, Trial]]:
         yield key, result
 
 
+def quieten() -> None:
+    """Warnings about misstated bases would break up the progress bar."""
+    logging.getLogger("flowbarrier_ros").setLevel(logging.ERROR)
+
+
 def _map(run: Callable[[Trial], Trial], trials: list[Trial], jobs: int) -> Iterator[Trial]:
     if jobs == 1 or not trials:
         yield from map(run, trials)
         return
-    with multiprocessing.get_context("spawn").Pool(jobs) as pool:
+    with multiprocessing.get_context("spawn").Pool(jobs, quieten) as pool:
         yield from pool.imap(run, trials, chunksize=4)
 
 

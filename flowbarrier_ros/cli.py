@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tqdm import tqdm
+from tqdm.contrib.logging import logging_redirect_tqdm
 
 from .config import Config
 from .config.parameter_file import load_config
@@ -144,7 +145,8 @@ def _progress(
     start: Pose, goal: Sequence[float]
 ) -> Iterator[Callable[[float, Pose, Command], None]]:
     whole = max(math.dist(start[:2], goal[:2]), 1e-6)
-    with tqdm(total=whole, bar_format="{percentage:3.0f}% |{bar}| {desc}", leave=False) as bar:
+    layout = "{percentage:3.0f}% |{bar}| {desc}"
+    with tqdm(total=whole, bar_format=layout, leave=False) as bar, logging_redirect_tqdm():
 
         def watch(time: float, pose: Pose, command: Command) -> None:
             bar.desc = f"{command.status} at {time:.1f} s, {command.linear:.2f} m/s"

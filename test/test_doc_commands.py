@@ -54,6 +54,9 @@ def test_the_command_line_succeeds(words):
         from bag_writer import drive, write_bag
 
         write_bag(Path(words[2]), dict(zip(("/cmd_vel", "/odom"), drive(), strict=True)))
+    if words[1] == "show":
+        saving = "--set", f"incidents.folder={words[2]}", "--timeout", "0.5"
+        assert main(["run", "--map", "indoor", *saving]) == 1
     assert main([*words[1:], *("--timeout", "60") * (words[1] == "run")]) == 0
 
 

@@ -73,5 +73,5 @@ def test_links_and_parameter_names_exist(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    named = re.findall(r"`((?:robot|safety|goal|map|lidar|cloud|method)\.[a-z_]+)`", text)
+    named = re.findall(r"`((?:robot|safety|goal|map|lidar|cloud|incidents|method)\.[a-z_]+)`", text)
     assert {name for name in named if not name.endswith((".py", ".yaml"))} <= set(PARAMETERS)

@@ -88,3 +88,22 @@ def test_a_footprint_may_be_concave_and_closed():
 def test_bad_footprints(footprint, cause):
     with pytest.raises(ConfigError, match=f"robot.footprint .*{cause}"):
         parse_footprint(footprint)
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ({"command_rate": 2}, "0, or at least 5 Hz"),
+        ({"robot.max_deceleration": 0.01}, "0, or at least 0.05"),
+        ({"robot.min_speed": 0.5}, "below robot.max_speed"),
+        ({"robot.min_turn_rate": 2}, "below robot.max_turn_rate"),
+        ({"robot.max_wheel_speed": 0.5}, "needs robot.wheel_separation"),
+        (
+            {"robot": {"max_wheel_speed": 0.1, "wheel_separation": 1, "min_turn_rate": 0.4}},
+            "0.2 m/s",
+        ),
+    ],
+)
+def test_values_that_make_no_sense_together(values, cause):
+    with pytest.raises(ConfigError, match=cause):
+        Config().updated(values)
