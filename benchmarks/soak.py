@@ -1,6 +1,5 @@
 """Ten minutes of changing goals and maps, through the node: memory, missed cycles and contacts."""
 
-import logging
 import math
 import tempfile
 import time
@@ -31,7 +30,6 @@ _FLAT = 10.0  # MB
 
 
 def main(options: Options) -> bool:
-    logging.getLogger("flowbarrier_ros").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as cache:
         bench = Bench(options, cache)
         grid = to_grid(load_map(bench.file(_MAP)))

@@ -83,7 +83,7 @@ class Navigator:
         sent, now = (x, y) if yaw is None else (x, y, heading), self._clock.now
         # A goal that is sent again and again is no decision by anyone to try once more.
         if sent != self._goal or now > self._goal_sent + _REPEATED:
-            self._controller.monitor.try_again()
+            self._controller.trust.try_again()
             if self._controller.at_rest:
                 self._odometry.reset_stall()
         self._goal, self._goal_sent = sent, now
@@ -193,7 +193,7 @@ class Navigator:
     @property
     def measured_parameters(self) -> dict[str, float]:
         """The values to state, wherever the base has been found to differ from its parameters."""
-        return dict(self._controller.monitor.corrections)
+        return dict(self._controller.monitor.advice.values)
 
     def step(
         self,
@@ -291,8 +291,8 @@ class Navigator:
     def _slowed_by(self) -> str:
         if self._load.overloaded:
             return self._load.REASON
-        if self._controller.monitor.doubt > _WORTH_SAYING:
-            return self._controller.monitor.SLOWED
+        if self._controller.trust.doubt > _WORTH_SAYING:
+            return self._controller.trust.SLOWED
         return self._world.sensors.SLOWED if self._world.sensors.lateness > _WORTH_SAYING else ""
 
     def _follow_base(self) -> bool:
@@ -350,7 +350,7 @@ class Navigator:
             return problem
         if problem := sensors.problem(now, self._load.overloaded):
             return problem
-        if self._wanted and (problem := self._controller.monitor.problem):
+        if self._wanted and (problem := self._controller.trust.problem):
             return problem
         if self._behaviour is not None and not (sensors.present or self._world.planner.map):
             return "no map and no scan yet: set map_file, or publish on map or scan"

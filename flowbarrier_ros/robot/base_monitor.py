@@ -1,19 +1,18 @@
-"""Whether the base does what its model says, and how far it can be trusted if it does not."""
+"""Comparing what the base does with what its model says, and mending the model."""
 
-import logging
 import math
-from enum import Enum, auto
+from typing import NamedTuple
 
 from ..config import Config
 from ..geometry.pose import Pose, wrap
 from .capability import Capability
-from .estimator import Estimator
+from .estimator import Estimator, State
+from .identification.advice import Advice
 from .identification.online import Learner, Submit
 from .limits import LAG_DOUBT, Limits
 from .odometry_track import OdometryTrack, Pair, Sample, progress
 from .response import Response
-
-_log = logging.getLogger(__name__)
+from .trust import Trust
 
 _WINDOW = 0.5  # s over which the base and its model are compared
 _LONGEST_GAP = 2.0  # s between samples
@@ -21,51 +20,30 @@ _LONGEST_GAP = 2.0  # s between samples
 _ALWAYS = 0.004, 0.008  # m and rad
 _SLIP = 0.06  # of its motion
 _VEER = 0.04  # rad a metre
+_SKID = 0.1  # m to the side in each radian, since a skid-steer does not turn about its middle
 _TIMING = 0.015  # s, times its change of velocity
-_LEVER = 0.4  # m by which a radian counts
-_PACE = 0.3  # m of error that make a second of doubt
-_MOST_DOUBT, _LEAST_DOUBT = 0.6, 0.004  # s
-_UNTRIED = 0.1  # s of doubt that each change of the model adds
-_RECOVERY = 0.8  # s of motion as told, in which the doubt falls to a third
-_RELAPSE = 0.5  # of the time by which the delay has shrunk, that is kept as doubt ...
-_DELAY_JITTER = 0.1  # ... beyond this many seconds
-_REMEMBERING, _FORGETTING = 0.5, 0.02  # s of the longest delay, in each second of driving
+
+_LEVERS, _UNITS = (1.0, 0.4), ("m", "rad")  # m by which a metre counts, and a radian
+_MOVING = 0.02  # m/s and rad/s together
 _JUMP = 0.03  # m or rad beyond all that the base could have moved
 _JUMP_ERROR = 0.05  # m that a jump counts for
-_ASTRAY = 0.25  # m of motion against the model, after which the robot stops
-_PAUSE = 1.5  # s without an error before it tries again
-_TRIES = 3
-_PROVEN = 8.0  # s of motion as told
-_QUEUEING = 0.3  # s of unstated delay that suggest a link with a queue
-_SLOW_LINK = 40.0  # Hz
-_HINTS = {"command_rate": "  # try this alone first: a slow link may be queueing the commands"}
 
 
-class Trust(Enum):
-    DRIVE = auto()
-    PAUSE = auto()
-    GIVEN_UP = auto()  # until the next goal
+class _Errors(NamedTuple):
+    excess: float  # m beyond what is allowed
+    astray: float  # m of that which the base was not told to move
+    worth_a_fit: bool
 
 
 class BaseMonitor:
-    """`doubt` is the time of travel by which the base has lately been off its model."""
-
-    SLOWED = "slowed down, because the base is not following its commands as expected"
-    GIVEN_UP = "send a goal to try again"
-    DISOBEYS = "the base does not follow its commands"
-
-    def __init__(self, config: Config, estimator: Estimator, submit: Submit) -> None:
-        self._config, robot = config, config.robot
+    def __init__(self, config: Config, estimator: Estimator, trust: Trust, submit: Submit) -> None:
+        robot = config.robot
         self._estimator, self._fastest = estimator, (robot.max_speed, robot.max_turn_rate)
         self._track, self._learner = OdometryTrack(), Learner(estimator.response, submit)
-        self.capability = Capability(Limits.of(robot))
-        self.trust, self.doubt = Trust.DRIVE, 0.0
+        self._blind_until = -math.inf
+        self.trust, self.capability = trust, Capability(Limits.of(robot))
+        self.advice = Advice(config)
         self.velocities: Pair = (0.0, 0.0)  # their sizes by the poses, where twists are no use
-        self._astray = self._quiet_for = self._followed_for = 0.0
-        self._tries, self._evidence = 0, ""
-        self._blind_until, self._longest_delay, self._relapse = -math.inf, 0.0, 0.0
-        self.corrections = estimator.response.corrections(robot)
-        self._reported = estimator.response
 
     @property
     def response(self) -> Response:
@@ -76,30 +54,11 @@ class BaseMonitor:
     def settled(self) -> Response:
         return self._learner.settled
 
-    @property
-    def proven(self) -> bool:
-        return self._followed_for >= _PROVEN
-
-    @property
-    def problem(self) -> str:
-        if self.trust is Trust.DRIVE:
-            return ""
-        then = "trying again shortly" if self.trust is Trust.PAUSE else self.GIVEN_UP
-        return (
-            f"{self.DISOBEYS}: {self._evidence}; check its driver, its "
-            f"link and its odometry, and that nothing else commands it; {then}"
-        )
-
-    def try_again(self) -> None:
-        if self.trust is Trust.GIVEN_UP:
-            self.trust, self._tries = Trust.PAUSE, 0
-
     def forget(self) -> None:
         """What the base has done until now was not ours, or cannot be timed."""
-        if self._track.samples:
-            self._track.forget()
-            self._learner.abandon()
-            self._report(self._learner.settled)
+        self._track.forget()
+        self._learner.abandon()
+        self.advice.update(self._learner.settled)
         self.velocities = 0.0, 0.0
 
     def interrupt(self, time: float) -> None:
@@ -120,73 +79,52 @@ class BaseMonitor:
         self._judge(track.samples[-2], track.samples[-1])
         found, self._learner.found = self._learner.found, None
         if found is not None and found != estimator.response:
-            for axis, bound in enumerate((found.speed.fall, found.turn.rise)):
-                self.capability.fall_short(axis, bound)
-            if not found.close_to(estimator.response):
-                self.doubt = min(self.doubt + _UNTRIED, _MOST_DOUBT)
-            estimator.adopt(found)
-        if self._learner.settled is not self._reported:
-            self._report(self._learner.settled)
+            self._adopt(found)
+        self.advice.update(self._learner.settled)
         return True
 
-    def _report(self, settled: Response) -> None:
-        self._reported, found = settled, settled.corrections(self._config.robot)
-        later = settled.delay - self._config.robot.command_delay
-        if later > _QUEUEING and self._config.command_period < 1 / _SLOW_LINK:
-            found["command_rate"] = _SLOW_LINK
-        old, self.corrections = self.corrections, found
-        if any(
-            not math.isclose(v, old.get(n, math.inf), rel_tol=0.1, abs_tol=0.02)
-            for n, v in found.items()
-        ):
-            lines = "".join(
-                f"\n{name}: {value:g}{_HINTS.get(name, '')}" for name, value in found.items()
-            )
-            _log.warning("the base differs from its parameters; paste into their file:%s", lines)
+    def _adopt(self, found: Response) -> None:
+        for axis, bound in enumerate((found.speed.fall, found.turn.rise)):
+            self.capability.fall_short(axis, bound)
+        if not found.close_to(self.response):
+            self.trust.model_changed()
+        self._estimator.adopt(found)
 
     def _judge(self, before: Sample, last: Sample) -> None:
-        track, gap = self._track, last.stamp - before.stamp
+        track, gap, noise = self._track, last.stamp - before.stamp, self._track.noise
         model = self._estimator.expected(last.stamp)
-        told, done = (
-            progress(self._estimator.expected(before.stamp), model),
-            progress(before.pose, last.pose),
-        )
-        way, turn, noise = done[0] - told[0], wrap(done[2] - told[2]), track.noise
+        told = progress(self._estimator.expected(before.stamp), model)
+        done = progress(before.pose, last.pose)
+        way, turn = done[0] - told[0], wrap(done[2] - told[2])
         track.note_error((way, turn))
         if noise is None:
             return
-        jumps = math.hypot(way, done[1]), abs(turn)
-        if any(
-            j > 2 * v * gap + n + _JUMP for j, v, n in zip(jumps, self._fastest, noise, strict=True)
-        ):
-            self._evidence = "its pose jumps"
+        most = [2 * self._fastest[axis] * gap + noise[axis] + _JUMP for axis in (0, 1)]
+        if math.hypot(way, done[1]) > most[0] or abs(turn) > most[1]:
+            self.trust.evidence = "its pose jumps"
             self.forget()
-            return self._weigh(_JUMP_ERROR, _JUMP_ERROR, gap, moving=True)
+            return self.trust.weigh(_JUMP_ERROR, _JUMP_ERROR, gap, moving=True)
         first = track.before(_WINDOW)
         track.check_twists(first, noise)
-        error, astray, off = self._errors(first, last, model, noise)
-        self._weigh(error, astray * gap / _WINDOW, gap, moving=abs(model[3]) + abs(model[4]) > 0.02)
+        errors = self._errors(first, last, model, noise)
+        moving = abs(model[3]) + abs(model[4]) > _MOVING
+        self.trust.weigh(errors.excess, errors.astray * gap / _WINDOW, gap, moving)
         if abs(last.by_pose[0] - first.by_pose[0]) > noise[0] + _ALWAYS[0]:
-            self._remember_delay(gap)
+            self.trust.remember_delay(self.response, gap)
         self.capability.update(track, noise)
-        self._learner.update(off, track, self._estimator)
+        self._learner.update(errors.worth_a_fit, track, self._estimator)
         self.velocities = (0.0, 0.0) if track.twists_agree else self._by_poses(noise)
 
-    def _errors(
-        self, first: Sample, last: Sample, model: tuple[float, ...], noise: Pair
-    ) -> tuple[float, float, bool]:
-        """In metres: the error beyond what is allowed, and the part of it that is motion the base
-        was not told to make. Last, whether a better model is worth looking for."""
+    def _errors(self, first: Sample, last: Sample, model: State, noise: Pair) -> _Errors:
         then = self._estimator.expected(first.stamp)
         told, done = progress(then, model), progress(first.pose, last.pose)
-        lag_doubt = LAG_DOUBT * self._estimator.response.trailing
-        error = astray = max(
-            abs(done[1] - told[1]) - noise[0] - _ALWAYS[0] - 2 * _SLIP * abs(told[0]), 0.0
-        )
-        off = False
-        for axis, (lever, wanted, moved) in enumerate(
-            ((1.0, told[0], done[0]), (_LEVER, told[2], done[2]))
-        ):
+        slid = abs(done[1] - told[1])
+        allowed = noise[0] + _ALWAYS[0] + 2 * _SLIP * abs(told[0]) + _SKID * abs(done[2])
+        error = astray = max(slid - allowed, 0.0)
+        if error:
+            self.trust.evidence = f"it slid {slid:.2f} m to the side"
+        worth_a_fit = False
+        for axis, (wanted, moved) in enumerate(zip(told[::2], done[::2], strict=True)):
             changed = abs(model[3 + axis] - then[3 + axis])
             excess = abs(wrap(moved - wanted)) - noise[axis]
             if self._track.twists_agree and noise[axis] > _ALWAYS[axis]:
@@ -195,41 +133,14 @@ class BaseMonitor:
                 excess = max(excess, abs(wrap(by_twist - wanted)) - blur)
             excess -= _ALWAYS[axis] + _SLIP * abs(wanted) + _TIMING * changed
             excess -= axis * _VEER * abs(told[0])
-            off |= excess > 0
-            excess = max(excess - lag_doubt * changed, 0.0)
-            error += lever * excess
+            worth_a_fit |= excess > 0
+            excess = max(excess - LAG_DOUBT * self.response.trailing * changed, 0.0)
+            error += _LEVERS[axis] * excess
             if excess and (moved * wanted < 0 or abs(moved) > abs(wanted)):
-                astray += lever * min(excess, max(abs(moved) - noise[axis], 0.0))
-                unit = "rad" if axis else "m"
-                self._evidence = f"it moved {moved:+.2f} {unit} when told {wanted:+.2f} {unit}"
-        return error, astray, off
-
-    def _weigh(self, error: float, astray: float, gap: float, moving: bool) -> None:
-        """Doubt comes at once, and goes only while the base moves as it is told."""
-        if moving:
-            self.doubt *= math.exp(-gap / _RECOVERY)
-            self._followed_for = min(self._followed_for + gap, _PROVEN)
-        self.doubt = max(self.doubt, min(error / _PACE, _MOST_DOUBT))
-        self.doubt = max(self.doubt, self._relapse)
-        self.doubt *= self.doubt > _LEAST_DOUBT
-        self._quiet_for = 0.0 if error > _ALWAYS[0] else min(self._quiet_for + gap, _PAUSE)
-        self._followed_for *= self._quiet_for > 0
-        self._astray = min(self._astray + astray, _ASTRAY) * (self._quiet_for < _PAUSE)
-        if self.proven:
-            self._tries = 0
-        if self.trust is Trust.DRIVE and self._astray >= _ASTRAY:
-            self._tries += 1
-            self.trust = Trust.PAUSE if self._tries < _TRIES else Trust.GIVEN_UP
-        elif self.trust is Trust.PAUSE and self._quiet_for >= _PAUSE:
-            self.trust = Trust.DRIVE
-
-    def _remember_delay(self, driven_for: float) -> None:
-        """A delay that has shrunk, as when a link's queue has drained, may well grow again."""
-        response, longest = self.response, self._longest_delay
-        if response.delay != self._config.robot.command_delay:
-            longest = max(longest, min(response.delay, longest + _REMEMBERING * driven_for))
-        self._longest_delay = longest = max(longest - _FORGETTING * driven_for, 0.0)
-        self._relapse = _RELAPSE * max(longest - response.trailing - _DELAY_JITTER, 0.0)
+                astray += _LEVERS[axis] * min(excess, max(abs(moved) - noise[axis], 0.0))
+                unit = _UNITS[axis]
+                self.trust.evidence = f"it moved {moved:+.2f} {unit} when told {wanted:+.2f} {unit}"
+        return _Errors(error, astray, worth_a_fit)
 
     def _by_poses(self, noise: Pair) -> Pair:
         first, last = self._track.before(_WINDOW / 4), self._track.samples[-1]

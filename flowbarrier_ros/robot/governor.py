@@ -24,7 +24,7 @@ class Governor:
     def speed_limit(self, max_speed: float) -> float:
         """Infinite while all is well."""
         late = self.cycle_lateness - _HARMLESS_LATENESS
-        blind = self._monitor.doubt + self.scan_lateness + (late if late > 0 else 0.0)
+        blind = self._monitor.trust.doubt + self.scan_lateness + (late if late > 0 else 0.0)
         return 1 / (1 / max_speed + blind / _BLIND_TRAVEL) if blind else math.inf
 
     def caution(self, time: float, command: tuple[float, float], room: float) -> Caution:
@@ -32,8 +32,8 @@ class Governor:
         monitor, (braking, turning) = self._monitor, self._monitor.capability.allowed
         if turning < math.inf and self._may_try_turning(time, *command, room):
             turning = math.inf
-        caution = Caution(monitor.doubt, self.cycle_lateness + self._hold, turning, braking)
-        return caution._replace(probe=_PROBE) if monitor.proven else caution
+        caution = Caution(monitor.trust.doubt, self.cycle_lateness + self._hold, turning, braking)
+        return caution._replace(probe=_PROBE) if monitor.trust.proven else caution
 
     def _may_try_turning(self, time: float, linear: float, angular: float, room: float) -> bool:
         """A sharp turn from rest or in the open is how a base shows what it can do, unharmed."""

@@ -20,6 +20,7 @@ from .limits import Caution, Limits
 from .problem import PERIOD, controller_for, with_limits
 from .response import Response
 from .scene import SceneWriter, Task
+from .trust import Trust
 from .velocity_smoother import VelocitySmoother, clipped
 
 CREEP = 0.1  # m/s, inside the margin
@@ -55,6 +56,7 @@ class MotionController:
         self._tuned_for: Response | None = None
         fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
         self.warnings = [] if fast else [SLOW_PATH]
+        self.trust = Trust(config.robot.command_delay)
         self._reset(0.0, Response.stated(config.robot))
 
     @property
@@ -67,13 +69,11 @@ class MotionController:
 
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
-        old = self.monitor
-        self._reset(time, old.settled)
-        self.monitor.doubt, self.monitor.trust = old.doubt, old.trust
+        self._reset(time, self.monitor.settled)
 
     def _reset(self, time: float, response: Response) -> None:
         self.estimator = Estimator(response)
-        self.monitor = BaseMonitor(self._config, self.estimator, self._submit)
+        self.monitor = BaseMonitor(self._config, self.estimator, self.trust, self._submit)
         self._governor, self._action = Governor(self.monitor, self._period), _Action.DRIVE
         self._rested_in: object = None
         self._method.reset()

@@ -14,7 +14,7 @@ from ..navigation.command import Command, Status
 from ..navigation.navigator import Navigator
 from ..navigation.recorder import KEPT, Incident
 from ..planning.worker import Worker
-from ..robot.base_monitor import BaseMonitor
+from ..robot.trust import Trust
 
 Outcome = tuple[bool, str]  # whether it was saved, and where or why not
 
@@ -56,8 +56,8 @@ class IncidentSaver:
         status, now = command.status, time.monotonic()
         if not self._navigator.config.incidents.keep:
             return False
-        if status is Status.FAULT or command.reason.startswith(BaseMonitor.DISOBEYS):
-            kind = status, command.reason.endswith(BaseMonitor.GIVEN_UP)
+        if status is Status.FAULT or command.reason.startswith(Trust.DISOBEYS):
+            kind = status, command.reason.endswith(Trust.GIVEN_UP)
             if now < self._last_saved.get(kind, -math.inf) + KEPT:
                 return False
             self._last_saved[kind] = now
