@@ -58,7 +58,7 @@ class FlowBarrier:
             np.less(problem.upper, problem.lower)
         ):
             raise ConfigError("lower and upper must be one bound for each control, lower first")
-        self.problem, self.settings = problem, settings or Settings()
+        self.problem, self.settings, self.engine = problem, settings or Settings(), engine
         self._scene = scene or Scene()
         self._m = len(problem.lower)
         self._check = PlanCheck(self.settings)
@@ -80,10 +80,10 @@ class FlowBarrier:
         self._rescuing = False
         self._check.reset()
 
-    def retune(self, problem: Problem, settings: Settings) -> None:
-        """Go on with a problem and settings that differ only in operands (see `operands.py`)."""
-        self._kernel.retune(problem, settings)
-        self.problem, self.settings = problem, settings
+    def retune(self, problem: Problem, settings: Settings, engine: Engine) -> None:
+        """Go on with three that differ from the present only in operands (see `operands.py`)."""
+        self._kernel.retune(problem, settings, engine)
+        self.problem, self.settings, self.engine = problem, settings, engine
 
     @property
     def fused(self) -> bool:

@@ -146,9 +146,9 @@ class Kernel:
         self._theta, self._operands[:] = theta.reshape(settings.knots, controls), numbers
         self._write_head, self._bytes = struct.Struct(f"{len(head)}d").pack_into, self._input.data
 
-    def retune(self, problem: Problem, settings: Settings) -> None:
+    def retune(self, problem: Problem, settings: Settings, engine: Engine) -> None:
         """Take other numbers of the same structure. The QP's weights stay as they were."""
-        method = self._method._replace(problem=problem, settings=settings)
+        method = self._method._replace(problem=problem, engine=engine, settings=settings)
         structure, numbers = operands.split(method)
         if structure != self._structure:
             raise ValueError("only numbers can change once the cycle is compiled")

@@ -314,7 +314,8 @@ class Navigator:
             states.fire(Event.CLOCK_ERROR)
             self._halt = Decision(None, Status.STALE, clock_error)
             return
-        if states.state is State.HALTING and self._rested_for:
+        rolling = abs(self._odometry.speed) > _ROLLING and self._rested_for < 2 * _FAULT_PAUSE
+        if states.state is State.HALTING and self._rested_for and not rolling:
             states.fire(Event.AT_REST)
         states.fire(Event.GOAL if self._wanted else Event.NO_GOAL)
         if states.state is State.RELEASING and not self._command.active:

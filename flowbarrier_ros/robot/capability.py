@@ -7,11 +7,13 @@ from .odometry_track import OdometryTrack, Pair
 
 _SPANS = 0.075, 0.19, 0.39  # s; half of the time over which an acceleration is taken
 _AHEAD = 1.6  # times what has been shown, that may be asked for next
+_SURE_BRAKING = 0.5  # of the stated braking, that even a misstated base is taken to have
+_BEYOND = 1.2  # times what has been shown, that it is taken to be good for
 _GENTLE_TURN = 0.8  # rad/s², asked of a base that has shown nothing
 _GENTLE_BRAKING = 1 / 3  # of the stated braking, likewise
 _QUICK_TURN = 0.6  # s to the full turn rate; a base that is quicker has shown enough
 _TWIST_NOISE = 0.002  # m and rad, on a difference of summed twists
-_ROUND = 1.15  # the least growth that is worth a change of the limits
+_ROUND = 1.08  # the least growth that is worth a change of the limits
 
 
 class Capability:
@@ -23,6 +25,7 @@ class Capability:
             min(stated.max_turn_acceleration, _AHEAD * stated.max_turn_rate / _QUICK_TURN),
         )
         self.allowed = [_GENTLE_BRAKING * stated.max_deceleration, _GENTLE_TURN]
+        self.acceleration = _SURE_BRAKING * stated.max_deceleration  # to count on, either way
         for axis in (0, 1):
             self._allow(axis, self.allowed[axis])
 
@@ -41,10 +44,13 @@ class Capability:
                     (s.by_twist if smooth else s.by_pose)[axis] for s in (first, middle, last)
                 )
                 before, after = (b - a) / early, (c - b) / late
-                change = abs(after - before) if axis else abs(before) - abs(after)
-                change -= (_TWIST_NOISE if smooth else noise[axis]) * (1 / early + 1 / late)
-                if (next_up := _AHEAD * 2 * change / (early + late)) > _ROUND * self.allowed[axis]:
-                    self._allow(axis, next_up)
+                blur = (_TWIST_NOISE if smooth else noise[axis]) * (1 / early + 1 / late)
+                shown = 2 * (abs(after - before) - blur) / (early + late)
+                if not axis and _BEYOND * shown > _ROUND * self.acceleration:
+                    self.acceleration = _BEYOND * shown
+                braking = abs(after) < abs(before)
+                if (axis or braking) and _AHEAD * shown > _ROUND * self.allowed[axis]:
+                    self._allow(axis, _AHEAD * shown)
 
     def _allow(self, axis: int, bound: float) -> None:
         self.allowed[axis] = math.inf if bound >= self._enough[axis] else bound

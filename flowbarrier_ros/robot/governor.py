@@ -33,6 +33,8 @@ class Governor:
         if turning < math.inf and self._may_try_turning(time, *command, room):
             turning = math.inf
         caution = Caution(monitor.trust.doubt, self.cycle_lateness + self._hold, turning, braking)
+        if monitor.trust.misstated and braking < math.inf:
+            caution = caution._replace(sure_braking=monitor.capability.acceleration)
         return caution._replace(probe=_PROBE) if monitor.trust.proven else caution
 
     def _may_try_turning(self, time: float, linear: float, angular: float, room: float) -> bool:

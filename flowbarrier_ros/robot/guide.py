@@ -151,9 +151,8 @@ class Guide(NamedTuple):
             stopping = jnp.sqrt(2 * braking * gap + ease**2) - ease
             wary = jnp.sqrt(2 * limits.shown_deceleration * (gap + beyond) + deaf**2) - deaf
             least = limits.least_speed * (2 * braking * gap > limits.least_speed**2)
-            speed = jnp.minimum(
-                jnp.minimum(cap, speed), jnp.maximum(jnp.minimum(stopping, wary), least)
-            )
+            cap = jnp.minimum(cap, jnp.minimum(stopping, wary))
+            speed = jnp.minimum(speed, jnp.where(cap > least / 3, jnp.maximum(cap, least), cap))
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
             there = (rest < turn_within) & (left < 2 * task.tolerance)
             change = _wrap(jnp.where(there, task.yaw, way) - heading)

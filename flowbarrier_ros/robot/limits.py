@@ -8,8 +8,9 @@ from .response import Response
 
 UNBOUNDED = 1e6  # an infinite operand would turn a product with zero into NaN
 LAG_DOUBT = 0.25  # of the delay and response time, by which they may be wrong
-CLEAR_OF_DEADBAND = 1.15  # times the least command that moves the base
 
+_CLEAR_OF_LEAST_SPEED = 1.35  # times it, since a short move falls short of its wanted speed
+_SHORTEST_LAG = 0.005  # s
 _IN_HAND = 0.9  # of a bound that was found, so that the base can follow
 
 
@@ -20,6 +21,7 @@ class Caution(NamedTuple):
     lateness: float = 0.0  # s for which a command may be held beyond its period
     turn_acceleration: float = math.inf  # rad/s², until the base has shown more
     braking: float = math.inf  # m/s², likewise
+    sure_braking: float = math.inf  # m/s² that the certificate may count on
     probe: float = _IN_HAND  # times a bound that was found, where going beyond it is harmless
 
 
@@ -50,16 +52,17 @@ class Limits(NamedTuple):
         speed, turn = found.speed, found.turn
         pace = min(speed.gain, 1.0)
         turn_rate = turn.gain * min(robot.max_turn_rate, caution.probe * turn.top)
-        braking = pace * min(robot.deceleration, _IN_HAND * speed.fall)
+        braking = min(pace * min(robot.deceleration, _IN_HAND * speed.fall), caution.sure_braking)
         twist = min(robot.max_turn_acceleration or math.inf, caution.probe * turn.rise) * turn.gain
         wheel = robot.max_wheel_speed or math.inf
         shares = 1 / (wheel * speed.gain), robot.wheel_separation / 2 / (wheel * turn.gain)
         # A lag that the cycle does not model cuts a bend short by this much.
-        cutting = (found.response_time - robot.response_time) ** 2 * turn_rate / 2
+        cutting = 0.0 if robot.response_time else found.response_time**2 * turn_rate / 2
+        lag = max(found.response_time, min(robot.response_time, _SHORTEST_LAG))
         return cls(
             float(robot.max_speed),
             float(robot.reverse_speed),
-            CLEAR_OF_DEADBAND * speed.gain * speed.least,
+            _CLEAR_OF_LEAST_SPEED * speed.gain * speed.least,
             pace * min(robot.max_acceleration, caution.probe * speed.rise),
             braking,
             min(braking, caution.braking),
@@ -67,7 +70,7 @@ class Limits(NamedTuple):
             min(twist, caution.turn_acceleration, UNBOUNDED),
             1 / twist if turn.rise < (robot.max_turn_acceleration or math.inf) else 0.0,
             shares,
-            float(robot.response_time) or None,
+            float(lag) if robot.response_time else None,
             LAG_DOUBT * found.trailing + caution.doubt,
             caution.doubt + cutting,
             caution.lateness,

@@ -28,6 +28,7 @@ CREEP = 0.1  # m/s, inside the margin
 _ESCAPE = 1.5  # times the creep, up to which a plan may start inside the margin
 _OVERSPEED = 1.25  # times the governor's speed limit, above which it brakes at once
 _EASING = 0.3  # s in which an edging robot comes up to its speed
+_ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as it turns
 _ON_THE_SPOT = 0.05  # m/s
 
 
@@ -49,10 +50,11 @@ class MotionController:
         # The work of a cycle depends on the configured rate alone, so lateness never adds to it.
         self._updates = 1 if self._printed else max(1, round(self._period / PERIOD))
         self._method = controller_for(config, self._period / self._updates, writer.scene)
-        self._stated = self._method.problem, self._method.settings
+        self._stated = self._method.problem, self._method.settings, self._method.engine
         self.horizon, self.output = self._method.settings.horizon, VelocitySmoother(config.robot)
         self._limits, self._caution, self._creep = Limits.of(config.robot), Caution(), CREEP
         self._arm = Body.of(config.robot).reach * bool(config.robot.footprint)
+        self._modelled_lag = config.robot.response_time
         self._tuned_for: Response | None = None
         fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
         self.warnings = [] if fast else [SLOW_PATH]
@@ -119,7 +121,9 @@ class MotionController:
             speed = math.copysign(clipped(abs(task.speed), least, limit), task.speed)
             task = task._replace(speed=speed)
         self._writer.set_task(task)
-        x = self._state(time, elapsed, brake=self._action is _Action.BRAKE)
+        # On the spot, what is left of the last task's plan must not set the robot rolling.
+        pinned = task.manual > 0 and not task.speed and self.result.executed.psi_m > _ROOM_TO_TURN
+        x = self._state(time, elapsed, self._action is _Action.BRAKE, pinned)
         escape = abs(x[2]) <= _ESCAPE * self._creep
         self._action, self._rested_in = _Action.DRIVE, None
         self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._updates)
@@ -163,9 +167,11 @@ class MotionController:
         self._limits = limits = Limits.of(self._config.robot, response, caution)
         self._creep = max(limits.least_speed, CREEP)
         self._s = self.output.linear  # what it has run past a speed limit would delay braking
-        self._method.retune(*with_limits(*self._stated, limits, self._governor.cycle_lateness))
+        tuned = with_limits(*self._stated, limits, self._governor.cycle_lateness)
+        self._modelled_lag = tuned[0].limits.response_time or 0.0
+        self._method.retune(*tuned)
 
-    def _state(self, time: float, elapsed: float, brake: bool) -> list[float]:
+    def _state(self, time: float, elapsed: float, brake: bool, pinned: bool = False) -> list[float]:
         """Ramp the commanded speed on over the time elapsed, and return the method's state."""
         _, lag, speed, _ = self.estimator.response
         self._advance_speed(elapsed, brake, speed.gain)
@@ -174,7 +180,11 @@ class MotionController:
         if speed.gain > 1 or speed.top < high:
             high = min(high / max(speed.gain, 1), self._caution.probe * speed.top)
             low = max(low / max(speed.gain, 1), -high)
-        low, high = self.output.ramp(self._s, elapsed, low, high)
+        if pinned:
+            low, high = self.output.ramp(self._s, elapsed, 0.0, 0.0)
+            self._s = self.output.linear
+        else:
+            low, high = self.output.ramp(self._s, elapsed, low, high)
         x, y, yaw, v, w = self.estimator.predict(time)
         if self._printed:
             self._s = self.output.linear
@@ -191,11 +201,11 @@ class MotionController:
         self._writer.set_speed_limits(low, high)
         # A command that is held for a period acts like a ramp that is half a period late.
         ahead, turn = speed.gain * self.output.linear * self._period / 2, 0.0
-        if lag != robot.response_time or self.estimator.ramps:
-            # The cycle's shape was fixed at start-up, with only the stated lag. For any other, it
-            # starts from where the base will coast to.
-            ahead += max(lag - robot.response_time, 0.0) * v
-            turn = (lag - robot.response_time) * w + self._ramped_turn(w)
+        unmodelled = max(lag - self._modelled_lag, 0.0)
+        if unmodelled or self.estimator.ramps:
+            # If no lag was stated, the cycle has no states for one. It then starts from where the
+            # base will coast to.
+            ahead, turn = ahead + unmodelled * v, unmodelled * w + self._ramped_turn(w)
         x, y, yaw = x + ahead * math.cos(yaw), y + ahead * math.sin(yaw), yaw + turn
         return [x, y, s, yaw, v, w][: self._method.problem.states]
 

@@ -130,16 +130,21 @@ def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
 
 
 def with_limits(
-    problem: Problem, settings: Settings, limits: Limits, lateness: float
-) -> tuple[Problem, Settings]:
+    problem: Problem, settings: Settings, engine: Engine, limits: Limits, lateness: float
+) -> tuple[RobotProblem, Settings, Engine]:
     """The same controller under other limits. If cycles come late, each update stands for a longer
     time, so its rows may let ψ fall further."""
     assert isinstance(problem, RobotProblem)
     longer, most = 1 + lateness / PERIOD, _BOLDEST / settings.period
-    return replace(problem, limits=limits), replace(
-        settings,
-        alpha_m=min(settings.alpha_m * longer, most),
-        alpha_b=min(settings.alpha_b * longer, most),
+    alpha_m, alpha_b = (min(alpha * longer, most) for alpha in (settings.alpha_m, settings.alpha_b))
+    if isinstance(engine, unicycle.UnicycleEngine):
+        engine = unicycle.UnicycleEngine(limits.response_time)
+    else:  # an explicit solver's step was chosen for the stated lag
+        limits = limits._replace(response_time=problem.limits.response_time)
+    return (
+        replace(problem, limits=limits),
+        replace(settings, alpha_m=alpha_m, alpha_b=alpha_b),
+        engine,
     )
 
 

@@ -37,6 +37,7 @@ class Trust:
         self._astray = self._quiet_for = self._followed_for = 0.0
         self._stated_delay, self._longest_delay, self._relapse = stated_delay, 0.0, 0.0
         self._tries = 0
+        self.misstated = False  # in anything, so that the rest is not taken on trust either
 
     @property
     def proven(self) -> bool:
@@ -76,7 +77,7 @@ class Trust:
             self.verdict = Verdict.DRIVE
 
     def model_changed(self) -> None:
-        self.doubt = min(self.doubt + _UNTRIED, _MOST_DOUBT)
+        self.doubt, self.misstated = min(self.doubt + _UNTRIED, _MOST_DOUBT), True
 
     def remember_delay(self, response: Response, driven_for: float) -> None:
         """A delay that has shrunk, as when a link's queue has drained, may well grow again."""

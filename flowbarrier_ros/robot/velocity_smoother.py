@@ -3,9 +3,8 @@
 import math
 
 from ..config import Robot
-from .limits import CLEAR_OF_DEADBAND
 
-_WORTH_A_NUDGE = 0.2  # of the least turn rate
+_WORTH_A_NUDGE, _NUDGE = 0.2, 1.15  # times the least turn rate
 
 
 class VelocitySmoother:
@@ -43,8 +42,8 @@ class VelocitySmoother:
         robot, most = self.robot, self.robot.max_turn_rate
         if not math.isfinite(wanted):
             raise FloatingPointError("the planned turn rate is not finite")
-        if _WORTH_A_NUDGE * least < abs(wanted) < CLEAR_OF_DEADBAND * least:
-            wanted = math.copysign(CLEAR_OF_DEADBAND * least, wanted)
+        if _WORTH_A_NUDGE * least < abs(wanted) < _NUDGE * least:
+            wanted = math.copysign(_NUDGE * least, wanted)
         if wheel := robot.max_wheel_speed:
             most = clipped(2 * (wheel - abs(self.linear)) / robot.wheel_separation, 0.0, most)
         if change := robot.max_turn_acceleration:

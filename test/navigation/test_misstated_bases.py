@@ -55,6 +55,13 @@ def test_a_link_that_queues_commands(task):
     assert found["robot.command_delay"] == pytest.approx(0.7, abs=0.05) and "command_rate" in found
 
 
+@pytest.mark.parametrize("true", [0.03, 0.6])
+def test_a_response_time_that_is_stated_threefold_wrong_and_more(true):
+    stated = {"robot.response_time": 0.2, "robot.max_turn_acceleration": 7, "control_rate": 100}
+    run = drive(room(), (4, 3, 0), (5, 4, -2), stated, "jackal", flaws=Flaws(0.05, true))
+    assert assert_arrives(run, (5, 4, -2))["t"][-1] < 12
+
+
 def test_a_well_stated_base_is_never_doubted():
     stated = {"robot.command_delay": 0.1, "robot.response_time": 0.15}
     flaws, reasons = Flaws(0.1, 0.15, slip=0.02, **NOISY), set()

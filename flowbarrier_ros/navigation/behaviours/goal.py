@@ -29,6 +29,7 @@ _MANOEUVRE_PATIENCE = 4  # times the progress timeout
 _MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
 _LEAST_TOLERANCE = 0.005  # m
 _SAME_BLOCKAGE = 0.5  # m
+_TURNING = 0.25  # rad/s
 _EDGED_OUT = 0.03  # m beyond the margin
 _IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
 
@@ -221,7 +222,7 @@ class GoToGoal(Behaviour):
             self._config.robot,
         )
         manoeuvring = phase in (Phase.MANOEUVRING, Phase.EDGING)
-        turning = motion.turn_rate > robot.max_turn_rate / 2
+        turning = motion.turn_rate > min(robot.max_turn_rate / 2, _TURNING)
         counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
         self._progress.update(left, motion, turning, counted)
         if self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
