@@ -29,6 +29,8 @@ _ESCAPE = 1.5  # times the creep, up to which a plan may start inside the margin
 _OVERSPEED = 1.25  # times the governor's speed limit, above which it brakes at once
 _EASING = 0.3  # s in which an edging robot comes up to its speed
 _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as it turns
+_FAINT, _CLEAR = 0.25, 1.25  # times the least speed, between which ...
+_PATIENCE = 0.4  # ... a command may stay for this many seconds
 _ON_THE_SPOT = 0.05  # m/s
 
 
@@ -78,6 +80,7 @@ class MotionController:
         self.monitor = BaseMonitor(self._config, self.estimator, self.trust, self._submit)
         self._governor, self._action = Governor(self.monitor, self._period), _Action.DRIVE
         self._rested_in: object = None
+        self._dead_for = 0.0
         self._method.reset()
         self.result: Result = self._method.stop([0.0] * self._method.problem.states, 0.0)
         self.take_over(time, 0.0, 0.0)
@@ -223,6 +226,16 @@ class MotionController:
         else:
             theta, gamma = result.executed.plan
             self._s += integral(theta[:, 0], self.horizon, gamma, elapsed) / gain
+            if least := self.estimator.response.speed.least:
+                self._leave_deadband(least, elapsed)
+
+    def _leave_deadband(self, least: float, elapsed: float) -> None:
+        """A plan may want less speed than moves the base, for ever. It is checked from here on."""
+        last = self.output.linear
+        dead = self.result.mode is Mode.OPTIMAL and _FAINT * least < abs(last) < _CLEAR * least
+        self._dead_for = self._dead_for + elapsed if dead else 0.0
+        if self._dead_for > _PATIENCE:
+            self._s = last + math.copysign(self._limits.max_acceleration * elapsed, last)
 
     def _ramped_turn(self, turn_rate: float) -> float:
         """How far the base turns beyond its command while its ramp catches up."""

@@ -5,6 +5,7 @@ import math
 from ..config import Robot
 
 _WORTH_A_NUDGE, _NUDGE = 0.2, 1.15  # times the least turn rate
+_ALWAYS_WORTH_IT = 0.06  # rad/s
 
 
 class VelocitySmoother:
@@ -42,7 +43,7 @@ class VelocitySmoother:
         robot, most = self.robot, self.robot.max_turn_rate
         if not math.isfinite(wanted):
             raise FloatingPointError("the planned turn rate is not finite")
-        if _WORTH_A_NUDGE * least < abs(wanted) < _NUDGE * least:
+        if min(_WORTH_A_NUDGE * least, _ALWAYS_WORTH_IT) < abs(wanted) < _NUDGE * least:
             wanted = math.copysign(_NUDGE * least, wanted)
         if wheel := robot.max_wheel_speed:
             most = clipped(2 * (wheel - abs(self.linear)) / robot.wheel_separation, 0.0, most)

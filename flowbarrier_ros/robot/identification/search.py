@@ -28,6 +28,7 @@ _RAMP_TIMES = 0.12 * _SPACING ** np.arange(10)  # s to the largest command
 _DEAD_SHARES = 0.9 / _SPACING ** np.arange(7)  # of the largest command that a deadband may be
 _TOP_SHARES = 0.9, 0.75, 0.6, 0.45, 0.3
 _WIDEST_DEADBAND = 0.25, 0.8  # m/s and rad/s
+_WEAKEST = 0.05, 0.2  # m/s² and rad/s²; a base that does less is not moving at all
 _UNEXPLAINED = 1.5  # times the noise, in mean square, beyond which more effects are looked for
 _TIE = 1e-3
 _NEAREST = 0.02  # cost of a second's change in timing, which settles ties
@@ -221,7 +222,7 @@ def _trial_values(one: Evidence, field: str) -> list[float]:
     """Ever more of an effect, so that a tie goes to the least."""
     largest = float(np.abs(one.commands).max())
     if field in ("rise", "fall"):
-        return list((largest / _RAMP_TIMES).tolist())
+        return list(np.maximum(largest / _RAMP_TIMES, _SPACING * _WEAKEST[one.axis]).tolist())
     if field == "top":
         return [largest * share for share in _TOP_SHARES]
     widest = min(_SPACING * largest, _WIDEST_DEADBAND[one.axis])
