@@ -131,8 +131,6 @@ def drive(trial: Trial) -> Trial:
     robot, run = trial["robot"], prepare(trial)
     record = run.run(40 + 4 * trial["way"] / min(robot["max_speed"], 1.0))
     config, (x, y, yaw) = run.navigator.config, run.base.pose
-    linear, angular, period = record["linear"], record["angular"], 1 / config.control_rate
-    turn_change = robot.get("max_turn_acceleration") or math.inf
     return {
         "reached": record.status == "reached"
         and math.dist((x, y), trial["goal"][:2]) <= config.goal.position_tolerance
@@ -140,14 +138,8 @@ def drive(trial: Trial) -> Trial:
         "status": f"{record.status} {record.reason}",
         "time": float(record["t"][-1]),
         "clearance": float(record.clearance.min()),
-        "backwards": float((linear < -0.02).mean()),
-        "in_bounds": bool(
-            (-robot["max_reverse_speed"] <= linear).all()
-            and (linear <= robot["max_speed"]).all()
-            and (abs(angular) <= robot["max_turn_rate"]).all()
-            and (abs(np.diff(linear)) <= robot["max_acceleration"] * period + 1e-9).all()
-            and (abs(np.diff(angular)) <= turn_change * period + 1e-9).all()
-        ),
+        "backwards": float((record["linear"] < -0.02).mean()),
+        "in_bounds": record.in_bounds(config),
     }
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,12 @@ def checked_pose(name: str, values: Sequence[float]) -> Pose:
 def wrap(angle: float) -> float:
     """The same angle between -π and π."""
     return math.remainder(angle, math.tau)
+
+
+def yaw_of(rotation: Any) -> float:
+    """The heading of a quaternion with `x`, `y`, `z` and `w`, of any length."""
+    x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def compose(a: Pose, b: Pose) -> Pose:

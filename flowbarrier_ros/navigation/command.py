@@ -1,5 +1,6 @@
 """What a cycle returns."""
 
+import math
 from enum import Enum
 from typing import NamedTuple
 
@@ -42,3 +43,19 @@ class Command(NamedTuple):
     h_s: float  # room to spare beyond the margin at the flow's start, in m
     flow: np.ndarray  # N+1 x 4: x, y, commanded speed, heading
     solver: str  # where the control came from
+
+    @classmethod
+    def unheard(cls) -> "Command":
+        """For a listener to fill in from the node's topics."""
+        numbers = (math.nan,) * 5  # γ and the barriers
+        return cls(0.0, 0.0, Status.STALE, "", False, np.zeros(0), *numbers, np.zeros((0, 2)), "")
+
+    def saying(self, text: str) -> "Command":
+        """With the status and the reason of a `status_text`."""
+        status, _, reason = text.partition(": ")
+        return self._replace(status=Status(status), reason=reason)
+
+
+def status_text(status: Status, reason: str) -> str:
+    """What `~/status` carries."""
+    return f"{status}: {reason}" if reason else str(status)

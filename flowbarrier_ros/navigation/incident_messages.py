@@ -14,6 +14,7 @@ from ..geometry.pose import IDENTITY, Pose, compose, invert, transform
 from ..maps.raster import to_grid
 from ..maps.types import GridMap
 from ..perception.scan import Scan
+from .command import status_text
 from .recorder import KEPT, Cycle, Incident
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
@@ -72,7 +73,7 @@ def _cycles(cycles: list[Cycle], shift: float) -> Iterator[Entry]:
     said, measured, unknown = "", -math.inf, np.zeros(36)
     for cycle in cycles:
         time, (linear, angular, status, reason, active) = cycle.time + shift, cycle.command
-        if (text := f"{status}: {reason}" if reason else str(status)) != said:
+        if (text := status_text(status, reason)) != said:
             said = text
             yield time, f"{NODE}/status", _new("std_msgs/String", text)
         if active:

@@ -65,7 +65,7 @@ class WorldModel:
             if (sensed := self.sensors.sensed) is None:
                 return Snapshot(pose, self.localization, None, None)
             reach = max(self._config.robot.max_speed * self._horizon, _LEAST_ROUTE_REACH)
-            seen = Sightings(sensed.points, sensed.confirmed, now, reach)
+            seen = Sightings(sensed.blocking, sensed.confirmed, now, reach)
             return Snapshot(pose, self.localization, seen, sensed.distance)
 
         if self._exploring:

@@ -37,6 +37,12 @@ class FreeSpace:
             centres = (np.c_[columns, rows] + low + 0.5) * self._cell
             window[rows, columns] = body.distance(transform(invert(pose), centres)) <= room
 
+    def holds(self, places: np.ndarray) -> np.ndarray:
+        """Whether each of the places (n x 2) has been seen free."""
+        assert self._corner is not None
+        column, row = np.clip(np.floor(places / self._cell) - self._corner, 0, _SIDE - 1).T
+        return np.asarray(self._seen[row.astype(int), column.astype(int)])
+
     def window(self, low: np.ndarray, side: int) -> np.ndarray:
         """A view of the square of cells from `low` (column, row) on."""
         centred = low + side // 2 - _SIDE // 2

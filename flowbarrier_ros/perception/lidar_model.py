@@ -21,6 +21,7 @@ from .reading import (
     flanks,
     wedges,
 )
+from .repeats import RepeatCheck
 from .scan import Scan
 
 _OWN_RETURN = 0.01  # m outside the outline within which a return is the robot's own
@@ -33,8 +34,6 @@ _SUDDEN_LOSS = math.radians(120)  # of returns from one scan to the next: a cove
 _CAMERA_VIEW = math.radians(130)  # a scan this narrow is taken to come from a depth camera ...
 _CAMERA_OVERLOOKS = 1.0  # m ... which may look over a low thing that is nearer than this
 _ALL_ROUND = math.radians(290)
-_FROZEN_TRAVEL = 0.05  # m or rad
-_FROZEN_VALUES = 20  # different readings, that can hardly all stay the same by chance
 _HABIT = 3  # readings in one scan
 _BESIDE = 3  # beams from a thin thing to its background
 _SAME_BEARING = math.radians(2)
@@ -45,12 +44,10 @@ _MOST_THIN = 100  # returns in a scan that are followed by their bearing
 class LidarModel(SensorModel):
     most_support = 4
 
-    def __init__(self, body: Body, farthest: float) -> None:
-        self._body, self._farthest = body, farthest
+    def __init__(self, body: Body, farthest: float, repeats: RepeatCheck) -> None:
+        self._body, self._farthest, self._repeats = body, farthest, repeats
         self._view, self._own_view = FieldOfView(), FieldOfView()
         self._says_no_return = False  # with +inf, so that its zeros and NaN are failures
-        self._first_of_its_kind: Scan | None = None  # that had the last scan's very ranges
-        self._varies = False
         self._thin = np.zeros(0), np.zeros(0, int)  # bearings, and for how many scans in a row
         self.forget()
 
@@ -58,7 +55,7 @@ class LidarModel(SensorModel):
         self._near_span = 0.0  # rad of the last usable scan that had near returns
 
     def read(self, scan: Scan, robot: list[Pose]) -> Reading | Blind:
-        if self._frozen(scan):
+        if self._repeats.frozen(scan):
             return Blind("it repeats one scan while the robot moves")
         ranges, angles, step = scan.ranges, scan.angles, abs(scan.angle_increment)
         mount, limit = relative(robot[0], scan.sensor), min(scan.range_max, self._farthest)
@@ -73,6 +70,7 @@ class LidarModel(SensorModel):
         empty, view = np.isnan(ranges) | (ranges == 0), len(ranges) * step
         if not (returned.any() or no_return.any() or self._receded(scan)):
             return Blind("it reads nothing", scan.range_min * (view < _CAMERA_VIEW))
+        self.faces_only = view < _CAMERA_VIEW
         self._learn(scan, mount, length, returned, returned | gap)
         self._says_no_return |= bool(no_return.sum() >= max(empty.sum(), _HABIT))
         free[no_return & ~gap] = limit
@@ -89,23 +87,6 @@ class LidarModel(SensorModel):
         clear = wedges(free, ~returned, (no_return | empty) & ~gap, step)
         zones = _NEAR * limit, scan.range_min, math.inf
         return Reading(hits, origins, scan.angle_increment, *clear, *zones)
-
-    def _frozen(self, scan: Scan) -> bool:
-        first = self._first_of_its_kind
-        if first is None or first.ranges.tobytes() != scan.ranges.tobytes():
-            self._first_of_its_kind, self._varies = scan, first is not None
-            return False
-        x, y, turn = relative(first.sensor, scan.sensor)
-        if not self._varies or len(np.unique(scan.ranges)) <= _FROZEN_VALUES:
-            return False
-        if abs(wrap(turn)) > _FROZEN_TRAVEL:
-            return True
-        if math.hypot(x, y) <= _FROZEN_TRAVEL:
-            return False
-        # Along a plain corridor, a scan with no noise does stay the same.
-        ranges = np.where(scan.ranges < scan.range_max, scan.ranges, np.nan)
-        surfaces = np.diff(ranges * np.exp(1j * (scan.angles - math.atan2(y, x))))
-        return bool((np.abs(surfaces.imag) > np.abs(surfaces.real) / 2).sum() > _FROZEN_VALUES)
 
     def _own_body(self, length: np.ndarray, angles: np.ndarray, mount: Pose) -> np.ndarray:
         own = np.zeros(len(length), bool)

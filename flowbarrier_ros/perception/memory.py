@@ -20,7 +20,9 @@ from .evidence import EvidenceLayer
 from .free_space import FreeSpace
 from .lidar_model import LidarModel
 from .reading import Blind, SensorModel
+from .repeats import RepeatCheck
 from .scan import Scan
+from .shadow import Shadows
 from .silence import DOUBTFUL_ZONE
 
 _MOST_CELLS = 240  # within a sensor's range
@@ -69,19 +71,24 @@ class _Sighted(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sensed:
-    """The distance field round the robot, and all remembered obstacles as points (n x 2)."""
+    """The distance field round the robot, and all that blocks as points (n x 2)."""
 
     distance: Field
     times: dict[str, float]  # of each sensor's last usable reading
     faults: dict[str, str]  # why a sensor's last message was not usable
-    points: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    blocking: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     confirmed: np.ndarray = field(default_factory=lambda: np.zeros(0))  # when each was last seen
     sighted: Sequence[_Sighted] = ()
 
+    @property
+    def points(self) -> np.ndarray:
+        """Those that were seen, and are not just in the shadow of one that was."""
+        return self.blocking[self.confirmed > -math.inf]
+
     def nearest(self, place: Point) -> Point | None:
-        if not len(self.points):
+        if not len(self.blocking):
             return None
-        x, y = self.points[np.hypot(*(self.points - place).T).argmin()].tolist()
+        x, y = self.blocking[np.hypot(*(self.blocking - place).T).argmin()].tolist()
         return x, y
 
     def viewpoint(self, place: Point) -> Viewpoint | None:
@@ -100,6 +107,7 @@ class _Sensor:
     model: SensorModel
     layer: EvidenceLayer
     least_distance: float = 0.0
+    shadows: Shadows | None = None
 
 
 class ObstacleMemory:
@@ -119,6 +127,8 @@ class ObstacleMemory:
         for sensor in self._sensors.values():
             sensor.layer.remove(np.s_[:])
             sensor.model.forget()
+            if sensor.shadows:
+                sensor.shadows.clear()
 
     def observe(self, observations: Sequence[Observation], context: Context) -> Sensed:
         for observation in observations:
@@ -148,6 +158,10 @@ class ObstacleMemory:
             self._note(name, time, "many of its returns vanished at once: is it covered?")
             return robot
         self._note(name, time, "")
+        if sensor.model.faces_only:
+            sensor.shadows = sensor.shadows or Shadows(self._cell, self._farthest)
+            others = [one.layer.points for one in self._sensors.values() if one is not sensor]
+            sensor.shadows.update(reading, sensor.layer.points, others, context.mapped)
         mount = relative(poses[0], message.sensor)
         sensor.least_distance = math.hypot(*mount[:2]) + max(reading.blind_zone, DOUBTFUL_ZONE)
         if context.unseen_blocks:
@@ -177,7 +191,8 @@ class ObstacleMemory:
     def _sensor(self, name: str, message: Scan | Cloud) -> _Sensor:
         key = name, type(message)
         if key not in self._sensors:
-            model: SensorModel = LidarModel(self._body, self._farthest)
+            repeats = RepeatCheck(self._config.robot.max_speed, self._config.robot.max_turn_rate)
+            model: SensorModel = LidarModel(self._body, self._farthest, repeats)
             if isinstance(message, Cloud):
                 band = self._config.cloud.min_height, self._config.cloud.max_height
                 model = CloudModel(self._body, self._farthest, self._cell, band)
@@ -195,6 +210,8 @@ class ObstacleMemory:
             sensor.layer.remove(near[gap < -self._cell])
             points = sensor.layer.points
         blocking = points.compress(points["support"] >= sensor.layer.support_needed)
+        if sensor.shadows:
+            blocking = np.append(blocking, sensor.shadows.points)
         return _Sighted(blocking, sensor.model.facing, sensor.least_distance)
 
     def _distance(self, x: np.ndarray, y: np.ndarray, robot: Pose, context: Context) -> Field:

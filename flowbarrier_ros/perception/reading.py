@@ -63,6 +63,7 @@ class SensorModel(ABC):
 
     most_support: int  # that its returns may be asked for, however many false ones it sends
     facing = 0.0  # rad from the robot's heading: a direction that it sees well
+    faces_only = False  # whether it shows just the near face of a thing that the robot passes
 
     @abstractmethod
     def read(self, message: Any, robot: list[Pose]) -> Reading | Blind:

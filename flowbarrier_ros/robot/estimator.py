@@ -143,7 +143,7 @@ class Estimator:
         self._prompt = not (self._lag or self.ramps)
 
     def _targets(self, linear: float, angular: float) -> tuple[float, float]:
-        speed, turn = self.response[2:]
+        speed, turn = self.response.axes
         linear = speed.target(linear, False)
         return speed.gain * linear, turn.gain * turn.target(angular, abs(linear) < ROLLING)
 

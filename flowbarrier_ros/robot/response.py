@@ -51,6 +51,10 @@ class Response(NamedTuple):
         return cls(robot.command_delay, robot.response_time, Axis(least=robot.min_speed), turn)
 
     @property
+    def axes(self) -> tuple[Axis, Axis]:
+        return self.speed, self.turn
+
+    @property
     def trailing(self) -> float:
         """How long the base trails a ramp, which is what its stopping distance grows by."""
         return self.delay + self.response_time

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from ..navigation.command import Command, Status
+from ..navigation.command import Command, Status, status_text
 from .command_output import CommandOutput
 from .endpoints import advertise
 from .inputs import Inputs
@@ -108,8 +108,7 @@ class Diagnostics:
     def _text(self, command: Command) -> str:
         """An input may be stale because its messages are being refused, so that is said too."""
         refusals = self._refusals() if command.status is Status.STALE else []
-        reason = "; ".join([command.reason, *refusals])
-        return f"{command.status.value}: {reason}" if reason else command.status.value
+        return status_text(command.status, "; ".join([command.reason, *refusals]))
 
     def _refusals(self) -> list[str]:
         return [

@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2, PointField
 
 from ..errors import InputError, MapError
-from ..geometry.pose import Pose
+from ..geometry.pose import Pose, yaw_of
 from ..maps.types import GridMap, check_size
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -52,7 +52,7 @@ def planar(position: Any, rotation: Any) -> Pose:
         raise InputError("its pose is not finite")
     if norm < 1e-6:
         raise InputError("its orientation is all zeros")
-    return position.x, position.y, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return position.x, position.y, yaw_of(rotation)
 
 
 def rotation_matrix(rotation: Any) -> np.ndarray:

@@ -30,10 +30,7 @@ class Observer(Node):
         super().__init__("flowbarrier_observer", namespace=namespace)
         self.record = Record()
         self.contacts = 0
-        unheard = (math.nan,) * 5  # γ and the barriers
-        self.latest = Command(
-            0.0, 0.0, Status.STALE, "", False, np.zeros(0), *unheard, np.zeros((0, 2)), ""
-        )
+        self.latest = Command.unheard()
         self._commanded = math.nan
         self._sent: float | None = None
         self._goals = self.create_publisher(PoseStamped, "goal_pose", 1)
@@ -87,8 +84,7 @@ class Observer(Node):
         self.latest = self.latest._replace(linear=twist.linear.x, angular=twist.angular.z)
 
     def _on_status(self, message: String) -> None:
-        status, _, reason = message.data.partition(": ")
-        self.latest = self.latest._replace(status=Status(status), reason=reason)
+        self.latest = self.latest.saying(message.data)
 
     def _on_flow(self, message: Path) -> None:
         points = [(entry.pose.position.x, entry.pose.position.y) for entry in message.poses]

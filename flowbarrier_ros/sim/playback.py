@@ -9,10 +9,10 @@ import yaml
 
 from ..config import Config
 from ..errors import InputError
-from ..geometry.pose import IDENTITY, Pose, compose, transform
+from ..geometry.pose import IDENTITY, Pose, compose, transform, yaw_of
 from ..maps.types import GridMap
 from ..navigation import incident_bag
-from ..navigation.command import Command, Status
+from ..navigation.command import Command
 from ..navigation.incident_messages import NODE, SCALARS
 from .record import Record
 
@@ -52,8 +52,7 @@ def _record(topics: dict[str, list[tuple[float, Any]]], start: float) -> tuple[R
     events = [(time, topic, message) for topic in topics for time, message in topics[topic]]
     record, frame, issued, speed = Record(), IDENTITY, math.nan, 0.0
     pose = _planar(*_parts(topics["/odom"][0][1].pose.pose))
-    unknown = (math.nan,) * 5  # γ and the barriers
-    command = Command(0.0, 0.0, Status.IDLE, "", True, np.zeros(0), *unknown, np.zeros((0, 2)), "")
+    command = Command.unheard()
     drawn = "/odom", "/cmd_vel", f"{NODE}/status"
     for time, topic, message in sorted(events, key=lambda one: (one[0], one[1] in drawn)):
         name = topic.removeprefix(f"{NODE}/")
@@ -65,8 +64,7 @@ def _record(topics: dict[str, list[tuple[float, Any]]], start: float) -> tuple[R
             points = np.array([_planar(*_parts(entry.pose)) for entry in message.poses])
             command = command._replace(flow=transform(frame, points))
         elif name == "status":
-            status, _, reason = message.data.partition(": ")
-            command = command._replace(status=Status(status), reason=reason)
+            command = command.saying(message.data)
         elif topic == "/cmd_vel":
             twist, issued = message.twist, time
             command = command._replace(linear=twist.linear.x, angular=twist.angular.z)
@@ -82,4 +80,4 @@ def _parts(pose: Any) -> tuple[Any, Any]:
 
 
 def _planar(position: Any, rotation: Any) -> Pose:
-    return position.x, position.y, 2 * math.atan2(rotation.z, rotation.w)
+    return position.x, position.y, yaw_of(rotation)

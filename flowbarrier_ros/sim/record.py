@@ -14,7 +14,7 @@ _COMMANDED = "linear", "angular", "psi_m", "psi_t", "k", "gamma"
 COLUMNS = ("t", "x", "y", "yaw", "speed", "issued", *_COMMANDED)
 
 _commanded = attrgetter(*_COMMANDED)
-_ROUNDING = 1e-6
+_ROUNDING = 1e-9  # m/s or rad/s, in a sum or a difference of commands
 _FAR, _STRIDE = 0.25, 0.03  # m
 _FLOW_PERIOD = 0.5  # s between the predicted flows that are kept
 
@@ -80,23 +80,22 @@ class Record:
         gap = np.maximum(np.diff(self["issued"]), config.command_period)
         slowing = (np.diff(linear) * linear[:-1] < 0) & (linear[1:] * linear[:-1] >= 0)
         wheel = np.abs(linear) + np.abs(angular) * robot.wheel_separation / 2
+        change = np.where(slowing, robot.deceleration, robot.max_acceleration) * gap
         pairs = (
             (linear, robot.max_speed),
             (-linear, robot.reverse_speed),
             (np.abs(angular), robot.max_turn_rate),
-            (wheel, robot.max_wheel_speed or np.inf),
-            (
-                np.abs(np.diff(linear)) / gap,
-                np.where(slowing, robot.deceleration, robot.max_acceleration),
-            ),
-            (np.abs(np.diff(angular)) / gap, robot.max_turn_acceleration or np.inf),
+            (wheel, (robot.max_wheel_speed or np.inf) + _ROUNDING),
+            (np.abs(np.diff(linear)), change + _ROUNDING),
+            (np.abs(np.diff(angular)), (robot.max_turn_acceleration or np.inf) * gap + _ROUNDING),
         )
-        return all(bool(np.all(values <= most + _ROUNDING)) for values, most in pairs)
+        return all(bool(np.all(values <= most)) for values, most in pairs)
 
     def judge(self, truth: Truth, body: Body) -> None:
         """Measure the true clearance of every pose that has not been judged yet.
 
-        Where the body cannot have come within `_FAR` of anything, only some poses are measured.
+        Where the body cannot have come within `_FAR` of anything, only some poses are measured,
+        and the gaps between them may be off by `_STRIDE`.
         """
         if not len(fresh := self.poses[len(self.clearance) :]):
             return

@@ -261,3 +261,24 @@ def test_a_cloud_does_not_change_with_its_callers_array():
     points = np.ones((4, 3), np.float32)
     cloud, points[:] = Cloud.checked(0.0, HERE, points), 0
     assert cloud.points.all()
+
+
+def test_a_repeated_scan_is_a_fault_after_motion_but_not_after_a_jump_of_the_odometry(memory):
+    ranges = 2 + np.sin(np.arange(101.0)) / 10
+    memory.scan(3.0)
+    memory.scan(ranges)
+    assert not memory.scan(ranges, (2.5, 0, 0), times=8).faults
+    assert "repeats one scan" in memory.scan(ranges, (2.5, 0, 0.1)).faults["scan"]
+
+
+def test_the_space_behind_a_face_that_only_a_camera_shows_blocks_until_it_is_seen_free(memory):
+    face = middle(2.0, math.inf, 21)
+    assert room_at(memory.scan(face, unseen_blocks=False), 2.35) < 0.06
+    from_the_side = memory.scan(4.0, (2.35, -2, math.pi / 2), (-0.1, 0.002), unseen_blocks=False)
+    assert room_at(from_the_side, 2.35) > 0.15
+
+
+def test_a_face_that_a_lidar_sees_too_has_no_shadow(memory):
+    all_round = np.where(np.abs(np.arange(629) - 314) <= 10, 2.0, math.inf)
+    memory.scan(all_round, angles=(-3.14, 0.01), unseen_blocks=False, sensor="lidar")
+    assert room_at(memory.scan(middle(2.0, math.inf, 21), unseen_blocks=False), 2.35) > 0.3

@@ -1,6 +1,7 @@
 """The lidar, and frames where tf2 is absent, through the real node."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,20 +17,23 @@ from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 
 POST = (1.3, 0.05, 0.25)
+LIDAR = Lidar(noise=0.002)
 without_tf2 = pytest.mark.skipif(HAS_TF2, reason="needs an install without tf2_ros")
 
 
 @pytest.fixture(scope="module")
 def shared():
     with running({"control_rate": 100.0}) as rig:
-        rig.truth, rig.lidar = Truth(hall(POST)), Lidar()
+        rig.truth, rig.lidar = Truth(hall(POST)), LIDAR
         yield rig
 
 
 @pytest.fixture
 def rig(shared):
-    shared.lidar, shared.lidar_frame, shared.odom_frame = Lidar(), "base_link", "map"
+    shared.lidar, shared.lidar_frame, shared.odom_frame = LIDAR, "base_link", "map"
     shared.reset()
+    shared.call(Trigger, "clear_obstacles")  # a scan may have been misplaced by that jump
+    shared.wait(lambda: shared.status == "idle")
     shared.wait(lambda: any(v.key == "scan age (s)" and v.value != "none" for v in values(shared)))
     return shared
 
@@ -60,7 +64,7 @@ def test_a_stale_scan_stops_the_robot_until_scans_return(rig):
     rig.lidar = None
     rig.wait_for("stale", "scan")
     rig.wait_for_rest()
-    rig.lidar = Lidar()
+    rig.lidar = LIDAR
     rig.wait_for_cruise()
     rig.assert_bounded()
 
@@ -73,9 +77,9 @@ def test_the_service_clears_what_is_out_of_view(rig):
         return (np.hypot(x + 1, y) < 0.3).any()
 
     clouds = PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1)
-    rig.truth, rig.lidar = Truth(hall(POST, (-1, 0, 0.2))), Lidar(field_of_view=math.tau)
+    rig.truth, rig.lidar = Truth(hall(POST, (-1, 0, 0.2))), replace(LIDAR, field_of_view=math.tau)
     rig.wait(behind)
-    rig.truth, rig.lidar = Truth(hall(POST)), Lidar()
+    rig.truth, rig.lidar = Truth(hall(POST)), LIDAR
     assert rig.call(Trigger, "clear_obstacles").success
     rig.wait(lambda: not behind())
 
@@ -104,7 +108,7 @@ def test_it_drives_on_the_lidar_alone():
         rig.truth = Truth(hall(POST))
         rig.send_goal(2.5, 0.0)
         rig.wait_for("stale", "no map and no scan")
-        rig.lidar = Lidar()
+        rig.lidar = LIDAR
         rig.wait_for("reached")
         assert rig.least_gap() > 0 and math.dist(rig.base.pose[:2], (2.5, 0.0)) <= 0.1
         rig.assert_bounded()

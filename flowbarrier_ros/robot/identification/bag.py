@@ -1,6 +1,5 @@
 """Reading commands and odometry from a ROS 2 bag, without ROS."""
 
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_typestore
 
 from ...errors import InputError
+from ...geometry.pose import yaw_of
 
 _COMMAND_TYPES = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
 _ODOMETRY_TYPES = ("nav_msgs/msg/Odometry",)
@@ -130,9 +130,8 @@ def _fields(message: Any) -> tuple[float, ...]:
     if hasattr(message, "header"):
         stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
     if hasattr(message, "pose"):
-        place, q = message.pose.pose.position, message.pose.pose.orientation
-        yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
-        pose = place.x, place.y, yaw
+        place = message.pose.pose.position
+        pose = place.x, place.y, yaw_of(message.pose.pose.orientation)
     while hasattr(message, "twist"):
         message = message.twist
     return stamp, message.linear.x, message.angular.z, *pose

@@ -35,7 +35,7 @@ class ChannelFit:
 
     @property
     def gain(self) -> float:
-        return self.response[2:][self.channel.axis].gain
+        return self.response.axes[self.channel.axis].gain
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ def fit_response(channels: Sequence[Channel]) -> Fit:
             faults.append(str(fault))
     if not fits:
         raise InputError(f"too little motion to fit: {'; '.join(faults)}; {_ADVICE}")
-    notes, axes = [f"Not used: {fault}" for fault in faults], list(_UNKNOWN[2:])
+    notes, axes = [f"Not used: {fault}" for fault in faults], list(_UNKNOWN.axes)
     for fit in fits:
-        axes[fit.channel.axis] = fit.response[2:][fit.channel.axis]
+        axes[fit.channel.axis] = fit.response.axes[fit.channel.axis]
     faster, slower = (pick(fits, key=lambda fit: fit.response.trailing) for pick in (min, max))
     response = Response(*slower.response[:2], *axes)
     if response.trailing - faster.response.trailing > max(0.03, 0.2 * response.trailing):
@@ -119,13 +119,13 @@ def _search(*evidence: Evidence) -> Search:
 
 def _rough_errors(channel: Channel) -> np.ndarray:
     evidence = _evidence(channel)
-    response = _search(evidence).timed(_UNKNOWN[2:]).response
+    response = _search(evidence).timed(_UNKNOWN.axes).response
     return np.asarray(channel.measured - evidence.predicted(response))
 
 
 def _well_determined(search: Search, response: Response, samples: int) -> bool:
     """Whether clearly different response times fit worse by two standard deviations."""
-    time, shape = response.response_time, response[2:]
+    time, shape = response.response_time, response.axes
     step = max(0.08, 0.4 * time)
     rivals = [search.at(shape, rival).cost for rival in (time - step, time + step) if rival >= 0]
     return samples * (min(rivals) - search.at(shape, time).cost) > 4

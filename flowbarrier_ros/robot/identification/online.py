@@ -113,7 +113,7 @@ def _fit(
     explained = [_explains(response, one) for one in evidence]
     if all(explained):
         return _Fit(response, True)
-    shape = [(response if good else believed)[2:][axis] for axis, good in enumerate(explained)]
+    shape = [(response if good else believed).axes[axis] for axis, good in enumerate(explained)]
     return _Fit(search.timed(shape, gains_kept=True).response, False)
 
 

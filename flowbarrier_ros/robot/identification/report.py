@@ -107,7 +107,7 @@ def _command(channel: Channel, times: np.ndarray) -> np.ndarray:
 
 def _model(own: ChannelFit, fit: Fit, times: np.ndarray) -> np.ndarray:
     evidence, (delay, response_time) = own.evidence, fit.response[:2]
-    axis = fit.response[2:][evidence.axis]
+    axis = fit.response.axes[evidence.axis]
     velocity = np.gradient(evidence.way(axis, response_time), evidence.step)
     return np.asarray(axis.gain * np.interp(times - delay, evidence.grid, velocity))
 

@@ -79,7 +79,7 @@ class Evidence:
         return _run(self.commands, self._on_the_spot, self.step, response_time, *axis[1:])
 
     def predicted(self, response: Response) -> np.ndarray:
-        axis = response[2:][self.axis]
+        axis = response.axes[self.axis]
         way = self.way(axis, response.response_time)
         ends = np.interp(self._places - response.delay / self.step, np.arange(len(way)), way)
         return axis.gain * np.diff(ends)[:, 0] / (np.diff(self._places)[:, 0] * self.step)
@@ -113,7 +113,7 @@ class Search:
         self._delay_costs = moved + _NEAREST * change * (not anew)
 
     def best(self) -> Response:
-        shape: Sequence[Axis] = self._believed[2:]
+        shape: Sequence[Axis] = self._believed.axes
         found = self.timed(shape)
         for _ in range(_ROUNDS):
             rivals = [self._with(shape, found, *effect) for effect in self._suspects(found)]
@@ -168,7 +168,7 @@ class Search:
 
     def _price_of(self, shape: Sequence[Axis]) -> float:
         price = 0.0
-        for axis, believed, effects in zip(shape, self._believed[2:], _EFFECTS, strict=True):
+        for axis, believed, effects in zip(shape, self._believed.axes, _EFFECTS, strict=True):
             if axis is not believed:
                 new = {f for f, a, b in zip(Axis._fields, axis, believed, strict=True) if a != b}
                 for fields, share in effects.items():
@@ -180,7 +180,7 @@ class Search:
         """The effects that might explain what is left over, if that is more than noise."""
         for one in self._evidence:
             left = np.mean((one.predicted(found.response) - one.measured) ** 2)
-            gain = found.response[2:][one.axis].gain != self._believed[2:][one.axis].gain
+            gain = found.response.axes[one.axis].gain != self._believed.axes[one.axis].gain
             unexplained = left > _UNEXPLAINED * (one.noise**2 + one.resolution**2 / 4)
             if one.commands.any() and (unexplained or (gain and self._gain_price)):
                 yield from ((one, fields) for fields in _EFFECTS[one.axis])
