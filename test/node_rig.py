@@ -131,9 +131,9 @@ class Rig:
 
     def tick(self):
         wall = time.monotonic()
-        elapsed, self._ticked = min(wall - self._ticked, 0.1), wall
+        elapsed, self._ticked = wall - self._ticked, wall
         if self.clock is not None:
-            elapsed *= self.pace
+            elapsed = min(elapsed, 0.1) * self.pace
             self.clock += elapsed
             self._clocks.publish(Clock(clock=stamp(self.clock)))
         self.base.advance(elapsed)
@@ -187,7 +187,7 @@ class Rig:
             self.wait_for_report()
 
     def wait_for_cruise(self):
-        self.wait(lambda: self.status == "navigating" and self.speed > 0.35)
+        self.wait(lambda: self.status.startswith("navigating") and self.speed > 0.35)
 
     def wait_for_exit(self):
         self.wait(lambda: self.process.poll() is not None)
@@ -221,6 +221,7 @@ class Rig:
         self.spoil = None
         self.call(Trigger, "cancel")
         self.wait(lambda: self.status == "idle" and not self.speed)
+        self.run(0.4)  # the last zeros, during which a jump would be held against the base
         self.base = Base(IDENTITY)
         self.run(0.1)
         self.forget()
@@ -231,8 +232,9 @@ class Rig:
         self.forget()
 
     def reach(self, x, y, yaw=0.0, frame="map"):
+        before = len(self.statuses)
         self.send_goal(x, y, yaw, frame)
-        self.wait(lambda: self.status == "navigating")
+        self.wait(lambda: any(text.startswith("navigating") for text in self.statuses[before:]))
         self.wait(lambda: self.status == "reached")
 
     def least_gap(self):

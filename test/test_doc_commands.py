@@ -70,7 +70,8 @@ def test_a_launch_takes_its_arguments(words, tmp_path):
 @commands("make")
 def test_make_has_the_target(words):
     subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
-    names = [n for word in words[2:] for n in word.removeprefix("ARGS=").split() if n.isalpha()]
+    arguments = " ".join(word.removeprefix("ARGS=") for word in words[2:])
+    names = arguments.partition("--")[0].split()
     assert words[1] != "bench" or set(names) <= set(BENCHMARKS)
 
 

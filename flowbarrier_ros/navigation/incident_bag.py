@@ -47,7 +47,8 @@ def save(incident: Incident, folder: Path) -> Path:
         Path(scratch, name).rename(folder / name)
     # The new one is kept even if the computer's date has gone back.
     others = [path for path in saved(folder) if path.name != name]
-    for old in others[: max(len(others) + 1 - incident.config.incidents.keep, 0)]:
+    keep = incident.config.incidents.keep
+    for old in others[: max(len(others) + 1 - keep, 0)] if keep else ():
         shutil.rmtree(old, ignore_errors=True)
     for partial in folder.glob(f"{_PARTIAL}*"):
         if datetime.now().timestamp() - partial.stat().st_mtime > _ABANDONED:

@@ -50,6 +50,8 @@ class _DeadStop:
 class OdometryCheck:
     """Picks out the odometry that is new and usable, and says when there has been none."""
 
+    NO_MOTION = "the odometry shows no motion"
+
     def __init__(self) -> None:
         self.stamp = -math.inf
         self.speed = self.turn_rate = 0.0
@@ -128,9 +130,9 @@ class OdometryCheck:
             )
             return f"{what}: {self._doubt or 'check the base driver and the odom topic'}"
         if self._dead_stop.holding and self._dead_stop.tries:
-            return f"the odometry shows no motion: {_STOPPED_DEAD}"
+            return f"{self.NO_MOTION}: {_STOPPED_DEAD}"
         if self._frozen:
             return f"the odometry is frozen: {_REPEATS}"
         if self._commanded > _BLIND_DISTANCE and now - self._unchanged_since > _BLIND_TIME:
-            return "no progress: the odometry shows no motion, so its driver or the base is stalled"
+            return f"no progress: {self.NO_MOTION}, so its driver or the base is stalled"
         return ""

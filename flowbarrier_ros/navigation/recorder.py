@@ -21,6 +21,7 @@ KEPT = 30.0  # s
 _PLAN_PERIOD = 0.099  # s, at least
 _SCAN_PERIOD, _CLOUD_PERIOD = 0.045, 0.45  # s, at least
 _CLOUD_POINTS = 4000
+_LONGEST_GAP = 5.0  # s between cycles; a longer one would push out what led up to it
 
 
 class Cycle(NamedTuple):
@@ -69,6 +70,8 @@ class Recorder:
 
     def add(self, cycle: tuple[Any, ...], command: Command, localization: Pose) -> None:
         """`cycle` is a plain tuple, since this is done for every command."""
+        if self.cycles and (gap := cycle[0] - self.cycles[-1][0]) > _LONGEST_GAP:
+            self._shift(gap - _LONGEST_GAP)
         self.cycles.append(cycle)
         if cycle[0] >= self._plan_due:
             self._plan_due = cycle[0] + _PLAN_PERIOD
@@ -93,3 +96,10 @@ class Recorder:
             kept.append(Cloud(time, message.sensor, some.copy()))
         while kept[0].time < now - KEPT or len(kept) > KEPT / period + 1:
             kept.popleft()
+
+    def _shift(self, by: float) -> None:
+        cycles = ((time + by, stamp + by, *rest) for time, stamp, *rest in self.cycles)
+        self.cycles = deque(cycles, self.cycles.maxlen)
+        self.plans = deque(plan._replace(time=plan.time + by) for plan in self.plans)
+        for sensor, kept in self.readings.items():
+            self.readings[sensor] = deque(replace(one, time=one.time + by) for one in kept)

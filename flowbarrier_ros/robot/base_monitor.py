@@ -111,7 +111,7 @@ class BaseMonitor:
         self.trust.weigh(errors.excess, errors.astray * gap / _WINDOW, gap, moving)
         if abs(last.by_pose[0] - first.by_pose[0]) > noise[0] + _ALWAYS[0]:
             self.trust.remember_delay(self.response, gap)
-        self.capability.update(track, noise)
+        self.capability.update(track, noise, self._estimator)
         self._learner.update(errors.worth_a_fit, track, self._estimator)
         self.velocities = (0.0, 0.0) if track.twists_agree else self._by_poses(noise)
 

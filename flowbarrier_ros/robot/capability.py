@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from .estimator import Estimator
 from .limits import Limits
 from .odometry_track import OdometryTrack, Pair
 
@@ -13,6 +16,7 @@ _GENTLE_TURN = 0.8  # rad/s², asked of a base that has shown nothing
 _GENTLE_BRAKING = 1 / 3  # of the stated braking, likewise
 _QUICK_TURN = 0.6  # s to the full turn rate; a base that is quicker has shown enough
 _TWIST_NOISE = 0.002  # m and rad, on a difference of summed twists
+_LATEST_ANSWER, _MOST_GAIN = 1.0, 1.5  # s after a command, and times its change
 _ROUND = 1.08  # the least growth that is worth a change of the limits
 
 
@@ -33,7 +37,7 @@ class Capability:
         """The base has been found to have this bound, so anything beyond must be shown anew."""
         self.allowed[axis] = min(self.allowed[axis], _AHEAD * found)
 
-    def update(self, track: OdometryTrack, noise: Pair) -> None:
+    def update(self, track: OdometryTrack, noise: Pair, estimator: Estimator) -> None:
         wanted = [axis for axis in (0, 1) if self.allowed[axis] < math.inf]
         for span in _SPANS if wanted else ():
             first, middle, last = track.before(2 * span), track.before(span), track.samples[-1]
@@ -46,10 +50,18 @@ class Capability:
                 before, after = (b - a) / early, (c - b) / late
                 blur = (_TWIST_NOISE if smooth else noise[axis]) * (1 / early + 1 / late)
                 shown = 2 * (abs(after - before) - blur) / (early + late)
-                if not axis and _BEYOND * shown > _ROUND * self.acceleration:
-                    self.acceleration = _BEYOND * shown
                 braking = abs(after) < abs(before)
-                if (axis or braking) and _AHEAD * shown > _ROUND * self.allowed[axis]:
+                stronger = not axis and _BEYOND * shown > _ROUND * self.acceleration
+                bolder = (axis or braking) and _AHEAD * shown > _ROUND * self.allowed[axis]
+                if not (stronger or bolder):
+                    continue
+                # A glitch of the odometry looks like an acceleration, but was not asked for.
+                commands = estimator.commands(first.stamp - _LATEST_ANSWER)[1][:, axis]
+                if abs(after - before) - blur > _MOST_GAIN * np.ptp(commands):
+                    continue
+                if stronger:
+                    self.acceleration = _BEYOND * shown
+                if bolder:
                     self._allow(axis, _AHEAD * shown)
 
     def _allow(self, axis: int, bound: float) -> None:

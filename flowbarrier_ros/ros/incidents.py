@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 from ..config.resources import incident_folder
 from ..navigation.command import Command, Status
 from ..navigation.navigator import Navigator
+from ..navigation.odometry_check import OdometryCheck
 from ..navigation.recorder import KEPT, Incident
 from ..planning.worker import Worker
 from ..robot.trust import Trust
@@ -56,7 +57,8 @@ class IncidentSaver:
         status, now = command.status, time.monotonic()
         if not self._navigator.config.incidents.keep:
             return False
-        if status is Status.FAULT or command.reason.startswith(Trust.DISOBEYS):
+        of_the_base = Trust.DISOBEYS in command.reason or OdometryCheck.NO_MOTION in command.reason
+        if status is Status.FAULT or of_the_base:
             kind = status, command.reason.endswith(Trust.GIVEN_UP)
             if now < self._last_saved.get(kind, -math.inf) + KEPT:
                 return False

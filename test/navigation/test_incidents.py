@@ -96,3 +96,17 @@ def test_what_cannot_be_shown_is_refused_with_its_cause(tmp_path, monkeypatch):
     for path, cause in (causes | {tmp_path / "none": "no such", tmp_path: "no incident"}).items():
         with pytest.raises(InputError, match=cause):
             play_back(path)
+
+
+def test_a_jump_of_the_clock_ahead_does_not_push_out_what_came_before(tmp_path):
+    run = brief(2.0, lidar=Lidar(30, rate=3))
+    run.clock_offset = 3600.0
+    run.run(1, until=lambda _: False)
+    played = play_back(run.navigator.incident().save(tmp_path))
+    assert played.record.length > 0.8 and played.record["t"][-1] == pytest.approx(8, abs=0.2)
+
+
+def test_keeping_none_deletes_none(tmp_path):
+    incident = brief().navigator.incident()
+    incident = incident._replace(config=incident.config.updated({"incidents.keep": 0}))
+    assert [incident.save(tmp_path), incident.save(tmp_path)] == sorted(tmp_path.iterdir())

@@ -164,3 +164,13 @@ def test_a_base_that_is_stated_as_it_is(stated):
     record = assert_arrives(run, WITH_A_TURN[1])
     assert record.clearance.min() >= 0.05 and not run.navigator.measured_parameters
     assert record.acceleration.min() < -0.6 * run.navigator.config.robot.deceleration
+
+
+def test_a_glitch_of_the_odometry_proves_nothing_of_the_brakes_or_the_turning():
+    run = drive(HALL, (1, 3, 0), (29, 3), HEAVY)
+    run.run(6)
+    capability = run.navigator._controller.monitor.capability
+    before, (x, y, yaw) = list(capability.allowed), run.base.pose
+    run.base.pose = x - 0.01, y, yaw
+    run.run(0.2)
+    assert capability.allowed == before and before[0] < np.inf

@@ -39,8 +39,9 @@ def topics():
         while not node.count_publishers(f"{namespace}/flowbarrier/status"):
             assert controller.poll() is None and time.monotonic() < deadline
             time.sleep(0.1)
-        time.sleep(1.0)  # endpoints are discovered in no fixed order
-        found = node.get_topic_names_and_types()
+        found = None
+        while found != (found := sorted(node.get_topic_names_and_types())):
+            time.sleep(2.0)  # endpoints are discovered in no fixed order
     finally:
         loopback.stop(controller)
         node.destroy_node()

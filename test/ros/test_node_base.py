@@ -31,5 +31,5 @@ def test_it_follows_the_bases_type_learns_its_delay_and_saves_incidents(tmp_path
         assert play_back(Path(answer.message)).record.length > 0.2
 
         rig.base.flaws, rig.spoil = Flaws(slip=1.0), trembling
-        rig.wait(lambda: "flowbarrier show" in rig.log)
+        rig.wait(lambda: "flowbarrier show" in rig.log.partition("stuck: no progress")[2])
         assert play_back(tmp_path).said[-1][1].startswith("stuck: no progress")

@@ -71,9 +71,10 @@ def test_barriers_are_published_only_with_a_map_and_the_first_goal_waits_for_a_l
         assert 0 < max(message.data for message in iter(heard.take, None)) < 2.5
 
 
-def test_diagnostics_are_ok_while_driving_and_give_the_figures(rig):
-    rig.cruise()
-    rig.wait(lambda: rig.wait_for_report("navigating").level == DiagnosticStatus.OK)
+def test_diagnostics_are_ok_while_driving_and_give_the_figures():
+    with running({"control_rate": 25.0}) as rig:  # which even a busy computer holds
+        rig.cruise()
+        rig.wait(lambda: rig.wait_for_report("navigating").level == DiagnosticStatus.OK)
     values = {pair.key: pair.value for pair in rig.reports[-1].values}
     assert float(values["rate (Hz)"]) > 0 and int(values["missed cycles"]) >= 0
     assert float(values["odometry age (s)"]) <= 0.3 and float(values["map age (s)"]) > 0

@@ -61,7 +61,7 @@ class Learner:
         if self._since is None or self._busy:
             return
         if self._last_fit > self._last_error + _QUIET:
-            self._since, self.settled = None, estimator.response
+            self._since, self.settled = None, self.found or estimator.response
             self._explained = self.settled
         elif now >= self._last_fit + (self._period if off else _QUIET / 2):
             if now - self._since > _LONGEST:
