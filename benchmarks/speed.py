@@ -6,15 +6,21 @@ from itertools import chain, islice
 import numpy as np
 from tqdm import tqdm
 
-from flowbarrier_ros import load_config, load_map
+from flowbarrier_ros import Navigator, load_config, load_map
 from flowbarrier_ros.maps.types import CircleMap
+from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.people import People
+from flowbarrier_ros.sim.run import Drive
+from flowbarrier_ros.sim.truth import Truth
 
 from . import buildings
 from .contestants import TICK, Tick, circle_map, play, play_ours, poses
+from .release_drive import timed
 from .runner import Options, report
 
 _TASKS = (9, 27, 45, 63, 81)
 _DRIVING = 10.0  # s of each task; after that some controllers are at rest, and have less to do
+_WALKERS, _RING = 20, 4.0  # and m
 _TURN = 0.25  # s of driving for which each has the processor
 
 
@@ -86,6 +92,39 @@ def scaling(options: Options) -> bool:
         times = take_turns(maps, _DRIVING)
         report("map_size", [{"map": name, **_percentiles(t)} for name, t in times.items()], options)
     return True
+
+
+def tracks_cost(options: Options) -> bool:
+    """The same drive with a lidar, among no walkers and among many that never come in its way."""
+    players = {count: _between_walkers(count) for count in (0, _WALKERS)}
+    times = take_turns(players, 1.0 if options.quick else _DRIVING)
+    ratios = {count: float(np.median(t) / np.median(times[0])) for count, t in times.items()}
+    rows = [
+        {"tracks": count, **_percentiles(t), "median over none": round(ratios[count], 2)}
+        for count, t in times.items()
+    ]
+    report("tracks_cost", rows, options)
+    return ratios[_WALKERS] <= 1.3
+
+
+def _between_walkers(count: int) -> Iterator[Tick]:
+    """They keep pace with the robot, on a circle round it. Only `step` is timed."""
+    config, world = load_config("default"), CircleMap(np.zeros((0, 3)), (-20, -20, 40, 20))
+    navigator, times = Navigator(config, world), []
+    navigator.set_goal(30, 0)
+    navigator.step = timed(navigator.step, times)
+    ring, way = (
+        _RING * np.exp(2j * np.pi * np.arange(count) / _WALKERS),
+        60 * config.robot.max_speed,
+    )
+    paths = [np.array([[0, z.real, z.imag], [60, z.real + way, z.imag]]) for z in ring]
+    people = People.from_keyframes(paths, 60) if count else None
+    run = Drive(navigator, Truth(world), (0, 0, 0), lidar=Lidar(1440, 2 * np.pi), people=people)
+    run.run(3.0)
+    while True:
+        run.step()
+        assert len(navigator.tracks) == count
+        yield Tick((0, 0, 0, 0), times[-1], None)
 
 
 def _on_building(options: Options, name: str) -> Iterator[Tick]:

@@ -52,6 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_drive_options(run, "default", None)
     run.add_argument("--lidar", action="store_true", help="give the robot a 270° lidar")
     run.add_argument("--no-map", action="store_true", help="drive on that lidar alone")
+    run.add_argument("--people", metavar="N", help="let N people walk about, and fit that lidar")
     run.set_defaults(action=_run)
 
     demo = commands.add_parser("demo", help="run both ROS nodes over loopback DDS")
@@ -101,6 +102,8 @@ def _config(arguments: argparse.Namespace) -> tuple[Config, dict[str, Any]]:
     if wrong := [entry for entry in arguments.set if "=" not in entry]:
         raise InputError(f"--set takes NAME=VALUE, not {wrong[0]!r}")
     given = dict(entry.split("=", 1) for entry in arguments.set)
+    if people := vars(arguments).get("people"):
+        given["sim.people"] = people
     simulated = split_off(given) if arguments.action is not _world else {}
     return load_config(arguments.config, given), simulated
 
@@ -187,6 +190,8 @@ def _demo(arguments: argparse.Namespace) -> int:
     if not has_ros():
         raise InputError(MISSING_ROS)
     config, simulated, truth, start, goal = _task(arguments)
+    if simulated.get("sim.people"):
+        raise InputError("demo cannot show people: use `flowbarrier run --people N`")
     with _progress(start, goal) as watch:
         record = drive_over_dds(
             config, simulated, arguments.map, start, goal, arguments.timeout, watch
@@ -204,13 +209,16 @@ def _summarise(
         f"{'CONTACT' if record.contact else 'no contact'}, "
         f"least gap {record.clearance.min():.2f} m"
     )
+    if record.people:
+        met = "TOUCHED SOMEONE" if record.at_fault and record.touched else "was walked into"
+        summary += f", {met}" if record.touched else f", {record.to_people.min():.2f} m from people"
     print(summary + (f": {record.reason}" if record.reason else ""))
     if plot is not None:
         from .sim.plot import plot_drive
 
         plot_drive(plot, record, truth, config, goal, summary)
         print(f"wrote {plot}")
-    return 0 if record.status is Status.REACHED and not record.contact else 1
+    return 0 if record.status is Status.REACHED and not record.at_fault else 1
 
 
 def _world(arguments: argparse.Namespace) -> int:

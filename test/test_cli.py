@@ -168,3 +168,17 @@ def test_bad_usage_shows_the_usage(line, capsys):
 def test_the_module_runs_as_a_program():
     text = subprocess.check_output([sys.executable, "-m", "flowbarrier_ros", "-h"], text=True)
     assert all(name in text for name in ("run", "demo", "world", "identify"))
+
+
+def test_run_with_people_says_how_near_they_came(cli):
+    code, out, _ = cli("run --map dense --config unicycle --goal -3 -8 --people 4 --plot run.png")
+    assert code == 0 and "m from people" in out
+    assert Image.open("run.png").size[0] > 1000
+
+
+@pytest.mark.parametrize(
+    "line", ["run --people -1", "run --people some", "demo --set sim.people=2"]
+)
+def test_a_bad_number_of_people_is_refused(cli, line):
+    code, _, err = cli(line)
+    assert code == 2 and "people" in err

@@ -7,7 +7,7 @@ import pytest
 
 from flowbarrier_ros import Command, Navigator, Status
 from flowbarrier_ros.config import PARAMETERS
-from flowbarrier_ros.navigation.states import INTERRUPTIONS, PHASES, STATES
+from flowbarrier_ros.navigation.states import INTERRUPTIONS, MAKING_WAY, PHASES, STATES
 from flowbarrier_ros.sim.parameters import SIM_PARAMETERS
 
 ROOT = Path(__file__).parents[1]
@@ -60,8 +60,8 @@ def test_the_architecture_page_draws_the_transitions():
             if INTERRUPTIONS.get(event) is not following
         ]
 
-    drawn = re.findall(r"^    [A-Z]+ --> .*", page("architecture.md"), re.M)
-    assert drawn == [*arrows(STATES), *arrows(PHASES)]
+    drawn = re.findall(r"^    [A-Z_]+ --> .*", page("architecture.md"), re.M)
+    assert drawn == [*arrows(STATES), *arrows(PHASES), *arrows(MAKING_WAY)]
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

@@ -4,6 +4,7 @@ Arrays of samples are (time, sample). Nav2's distances that stand for "as far as
 reaches" (1.4 m and 1.7 m, at 0.5 m/s for 2.8 s) are stretched to this robot's reach.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -13,17 +14,30 @@ from jax import Array
 
 from flowbarrier_ros.maps.types import CircleMap
 
-from .problem import DT, HORIZON, MARGIN, MAX_SPEED, Algebra, Problem, wrap
+from .problem import DT, HORIZON, Algebra, Problem, wrap
 
 RESOLUTION = 0.05  # m, of the costmap and of the path
-TOP_SPEED = MAX_SPEED - MARGIN  # h_s is negative at the bound itself
-REACH = HORIZON * MAX_SPEED
-PATH_POINTS = round(REACH * 1.7 / 1.4 / RESOLUTION)
 
 _INSCRIBED = 253.0
-_INSCRIBED_RADIUS = 0.05  # m; a point robot would slip between the cells and the samples
 _INFLATION_RADIUS = 0.7  # m
 _COST_SCALING = 3.0  # 1/m
+
+
+class Vehicle(NamedTuple):
+    """`slowest` and `fastest` are a speed and a turn rate, and `acceleration` has their bounds."""
+
+    slowest: tuple[float, float]
+    fastest: tuple[float, float]
+    acceleration: tuple[float, float]
+    radius: float  # m, in the costmap
+
+    @property
+    def reach(self) -> float:
+        return HORIZON * round(self.fastest[0], 1)
+
+    @property
+    def path_points(self) -> int:
+        return round(self.reach * 1.7 / 1.4 / RESOLUTION)
 
 
 class Samples(NamedTuple):
@@ -33,27 +47,37 @@ class Samples(NamedTuple):
     heading: Array
 
 
-class Costmap:
-    """The whole map with Nav2's inflation layer."""
+class Costmap(NamedTuple):
+    costs: np.ndarray
+    corner: np.ndarray
 
-    def __init__(self, world: CircleMap) -> None:
+    @classmethod
+    def inflated(cls, clearance: np.ndarray, corner: Sequence[float], radius: float) -> "Costmap":
+        """Nav2's inflation layer, from each cell's distance to an obstacle."""
+        costs = np.floor(252 * np.exp(-_COST_SCALING * (clearance - radius)))
+        costs = np.where(clearance > _INFLATION_RADIUS, 0.0, costs)
+        costs = np.where(clearance <= radius, _INSCRIBED, costs)
+        return cls(costs.astype(np.float32), np.array(corner, np.float32))
+
+    @classmethod
+    def of(cls, world: CircleMap, radius: float) -> "Costmap":
         xmin, ymin, xmax, ymax = world.bounds
-        self._corner = xmin - RESOLUTION, ymin - RESOLUTION
-        east = np.arange(xmin - RESOLUTION / 2, xmax + RESOLUTION, RESOLUTION)
-        north = np.arange(ymin - RESOLUTION / 2, ymax + RESOLUTION, RESOLUTION)
+        shape = [round(side / RESOLUTION) + 2 for side in (ymax - ymin, xmax - xmin)]
+        blank = cls(np.zeros(shape), np.array([xmin, ymin]) - RESOLUTION)
         problem = Problem(world, Algebra.like_numpy(jnp))
         nearest = jnp.vectorize(lambda q: problem.clearances(q).min(), signature="(2)->()")
-        self.centres = np.stack(np.meshgrid(east, north), -1)
-        clearance = np.asarray(jax.jit(nearest)(self.centres))
-        inflated = np.floor(252 * np.exp(-_COST_SCALING * (clearance - _INSCRIBED_RADIUS)))
-        costs = np.where(clearance > _INFLATION_RADIUS, 0.0, inflated)
-        self.costs = np.where(clearance <= _INSCRIBED_RADIUS, _INSCRIBED, costs).astype(np.float32)
+        return cls.inflated(np.asarray(jax.jit(nearest)(blank.centres)), blank.corner, radius)
+
+    @property
+    def centres(self) -> np.ndarray:
+        cells = np.stack(np.indices(self.costs.shape)[::-1], -1)
+        return self.corner + (cells + 0.5) * RESOLUTION
 
     def read(self, layer: Array | np.ndarray, x: Array, y: Array) -> Array:
         """The value at each point of a `layer` that is shaped like `costs`."""
         rows, columns = self.costs.shape
-        column = jnp.clip((x - self._corner[0]) / RESOLUTION, 0, columns - 1).astype(jnp.int32)
-        row = jnp.clip((y - self._corner[1]) / RESOLUTION, 0, rows - 1).astype(jnp.int32)
+        column = jnp.clip((x - self.corner[0]) / RESOLUTION, 0, columns - 1).astype(jnp.int32)
+        row = jnp.clip((y - self.corner[1]) / RESOLUTION, 0, rows - 1).astype(jnp.int32)
         return jnp.asarray(layer).ravel().at[row * columns + column].get(mode="promise_in_bounds")
 
 
@@ -65,15 +89,17 @@ def obstacle_critic(costmap: Costmap, samples: Samples, gap: Array) -> tuple[Arr
     return 3.81 / 254 * total / len(costs), collides.all()
 
 
-def motion_critics(samples: Samples, goal: Array, gap: Array) -> Array:
+def motion_critics(samples: Samples, goal: Array, gap: Array, top_speed: float) -> Array:
     """ConstraintCritic, with PreferForwardCritic on the way and GoalAngleCritic at the end."""
-    too_fast = DT * jnp.maximum(jnp.abs(samples.speed) - TOP_SPEED, 0).sum(axis=0)
+    too_fast = DT * jnp.maximum(jnp.abs(samples.speed) - top_speed, 0).sum(axis=0)
     backwards = DT * jnp.maximum(-samples.speed, 0).sum(axis=0)
     askew = jnp.abs(wrap(samples.heading - goal[3])).mean(axis=0)
     return 4.0 * too_fast + jnp.where(gap > 0.5, 5.0 * backwards, 3.0 * askew)
 
 
-def path_critics(costmap: Costmap, samples: Samples, x: Array, path: Array, goal: Array) -> Array:
+def path_critics(
+    costmap: Costmap, samples: Samples, x: Array, path: Array, goal: Array, reach: float
+) -> Array:
     """PathAlignCritic, PathAngleCritic, and PathFollowCritic until GoalCritic takes over."""
     gap = jnp.hypot(*(goal[:2] - x[:2]))
     free = costmap.read(costmap.costs, *path.T) < _INSCRIBED
@@ -94,7 +120,7 @@ def path_critics(costmap: Costmap, samples: Samples, x: Array, path: Array, goal
     astray = jnp.abs(wrap(jnp.arctan2(aim[1] - x[1], aim[0] - x[0]) - x[3])) >= 1.0
     bearings = jnp.arctan2(aim[1] - ends[1], aim[0] - ends[0])
     angle = astray * jnp.abs(wrap(bearings - samples.heading[-1]))
-    return 5.0 * jnp.where(gap > REACH, follow, arrive) + (gap > 0.5) * (14.0 * align + 2.0 * angle)
+    return 5.0 * jnp.where(gap > reach, follow, arrive) + (gap > 0.5) * (14.0 * align + 2.0 * angle)
 
 
 def _off_path(samples: Samples, path: Array, free: Array, furthest: Array) -> Array:

@@ -94,6 +94,12 @@ class Robot:
 @dataclass(frozen=True)
 class Safety:
     margin: float = _parameter(0.05, "Least gap between the body and an obstacle", "m", (0, 2))
+    stray_speed: float = _parameter(
+        0.3, "By which a moving thing may depart from its prediction", "m/s", (0, 5), live=True
+    )
+    unseen_speed: float = _parameter(
+        0.0, "Of someone who may step out of hiding; 0 expects nobody", "m/s", (0, 5), live=True
+    )
     odom_timeout: float = _parameter(
         0.3, "Age of odometry at which the robot stops", "s", (0.05, 10), live=True
     )
@@ -137,7 +143,9 @@ class MapRules:
 @dataclass(frozen=True)
 class Lidar:
     required: bool = _parameter(False, "Wait for a first scan even when there is a map")
-    range: float = _parameter(6.0, "Farthest reading that is used, of any sensor", "m", (1, 20))
+    range: float = _parameter(
+        6.0, "Farthest obstacle that is remembered, of any sensor", "m", (1, 20)
+    )
     topics: str = _parameter("scan", "The `LaserScan` topics, as a list or parted by spaces")
 
     @property

@@ -6,6 +6,9 @@ its check, the first certified one of these takes its place:
 1. The updated plan for one cycle, then a stop. The QP goes on mending the updated plan.
 2. The last committed plan.
 3. Each of the problem's ways to stop.
+
+Where it fails only because something moves too near, the system stops, or gets out of the way and
+then stops, for as long as that lasts.
 """
 
 import math
@@ -34,13 +37,14 @@ class Situation(NamedTuple):
 
 
 def certified(found: Pass, settings: Settings) -> bool:
-    return (found.psi_m if settings.variant == "psi_m" else found.worst) >= 0
+    clear = (found.psi_m if settings.variant == "psi_m" else found.worst) >= 0
+    return clear and found.psi_stop >= 0
 
 
 class PlanCheck:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._floor = self._last_h_s = self._uncertified_for = 0.0
+        self._floor = self._last_h_s = self._uncertified_for = self._escape_left = 0.0
 
     def reset(self) -> None:
         self._uncertified_for = 0.0
@@ -50,7 +54,7 @@ class PlanCheck:
         buffer = self._settings.buffer
         if found.worst >= buffer and found.h_b >= 0:  # as it mostly is
             self._floor, self._last_h_s, self._uncertified_for = 0.0, found.h_s, 0.0
-            return True
+            return found.psi_stop >= 0
         level = self._level(found)
         # The floor is set where the system first finds itself too close, or is suddenly put so, and
         # after that only rises. One that followed it down would let it creep into the wall.
@@ -64,7 +68,7 @@ class PlanCheck:
             least = max(min(_IN_HAND * buffer, level - _LEEWAY), 0.0)
         if found.worst >= least:
             self._uncertified_for = 0.0
-        return found.worst >= least
+        return found.worst >= least and found.psi_stop >= 0
 
     def fall_back(self, failed: Pass, committed: Plan, now: Situation) -> tuple[Pass, Pass]:
         """The plan to go on improving, and the plan to execute.
@@ -75,12 +79,14 @@ class PlanCheck:
         settings = self._settings
         self._uncertified_for += now.elapsed
         if self._uncertified_for <= settings.repair_time and failed.worst > -math.inf:
-            if failed.h_s < 0:  # a way out of the unsafe set also takes some updates to find
+            # A way out of the unsafe set also takes some updates to find.
+            if failed.h_s < 0 or not failed.psi_stop >= 0:
                 return failed, self.safest(committed, now, stop_first=True)
             lead = max(now.elapsed, settings.period)
             if plan := next(now.problem.stops(now.x, failed.plan, now.scene, lead), None):
                 stopping = now.examine(plan)
-                if stopping.worst >= max(min(_IN_HAND * settings.buffer, stopping.h_s), 0.0):
+                least = max(min(_IN_HAND * settings.buffer, stopping.h_s), 0.0)
+                if stopping.worst >= least and stopping.psi_stop >= 0:
                     return failed, stopping
         self._uncertified_for = 0.0
         safest = self.safest(committed, now, stop_first=False)
@@ -91,15 +97,31 @@ class PlanCheck:
         old = Plan(committed.theta, min(committed.gamma + now.elapsed, self._settings.horizon))
         stops = now.problem.stops(now.x, old, now.scene, 0.0)
         tried: list[Pass] = []
-        followed: list[Pass] = []
+        followed: Pass | None = None
         for plan in chain(stops, [old]) if stop_first else chain([old], stops):
             found = now.examine(plan)
-            (followed if plan is old else tried).append(found)
-            # A system that is already too close can do no better than to come no closer.
-            no_closer = plan is not old and found.worst >= self._level(found) - _LEEWAY
-            if certified(found, self._settings) or no_closer:
+            if certified(found, self._settings):
                 return found
-        return max(tried or followed, key=lambda one: max(one.worst, -1e9) // _LEEWAY)
+            if plan is old:
+                followed = found
+            # A system that is already too close can do no better than to come no closer.
+            elif found.worst >= min(self._level(found) - _LEEWAY, 0.0):
+                if found.psi_stop >= 0 or self._escape_left <= 0:
+                    return found
+                # A new prediction has voided the certificate. But unless it also runs into the
+                # escape that was certified, nothing has strayed too far, and that is still safe.
+                followed = followed or now.examine(old)
+                return followed if min(followed.worst, followed.as_predicted) >= 0 else found
+            else:
+                tried.append(found)
+        assert followed is not None
+        return max(tried or [followed], key=lambda one: max(one.worst, -1e9) // _LEEWAY)
+
+    def note(self, executed: Pass, elapsed: float) -> None:
+        """Call it with the plan that each cycle executes."""
+        self._escape_left = (
+            executed.escape if executed.psi_stop >= 0 else self._escape_left - elapsed
+        )
 
     def _level(self, found: Pass) -> float:
         """The h_s that a plan keeps if it goes no deeper than the system is already bound to."""

@@ -130,6 +130,7 @@ class FlowBarrier:
         """Like `step`, but make for the backup set along the plan that is being driven."""
         now = self._situation(x, scene or self._scene, elapsed)
         executed = self._check.safest(self._committed, now, stop_first=True)
+        self._check.note(executed, elapsed)
         self.reset(executed.plan)
         mode = Mode.FOLLOWING if certified(executed, self.settings) else Mode.SLACK
         return Result(self._control, mode, executed)
@@ -141,7 +142,7 @@ class FlowBarrier:
         now = self._situation(x, scene, elapsed)
         lead = max(elapsed, self.settings.period)
         found = now.examine(next(self.problem.stops(x, plan, scene, lead), plan))
-        if not found.worst >= least:
+        if not (found.worst >= least and found.psi_stop >= 0):
             return None
         self.reset(found.plan)
         mode = Mode.FOLLOWING if certified(found, self.settings) else Mode.SLACK
@@ -165,6 +166,7 @@ class FlowBarrier:
             now = self._situation(x, scene, elapsed)
             found, executed = self._check.fall_back(found, self._committed, now)
             mode = Mode.FOLLOWING
+        self._check.note(executed, elapsed)
         self._plan, self._committed, self._control = found.plan, executed.plan, executed.control
         return found, executed, mode if certified(executed, self.settings) else Mode.SLACK
 

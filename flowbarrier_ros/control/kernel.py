@@ -61,7 +61,9 @@ def _evaluate(method: _Method, request: Request, scene: Scene) -> _Outputs:
     unconstrained = total(1.0 * (total(matrix * minimiser[:, None]) >= bounds)) == len(bounds)
 
     h_s, (h_b, psi_t) = forward.h_s[0][0], forward.h_b[0]
-    scalars = jnp.stack([forward.psi_m, psi_t, k, h_s, h_b, unconstrained, *forward.controls[0]])
+    stopping = problem.stopping_room(forward.step, forward.flow, scene)
+    values = forward.psi_m, psi_t, k, h_s, h_b
+    scalars = jnp.stack([*values, unconstrained, *stopping, *forward.controls[0]])
     program = centre, lower, upper, matrix, bounds
     backup = rows.backup_row(settings, forward, backward)
     return _Outputs(scalars, forward.theta, minimiser, forward.flow, *program, backup)
@@ -72,17 +74,19 @@ class Pass:
 
     `h_s` and `h_b` are at the flow's start, `worst` is the lesser of ψ_m and ψ_t, and `control` is
     u_p(γ). Where `unconstrained`, `box_minimiser` meets every row and so solves the QP.
+    `StoppingRoom` has the rest.
     """
 
     __slots__ = (
-        "_data", "_layout", "control", "h_b", "h_s", "k", "plan", "psi_m", "psi_t",
-        "unconstrained", "worst",
+        "_data", "_layout", "as_predicted", "control", "escape", "h_b", "h_s", "k", "plan", "psi_m",
+        "psi_stop", "psi_t", "unconstrained", "worst",
     )  # fmt: skip
 
     def __init__(self, data: np.ndarray, layout: _Outputs, gamma: float) -> None:
         self._data, self._layout = data, layout
         scalars = data[layout.scalars[0]].tolist()
-        psi_m, psi_t, self.k, self.h_s, self.h_b, self.unconstrained, *self.control = scalars
+        psi_m, psi_t, self.k, self.h_s, self.h_b, self.unconstrained = scalars[:6]
+        self.psi_stop, self.escape, self.as_predicted, *self.control = scalars[6:]
         self.psi_m, self.psi_t = psi_m, psi_t
         self.worst = psi_m if psi_m <= psi_t else psi_t if psi_t < psi_m else -math.inf  # NaN
         self.plan = Plan(self._view(*layout.theta), gamma)

@@ -21,6 +21,14 @@ class Scene(NamedTuple):
     arrays: tuple[Array, ...] = ()
 
 
+class StoppingRoom(NamedTuple):
+    """Whether the system can come to rest from a plan before anything that moves can reach it."""
+
+    psi_stop: Any  # at least zero if it can
+    escape: Any  # s for which it must first keep to the plan, to get out of the way
+    as_predicted: Any  # the room that such an escape has if nothing strays from its prediction
+
+
 class Problem(ABC):
     """A system ẋ = f(x) + g(x) u with u in a box, its safe and backup sets, and a cost.
 
@@ -51,6 +59,10 @@ class Problem(ABC):
         """h_s at every sample, and h_b at the first and last. Override it to be quicker."""
         h_s, h_b = (jax.vmap(jax.value_and_grad(h), (0, None)) for h in (self.h_s, self.h_b))
         return h_s(flow, scene), h_b(flow[:: len(flow) - 1], scene)
+
+    def stopping_room(self, step: Array, flow: Array, scene: Scene) -> StoppingRoom:
+        """Against things that move. The flow's samples are `step` apart."""
+        return StoppingRoom(jnp.inf, 0.0, jnp.inf)
 
     def achievable(self, theta: Array, gamma: Array, x: Array) -> Array:
         """The nearest knots that keep any limits on the control that depend on the state."""

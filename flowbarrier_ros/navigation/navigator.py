@@ -20,9 +20,10 @@ from ..planning.worker import Worker
 from ..robot.edging import Edging
 from ..robot.motion_controller import MotionController
 from ..robot.scene import SceneWriter, Task
+from .avoidance import Avoidance
 from .behaviours.base import Behaviour, Decision, Motion
-from .behaviours.goal import GoToGoal
 from .behaviours.goal_checker import target_for
+from .behaviours.make_way import MakingWay
 from .command import Command, Status
 from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
@@ -46,6 +47,7 @@ _IDLE = Decision(None, Status.IDLE)
 _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
 _INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
 _UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
+_TOUCHED = Decision(None, Status.WAITING, "something that moves is right at the robot")
 _MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
@@ -65,6 +67,7 @@ class Navigator:
             self.set_map(world)
         self._fitter = Worker("flowbarrier-fitter", background)
         self._controller = MotionController(config, writer, self._fitter.submit)
+        self._avoidance = Avoidance(config, self._world, writer, background)
         self._clock, self._load = Clock(1 / config.control_rate), LoadMonitor()
         self._odometry = OdometryCheck()
         self._states, self._enabled = StateMachine(STATES), True
@@ -87,9 +90,9 @@ class Navigator:
             if self._controller.at_rest:
                 self._odometry.reset_stall()
         self._goal, self._goal_sent = sent, now
-        if isinstance(old, GoToGoal) and old.covers(goal, self._controller.estimator.pose):
+        if isinstance(old, MakingWay) and old.covers(goal, self._controller.estimator.pose):
             return
-        self._behaviour = GoToGoal(self.config, goal, self._world)
+        self._behaviour = MakingWay(self.config, goal, self._world)
 
     @property
     def has_goal(self) -> bool:
@@ -176,6 +179,11 @@ class Navigator:
         return np.zeros((0, 2)) if sensed is None else sensed.points
 
     @property
+    def tracks(self) -> np.ndarray:
+        """What moves, as rows of x, y, vx, vy and radius at the last step, in its frame."""
+        return self._world.sensors.tracks.at(self._clock.now).moving
+
+    @property
     def scan_age(self) -> float:
         """The age, at the last step, of the newest scan in the barrier."""
         return self._world.sensors.newest_age(self._clock.now)
@@ -232,6 +240,7 @@ class Navigator:
 
     def close(self) -> None:
         self._world.close()
+        self._avoidance.close()
         self._fitter.close()
 
     def _guarded_cycle(self, elapsed: float, clock_error: str, doubt: str) -> Command:
@@ -340,9 +349,11 @@ class Navigator:
         turn_rate = max(abs(controller.output.angular), abs(estimator.turn_rate), by_poses[1])
         pose = estimator.predict(self._clock.now)[:3]
         commanded = not controller.at_rest or estimator.on_the_way
-        motion = Motion(
-            pose, speed, turn_rate, commanded, controller.result.executed.h_s, estimator.pose
+        room, giving_way = (
+            controller.result.executed.h_s,
+            self._avoidance.giving_way(self._clock.now),
         )
+        motion = Motion(pose, speed, turn_rate, commanded, room, estimator.pose, giving_way)
         return self._behaviour.decide(motion, elapsed)
 
     def _input_problem(self, doubt: str) -> str:
@@ -366,14 +377,19 @@ class Navigator:
             return decision
         if decision.status is Status.PLANNING and self._task is not None and not self._task.manual:
             task = self._task  # the old route carries the robot until the new one is ready
+        if task is not None and self._avoidance.touched(self._clock.now, controller.estimator.pose):
+            task, decision = None, _TOUCHED
         self._task = task
         if task is None:
             controller.stop(self._clock.now, elapsed)
             return decision
+        if not task.manual:
+            self._avoidance.update(self._clock.now, task, controller)
         controller.drive(self._clock.now, elapsed, task)
         if controller.inside_margin:
             return _INSIDE_MARGIN
-        return _UNCERTIFIED if controller.result.executed.worst < 0 else decision
+        executed = controller.result.executed
+        return _UNCERTIFIED if executed.worst < 0 or executed.psi_stop < 0 else decision
 
     def _still_active(self, linear: float, angular: float, elapsed: float) -> bool:
         """Count the time at rest, and say whether commands should go on being sent."""
@@ -395,7 +411,7 @@ class Navigator:
             found.plan.theta,
             found.plan.gamma,
             found.psi_m if measured else math.inf,
-            found.psi_t if measured else math.inf,
+            min(found.psi_t, found.psi_stop) if measured else math.inf,
             found.k,
             found.h_s if measured else math.inf,
             found.flow[:, :4],

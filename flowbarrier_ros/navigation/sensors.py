@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from ..config import Config
 from ..geometry.pose import Pose
+from ..geometry.tracks import NO_TRACKS, Tracks
 from ..perception.cloud import Cloud
 from ..perception.memory import Context, Observation, ObstacleMemory, Sensed
 from ..perception.scan import Scan
@@ -47,6 +48,10 @@ class Sensors:
     def present(self) -> bool:
         return bool(self._feeds) or self.config.lidar.required
 
+    @property
+    def tracks(self) -> Tracks:
+        return self.sensed.tracks if self.sensed else NO_TRACKS
+
     def add(self, sensor: str, message: Scan | Cloud, now: float) -> None:
         if sensor not in self._feeds:
             noun, depth = ("scan", _QUEUED_SCANS) if isinstance(message, Scan) else ("cloud", 1)
@@ -57,8 +62,8 @@ class Sensors:
     def clear(self) -> None:
         """The barrier keeps its field until the next message has made a new one."""
         self._clear_due = True
-        if self.sensed is not None:
-            self.sensed = Sensed(self.sensed.distance, self.sensed.times, self.sensed.faults)
+        if (sensed := self.sensed) is not None:
+            self.sensed = Sensed(sensed.distance, sensed.times, sensed.faults, tracks=sensed.tracks)
 
     def ages(self, now: float) -> dict[str, float]:
         """Of each sensor's newest reading in the barrier."""

@@ -36,6 +36,15 @@ class Phase(_Key):
     STUCK = auto()
 
 
+class Way(_Key):
+    """Whether a goal has been broken off to let someone by."""
+
+    GOING = auto()
+    SEARCHING = auto()  # for a lay-by
+    PULLING_IN = auto()
+    PARKED = auto()
+
+
 class Event(_Key):
     GOAL = auto()  # there is one, and the navigator is enabled
     NO_GOAL = auto()
@@ -104,7 +113,14 @@ ENDS: dict[Phase, dict[Event, Phase]] = {
 }
 PHASES = {phase: own | INTERRUPTIONS for phase, own in _UNDER_WAY.items()} | ENDS
 
-Kind = TypeVar("Kind", State, Phase)
+MAKING_WAY = {
+    Way.GOING: {Event.STALLED: Way.SEARCHING},
+    Way.SEARCHING: {Event.ROUTE: Way.PULLING_IN, Event.CLEAR: Way.GOING},
+    Way.PULLING_IN: {Event.ARRIVED: Way.PARKED, Event.CLEAR: Way.GOING},
+    Way.PARKED: {Event.CLEAR: Way.GOING},
+}
+
+Kind = TypeVar("Kind", State, Phase, Way)
 
 
 class StateMachine(Generic[Kind]):

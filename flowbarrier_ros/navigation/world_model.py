@@ -5,10 +5,14 @@ from dataclasses import replace
 
 from ..config import Config
 from ..geometry.body import Body
+from ..geometry.field import Field
 from ..geometry.pose import IDENTITY, Pose, compose, invert
+from ..geometry.tracks import Tracks
 from ..maps.types import GridMap
 from ..perception.memory import Context
+from ..planning.detour import Surroundings
 from ..planning.planner import Planner, Sightings
+from ..planning.route import Route
 from ..planning.server import PlannerServer, Snapshot
 from ..robot.paper import RHO_S
 from ..robot.problem import horizon_for
@@ -55,6 +59,7 @@ class WorldModel:
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         self.sensors.update(clock, pose_at, self._context)
         self._writer.show(SENSED, self.sensors.layer, IDENTITY)
+        self._writer.set_tracks(self.sensors.tracks, self._config.safety.stray_speed)
 
     def update_plans(self, now: float, pose: Pose | None) -> None:
         """With no `pose` the robot is lost, and only a map is worked on."""
@@ -74,16 +79,27 @@ class WorldModel:
         self._writer.show(MAP, self.planner.map_layer, self._map_in_odometry)
         self._writer.show(ROUTE, self.planner.route_layer, self._map_in_odometry)
 
+    def surroundings(self, route: Route, tracks: Tracks) -> Surroundings:
+        assert self.sensors.sensed is not None
+        way, obstacles = self._in_odometry(route.field), self._in_odometry(route.distance)
+        return Surroundings(tracks, way, obstacles, self.sensors.sensed.distance)
+
     def close(self) -> None:
         self.planner.close()
         self.sensors.close()
 
+    @property
+    def _mapped(self) -> Field | None:
+        layer = self.planner.map_layer
+        return None if layer is None else self._in_odometry(layer.field)
+
+    def _in_odometry(self, field: Field) -> Field:
+        return replace(field, origin=compose(self._map_in_odometry, field.origin))
+
     def _context(self) -> Context:
-        config, grid, layer = self._config, self.planner.map, self.planner.map_layer
+        config, grid, mapped, known = self._config, self.planner.map, self._mapped, None
         reach = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
-        known = mapped = None
-        if layer is not None:
-            mapped = replace(layer.field, origin=compose(self._map_in_odometry, layer.field.origin))
-            if self._exploring and isinstance(grid, GridMap):
-                known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))
-        return Context(reach + config.safety.margin, self.unseen_blocks, known, mapped)
+        if mapped is not None and self._exploring and isinstance(grid, GridMap):
+            known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))
+        wary = config.safety.unseen_speed > 0
+        return Context(reach + config.safety.margin, self.unseen_blocks, known, mapped, wary)

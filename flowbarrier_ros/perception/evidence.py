@@ -16,7 +16,7 @@ import numpy as np
 
 from ..geometry.field import Field
 from ..geometry.native import native
-from .reading import HIT, SOLID, InView, Reading
+from .reading import HIT, SOLID, InView, Reading, locate
 from .silence import DOUBTFUL_ZONE, Silence
 
 POINT = np.dtype(
@@ -33,7 +33,6 @@ _MOST_EVIDENCE = 3.0
 _CERTAIN = 2  # times the most support that is asked for, which phantoms do not reach by chance
 _FADE_TIME, _FADE_READINGS = 3.0, 10  # the least that missing returns take to use all that up
 _PASSED = 0.03  # m by which a beam must end behind a point to miss it
-_EDGE = 0.25  # of a wedge beyond the first and last beams, so that what those hit is in view
 _TENTATIVE_FOR = 1.0  # s that a lying sensor keeps a point with little support, even out of view
 _SLOWEST_MISS = 0.5  # of the rate of fading, for a thing that may always hide between two beams
 _FARTHEST_KEPT = 50.0  # m from the sensor
@@ -64,7 +63,7 @@ class EvidenceLayer:
 
         `mapped` is the distance to the map's obstacles.
         """
-        in_view = _in_view(self.points, reading)
+        in_view = locate(self.points["x"], self.points["y"], reading)
         silence = Silence.of(reading, self.points, in_view, self._time, mapped)
         if silence.covered:
             return False
@@ -90,6 +89,13 @@ class EvidenceLayer:
         kept = np.delete(self.points, gone)
         self._points[: len(kept)], self._count = kept, len(kept)
 
+    def remove_trails(self, tracks: np.ndarray, since: float) -> None:
+        """Drop the recent points that have only ever been part of these tracks."""
+        points = self.points
+        recent = np.flatnonzero((points["track"] > 0) & (points["time"] > since))
+        if len(trail := recent[(points["track"][recent, None] == tracks).any(axis=1)]):
+            self.remove(trail)
+
     def _miss(self, reading: Reading, in_view: InView, excused: np.ndarray, elapsed: float) -> None:
         index, wedge, length = in_view
         passed = (
@@ -111,45 +117,8 @@ class EvidenceLayer:
         self.points["evidence"][index] -= loss * (length >= hidden - _PASSED)
 
 
-def _in_view(points: np.ndarray, reading: Reading) -> InView:
-    (index, wedge), length = np.empty((2, len(points)), int), np.empty(len(points))
-    farthest = max(reading.free.max(), reading.reach)
-    count = _locate(points, reading.origins, reading.increment, farthest, index, wedge, length)
-    return InView(index[:count], wedge[:count], length[:count])
-
-
 _POINTS, _HITS = numba.from_dtype(POINT)[::1], numba.from_dtype(HIT)[::1]
 _F, _I = numba.f8, numba.i8
-
-
-@native(_I(_POINTS, _F[:, ::1], _F, _F, _I[::1], _I[::1], _F[::1]))
-def _locate(
-    points: Any,
-    origins: Any,
-    increment: float,
-    farthest: float,
-    index: Any,
-    wedges: Any,
-    lengths: Any,
-) -> int:
-    beams, step, count = len(origins), abs(increment), 0
-    swept = origins[0, 0] != origins[-1, 0] or origins[0, 2] != origins[-1, 2]
-    for number in range(len(points)):
-        # In a sweep, a wedge's place depends on its time, so the wedge is found by iteration.
-        wedge, length = beams // 2, 0.0
-        for _ in range(3 if swept else 1):
-            dx, dy = points[number].x - origins[wedge, 0], points[number].y - origins[wedge, 1]
-            length = math.sqrt(dx * dx + dy * dy)
-            if length > farthest:
-                break
-            turns = (math.atan2(dy, dx) - origins[wedge, 2]) / math.copysign(math.tau, increment)
-            turns += _EDGE * step / math.tau
-            place = (turns - math.floor(turns)) * math.tau / step - _EDGE
-            wedge = int(min(beams - 1 if place > beams - 1 + _EDGE else beams - 2, max(0.0, place)))
-        if length <= farthest:
-            index[count], wedges[count], lengths[count] = number, wedge, length
-            count += 1
-    return count
 
 
 @native(_I(_F, _F, _F, _F, _F, _I))
@@ -192,7 +161,7 @@ def _hit(
             continue
         if cells[home] == 0:
             points[count].evidence, points[count].time, points[count].support = 0, -np.inf, 0
-            points[count].first = time
+            points[count].first, points[count].track = time, hit.track
             count += 1
             cells[home] = count
         point = points[cells[home] - 1]
@@ -205,6 +174,7 @@ def _hit(
             point.evidence = min(max(point.evidence, 0.0) + 1, _MOST_EVIDENCE)
         point.x, point.y, point.width, point.low = hit.x, hit.y, hit.width, hit.low
         point.check_from = hit.check_from if point.support >= certain else 0.0
+        point.track *= point.track == hit.track
         point.time, point.odometer = time, odometer
     for place in range(count):
         cells[_cell(points[place].x, points[place].y, x, y, cell, side)] = 0

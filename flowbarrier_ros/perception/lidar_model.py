@@ -34,6 +34,7 @@ _SUDDEN_LOSS = math.radians(120)  # of returns from one scan to the next: a cove
 _CAMERA_VIEW = math.radians(130)  # a scan this narrow is taken to come from a depth camera ...
 _CAMERA_OVERLOOKS = 1.0  # m ... which may look over a low thing that is nearer than this
 _ALL_ROUND = math.radians(290)
+_SIGHT = 1.5  # times the range of the obstacle memory, to which things are tracked
 _HABIT = 3  # readings in one scan
 _BESIDE = 3  # beams from a thin thing to its background
 _SAME_BEARING = math.radians(2)
@@ -59,6 +60,7 @@ class LidarModel(SensorModel):
             return Blind("it repeats one scan while the robot moves")
         ranges, angles, step = scan.ranges, scan.angles, abs(scan.angle_increment)
         mount, limit = relative(robot[0], scan.sensor), min(scan.range_max, self._farthest)
+        sight = min(scan.range_max, _SIGHT * self._farthest)
         too_close, no_return = ranges == -np.inf, ranges >= scan.range_max
         returned = ((ranges >= scan.range_min) & (ranges > 0) & ~no_return) | too_close
         length = np.where(too_close, scan.range_min, np.where(returned, ranges, np.inf))
@@ -66,21 +68,21 @@ class LidarModel(SensorModel):
         returned &= ~own
         length[own] = np.inf
 
-        free, gap = bridged(np.where(returned, np.minimum(length, limit), 0.0), returned, step)
+        free, gap = bridged(np.where(returned, np.minimum(length, sight), 0.0), returned, step)
         empty, view = np.isnan(ranges) | (ranges == 0), len(ranges) * step
         if not (returned.any() or no_return.any() or self._receded(scan)):
             return Blind("it reads nothing", scan.range_min * (view < _CAMERA_VIEW))
         self.faces_only = view < _CAMERA_VIEW
         self._learn(scan, mount, length, returned, returned | gap)
         self._says_no_return |= bool(no_return.sum() >= max(empty.sum(), _HABIT))
-        free[no_return & ~gap] = limit
+        free[no_return & ~gap] = sight
         if not self._says_no_return:
             looked = empty & ~gap & self._view.holds(angles)
-            free[looked] = min(limit, self._view.reach)
+            free[looked] = min(sight, self._view.reach)
         free[too_close | own] = 0.0
 
         origins = _origins(scan, mount, robot)
-        hit = np.flatnonzero(returned & (length < limit) & ~_veiled(length, step))
+        hit = np.flatnonzero(returned & (length < sight) & ~_veiled(length, step))
         hits = _hits(scan, _smoothed(length, step), hit, origins)
         bearings = origins[hit, 2] + scan.angle_increment * hit
         self._credit_persistence(hits, hit, length, bearings, view)

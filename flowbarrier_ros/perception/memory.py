@@ -12,18 +12,22 @@ from ..geometry.body import Body
 from ..geometry.distance_transform import cell_distance
 from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, invert, relative, transform
+from ..geometry.tracks import NO_TRACKS, Tracks
 from ..maps.distance import SPACING
 from ..maps.types import GridMap
+from .change import ChangeDetector
 from .cloud import Cloud
 from .cloud_model import CloudModel
 from .evidence import EvidenceLayer
 from .free_space import FreeSpace
 from .lidar_model import LidarModel
-from .reading import Blind, SensorModel
+from .occlusion import blind_corners
+from .reading import Blind, Reading, SensorModel
 from .repeats import RepeatCheck
 from .scan import Scan
 from .shadow import Shadows
 from .silence import DOUBTFUL_ZONE
+from .tracker import Tracker
 
 _MOST_CELLS = 240  # within a sensor's range
 _START_ROOM = 0.07  # m beyond the margin
@@ -32,6 +36,7 @@ _SAME_THING = 0.15  # m
 _CAMERA_HALF_VIEW = 0.6  # rad
 _CLIP_DOUBT = 0.1  # m
 _UNCHECKED = 1.0  # s
+_TRAIL = 1.5  # s; what a track left before that may have been something that stands
 _FAR = 100.0  # m
 
 
@@ -54,6 +59,7 @@ class Context(NamedTuple):
     unseen_blocks: bool
     known: GridMap | None = None
     mapped: Field | None = None
+    corners_wanted: bool = False
 
 
 class Viewpoint(NamedTuple):
@@ -79,6 +85,8 @@ class Sensed:
     blocking: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     confirmed: np.ndarray = field(default_factory=lambda: np.zeros(0))  # when each was last seen
     sighted: Sequence[_Sighted] = ()
+    tracks: Tracks = NO_TRACKS
+    corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # blind ones
 
     @property
     def points(self) -> np.ndarray:
@@ -106,8 +114,10 @@ class Sensed:
 class _Sensor:
     model: SensorModel
     layer: EvidenceLayer
+    changes: ChangeDetector | None
     least_distance: float = 0.0
     shadows: Shadows | None = None
+    corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
 
 class ObstacleMemory:
@@ -120,10 +130,11 @@ class ObstacleMemory:
         self._faults: dict[str, str] = {}
         self._free: FreeSpace | None = None
         self._robot: Pose | None = None
-        self._odometer = 0.0
+        self._odometer, self._tracker = 0.0, Tracker(self._body.reach)
 
     def clear(self) -> None:
         """Forget the obstacles, but not which space has been seen."""
+        self._tracker.clear()
         for sensor in self._sensors.values():
             sensor.layer.remove(np.s_[:])
             sensor.model.forget()
@@ -139,7 +150,9 @@ class ObstacleMemory:
         )
         distance = self._distance(x, y, robot, context)
         points = np.stack([x, y], axis=1)
-        return Sensed(distance, dict(self._times), dict(self._faults), points, confirmed, sighted)
+        health = dict(self._times), dict(self._faults)
+        corners = np.concatenate([sensor.corners for sensor in self._sensors.values()])
+        return Sensed(distance, *health, points, confirmed, sighted, self._tracker.tracks, corners)
 
     def _take_in(self, observation: Observation, context: Context) -> Pose:
         name, message, poses = observation
@@ -154,6 +167,9 @@ class ObstacleMemory:
             )
             self._note(name, time, "" if clipped else reading.cause)
             return robot
+        if context.corners_wanted and sensor.changes is not None:
+            sensor.corners = blind_corners(reading)
+        reading = self._without_tracks(sensor, reading, time, robot, context)
         if not sensor.layer.update(reading, time, self._odometer, context.mapped):
             self._note(name, time, "many of its returns vanished at once: is it covered?")
             return robot
@@ -172,6 +188,20 @@ class ObstacleMemory:
             self._free.add(reading, self._farthest)
             self._free.add_body(self._body, robot, room)
         return robot
+
+    def _without_tracks(
+        self, sensor: _Sensor, reading: Reading, time: float, robot: Pose, context: Context
+    ) -> Reading:
+        """What moves goes to the tracker, and leaves no trail in any layer."""
+        if sensor.changes is None:
+            owned = self._tracker.owned(np.c_[reading.hits["x"], reading.hits["y"]], time)
+        else:
+            change = sensor.changes.compare(time, reading, context.mapped)
+            owned = self._tracker.update(change, robot)
+        reading.hits["track"] = owned.ids
+        if len(moving := self._tracker.moving_ids):
+            sensor.layer.remove_trails(moving, time - _TRAIL)
+        return reading.within(self._farthest, ~owned.moving)
 
     def _note(self, sensor: str, time: float, fault: str) -> None:
         if fault:
@@ -197,7 +227,9 @@ class ObstacleMemory:
                 band = self._config.cloud.min_height, self._config.cloud.max_height
                 model = CloudModel(self._body, self._farthest, self._cell, band)
             layer = EvidenceLayer(self._cell, self._farthest, model.most_support)
-            self._sensors[key] = _Sensor(model, layer)
+            self._sensors[key] = _Sensor(
+                model, layer, ChangeDetector() if isinstance(message, Scan) else None
+            )
         return self._sensors[key]
 
     def _blocking(self, sensor: _Sensor, robot: Pose) -> _Sighted:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..geometry.native import native
 from ..geometry.pose import Pose
 
 SOLID = 100  # the support of a return that needs no confirming
@@ -22,11 +23,13 @@ HIT = np.dtype(
         ("width", "f4"),  # m; the least that the thing can be across
         ("check_from", "f4"),  # m; from any nearer, the sensor might look over or under it
         ("low", "i4"),  # 1 if it is seen wherever the floor is
+        ("track", "i4"),  # the id of the track that it is part of, or 0
     ]
 )
 
 WIDEST_GAP = math.radians(2.5)  # of beams with no return, that their neighbours fill in
 _BEYOND_FARTHEST = 0.2  # m
+_EDGE = 0.25  # of a wedge beyond the first and last beams, so that what those hit is in view
 _SECTORS = 180
 _SIDEWAYS = math.pi / _SECTORS  # so that the beams beside a return count too
 
@@ -43,6 +46,12 @@ class Reading(NamedTuple):
     reach: float  # m within which the sensor can be counted on to see a thing
     blind_zone: float  # m
     floor_from: float  # m from which the floor is in view
+
+    def within(self, farthest: float, hits: np.ndarray) -> "Reading":
+        """As if the sensor saw no farther, and had only those hits."""
+        x, y, _ = self.origins[len(self.origins) // 2]
+        hits = hits & ((self.hits["x"] - x) ** 2 + (self.hits["y"] - y) ** 2 < farthest**2)
+        return self._replace(hits=self.hits.compress(hits), free=np.minimum(self.free, farthest))
 
 
 class InView(NamedTuple):
@@ -117,3 +126,41 @@ def wedges(
     following = np.append(free[1:], free[0] * closed)
     weak, silent = weak | np.append(weak[1:], weak[0]), silent & np.append(silent[1:], closed)
     return np.minimum(free, following), weak, silent
+
+
+def locate(x: np.ndarray, y: np.ndarray, reading: Reading) -> InView:
+    (index, wedge), length = np.empty((2, len(x)), int), np.empty(len(x))
+    farthest = max(reading.free.max(), reading.reach)
+    count = _locate(x, y, reading.origins, reading.increment, farthest, index, wedge, length)
+    return InView(index[:count], wedge[:count], length[:count])
+
+
+@native("i8(f8[:], f8[:], f8[:, ::1], f8, f8, i8[::1], i8[::1], f8[::1])")
+def _locate(
+    x: Any,
+    y: Any,
+    origins: Any,
+    increment: float,
+    farthest: float,
+    index: Any,
+    wedges: Any,
+    lengths: Any,
+) -> int:
+    beams, step, count = len(origins), abs(increment), 0
+    swept = origins[0, 0] != origins[-1, 0] or origins[0, 2] != origins[-1, 2]
+    for number in range(len(x)):
+        # In a sweep, a wedge's place depends on its time, so the wedge is found by iteration.
+        wedge, length = beams // 2, 0.0
+        for _ in range(3 if swept else 1):
+            dx, dy = x[number] - origins[wedge, 0], y[number] - origins[wedge, 1]
+            length = math.sqrt(dx * dx + dy * dy)
+            if length > farthest:
+                break
+            turns = (math.atan2(dy, dx) - origins[wedge, 2]) / math.copysign(math.tau, increment)
+            turns += _EDGE * step / math.tau
+            place = (turns - math.floor(turns)) * math.tau / step - _EDGE
+            wedge = int(min(beams - 1 if place > beams - 1 + _EDGE else beams - 2, max(0.0, place)))
+        if length <= farthest:
+            index[count], wedges[count], lengths[count] = number, wedge, length
+            count += 1
+    return count

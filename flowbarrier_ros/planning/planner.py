@@ -12,7 +12,8 @@ from ..geometry.field import Field, Window
 from ..geometry.pose import Point, Pose, transform
 from ..maps.distance import distance_field
 from ..maps.types import GridMap, Map
-from .costmap import SPACING, Size, coarsened, open_space
+from .costmap import SPACING, Size, coarsened, open_space, with_points
+from .lay_by import RANGE, find_lay_by
 from .manoeuvre import Manoeuvre, Room, SideOn, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
 from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
@@ -26,6 +27,7 @@ _JUST_SEEN = 1.0  # s
 _STRIDE = 0.1  # m
 _UNKNOWN_BORDER = 3.0  # m
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
+_THE_OTHER = 0.3  # m beyond the robot's own size within which returns are of what it makes way for
 _WINDOW_STEP = 0.5  # m between the places that a mended route may be centred on
 
 _NO_POINTS = np.zeros((0, 2))
@@ -99,6 +101,16 @@ class Planner:
         fields = [field for field in (self._fine, sensed) if field is not None]
         room = Room(self._body, self._margin, fields)
         return side_on(room, start, reverse) or find_manoeuvre(room, start, goal, route, reverse)
+
+    def lay_by(self, start: Pose, other: Point, sensed: np.ndarray) -> Point | None:
+        base = self._map or open_space(np.add(start[:2], [[-RANGE], [RANGE]]), self._size)
+        near = base.cut(base.window(start[:2], RANGE))
+        sensed = sensed[near.holds(sensed)]
+        theirs = np.hypot(*(sensed - other).T) < self._size.turn + _THE_OTHER
+        without = with_points(near, sensed[~theirs], self._size)
+        return find_lay_by(
+            with_points(without, sensed[theirs], self._size), without, self._size, start, other
+        )
 
     def _unmapped(self, seen: Sightings, start: Point, within: float) -> Sightings:
         seen = seen.where(np.hypot(*(seen.points - start).T) < within)

@@ -32,11 +32,14 @@ class Target(NamedTuple):
 class Route:
     """`field` has three channels: the way left to go in m, and the unit direction along it.
 
-    `target` is the goal, or the nearest place within its tolerance where the robot fits.
+    `target` is the goal, or the nearest place within its tolerance where the robot fits. A metre
+    in the open counts as `pace`, so that the last one before the target counts in full.
     """
 
     field: Field
     target: Point
+    pace: float
+    distance: Field  # to the obstacles that it goes round
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class CostToGo:
     """
 
     base: Field
+    distance: Field  # with the sensed ones
     size: Size
     speed: np.ndarray
     time: np.ndarray
@@ -62,7 +66,7 @@ class CostToGo:
     scale: float
 
     def route(self, window: Window = np.s_[0:, 0:]) -> Route:
-        return self._route(self.base.cut(window), self.time[window], self.speed[window])
+        return self._route(self.distance.cut(window), self.time[window], self.speed[window])
 
     def mended(self, start: Point, sensed: np.ndarray, reach: float) -> Route | None:
         """The route within `reach` of `start`, round the points that are `sensed` now.
@@ -89,7 +93,8 @@ class CostToGo:
 
     def _route(self, lattice: Field, time: np.ndarray, speed: np.ndarray) -> Route:
         values = descent(time, speed, self.scale, lattice.spacing)
-        return Route(Field(values, lattice.origin, lattice.spacing), self.target)
+        field = Field(values, lattice.origin, lattice.spacing)
+        return Route(field, self.target, self.scale / lattice.spacing, lattice)
 
 
 class Way(NamedTuple):
@@ -154,7 +159,9 @@ def cost_to_go(
     seeds = np.full(speed.shape, np.inf, np.float32)
     seeds[source[0]] = source[1]
     scale = spacing * max(float(speed[last]), SLOWEST)
-    return CostToGo(base, size, speed, march(seeds, speed), source, target, scale)
+    return CostToGo(
+        base, distance.cut(box), size, speed, march(seeds, speed), source, target, scale
+    )
 
 
 def _source(

@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ..geometry.field import Field
-from ..geometry.pose import Pose, compose, transform
+from ..geometry.pose import Point, Pose, compose, transform
 from ..maps.types import Map, frozen, same_map
 from .manoeuvre import Manoeuvre, SideOn
 from .planner import Planner, Sightings
@@ -27,6 +27,7 @@ class _Job(Enum):
     MAP = auto()
     ROUTE = auto()
     MANOEUVRE = auto()
+    LAY_BY = auto()
 
 
 class Snapshot(NamedTuple):
@@ -64,6 +65,8 @@ class PlannerServer(Generic[Layer]):
         self.route: Route | NoRoute | None = None
         self.route_layer: Layer | None = None
         self.manoeuvre: Manoeuvre | SideOn | None = None
+        self._letting_by: Point | None = None
+        self.lay_by: Point | None = None
 
     def set_map(self, world: Map) -> bool:
         """Start on a map, and say whether it is new."""
@@ -83,8 +86,8 @@ class PlannerServer(Generic[Layer]):
 
     def set_goal(self, goal: Target | None) -> None:
         self._goal, self.route, self.manoeuvre = goal, None, None
-        self._refusal_deferred = False
-        self._due -= {_Job.ROUTE, _Job.MANOEUVRE}
+        self._refusal_deferred, self._letting_by = False, None
+        self._due &= {_Job.MAP}
         self.replan()
 
     def replan(self) -> None:
@@ -95,6 +98,15 @@ class PlannerServer(Generic[Layer]):
         """Look for moves that lead some way along the route, or else to the goal's own pose."""
         self.manoeuvre, self._along_route, self._may_reverse = None, along_route, may_reverse
         self._due.add(_Job.MANOEUVRE)
+
+    def request_lay_by(self, other: Point) -> None:
+        """Look for a place to let something by. There may be none."""
+        self.lay_by, self._letting_by = None, other
+        self._due.add(_Job.LAY_BY)
+
+    @property
+    def seeking_lay_by(self) -> bool:
+        return self._letting_by is not None
 
     def restart(self) -> None:
         """Do everything again, and the map first."""
@@ -120,6 +132,8 @@ class PlannerServer(Generic[Layer]):
                 self._start_route(self._planner.plan, goal, here)
             elif _Job.MANOEUVRE in self._due:
                 self._start_manoeuvre(goal, here)
+            elif _Job.LAY_BY in self._due:
+                self._start_lay_by(here)
             elif here.seen and here.seen.points is not self._planned_round:
                 self._start_route(self._planner.mend, goal, here)
             else:
@@ -167,6 +181,17 @@ class PlannerServer(Generic[Layer]):
         self._begin(_Job.ROUTE)
         self._planned_round = here.seen.points if here.seen else None
         self._worker.submit(job, done)
+
+    def _start_lay_by(self, here: Snapshot) -> None:
+        def done(place: Point | None) -> None:
+            if other is self._letting_by:
+                self.lay_by, self._letting_by = place, None
+
+        other, start = self._letting_by, compose(here.localization, here.pose)
+        assert other is not None and here.seen is not None
+        points = transform(here.localization, here.seen.points)
+        self._begin(_Job.LAY_BY)
+        self._worker.submit(partial(self._planner.lay_by, start, other, points), done)
 
     def _start_manoeuvre(self, goal: Target, here: Snapshot) -> None:
         def done(manoeuvre: Manoeuvre | SideOn) -> None:

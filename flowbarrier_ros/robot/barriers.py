@@ -23,6 +23,7 @@ class Barriers(NamedTuple):
     discs: np.ndarray  # a row for each: ahead, to the left, radius, distance from the axle
     used: float  # rows; as an operand, so that all polygons share a cycle
     longest_arm: float | None  # None for one disc about the axle
+    reach: float
     margin: float
     step: float
 
@@ -31,7 +32,7 @@ class Barriers(NamedTuple):
         discs = np.array([(x, y, radius, math.hypot(x, y)) for x, y, radius in body.discs], float)
         arm = float(discs[:, 3].max())
         padded = np.pad(discs, ((0, MAX_DISCS - len(discs)), (0, 0))) if arm else discs
-        return cls(padded, float(len(discs)), arm or None, float(margin), step)
+        return cls(padded, float(len(discs)), arm or None, float(body.reach), float(margin), step)
 
     def safe(self, limits: Limits, flow: Array, scene: Scene) -> Slope:
         """h_s = min over discs of d(centre) - √((r + margin)² + ℓ²/4 + Δ²/2) - bow - stray.

@@ -21,6 +21,8 @@ class TrackingCost(NamedTuple):
     it meets the base's own lag. Speed above v* counts more than speed below it, and
     v̇* is only ever braking. The discount keeps the far end of the flow, with its long lever,
     from setting the step size of the whole plan.
+
+    An `exact` reference is a motion that the robot can make, so both its rates are fed forward.
     """
 
     limits: Limits
@@ -48,19 +50,21 @@ class TrackingCost(NamedTuple):
         return 1 / 7 + self.limits.lag_doubt + self.limits.lateness / 2
 
     def __call__(
-        self, times: Array, flow: Array, controls: Array, heading: Array, speed: Array
+        self, times: Array, flow: Array, controls: Array, heading: Array, speed: Array, exact: Array
     ) -> Array:
         t, step = self._t, times[1] - times[0]
-        slowing = jnp.append(speed[1:] - speed[:-1], 0.0) / (step + 1e-9)
+        slowing, rate = (jnp.append(y[1:] - y[:-1], 0.0) / (step + 1e-9) for y in (speed, heading))
+        asked = jnp.clip(slowing, -self.limits.max_deceleration, self.limits.max_acceleration)
         # A robot that never reached v* must not brake from it too, or a short move cancels out.
         slowing *= jnp.clip(lax.stop_gradient(flow[:, 2]) / (speed + 1e-3), 0, 1)
         slowing = jnp.clip(slowing, -self.limits.max_deceleration, 0)
-        effort = controls[:, 0] - slowing
+        effort = controls[:, 0] - jnp.where(exact, asked, slowing)
         excess = flow[:, 2] - speed
-        pace = jnp.where(excess > 0, 1.0, 0.5) * excess**2 + (t * effort) ** 2
+        pace = jnp.where(exact | (excess > 0), 1.0, 0.5) * excess**2 + (t * effort) ** 2
         # Taking up an error e in time t needs a turn acceleration of e / t².
         turn_t2 = t**2 + _TYPICAL_ERROR * self.limits.sluggishness
-        turning = jnp.sqrt(1 + (flow[:, 3] - heading) ** 2) + turn_t2 * controls[:, 1] ** 2 / 2
+        steering = controls[:, 1] - jnp.where(exact, rate, 0.0)
+        turning = jnp.sqrt(1 + (flow[:, 3] - heading) ** 2) + turn_t2 * steering**2 / 2
         trapezoid = np.r_[0.5, np.ones(len(times) - 2), 0.5]
         weights = step * trapezoid * jnp.exp(-times / self.discount)
         return (weights * (turning + self._c * pace / 2)).sum()

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..control.loops import take
 from ..control.problem import Scene
 from .limits import Limits
-from .scene import ROUTE, Layer, task_of
+from .scene import ROUTE, Layer, reference_of, task_of
 
 _IN_SIGHT = 0.15  # m; within twice this the field is too coarse, and the guide makes for the goal
 _DRIFT = 0.5  # 1/s at which the guide drifts towards the flow
@@ -44,8 +45,11 @@ class Guide(NamedTuple):
     horizon: float
     use_route: bool
 
-    def __call__(self, times: Array, flow: Array, room: Array, scene: Scene) -> tuple[Array, Array]:
-        """The wanted heading, unwrapped, and the wanted speed. `room` is h_s along the flow."""
+    def __call__(self, times: Array, flow: Array, room: Array, scene: Scene) -> tuple[Array, ...]:
+        """The wanted heading, unwrapped, the wanted speed, and whether they are the reference's.
+
+        `room` is h_s along the flow.
+        """
         task, step = task_of(scene), times[1] - times[0]
         way, left, ahead = self._trace(flow, step, scene)
         cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
@@ -53,11 +57,16 @@ class Guide(NamedTuple):
         fade = _FADING * jnp.minimum(
             self.limits.max_deceleration, self.limits.max_speed / _FADE_TIME
         )
-        cap = jnp.minimum(cap, fade * (self.horizon - times))
+        fading = fade * (self.horizon - times)
+        cap = jnp.minimum(cap, fading)
         end = whole_way, jnp.maximum(room[-1], 0) + _BUFFER_ROOM
         heading, speed = self._approach(flow[0], step, end, (cap, way, left), scene)
-        manual = task.manual > 0
-        return jnp.where(manual, task.yaw, heading), jnp.where(manual, task.speed, speed)
+        most = jnp.minimum(self._speed_in(room, scene), fading)
+        given, turned, pace = _reference(times - times[0], scene)
+        heading = jnp.where(given, turned, heading)
+        speed, manual = jnp.where(given, lax.clamp(-most, pace, most), speed), task.manual > 0
+        heading, speed = jnp.where(manual, task.yaw, heading), jnp.where(manual, task.speed, speed)
+        return heading, speed, given & ~manual
 
     def _trace(self, flow: Array, step: Array, scene: Scene) -> tuple[Array, Array, Array]:
         """At each sample, the guide's heading, its way left to go, and its next advance."""
@@ -90,12 +99,16 @@ class Guide(NamedTuple):
         way_x, way_y, left, ahead = lax.scan(follow, jnp.pad(flow[0, :2], (0, 3)), following)[1].T
         return jnp.arctan2(way_y, way_x), left, ahead
 
+    def _speed_in(self, room: Array, scene: Scene) -> Array:
+        reaction = _REACTION + self.limits.lag_doubt + self.limits.lateness
+        least = jnp.maximum(self.limits.least_speed, _LEAST_SPEED)
+        by_room = least + (jnp.maximum(room, 0) + _BUFFER_ROOM) / reaction
+        return jnp.minimum(task_of(scene).speed, by_room)
+
     def _safe_speed(self, off: Array, left: Array, room: Array, scene: Scene) -> Array:
         """Slow where there is little room, or where the robot is `off` the guide's heading."""
         limits, task, off, room = self.limits, task_of(scene), jnp.abs(off), jnp.maximum(room, 0)
-        reaction = _REACTION + limits.lag_doubt + limits.lateness
-        least = jnp.maximum(limits.least_speed, _LEAST_SPEED)
-        cap = jnp.minimum(task.speed, least + (room + _BUFFER_ROOM) / reaction)
+        cap = self._speed_in(room, scene)
         # A wheel at its top speed leaves nothing to turn with.
         turning = jnp.minimum(_STEERING + off / _FULL_TURN, 1.0) * limits.max_turn_rate
         cap = jnp.minimum(
@@ -165,6 +178,15 @@ class Guide(NamedTuple):
         start = jnp.stack([speed, whole_way - coasting, x[3]])
         heading, speed = lax.scan(forward, start, jnp.stack(along, axis=1))[1].T
         return heading, speed
+
+
+def _reference(times: Array, scene: Scene) -> tuple[Array, Array, Array]:
+    """Whether the scene has one, and its heading and speed at these times from now."""
+    step, age, rows = reference_of(scene)
+    place = lax.clamp(0.0, (times + age) / (step + 1e-9), len(rows) - 1.001)
+    index, part = place.astype(jnp.int32), (place - jnp.floor(place))[:, None]
+    turned, pace = ((1 - part) * take(rows, index) + part * take(rows, index + 1)).T
+    return step > 0, turned, pace
 
 
 def _wrap(angle: Array) -> Array:

@@ -54,12 +54,13 @@ class MotionController:
         self._method = controller_for(config, self._period / self._updates, writer.scene)
         self._stated = self._method.problem, self._method.settings, self._method.engine
         self.horizon, self.output = self._method.settings.horizon, VelocitySmoother(config.robot)
-        self._limits, self._caution, self._creep = Limits.of(config.robot), Caution(), CREEP
+        self.limits, self._caution, self._creep = Limits.of(config.robot), Caution(), CREEP
         self._arm = Body.of(config.robot).reach * bool(config.robot.footprint)
         self._modelled_lag = config.robot.response_time
         self._tuned_for: Response | None = None
         fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
         self.warnings = [] if fast else [SLOW_PATH]
+        self.outside_limit = math.inf  # m/s, for reasons that lie outside the robot
         self.trust = Trust(config.robot.command_delay)
         self._reset(0.0, Response.stated(config.robot))
 
@@ -70,6 +71,12 @@ class MotionController:
     @property
     def inside_margin(self) -> bool:
         return self.result.executed.h_s < 0
+
+    @property
+    def speed_limit(self) -> float:
+        """Infinite while there is no reason to go slower than the robot can."""
+        trusted = self._governor.speed_limit(self.output.robot.max_speed)
+        return max(min(trusted, self.outside_limit), self.limits.least_speed)
 
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
@@ -115,8 +122,7 @@ class MotionController:
                 self._retune(time)
 
     def drive(self, time: float, elapsed: float, task: Task) -> None:
-        least = self._limits.least_speed
-        limit = max(self._governor.speed_limit(self.output.robot.max_speed), least)
+        least, limit = self.limits.least_speed, self.speed_limit
         if abs(self.output.linear) > _OVERSPEED * limit:
             return self.stop(time, elapsed)
         limit = min(limit, self._creep) if self.inside_margin else limit
@@ -135,7 +141,7 @@ class MotionController:
     def edge(self, time: float, elapsed: float, edging: Edging) -> None:
         """Creep along a wall and away from it, by plans that are checked but not optimised."""
         x = self._state(time, elapsed, brake=self._action is _Action.BRAKE)
-        speed = math.copysign(max(abs(edging.speed), self._limits.least_speed), edging.speed)
+        speed = math.copysign(max(abs(edging.speed), self.limits.least_speed), edging.speed)
         for turn_rate, least in edging.choices(self.result.executed.h_s, x):
             theta = np.full_like(self.result.executed.plan.theta, turn_rate)
             theta[:, 0] = (speed - x[2]) / _EASING
@@ -167,7 +173,7 @@ class MotionController:
         if self._printed or (caution == self._caution and response is self._tuned_for):
             return
         self._caution, self._tuned_for = caution, response
-        self._limits = limits = Limits.of(self._config.robot, response, caution)
+        self.limits = limits = Limits.of(self._config.robot, response, caution)
         self._creep = max(limits.least_speed, CREEP)
         self._s = self.output.linear  # what it has run past a speed limit would delay braking
         tuned = with_limits(*self._stated, limits, self._governor.cycle_lateness)
@@ -176,7 +182,8 @@ class MotionController:
 
     def _state(self, time: float, elapsed: float, brake: bool, pinned: bool = False) -> list[float]:
         """Ramp the commanded speed on over the time elapsed, and return the method's state."""
-        _, lag, speed, _ = self.estimator.response
+        delay, lag, speed, _ = self.estimator.response
+        self._writer.set_time(time + delay)
         self._advance_speed(elapsed, brake, speed.gain)
         robot = self.output.robot
         low, high = -robot.reverse_speed, robot.max_speed
@@ -214,7 +221,7 @@ class MotionController:
 
     def _advance_speed(self, elapsed: float, brake: bool, gain: float) -> None:
         last, result = self.output.linear, self.result
-        braking, stated = self._limits.max_deceleration / gain, self.output.robot.deceleration
+        braking, stated = self.limits.max_deceleration / gain, self.output.robot.deceleration
         if result.mode is Mode.SLACK and braking < stated and abs(last) > _ESCAPE * self._creep:
             # With no certified plan, the hope is that the brakes are better than they were found.
             brake, braking = True, stated
@@ -235,7 +242,7 @@ class MotionController:
         dead = self.result.mode is Mode.OPTIMAL and _FAINT * least < abs(last) < _CLEAR * least
         self._dead_for = self._dead_for + elapsed if dead else 0.0
         if self._dead_for > _PATIENCE:
-            self._s = last + math.copysign(self._limits.max_acceleration * elapsed, last)
+            self._s = last + math.copysign(self.limits.max_acceleration * elapsed, last)
 
     def _ramped_turn(self, turn_rate: float) -> float:
         """How far the base turns beyond its command while its ramp catches up."""
@@ -247,7 +254,7 @@ class MotionController:
 
     def _turn(self, time: float, elapsed: float, planned: float) -> None:
         output, turn = self.output, self.estimator.response.turn
-        on_the_spot = abs(output.linear) < _ON_THE_SPOT + self._limits.least_speed
+        on_the_spot = abs(output.linear) < _ON_THE_SPOT + self.limits.least_speed
         least = max(turn.least, turn.least_on_the_spot) if on_the_spot else turn.least
         # The plan was not checked with a nudge in it, so a polygon must have the room for one.
         if least and self._arm and self.result.executed.h_s < 2 * least * self._arm * self._period:

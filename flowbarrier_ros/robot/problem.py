@@ -14,7 +14,7 @@ from ..control import operands
 from ..control.cycle import FlowBarrier
 from ..control.engine import Engine
 from ..control.plan import Plan, flatten_start, limit_slope
-from ..control.problem import Problem, Scene, Slope
+from ..control.problem import Problem, Scene, Slope, StoppingRoom
 from ..control.settings import Settings
 from ..geometry.body import Body
 from . import braking, unicycle
@@ -23,6 +23,7 @@ from .cost import TrackingCost
 from .guide import Guide
 from .limits import UNBOUNDED, Limits
 from .paper import PaperProblem
+from .passive_safety import stopping_room
 from .scene import speed_limits
 
 _BOLDEST = 0.5  # of its ψ, the most that one update of the plan may give up
@@ -57,6 +58,10 @@ class RobotProblem(Problem):
         ends, travel = slice(None, None, len(flow) - 1), partial(self.barriers.travel, self.limits)
         distance, slope = jax.vmap(jax.value_and_grad(travel))(flow[ends])
         return (h, dh), (h[ends] - distance, dh[ends] - slope)
+
+    def stopping_room(self, step: Array, flow: Array, scene: Scene) -> StoppingRoom:
+        limits, room = self.limits, (self.barriers.reach, self.barriers.margin)
+        return stopping_room(limits, *room, PERIOD + limits.lateness, step, flow, scene)
 
     def cost(self, times: Array, flow: Array, controls: Array, scene: Scene) -> Array:
         # What is wanted is worked out from this cycle's flow, and then held while θ varies.

@@ -20,6 +20,7 @@ from ..control import xla
 from ..control.problem import Scene
 from ..geometry.field import Field
 from ..geometry.pose import IDENTITY, Pose, compose
+from ..geometry.tracks import MOST_TRACKS, NO_TRACKS, Tracks
 
 CAPACITY = 2**26
 MAP, SENSED, ROUTE = range(3)  # the layers
@@ -28,7 +29,10 @@ FAR = 100.0  # the distance to an obstacle when there is none, in m
 _SMALL = 2**19  # values
 _HEADER = 7
 _LIMITS = 3 * _HEADER
-_TASK = _LIMITS + 2
+_TRACKS = _LIMITS + 2  # their count, age and stray speed, and then their rows
+_REFERENCE = _TRACKS + 3 + 5 * MOST_TRACKS  # its step or 0, its age, and then its rows
+REFERENCE_ROWS = 31
+_TASK = _REFERENCE + 2 + 2 * REFERENCE_ROWS
 
 
 class Task(NamedTuple):
@@ -45,6 +49,14 @@ class Task(NamedTuple):
 
 
 STANDING = Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0)
+
+
+class Reference(NamedTuple):
+    """What the cost asks for in place of the route: a heading and a speed at each `step`."""
+
+    time: float
+    step: float
+    rows: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +103,8 @@ class SceneWriter:
         for layer in (MAP, SENSED, ROUTE):
             self.show(layer, None, IDENTITY)
         self._task: Task | None = None
+        self._tracks = NO_TRACKS
+        self._reference: Reference | None = None
         self.set_task(STANDING)
 
     def show(self, layer: int, content: DeviceField | None, frame: Pose) -> None:
@@ -111,6 +125,26 @@ class SceneWriter:
         self.scene.values[_LIMITS] = low
         self.scene.values[_LIMITS + 1] = high
 
+    def set_tracks(self, tracks: Tracks, stray: float) -> None:
+        if tracks is not self._tracks and (len(tracks.rows) or len(self._tracks.rows)):
+            self._tracks, self.revision = tracks, self.revision + 1
+            values = self.scene.values[_TRACKS:]
+            values[:3] = len(tracks.rows), 0.0, stray
+            values[3 : 3 + tracks.rows.size] = tracks.rows.ravel()
+
+    def set_reference(self, reference: Reference | None) -> None:
+        self._reference, values = reference, self.scene.values[_REFERENCE:_TASK]
+        values[0] = reference.step if reference else 0.0
+        if reference:
+            values[2:] = reference.rows.ravel()
+
+    def set_time(self, time: float) -> None:
+        """The time at which the flow starts."""
+        if len(self._tracks.rows):
+            self.scene.values[_TRACKS + 1] = time - self._tracks.time
+        if self._reference:
+            self.scene.values[_REFERENCE + 1] = time - self._reference.time
+
     def set_task(self, task: Task) -> None:
         if task is not self._task:
             self.scene.values[_TASK:] = self._task = task
@@ -118,6 +152,19 @@ class SceneWriter:
 
 def speed_limits(scene: Scene) -> tuple[Array, Array]:
     return scene.values[_LIMITS], scene.values[_LIMITS + 1]
+
+
+def tracks_of(scene: Scene) -> tuple[Array, Array, Array, Array]:
+    """How many there are, their age, how fast they may stray, and the rows of `Tracks`."""
+    count, age, stray = scene.values[_TRACKS : _TRACKS + 3]
+    rows = jnp.asarray(scene.values[_TRACKS + 3 : _REFERENCE]).reshape(-1, 5)
+    return jnp.asarray(count).astype(int), age, stray, rows
+
+
+def reference_of(scene: Scene) -> tuple[Array, Array, Array]:
+    """Its step, which is 0 if there is none, its age, and its rows."""
+    step, age = scene.values[_REFERENCE : _REFERENCE + 2]
+    return step, age, jnp.asarray(scene.values[_REFERENCE + 2 : _TASK]).reshape(-1, 2)
 
 
 def task_of(scene: Scene) -> Task:

@@ -11,6 +11,7 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64, Float64MultiArray, Header, MultiArrayDimension
+from visualization_msgs.msg import MarkerArray
 
 from ..geometry.body import Body
 from ..geometry.pose import Pose, transform
@@ -18,6 +19,7 @@ from ..navigation.command import Command
 from ..navigation.navigator import Navigator
 from .endpoints import advertise
 from .messages import write_cloud, write_pose
+from .track_markers import TrackMarkers
 
 SCALARS = ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time")
 
@@ -36,6 +38,7 @@ class Monitor:
         self._flow = advertise(node, Path, "~/predicted_flow", 1)
         self._footprint = advertise(node, PolygonStamped, "~/footprint", 1)
         self._obstacles = advertise(node, PointCloud2, "~/obstacles", 1)
+        self._tracks = advertise(node, MarkerArray, "~/tracks", 1)
 
         self._header, knots = Header(), navigator.config.method.knots
         self._number, self._knots = Float64(), Float64MultiArray()
@@ -52,7 +55,7 @@ class Monitor:
         self._polygon = PolygonStamped(header=self._header)
         self._polygon.polygon.points = [Point32() for _ in self._outline]
         self._cloud = PointCloud2(header=self._header)
-        self._watched_from = math.inf
+        self._markers, self._watched_from = TrackMarkers(self._header), math.inf
 
     def watched(self) -> bool:
         """Whether someone has been listening for long enough to see what happens next."""
@@ -90,3 +93,5 @@ class Monitor:
             points = np.pad(points[:: 1 + len(points) // _MOST_POINTS], ((0, 0), (0, 1)))
             write_cloud(self._cloud, points[None])
             self._obstacles.publish(self._cloud)
+        if self._tracks.get_subscription_count():
+            self._tracks.publish(self._markers.of(self._navigator.tracks))

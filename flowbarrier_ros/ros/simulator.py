@@ -15,12 +15,14 @@ from std_msgs.msg import Float64, Int32
 from ..config import PARAMETERS, Config, parse_pose
 from ..errors import ConfigError
 from ..geometry.body import Body
-from ..geometry.pose import Pose
+from ..geometry.pose import Pose, invert, transform
 from ..maps.map_file import load_map
 from ..maps.raster import to_grid
 from ..sim.base import Base
 from ..sim.parameters import SIM_PARAMETERS, setup_for
+from ..sim.record import AT_REST
 from ..sim.sensors import SensorRig
+from ..sim.strolling import strollers
 from ..sim.truth import Truth
 from .endpoints import PolledSubscription, advertise
 from .frames import HAS_TF2, tf2_ros
@@ -57,6 +59,7 @@ class SimulatorNode(Node):
         )
         self._base = Base((x, y, yaw), flaws)
         self._rig = SensorRig(self._base, failure=failure)
+        self._people = strollers(sim["people"], self._truth, (x, y))
         self._poses: list[Pose] = [self._base.pose]
         self._touching, self._contacts, self._least = False, 0, math.inf
 
@@ -119,8 +122,10 @@ class SimulatorNode(Node):
         base = self._base
         if not self._began:  # simulated time reads zero until its first message
             self._began = until
-        if until - self._began > base.time:
-            base.advance(until - self._began - base.time)
+        if (elapsed := until - self._began - base.time) > 0:
+            if self._people:
+                self._people.advance(elapsed, base.pose, self._body.reach)
+            base.advance(elapsed)
             self._poses.append(base.pose)
 
     def _command(self, twist: Any) -> None:
@@ -155,11 +160,17 @@ class SimulatorNode(Node):
             self._broadcaster.sendTransform(link)
 
     def _sense(self, publisher: SensorPublisher) -> None:
+        if self._people:
+            self._truth.movers = self._people.discs
         if (message := self._rig.read(publisher.device, self._truth)) is not None:
             publisher.publish(message, self._began)
 
     def _judge(self) -> None:
         gaps, self._poses = self._truth.clearance(self._body, np.array(self._poses)), []
+        if self._people and abs(self._base.speed) > AT_REST:
+            places, radius = self._people.presence
+            to_people = self._body.distance(transform(invert(self._base.pose), places)) - radius
+            gaps = np.append(gaps, np.fmin.reduce(to_people, initial=gaps[-1]))
         if gaps.min() < self._least:
             self._least = float(gaps.min())
             self._least_gap.publish(Float64(data=self._least))

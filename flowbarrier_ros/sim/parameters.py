@@ -29,6 +29,9 @@ SIM_PARAMETERS = {
     "sim.start": Parameter("", "Start pose `x y yaw`; empty picks a free place"),
     "sim.publish_map": Parameter(True, "Publish the map"),
     "sim.furniture": Parameter("", "Boxes that the map lacks, each `xmin ymin xmax ymax height`"),
+    "sim.people": Parameter(
+        0, "People who walk about; the robot then has its lidars", "", (0, 100)
+    ),
     "sim.odom_rate": Parameter(100.0, "Rate of the odometry", "Hz", (1, 1000)),
     "sim.lag_factor": Parameter(1.0, "True delay and response time over the stated", "", (0, 10)),
     "sim.delay": Parameter(0.0, "Delay beyond that", "s", (0, 2)),
@@ -119,7 +122,8 @@ def setup_for(config: Config, given: Mapping[str, Any]) -> Setup:
 
 def _lidars(config: Config, sim: dict[str, Any]) -> list[Lidar]:
     """A simulated robot that would wait for a scan gets its lidars unasked."""
-    topics = config.lidar.topics.split() if sim["lidar"] or config.lidar.expected else []
+    fitted = sim["lidar"] or sim["people"] or config.lidar.expected
+    topics = config.lidar.topics.split() if fitted else []
     lidar = Lidar(
         sim["lidar_beams"],
         math.radians(sim["lidar_view"]),

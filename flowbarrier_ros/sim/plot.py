@@ -17,7 +17,9 @@ from .record import Record
 from .truth import Truth
 
 INK, PATH, FLOW, GOAL = "#3d4452", "#1668c1", "#f0942c", "#1a9850"
-FURNITURE = "#a0522d"
+FURNITURE, PEOPLE = "#a0522d", "#9a4fb0"
+
+_PASSING = 2.5  # m within which someone is drawn beside the robot
 
 
 def draw_map(axes: Any, world: Map) -> None:
@@ -60,6 +62,8 @@ def plot_drive(
             axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, color=FURNITURE))
     if sensed is not None and len(sensed):
         axes.plot(*sensed.T, ".", color=FURNITURE, markersize=2, label="sensed")
+    if record.people:
+        _draw_people(axes, record)
     _draw_path(axes, record, Body.of(config.robot), goal)
 
     time, speed = record["t"], "true" if sensed is None else "odometry"
@@ -91,6 +95,19 @@ def plot_drive(
     figure.savefig(path, dpi=100)
 
 
+def _draw_people(axes: Any, record: Record) -> None:
+    """Their paths. Whoever came near is also drawn at that moment, with a line to the robot."""
+    places = np.array([presence.places for presence in record.people])
+    paths = list(places[:: 1 + len(places) // 1000].swapaxes(0, 1))
+    axes.add_collection(LineCollection(paths, colors=PEOPLE, alpha=0.3, label="people"))
+    robot = record.poses[:, :2]
+    apart = np.nan_to_num(np.linalg.norm(places - robot[:, None], axis=2), nan=np.inf)
+    for person, row in enumerate(apart.argmin(axis=0)):
+        if apart[row, person] < _PASSING:
+            axes.add_patch(Circle(places[row, person], record.people[0].radius, color=PEOPLE))
+            axes.plot(*np.transpose([places[row, person], robot[row]]), ":", color=PEOPLE)
+
+
 def _draw_path(axes: Any, record: Record, body: Body, goal: tuple[float, ...]) -> None:
     shown = record.flows[:: 1 + len(record.flows) // 60]
     flows = [flow for _, flow in shown]
@@ -104,4 +121,4 @@ def _draw_path(axes: Any, record: Record, body: Body, goal: tuple[float, ...]) -
     if goal:
         axes.plot(*goal[:2], "*", color=GOAL, markersize=14, label="goal")
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, frameon=False)

@@ -14,15 +14,15 @@ from .truth import Truth
 def cast(truth: Truth, rays: np.ndarray, farthest: float) -> np.ndarray:
     """How far each ray (x, y, direction) goes. Beyond `farthest` it may be infinite."""
     world, ranges = truth.world, np.full(len(rays), np.inf)
+    _cast_at_circles(truth.movers, np.zeros((0, 2)), rays, ranges)
     if isinstance(world, CircleMap):
         _cast_at_circles(np.array(world.circles, float), np.array(truth.wall), rays, ranges)
         return ranges
     places = transform(invert(world.origin), rays[:, :2]) / world.resolution + 1  # for the border
     on_grid = np.column_stack([places, rays[:, 2] - world.origin[2]])
-    _cast_at_cells(
-        np.ascontiguousarray(truth.blocked), on_grid, farthest / world.resolution, ranges
-    )
-    return ranges * world.resolution
+    cells = np.full(len(rays), np.inf)
+    _cast_at_cells(np.ascontiguousarray(truth.blocked), on_grid, farthest / world.resolution, cells)
+    return np.minimum(ranges, cells * world.resolution)
 
 
 @native("void(f8[:, :], f8[:, :], f8[:, :], f8[::1])")

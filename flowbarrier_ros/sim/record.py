@@ -6,9 +6,12 @@ import numpy as np
 
 from ..config import Config
 from ..geometry.body import Body
-from ..geometry.pose import Pose
+from ..geometry.pose import Pose, seen_from
 from ..navigation.command import Command, Status
+from .people import Presence
 from .truth import Truth
+
+AT_REST = 0.05  # m/s, up to which a touch is not the robot's doing
 
 _COMMANDED = "linear", "angular", "psi_m", "psi_t", "k", "gamma"
 COLUMNS = ("t", "x", "y", "yaw", "speed", "issued", *_COMMANDED)
@@ -29,6 +32,8 @@ class Record:
         self.statuses: list[Status] = []
         self.reason = ""
         self.clearance = np.zeros(0)
+        self.people: list[Presence] = []  # for each row, or for none
+        self.to_people = np.zeros(0)  # the gap to the nearest of them
 
     def add(self, time: float, pose: Pose, speed: float, command: Command, issued: float) -> None:
         """The plant at `time`, and the last command, which was given at `issued`."""
@@ -74,6 +79,17 @@ class Record:
     def contact(self) -> bool:
         return bool(self.clearance.min() <= 0)
 
+    @property
+    def touched(self) -> bool:
+        """Whether the robot and a person met, whoever moved."""
+        return bool((self.to_people <= 0).any())
+
+    @property
+    def at_fault(self) -> bool:
+        """Whether it touched an obstacle, or touched a person while it was moving."""
+        moving = np.abs(self["speed"][: len(self.to_people)]) > AT_REST
+        return self.contact or bool((moving & (self.to_people <= 0)).any())
+
     def in_bounds(self, config: Config) -> bool:
         """Whether every command kept the stated limits, by the clock that it was issued on."""
         robot, linear, angular = config.robot, self["linear"], self["angular"]
@@ -99,6 +115,10 @@ class Record:
         """
         if not len(fresh := self.poses[len(self.clearance) :]):
             return
+        if people := self.people[len(self.to_people) :]:
+            places = np.array([presence.places for presence in people])
+            gaps = np.fmin.reduce(body.distance(seen_from(fresh, places)), axis=1, initial=np.inf)
+            self.to_people = np.append(self.to_people, gaps - people[0].radius)
         steps = np.abs(np.diff(fresh, axis=0, prepend=fresh[:1]))
         swept = np.cumsum(np.hypot(steps[:, 0], steps[:, 1]) + body.reach * steps[:, 2])
         _, some, leader = np.unique(swept // _STRIDE, return_index=True, return_inverse=True)

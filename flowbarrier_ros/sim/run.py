@@ -11,8 +11,10 @@ from ..navigation.navigator import Navigator
 from .base import Base, Flaws, stated_flaws
 from .lidar import Lidar
 from .parameters import Setup
+from .people import People
 from .record import Record
 from .sensors import Device, Failure, Localiser, SensorRig
+from .strolling import strollers
 from .truth import Truth
 
 ODOMETRY = "odom"  # as the name of a sensor that fails
@@ -36,6 +38,7 @@ class Drive:
     seed: int = 0
     gaps: Callable[[float], float] | None = None  # from a cycle's time, the wait for the next
     clock_offset: float = 0.0  # s by which the robot's clock is ahead of the true time
+    people: People | None = None
     record: Record = field(default_factory=Record)
 
     def __post_init__(self) -> None:
@@ -50,7 +53,8 @@ class Drive:
     @classmethod
     def from_setup(cls, navigator: Navigator, truth: Truth, start: Pose, setup: Setup) -> "Drive":
         parts = setup.sensors, setup.failure, setup.localiser, setup.values["odom_rate"]
-        return cls(navigator, truth, start, setup.flaws, None, *parts)
+        people = strollers(setup.values["people"], truth, start)
+        return cls(navigator, truth, start, setup.flaws, None, *parts, people=people)
 
     def step(self) -> Command:
         base, time = self.base, self._time
@@ -75,6 +79,9 @@ class Drive:
             base.command(*self._sent)
         self.record.add(time, base.pose, base.speed, command, self._issued)
         gap = self.gaps(time) if self.gaps else self._period
+        if self.people:
+            self.record.people.append(self.people.presence)
+            self.people.advance(gap, base.pose, self._body.reach)
         base.advance(gap)
         self._time += gap
         return command
@@ -96,6 +103,8 @@ class Drive:
         return True
 
     def _sense(self, device: Device) -> None:
+        if self.people:
+            self.truth.movers = self.people.discs
         if (message := self.rig.read(device, self.truth)) is None:
             return
         time, pose, data = message._replace(time=message.time + self.clock_offset)

@@ -21,6 +21,7 @@ class Truth:
     def __init__(self, world: Map, rules: MapRules | None = None, boxes: Any = ()) -> None:
         """`boxes` are rows of `Furniture`."""
         self.world = world
+        self.movers = np.zeros((0, 3))  # discs that sensors see just now, but `clearance` does not
         self.furniture = Furniture(np.array(boxes, float)) if len(boxes) else None
         if isinstance(world, CircleMap):
             self.wall = world.wall(96)

@@ -42,6 +42,11 @@ def test_gazebo_by_default_crosses_the_dense_map_with_the_robot_that_it_built(pl
     assert bound == given["robot.max_turn_acceleration"] > 0
 
 
+def test_people_in_the_simulator_bring_the_lidar_with_them(planned):
+    controller, base = planned("sim", set="sim.people=3").programs
+    assert base.parameters["sim.people"] == 3 and controller.parameters["lidar.required"]
+
+
 def test_gazebo_arguments_reach_the_world_and_the_bridge(planned, tmp_path):
     result = planned(
         "gazebo", map="indoor", start="2 1 3", headless="true", lidar="true", stamped_cmd_vel="True"

@@ -10,6 +10,7 @@ from node_rig import hall, running
 # isort: split
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
 
 from flowbarrier_ros.ros.endpoints import PolledSubscription
 from flowbarrier_ros.ros.frames import HAS_TF2
@@ -112,3 +113,21 @@ def test_it_drives_on_the_lidar_alone():
         rig.wait_for("reached")
         assert rig.least_gap() > 0 and math.dist(rig.base.pose[:2], (2.5, 0.0)) <= 0.1
         rig.assert_bounded()
+
+
+def test_what_moves_is_shown_as_markers(rig):
+    markers = PolledSubscription.open(rig.node, MarkerArray, "flowbarrier/tracks", 1)
+    began, bodies = rig.now, []
+
+    def shown():
+        rig.truth.movers = np.array([[0.6, -1.2 + 0.6 * ((rig.now - began) % 4), 0.15]])
+        if (message := markers.take()) is not None:
+            bodies[:] = [marker for marker in message.markers if marker.ns == "body"]
+        return bool(bodies)
+
+    try:
+        rig.wait(shown)
+    finally:
+        rig.truth.movers = np.zeros((0, 3))
+    assert bodies[0].header.frame_id == "map"
+    assert bodies[0].pose.position.x == pytest.approx(0.6, abs=0.2)

@@ -61,6 +61,24 @@ class GoToGoal(Behaviour):
     def finished(self) -> bool:
         return self._phases.state in ENDS
 
+    @property
+    def under_way(self) -> bool:
+        return self._phases.state in (Phase.DRIVING, Phase.WAITING)
+
+    def wait(self, elapsed: float, reason: str) -> bool:
+        """Count time that is spent waiting. True if that has made it give up."""
+        self._progress.waited += elapsed
+        if self._progress.waited > (longest := self._config.goal.longest_wait):
+            self._end(Event.TIMED_OUT, Status.STUCK, f"waited {longest:g} s: {reason}")
+        return self.finished
+
+    def resume(self) -> None:
+        """After the robot has been somewhere else."""
+        if self._phases.fire(Event.REPLAN):
+            self._route = None
+            self._progress.set_back()
+            self._world.planner.set_goal(self._goal)
+
     def covers(self, goal: Target, pose: Pose) -> bool:
         """Whether being sent this goal would change nothing."""
         still_there = self._phases.state is Phase.REACHED and self._error(pose).within_tolerance
@@ -130,10 +148,8 @@ class GoToGoal(Behaviour):
         # The nearest return flickers from scan to scan, and the reason should not.
         if math.dist(refusal.blockage, self._refusal.blockage or (math.inf, 0)) > _SAME_BLOCKAGE:
             self._refusal = refusal
-        reason, longest = self._refusal.reason, self._config.goal.longest_wait
-        self._progress.waited += elapsed
-        if self._progress.waited > longest:
-            return self._end(Event.TIMED_OUT, Status.STUCK, f"waited {longest:g} s: {reason}")
+        if self.wait(elapsed, reason := self._refusal.reason):
+            return self._outcome
         self._since_review += elapsed
         if not motion.commanded and self._since_review >= _REVIEW:
             self._since_review = 0.0
@@ -224,8 +240,11 @@ class GoToGoal(Behaviour):
         manoeuvring = phase in (Phase.MANOEUVRING, Phase.EDGING)
         turning = motion.turn_rate > min(robot.max_turn_rate / 2, _TURNING)
         counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
-        self._progress.update(left, motion, turning, counted)
-        if self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
+        giving_way = motion.giving_way and phase is Phase.DRIVING
+        self._progress.update(left, motion, turning, 0.0 if giving_way else counted)
+        if giving_way:
+            self.wait(elapsed, "giving way to things that move")
+        elif self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
             reason = f"no progress for {timeout:g} s, with {left:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
         elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):

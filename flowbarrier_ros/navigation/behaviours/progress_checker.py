@@ -25,6 +25,10 @@ class ProgressChecker:
         self._least_left += longer_by
         self._left_at_wait += longer_by
 
+    def set_back(self) -> None:
+        """The robot has drawn back on purpose. Coming on again is progress, but ends no wait."""
+        self._least_left, self.idle_for = math.inf, 0.0
+
     def update(self, left: float, motion: Motion, turning: bool, elapsed: float) -> None:
         """A slow robot may take long to turn round, so one whole turn costs no time."""
         if left < self._left_at_wait - _WELL_ON:

@@ -79,6 +79,8 @@ def _robot(values: Values, folder: Path) -> Plan:
 def _sim(values: Values, folder: Path) -> Plan:
     given = overrides(values)
     own = split_off(given)
+    if own.get("sim.people"):
+        values = {**values, "lidar": "true"}
     config, _, start = _scene(values, _config(values, given))
     scene = {
         "sim.start": " ".join(map(str, start)),

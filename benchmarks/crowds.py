@@ -1,0 +1,122 @@
+"""Driving among people by lidar alone, beside the last release and our MPPI peer."""
+
+import math
+from collections import Counter
+from itertools import product as combinations
+from typing import Any
+
+import numpy as np
+
+from flowbarrier_ros import Navigator, load_config
+from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.record import Record
+from flowbarrier_ros.sim.run import Drive
+from flowbarrier_ros.sim.truth import Truth
+
+from .encounters import SCENES, WALKS, Scene
+from .release import RELEASE, checkout
+from .runner import Options, Trial, fingerprint, product, report, run_trials
+
+OURS = "flowbarrier"
+OUTCOMES = "clean", "at fault", "struck", "late"
+
+_LIDAR = Lidar(noise=0.01)
+_CROSSINGS, _WORLDS, _START_TIMES = 200, 60, 3
+_FIRST_SEED = 10_000  # the rules were worked out on lower ones
+# The least share that is clean, and the greatest that is at fault.
+_TARGETS = {"one walker": (1.0, 0.0), "pedestrians": (0.92, 0.01), "DynaBARN": (0.82, 0.03)}
+
+
+def trials(options: Options, first_seed: int = _FIRST_SEED) -> dict[str, list[Trial]]:
+    data = options.maps.parent / "crowds"
+    walkers = combinations(WALKS, (0.9, 1.5), (-0.4, -0.2, 0.0, 0.2, 0.4))
+    streams = [*combinations(("zara01.csv", "zara02.csv"), ("along", "across"))]
+    crossings = streams * (_CROSSINGS // len(streams))
+    worlds = [*range(_WORLDS)] * _START_TIMES
+    drawn: dict[str, list[Trial]] = {
+        "one walker": [{"walk": w, "speed": s, "offset": o} for w, s, o in walkers],
+        "pedestrians": [{"file": str(data / name), "walk": walk} for name, walk in crossings],
+        "DynaBARN": [{"file": str(data / "dynabarn.csv"), "world": world} for world in worlds],
+    }
+    return {
+        scene: [
+            trial | {"scene": scene, "seed": seed} for seed, trial in enumerate(some, first_seed)
+        ]
+        for scene, some in drawn.items()
+    }
+
+
+def prepare(trial: Trial) -> tuple[Drive, Scene]:
+    scene, name = SCENES[trial["scene"]](trial), trial.get("controller", OURS)
+    navigator: Any
+    if name == OURS:
+        navigator = Navigator(load_config(*scene.robot), None)
+    else:
+        from .crowd_rivals import LidarMppi, Released
+
+        navigator = (
+            LidarMppi(scene.robot) if name == "mppi" else Released(scene.robot, trial["tree"])
+        )
+    navigator.set_goal(*scene.goal)
+    truth, parts = Truth(scene.world), {"lidar": _LIDAR, "people": scene.people}
+    return Drive(navigator, truth, scene.start, seed=trial["seed"], **parts), scene
+
+
+def play(run: Drive, scene: Scene) -> str:
+    """Drive until the outcome is known. A robot that has been struck may yet be at fault."""
+
+    def there(_: object = None) -> bool:
+        return math.dist(run.base.pose[:2], scene.goal) < scene.near
+
+    while not (run.run(1.0, there).at_fault or there() or run.base.time > scene.duration):
+        pass
+    return _outcome(run.record, there())
+
+
+def _outcome(record: Record, arrived: bool) -> str:
+    if record.at_fault:
+        return "at fault"
+    return "struck" if record.touched else "clean" if arrived else "late"
+
+
+def drive(trial: Trial) -> Trial:
+    run, scene = prepare(trial)
+    outcome = play(run, scene)
+    return {"outcome": outcome, "time": run.base.time, "gap": float(run.record.to_people.min())}
+
+
+def main(options: Options) -> bool:
+    rows, passed = [], True
+    for name in options.only or (OURS, RELEASE, "mppi"):
+        who = {"controller": name}
+        who |= {"tree": str(checkout(options.out / RELEASE))} if name == RELEASE else {}
+        version = product() if name == OURS else fingerprint("benchmarks/peers/*.py")
+        for scene, some in trials(options).items():
+            some = [trial | who for trial in some[:: 29 if options.quick else 1]]
+            results = run_trials(f"crowds-{name}", version, drive, some, options)
+            rows += [_row(group, name, part) for group, part in _groups(scene, results).items()]
+            counts, (clean, at_fault) = Counter(r["outcome"] for r in results), _TARGETS[scene]
+            met = counts["clean"] >= clean * len(some) and counts["at fault"] <= at_fault * len(
+                some
+            )
+            passed &= met or name != OURS
+    report("crowds", sorted(rows, key=lambda row: row["scene"].lower()), options)
+    return passed
+
+
+def _groups(scene: str, results: list[Trial]) -> dict[str, list[Trial]]:
+    if scene != "DynaBARN":
+        return {scene: results}
+    even, odd = ([r for r in results if r["world"] % 2 == rest] for rest in (0, 1))
+    return {scene: results, f"{scene}, even worlds": even, f"{scene}, odd worlds": odd}
+
+
+def _row(scene: str, name: str, results: list[Trial]) -> Trial:
+    counts = Counter(result["outcome"] for result in results)
+    clean = [(r["time"], r["gap"]) for r in results if r["outcome"] == "clean"]
+    time, gap = np.median(clean, axis=0).tolist() if clean else (math.nan, math.nan)
+    return (
+        {"scene": scene, "controller": name, "runs": len(results)}
+        | {outcome: counts[outcome] for outcome in OUTCOMES}
+        | {"median time (s)": round(time, 1), "median least gap (m)": round(gap, 2)}
+    )

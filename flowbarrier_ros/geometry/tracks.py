@@ -1,0 +1,31 @@
+"""Things that move, as discs at constant velocities."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+MOST_TRACKS = 32
+
+
+class Tracks(NamedTuple):
+    """`rows` has x, y, vx, vy and radius at `time`, nearest first, in the odometry's frame.
+
+    One with no velocity has walked and now stands. It is an obstacle in the memory too, but may be
+    wider than what the lidar sees of it.
+    """
+
+    time: float
+    rows: np.ndarray
+    swerving: float = 0.0  # the share of the time in which they have lately been changing course
+
+    @property
+    def moving(self) -> np.ndarray:
+        return self.rows[self.rows[:, 2:4].any(axis=1)]
+
+    def at(self, time: float) -> "Tracks":
+        rows = self.rows.copy()
+        rows[:, :2] += (time - self.time) * rows[:, 2:4]
+        return self._replace(time=time, rows=rows)
+
+
+NO_TRACKS = Tracks(0.0, np.zeros((0, 5)))

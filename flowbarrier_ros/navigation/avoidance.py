@@ -1,0 +1,131 @@
+"""Keeps a detour round moving things up to date, without making a cycle wait."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ..config import Config
+from ..geometry.body import Body
+from ..geometry.pose import Point, Pose, invert, transform
+from ..geometry.tracks import NO_TRACKS
+from ..perception.memory import Sensed
+from ..planning.detour import Detour, find_detour
+from ..planning.rollouts import ROBOT, STEP
+from ..planning.route import Route
+from ..planning.worker import Worker
+from ..robot.blind_corners import speed_at
+from ..robot.estimator import advance
+from ..robot.motion_controller import MotionController
+from ..robot.scene import Reference, SceneWriter, Task
+from .world_model import WorldModel
+
+_PERIOD = 0.08  # s, at least
+_OUTDATED = 0.6  # s
+_SCAN_AGE = 0.1  # s
+_SWERVING, _WARINESS = (0.03, 0.15), (0.3, 1.0)  # among steady walkers, and among erratic ones
+_HELD_UP, _IMPATIENCE = 0.6, 2.0  # m within which the robot stays, and s of that which halve ...
+_LEAST_COURTESY = 0.1  # ... its courtesy, down to this
+_LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
+
+
+class Avoidance:
+    def __init__(
+        self, config: Config, world: WorldModel, writer: SceneWriter, background: bool
+    ) -> None:
+        self._writer = writer
+        self._world, self._worker = world, Worker("flowbarrier-detours", background)
+        self._body, self._tracks, self._due = Body.of(config.robot), NO_TRACKS, -math.inf
+        self._checked, self._touched_at = NO_TRACKS, -math.inf
+        self._sensed: Sensed | None = None
+        self._held_at, self._held_since = (math.inf, math.inf), 0.0
+        self._detour: Detour | None = None
+
+    def giving_way(self, now: float) -> bool:
+        return self._detour is not None and now <= self._detour.time + _OUTDATED
+
+    def touched(self, now: float, pose: Pose) -> bool:
+        """Whether something that moves has just reached the robot's body."""
+        tracks = self._world.sensors.tracks
+        if len(tracks.rows) and tracks is not self._checked:
+            self._checked, rows = tracks, tracks.at(now).moving
+            if (self._body.distance(transform(invert(pose), rows[:, :2])) < rows[:, 4]).any():
+                self._touched_at = now
+        return now < self._touched_at + _LET_PASS
+
+    def update(self, now: float, task: Task, controller: MotionController) -> None:
+        """Call it in each cycle that follows the route."""
+        self._slow_at_corners(controller)
+        tracks, route = self._world.sensors.tracks, self._world.planner.route
+        self._worker.poll()
+        if self._detour and not (len(tracks.rows) and self.giving_way(now)):
+            self._adopt(None)
+        fresh = tracks is not self._tracks and now >= self._due and not self._worker.busy
+        if fresh and len(tracks.rows) and isinstance(route, Route):
+            self._tracks, self._due = tracks, now + _PERIOD
+            then = now + controller.estimator.response.delay
+            around = self._world.surroundings(route, tracks.at(then))
+            robot = self._robot(now, task, controller, route.pace)
+            self._worker.submit(partial(find_detour, robot, around, self._detour), self._adopt)
+
+    def close(self) -> None:
+        self._worker.close()
+
+    def _slow_at_corners(self, controller: MotionController) -> None:
+        sensed, safety = self._world.sensors.sensed, self._world.sensors.config.safety
+        if sensed is None or sensed is self._sensed:
+            return
+        self._sensed, controller.outside_limit = sensed, math.inf
+        if safety.unseen_speed and len(sensed.corners):
+            corners = transform(invert(controller.estimator.pose), sensed.corners)
+            corners[:, 0] *= -1 if controller.output.linear < 0 else 1
+            top, reach = controller.output.robot.max_speed, self._body.reach + safety.margin
+            stopping = controller.limits.max_deceleration, _reaction(controller) + _SCAN_AGE
+            controller.outside_limit = speed_at(corners, safety.unseen_speed, top, *stopping, reach)
+
+    def _courtesy(self, now: float, place: Point) -> float:
+        """A robot that is held up makes do with less room, so that it does not freeze."""
+        if math.dist(place, self._held_at) > _HELD_UP:
+            self._held_at, self._held_since = place, now
+        return max(1 / (1 + ((now - self._held_since) / _IMPATIENCE) ** 2), _LEAST_COURTESY)
+
+    def _adopt(self, detour: Detour | None) -> None:
+        self._detour = detour
+        self._writer.set_reference(detour and Reference(detour.time, STEP, detour.path[:, 2:]))
+
+    def _robot(self, now: float, task: Task, controller: MotionController, pace: float) -> np.void:
+        # Rollouts have no lag. So they start from the command, and from where the base would coast.
+        estimator, output = controller.estimator, controller.output
+        state, response = estimator.predict(now), estimator.response
+        x, y, heading, _, _ = advance(state, *state[3:], response.response_time, 0.0)
+        speed, turn_rate = response.speed.gain * output.linear, response.turn.gain * output.angular
+        limits, safety = controller.limits, self._world.sensors.config.safety
+        values = {
+            "place": complex(x, y),
+            "goal": complex(task.x, task.y),
+            "heading": heading,
+            "speed": speed,
+            "turn_rate": turn_rate,
+            "tolerance": task.tolerance,
+            "pace": pace,
+            "max_speed": min(task.speed, controller.speed_limit),
+            "reverse_speed": min(limits.reverse_speed, controller.speed_limit),
+            "acceleration": limits.max_acceleration,
+            "deceleration": limits.max_deceleration,
+            "max_turn_rate": limits.max_turn_rate,
+            "turn_acceleration": limits.max_turn_acceleration,
+            "reaction": _reaction(controller),
+            "reach": self._body.reach + safety.margin,
+            "half_width": self._body.half_width + safety.margin,
+            "stray": safety.stray_speed,
+            "wariness": float(np.interp(self._tracks.swerving, _SWERVING, _WARINESS)),
+            "courtesy": self._courtesy(now, (x, y)),
+        }
+        robot: np.void = np.array([tuple(values[name] for name in ROBOT.names or ())], ROBOT)[0]
+        return robot
+
+
+def _reaction(controller: MotionController) -> float:
+    """The time from a scan to the braking that it causes."""
+    limits = controller.limits
+    return _SCAN_AGE + controller.estimator.response.trailing + limits.lag_doubt + limits.lateness

@@ -1,0 +1,282 @@
+"""Rolling out ways to drive among moving things, and pricing each in seconds lost.
+
+A *policy* has two stages, each with an offset from the route's heading, a share of the top speed
+and an end time. After them it follows the route. Places and velocities are complex numbers.
+"""
+
+import cmath
+import math
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..geometry.native import native
+
+STEP, STEPS = 0.15, 30  # s, and their number
+
+ROBOT = np.dtype(
+    [
+        ("place", "c16"),
+        ("goal", "c16"),
+        *((name, "f8") for name in ("heading", "speed", "turn_rate", "tolerance", "pace")),
+        *((name, "f8") for name in ("max_speed", "reverse_speed", "acceleration", "deceleration")),
+        *((name, "f8") for name in ("max_turn_rate", "turn_acceleration")),
+        ("reaction", "f8"),  # s from a scan to the braking that it causes
+        ("reach", "f8"),  # m round the axle that are kept from tracks, margin included
+        ("half_width", "f8"),  # the same from obstacles
+        ("stray", "f8"),  # m/s
+        ("wariness", "f8"),  # how much the tracks are expected to swerve, from 0 to about 1
+        ("courtesy", "f8"),  # the share of the comfortable distances that is still asked for
+    ]
+)
+# Where a field's first node lies, and the step from it to the next column.
+LATTICE = np.dtype([("origin", "c16"), ("column", "c16")])
+
+_STEERING = 0.22  # s in which an error of the heading is taken up
+_PATIENCE = 6.0  # s by which later gains and losses are discounted
+_HIT, _FORESIGHT = 40.0, 2.0  # s that a touch costs now, and in which that falls to a third
+_DOUBT, _DOUBT_GROWTH = 0.07, 0.13  # m and m/s: the gap at which that also falls to a third
+_PERSONAL_SPACE, _CROWDING = 0.8, 0.8  # m; and s that each second at no distance costs
+_IN_FRONT = 0.7  # s of its way ahead that count as a walker's own space
+_WRONG_SIDE = 1.6  # times that cost, for passing someone on the left
+_NEAR_A_WALL, _SCRAPING = 0.3, 0.5  # the same for obstacles, in m and s
+_OVERHANG, _BRUSHING = 0.2, 4.0  # the same, for someone who stands and is wider than their legs
+_BUMP = 0.5  # s lost for each m/s at which a way ends at an obstacle
+_IN_HAND = 0.04  # m that the certificate should have to spare
+_SPARE, _CLOSE_CALL = 0.6, 3.0  # m; and what each second with none costs
+_BRAKED = 15.0  # what each second costs in which the certificate would brake the robot
+_SWERVE = 4.5  # the same, if a track would reach it before it is at rest by turning towards it
+_STRUCK = 0.5  # of that, for a robot that is at rest already
+_NOTICING = 0.25  # s that such a turn takes to show
+_CRAWL = 0.1  # m/s
+_ESCAPE_STEPS, _ESCAPE_DOUBT = 8, 0.15  # and m
+_TIGHT, _TIGHT_REACTION = 0.03, 0.12  # m of room that the cycle needs, and s to cover the rest
+_STILL_TO_COME, _IN_THEIR_WAY = 6.0, 3.0  # s beyond the end; and s that it costs to stand there
+_PASSING = 2.0  # s that it costs if they will only pass near
+_BACKING = 0.7  # s that each second of reversing costs, since few robots see behind them
+_FICKLE = 0.12  # s lost for each metre and second away from the last choice
+_SEEN_BY_THEN = 1.5  # s after which space that has not been seen yet is hoped to be free
+_IN_SIGHT = 0.3  # m from the goal
+
+_F, _C = numba.f8, numba.c16
+_ROBOT, _LATTICE = numba.from_dtype(ROBOT), numba.from_dtype(LATTICE)
+_DISTANCES = numba.types.Array(numba.f4, 2, "A", readonly=True)
+_ROUTE = numba.types.Array(numba.f4, 3, "A", readonly=True)
+
+
+@native(_F(_C))
+def _size(vector: complex) -> float:
+    """Several times quicker than `abs`, which guards against overflow."""
+    return math.sqrt(vector.real**2 + vector.imag**2)
+
+
+@native(_F(_C, _C))
+def _closest(start: complex, end: complex) -> float:
+    """How near a straight line comes to the origin."""
+    move = end - start
+    along = -(start * move.conjugate()).real / (move.real**2 + move.imag**2 + 1e-12)
+    return _size(start + min(max(along, 0.0), 1.0) * move)
+
+
+@native(numba.types.Tuple((numba.i8, numba.i8, _C))(_LATTICE, numba.i8, numba.i8, _C))
+def _node(lattice: Any, rows: int, columns: int, place: complex) -> tuple[int, int, complex]:
+    """The nearest row and column, and the way from there to the place, in nodes."""
+    column = lattice.column
+    at = (place - lattice.origin) * column.conjugate() * (1 / (column.real**2 + column.imag**2))
+    x, y = min(max(int(at.real + 0.5), 0), columns - 1), min(max(int(at.imag + 0.5), 0), rows - 1)
+    return y, x, at - complex(x, y)
+
+
+@native(_F(_DISTANCES, _LATTICE, _C))
+def _distance(values: Any, lattice: Any, place: complex) -> float:
+    row, column, rest = _node(lattice, values.shape[0], values.shape[1], place)
+    here = float(values[row, column])
+    if 0 < row < values.shape[0] - 1 and 0 < column < values.shape[1] - 1:
+        here += abs(rest.real) * (values[row, column + (1 if rest.real > 0 else -1)] - here)
+        here += abs(rest.imag) * (values[row + (1 if rest.imag > 0 else -1), column] - here)
+    return here
+
+
+@native(numba.types.Tuple((_F, _F))(_ROUTE, _LATTICE, _ROBOT, _C))
+def _route_at(values: Any, lattice: Any, robot: Any, place: complex) -> tuple[float, float]:
+    """The way left in m, and its heading. Beyond the field, it goes straight on."""
+    row, column, rest = _node(lattice, values.shape[0], values.shape[1], place)
+    way = complex(values[row, column, 1], values[row, column, 2])
+    left = values[row, column, 0] / robot.pace - (rest * way.conjugate()).real * _size(
+        lattice.column
+    )
+    near = _size(robot.goal - place) < _IN_SIGHT
+    return left, cmath.phase(robot.goal - place if near else way * lattice.column)
+
+
+@native(numba.types.UniTuple(_F, 3)(_ROBOT, _F[:, ::1], _F, _C, _C))
+def _rooms(
+    robot: Any, tracks: Any, time: float, place: complex, velocity: complex
+) -> tuple[float, float, float]:
+    """Roughly what the certificate would find, for a straight stop and for this instant. And how
+    exposed that stop is to tracks that turn, from 0 to about 1 for each."""
+    braking, room, now, exposed = _size(velocity) / robot.deceleration, np.inf, np.inf, 0.0
+    lasts, end = robot.reaction + braking, place + velocity * (robot.reaction / 2 + braking / 2)
+    for index in range(len(tracks)):
+        motion = complex(tracks[index, 2], tracks[index, 3])
+        centre = complex(tracks[index, 0], tracks[index, 1]) + time * motion
+        needed, here = robot.reach + tracks[index, 4], _size(place - centre)
+        if motion != 0:
+            ahead = _size(end - centre - lasts * motion) - robot.stray * lasts
+            room = min(room, min(ahead, _size(end - centre), here) - needed)
+            now = min(now, here - needed - robot.stray * robot.reaction)
+            reach = _size(motion) * (lasts + _NOTICING)
+            exposed += min(max(1 - (_size(end - centre) - needed) / reach, 0.0), 1.0)
+        else:
+            gap = _closest(place - centre, end - centre)
+            if gap < here - 1e-9:
+                room, now = min(room, gap - needed + _SPARE / 2), min(now, here - needed)
+    return room, now, exposed
+
+
+@native(_F(_ROBOT, _F[:, ::1], _F[:, ::1]))
+def _close_calls(robot: Any, rooms: Any, path: Any) -> float:
+    """The cost of having little room to stop in, now or after an escape."""
+    cost = 0.0
+    for step in range(STEPS):
+        spare, on_the_way = rooms[step, 0], np.inf
+        for later in range(step + 1, min(step + _ESCAPE_STEPS + 1, STEPS)):
+            strayed = robot.stray * STEP * (later - step)
+            on_the_way = min(on_the_way, rooms[later, 1] - strayed)
+            spare = max(spare, min(rooms[later, 0] - strayed - _ESCAPE_DOUBT, on_the_way))
+        moving = min(max(abs(path[step, 3]), abs(path[step + 1, 3])) / _CRAWL, 1.0)
+        rate = robot.courtesy * _CLOSE_CALL * max(1 - spare / _SPARE, 0.0) ** 2 + _BRAKED * (
+            spare < _IN_HAND
+        )
+        rate = moving * rate + max(moving, _STRUCK) * robot.wariness * _SWERVE * rooms[step, 2]
+        cost += rate * STEP * math.exp(-step * STEP / _FORESIGHT)
+    return cost
+
+
+@native(_F(_ROBOT, _F[:, ::1], _F, _C, _C, _F[::1]))
+def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, risks: Any) -> float:
+    """The discomfort of one step. Each track's risk is raised to that of this step."""
+    discomfort = 0.0
+    for index in range(len(tracks)):
+        motion = complex(tracks[index, 2], tracks[index, 3])
+        centre = complex(tracks[index, 0], tracks[index, 1]) + time * motion
+        size, offset = robot.reach + tracks[index, 4], end - centre - STEP * motion
+        if _size(offset) > size + 3 * _PERSONAL_SPACE:
+            continue
+        gap = _closest(start - centre, offset) - size
+        doubt = _DOUBT * (robot.courtesy if motion == 0 else 1.0)
+        doubt += robot.wariness * _DOUBT_GROWTH * time * min(_size(motion), 1.5)
+        nearness = math.exp(-gap / doubt) if gap > 0 else 1 - gap / size
+        risks[index] = max(risks[index], nearness * math.exp(-time / _FORESIGHT))
+        intrusion = 1 - (_closest(offset, offset - _IN_FRONT * motion) - size) / _PERSONAL_SPACE
+        if intrusion > 0:
+            oncoming = (motion * (end - start).conjugate()).real < 0
+            wrong_side = oncoming and (offset * motion.conjugate()).imag < 0
+            discomfort += min(intrusion, 1.5) ** 2 * (_WRONG_SIDE if wrong_side else 1.0)
+    return float(robot.courtesy * _CROWDING * discomfort)
+
+
+@native(_F(_ROBOT, _F[:, ::1], _C))
+def _put_off(robot: Any, tracks: Any, place: complex) -> float:
+    """The cost of ending in someone's way, or backing off would always beat moving over."""
+    cost = 0.0
+    for index in range(len(tracks)):
+        motion = complex(tracks[index, 2], tracks[index, 3])
+        offset = place - complex(tracks[index, 0], tracks[index, 1]) - STEPS * STEP * motion
+        if (offset * motion.conjugate()).real > 0:
+            gap = (
+                _closest(offset, offset - _STILL_TO_COME * motion) - robot.reach - tracks[index, 4]
+            )
+            close = _IN_THEIR_WAY * min(max(1 - gap / _OVERHANG, 0.0), 2.0)
+            cost = max(cost, close + _PASSING * min(1 - gap / _PERSONAL_SPACE, 1.0))
+    return cost
+
+
+@native(
+    numba.void(
+        *(_ROBOT, _F[:, ::1], _ROUTE, _DISTANCES, _DISTANCES, _LATTICE[::1], _C[::1]),
+        *(_F[:, ::1], _F[:, ::1], _F[:, :, ::1]),
+    )
+)
+def roll_out(
+    robot: Any,
+    tracks: Any,
+    route: Any,
+    obstacles: Any,
+    sensed: Any,
+    lattices: Any,
+    last_choice: Any,
+    policies: Any,
+    costs: Any,
+    paths: Any,
+) -> None:
+    """Fill in each policy's whole cost and the tracks' share, and its x, y, heading and speed.
+
+    `lattices` are those of the three fields. `last_choice` has places at the same steps, if any.
+    """
+    risks, rooms = np.zeros(len(tracks)), np.zeros((STEPS, 3))
+    for number in range(len(policies)):
+        policy, path = policies[number], paths[number]
+        place, heading, speed, turn_rate = robot.place, robot.heading, robot.speed, robot.turn_rate
+        left, way = _route_at(route, lattices[0], robot, place)
+        room = min(_distance(obstacles, lattices[1], place), _distance(sensed, lattices[2], place))
+        room -= robot.half_width
+        lost, theirs, arrived, off, risks[:] = 0.0, 0.0, False, 0.0, 0.0
+        rooms[:, :2], rooms[:, 2] = np.inf, 0.0
+        for step in range(STEPS + 1):
+            path[step, 0], path[step, 1] = place.real, place.imag
+            path[step, 2], path[step, 3] = heading, speed
+            to_goal, time = _size(robot.goal - place), step * STEP
+            arrived |= to_goal < robot.tolerance and time >= policy[5]
+            if arrived or step == STEPS:
+                speed = 0.0
+                continue
+            stage = 0 if time < policy[2] else 3
+            offset, share = (policy[stage], policy[stage + 1]) if time < policy[5] else (0.0, 1.0)
+
+            off = way + offset - heading
+            off -= math.tau * math.floor(off / math.tau + 0.5)
+            sharpest = min(robot.max_turn_rate, math.sqrt(robot.turn_acceleration * abs(off)))
+            change = robot.turn_acceleration * STEP
+            wanted = min(max(off / _STEERING, -sharpest), sharpest)
+            turn_rate = min(max(wanted, turn_rate - change), turn_rate + change)
+            facing = cmath.rect(1.0, heading + turn_rate * STEP / 2)
+
+            wanted = share * (robot.max_speed if share > 0 else robot.reverse_speed)
+            wanted *= min(max((1.35 + min(abs(offset), 0.6) - abs(off)) / 0.9, 0.0), 1.0)
+            wanted = min(wanted, (max(room, 0.0) + _TIGHT) / _TIGHT_REACTION)
+            if time >= policy[5]:
+                wanted = min(wanted, math.sqrt(robot.deceleration * to_goal))
+            up, down = robot.acceleration * STEP, robot.deceleration * STEP
+            up, down = (up, down) if speed >= 0 else (down, up)
+            new = min(max(wanted, speed - down), speed + up)
+            rooms[step] = _rooms(robot, tracks, time, place, facing * (speed + new) / 2)
+
+            end, weight = place + facing * (speed + new) / 2 * STEP, math.exp(-time / _PATIENCE)
+            ahead = _distance(obstacles, lattices[1], end)
+            if time < _SEEN_BY_THEN:
+                ahead = min(ahead, _distance(sensed, lattices[2], end))
+            ahead -= robot.half_width
+            if ahead < min(_TIGHT, room):
+                lost += weight * _BUMP * abs(speed)
+                end, new, ahead = place, 0.0, room
+            discomfort = weight * STEP * _meet(robot, tracks, time, place, end, risks)
+            later, way = _route_at(route, lattices[0], robot, end)
+            extra = _SCRAPING * max(1 - ahead / _NEAR_A_WALL, 0.0) ** 2
+            extra += robot.courtesy * _BRUSHING * max(1 - ahead / _OVERHANG, 0.0) ** 2 * (new != 0)
+            extra += _BACKING * (new < 0)
+            lost += weight * (STEP * (1 + extra) + (later - left) / robot.max_speed) + discomfort
+            if step + 1 < len(last_choice):
+                lost += weight * STEP * _FICKLE * min(_size(end - last_choice[step + 1]), 1.0)
+            theirs += discomfort
+            place, heading, speed = end, heading + turn_rate * STEP, new
+            left, room = later, ahead
+        danger = _close_calls(robot, rooms, path) + (
+            0.0 if arrived else _put_off(robot, tracks, place)
+        )
+        for risk in risks:
+            danger += _HIT * risk
+        lost, theirs = lost + danger, theirs + danger
+        costs[number, 0] = lost + (0.0 if arrived else abs(off) / robot.max_turn_rate / 4)
+        costs[number, 1] = theirs

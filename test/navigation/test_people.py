@@ -1,0 +1,124 @@
+"""Driving among people, judged by where they truly are."""
+
+import math
+
+import numpy as np
+import pytest
+from scenes import FAST, assert_arrives, drive, room, wall_with_door
+
+from benchmarks import crowds, meetings
+from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.people import TICK, People
+
+LIDAR = Lidar(noise=0.01)
+
+
+def among(world, start, goal, *tracks, overrides=None):
+    people = People.from_keyframes([np.array(track, float) for track in tracks], 60)
+    return drive(world, start, goal, overrides, lidar=LIDAR, people=people)
+
+
+def one_walker(walk, speed, offset):
+    trial = {"scene": "one walker", "walk": walk, "speed": speed, "offset": offset, "seed": 0}
+    run, scene = crowds.prepare(trial)
+    assert crowds.play(run, scene) == "clean"
+    return run.record, np.array([presence.places[0] for presence in run.record.people])
+
+
+def test_it_moves_over_early_and_to_one_side_for_someone_head_on():
+    record, walker = one_walker("head-on", 1.5, 0.0)
+    near = np.abs(walker[:, 0] - record["x"]) < 1.5
+    assert np.abs(record["y"][near]).min() > 0.5
+    assert np.ptp(np.sign(record["y"][np.abs(record["y"]) > 0.15])) == 0
+    assert record["speed"].min() > -0.05
+
+
+def test_it_passes_well_behind_someone_who_crosses():
+    record, walker = one_walker("crossing", 0.9, 0.2)
+    level = np.abs(record["x"] - walker[:, 0]).argmin()
+    assert record["y"][level] < walker[level, 1]
+    assert record.to_people.min() > 0.4 and record["t"][-1] < 15
+
+
+def test_it_gets_past_a_slow_walker():
+    record, walker = one_walker("slow ahead", 0.9, 0.2)
+    assert record["x"][-1] > walker[-1, 0]
+
+
+def test_it_steps_out_of_the_way_of_someone_who_would_walk_into_it_at_rest():
+    run = among(room(size=(12, 6)), (3, 3, 0), (10, 3), [(0, 9, 3), (6, 0.5, 3)])
+    assert not assert_arrives(run, (10, 3)).touched
+
+
+def test_it_waits_at_a_door_and_then_goes():
+    walker = [(0, 7.5, 3.4), (7, 3, 3.4), (11, 1, 5.5)]
+    run = among(room(*wall_with_door(0.8)), (1, 3.4, 0), (7, 3.4), walker)
+    record = assert_arrives(run, (7, 3.4), 30)
+    assert not record.touched and record["x"][record["t"] < 6].max() < 4
+
+
+def test_it_gives_up_on_someone_who_stays_in_the_door_and_says_where():
+    walker = [(0, 6.5, 3.4), (3, 4.05, 3.4), (60, 4.05, 3.4)]
+    patience = {"goal.wait_timeout": 10, "control_rate": 50}
+    run = among(room(*wall_with_door(0.8)), (2, 3.4, 0), (7, 3.4), walker, overrides=patience)
+    record = run.run(40)
+    assert record.status == "stuck" and not record.touched
+    assert "waited 10 s" in record.reason and "at (" in record.reason
+
+
+@pytest.mark.parametrize("place", ["corridor", "door"])
+def test_two_robots_that_meet_both_get_through(place):
+    result = meetings.drive({"place": place, "seed": 0})
+    assert result["through"] and result["gap"] > 0
+
+
+@pytest.fixture
+def unguided(monkeypatch):
+    """Then only the certificate keeps the robot from people."""
+    monkeypatch.setattr("flowbarrier_ros.navigation.avoidance.find_detour", lambda *_: None)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_whatever_touches_the_robot_finds_it_at_rest(seed, unguided):
+    """Walkers make for the robot. They turn and change speed, but by less than the stated bound
+    over the longest time that the certificate looks ahead."""
+    random, count = np.random.default_rng(seed), 6
+    lidar, start = Lidar(720, math.tau, noise=0.01), (3, 8, 0)
+    run = drive(room(size=(20, 16)), start, (17, 8), FAST, lidar=lidar, seed=seed)
+    swerving = run.navigator.config.safety.stray_speed / 2.5
+    times = np.arange(0, 14, TICK)[:, None]
+    met = random.uniform(2.5, 8, count)
+    velocities = random.uniform(0.6, 1.4, count) * np.exp(1j * random.uniform(1, 5.3, count))
+    swerves = swerving * np.exp(
+        1j * (random.uniform(0, 7, count) + random.normal(0, 0.5, count) * times)
+    )
+    places = np.cumsum(velocities + np.cumsum(swerves, axis=0) * TICK, axis=0) * TICK
+    places += 3 + 1.1 * met + 8j - places[np.rint(met / TICK).astype(int), range(count)]
+    apart = np.abs(places[:, :, None] - places[:, None]).min(axis=0)
+    places = places[:, ~np.triu(apart < 0.5, 1).any(axis=0)]  # nobody walks through another
+    run.people = People(np.stack([places.real, places.imag], axis=-1))
+    record = run.run(12)
+    assert not record.at_fault
+    assert record.to_people.min() < 1 and record.length > 2
+
+
+def test_someone_who_walks_straight_at_it_finds_it_at_rest(unguided):
+    run = among(room(size=(14, 6)), (1, 3, 0), (13, 3), [(0, 11, 3), (9, 0.5, 3)], overrides=FAST)
+    record = run.run(7)
+    assert record.touched and not record.at_fault
+
+
+@pytest.mark.parametrize(("unseen", "slowed"), [(0.0, False), (1.5, True)])
+def test_the_speed_of_someone_unseen_slows_it_at_a_blind_corner(unseen, slowed):
+    walls = (0, 0, 12, 2.3), (0, 3.7, 6, 6), (7, 3.7, 12, 6)
+    run = drive(
+        room(*walls, size=(12, 6)),
+        (1, 3, 0),
+        (11, 3),
+        FAST | {"safety.unseen_speed": unseen},
+        lidar=LIDAR,
+    )
+    record = assert_arrives(run, (11, 3))
+    at_the_corner = record["speed"][np.abs(record["x"] - 5.7) < 0.1]
+    assert at_the_corner.max() < 0.4 if slowed else at_the_corner.min() > 1.2
+    assert record["speed"][record["x"] > 7].max() > 1.2

@@ -1,0 +1,68 @@
+"""Tracks from the scans of a robot that stands, or drives through a still world."""
+
+import math
+
+import numpy as np
+import pytest
+from scenes import FAST, assert_arrives, drive, room, three_rooms
+
+from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.people import People
+
+LIDAR = Lidar(noise=0.01)
+
+
+def watching(*tracks, world=None, mapped=False, lidar=LIDAR, **kind):
+    """Each track has rows of time, x and y."""
+    people = People.from_keyframes([np.array(track, float) for track in tracks], 30, **kind)
+    world = world or room(size=(10, 10))
+    return drive(
+        world, (1, 5, 0), None, {"control_rate": 20}, mapped=mapped, lidar=lidar, people=people
+    )
+
+
+def after(run, time):
+    run.run(time - run.base.time, lambda _: False)
+    return run.navigator.tracks
+
+
+@pytest.mark.parametrize("mapped", [False, True])
+@pytest.mark.parametrize("lidar", [LIDAR, Lidar(360, math.tau, 5.0, 0.02, phantoms=3)])
+@pytest.mark.parametrize("kind", [{}, {"legs": False, "radius": 0.5}], ids=["legs", "cart"])
+def test_one_thing_is_one_track_that_covers_it(kind, lidar, mapped):
+    run = watching([(0, 3.5, 2), (6, 3.5, 8)], mapped=mapped, lidar=lidar, **kind)
+    ((x, y, vx, vy, radius),) = after(run, 3.0)
+    assert math.dist((x, y), (3.5, 5)) < 0.15
+    assert math.dist((vx, vy), (0, 1)) < 0.25
+    assert run.people.radius - 0.03 < radius < run.people.radius + 0.2
+
+
+def test_a_group_is_a_track_for_each():
+    tracks = after(watching(*([(0, 7, y), (5, 2, y)] for y in (4.3, 5, 5.7))), 3.0)
+    assert np.sort(tracks[:, 1]) == pytest.approx([4.3, 5, 5.7], abs=0.15)
+
+
+def test_a_track_goes_on_behind_a_pillar():
+    run = watching([(0, 5, 1), (8, 5, 9)], world=room((3, 4.7, 3.3, 5.3), size=(10, 10)))
+    for time in (3.0, 4.0, 5.0):
+        ((_, y, _, vy, _),) = after(run, time)
+        assert y == pytest.approx(1 + time, abs=0.3) and vy > 0.5
+
+
+def test_a_walker_leaves_no_trail_and_is_an_obstacle_again_once_standing():
+    run = watching([(0, 4, 2), (4, 4, 6), (30, 4, 6)], mapped=True)
+
+    def near_the_way():
+        return run.navigator.obstacles[np.abs(run.navigator.obstacles - (4, 5)).max(axis=1) < 3.5]
+
+    assert len(after(run, 3.0)) == 1 and not len(near_the_way())
+    assert not len(after(run, 6.0))
+    assert len(near_the_way()) and np.hypot(*(near_the_way() - (4, 6)).T).max() < 0.35
+
+
+@pytest.mark.parametrize("mapped", [False, True])
+def test_walls_that_come_into_view_are_not_taken_to_move(mapped):
+    run = drive(three_rooms(), (1, 1, 0), (8, 5), FAST, mapped=mapped, lidar=LIDAR)
+    run.run(40, lambda command: len(run.navigator.tracks) or command.status == "reached")
+    assert not len(run.navigator.tracks)
+    assert_arrives(run, (8, 5))
