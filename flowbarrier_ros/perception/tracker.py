@@ -17,6 +17,7 @@ from ..geometry.tracks import MOST_TRACKS, Tracks
 from .association import (
     DETECTION,
     MOVING,
+    NOBODY,
     STANDING,
     TENTATIVE,
     TRACK,
@@ -48,6 +49,7 @@ _PARTLY = 0.15  # how much a partly hidden thing counts against its track's size
 _SAME_TRACK, _CROSSING = 0.25, 0.7  # m between two tracks of one thing, unless these m/s part them
 _PROBES = np.array([0, 1, 1j, -1, -1j])  # radii from its centre, that must all be in plain view
 _NEAR_A_TRACK = 0.1  # m
+_ANKLE = 0.07  # m; whatever walks or rolls is at least this wide
 
 
 class Owned(NamedTuple):
@@ -86,7 +88,8 @@ class Tracker:
         places, sensor = view.places.view(complex).ravel(), complex(*origins[len(origins) // 2, :2])
         starts, owners = parts(places, change.verdicts, sensor), np.empty(len(places), np.int64)
         found = np.zeros(associate(tracks, places, change.verdicts, starts, owners), DETECTION)
-        detect(tracks, places, change.verdicts, owners, sensor, found)
+        specks = _specks(places, starts, sensor, view.reading.increment)
+        detect(tracks, places, change.verdicts, np.where(specks, NOBODY, owners), sensor, found)
         beside = view.verdicts(found["beside"].copy().view(float).reshape(-1, 2))
         found["whole"] = (beside.reshape(-1, 2) == APPEARED).all(axis=1)
 
@@ -123,6 +126,12 @@ class Tracker:
 
     def _is_moving(self, ids: np.ndarray) -> np.ndarray:
         return np.asarray((ids[:, None] == self.moving_ids).any(axis=1))
+
+
+def _specks(places: np.ndarray, starts: np.ndarray, sensor: complex, step: float) -> np.ndarray:
+    """Lone returns where an ankle would give two. Phantoms would otherwise keep a track going."""
+    sizes = np.diff(starts)
+    return np.repeat(sizes == 1, sizes) & (2 * abs(step) * np.abs(places - sensor) < _ANKLE)
 
 
 _TRACKS, _DETECTIONS = numba.from_dtype(TRACK)[::1], numba.from_dtype(DETECTION)[::1]

@@ -39,6 +39,8 @@ _HIT, _FORESIGHT = 40.0, 2.0  # s that a touch costs now, and in which that fall
 _DOUBT, _DOUBT_GROWTH = 0.07, 0.13  # m and m/s: the gap at which that also falls to a third
 _PERSONAL_SPACE, _CROWDING = 0.8, 0.8  # m; and s that each second at no distance costs
 _IN_FRONT = 0.7  # s of its way ahead that count as a walker's own space
+_IN_THEIR_LANE = 2.0  # s that each second in the way of someone head-on costs, or on the far side
+_AT_THE_ROBOT, _AGAINST_THE_ROUTE = 0.9, 0.4  # the cosines from which someone is head-on
 _WRONG_SIDE = 1.6  # times that cost, for passing someone on the left
 _NEAR_A_WALL, _SCRAPING = 0.3, 0.5  # the same for obstacles, in m and s
 _OVERHANG, _BRUSHING = 0.2, 4.0  # the same, for someone who stands and is wider than their legs
@@ -177,6 +179,28 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
     return float(robot.courtesy * _CROWDING * discomfort)
 
 
+@native(_F(_ROBOT, _F[:, ::1], _F, _C, _C))
+def _in_a_lane(robot: Any, tracks: Any, time: float, place: complex, route: complex) -> float:
+    """How far the robot is in the way of someone head-on, or has changed sides, from 0 to 1.
+
+    Without this cost it would wait for them in the middle, and the noise of their heading would
+    send it from side to side. `route` is the route's direction at the robot.
+    """
+    most = 0.0
+    for index in range(len(tracks)):
+        motion = complex(tracks[index, 2], tracks[index, 3])
+        centre, speed = complex(tracks[index, 0], tracks[index, 1]), _size(motion)
+        along = motion.conjugate() * (1 / (speed + 1e-9))
+        now, then = (robot.place - centre) * along, (place - centre) * along
+        head_on = now.real > _AT_THE_ROBOT * _size(now)
+        coming = 0 < then.real - time * speed < _STILL_TO_COME * speed
+        if head_on and coming and -(route * along).real > _AGAINST_THE_ROUTE:
+            most = max(most, 1 - abs(then.imag) / (robot.reach + tracks[index, 4] + _OVERHANG))
+            if now.imag * then.imag < 0:
+                most = max(most, min(abs(now.imag) / robot.reach, 1.0))
+    return most
+
+
 @native(_F(_ROBOT, _F[:, ::1], _C))
 def _put_off(robot: Any, tracks: Any, place: complex) -> float:
     """The cost of ending in someone's way, or backing off would always beat moving over."""
@@ -221,7 +245,7 @@ def roll_out(
         place, heading, speed, turn_rate = robot.place, robot.heading, robot.speed, robot.turn_rate
         left, way = _route_at(route, lattices[0], robot, place)
         room = min(_distance(obstacles, lattices[1], place), _distance(sensed, lattices[2], place))
-        room -= robot.half_width
+        room, onwards = room - robot.half_width, cmath.rect(1.0, way)
         lost, theirs, arrived, off, risks[:] = 0.0, 0.0, False, 0.0, 0.0
         rooms[:, :2], rooms[:, 2] = np.inf, 0.0
         for step in range(STEPS + 1):
@@ -262,6 +286,8 @@ def roll_out(
                 lost += weight * _BUMP * abs(speed)
                 end, new, ahead = place, 0.0, room
             discomfort = weight * STEP * _meet(robot, tracks, time, place, end, risks)
+            lane = _in_a_lane(robot, tracks, time, end, onwards)
+            discomfort += weight * STEP * _IN_THEIR_LANE * lane
             later, way = _route_at(route, lattices[0], robot, end)
             extra = _SCRAPING * max(1 - ahead / _NEAR_A_WALL, 0.0) ** 2
             extra += robot.courtesy * _BRUSHING * max(1 - ahead / _OVERHANG, 0.0) ** 2 * (new != 0)

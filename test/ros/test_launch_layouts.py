@@ -18,6 +18,7 @@ LAYOUTS = share_directory() / "config"
 RVIZ_TYPES = {
     "LaserScan": "sensor_msgs/msg/LaserScan",
     "Map": "nav_msgs/msg/OccupancyGrid",
+    "MarkerArray": "visualization_msgs/msg/MarkerArray",
     "Odometry": "nav_msgs/msg/Odometry",
     "Path": "nav_msgs/msg/Path",
     "PointCloud2": "sensor_msgs/msg/PointCloud2",
