@@ -19,6 +19,7 @@ BENCHMARKS = {
     "false_tracks": ("false_tracks", "main"),
     "tracks_cost": ("speed", "tracks_cost"),
     "campaign": ("campaign", "main"),
+    "guard": ("guard", "main"),
     "release": ("release", "main"),
     "node": ("node", "main"),
     "soak": ("soak", "main"),

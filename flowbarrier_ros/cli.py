@@ -13,6 +13,7 @@ from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from .config import Config
+from .config.nav2.convert import convert
 from .config.parameter_file import load_config
 from .config.resources import cache_directory, incident_folder
 from .errors import InputError
@@ -66,6 +67,12 @@ def _parser() -> argparse.ArgumentParser:
     world.add_argument("--start", type=float, nargs=3, metavar=("X", "Y", "YAW"))
     world.add_argument("--lidar", action="store_true", help="give the robot a 270° lidar")
     world.set_defaults(action=_world)
+
+    convert = commands.add_parser("import", help="turn a Nav2 parameter file into one of ours")
+    convert.add_argument("nav2_params", type=Path, help="Nav2's YAML file")
+    convert.add_argument("-o", "--output", type=Path, default=Path("robot.yaml"), metavar="FILE")
+    convert.add_argument("--force", action="store_true", help="replace a file that is there")
+    convert.set_defaults(action=_import)
 
     show = commands.add_parser("show", help="tell and draw what happened in a saved incident")
     show.add_argument("incident", type=Path, nargs="?", help="or a folder of them, for its newest")
@@ -229,6 +236,18 @@ def _world(arguments: argparse.Namespace) -> int:
     text = world_sdf(truth.world, config, start, lidar)
     arguments.output.write_text(text, encoding="utf-8")
     print(f"wrote {arguments.output}, with the robot at ({start[0]:g}, {start[1]:g})")
+    return 0
+
+
+def _import(arguments: argparse.Namespace) -> int:
+    source, output = arguments.nav2_params.expanduser(), arguments.output.expanduser()
+    conversion = convert(source)
+    if output.exists() and output.samefile(source):
+        raise InputError(f"{output} is Nav2's own file: choose another name with -o")
+    if output.is_file() and not arguments.force and output.read_bytes() != conversion.text.encode():
+        raise InputError(f"{output} exists: choose another name with -o, or pass --force")
+    output.write_bytes(conversion.text.encode())
+    print(f"{conversion.report}\nwrote {output}")
     return 0
 
 

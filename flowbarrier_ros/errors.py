@@ -1,4 +1,6 @@
-"""Errors for bad input. Each message is one line that names the file or parameter and the cause."""
+"""Errors for bad input, each one line that names its source and its cause; and why goals fail."""
+
+from enum import Enum
 
 
 class InputError(ValueError):
@@ -11,3 +13,21 @@ class ConfigError(InputError):
 
 class MapError(InputError):
     """A map cannot be used."""
+
+
+class Failure(str, Enum):
+    """Why a goal was not reached."""
+
+    START_OFF_MAP = "start off the map"
+    GOAL_OFF_MAP = "goal off the map"
+    START_BLOCKED = "start blocked"
+    GOAL_BLOCKED = "goal blocked"
+    NO_WAY = "no way"
+    NO_PROGRESS = "no progress"
+    COLLISION_AHEAD = "collision ahead"
+    # These are ended from outside the navigator.
+    INVALID = "invalid"
+    NO_TRANSFORM = "no transform"
+    NO_INPUT = "no input"
+    TIMED_OUT = "timed out"
+    CANCELLED = "cancelled"

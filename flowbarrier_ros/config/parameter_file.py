@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ConfigError
+from .nav2.source import is_nav2s
 from .parameters import PARAMETERS, Config, flatten
 from .resources import shipped
-from .yaml_file import locate, other_readings, read_yaml
+from .yaml_file import MARKER, locate, other_readings, read_yaml
 
 NODE_NAME = "flowbarrier"
 
-_MARKER = "ros__parameters"
 _WILDCARDS = {"*": "/[^/]+", "**": "(/[^/]+)*"}
 _GROUPS = {name.split(".")[0] for name in PARAMETERS if "." in name}
+_FILES = "map_file", "map.keepout_file", "map.speed_file"
 _ROS_OWN = {"use_sim_time", "qos_overrides", "start_type_description_service"}
 
 
@@ -33,20 +34,24 @@ def load_config(
     Without it, the file must describe one flowbarrier node, in any namespace.
     """
     path = locate(source, shipped("config"), "preset", ConfigError)
-    document = read_yaml(path, ConfigError)
+    document = _read(path, node)
     try:
         config = Config().updated(_values(document, node))
     except ConfigError as fault:
         raise ConfigError(f"{path}: {fault}") from None
-    if config.map_file:
-        config = config.updated({"map_file": _beside(path, config.map_file)})
-    return config.updated(overrides or {})
+    files = {name: _beside(path, config[name]) for name in _FILES if config[name]}
+    return config.updated(files).updated(overrides or {})
 
 
 def names_in(source: str | os.PathLike[str], node: str | None = None) -> set[str]:
     """The parameters that a file gives, of those that `load_config` has read from it."""
     path = locate(source, shipped("config"), "preset", ConfigError)
-    return set(_values(read_yaml(path, ConfigError), node))
+    return set(_values(_read(path, node), node))
+
+
+def _read(path: Path, node: str | None) -> dict[Any, Any]:
+    ours = {NODE_NAME, (node or NODE_NAME).rpartition("/")[2], *_WILDCARDS}
+    return read_yaml(path, ConfigError, lambda key: key.rpartition("/")[2] not in ours)
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,7 @@ class _Section:
 def _values(document: Mapping[Any, Any], node: str | None) -> dict[str, Any]:
     if not _has_marker(document):
         if any(str(key).startswith("/") or key == NODE_NAME for key in document):
-            raise ConfigError(f"{_MARKER}, with two underscores, is missing under the node's name")
+            raise ConfigError(f"{MARKER}, with two underscores, is missing under the node's name")
         return _parameters(document)
     sections = list(_sections(document))
     node = _only_node(sections) if node is None else "/" + node.strip("/")
@@ -98,6 +103,11 @@ def _values(document: Mapping[Any, Any], node: str | None) -> dict[str, Any]:
             stranger for stranger in strangers if stranger == f"{NODE_NAME}_controller"
         ]:
             raise ConfigError(f"no section applies to {node}; did you mean {name} for {close[0]}?")
+        if not values and is_nav2s(document):
+            raise ConfigError(
+                "these are Nav2's parameters: convert them with "
+                "`flowbarrier import FILE -o robot.yaml`"
+            )
         if not values and len(chosen) < len(sections):
             keys = ", ".join(section.key for section in sections if section not in chosen)
             raise ConfigError(f"no section applies to {node}; the file has {keys}")
@@ -105,18 +115,18 @@ def _values(document: Mapping[Any, Any], node: str | None) -> dict[str, Any]:
 
 
 def _has_marker(tree: Any) -> bool:
-    return isinstance(tree, Mapping) and (_MARKER in tree or any(map(_has_marker, tree.values())))
+    return isinstance(tree, Mapping) and (MARKER in tree or any(map(_has_marker, tree.values())))
 
 
 def _sections(tree: Mapping[Any, Any], above: tuple[str, ...] = ()) -> Iterator[_Section]:
     for key, value in tree.items():
         parts = (*above, *filter(None, str(key).split("/")))
-        if key == _MARKER:
+        if key == MARKER:
             yield _Section(above or ("**",), value)
         elif isinstance(value, Mapping):
             yield from _sections(value, parts)
         elif value is not None:
-            raise ConfigError(f"{'/'.join(parts)} is not indented under a {_MARKER} key")
+            raise ConfigError(f"{'/'.join(parts)} is not indented under a {MARKER} key")
 
 
 def _only_node(sections: list[_Section]) -> str:
@@ -136,7 +146,7 @@ def _only_node(sections: list[_Section]) -> str:
 def _parameters(tree: Any) -> dict[str, Any]:
     """A block's values by dotted name, without empty groups and what every ROS node declares."""
     if not isinstance(tree, Mapping | None):
-        raise ConfigError(f"{_MARKER} must hold `name: value` lines, not {tree!r}")
+        raise ConfigError(f"{MARKER} must hold `name: value` lines, not {tree!r}")
     values: dict[str, Any] = {}
     for key, branch in (tree or {}).items():
         for name, value in flatten({key: branch}).items():

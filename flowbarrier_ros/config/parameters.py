@@ -138,6 +138,16 @@ class MapRules:
         False, "Let `free_thresh` turn grey 205, a saved map's unknown, into free space"
     )
     occupied_threshold: int = _parameter(50, "Lowest occupancy that blocks", "%", (1, 100))
+    keepout_file: str = _parameter("", "Nav2's keep-out mask, as a map file; empty takes its topic")
+    speed_file: str = _parameter("", "Nav2's speed mask in percent, likewise")
+
+
+@dataclass(frozen=True)
+class Guard:
+    timeout: float = _parameter(
+        0.3, "Age of the last `cmd_vel_in` at which the robot stops", "s", (0.02, 5), live=True
+    )
+    only: bool = _parameter(False, "Take no goals and offer no actions, so as to run beside Nav2")
 
 
 @dataclass(frozen=True)
@@ -215,6 +225,7 @@ class Config:
     robot: Robot = Robot()
     safety: Safety = Safety()
     goal: Goal = Goal()
+    guard: Guard = Guard()
     map: MapRules = MapRules()
     lidar: Lidar = Lidar()
     cloud: Cloud = Cloud()

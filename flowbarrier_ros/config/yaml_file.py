@@ -4,7 +4,7 @@ import codecs
 import difflib
 import os
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ else:
     from yaml import CSafeLoader as SafeLoader
 
 MAX_BYTES = 16 * 2**20
+MARKER = "ros__parameters"
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -43,15 +44,37 @@ class _Loader(SafeLoader):
 
 
 def _mapping(loader: _Loader, node: yaml.MappingNode) -> dict[Hashable, Any]:
-    lines: dict[str, int] = {}
-    for key, _ in node.value:
-        if isinstance(key, yaml.ScalarNode) and key.tag != _TAG + "merge":
-            if key.value in lines:
-                problem = f"{key.value} is given twice, first on line {lines[key.value]}"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-            lines[key.value] = key.start_mark.line + 1
     # Deep construction refuses a mapping that holds an alias of itself.
     return loader.construct_mapping(node, deep=True)
+
+
+def _refuse_repeats(node: yaml.Node, foreign: Callable[[str], bool], seen: set[int]) -> None:
+    """Except in the sections of `foreign` nodes, since ROS takes a key that is given twice."""
+    if id(node) in seen or isinstance(node, yaml.ScalarNode):
+        return
+    seen.add(id(node))
+    lines: dict[str, int] = {}
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if not isinstance(key, yaml.ScalarNode) or key.tag == _TAG + "merge":
+            continue
+        section = isinstance(value, yaml.MappingNode) and any(
+            k.value == MARKER for k, _ in value.value
+        )
+        if section and foreign(key.value):
+            continue
+        if key.value in lines:
+            problem = f"{key.value} is given twice, first on line {lines[key.value]}"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        lines[key.value] = key.start_mark.line + 1
+        _refuse_repeats(value, foreign, seen)
+
+
+def _documents(text: str, foreign: Callable[[str], bool]) -> Iterator[Any]:
+    loader: Any = _Loader(text)
+    while loader.check_node():
+        node = loader.get_node()
+        _refuse_repeats(node, foreign, set())
+        yield loader.construct_document(node)
 
 
 _Loader.add_implicit_resolver(_TAG + "int", re.compile(r"[-+]?[0-9]+$"), list("-+0123456789"))
@@ -83,12 +106,14 @@ def locate(
     raise error(f"{text or repr(text)}: no such file or {kind} ({', '.join(named)}){hint}")
 
 
-def read_yaml(path: Path, error: type[InputError]) -> dict[Any, Any]:
+def read_yaml(
+    path: Path, error: type[InputError], foreign: Callable[[str], bool] = lambda _: False
+) -> dict[Any, Any]:
     """The mapping in a YAML file. Any fault raises `error`, with one line that names the file."""
     try:
         with open(path, "rb") as stream:
             data = stream.read(MAX_BYTES + 1)
-        found = [d for d in yaml.load_all(_text(data), _Loader) if d is not None]
+        found = [d for d in _documents(_text(data), foreign) if d is not None]
     except OSError as fault:
         raise error(f"{path}: {(fault.strerror or 'cannot be read').lower()}") from None
     except yaml.MarkedYAMLError as fault:

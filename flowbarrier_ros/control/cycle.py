@@ -136,14 +136,25 @@ class FlowBarrier:
         return Result(self._control, mode, executed)
 
     def attempt(
-        self, x: Sequence[float], plan: Plan, elapsed: float, scene: Scene, least: float
+        self,
+        x: Sequence[float],
+        plan: Plan,
+        elapsed: float,
+        scene: Scene,
+        least: float | None = None,
+        escape: bool = False,
     ) -> Result | None:
-        """One cycle of someone else's plan, if a stop can follow with ψ at `least` or more."""
+        """One cycle of someone else's plan, if a stop can follow with ψ at `least` or more.
+
+        With no `least`, that stop must pass the same check as a plan of `step`.
+        """
         now = self._situation(x, scene, elapsed)
         lead = max(elapsed, self.settings.period)
         found = now.examine(next(self.problem.stops(x, plan, scene, lead), plan))
-        if not (found.worst >= least and found.psi_stop >= 0):
+        passes = self._check.accepts(found, escape) if least is None else found.worst >= least
+        if not (passes and found.psi_stop >= 0):
             return None
+        self._check.note(found, elapsed)
         self.reset(found.plan)
         mode = Mode.FOLLOWING if certified(found, self.settings) else Mode.SLACK
         return Result(self._control, mode, found)

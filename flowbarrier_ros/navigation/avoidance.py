@@ -23,7 +23,7 @@ from .world_model import WorldModel
 _PERIOD = 0.08  # s, at least
 _OUTDATED = 0.6  # s
 _SCAN_AGE = 0.1  # s
-_SWERVING, _WARINESS = (0.03, 0.15), (0.3, 1.0)  # among steady walkers, and among erratic ones
+_SWERVING, _WARINESS = (0.03, 0.15), (0.45, 1.0)  # among steady walkers, and among erratic ones
 _HELD_UP, _IMPATIENCE = 0.6, 2.0  # m within which the robot stays, and s of that which halve ...
 _LEAST_COURTESY = 0.1  # ... its courtesy, down to this
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
@@ -55,7 +55,7 @@ class Avoidance:
 
     def update(self, now: float, task: Task, controller: MotionController) -> None:
         """Call it in each cycle that follows the route."""
-        self._slow_at_corners(controller)
+        self.slow_at_corners(controller)
         tracks, route = self._world.sensors.tracks, self._world.planner.route
         self._worker.poll()
         if self._detour and not (len(tracks.rows) and self.giving_way(now)):
@@ -71,7 +71,7 @@ class Avoidance:
     def close(self) -> None:
         self._worker.close()
 
-    def _slow_at_corners(self, controller: MotionController) -> None:
+    def slow_at_corners(self, controller: MotionController) -> None:
         sensed, safety = self._world.sensors.sensed, self._world.sensors.config.safety
         if sensed is None or sensed is self._sensed:
             return

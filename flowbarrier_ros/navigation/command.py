@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import Failure
+
 
 class Status(str, Enum):
     IDLE = "idle"  # no goal
@@ -54,6 +56,23 @@ class Command(NamedTuple):
         """With the status and the reason of a `status_text`."""
         status, _, reason = text.partition(": ")
         return self._replace(status=Status(status), reason=reason)
+
+
+class Missed(NamedTuple):
+    waypoint: int  # its index
+    failure: Failure
+    reason: str
+
+
+class Progress(NamedTuple):
+    """How far the present goal, path, round or move has come."""
+
+    distance: float = 0.0  # m left along the route
+    waypoint: int = 0  # the index of the one that is next
+    travelled: float = 0.0  # rad of a spin, or m of backing up
+    recoveries: int = 0
+    missed: tuple[Missed, ...] = ()  # waypoints
+    failure: Failure | None = None  # once it has been given up
 
 
 def status_text(status: Status, reason: str) -> str:

@@ -5,30 +5,34 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..config import PARAMETERS, Config, flatten
 from ..errors import ConfigError, InputError, MapError
+from ..geometry.body import Body
 from ..geometry.pose import IDENTITY, Pose, checked_pose, compose
 from ..maps.types import CircleMap, GridMap, Map
+from ..maps.zones import SpeedZones, checked_mask, load_mask
 from ..perception.cloud import Cloud
 from ..perception.scan import Scan
+from ..planning.route import Route
 from ..planning.worker import Worker
 from ..robot.edging import Edging
-from ..robot.motion_controller import MotionController
+from ..robot.motion_controller import MotionController, Velocity
 from ..robot.scene import SceneWriter, Task
 from .avoidance import Avoidance
-from .behaviours.base import Behaviour, Decision, Motion
-from .behaviours.goal_checker import target_for
-from .behaviours.make_way import MakingWay
-from .command import Command, Status
+from .behaviour_server import BehaviourServer, finite, place_of
+from .behaviours.base import Decision, Motion
+from .behaviours.guard import Guard
+from .command import Command, Progress, Status
 from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
 from .odometry_check import OdometryCheck
 from .recorder import Incident, Recorder
+from .speed_limits import SpeedLimits
 from .states import STATES, Event, State, StateMachine
 from .watchdogs import Clock, LoadMonitor
 from .world_model import WorldModel
@@ -48,6 +52,7 @@ _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again"
 _INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
 _UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
 _TOUCHED = Decision(None, Status.WAITING, "something that moves is right at the robot")
+_ZONES_PENDING = Decision(None, Status.PLANNING, "taking in the keep-out zones")
 _MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
@@ -62,11 +67,17 @@ class Navigator:
     def __init__(self, config: Config, world: Map | None = None, *, background: bool = False):
         self.config, writer = config, SceneWriter()
         self._world = WorldModel(config, writer, background)
-        self._behaviour: Behaviour | None = None
+        self._speed_limits = SpeedLimits(Body.of(config.robot).reach)
+        if config.map.keepout_file:
+            self._world.planner.set_keepout(load_mask(config.map.keepout_file))
+        if config.map.speed_file:
+            self.set_speed_mask(load_mask(config.map.speed_file))
         if world is not None:
-            self.set_map(world)
+            self._world.planner.set_map(_checked_map(world))
         self._fitter = Worker("flowbarrier-fitter", background)
         self._controller = MotionController(config, writer, self._fitter.submit)
+        self._behaviours = BehaviourServer(config, self._world, self._controller)
+        self._guard = Guard(config, self._world, self._controller)
         self._avoidance = Avoidance(config, self._world, writer, background)
         self._clock, self._load = Clock(1 / config.control_rate), LoadMonitor()
         self._odometry = OdometryCheck()
@@ -74,35 +85,81 @@ class Navigator:
         self._halt = _IDLE  # what is said while halting
         self._emergency_stop: EmergencyStop | None = None  # the latest
         self._task: Task | None = None
-        self._goal: tuple[float, ...] = ()  # the latest
         self._goal_sent, self._recorder = -math.inf, Recorder(config.control_rate)
         self._rested_for, self._link = math.inf, CommandPacer(config)
         self._command = self._report(_IDLE, active=False)
 
     def set_goal(self, x: float, y: float, yaw: float | None = None) -> None:
         """Drive to this pose in the map's frame. With no `yaw`, any final heading will do."""
-        x, y, heading = checked_pose("the goal", (x, y, 0.0 if yaw is None else yaw))
-        goal, old = target_for(self.config, x, y, None if yaw is None else heading), self._behaviour
-        sent, now = (x, y) if yaw is None else (x, y, heading), self._clock.now
-        # A goal that is sent again and again is no decision by anyone to try once more.
-        if sent != self._goal or now > self._goal_sent + _REPEATED:
-            self._controller.trust.try_again()
-            if self._controller.at_rest:
-                self._odometry.reset_stall()
-        self._goal, self._goal_sent = sent, now
-        if isinstance(old, MakingWay) and old.covers(goal, self._controller.estimator.pose):
-            return
-        self._behaviour = MakingWay(self.config, goal, self._world)
+        self._request(self._behaviours.go_to, place_of("the goal", (x, y, yaw)))
+
+    def set_waypoints(self, poses: Sequence[Sequence[float]], stop: bool = False) -> None:
+        """Drive through each (x, y) or (x, y, yaw) in order, or come to rest at each."""
+        self._request(self._behaviours.visit, poses, stop)
+
+    def set_path(self, points: Any) -> None:
+        """Keep to these points: n x 2, or n x 3 whose last yaw is the final heading."""
+        self._request(self._behaviours.follow, points)
+
+    def spin(self, angle: float) -> None:
+        """Turn on the spot by this angle, anticlockwise."""
+        self._request(self._behaviours.spin, angle)
+
+    def back_up(self, distance: float, speed: float) -> None:
+        """Drive straight backwards."""
+        self._request(self._behaviours.back_up, distance, speed)
+
+    def set_velocity(self, t: float, linear: float, angular: float) -> None:
+        """Guard mode: what someone else asked for at time t. It goes before any goal."""
+        self._behaviours.require_method("guard mode")
+        anew = not self._guard.in_charge
+        self._guard.ask((t, linear, angular))
+        if anew and self._guard.driving:
+            self._try_again()
 
     @property
     def has_goal(self) -> bool:
         """Whether there is a goal that is neither reached nor given up."""
-        return self._behaviour is not None and not self._behaviour.finished
+        behaviour = self._behaviours.behaviour
+        return behaviour is not None and not behaviour.finished
+
+    @property
+    def progress(self) -> Progress:
+        """How far the latest goal, path, round or move has come."""
+        behaviour = self._behaviours.behaviour
+        return Progress() if behaviour is None else behaviour.progress(self._pose_on_map)
+
+    @property
+    def route(self) -> np.ndarray:
+        """The way that is left, as points (n x 2) in the map's frame."""
+        route = self._world.planner.route
+        return route.ahead(self._pose_on_map[:2]) if isinstance(route, Route) else np.zeros((0, 2))
 
     def cancel(self) -> None:
         """Drop the goal and stop."""
-        self._behaviour = None
-        self._world.planner.set_goal(None)
+        self._behaviours.cancel()
+
+    def set_speed_limit(self, speed: float | None) -> None:
+        """In m/s, or None for no limit."""
+        if speed is not None and finite("the speed limit", speed) <= 0:
+            raise InputError(f"the speed limit must be above 0, or None for none, not {speed}")
+        self._speed_limits.everywhere = math.inf if speed is None else float(speed)
+
+    def set_keepout_mask(self, mask: GridMap | None) -> None:
+        """Cells of 100 are walls. The mask is in the map's frame."""
+        if self._world.planner.set_keepout(None if mask is None else checked_mask(mask)):
+            self._behaviours.world_changed()
+
+    def set_speed_mask(
+        self,
+        mask: GridMap | None,
+        base: float = 100.0,
+        multiplier: float = -1.0,
+        percent: bool = True,
+    ) -> None:
+        """A cell's limit is `base` + `multiplier` x its value, in percent or else in m/s."""
+        zones = None if mask is None else SpeedZones(checked_mask(mask), base, multiplier, percent)
+        self._speed_limits.zones = zones
 
     def enable(self, enabled: bool) -> None:
         """While disabled the robot stops, and keeps its goal."""
@@ -110,10 +167,8 @@ class Navigator:
 
     def set_map(self, world: Map) -> None:
         """Use a new map. Until its fields are ready, the old ones stand."""
-        if not isinstance(world, (GridMap, CircleMap)):
-            raise MapError(f"the map must come from load_map, not be a {type(world).__name__}")
-        if self._world.planner.set_map(world) and self._behaviour is not None:
-            self._behaviour.world_changed()
+        if self._world.planner.set_map(_checked_map(world)):
+            self._behaviours.world_changed()
 
     def set_localization(self, pose: Sequence[float]) -> None:
         """Where the frame of `step` and `observe_scan` lies in the map's: the same, unless set."""
@@ -124,8 +179,7 @@ class Navigator:
         self._world.set_localization(new)
         if math.dist(compose(new, robot)[:2], compose(old, robot)[:2]) > _RELOCATED:
             self._world.planner.replan()
-            if self._behaviour is not None:
-                self._behaviour.world_changed()
+            self._behaviours.world_changed()
 
     def update(self, values: Mapping[str, Any]) -> None:
         """Change parameters while running. Those that are fixed at start-up are refused."""
@@ -137,8 +191,8 @@ class Navigator:
                 )
         self.config, self._controller.output.robot = config, config.robot
         self._world.reconfigure(config)
-        if self._behaviour is not None:
-            self._behaviour.reconfigure(config)
+        self._behaviours.reconfigure(config)
+        self._guard.config = config
 
     def observe_scan(
         self,
@@ -222,6 +276,7 @@ class Navigator:
         measured_at = clock.now if stamp is None else stamp + clock.offset
         pose = None if clock_error else pose  # its stamp would mean nothing
         self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
+        self._guard.tick(clock.now, t)
         self._load.note(clock.now, clock.lateness)
         if self._link.holds(elapsed, urgent=bool(clock_error) or not self._command.active):
             return self._command._replace(active=False)
@@ -234,7 +289,12 @@ class Navigator:
     def incident(self) -> Incident:
         """The last half minute of inputs, plans and commands. Its `save` writes them out."""
         recorder, readings = self._recorder, self._recorder.readings.items()
-        setting = self.config, self.measured_parameters, self._world.planner.map, self._goal
+        setting = (
+            self.config,
+            self.measured_parameters,
+            self._world.planner.map,
+            self._behaviours.end,
+        )
         kept = list(recorder.cycles), list(recorder.plans), {n: list(r) for n, r in readings}
         return Incident(*setting, self.obstacles, self._clock.offset, *kept)
 
@@ -242,6 +302,23 @@ class Navigator:
         self._world.close()
         self._avoidance.close()
         self._fitter.close()
+
+    def _request(self, start: Callable[..., None], *arguments: Any) -> None:
+        """A goal that is sent again and again is no decision by anyone to try once more."""
+        before, now = self._behaviours.end, self._clock.now
+        start(*arguments)
+        if not before or self._behaviours.end != before or now > self._goal_sent + _REPEATED:
+            self._try_again()
+        self._goal_sent = now
+
+    def _try_again(self) -> None:
+        self._controller.trust.try_again()
+        if self._controller.at_rest:
+            self._odometry.reset_stall()
+
+    @property
+    def _pose_on_map(self) -> Pose:
+        return compose(self._world.localization, self._controller.estimator.pose)
 
     def _guarded_cycle(self, elapsed: float, clock_error: str, doubt: str) -> Command:
         try:
@@ -289,6 +366,8 @@ class Navigator:
             clock.now, controller.estimator.pose if located and not doubt else None
         )
 
+        localization = self._world.localization
+        controller.posted_limit = self._speed_limits.limit(clock.now, controller, localization)
         decision = self._execute(self._decide(elapsed, clock_error, doubt), elapsed)
         if (slowed := self._slowed_by()) and decision.status in _MAY_BE_SLOWED:
             decision = decision._replace(reason="; ".join(filter(None, [decision.reason, slowed])))
@@ -332,7 +411,7 @@ class Navigator:
 
     @property
     def _wanted(self) -> bool:
-        return self._enabled and self.has_goal
+        return self._enabled and (self._guard.driving or self.has_goal)
 
     def _decide(self, elapsed: float, clock_error: str, doubt: str) -> Decision:
         if clock_error or self._states.state is State.HALTING:
@@ -341,8 +420,11 @@ class Navigator:
             return _DISABLED
         if problem := self._input_problem(doubt):
             return Decision(None, Status.STALE, problem)
-        if self._behaviour is None:
+        behaviour, guarding = self._behaviours.behaviour, self._guard.in_charge
+        if behaviour is None and not guarding:
             return _IDLE
+        if self._wanted and self._world.planner.zones_pending:
+            return _ZONES_PENDING
         controller, estimator = self._controller, self._controller.estimator
         by_poses = controller.monitor.velocities
         speed = max(abs(controller.output.linear), abs(estimator.speed), by_poses[0])
@@ -354,7 +436,9 @@ class Navigator:
             self._avoidance.giving_way(self._clock.now),
         )
         motion = Motion(pose, speed, turn_rate, commanded, room, estimator.pose, giving_way)
-        return self._behaviour.decide(motion, elapsed)
+        if guarding or behaviour is None:
+            return self._guard.decide(motion, self.has_goal)
+        return behaviour.decide(motion, elapsed)
 
     def _input_problem(self, doubt: str) -> str:
         now, sensors = self._clock.now, self._world.sensors
@@ -364,7 +448,8 @@ class Navigator:
             return problem
         if self._wanted and (problem := self._controller.trust.problem):
             return problem
-        if self._behaviour is not None and not (sensors.present or self._world.planner.map):
+        asked = self._behaviours.behaviour is not None or self._guard.driving
+        if asked and not (sensors.present or self._world.planner.map):
             return "no map and no scan yet: set map_file, or publish on map or scan"
         return ""
 
@@ -375,21 +460,29 @@ class Navigator:
             self._task = None
             controller.edge(self._clock.now, elapsed, task)
             return decision
-        if decision.status is Status.PLANNING and self._task is not None and not self._task.manual:
+        carries = (
+            self._task is not None and not self._task.manual and decision is not _ZONES_PENDING
+        )
+        if decision.status is Status.PLANNING and carries:
             task = self._task  # the old route carries the robot until the new one is ready
         if task is not None and self._avoidance.touched(self._clock.now, controller.estimator.pose):
             task, decision = None, _TOUCHED
-        self._task = task
+        self._task = task if isinstance(task, Task) else None
         if task is None:
             controller.stop(self._clock.now, elapsed)
             return decision
-        if not task.manual:
-            self._avoidance.update(self._clock.now, task, controller)
-        controller.drive(self._clock.now, elapsed, task)
-        if controller.inside_margin:
+        if isinstance(task, Velocity):
+            self._avoidance.slow_at_corners(controller)
+            controller.steer(self._clock.now, elapsed, task)
+        else:
+            if not task.manual:
+                self._avoidance.update(self._clock.now, task, controller)
+            controller.drive(self._clock.now, elapsed, task)
+        if controller.inside_margin and decision.status is not Status.WAITING:
             return _INSIDE_MARGIN
         executed = controller.result.executed
-        return _UNCERTIFIED if executed.worst < 0 or executed.psi_stop < 0 else decision
+        uncertified = executed.worst < 0 or executed.psi_stop < 0
+        return _UNCERTIFIED if uncertified and decision.status is not Status.WAITING else decision
 
     def _still_active(self, linear: float, angular: float, elapsed: float) -> bool:
         """Count the time at rest, and say whether commands should go on being sent."""
@@ -433,6 +526,12 @@ class Navigator:
         self._controller.restart(self._clock.now)
         self._task = None
         self._world.planner.restart()
-        if self._behaviour is not None:
-            self._behaviour.restart()
+        if self._behaviours.behaviour is not None:
+            self._behaviours.behaviour.restart()
         self._states.fire(Event.RESTARTED)
+
+
+def _checked_map(world: Map) -> Map:
+    if not isinstance(world, (GridMap, CircleMap)):
+        raise MapError(f"the map must come from load_map, not be a {type(world).__name__}")
+    return world

@@ -30,7 +30,7 @@ class WorldModel:
     def __init__(self, config: Config, writer: SceneWriter, background: bool) -> None:
         soft = RHO_S if config.method.as_printed else None
         planner = Planner(Body.of(config.robot), config.safety.margin, config.map, soft)
-        self.planner = PlannerServer(planner, to_device, background)
+        self.planner = PlannerServer(planner, config.robot, to_device, background)
         self.sensors = Sensors(config, background)
         self._config, self._writer, self._horizon = config, writer, horizon_for(config)
         self.localization = self._map_in_odometry = IDENTITY
@@ -38,7 +38,7 @@ class WorldModel:
     @property
     def unseen_blocks(self) -> bool:
         """Whether there is space where the robot may drive only once its sensors have looked."""
-        return self.planner.map_layer is None or self._exploring
+        return self.planner.site.walls is None or self._exploring
 
     @property
     def _exploring(self) -> bool:
@@ -50,11 +50,18 @@ class WorldModel:
         """Whether there is any field to measure the robot's room against."""
         return self.planner.map_layer is not None or self.sensors.layer is not None
 
+    @property
+    def distances(self) -> tuple[Field | None, Field | None]:
+        """To the obstacles that stay put and to the sensed ones, as the barrier has them."""
+        fixed, sensed = self.planner.site.obstacles, self.sensors.sensed
+        return fixed and self._in_odometry(fixed), sensed.distance if sensed else None
+
     def set_localization(self, pose: Pose) -> None:
         self.localization, self._map_in_odometry = pose, invert(pose)
 
     def reconfigure(self, config: Config) -> None:
         self._config = self.sensors.config = config
+        self.planner.router.robot = config.robot
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         self.sensors.update(clock, pose_at, self._context)
@@ -75,6 +82,8 @@ class WorldModel:
 
         if self._exploring:
             self.planner.open_edges()
+        if pose is not None:
+            self.planner.watch_zones(now, self.localization, pose)
         self.planner.update(now, snapshot)
         self._writer.show(MAP, self.planner.map_layer, self._map_in_odometry)
         self._writer.show(ROUTE, self.planner.route_layer, self._map_in_odometry)
@@ -88,16 +97,12 @@ class WorldModel:
         self.planner.close()
         self.sensors.close()
 
-    @property
-    def _mapped(self) -> Field | None:
-        layer = self.planner.map_layer
-        return None if layer is None else self._in_odometry(layer.field)
-
     def _in_odometry(self, field: Field) -> Field:
         return replace(field, origin=compose(self._map_in_odometry, field.origin))
 
     def _context(self) -> Context:
-        config, grid, mapped, known = self._config, self.planner.map, self._mapped, None
+        config, grid, walls = self._config, self.planner.map, self.planner.site.walls
+        mapped, known = walls and self._in_odometry(walls), None
         reach = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
         if mapped is not None and self._exploring and isinstance(grid, GridMap):
             known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))

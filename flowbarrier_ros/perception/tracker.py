@@ -39,7 +39,8 @@ _FEWEST_CHANGED = 2  # returns
 _CHANGING, _STILL_CHANGING = 0.5, 0.2  # shares of its returns: to be confirmed, and to stay so
 _IN_CLUTTER = 0.4  # of the evidence, where a new track is right beside something still
 _LOST, _HIDDEN = 0.35, 2.5  # s that a track lasts with no returns: in plain view, and out of it
-_UNDER_FOOT = 3.5  # s; the same for one that has come right up to the robot
+_SPREADING, _MOST_SPREAD = 0.15, 0.3  # m/s and m by which its disc grows meanwhile
+_UNDER_FOOT = 3.5  # s that one lasts that has come right up to the robot
 _PAUSE = 1.0  # s; someone who walks slowly seems to stop at each step
 _STANDS_FOR = 15.0  # s
 _BODY = 0.27  # m; a person is wider than their legs
@@ -74,7 +75,9 @@ class Tracker:
     def tracks(self) -> Tracks:
         shown = self._shown
         place, velocity = shown["place"], shown["velocity"] * (shown["state"] == MOVING)
-        rows = place.real, place.imag, velocity.real, velocity.imag, shown["radius"]
+        hidden_for = np.maximum(self._time - shown["seen"], 0.0) * (shown["state"] == MOVING)
+        radius = shown["radius"] + np.minimum(_SPREADING * hidden_for, _MOST_SPREAD)
+        rows = place.real, place.imag, velocity.real, velocity.imag, radius
         return Tracks(self._time, np.stack(rows, axis=1), self._swerving.share)
 
     @property

@@ -17,7 +17,7 @@ _PINCH = 0.05  # m of room to spare, in a passage's middle, below which it count
 _PINCHED = 0.1  # of the speed, with none
 _MOST_NODES = 12_000_000
 _BORDER = 2.0  # m of unseen space round all that is known, to hope through
-_POINT_RADIUS = 0.01  # m
+POINT_RADIUS = 0.01  # m
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def with_points(base: Field, points: np.ndarray, size: Size) -> Field:
     """The field with point obstacles added, as far out from each as it affects the speed."""
     if not len(points):
         return base
-    reach = (size.passable(base.spacing) + size.comfort + _POINT_RADIUS) / base.spacing
+    reach = (size.passable(base.spacing) + size.comfort + POINT_RADIUS) / base.spacing
     values, squares = np.array(base.values), np.full(base.values.shape, np.inf, np.float32)
     _add_points(base.place(points), reach, base.spacing, squares, values)
     return Field(values, base.origin, base.spacing)
@@ -91,7 +91,7 @@ def _add_points(
                 line[step] = min(line[step], along * along + up)
     for row in range(rows):
         for column in range(columns):
-            gap = math.sqrt(squares[row, column]) * spacing - _POINT_RADIUS
+            gap = math.sqrt(squares[row, column]) * spacing - POINT_RADIUS
             out[row, column] = min(out[row, column], gap)
 
 

@@ -11,6 +11,7 @@ _INWARD = 0.6  # slope towards the nodes that have a time, for each node away fr
 _BIAS = 0.003  # rad; without it a robot exactly between two equal ways would take neither
 _BLUR = (0.0545, 0.2442, 0.4026, 0.2442, 0.0545)  # a Gaussian of one node
 _FAR = 30_000  # nodes
+_LONGEST_TRACE = 20  # times the lattice's width and height
 
 
 def march(seeds: np.ndarray, speed: np.ndarray) -> np.ndarray:
@@ -41,6 +42,44 @@ def descent(time: np.ndarray, speed: np.ndarray, scale: float, spacing: float) -
     out = np.empty((rows, columns, 3), np.float32)
     _extend(padded, slopes, scale, spacing, nearest, out)
     return out
+
+
+def trace(time: np.ndarray, place: np.ndarray, reach: float) -> np.ndarray:
+    """The way down the travel times, as fractional (column, row), about a node apart.
+
+    It starts at the nearest node with a time, if there is one within `reach` nodes of the `place`.
+    """
+    (x, y), places = place.tolist(), np.empty((_LONGEST_TRACE * sum(time.shape), 2))
+    return places[: _trace(time, x, y, math.ceil(reach), places)].copy()
+
+
+@native("i8(f4[:, ::1], f8, f8, i8, f8[:, ::1])")
+def _trace(time: np.ndarray, x: float, y: float, reach: int, out: np.ndarray) -> int:
+    (rows, columns), least, row, column = time.shape, np.inf, -1, -1
+    for up in range(max(int(y) - reach, 0), min(int(y) + reach + 2, rows)):
+        for across in range(max(int(x) - reach, 0), min(int(x) + reach + 2, columns)):
+            if time[up, across] < np.inf and (across - x) ** 2 + (up - y) ** 2 < least:
+                least, row, column = (across - x) ** 2 + (up - y) ** 2, up, across
+    x, y = float(column), float(row)
+    for count in range(len(out) if row >= 0 else 0):
+        out[count, 0], out[count, 1], here = x, y, time[row, column]
+        if not (0 < row < rows - 1 and 0 < column < columns - 1):
+            return count + 1
+        west, east = time[row, column - 1], time[row, column + 1]
+        south, north = time[row - 1, column], time[row + 1, column]
+        dx = max(here - min(west, east), 0.0) * (1.0 if east <= west else -1.0)
+        dy = max(here - min(south, north), 0.0) * (1.0 if north <= south else -1.0)
+        if dx == 0 and dy == 0:
+            return count + 1
+        step = 1 / max(abs(dx), abs(dy))
+        x, y = x + step * dx, y + step * dy
+        if not time[round(y), round(x)] < here:  # it would cut a corner
+            x, y = (
+                column + np.sign(dx) * (abs(dx) >= abs(dy)),
+                row + np.sign(dy) * (abs(dx) < abs(dy)),
+            )
+        row, column = round(y), round(x)
+    return len(out) if row >= 0 else 0
 
 
 @native("i8(i8[::1], i8, i8)")

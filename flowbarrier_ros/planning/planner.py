@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..config import MapRules
 from ..geometry.body import Body
@@ -12,11 +13,14 @@ from ..geometry.field import Field, Window
 from ..geometry.pose import Point, Pose, transform
 from ..maps.distance import distance_field
 from ..maps.types import GridMap, Map
-from .costmap import SPACING, Size, coarsened, open_space, with_points
+from ..maps.zones import fenced
+from .costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
 from .lay_by import RANGE, find_lay_by
+from .line import resampled
 from .manoeuvre import Manoeuvre, Room, SideOn, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
 from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
+from .site import Site
 
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles
@@ -25,12 +29,12 @@ _IN_SIGHT = 1.5  # m
 _UP_CLOSE = 0.4  # m
 _JUST_SEEN = 1.0  # s
 _STRIDE = 0.1  # m
-_UNKNOWN_BORDER = 3.0  # m
+_ROOMY = 0.3  # m of room with which a straight line needs no planning
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
 _THE_OTHER = 0.3  # m beyond the robot's own size within which returns are of what it makes way for
 _WINDOW_STEP = 0.5  # m between the places that a mended route may be centred on
 
-_NO_POINTS = np.zeros((0, 2))
+NO_POINTS = np.zeros((0, 2))
 
 
 class Sightings(NamedTuple):
@@ -46,30 +50,26 @@ class Sightings(NamedTuple):
 
 
 class Planner:
-    """With `soft`, a circle map's field is the paper's soft minimum of that sharpness."""
-
     def __init__(self, body: Body, margin: float, rules: MapRules, soft: float | None) -> None:
         self._body, self._margin, self._rules, self._soft = body, margin, rules, soft
         self._size = Size(body.half_width + margin, max(body.reach, body.half_width) + margin)
-        self._world: Map | None = None
-        self._fine: Field | None = None
-        self._map: Field | None = None
+        self.site = Site(body, self._size)
         self._aim: Point | None = None
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
         self._last: tuple[object, Route] | None = None  # and what it was planned from
         self._blocked_since = math.inf
         self.marched = 0  # nodes, in the last call that went over the whole map
 
-    def set_map(self, world: Map, open_edges: bool = False) -> Field:
-        """Keep the map for later routes, and return its distance field.
-
-        With `open_edges`, the space round a grid is unknown rather than blocked.
-        """
-        if open_edges and isinstance(world, GridMap):
-            world = world.padded(_UNKNOWN_BORDER)
-        self._world, self._fine = world, distance_field(world, self._rules, self._soft)
-        self._map = coarsened(self._fine)
-        return self._fine
+    def set_map(
+        self,
+        world: Map | None,
+        open_edges: bool = False,
+        keepout: GridMap | None = None,
+        robot: Pose | None = None,
+    ) -> Site:
+        """Keep the map and the zones for later routes."""
+        self.site = self.site.surveyed(world, keepout, robot, self._rules, self._soft, open_edges)
+        return self.site
 
     def plan(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """A new route. Where there are sensors it covers only `seen.reach`, and needs mending."""
@@ -78,7 +78,7 @@ class Planner:
 
     def mend(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """The route to the same goal as before. It is the same object if nothing has changed."""
-        self.marched, aim = 0, goal[:2] if self._map else _within_range(start, goal[:2])
+        self.marched, aim = 0, goal[:2] if self.site.costmap else _within_range(start, goal[:2])
         if seen is None or self._cost is None or aim != self._aim:
             return self._march(start, goal, aim, seen)
         centre = np.rint(np.divide(start, _WINDOW_STEP)) * _WINDOW_STEP
@@ -98,13 +98,12 @@ class Planner:
     def manoeuvre(
         self, start: Pose, goal: Target, route: Route | None, sensed: Field | None, reverse: bool
     ) -> Manoeuvre | SideOn:
-        fields = [field for field in (self._fine, sensed) if field is not None]
+        fields = [field for field in (self.site.obstacles, sensed) if field is not None]
         room = Room(self._body, self._margin, fields)
         return side_on(room, start, reverse) or find_manoeuvre(room, start, goal, route, reverse)
 
     def lay_by(self, start: Pose, other: Point, sensed: np.ndarray) -> Point | None:
-        base = self._map or open_space(np.add(start[:2], [[-RANGE], [RANGE]]), self._size)
-        near = base.cut(base.window(start[:2], RANGE))
+        near = self.around(start[:2], RANGE, None)
         sensed = sensed[near.holds(sensed)]
         theirs = np.hypot(*(sensed - other).T) < self._size.turn + _THE_OTHER
         without = with_points(near, sensed[~theirs], self._size)
@@ -112,27 +111,61 @@ class Planner:
             with_points(without, sensed[theirs], self._size), without, self._size, start, other
         )
 
+    def leg(self, start: Point, goal: Target) -> np.ndarray | NoRoute:
+        """A line between two waypoints, round what is on the map."""
+        straight, costmap = np.array([start, goal[:2]]), self.site.costmap
+        if costmap is None:
+            return straight
+        if refused := self._refusal(self.site, start, goal):
+            return self._with_advice(refused, start, goal)
+        room = self.room_at(resampled(straight), None)
+        if room.min() >= max(min(_ROOMY, room[0] - SPACING, room[-1] - SPACING), SPACING):
+            return straight
+        cost = cost_to_go(costmap, NO_POINTS, self._size, start, goal[:2], goal.near)
+        return (
+            self._with_advice(cost, start, goal) if isinstance(cost, NoRoute) else cost.line(start)
+        )
+
+    def around(self, start: Point, reach: float, seen: Sightings | None) -> Field:
+        """The distance to all obstacles, in a square round the robot."""
+        base = self.site.base(np.add(start, [[-reach], [reach]]))
+        near = base.cut(base.window(start, reach))
+        points = NO_POINTS if seen is None else self._unmapped(seen, start, 1.5 * reach).points
+        return with_points(near, points, self._size)
+
+    def room_at(self, points: np.ndarray, seen: Sightings | None) -> np.ndarray:
+        """How much more room than it needs to pass the robot has at these points."""
+        fixed, distance = self.site.costmap or self.site.zones, np.full(len(points), np.inf)
+        if fixed is not None:
+            distance = fixed.at(points)
+        if seen is not None and len(sensed := self._unmapped(seen, (0, 0), math.inf).points):
+            nearest = cKDTree(sensed).query(points, distance_upper_bound=2 * self._size.turn + 1)
+            distance = np.minimum(distance, nearest[0] - POINT_RADIUS)
+        return distance - self._size.passable(SPACING)
+
     def _unmapped(self, seen: Sightings, start: Point, within: float) -> Sightings:
         seen = seen.where(np.hypot(*(seen.points - start).T) < within)
-        return seen if self._map is None else seen.where(self._map.at(seen.points) > _ON_THE_MAP)
+        return (
+            seen
+            if self.site.costmap is None
+            else seen.where(self.site.costmap.at(seen.points) > _ON_THE_MAP)
+        )
 
     def _march(
         self, start: Point, goal: Target, aim: Point, seen: Sightings | None
     ) -> Route | NoRoute:
         self._aim, self._cost, self._last = aim, None, None
         if seen is not None:
-            seen = self._unmapped(seen, start, math.inf if self._map else _OPEN_RANGE)
-        sensed = _NO_POINTS if seen is None else seen.points
-        if self._map is not None and self._fine is not None:
-            room = Room(self._body, self._margin, [self._fine])
-            if reason := refusal(room, self._map, start, goal):
-                return self._with_advice(NoRoute(reason), start, goal)
-        base = self._map or open_space(np.vstack([start, aim, sensed]), self._size)
+            seen = self._unmapped(seen, start, math.inf if self.site.costmap else _OPEN_RANGE)
+        sensed = NO_POINTS if seen is None else seen.points
+        if refused := self._refusal(self.site, start, goal):
+            return self._with_advice(refused, start, goal)
+        base = self.site.base(np.vstack([start, aim, sensed]))
         self.marched = base.values.size
         cost = cost_to_go(base, sensed, self._size, start, aim, goal.near)
         if isinstance(cost, CostToGo):
             self._cost, self._blocked_since = cost if seen else None, math.inf
-            return _leading_to(goal, aim, cost.route(_window(cost, start, seen)))
+            return _leading_to(goal, aim, cost.route(start, _window(cost, start, seen)))
         if seen is None or not len(sensed):
             return self._with_advice(cost, start, goal)
         answer = self._past_blockage(base, start, goal._replace(x=aim[0], y=aim[1]), seen)
@@ -147,30 +180,40 @@ class Planner:
         """
         self._blocked_since = min(self._blocked_since, seen.time)
         fresh = seen.points[seen.confirmed > self._blocked_since - _JUST_SEEN]
-        for blocking in (fresh, _NO_POINTS):
+        for blocking in (fresh, NO_POINTS):
             cost = cost_to_go(base, blocking, self._size, start, aim[:2], aim.near, seen.points)
             if isinstance(cost, CostToGo):
                 break
         if isinstance(cost, NoRoute):
             return self._with_advice(cost, start, aim)
-        route, ahead = cost.route(_window(cost, start, seen)), _IN_SIGHT + self._size.turn
+        route, ahead = cost.route(start, _window(cost, start, seen)), _IN_SIGHT + self._size.turn
         # It stops short of what it can see, but goes right up to what may be hidden from here.
         in_view = seen.points[seen.confirmed > seen.time - _JUST_SEEN]
         blockage = _first_in_the_way(route, start, _UP_CLOSE, seen.points, self._size)
         if blockage := blockage or _first_in_the_way(route, start, ahead, in_view, self._size):
             reason = "a sensor sees something in the way at ({:.2f}, {:.2f})".format(*blockage)
-            return NoRoute(f"{reason}, and there is no way round it", blockage)
+            return NoRoute(f"{reason}, and there is no way round it", blockage=blockage)
         return route
 
+    def _refusal(self, site: Site, start: Point, goal: Target) -> NoRoute | None:
+        if site.costmap is None or site.obstacles is None:
+            return None
+        return refusal(Room(self._body, self._margin, [site.obstacles]), site.costmap, start, goal)
+
     def _with_advice(self, refused: NoRoute, start: Point, goal: Target) -> NoRoute:
-        for rules, advice in laxer_rules(self._world, self._rules) if self._world else ():
-            assert self._world is not None
-            fine = distance_field(self._world, rules)
-            distance, room = coarsened(fine), Room(self._body, self._margin, [fine])
-            if not refusal(room, distance, start, goal) and isinstance(
+        world, zones = self.site.world, self.site.zones
+        if world is None:
+            return refused
+        laxer = [(rules, zones, advice) for rules, advice in laxer_rules(world, self._rules)]
+        laxer += [(self._rules, None, "a keep-out zone is in the way")] if zones else []
+        for rules, kept, advice in laxer:
+            fine = fenced(distance_field(world, rules), kept)
+            distance = coarsened(fine)
+            site = replace(self.site, obstacles=fine, costmap=distance)
+            if not self._refusal(site, start, goal) and isinstance(
                 find_way(distance, self._size, start, goal[:2], goal.near), Way
             ):
-                return NoRoute(f"{refused.reason}; {advice}")
+                return replace(refused, reason=f"{refused.reason}; {advice}")
         return refused
 
 
@@ -199,7 +242,9 @@ def _window(cost: CostToGo, start: Point, seen: Sightings | None) -> Window:
 
 
 def _leading_to(goal: Target, aim: Point, route: Route) -> Route:
-    return route if aim == goal[:2] else replace(route, target=goal[:2])
+    if aim == goal[:2]:
+        return route
+    return replace(route, target=goal[:2], line=np.vstack([route.line, goal[:2]]))
 
 
 def _within_range(start: Point, goal: Point) -> Point:

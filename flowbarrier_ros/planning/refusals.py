@@ -6,24 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from ..config import MapRules
+from ..errors import Failure
 from ..geometry.field import Field
 from ..geometry.pose import Point
 from ..maps.types import GridMap, Map
 from .manoeuvre import Room
-from .route import Target
+from .route import NoRoute, Target
 
 
-def refusal(room: Room, known: Field, start: Point, goal: Target) -> str:
+def refusal(room: Room, known: Field, start: Point, goal: Target) -> NoRoute | None:
     """What is wrong with the start or the goal itself, before any way is looked for."""
     if not known.holds(np.array(goal[:2])):
-        return "the goal is off the map, or outside all of its free space"
+        return NoRoute(
+            "the goal is off the map, or outside all of its free space", Failure.GOAL_OFF_MAP
+        )
     if known.at(np.array(goal[:2])) <= 0:
-        return "the goal is inside an obstacle or in unknown space"
+        return NoRoute("the goal is inside an obstacle or in unknown space", Failure.GOAL_BLOCKED)
     if not known.holds(np.array(start)):
-        return "the robot is off the map: check its localisation"
+        return NoRoute("the robot is off the map: check its localisation", Failure.START_OFF_MAP)
     if room.body.corners and goal.yaw is not None and not room.fits_near(goal):
-        return "the robot does not fit at the goal with that heading"
-    return ""
+        return NoRoute("the robot does not fit at the goal with that heading", Failure.GOAL_BLOCKED)
+    return None
 
 
 def laxer_rules(world: Map, rules: MapRules) -> Iterator[tuple[MapRules, str]]:

@@ -1,5 +1,6 @@
 """The cost-to-go: a travel-time field to the goal, and the route down it."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,15 +8,39 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..errors import Failure
 from ..geometry.field import Field, Window
 from ..geometry.pose import Point
 from .costmap import SLACK, SLOWEST, Size, speed_on, with_points
-from .marching import descent, march
+from .line import Line, lengths
+from .marching import descent, march, trace
 
 _WAY_IN = 0.5  # m beyond its own size from which a robot still finds the passable region
 _SOURCE = 1.3  # nodes; the marching starts from a small disc, since a point would distort it
 _THROUGH = 0.05  # of the speed, through what is only avoided
 _DETOUR = 2.0  # m by which mending may lengthen the way before a better one is looked for
+
+
+@dataclass(eq=False)
+class Course:
+    """The way to a goal: a path to keep to if it is `exact`, and else waypoints to pass through.
+
+    The router fills in the rest: its line, the waypoints' indices on that, and the robot's.
+    """
+
+    points: np.ndarray
+    exact: bool
+    line: Line | None = None
+    marks: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0, int))
+    at: int = 0
+
+    @property
+    def passed(self) -> int:
+        return int((self.marks <= self.at).sum())
+
+    @property
+    def next_mark(self) -> int:
+        return int(self.marks[self.passed :].min(initial=np.iinfo(int).max))
 
 
 class Target(NamedTuple):
@@ -26,6 +51,7 @@ class Target(NamedTuple):
     yaw: float | None
     near: float
     near_yaw: float
+    course: Course | None = None
 
 
 @dataclass(frozen=True)
@@ -34,17 +60,32 @@ class Route:
 
     `target` is the goal, or the nearest place within its tolerance where the robot fits. A metre
     in the open counts as `pace`, so that the last one before the target counts in full.
+
+    A route that is not `final` has a target on the way, from which the `rest` leads on.
     """
 
     field: Field
     target: Point
     pace: float
     distance: Field  # to the obstacles that it goes round
+    line: np.ndarray  # n x 2, from where the robot was to the target
+    rest: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 2)))
+    final: bool = True
+    passed: int = 0  # waypoints
+    paced: bool = False  # the direction's length is then the share of the top speed to drive at
+
+    def ahead(self, place: Point) -> np.ndarray:
+        """The whole way that is left."""
+        return np.vstack([self.line[np.hypot(*(self.line - place).T).argmin() :], self.rest])
+
+    def length(self, place: Point) -> float:
+        return float(lengths(np.vstack([place, self.ahead(place)]))[-1])
 
 
 @dataclass(frozen=True)
 class NoRoute:
     reason: str
+    failure: Failure = Failure.NO_WAY
     blockage: Point | None = None  # where something that a sensor saw is in the way, and may go
 
 
@@ -65,8 +106,13 @@ class CostToGo:
     target: Point
     scale: float
 
-    def route(self, window: Window = np.s_[0:, 0:]) -> Route:
-        return self._route(self.distance.cut(window), self.time[window], self.speed[window])
+    def route(self, start: Point, window: Window = np.s_[0:, 0:]) -> Route:
+        lattice, line = self.distance.cut(window), self.line(start)
+        return self._route(lattice, self.time[window], self.speed[window], line)
+
+    def line(self, start: Point) -> np.ndarray:
+        """The way down from here, as points."""
+        return np.vstack([_traced(self.base, self.time, start, self.size), self.target])
 
     def mended(self, start: Point, sensed: np.ndarray, reach: float) -> Route | None:
         """The route within `reach` of `start`, round the points that are `sensed` now.
@@ -89,12 +135,20 @@ class CostToGo:
         time = march(seeds, speed)
         if (time[entry] - known[entry]) * near.spacing > _DETOUR:
             return None
-        return self._route(near, time, speed)
+        line = _traced(near, time, start, self.size)
+        return self._route(near, time, speed, np.vstack([line, self.line(tuple(line[-1]))[1:]]))
 
-    def _route(self, lattice: Field, time: np.ndarray, speed: np.ndarray) -> Route:
+    def _route(
+        self, lattice: Field, time: np.ndarray, speed: np.ndarray, line: np.ndarray
+    ) -> Route:
         values = descent(time, speed, self.scale, lattice.spacing)
         field = Field(values, lattice.origin, lattice.spacing)
-        return Route(field, self.target, self.scale / lattice.spacing, lattice)
+        return Route(field, self.target, self.scale / lattice.spacing, lattice, line)
+
+
+def _traced(lattice: Field, time: np.ndarray, start: Point, size: Size) -> np.ndarray:
+    reach = (size.drive + _WAY_IN) / lattice.spacing
+    return np.vstack([start, lattice.point(trace(time, lattice.place(np.array(start)), reach))])
 
 
 class Way(NamedTuple):
@@ -111,13 +165,14 @@ def find_way(distance: Field, size: Size, start: Point, goal: Point, near: float
     labels, _ = ndimage.label(distance.values > size.passable(spacing))
     entry = _entry(distance, labels, start, size.drive + _WAY_IN)
     if entry is None:
-        return NoRoute("the robot has no room to move where it stands")
+        return NoRoute("the robot has no room to move where it stands", Failure.START_BLOCKED)
     region = labels == labels[entry]
     last = _entry(distance, region, goal, near + 1.5 * spacing)
     target = goal if last is None else _target(distance, size, goal, last, near)
     if last is None or target is None:
         if distance.at(np.array(goal)) < size.drive + SLACK:
-            return NoRoute("the goal is too close to an obstacle for the robot to fit")
+            reason = "the goal is too close to an obstacle for the robot to fit"
+            return NoRoute(reason, Failure.GOAL_BLOCKED)
         return NoRoute("the goal is sealed off: no way to it is wide enough for the robot")
     return Way(region, last, target)
 

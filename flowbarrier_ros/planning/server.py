@@ -9,17 +9,21 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..config import Robot
 from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, compose, transform
-from ..maps.types import Map, frozen, same_map
+from ..maps.types import GridMap, Map, frozen, same_map
 from .manoeuvre import Manoeuvre, SideOn
 from .planner import Planner, Sightings
 from .route import NoRoute, Route, Target
+from .router import Router
+from .site import Site
 from .worker import Worker
 
 Layer = TypeVar("Layer")
 
 _MEND_PERIOD = 0.25  # s between routes while scans come in
+_ZONE_PERIOD = 0.1  # s between looks at whether the robot is in a keep-out zone
 _REST_PER_NODE = 5e-7  # s after marching a whole map, so that this takes a small part of a core
 
 
@@ -49,18 +53,23 @@ class PlannerServer(Generic[Layer]):
     """
 
     def __init__(
-        self, planner: Planner, upload: Callable[[Field], Layer], background: bool
+        self, planner: Planner, robot: Robot, upload: Callable[[Field], Layer], background: bool
     ) -> None:
-        self._planner, self._upload = planner, upload
+        self._planner, self.router, self._upload = planner, Router(planner, robot), upload
         self._worker = Worker("flowbarrier-planner", background)
         self._due: set[_Job] = set()
         self._last_job: _Job | None = None
         self._goal: Target | None = None
+        self._goals = 0  # counted, so that a late answer for an old one is known
         self._along_route = self._may_reverse = False  # of the manoeuvre that is due
         self._open_edges = self._refusal_deferred = False
         self._planned_round: np.ndarray | None = None
         self._now, self._next_mend = 0.0, -math.inf
         self.map: Map | None = None
+        self._keepout: GridMap | None = None
+        self._robot: Pose | None = None
+        self._next_zone_check = -math.inf
+        self.site, self.zones_pending = planner.site, False
         self.map_layer: Layer | None = None
         self.route: Route | NoRoute | None = None
         self.route_layer: Layer | None = None
@@ -78,6 +87,26 @@ class PlannerServer(Generic[Layer]):
             self._start_map()
         return True
 
+    def set_keepout(self, mask: GridMap | None) -> bool:
+        """Take a keep-out mask, and say whether it is new."""
+        old = self._keepout
+        if old is mask or (old is not None and mask is not None and same_map(old, mask)):
+            return False
+        self._keepout = mask and replace(mask, cells=mask.cells.copy())
+        self._due.add(_Job.MAP)
+        self.zones_pending = True
+        return True
+
+    def watch_zones(self, now: float, localization: Pose, pose: Pose) -> None:
+        """Have the fields made anew once the robot is found in a zone, and once it has left."""
+        if self._keepout is None or now < self._next_zone_check:
+            return
+        self._next_zone_check, self._robot = now + _ZONE_PERIOD, compose(localization, pose)
+        if not (self._worker.busy and self._last_job is _Job.MAP):
+            self.zones_pending |= self.site.entered(self._robot)
+            if self.zones_pending or self.site.left(self._robot):
+                self._due.add(_Job.MAP)
+
     def open_edges(self) -> None:
         """From now on, take the space round a grid as unknown rather than blocked."""
         if not self._open_edges:
@@ -87,7 +116,13 @@ class PlannerServer(Generic[Layer]):
     def set_goal(self, goal: Target | None) -> None:
         self._goal, self.route, self.manoeuvre = goal, None, None
         self._refusal_deferred, self._letting_by = False, None
+        self._goals += 1
         self._due &= {_Job.MAP}
+        self.replan()
+
+    def redirect(self, goal: Target) -> None:
+        """Like `set_goal`, but the old route stands until the new one is ready."""
+        self._goal = goal
         self.replan()
 
     def replan(self) -> None:
@@ -111,7 +146,7 @@ class PlannerServer(Generic[Layer]):
     def restart(self) -> None:
         """Do everything again, and the map first."""
         self._last_job = None
-        if self.map is not None:
+        if self.map is not None or self._keepout is not None:
             self._due.add(_Job.MAP)
         self.replan()
 
@@ -129,13 +164,13 @@ class PlannerServer(Generic[Layer]):
             elif goal is None or here is None or not (self.map or here.sensed):
                 return
             elif _Job.ROUTE in self._due:
-                self._start_route(self._planner.plan, goal, here)
+                self._start_route(self.router.plan, goal, here)
             elif _Job.MANOEUVRE in self._due:
                 self._start_manoeuvre(goal, here)
             elif _Job.LAY_BY in self._due:
                 self._start_lay_by(here)
-            elif here.seen and here.seen.points is not self._planned_round:
-                self._start_route(self._planner.mend, goal, here)
+            elif goal.course or (here.seen and here.seen.points is not self._planned_round):
+                self._start_route(self.router.mend, goal, here)
             else:
                 self._next_mend = now + _MEND_PERIOD / (10 if here.seen else 1)
 
@@ -147,19 +182,23 @@ class PlannerServer(Generic[Layer]):
         self._last_job = job
 
     def _start_map(self) -> None:
-        def done(layer: Layer) -> None:
-            self.map_layer = layer
+        def job() -> tuple[Site, Layer | None]:
+            site = self._planner.set_map(world, open_edges, keepout, robot)
+            return site, None if site.obstacles is None else self._upload(site.obstacles)
+
+        def done(answer: tuple[Site, Layer | None]) -> None:
+            self.site, self.map_layer = answer
+            self.zones_pending &= keepout is not self._keepout
             self.replan()
 
-        world, open_edges = self.map, self._open_edges
-        assert world is not None
+        world, open_edges, keepout, robot = self.map, self._open_edges, self._keepout, self._robot
         self._begin(_Job.MAP)
-        self._worker.submit(lambda: self._upload(self._planner.set_map(world, open_edges)), done)
+        self._worker.submit(job, done)
 
     def _start_route(
         self, method: Callable[..., Route | NoRoute], goal: Target, here: Snapshot
     ) -> None:
-        old, old_layer = self.route, self.route_layer
+        old, old_layer, number = self.route, self.route_layer, self._goals
 
         def job() -> tuple[Route | NoRoute, Layer | None]:
             if seen := here.seen:
@@ -172,9 +211,9 @@ class PlannerServer(Generic[Layer]):
         def done(answer: tuple[Route | NoRoute, Layer | None]) -> None:
             # The map that is due may allow what this one refused. It is given one chance to.
             premature = isinstance(answer[0], NoRoute) and _Job.MAP in self._due
-            if goal is self._goal and premature and not self._refusal_deferred:
+            if number == self._goals and premature and not self._refusal_deferred:
                 self._refusal_deferred = True
-            elif goal is self._goal:
+            elif number == self._goals:
                 self.route, self.route_layer = answer
             self._next_mend = self._now + max(_MEND_PERIOD, _REST_PER_NODE * self._planner.marched)
 
@@ -195,7 +234,7 @@ class PlannerServer(Generic[Layer]):
 
     def _start_manoeuvre(self, goal: Target, here: Snapshot) -> None:
         def done(manoeuvre: Manoeuvre | SideOn) -> None:
-            if goal is self._goal:
+            if number == self._goals:
                 self.manoeuvre = manoeuvre
 
         start, sensed, reverse = (
@@ -203,6 +242,7 @@ class PlannerServer(Generic[Layer]):
             here.sensed,
             self._may_reverse,
         )
+        number = self._goals
         route = self.route if isinstance(self.route, Route) and self._along_route else None
         if sensed is not None:
             sensed = replace(sensed, origin=compose(here.localization, sensed.origin))

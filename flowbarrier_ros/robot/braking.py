@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..control.plan import Plan
-from .limits import Limits
+from .limits import UNBOUNDED, Limits
 
 
 def stops(
@@ -39,7 +39,17 @@ def stops(
     swerve = limits.max_turn_rate * np.minimum(speed / max(abs(left) / 2, 0.3), 1.0)
     for turns in (along_path, np.zeros(knots), swerve, -swerve):
         turns[:kept] = theta[:kept, 1]
+        if kept and limits.max_turn_acceleration < UNBOUNDED:
+            _ramp_on(turns, kept, limits.max_turn_acceleration * gap)
         yield Plan(np.stack([braking, turns], axis=1), 0.0)
+
+
+def _ramp_on(turns: np.ndarray, first: int, most: float) -> None:
+    """Limit the steps from `first` on. The cycle would do half of that before, in the lead."""
+    values = turns.tolist()
+    for index in range(first, len(values)):
+        values[index] = min(max(values[index], values[index - 1] - most), values[index - 1] + most)
+    turns[:] = values
 
 
 def _integral(values: np.ndarray, gap: float) -> np.ndarray:

@@ -51,8 +51,9 @@ class Guide(NamedTuple):
         `room` is h_s along the flow.
         """
         task, step = task_of(scene), times[1] - times[0]
-        way, left, ahead = self._trace(flow, step, scene)
+        way, left, ahead, share = self._trace(flow, step, scene)
         cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
+        cap = jnp.where(task.paced > 0, jnp.minimum(cap, share * self.limits.max_speed), cap)
         cap, whole_way = self._brake_ahead(cap, left, ahead)
         fade = _FADING * jnp.minimum(
             self.limits.max_deceleration, self.limits.max_speed / _FADE_TIME
@@ -68,8 +69,8 @@ class Guide(NamedTuple):
         heading, speed = jnp.where(manual, task.yaw, heading), jnp.where(manual, task.speed, speed)
         return heading, speed, given & ~manual
 
-    def _trace(self, flow: Array, step: Array, scene: Scene) -> tuple[Array, Array, Array]:
-        """At each sample, the guide's heading, its way left to go, and its next advance."""
+    def _trace(self, flow: Array, step: Array, scene: Scene) -> tuple[Array, ...]:
+        """At each sample, the guide's heading, way left to go, next advance and share of speed."""
         task, route = task_of(scene), Layer(scene, ROUTE)
         pull = step * _DRIFT
 
@@ -77,10 +78,12 @@ class Guide(NamedTuple):
             x, y, last_x, last_y, arrived = carry
             to_x, to_y = task.x - x, task.y - y
             left = jnp.sqrt(to_x**2 + to_y**2 + 1e-12)
-            way_x, way_y = to_x / left, to_y / left
+            way_x, way_y, share = to_x / left, to_y / left, jnp.ones(())
             if self.use_route:
                 found = route.channels_at(x, y, 3)
                 far_x, far_y = route.turned(found[1], found[2])
+                share = jnp.where(task.paced > 0, jnp.sqrt(far_x**2 + far_y**2 + 1e-6), 1.0)
+                far_x, far_y = far_x / share, far_y / share
                 far = lax.clamp(0.0, found[0] / _IN_SIGHT - 1, 1.0)
                 way_x, way_y = way_x + far * (far_x - way_x), way_y + far * (far_y - way_y)
                 left += far * jnp.maximum(found[0] - left, 0)
@@ -93,11 +96,12 @@ class Guide(NamedTuple):
             drift = pull * lax.clamp(0.0, (left - _NO_DRIFT) / (2 * _NO_DRIFT), 1.0)
             x, y = x + drift * (sample[0] - x), y + drift * (sample[1] - y)
             arrived = jnp.maximum(arrived, left - ahead < _GUIDE_ARRIVED * task.tolerance)
-            return jnp.stack([x, y, way_x, way_y, arrived]), jnp.stack([way_x, way_y, left, ahead])
+            here = jnp.stack([way_x, way_y, left, ahead, share])
+            return jnp.stack([x, y, way_x, way_y, arrived]), here
 
         following = jnp.concatenate([flow[1:, :2], flow[-1:, :2]])
-        way_x, way_y, left, ahead = lax.scan(follow, jnp.pad(flow[0, :2], (0, 3)), following)[1].T
-        return jnp.arctan2(way_y, way_x), left, ahead
+        way_x, way_y, *rest = lax.scan(follow, jnp.pad(flow[0, :2], (0, 3)), following)[1].T
+        return jnp.arctan2(way_y, way_x), *rest
 
     def _speed_in(self, room: Array, scene: Scene) -> Array:
         reaction = _REACTION + self.limits.lag_doubt + self.limits.lateness

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..config import Robot
 from .response import Response
 
@@ -75,6 +77,11 @@ class Limits(NamedTuple):
             caution.doubt + cutting,
             caution.lateness,
         )
+
+    def bounded(self, theta: np.ndarray, speed: float) -> np.ndarray:
+        """Constant controls within their bounds, for a robot at this speed."""
+        most = self.max_deceleration if speed * theta[0, 0] < 0 else self.max_acceleration
+        return np.clip(theta, (-most, -self.max_turn_rate), (most, self.max_turn_rate))
 
     @property
     def lagged(self) -> bool:

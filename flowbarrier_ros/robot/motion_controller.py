@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,12 +33,21 @@ _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as i
 _FAINT, _CLEAR = 0.25, 1.25  # times the least speed, between which ...
 _PATIENCE = 0.4  # ... a command may stay for this many seconds
 _ON_THE_SPOT = 0.05  # m/s
+_ROUNDING = 1e-12  # m/s
+
+
+class Velocity(NamedTuple):
+    """A command that is wanted as it is."""
+
+    linear: float
+    angular: float
 
 
 class _Action(Enum):
     """What the last command began, and so how the speed has gone on since."""
 
     DRIVE = auto()
+    STEER = auto()  # towards a `Velocity`
     BRAKE = auto()
     FOLLOW_OLD_PLAN = auto()  # to its stop, since no way to brake now was certified
 
@@ -61,6 +71,8 @@ class MotionController:
         fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
         self.warnings = [] if fast else [SLOW_PATH]
         self.outside_limit = math.inf  # m/s, for reasons that lie outside the robot
+        self.posted_limit = math.inf  # m/s; unlike that one, it bounds the commands
+        self.refused, self._aim = False, 0.0  # whether the last `Velocity` was, and its speed
         self.trust = Trust(config.robot.command_delay)
         self._reset(0.0, Response.stated(config.robot))
 
@@ -76,7 +88,7 @@ class MotionController:
     def speed_limit(self) -> float:
         """Infinite while there is no reason to go slower than the robot can."""
         trusted = self._governor.speed_limit(self.output.robot.max_speed)
-        return max(min(trusted, self.outside_limit), self.limits.least_speed)
+        return max(min(trusted, self.outside_limit, self.posted_limit), self.limits.least_speed)
 
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
@@ -151,6 +163,25 @@ class MotionController:
                 return self._turn(time, elapsed, result.control[1])
         self._brake(time, elapsed, x)
 
+    def steer(self, time: float, elapsed: float, wanted: Velocity) -> None:
+        """Make for this command if a stop can follow. If not, keep the speed, or else lose it."""
+        _, _, speed, turn = self.estimator.response
+        x, last = self._state(time, elapsed, self._action is _Action.BRAKE), self.output.linear
+        most = min(self.speed_limit, self._creep if self.inside_margin else math.inf) / speed.gain
+        aim, escape = clipped(wanted.linear, -most, most), abs(x[2]) <= _ESCAPE * self._creep
+        aims = [aim, last] if last * aim > 0 and abs(last) < abs(aim) else [aim]
+        aims += [0.0] if aim and wanted.angular else []
+        for choice in aims:
+            theta = np.full_like(self.result.executed.plan.theta, turn.gain * wanted.angular)
+            theta[:, 0] = speed.gain * (choice - last) / self._period
+            plan = Plan(self.limits.bounded(theta, x[2]), 0.0)
+            if result := self._method.attempt(x, plan, elapsed, self._writer.scene, None, escape):
+                self.result, self._action, self._rested_in = result, _Action.STEER, None
+                self.refused, self._aim = choice != aim, choice
+                return self._turn(time, elapsed, result.control[1])
+        self.refused = True
+        self._brake(time, elapsed, x)
+
     def stop(self, time: float, elapsed: float) -> None:
         """Brake along the certified plan's path, or by whichever way to stop is certified."""
         brake = self._action is not _Action.FOLLOW_OLD_PLAN
@@ -190,6 +221,11 @@ class MotionController:
         if speed.gain > 1 or speed.top < high:
             high = min(high / max(speed.gain, 1), self._caution.probe * speed.top)
             low = max(low / max(speed.gain, 1), -high)
+        if self.posted_limit < math.inf:
+            posted = max(self.posted_limit, self.limits.least_speed) / speed.gain
+            low, high = max(low, -posted), min(high, posted)
+            if abs(self.output.linear) > posted:
+                self._s = clipped(self._s, -posted, posted)
         if pinned:
             low, high = self.output.ramp(self._s, elapsed, 0.0, 0.0)
             self._s = self.output.linear
@@ -228,6 +264,9 @@ class MotionController:
         if brake:
             slower = abs(last) - braking * elapsed
             self._s = math.copysign(slower, last) if slower > 0 else 0.0
+        elif self._action is _Action.STEER:
+            change = abs(result.control[0]) * elapsed / gain + _ROUNDING
+            self._s = clipped(self._aim, last - change, last + change)
         elif self._printed or result.mode is Mode.BACKUP:
             self._s += result.control[0] * elapsed / gain
         else:

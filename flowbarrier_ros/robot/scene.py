@@ -46,6 +46,7 @@ class Task(NamedTuple):
     speed: float  # to cruise at
     # Where `manual` is 1 the route is ignored: the robot turns to `yaw`, unwrapped, at `speed`.
     manual: float = 0.0
+    paced: float = 0.0  # 1 where the length of the route's direction is a share of the top speed
 
 
 STANDING = Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0)

@@ -2,8 +2,9 @@
 
 import math
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -18,11 +19,16 @@ from .command_output import CommandOutput
 from .diagnostics import Diagnostics
 from .endpoints import Pacer, SwitchedCallbackGroup
 from .incidents import IncidentSaver
-from .inputs import Inputs
+from .inputs import HAS_NAV2, Inputs
 from .monitor import Monitor
 from .parameters import declare
+from .requests import Request, go_to
+
+if TYPE_CHECKING:
+    from .nav2.servers import Nav2Servers
 
 _CLOCK_WATCH = 0.05  # s of wall time
+_LAST_RESULTS = 0.5  # s for which shutting down waits for the open actions to be answered
 _SLOW_PERIOD = 0.04  # s between looks at goals, maps and services
 
 
@@ -34,17 +40,11 @@ class ControllerNode(Node):
         world = load_map(config.map_file, config) if config.map_file else None
         self._inputs = Inputs(self, config)
         self._commands = CommandOutput(self, given.get("stamped_cmd_vel"))
-        self._navigator = self._inputs.navigator = Navigator(config, world, background=True)
-        self._inputs.sensors.navigator = self._navigator
+        self._navigator = Navigator(config, world, background=True)
+        self._inputs.connect(self._navigator)
         self._monitor = Monitor(self, self._navigator)
-        if goal := parse_pose("initial_goal", config.initial_goal, (0, 2, 3)):
-            deadline = time.monotonic() + config.monitor_wait
-            self._inputs.set_goal(
-                "",
-                (goal[0], goal[1], sum(goal[2:])),
-                has_yaw=len(goal) == 3,
-                ready=lambda: time.monotonic() >= deadline or self._monitor.watched(),
-            )
+        self._set_off(config)
+        self._actions = self._serve_actions(config)
         self._diagnostics = Diagnostics(self, self._inputs, self._commands, config.control_rate)
         self._incidents = IncidentSaver(self, self._navigator)
         self.create_service(Trigger, "~/cancel", self._cancel)
@@ -70,6 +70,7 @@ class ControllerNode(Node):
         if self._simulated:
             self.create_timer(period, self._simulated_tick)
             self.create_timer(_CLOCK_WATCH, self._watch_clock, clock=steady)
+        self._inputs.side.start()
 
     def spin_once(self, executor: Any) -> None:
         """Most cycles go round the executor, which costs more than they do."""
@@ -90,10 +91,37 @@ class ControllerNode(Node):
     def destroy_node(self) -> None:
         self._send(0.0, 0.0, self.get_clock().now())
         self._commands.flush()
+        self._inputs.cancel("the controller is shutting down")
+        deadline = time.monotonic() + _LAST_RESULTS
+        while self._actions and self._actions.busy and time.monotonic() < deadline:
+            time.sleep(_LAST_RESULTS / 20)
+        self._inputs.side.close()
         self._incidents.close()
         self._inputs.sensors.close()
         self._navigator.close()
         super().destroy_node()
+
+    def _set_off(self, config: Config) -> None:
+        def ready() -> bool:
+            return time.monotonic() >= deadline or self._monitor.watched()
+
+        deadline = time.monotonic() + config.monitor_wait
+        if (
+            goal := parse_pose("initial_goal", config.initial_goal, (0, 2, 3))
+        ) and not config.guard.only:
+            self._inputs.requests.submit(
+                Request(go_to, np.array([[*goal, math.nan][:3]]), ready=ready)
+            )
+
+    def _serve_actions(self, config: Config) -> "Nav2Servers | None":
+        if not HAS_NAV2:
+            off = "Nav2's actions, speed_limit and the filters' info topics are off"
+            self.get_logger().info(f"nav2_msgs is not installed, so {off}")
+        if not HAS_NAV2 or config.guard.only:
+            return None
+        from .nav2.servers import Nav2Servers
+
+        return Nav2Servers(self._inputs.side, self._inputs.requests)
 
     def _cycle(self) -> None:
         began, odometry = time.perf_counter(), self._inputs.new_odometry()
@@ -102,6 +130,7 @@ class ControllerNode(Node):
             self._slow_callbacks_due = began + _SLOW_PERIOD
         stamp = self.get_clock().now()
         now = stamp.nanoseconds * 1e-9
+        self._inputs.take_requests(now)
         doubt = "shutting down" if self._ending else self._inputs.locate(now)
         if odometry is None:
             command = self._navigator.step(now, None, 0.0, 0.0, doubt=doubt)
@@ -116,6 +145,7 @@ class ControllerNode(Node):
         self._inputs.take_sensors()
         self._report(command, stamp, cycle_time)
         self._incidents.watch(command)
+        self._inputs.requests.watch(now, command, self._inputs.localization)
 
     def _send(self, linear: float, angular: float, stamp: Any) -> None:
         odometry = self._inputs.odometry
@@ -131,6 +161,7 @@ class ControllerNode(Node):
         elif self._shapes_due and odometry is not None:
             self._shapes_due = False
             self._monitor.publish_shapes(command, stamp.to_msg(), odometry.frame, odometry.pose)
+            self._monitor.publish_route(stamp.to_msg(), self._inputs.anchor)
         elif wall >= self._monitored + period:
             self._monitored, self._shapes_due = max(self._monitored + period, wall - period), True
             self._monitor.publish_values(command, cycle_time)
@@ -146,7 +177,7 @@ class ControllerNode(Node):
             self._steady_timer.reset()
 
     def _cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._inputs.cancel()
+        self._inputs.cancel("cancelled by the ~/cancel service")
         response.success, response.message = True, "goal dropped"
         return response
 

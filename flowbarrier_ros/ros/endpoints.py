@@ -52,6 +52,9 @@ class PolledSubscription:
         """Seconds since the last message taken was received, where the middleware says."""
         return max(time.time() - self._received * 1e-9, 0.0) if self._received else 0.0
 
+    def close(self, node: Node) -> None:
+        node.destroy_subscription(self._subscription)
+
     def take(self) -> Any:
         """The oldest message in the queue, or None."""
         with self._subscription.handle:
@@ -79,7 +82,7 @@ class MatchedSubscription(PolledSubscription):
             offered = {publisher.qos_profile.reliability for publisher in found}
             reliability = offered.pop() if len(offered) == 1 else ReliabilityPolicy.BEST_EFFORT
             if reliability != self._subscription.qos_profile.reliability:
-                self._node.destroy_subscription(self._subscription)
+                self.close(self._node)
                 self._subscribe(reliability)
         return super().take()
 

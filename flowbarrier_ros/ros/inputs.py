@@ -5,34 +5,35 @@ import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from importlib.util import find_spec
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import OccupancyGrid, Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rclpy.node import Node
 
 from ..config import Config
 from ..errors import InputError
-from ..geometry.pose import Pose, compose
+from ..geometry.pose import IDENTITY, compose
 from ..navigation.navigator import Navigator
 from . import messages
 from .endpoints import PolledSubscription, subscribe
 from .frames import HAS_TF2, Frames
 from .messages import LATCHED, NEWEST, Measurement
+from .requests import Refused, Request, RequestQueue, follow, go_to
 from .sensor_inputs import SensorInputs
+from .side_node import SideNode
+from .velocity_input import TOPIC as VELOCITY_TOPIC
+from .velocity_input import VelocityInput
+from .zone_inputs import ZoneInputs
+
+HAS_NAV2 = find_spec("nav2_msgs") is not None
 
 _LOG_PERIOD = 5.0  # s between lines about one topic
 # Reading one odometry message costs nearly as much as a cycle, and the estimator bridges the gap.
 _ODOMETRY_GAP = 0.017  # s
 _LOOKUP_PERIOD = 0.02  # s
 _RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
-
-
-class _Goal(NamedTuple):
-    frame: str  # empty for the map's, whichever that turns out to be
-    pose: Pose
-    has_yaw: bool
-    ready: Callable[[], bool] | None = None  # whether it may be set off for yet
 
 
 class Inputs:
@@ -48,16 +49,21 @@ class Inputs:
         self.map_time = -math.inf
         self._recent: deque[Measurement] = deque(maxlen=_RECENT_ODOMETRY)
         # Without tf2 there can be only one frame, so a map file is taken to be in it.
-        self._map_frame = config.map_frame if config.map_file and HAS_TF2 else ""
-        self._goal: _Goal | None = None  # as it was sent
-        self._placed: _Goal | None = None  # as the navigator has it
+        self._file_frame = config.map_frame if HAS_TF2 else ""
+        self._map_frame = self._file_frame if config.map_file else ""
+        self.requests, self.localization = RequestQueue(), IDENTITY
         self._doubt = ""
         self._looked_up = self._odometry_due = -math.inf
         self._odometry_gap = 0.0 if node.get_parameter("use_sim_time").value else _ODOMETRY_GAP
 
         self._odometry = PolledSubscription.open(node, Odometry, "odom", NEWEST)
         self.sensors = SensorInputs(node, config, self._frames, self._guarded)
-        self.slow_subscriptions = [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
+        self._velocity, self.side = VelocityInput(node), SideNode(node)
+        self._zones = ZoneInputs(self.side, config, HAS_NAV2)
+        self.slow_subscriptions = []
+        if not config.guard.only:
+            self.slow_subscriptions += [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
+            self.side.listen(Path, "path", self._on_path, 1)
         if not config.map_file:
             # Only a latched subscription gets a map that was sent before it, and only a volatile
             # one matches a volatile publisher.
@@ -66,15 +72,28 @@ class Inputs:
                     self._subscribe(OccupancyGrid, "map", self._on_map, qos)
                 )
 
-    def set_goal(
-        self, frame: str, pose: Pose, has_yaw: bool, ready: Callable[[], bool] | None = None
-    ) -> None:
-        self._goal = _Goal(frame, pose, has_yaw, ready)
-        self._placed, self._looked_up = None, -math.inf
+    def connect(self, navigator: Navigator) -> None:
+        self.navigator = self.sensors.navigator = self.requests.navigator = navigator
 
-    def cancel(self) -> None:
-        self._goal, self._looked_up = None, -math.inf
-        self.navigator.cancel()
+    @property
+    def anchor(self) -> str:
+        """The frame of the map, or else of a mask, or else of the odometry."""
+        masks = (frame or self._file_frame for frame in self._zones.frames.values())
+        return self._map_frame or next(masks, "") or (self.odometry.frame if self.odometry else "")
+
+    def cancel(self, reason: str) -> None:
+        self.requests.cancel(reason)
+        self._looked_up = -math.inf
+
+    def take_requests(self, now: float) -> None:
+        """What others have asked for since the last cycle."""
+        if self.requests.take():
+            self._looked_up = -math.inf
+        while self.side.calls:
+            self._guarded(*self.side.calls.popleft(), self.navigator)
+        if (message := self._velocity.take()) is not None:
+            hand_over = partial(self._velocity.hand_over, self.navigator, now)
+            self._guarded(VELOCITY_TOPIC, hand_over, message)
 
     def new_odometry(self) -> Measurement | None:
         """The newest odometry, if any has come since the last call."""
@@ -88,14 +107,17 @@ class Inputs:
         """Bring the map's transform and the goal up to date. The result is any reason to stop."""
         if self.odometry is not None and abs(now - self._looked_up) >= _LOOKUP_PERIOD:
             self._looked_up, self._doubt = now, ""
-            anchor = self._map_frame or self.odometry.frame
-            timeout = self.navigator.config.safety.transform_timeout
+            anchor, timeout = self.anchor, self.navigator.config.safety.transform_timeout
             try:
                 self._frames.update(now)
                 frame = self._frames.lookup(anchor, self.odometry.frame, timeout)
                 offset = self._frames.odometry_offset(self._recent, timeout)
-                self.navigator.set_localization(compose(frame, offset))
-                self._place_goal(anchor, timeout)
+                self.localization = compose(frame, offset)
+                self.navigator.set_localization(self.localization)
+                self._check_masks(anchor)
+                self.requests.place(anchor, lambda name: self._frames.lookup(anchor, name, timeout))
+            except Refused as error:
+                self._refuse("goal_pose, path or an action", str(error))
             except InputError as error:
                 self._doubt = str(error)
         return self._doubt or self.sensors.doubt
@@ -103,19 +125,10 @@ class Inputs:
     def take_sensors(self) -> None:
         self.sensors.take(self.odometry, self._now)
 
-    def _place_goal(self, anchor: str, timeout: float) -> None:
-        """Fix the goal in the anchor's frame: once, and again if a map brings another frame."""
-        goal, placed = self._goal, self._placed
-        if goal is None or (placed is not None and placed.frame == anchor):
-            return
-        if placed is None and goal.ready is not None and not goal.ready():
-            return
-        if placed is not None and goal.frame not in ("", anchor):
-            goal = placed  # its own frame may have moved since, as the robot's does
-        x, y, yaw = compose(self._frames.lookup(anchor, goal.frame, timeout), goal.pose)
-        if placed is None or self.navigator.has_goal:
-            self.navigator.set_goal(x, y, yaw if goal.has_yaw else None)
-        self._placed = _Goal(anchor, (x, y, yaw), goal.has_yaw)
+    def _check_masks(self, anchor: str) -> None:
+        for name, frame in self._zones.frames.items():
+            if frame not in ("", anchor):
+                raise InputError(f"the {name} mask is in {frame}, but the map is in {anchor}")
 
     def _now(self) -> float:
         return float(self._node.get_clock().now().nanoseconds * 1e-9)
@@ -127,13 +140,16 @@ class Inputs:
         try:
             take(message)
         except InputError as error:
-            wall = time.monotonic()
-            self.refused[topic] = wall, str(error)
-            if wall > self._logged.get(topic, -math.inf) + _LOG_PERIOD:
-                self._logged[topic] = wall
-                self._node.get_logger().warning(f"refused a message on {topic}: {error}")
+            self._refuse(topic, str(error))
         else:
             self.refused.pop(topic, None)
+
+    def _refuse(self, topic: str, reason: str) -> None:
+        wall = time.monotonic()
+        self.refused[topic] = wall, reason
+        if wall > self._logged.get(topic, -math.inf) + _LOG_PERIOD:
+            self._logged[topic] = wall
+            self._node.get_logger().warning(f"refused a message on {topic}: {reason}")
 
     def _on_odometry(self, message: Odometry) -> None:
         odometry = messages.read_odometry(message)
@@ -141,7 +157,10 @@ class Inputs:
         self._recent.append(self.odometry)
 
     def _on_goal(self, message: PoseStamped) -> None:
-        self.set_goal(messages.frame_of(message.header.frame_id), *messages.read_goal(message.pose))
+        self.requests.submit(Request(go_to, *messages.read_poses([message])))
+
+    def _on_path(self, message: Path) -> None:
+        self.requests.submit(Request(follow, *messages.read_path(message)))
 
     def _on_map(self, message: OccupancyGrid) -> None:
         self.navigator.set_map(messages.read_grid(message))

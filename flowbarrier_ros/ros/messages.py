@@ -2,6 +2,7 @@
 
 import array
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,6 +86,19 @@ def read_goal(pose: Any) -> tuple[Pose, bool]:
     if _is_zero(pose.orientation):
         return planar(pose.position, type(pose.orientation)(w=1.0)), False
     return planar(pose.position, pose.orientation), True
+
+
+def read_poses(poses: Sequence[Any], frame: str = "") -> tuple[np.ndarray, list[str]]:
+    """Rows of x, y and a yaw that is NaN for any, and each one's frame, or else this one."""
+    rows = [read_goal(one.pose) for one in poses]
+    values = [(x, y, yaw if has_yaw else math.nan) for (x, y, yaw), has_yaw in rows]
+    return np.reshape(values, (-1, 3)), [frame_of(one.header.frame_id or frame) for one in poses]
+
+
+def read_path(path: Any) -> tuple[np.ndarray, list[str]]:
+    """As in Nav2, the path's own frame goes before its poses'."""
+    poses, frames = read_poses(path.poses)
+    return poses, [frame_of(path.header.frame_id) or "".join(frames[:1])]
 
 
 def read_grid(message: OccupancyGrid) -> GridMap:

@@ -24,6 +24,8 @@ from .track_markers import TrackMarkers
 SCALARS = ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time")
 
 _PATH_POSES = 21
+_ROUTE_POSES, _ROUTE_STRIDE = 150, 4  # at most; and at least so many of its points to each
+_ROUTE_PERIOD = 1.0  # s
 _MOST_POINTS = 20_000
 _WINDOW_OPENS = 2.0  # s that rqt takes from its first subscription
 
@@ -39,6 +41,9 @@ class Monitor:
         self._footprint = advertise(node, PolygonStamped, "~/footprint", 1)
         self._obstacles = advertise(node, PointCloud2, "~/obstacles", 1)
         self._tracks = advertise(node, MarkerArray, "~/tracks", 1)
+        self._route = advertise(node, Path, "~/route", 1)
+        self._route_header, self._route_due, self._route_shown = Header(), 0.0, False
+        self._route_poses = [PoseStamped(header=self._route_header) for _ in range(_ROUTE_POSES)]
 
         self._header, knots = Header(), navigator.config.method.knots
         self._number, self._knots = Float64(), Float64MultiArray()
@@ -95,3 +100,23 @@ class Monitor:
             self._obstacles.publish(self._cloud)
         if self._tracks.get_subscription_count():
             self._tracks.publish(self._markers.of(self._navigator.tracks))
+
+    def publish_route(self, stamp: Time, frame: str) -> None:
+        """At once when there is one, and then each second. An empty one marks its end."""
+        if time.monotonic() < self._route_due or not self._route.get_subscription_count():
+            return
+        points = self._navigator.route
+        if not (len(points) or self._route_shown):
+            return
+        self._route_shown = len(points) > 0
+        self._route_due = time.monotonic() + _ROUTE_PERIOD * self._route_shown
+        self._route_header.stamp, self._route_header.frame_id = stamp, frame
+        count = min(len(points) // _ROUTE_STRIDE + 2, _ROUTE_POSES) * self._route_shown
+        points, poses = (
+            points[np.linspace(0, len(points) - 1, count).astype(int)],
+            self._route_poses[:count],
+        )
+        headings = np.arctan2(*np.gradient(points, axis=0).T[::-1]) if count else ()
+        for entry, (x, y), yaw in zip(poses, points.tolist(), headings, strict=True):
+            write_pose(entry.pose.position, entry.pose.orientation, (x, y, yaw))
+        self._route.publish(Path(header=self._route_header, poses=poses))

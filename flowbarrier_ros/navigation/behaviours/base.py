@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ...config import Config
+from ...errors import Failure
 from ...geometry.pose import Pose
 from ...robot.edging import Edging
+from ...robot.motion_controller import Velocity
 from ...robot.scene import Task
-from ..command import Status
+from ..command import Progress, Status
 
 STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
 
@@ -27,9 +29,10 @@ class Motion(NamedTuple):
 class Decision(NamedTuple):
     """What to do this cycle. With no task, stop."""
 
-    task: Task | Edging | None
+    task: Task | Edging | Velocity | None
     status: Status
     reason: str = ""
+    failure: Failure | None = None
 
 
 class Behaviour(ABC):
@@ -38,6 +41,10 @@ class Behaviour(ABC):
     @property
     @abstractmethod
     def finished(self) -> bool: ...
+
+    @abstractmethod
+    def progress(self, pose: Pose) -> Progress:
+        """For the robot at this pose in the map's frame."""
 
     @abstractmethod
     def decide(self, motion: Motion, elapsed: float) -> Decision:

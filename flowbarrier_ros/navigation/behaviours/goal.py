@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ...config import Config
+from ...errors import Failure
 from ...geometry.body import Body
 from ...geometry.pose import IDENTITY, Point, Pose, compose, invert, relative
 from ...planning.manoeuvre import SideOn
@@ -15,7 +16,7 @@ from ...planning.route import NoRoute, Route, Target
 from ...robot.edging import Edging
 from ...robot.motion_controller import CREEP
 from ...robot.scene import STANDING, Task
-from ..command import Status
+from ..command import Progress, Status
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
@@ -37,6 +38,7 @@ _PLANNING = Decision(None, Status.PLANNING, "planning the route")
 _SEARCHING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
 _LOOKING = "looking whether a remembered obstacle is still in the way"
 _EDGING = "inside the safety margin: edging away from the wall"
+_LEAVING = "leaving a keep-out zone"
 _SETTLING = Decision(None, Status.NAVIGATING)
 
 
@@ -54,7 +56,8 @@ class GoToGoal(Behaviour):
         self._task: Task | None = None  # of driving
         self._check: ObstacleCheck | None = None
         self._refusal, self._ended_for = NoRoute(""), 0.0
-        self._can_do_no_better = False
+        self._can_do_no_better, self._last_stretch = False, goal.course is None
+        self._passed = self._recoveries = 0
         world.planner.set_goal(goal)
 
     @property
@@ -64,6 +67,27 @@ class GoToGoal(Behaviour):
     @property
     def under_way(self) -> bool:
         return self._phases.state in (Phase.DRIVING, Phase.WAITING)
+
+    def progress(self, pose: Pose) -> Progress:
+        route, place = None if self.finished else self._route, pose[:2]
+        distance = route.length(place) if route else math.dist(place, self._goal[:2])
+        return Progress(distance, self._passed, 0.0, self._recoveries, (), self._outcome.failure)
+
+    def takes_over(self, goal: Target, planning: bool) -> bool:
+        """Go on with the same course, or change to a new path without a pause.
+
+        Unless it is `planning` for this goal just now, the planner is told later.
+        """
+        old, new = self._goal.course, goal.course
+        if old is None or new is None or old.exact != new.exact or self.finished:
+            return False
+        if np.array_equal(old.points, new.points) and goal[:3] == self._goal[:3]:
+            return True
+        if new.exact:
+            self._goal, self._frame = goal, SteadyFrame(goal, self._world.localization)
+            if planning:
+                self._world.planner.redirect(goal)
+        return new.exact
 
     def wait(self, elapsed: float, reason: str) -> bool:
         """Count time that is spent waiting. True if that has made it give up."""
@@ -86,7 +110,7 @@ class GoToGoal(Behaviour):
 
     def reconfigure(self, config: Config) -> None:
         self._config, self._aimed_by = config, None
-        goal = target_for(config, *self._goal[:3])
+        goal = target_for(config, *self._goal[:3])._replace(course=self._goal.course)
         if goal != self._goal and not self.finished:
             self._goal = goal
             self._world.planner.set_goal(goal)
@@ -95,7 +119,7 @@ class GoToGoal(Behaviour):
         """Only for a while: a robot that has long stood still must not set off by surprise."""
         recent = self._ended_for <= self._config.goal.progress_timeout
         if recent and self._phases.fire(Event.NEW_MAP):
-            self._progress, self._route = ProgressChecker(), None
+            self._progress, self._route, self._outcome = ProgressChecker(), None, _PLANNING
             self._world.planner.set_goal(self._goal)
 
     def restart(self) -> None:
@@ -143,7 +167,7 @@ class GoToGoal(Behaviour):
         if not motion.commanded and self._error(motion.pose).within_tolerance:
             return self._end(Event.ARRIVED, Status.REACHED)
         if refusal.blockage is None:
-            return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason)
+            return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason, refusal.failure)
         self._phases.fire(Event.BLOCKED)
         # The nearest return flickers from scan to scan, and the reason should not.
         if math.dist(refusal.blockage, self._refusal.blockage or (math.inf, 0)) > _SAME_BLOCKAGE:
@@ -163,6 +187,7 @@ class GoToGoal(Behaviour):
         view = sensed.viewpoint(place) if sensed else None
         if view is None or not self._phases.fire(Event.UNCHECKED):
             return False
+        self._recoveries += 1
         self._check = ObstacleCheck(place, view, motion.pose, self._config.robot)
         return True
 
@@ -276,12 +301,17 @@ class GoToGoal(Behaviour):
             return
         if self._body.corners or self._world.unseen_blocks or motion.room < 0:
             self._phases.fire(Event.STALLED)
-            along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach
+            self._recoveries += 1
+            along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach or not self._last_stretch
             self._world.planner.request_manoeuvre(along_route, self._config.robot.reverse_speed > 0)
 
-    def _end(self, event: Event, status: Status, reason: str = "") -> Decision:
+    def _end(
+        self, event: Event, status: Status, reason: str = "", failure: Failure = Failure.NO_PROGRESS
+    ) -> Decision:
         self._phases.fire(event)
-        self._outcome = Decision(None, status, reason)
+        self._outcome = Decision(
+            None, status, reason, None if status is Status.REACHED else failure
+        )
         self._world.planner.set_goal(None)
         return self._outcome
 
@@ -290,10 +320,16 @@ class GoToGoal(Behaviour):
             self._progress.route_changed(self._left(route, pose) - self._left(self._route, pose))
         self._route, self._aimed_by, goal = route, self._frame.pose, self._goal
         aim = compose(invert(self._frame.pose), (*route.target, goal.yaw or 0.0))
-        tolerance = self._config.goal.position_tolerance - math.dist(route.target, goal[:2])
-        tolerance, speed = max(tolerance, _LEAST_TOLERANCE), self._config.robot.max_speed
-        task = Task(*aim, goal.yaw is not None, tolerance, speed)
-        self._task, self._driving = task, Decision(task, Status.NAVIGATING)
+        self._last_stretch, self._passed = route.final, route.passed
+        short = math.dist(route.target, goal[:2]) if route.final else 0.0
+        tolerance = max(self._config.goal.position_tolerance - short, _LEAST_TOLERANCE)
+        has_yaw = goal.yaw is not None and route.final
+        self._task = task = Task(
+            *aim, has_yaw, tolerance, self._config.robot.max_speed, paced=route.paced
+        )
+        self._driving = Decision(task, Status.NAVIGATING)
+        if self._world.planner.site.leaving is not None:
+            self._driving = Decision(task, Status.RECOVERING, _LEAVING)
 
     def _steered(self, yaw: float, speed: float) -> Task | None:
         """The task of turning to `yaw` at `speed`, whatever the route says."""
@@ -305,4 +341,6 @@ class GoToGoal(Behaviour):
         return float(route.field.at(np.array(compose(self._world.localization, pose)[:2]), 0))
 
     def _error(self, pose: Pose) -> GoalError:
+        if not self._last_stretch:  # a closed round begins at its goal
+            return GoalError(math.inf, math.inf, 0.0)
         return GoalError.of(self._config, self._goal, compose(self._frame.pose, pose))

@@ -12,7 +12,7 @@ import numpy as np
 from ...config import Config
 from ...geometry.pose import Point, Pose, compose
 from ...planning.route import Target
-from ..command import Status
+from ..command import Progress, Status
 from ..states import MAKING_WAY, Event, StateMachine, Way
 from ..world_model import WorldModel
 from .base import Behaviour, Decision, Motion
@@ -49,6 +49,12 @@ class MakingWay(Behaviour):
 
     def covers(self, goal: Target, pose: Pose) -> bool:
         return self._going.covers(goal, pose)
+
+    def takes_over(self, goal: Target) -> bool:
+        return self._going.takes_over(goal, planning=self._states.state is Way.GOING)
+
+    def progress(self, pose: Pose) -> Progress:
+        return self._going.progress(pose)
 
     def reconfigure(self, config: Config) -> None:
         self._go_on()

@@ -1,0 +1,1 @@
+"""Turning a Nav2 parameter file into ours."""

@@ -1,0 +1,93 @@
+"""The speeds and accelerations that Nav2's controllers and velocity smoother state."""
+
+from collections import defaultdict
+
+from .source import Found, Nav2File
+
+SPEED, REVERSE, TURN = "robot.max_speed", "robot.max_reverse_speed", "robot.max_turn_rate"
+ACCELERATION, DECELERATION = "robot.max_acceleration", "robot.max_deceleration"
+TWIST = "robot.max_turn_acceleration"
+LIMITS = SPEED, REVERSE, ACCELERATION, DECELERATION, TURN, TWIST
+
+_SERVER, _SMOOTHER = "controller_server", "velocity_smoother"
+_SHIM, _PURSUIT = "RotationShimController", "RegulatedPurePursuitController"
+_ROTATING = {"rotate_to_heading_angular_vel": TURN, "max_angular_accel": TWIST}
+# For each plugin's class, its names for our limits.
+_CONTROLLERS = {
+    "DWBLocalPlanner": {
+        **{"max_vel_x": SPEED, "max_speed_xy": SPEED, "min_vel_x": REVERSE, "max_vel_theta": TURN},
+        **{"acc_lim_x": ACCELERATION, "decel_lim_x": DECELERATION},
+        **{"acc_lim_theta": TWIST, "decel_lim_theta": TWIST},
+    },
+    "MPPIController": {
+        **{"vx_max": SPEED, "vx_min": REVERSE, "wz_max": TURN},
+        **{"ax_max": ACCELERATION, "ax_min": DECELERATION, "az_max": TWIST},
+    },
+    _PURSUIT: {
+        **{"desired_linear_vel": SPEED, "max_linear_vel": SPEED, "min_linear_vel": REVERSE},
+        **{"max_linear_accel": ACCELERATION, "max_linear_decel": DECELERATION},
+        **{"max_angular_vel": TURN, "max_angular_decel": TWIST, **_ROTATING},
+    },
+    "GracefulController": {"v_linear_max": SPEED, "v_angular_max": TURN},
+    _SHIM: _ROTATING,
+}
+# The smoother's arrays begin with x and end with yaw.
+_SMOOTHED = {
+    "max_velocity": (SPEED, TURN),
+    "min_velocity": (REVERSE, TURN),
+    "max_accel": (ACCELERATION, TWIST),
+    "max_decel": (DECELERATION, TWIST),
+}
+
+
+def limits_in(source: Nav2File) -> dict[str, Found]:
+    """The tightest of all that is stated for each."""
+    stated: list[tuple[str, Found | None]] = []
+    for prefix, kind in _controllers(source):
+        names = _CONTROLLERS[kind].items()
+        stated += [(ours, source.number(_SERVER, f"{prefix}.{name}")) for name, ours in names]
+        if kind == _PURSUIT and not source.flag(_SERVER, f"{prefix}.allow_reversing", False):
+            stated.append((REVERSE, Found(0.0, f"{_SERVER}.{prefix}.allow_reversing, not set")))
+    for name, both in _SMOOTHED.items():
+        stated += [(both[index], source.number(_SMOOTHER, name, index)) for index in (0, -1)]
+
+    candidates = defaultdict(list)
+    for ours, found in stated:
+        # A zero bans reversing. For any other limit it stands for one that is not used.
+        if found is not None and (found.value or ours == REVERSE):
+            size = max(0.0, -found.value) if ours == REVERSE else abs(found.value)
+            candidates[ours].append(found._replace(value=size))
+    return {ours: _tightest(candidates[ours]) for ours in LIMITS if candidates[ours]}
+
+
+def _tightest(candidates: list[Found]) -> Found:
+    best = min(candidates, key=lambda found: found.value)
+    looser = {f"{f.origin} {f.value:g}": None for f in candidates if f.value > best.value}
+    return best._replace(origin=", tighter than ".join([best.origin, *[*looser][:1]]))
+
+
+def _controllers(source: Nav2File) -> list[tuple[str, str]]:
+    """Where the parameters of each plugin that drives stand, and its class."""
+    names = source.words(_SERVER, "controller_plugins") or ["FollowPath"]
+    prefix = "FollowPath" if "FollowPath" in names else names[0]
+    if len(names) > 1:
+        source.notes.append(f"Of the controllers {', '.join(names)}, only {prefix} was read.")
+    found = [(prefix, _class_of(source, f"{prefix}.plugin"))]
+    if found[0][1] == _SHIM:
+        primary = f"{prefix}.primary_controller"
+        nested = _class_of(source, f"{primary}.plugin")
+        found.append((primary, nested) if nested else (prefix, _class_of(source, primary)))
+    for place, kind in found:
+        if kind not in _CONTROLLERS:
+            what = f"is {kind}, whose limits are not known here" if kind else "names no plugin"
+            source.notes.append(f"{_SERVER}.{place} {what}.")
+        model = "".join(source.words(_SERVER, f"{place}.motion_model"))
+        if model and "diff" not in model.lower():
+            source.notes.append(
+                f"The motion model is {model}, but this drives a differential base."
+            )
+    return [(place, kind) for place, kind in found if kind in _CONTROLLERS]
+
+
+def _class_of(source: Nav2File, name: str) -> str:
+    return "".join(source.words(_SERVER, name)).replace("/", "::").rpartition("::")[2]

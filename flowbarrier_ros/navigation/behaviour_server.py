@@ -1,0 +1,130 @@
+"""Checks what the robot is asked to do, and keeps the behaviour that does it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..config import Config
+from ..errors import ConfigError, InputError
+from ..geometry.pose import checked_pose
+from ..planning.line import lengths
+from ..planning.route import Course
+from ..robot.motion_controller import MotionController
+from .behaviours.base import Behaviour
+from .behaviours.goal_checker import Place, target_for
+from .behaviours.make_way import MakingWay
+from .behaviours.moves import BackUp, Spin
+from .behaviours.waypoints import WaypointFollower
+from .world_model import WorldModel
+
+_LONGEST_COURSE = 10_000.0  # m
+_FARTHEST = 1e7  # m
+_SLOWEST_BACKING = 0.01  # m/s
+
+
+class BehaviourServer:
+    """A request that is refused leaves the present behaviour as it is."""
+
+    def __init__(self, config: Config, world: WorldModel, controller: MotionController) -> None:
+        self._config, self._world, self._controller = config, world, controller
+        self.behaviour: Behaviour | None = None
+        self.end: tuple[float, ...] = ()  # of the latest request that has one
+
+    def go_to(self, place: Place) -> None:
+        goal, old = target_for(self._config, *place), self.behaviour
+        if not (isinstance(old, MakingWay) and old.covers(goal, self._controller.estimator.pose)):
+            self.behaviour = MakingWay(self._config, goal, self._world)
+        self._note(place)
+
+    def visit(self, poses: Any, stop: bool) -> None:
+        try:
+            places = [place_of(f"waypoint {n}", pose) for n, pose in enumerate(poses, 1)]
+        except TypeError:
+            raise InputError(f"waypoints must be a list of poses, not {poses!r}") from None
+        if not places:
+            raise InputError("there are no waypoints")
+        if len(places) == 1 and not stop:
+            return self.go_to(places[0])
+        if not stop:
+            return self._follow(Course(np.array([p[:2] for p in places]), exact=False), places[-1])
+        self.behaviour = WaypointFollower(self._config, places, self._world)
+        self._note(places[-1])
+
+    def follow(self, points: Any) -> None:
+        try:
+            rows = np.array(points, float)
+        except (TypeError, ValueError):
+            rows = np.zeros(0)
+        if rows.ndim != 2 or rows.shape[1] not in (2, 3) or not len(rows):
+            raise InputError("a path must be one or more rows of x, y or of x, y, yaw")
+        if not (np.abs(rows[:, :2]) < _FARTHEST).all():
+            raise InputError(f"a path's points must be finite and within {_FARTHEST:g} m")
+        self._follow(Course(rows[:, :2], exact=True), place_of("the path's end", rows[-1]))
+
+    def spin(self, angle: float) -> None:
+        self.require_method("spinning")
+        self._move(Spin(finite("the angle", angle), self._controller))
+
+    def back_up(self, distance: float, speed: float) -> None:
+        self.require_method("backing up")
+        distance, speed = abs(finite("the distance", distance)), abs(finite("the speed", speed))
+        if speed < _SLOWEST_BACKING:
+            raise InputError(f"the speed must be at least {_SLOWEST_BACKING:g} m/s, not {speed:g}")
+        if not self._config.robot.reverse_speed:
+            raise InputError("robot.max_reverse_speed is 0, which bans backing up")
+        self._move(BackUp(distance, speed, self._controller))
+
+    def cancel(self) -> None:
+        self.behaviour = None
+        self._world.planner.set_goal(None)
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = config
+        if self.behaviour is not None:
+            self.behaviour.reconfigure(config)
+
+    def world_changed(self) -> None:
+        if self.behaviour is not None:
+            self.behaviour.world_changed()
+
+    def require_method(self, what: str) -> None:
+        method = self._config.method
+        if method.as_printed or not (method.check and method.cost_to_go):
+            raise ConfigError(f"{what} needs method.check and method.cost_to_go, not as_printed")
+
+    def _follow(self, course: Course, end: Place) -> None:
+        self.require_method("following a path or passing through waypoints")
+        if lengths(course.points)[-1] > _LONGEST_COURSE:
+            raise InputError(f"the way is longer than {_LONGEST_COURSE:g} m: send it in parts")
+        goal, old = target_for(self._config, *end)._replace(course=course), self.behaviour
+        if not (isinstance(old, MakingWay) and old.takes_over(goal)):
+            self.behaviour = MakingWay(self._config, goal, self._world)
+        self._note(end)
+
+    def _move(self, move: Behaviour) -> None:
+        self.cancel()
+        self.behaviour, self.end = move, ()
+
+    def _note(self, place: Place) -> None:
+        self.end = tuple(value for value in place if value is not None)
+
+
+def place_of(name: str, values: Any) -> Place:
+    """From x, y and perhaps a heading."""
+    try:
+        x, y, yaw = list[Any]([*values, None] if len(values) == 2 else values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be (x, y) or (x, y, yaw), not {values!r}") from None
+    x, y, heading = checked_pose(name, (x, y, 0.0 if yaw is None else yaw))
+    return x, y, None if yaw is None else heading
+
+
+def finite(name: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return number

@@ -1,0 +1,111 @@
+"""Spinning on the spot and backing up: as they are asked for, or not at all."""
+
+import math
+from abc import abstractmethod
+
+from ...config import Config
+from ...errors import Failure
+from ...geometry.pose import Pose, relative
+from ...robot.motion_controller import MotionController, Velocity
+from ..command import Progress, Status
+from .base import STILL, Behaviour, Decision, Motion
+
+_PATIENCE = 2.0  # s without getting on, before it gives up
+_APPROACH = 3.0  # 1/s at which the rest of the way is taken up, at most
+_HOLD = 2.0  # 1/s, the same for the heading while backing up
+
+_SETTLING = Decision(None, Status.NAVIGATING)
+
+
+class _Move(Behaviour):
+    """Along one coordinate, in the odometry's frame, from wherever the robot has come to rest."""
+
+    _tolerance: float
+    _blocked: str
+
+    def __init__(self, length: float, controller: MotionController) -> None:
+        self._length, self._controller = length, controller
+        self._start: Pose | None = None
+        self._done = self._best = self._held_for = 0.0
+        self._there, self._outcome = False, _SETTLING
+
+    @property
+    def finished(self) -> bool:
+        return self._outcome is not _SETTLING
+
+    def progress(self, pose: Pose) -> Progress:
+        return Progress(travelled=self._done, failure=self._outcome.failure)
+
+    def decide(self, motion: Motion, elapsed: float) -> Decision:
+        at_rest = not motion.commanded and max(motion.speed, motion.turn_rate) < STILL / 2
+        if self.finished or (self._start is None and motion.commanded):
+            return self._outcome
+        self._start = self._start or motion.pose
+        moved, estimator = relative(self._start, motion.pose), self._controller.estimator
+        self._done, rate = self._measure(moved, estimator.speed, estimator.turn_rate)
+        left = self._length - self._done - rate * estimator.response.response_time
+        self._there |= left < self._tolerance
+        if self._there:
+            self._outcome = Decision(None, Status.REACHED) if at_rest else _SETTLING
+            return self._outcome
+        if self._done > self._best + self._tolerance:
+            self._best, self._held_for = self._done, 0.0
+        self._held_for += elapsed
+        if self._held_for > _PATIENCE + estimator.response.trailing:
+            self._outcome = Decision(None, Status.STUCK, self._blocked, Failure.COLLISION_AHEAD)
+            return self._outcome
+        return Decision(self._velocity(left, moved), Status.NAVIGATING)
+
+    def reconfigure(self, config: Config) -> None:
+        """The limits are the controller's."""
+
+    def world_changed(self) -> None:
+        """The map's frame plays no part."""
+
+    def restart(self) -> None:
+        reason = "broken off by a fault"
+        if self._start is not None and not self.finished:
+            self._outcome = Decision(None, Status.STUCK, reason, Failure.NO_PROGRESS)
+
+    def _slowing(self, left: float, deceleration: float) -> float:
+        approach = 1 / (1 / _APPROACH + 2 * self._controller.estimator.response.response_time)
+        return min(math.sqrt(deceleration * left), approach * (left + 2 * self._tolerance))
+
+    @abstractmethod
+    def _measure(self, moved: Pose, speed: float, turn_rate: float) -> tuple[float, float]:
+        """How far it has come, and how fast it goes on."""
+
+    @abstractmethod
+    def _velocity(self, left: float, moved: Pose) -> Velocity: ...
+
+
+class Spin(_Move):
+    _tolerance, _blocked = 0.01, "there is no room to spin"  # rad
+
+    def __init__(self, angle: float, controller: MotionController) -> None:
+        super().__init__(abs(angle), controller)
+        self._side = math.copysign(1.0, angle)
+
+    def _measure(self, moved: Pose, speed: float, turn_rate: float) -> tuple[float, float]:
+        return self._side * moved[2], self._side * turn_rate
+
+    def _velocity(self, left: float, moved: Pose) -> Velocity:
+        rate = self._slowing(left, self._controller.limits.max_turn_acceleration)
+        turn = self._controller.estimator.response.turn
+        return Velocity(0.0, self._side * max(rate / turn.gain, turn.least_on_the_spot))
+
+
+class BackUp(_Move):
+    _tolerance, _blocked = 0.004, "something is in the way behind, or that space is unseen"  # m
+
+    def __init__(self, distance: float, speed: float, controller: MotionController) -> None:
+        super().__init__(distance, controller)
+        self._speed = speed
+
+    def _measure(self, moved: Pose, speed: float, turn_rate: float) -> tuple[float, float]:
+        return -moved[0], -speed
+
+    def _velocity(self, left: float, moved: Pose) -> Velocity:
+        limits = self._controller.limits
+        speed = min(self._speed, self._slowing(left, limits.max_deceleration))
+        return Velocity(-max(speed, limits.least_speed), -_HOLD * moved[2])

@@ -1,0 +1,49 @@
+"""Speed limits that are set from outside: one for everywhere, and those of a mask's zones."""
+
+import math
+
+import numpy as np
+
+from ..geometry.pose import Pose, transform
+from ..maps.zones import SpeedZones
+from ..planning.approach import approach_speed
+from ..planning.line import lengths
+from ..robot.motion_controller import MotionController
+
+_PERIOD = 0.04  # s
+_REACTION = 0.2  # s, besides the base's own
+_SETTLING = 3.0  # response times
+_SIDES = np.array([[-1.0], [0.0], [1.0]])
+_STEP = 0.05  # m
+
+
+class SpeedLimits:
+    """A zone counts from where the robot comes within `reach` of it, on its plan or straight on."""
+
+    def __init__(self, reach: float) -> None:
+        self.everywhere, self._reach = math.inf, reach
+        self.zones: SpeedZones | None = None
+        self._ahead, self._due = math.inf, -math.inf
+
+    def limit(self, now: float, controller: MotionController, localization: Pose) -> float:
+        if self.zones is None:
+            return self.everywhere
+        if now >= self._due:
+            self._ahead, self._due = self._in(self.zones, controller, localization), now + _PERIOD
+        return min(self.everywhere, self._ahead)
+
+    def _in(self, zones: SpeedZones, controller: MotionController, localization: Pose) -> float:
+        flow, speed = controller.result.executed.flow, abs(controller.output.linear)
+        braking, (delay, lag, *_) = (
+            controller.limits.max_deceleration,
+            controller.estimator.response,
+        )
+        reaction = _REACTION + delay + _SETTLING * lag + controller.limits.lateness
+        along = lengths(flow[:, :2])
+        distances = np.arange(0, self._reach + speed * (reaction + speed / braking) + _STEP, _STEP)
+        x, y, heading = (np.interp(distances, along, flow[:, column]) for column in (0, 1, 3))
+        beyond = np.copysign(np.maximum(distances - along[-1], 0), controller.output.linear)
+        places = x + 1j * y + np.exp(1j * heading) * (beyond + 1j * self._reach * _SIDES)
+        points = transform(localization, places.view(float).reshape(-1, 2))
+        limits = zones.limits_at(points, controller.output.robot.max_speed).reshape(places.shape)
+        return float(approach_speed(limits, distances - self._reach, braking, reaction).min())

@@ -1,0 +1,213 @@
+"""The route to a goal: first out of any keep-out zone, then along the goal's course if it has one.
+
+A course is followed a stretch at a time, so that it may cross itself. Where it is blocked, the
+planner finds a way to a point further on.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..config import Robot
+from ..errors import Failure
+from ..geometry.pose import Point
+from .line import Line, resampled, smoothed
+from .planner import NO_POINTS, Planner, Sightings
+from .route import Course, NoRoute, Route, Target
+
+_PATH_ALLOWANCE, _PATH_SPAN = 0.035, 0.15  # m by which a path may be moved, to spread its bends
+_WAYPOINT_ALLOWANCE = 0.17  # m; the same for the line through waypoints ...
+_WAYPOINT_SPAN, _LONGEST_SPAN = 1.5, 1.5  # ... in turning radii at full speed, and in m
+_LEAST_ALLOWANCE, _OFF_THE_WALL = 0.005, 0.1  # m
+_JOIN, _AS_NEAR = (
+    1.5,
+    0.25,
+)  # m within which a path is joined midway; m that count as level
+_LOOK = 1.2  # m ahead, besides the braking distance, from which a blockage is gone round
+_CLEAR, _CLEAR_AGAIN = 0.005, 0.03  # m of room in a passage
+_CLEAR_RUN, _RUN_IN = 0.5, 1.0  # m of free line after a blockage: at least, and at most
+_ON_THE_LINE = 0.35  # m
+_AIM = 0.25  # m from a point on the way, within which the robot must fit
+_PASSED_BY = 0.7  # m; as in Nav2, for a robot that has had to swerve at a waypoint
+_AT_A_CUSP = 0.04  # m
+_ASTRAY = 1.5  # m
+_LEAST_REACH, _FORESIGHT = 3.5, 3.0  # m and s
+_HORIZON = 30.0  # m of the line that are examined
+_MOVED_ON = 3  # points, after which the same stretch is not good enough
+
+
+class Router:
+    """It runs in the planner's worker."""
+
+    def __init__(self, planner: Planner, robot: Robot) -> None:
+        self._planner, self.robot = planner, robot
+        self._exit: Point | None = None
+        self._rejoin: int | None = None  # the index on the line that a detour makes for
+        self._detour: tuple[Target, Route | NoRoute, Route | NoRoute] | None = None
+        self._following: tuple[int, object, Route] | None = None
+
+    def plan(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
+        site = self._planner.site
+        self._exit = self._rejoin = self._detour = self._following = None
+        if site.in_a_zone(goal[:2]):
+            return NoRoute("the goal is in a keep-out zone", Failure.GOAL_BLOCKED)
+        if site.leaving is None and goal.course is None:
+            return self._planner.plan(start, goal, seen)
+        return self.mend(start, goal, seen)
+
+    def mend(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
+        """It is the same object as before if nothing has changed."""
+        self._planner.marched = 0
+        if self._planner.site.leaving is not None:
+            return self._leave(start, goal, seen)
+        if (course := goal.course) is None:
+            return self._planner.mend(start, goal, seen)
+        if course.line is None and (refused := self._lay(course, start, goal)):
+            return refused
+        assert course.line is not None
+        line, ahead = course.line, slice(course.at, course.line.index(course.at, _HORIZON) + 1)
+        room = np.full(line.last + 1, np.inf)
+        room[ahead] = self._planner.room_at(line.points[ahead], seen)
+        if self._rejoin is not None:
+            self._rejoin = self._onwards(course, line, self._rejoin, start, room)
+        if self._rejoin is None:
+            self._rejoin = self._advance(course, line, start, room, seen)
+        if self._rejoin is None:
+            return self._follow(course, line, start, seen)
+        x, y = line.points[self._rejoin].tolist()
+        aim = goal if self._rejoin == line.last else Target(x, y, None, _AIM, math.pi)
+        return self._via(start, aim, seen, line.points[self._rejoin + 1 :], course.passed)
+
+    def _leave(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
+        self._exit = (
+            self._exit
+            or self._planner.site.way_out(start, seen.points if seen else NO_POINTS)
+            or self._planner.site.way_out(start, NO_POINTS)
+        )
+        if self._exit is None:
+            return NoRoute("the robot is in a keep-out zone with no way out", Failure.START_BLOCKED)
+        aim, passed = (
+            Target(*self._exit, None, _AIM / 2, math.pi),
+            goal.course and goal.course.passed,
+        )
+        return self._via(start, aim, seen, np.array([goal[:2]]), passed or 0)
+
+    def _via(
+        self, start: Point, aim: Target, seen: Sightings | None, rest: np.ndarray, passed: int
+    ) -> Route | NoRoute:
+        """The planner's route to `aim`, from where the `rest` of the way leads on."""
+        if self._detour is None or self._detour[0] != aim:
+            found = self._planner.plan(start, aim, seen)
+        else:
+            found = self._planner.mend(start, aim, seen) if seen else self._detour[1]
+        if self._detour is None or found is not self._detour[1]:
+            longer = found
+            if isinstance(found, Route):
+                longer = replace(found, rest=rest, final=not len(rest), passed=passed)
+            self._detour, self._following = (aim, found, longer), None
+        return self._detour[2]
+
+    def _lay(self, course: Course, start: Point, goal: Target) -> NoRoute | None:
+        """Make the course's line, and find the robot's place on it."""
+        legs, robot = [resampled(course.points)], self.robot
+        most, span = _PATH_ALLOWANCE, _PATH_SPAN
+        if not course.exact:
+            legs, most = [np.array([start])], _WAYPOINT_ALLOWANCE
+            span = min(_WAYPOINT_SPAN * robot.max_speed / robot.max_turn_rate, _LONGEST_SPAN)
+            for number, (x, y) in enumerate(course.points.tolist(), 1):
+                aim = goal if number == len(course.points) else Target(x, y, None, _AIM, math.pi)
+                leg = self._planner.leg(tuple(legs[-1][-1].tolist()), aim)
+                if isinstance(leg, NoRoute):
+                    return replace(leg, reason=f"waypoint {number}: {leg.reason}")
+                legs.append(resampled(leg)[1:])
+            course.marks = np.cumsum([len(leg) for leg in legs[1:-1]], dtype=int)
+        points = np.vstack(legs)
+        room = self._planner.room_at(points, None) - _OFF_THE_WALL
+        course.line = Line(smoothed(points, span, np.clip(room, _LEAST_ALLOWANCE, most)))
+        course.at = _joined(course.line, start) if course.exact else 0
+        return None
+
+    def _advance(
+        self, course: Course, line: Line, start: Point, room: np.ndarray, seen: Sightings | None
+    ) -> int | None:
+        """Move the course on to where the robot is. The result is any index to make a detour to."""
+        at, off = line.nearest(start, course.at, line.stretch(course.at, self._reach))
+        if off > _PASSED_BY and at >= course.next_mark:
+            return course.next_mark
+        end = line.stretch(at, self._reach)
+        cusp = end < line.last and line.along[end] - line.along[at] < _AT_A_CUSP
+        course.at = at = end if cusp else at
+        if len(tight := np.flatnonzero(room[at : line.index(at, self._look) + 1] < _CLEAR)):
+            return _beyond(course, line, at + tight[0], room)
+        if off > (_ASTRAY if at else _PASSED_BY):
+            return at
+        if off > _ON_THE_LINE:
+            way = np.linspace(start, line.points[line.index(at, off)], 20)
+            on_the_way = self._planner.room_at(way, seen)
+            if on_the_way.min() < min(on_the_way[0], 0.0):
+                return _beyond(course, line, at, room)
+        return None
+
+    def _onwards(
+        self, course: Course, line: Line, rejoin: int, start: Point, room: np.ndarray
+    ) -> int | None:
+        """Where the detour leads now, or None if the robot is back on the line."""
+        at, off = line.nearest(start, course.at, rejoin)
+        if rejoin < line.last and math.dist(start, line.points[rejoin]) < _ON_THE_LINE:
+            course.at = rejoin
+            return None
+        ahead = room[at : min(line.index(at, self._look), rejoin) + 1]
+        if off < _ON_THE_LINE and ahead.min() > _CLEAR_AGAIN:
+            course.at = at
+            return None
+        return rejoin if room[rejoin] >= _CLEAR else _beyond(course, line, rejoin, room)
+
+    def _follow(self, course: Course, line: Line, start: Point, seen: Sightings | None) -> Route:
+        at, end = course.at, line.stretch(course.at, self._reach)
+        if self._following is not None:
+            since, sensed, route = self._following
+            same_end = end == since + len(route.line) - 1 or len(route.line) > 5 * _MOVED_ON
+            near = route.field.holds(np.array(start)) and at < since + _MOVED_ON and same_end
+            if near and sensed is (seen and seen.points) and route.passed == course.passed:
+                return route
+        distance = self._planner.around(start, self._reach, seen)
+        x, y = line.points[end].tolist()
+        route = Route(
+            line.field(at, end, distance, self.robot),
+            (x, y),
+            1.0,
+            distance,
+            line.points[at : end + 1],
+            line.points[end + 1 :],
+            end == line.last,
+            course.passed,
+            paced=True,
+        )
+        self._following, self._detour = (at, seen and seen.points, route), None
+        return route
+
+    @property
+    def _reach(self) -> float:
+        return max(_FORESIGHT * self.robot.max_speed, _LEAST_REACH, self._look)
+
+    @property
+    def _look(self) -> float:
+        return _LOOK + self.robot.max_speed**2 / self.robot.deceleration
+
+
+def _joined(line: Line, start: Point) -> int:
+    """The first place where the line comes about as near to the robot as it ever does."""
+    gaps = np.hypot(*(line.points - start).T)
+    return int((gaps < gaps.min() + _AS_NEAR).argmax()) if gaps.min() < _JOIN else 0
+
+
+def _beyond(course: Course, line: Line, blocked: int, room: np.ndarray) -> int:
+    """An index on the first free run of the line after this one, but no waypoint is left out."""
+    if not course.exact:
+        return min(course.next_mark, line.last)
+    free = np.flatnonzero(np.diff(np.r_[False, room[blocked:] > _CLEAR_AGAIN, False])) + blocked
+    for first, end in free.reshape(-1, 2):
+        if line.along[end - 1] - line.along[first] >= _CLEAR_RUN:
+            return int(min(line.index(first, _RUN_IN), (first + end) // 2))
+    return line.last

@@ -1,0 +1,166 @@
+"""Guard mode's steering: the way to drive that stays nearest to the one that was asked for.
+
+Each candidate keeps or drops the asked turn rate, and adds an offset to the heading for some time.
+Where a candidate is blocked it stands and turns. Places are complex numbers.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from ..geometry.field import Field
+from ..geometry.native import native
+from ..geometry.pose import IDENTITY, Pose
+
+_STEPS = 24
+_OFFSETS = 0.05, 0.1, 0.18, 0.3, 0.45, 0.65, 0.9  # rad, to either side
+_LASTS = 0.25, 0.5, 1.0  # of the look-ahead
+# A candidate costs its root-mean-square distance from what was asked, and these, in m.
+_INTERFERING = 0.025  # for any steering, so that a rough wall does not turn the robot
+_STEERING_COST = 0.03  # for each squared radian
+_FICKLE = 0.02  # for steering to the other side than last time
+_IN_HAND = 0.025  # m beyond the margin, so that the certificate seldom has to step in
+_LEEWAY = 1e-4  # m that a robot with less may still lose
+_NOTHING = Field(np.full((2, 2), 100.0, np.float32), IDENTITY, 1.0)
+
+_SIDES = [side * offset for offset in _OFFSETS for side in (-1, 1)]
+_CANDIDATES = np.array([(1, 0, 1), (0, 0, 1), *product((1, 0), _SIDES, _LASTS)], float)
+
+
+class Vehicle(NamedTuple):
+    """What is asked of the robot, and what it can do."""
+
+    speed: float
+    asked_turn_rate: float
+    turn_rate: float  # that it has now
+    max_turn_rate: float
+    turn_acceleration: float
+    response: float  # s in which it takes up an error of its heading
+    look_ahead: float  # s
+    margin: float
+
+
+class Steering(NamedTuple):
+    turn_rate: float
+    free: float  # m that can be driven, or infinite
+    room: float  # m beyond the margin, at the start
+    offset: float  # rad
+
+
+def steer(
+    pose: Pose,
+    vehicle: Vehicle,
+    discs: np.ndarray,
+    fields: Sequence[Field | None],
+    tracks: np.ndarray,
+    last_offset: float,
+) -> Steering:
+    """`fields` are the distances to mapped and to sensed obstacles."""
+    mapped, sensed = (field or _NOTHING for field in fields)
+    lattices = np.array(
+        [
+            (complex(*f.origin[:2]), cmath.rect(1 / f.spacing, -f.origin[2]))
+            for f in (mapped, sensed)
+        ]
+    )
+    given = np.array([*pose, *vehicle]), discs, mapped.values, sensed.values, lattices, tracks
+    results = np.empty((len(_CANDIDATES), 4))
+    _roll_out(*given, _CANDIDATES[:1], results)
+    best = 0
+    if results[0, 2] < math.inf:
+        _roll_out(*given, _CANDIDATES, results)
+        best = int((results[:, 0] + _FICKLE * (_CANDIDATES[:, 1] * last_offset < 0)).argmin())
+    _, turn_rate, free, room = results[best].tolist()
+    return Steering(turn_rate, free, room, _CANDIDATES[best, 1])
+
+
+_F, _C = numba.f8, numba.c16
+_DISTANCES = numba.types.Array(numba.f4, 2, "A", readonly=True)
+_WORLD = _F[:, ::1], _DISTANCES, _DISTANCES, _C[:, ::1], _F[:, ::1]
+
+
+@native(_F(_DISTANCES, _C))
+def _bilinear(values: Any, at: complex) -> float:
+    x = min(max(at.real, 0.0), values.shape[1] - 1.001)
+    y = min(max(at.imag, 0.0), values.shape[0] - 1.001)
+    column, row = int(x), int(y)
+    below = values[row, column] + (x - column) * (values[row, column + 1] - values[row, column])
+    above = values[row + 1, column]
+    above += (x - column) * (values[row + 1, column + 1] - above)
+    return float(below + (y - row) * (above - below))
+
+
+@native(_F(*_WORLD, _C, _F, _F))
+def _gap(
+    discs: Any,
+    mapped: Any,
+    sensed: Any,
+    lattices: Any,
+    tracks: Any,
+    place: complex,
+    heading: float,
+    time: float,
+) -> float:
+    """From the body to the nearest obstacle or track."""
+    least, facing = np.inf, cmath.rect(1.0, heading)
+    for disc in range(len(discs)):
+        centre = place + facing * complex(discs[disc, 0], discs[disc, 1])
+        gap = _bilinear(mapped, (centre - lattices[0, 0]) * lattices[0, 1])
+        gap = min(gap, _bilinear(sensed, (centre - lattices[1, 0]) * lattices[1, 1]))
+        for track in range(len(tracks)):
+            x = tracks[track, 0] + time * tracks[track, 2] - centre.real
+            y = tracks[track, 1] + time * tracks[track, 3] - centre.imag
+            gap = min(gap, math.sqrt(x * x + y * y) - tracks[track, 4])
+        least = min(least, gap - discs[disc, 2])
+    return least
+
+
+@native(numba.void(_F[::1], *_WORLD, _F[:, ::1], _F[:, ::1]))
+def _roll_out(
+    robot: Any,
+    discs: Any,
+    mapped: Any,
+    sensed: Any,
+    lattices: Any,
+    tracks: Any,
+    candidates: Any,
+    out: Any,
+) -> None:
+    """Fill in each candidate's cost, and the first three fields of its `Steering`."""
+    x, y, yaw, speed, asked, turning, most, twist, response, look_ahead, margin = robot
+    step, start = look_ahead / _STEPS, complex(x, y)
+    gap_now = _gap(discs, mapped, sensed, lattices, tracks, start, yaw, 0.0)
+    needed = min(margin + _IN_HAND, gap_now - _LEEWAY)
+    least = needed - _IN_HAND / 4  # for turning on the spot
+    for number in range(len(candidates)):
+        share, offset, lasts = candidates[number]
+        place, wished, heading, turn_rate, gap = start, start, yaw, turning, gap_now
+        squares, free = 0.0, np.inf
+        for count in range(_STEPS):
+            time = count * step
+            error = yaw + share * asked * time + offset * (time < lasts * look_ahead) - heading
+            wanted = min(max(share * asked + error / response, -most), most)
+            if count == 0:
+                out[number, 1] = wanted
+            turn_rate = min(max(wanted, turn_rate - twist * step), turn_rate + twist * step)
+            turned = heading + turn_rate * step
+            end = place + cmath.rect(speed * step, (heading + turned) / 2)
+            ahead = _gap(discs, mapped, sensed, lattices, tracks, end, turned, time + step)
+            if ahead >= needed:
+                place, heading, gap = end, turned, ahead
+            else:
+                part = max(gap - needed, 0.0) / max(gap - ahead, 1e-9)
+                free = min(free, abs(speed) * (time + min(part, 1.0) * step))
+                place, gap = place + min(part, 1.0) * (end - place), needed
+                if _gap(discs, mapped, sensed, lattices, tracks, place, turned, 0.0) > least:
+                    heading = turned
+            wished += cmath.rect(speed * step, yaw + asked * (time + step / 2))
+            squares += abs(place - wished) ** 2
+        steered = offset**2 + ((1 - share) * asked * response) ** 2
+        cost = math.sqrt(squares / _STEPS) + _INTERFERING * (number > 0) + _STEERING_COST * steered
+        out[number, 0], out[number, 2], out[number, 3] = cost, free, gap_now - margin

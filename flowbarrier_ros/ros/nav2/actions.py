@@ -1,0 +1,200 @@
+"""Each of Nav2's actions: its goal as a request, and its feedback and result.
+
+Fields that only some distributions have are filled in where they exist.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from nav2_msgs import action, msg
+
+from ...errors import Failure, InputError
+from ...navigation.command import Missed
+from ...navigation.navigator import Navigator
+from .. import messages
+from ..requests import Ending, Feedback, Request, follow, go_to, places
+from .error_codes import error_code
+
+_MOST_STOPS = 10_000
+_PENDING, _COMPLETED, _FAILED = 0, 1, 3  # of a `WaypointStatus`
+_NO_POSES = np.zeros((0, 3))
+
+
+class Action:
+    """One goal of an action. Making its `request` may raise `InputError`."""
+
+    name: ClassVar[str]
+    kind: ClassVar[Any]
+
+    def __init__(self, goal: Any, top_speed: float) -> None:
+        self._goal, self._top_speed = goal, top_speed
+
+    def request(self) -> Request:
+        raise NotImplementedError
+
+    def feedback(self, state: Feedback) -> Any:
+        raise NotImplementedError
+
+    def succeeded(self, ending: Ending) -> bool:
+        return ending.failure is None
+
+    def result(self, ending: Ending, elapsed: float) -> Any:
+        result, failure = self.kind.Result(), None if self.succeeded(ending) else ending.failure
+        if hasattr(result, "total_elapsed_time"):
+            messages.write_stamp(result.total_elapsed_time, elapsed)
+        reason = ending.reason if ending.failure else ""
+        return _filled(result, error_code=error_code(self.name, failure), error_msg=reason)
+
+
+class NavigateToPose(Action):
+    name, kind = "navigate_to_pose", action.NavigateToPose
+
+    def request(self) -> Request:
+        return Request(go_to, *messages.read_poses([self._goal.pose]))
+
+    def feedback(self, state: Feedback) -> Any:
+        progress, message = state.progress, self.kind.Feedback()
+        message.current_pose.header.frame_id = state.frame
+        messages.write_stamp(message.current_pose.header.stamp, state.time)
+        pose = message.current_pose.pose
+        messages.write_pose(pose.position, pose.orientation, state.pose)
+        messages.write_stamp(message.navigation_time, state.elapsed)
+        messages.write_stamp(message.estimated_time_remaining, progress.distance / self._top_speed)
+        message.number_of_recoveries = min(progress.recoveries, 2**15 - 1)
+        message.distance_remaining = progress.distance
+        return message
+
+
+class NavigateThroughPoses(NavigateToPose):
+    name, kind = "navigate_through_poses", action.NavigateThroughPoses
+
+    @property
+    def _poses(self) -> Any:
+        return getattr(self._goal.poses, "goals", self._goal.poses)
+
+    def request(self) -> Request:
+        header = getattr(self._goal.poses, "header", None)
+        poses = messages.read_poses(self._poses, header.frame_id if header else "")
+        return Request(lambda navigator, rows: navigator.set_waypoints(places(rows)), *poses)
+
+    def feedback(self, state: Feedback) -> Any:
+        message, passed = super().feedback(state), state.progress.waypoint
+        message.number_of_poses_remaining = min(len(self._poses) - passed, 2**15 - 1)
+        return self._with_statuses(message, passed)
+
+    def result(self, ending: Ending, elapsed: float) -> Any:
+        passed = ending.progress.waypoint if ending.failure else len(self._poses)
+        return self._with_statuses(super().result(ending, elapsed), passed)
+
+    def _with_statuses(self, message: Any, passed: int) -> Any:
+        if hasattr(message, "waypoint_statuses"):
+            message.waypoint_statuses = [
+                _status(index, pose, _COMPLETED if index < passed else _PENDING)
+                for index, pose in enumerate(self._poses)
+            ]
+        return message
+
+
+class FollowWaypoints(Action):
+    """It succeeds even if it has missed some, as Nav2's does without `stop_on_failure`."""
+
+    name, kind = "follow_waypoints", action.FollowWaypoints
+
+    def request(self) -> Request:
+        def start(navigator: Navigator, rows: np.ndarray) -> None:
+            navigator.set_waypoints(places(rows), stop=True)
+
+        poses, frames = messages.read_poses(self._goal.poses)
+        first, rounds = self._first, 1 + getattr(self._goal, "number_of_loops", 0)
+        if first >= len(poses) or rounds * len(poses) > _MOST_STOPS:
+            raise InputError(f"there must be 1 to {_MOST_STOPS} waypoints from goal_index on")
+        return Request(start, np.tile(poses, (rounds, 1))[first:], (frames * rounds)[first:])
+
+    def feedback(self, state: Feedback) -> Any:
+        return self.kind.Feedback(current_waypoint=self._index(state.progress.waypoint))
+
+    def succeeded(self, ending: Ending) -> bool:
+        return ending.failure is None or ending.failure is ending.progress.failure
+
+    def result(self, ending: Ending, elapsed: float) -> Any:
+        result = super().result(ending, elapsed)
+        result.missed_waypoints = [self._missed(one) for one in ending.progress.missed]
+        return result
+
+    @property
+    def _first(self) -> int:
+        return int(getattr(self._goal, "goal_index", 0))
+
+    def _index(self, stop: int) -> int:
+        return (self._first + stop) % len(self._goal.poses)
+
+    def _missed(self, missed: Missed) -> Any:
+        index, code = self._index(missed.waypoint), error_code(NavigateToPose.name, missed.failure)
+        pose, entry = self._goal.poses[index], self.kind.Result.get_fields_and_field_types()
+        if "WaypointStatus" in entry["missed_waypoints"]:
+            return _filled(_status(index, pose, _FAILED), error_code=code, error_msg=missed.reason)
+        if "MissedWaypoint" in entry["missed_waypoints"]:
+            return msg.MissedWaypoint(index=index, goal=pose, error_code=code)
+        return index
+
+
+class FollowPath(Action):
+    name, kind = "follow_path", action.FollowPath
+
+    def request(self) -> Request:
+        return Request(follow, *messages.read_path(self._goal.path))
+
+    def feedback(self, state: Feedback) -> Any:
+        return self.kind.Feedback(distance_to_goal=state.progress.distance, speed=abs(state.speed))
+
+
+class _Move(Action):
+    def _timed(self, request: Request) -> Request:
+        """An allowance of zero is none."""
+        return replace(request, allowance=messages.seconds(self._goal.time_allowance) or math.inf)
+
+
+class Spin(_Move):
+    name, kind = "spin", action.Spin
+
+    def request(self) -> Request:
+        angle = self._goal.target_yaw
+        return self._timed(Request(lambda navigator, _: navigator.spin(angle), _NO_POSES))
+
+    def feedback(self, state: Feedback) -> Any:
+        turned = math.copysign(state.progress.travelled, self._goal.target_yaw)
+        return self.kind.Feedback(angular_distance_traveled=turned)
+
+
+class BackUp(_Move):
+    name, kind = "backup", action.BackUp
+
+    def request(self) -> Request:
+        target, speed = self._goal.target, self._goal.speed
+        if target.y or target.z:
+            raise InputError("the robot can only back up along x")
+        return self._timed(Request(lambda robot, _: robot.back_up(target.x, speed), _NO_POSES))
+
+    def feedback(self, state: Feedback) -> Any:
+        return self.kind.Feedback(distance_traveled=state.progress.travelled)
+
+
+ACTIONS = NavigateToPose, NavigateThroughPoses, FollowWaypoints, FollowPath, Spin, BackUp
+
+
+def refused(error: InputError) -> Request:
+    """A request that has ended before it began."""
+    return Request(go_to, _NO_POSES, ending=Ending(Failure.INVALID, str(error)))
+
+
+def _status(index: int, pose: Any, status: int) -> Any:
+    return msg.WaypointStatus(waypoint_status=status, waypoint_index=index, waypoint_pose=pose)
+
+
+def _filled(message: Any, **fields: Any) -> Any:
+    for name, value in fields.items():
+        if hasattr(message, name):
+            setattr(message, name, value)
+    return message

@@ -1,0 +1,117 @@
+"""The action servers, and the services that Nav2's clients call before and between goals."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from lifecycle_msgs.msg import State
+from lifecycle_msgs.srv import GetState
+from nav2_msgs.srv import ClearEntireCostmap
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from ...errors import InputError
+from ...navigation.navigator import Navigator
+from ..requests import Feedback, Request, RequestQueue
+from ..side_node import SideNode
+from .actions import ACTIONS, Action, refused
+
+_PERIOD = 0.05  # s between looks at the goals that are open
+_RESULT_KEPT = 900  # s, as by Nav2's navigator
+
+
+@dataclass
+class _Goal:
+    handle: Any
+    action: Action
+    request: Request
+    ended: Future = field(default_factory=Future)
+    reported: Feedback | None = None
+
+
+class Nav2Servers:
+    """All callbacks run on the side node's thread."""
+
+    def __init__(self, node: SideNode, requests: RequestQueue) -> None:
+        self._node, self._requests = node, requests
+        self._goals: dict[bytes, _Goal] = {}
+        self._servers = [
+            ActionServer(
+                node,
+                action.kind,
+                action.name,
+                self._execute,
+                callback_group=ReentrantCallbackGroup(),
+                handle_accepted_callback=partial(self._accept, action),
+                cancel_callback=self._cancel,
+                result_timeout=_RESULT_KEPT,
+            )
+            for action in ACTIONS
+        ]
+        self._timer = node.create_timer(_PERIOD, self._report)
+        node.create_service(GetState, "bt_navigator/get_state", _get_state)
+        node.create_service(Trigger, "lifecycle_manager_navigation/is_active", _is_active)
+        for costmap in ("local_costmap", "global_costmap"):
+            name = f"{costmap}/clear_entirely_{costmap}"
+            node.create_service(ClearEntireCostmap, name, self._clear)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._goals)
+
+    def _accept(self, kind: type[Action], handle: Any) -> None:
+        action = kind(handle.request, self._requests.navigator.config.robot.max_speed)
+        try:
+            request = action.request()
+            request.awaited = True
+            self._requests.submit(request)
+        except InputError as error:
+            request = refused(error)
+        self._goals[bytes(handle.goal_id.uuid)] = _Goal(handle, action, request)
+        self._timer.reset()
+        handle.execute()
+
+    def _cancel(self, handle: Any) -> Any:
+        if goal := self._goals.get(bytes(handle.goal_id.uuid)):
+            goal.request.cancelled = True
+        return CancelResponse.ACCEPT
+
+    async def _execute(self, handle: Any) -> Any:
+        goal = self._goals[bytes(handle.goal_id.uuid)]
+        ending = await goal.ended
+        del self._goals[bytes(handle.goal_id.uuid)]
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif goal.action.succeeded(ending):
+            handle.succeed()
+        else:
+            handle.abort()
+        return goal.action.result(ending, goal.request.elapsed)
+
+    def _report(self) -> None:
+        if not self._goals:
+            self._timer.cancel()
+        for goal in self._goals.values():
+            request = goal.request
+            if request.ending is not None and not goal.ended.done():
+                self._node.log_ending(goal.action.name, request.ending)
+                goal.ended.set_result(request.ending)
+            elif (feedback := request.feedback) and feedback is not goal.reported:
+                goal.reported = feedback
+                goal.handle.publish_feedback(goal.action.feedback(feedback))
+
+    def _clear(self, _: Any, response: Any) -> Any:
+        self._node.post("clear", Navigator.clear_obstacles)
+        return response
+
+
+def _get_state(_: Any, response: Any) -> Any:
+    response.current_state = State(id=State.PRIMARY_STATE_ACTIVE, label="active")
+    return response
+
+
+def _is_active(_: Any, response: Any) -> Any:
+    response.success = True
+    return response

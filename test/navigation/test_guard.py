@@ -1,0 +1,120 @@
+"""Guard mode, judged by the true geometry."""
+
+import math
+
+import numpy as np
+import pytest
+from scenes import FAST, LAGGY, assert_arrives, drive, room, wall_with_door
+
+from benchmarks import guard
+from flowbarrier_ros import InputError
+from flowbarrier_ros.sim.lidar import Lidar
+
+NO_MAP = {"mapped": False, "lidar": Lidar(noise=0.01)}
+WITH_AND_WITHOUT_A_MAP = pytest.mark.parametrize("options", [{}, NO_MAP], ids=["map", "no map"])
+
+
+def ask(run, linear, angular, duration):
+    return guard.driven(run, lambda _: (linear, angular), duration)
+
+
+@WITH_AND_WITHOUT_A_MAP
+def test_in_the_open_velocities_pass_unchanged_but_for_the_limits(options):
+    run = drive(room(size=(12, 12)), (6, 6, 0), None, **options)
+    for asked, passed in [
+        ((0.3, 0.4),) * 2,
+        ((3, -9), (0.5, -1.5)),
+        ((0, 1),) * 2,
+        ((0.1, 0),) * 2,
+    ]:
+        record = ask(run, *asked, 1.5)
+        assert set(record["linear"][-100:]) == {passed[0]}
+        assert record["angular"][-100:] == pytest.approx(passed[1], abs=1e-9)
+    assert record.in_bounds(run.navigator.config) and record.status == "navigating"
+
+
+def test_it_stops_when_its_input_does_and_then_falls_silent():
+    run = drive(room(), (1, 3, 0), None)
+    ask(run, 0.5, 0.1, 2.0)
+    record = run.run(0.85)
+    assert record["linear"][-1] == 0 and record.status == "idle"
+    run.run(0.3)
+    assert not run.step().active and not run.navigator.has_goal
+
+
+@pytest.mark.parametrize("stamp", [-1.0, 5.0])
+def test_a_velocity_with_a_wrong_time_moves_nothing(stamp):
+    run = drive(room(), (1, 3, 0), None)
+    run.navigator.set_velocity(stamp, 0.5, 0.0)
+    assert not run.run(6).length
+
+
+def test_a_velocity_that_is_not_finite_is_refused_and_stops_it():
+    run = drive(room(), (1, 3, 0), None)
+    ask(run, 0.2, 0.0, 1.0)
+    with pytest.raises(InputError, match="finite"):
+        run.navigator.set_velocity(1.0, math.nan, 0.0)
+    assert run.run(0.25)["linear"][-1] == 0
+
+
+@WITH_AND_WITHOUT_A_MAP
+@pytest.mark.parametrize("robot", [FAST, LAGGY], ids=["fast", "laggy"])
+def test_straight_at_a_wall_it_stops_there_says_why_and_can_turn_away(robot, options):
+    run = drive(room(), (4, 3, 0), None, robot, **options)
+    record = ask(run, 2.0, 0.0, 9)
+    assert record.status == "waiting" and "in the way" in record.reason
+    assert 0.04 < record.clearance.min() < 0.15 and abs(run.base.pose[2]) < 0.3
+    ask(run, 0.0, 1.5, 2)
+    assert ask(run, 0.5, 0.0, 2).clearance[-1] > 0.5
+
+
+@WITH_AND_WITHOUT_A_MAP
+@pytest.mark.parametrize("preset", ["default", "jackal"])
+def test_at_a_slant_it_slides_along_the_wall(preset, options):
+    run = drive(room(size=(12, 6)), (1, 4.5, 0.6), None, preset=preset, **options)
+    record = guard.driven(run, lambda pose: (0.5, 0.6 - pose[2]), 10)
+    assert record.clearance.min() > 0.04 and run.base.pose[0] > 4.8
+
+
+@WITH_AND_WITHOUT_A_MAP
+@pytest.mark.parametrize("steers", [False, True], ids=["straight", "steering at that place"])
+@pytest.mark.parametrize("robot", ["default", "jackal"])
+def test_a_driver_who_aims_off_the_middle_of_a_door_gets_through(robot, steers, options):
+    run = drive(room(*wall_with_door(0.8)), (2, 3.6, 0), None, preset=robot, **options)
+    record = guard.driven(run, guard.aiming((6, 3.6), 0.5, steers), 7)
+    assert run.base.pose[0] > 4.6 and not record.contact
+
+
+def test_it_never_moves_unasked_even_inside_its_margin():
+    run = drive(room(), (0.22, 3, math.pi), None)
+    ask(run, 0.0, 0.0, 1)
+    assert not ask(run, 0.0, 1.0, 0.3).length
+    assert ask(run, 0.5, 0.0, 2).length < 0.005
+    assert ask(run, -0.2, 0.0, 2).clearance[-1] > 0.2
+
+
+def test_a_driver_goes_before_a_goal_which_then_goes_on():
+    run = drive(room(), (1, 3, 0), (5, 3))
+    assert ask(run, 0.0, 0.0, 2)["linear"][-1] > 0.45
+    assert ask(run, -0.1, 0.0, 2)["linear"][-1] == -0.1
+    record = run.run(1.0)
+    assert record.status == "waiting" and record["linear"][-1] == 0 and run.navigator.has_goal
+    assert_arrives(run, (5, 3))
+
+
+def test_with_nothing_to_check_against_it_does_not_move():
+    record = ask(drive(room(), (1, 3, 0), None, mapped=False), 0.5, 0.0, 1)
+    assert record.status == "stale" and not record.length
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_reckless_driver_is_never_at_fault(seed):
+    result = guard.drive({"seed": seed, "map": "rooms", "duration": 10})
+    assert guard.harmless(result) and result["length"] > 0.5
+
+
+def test_the_speed_is_never_more_than_was_asked_for():
+    run, random = drive(room(*wall_with_door(0.8)), (3, 3, 0), None), np.random.default_rng(0)
+    for linear, angular in random.uniform((-0.2, -1), (0.5, 1), (8, 2)):
+        speeds = ask(run, linear, angular, 1.5)["linear"][-150:]
+        assert (speeds * linear >= 0).all() and np.abs(speeds).max() <= abs(linear)
