@@ -95,6 +95,7 @@ class Rig:
         self.spoil = None  # turns an odometry message into the one to send, or into None
         self.lidar, self.lidar_frame, self.upside_down = None, "base_link", False
         self.odom_frame, self.localization = "map", IDENTITY
+        self.clients = {}  # of actions, by name
         self.also = []  # called on every tick
         self.clock = 0.0 if values.get("use_sim_time") else None
         self.pace = 0.0  # simulated seconds a second
@@ -197,11 +198,14 @@ class Rig:
     def forget(self):
         self.commands, self.statuses, self.poses = self.commands[-1:], self.statuses[-1:], []
 
+    def spin(self):
+        self._executor.spin_once(0)
+
     def call(self, kind, name, **fields):
         client = self.node.create_client(kind, f"flowbarrier/{name}")
         self.wait(client.service_is_ready)
         future = client.call_async(kind.Request(**fields))
-        self.wait(lambda: self._executor.spin_once(0) or future.done())
+        self.wait(lambda: self.spin() or future.done())
         self.node.destroy_client(client)
         return future.result()
 

@@ -16,9 +16,11 @@ from ..geometry.tracks import Tracks
 from .rollouts import LATTICE, STEP, STEPS, roll_out
 
 _OFFSETS = 0.15, 0.35, 0.6, 0.9, 1.3, 1.8, 2.5  # rad, to either side
+_LANES = 0.65, 0.75, 0.9, 1.15  # m, likewise
 _ENDS = 0.6, 1.2, 2.1, STEP * STEPS  # s
 _VARIATIONS, _ROUNDS = 48, 2  # of the best so far
-_SPREAD = np.tile((0.25, 0.2, 0.4), 2)
+_SPREAD = np.array((*(0.25, 0.2, 0.4) * 2, 0.06))
+_TIMES = np.array((*(0, 0, 1) * 2, 0))
 _HARMLESS = 0.08  # s that tracks may cost the plain route before anything else is tried
 _RESOLVE = 0.5  # s by which another way must beat the last choice
 _OUT_OF_REACH = 1.5  # m
@@ -36,7 +38,9 @@ def _policies() -> np.ndarray:
     rows += [(side, 1.0, end, 0.0, 0.0, _ENDS[-1]) for side in sides[6:] for end in _ENDS[:3]]
     aside = product(sides[2:8], (0.6, 0.9, 1.2), (1.0, 0.35))
     rows += [(side, 1.0, end, side / 5, share, _ENDS[-1]) for side, end, share in aside]
-    return np.array([_PLAIN, *rows])
+    lanes = product((-1, 1), _LANES, (1.0, 0.65, 0.35))
+    beside = [(0, share, _ENDS[-1], 0, share, _ENDS[-1], side * at) for side, at, share in lanes]
+    return np.vstack([np.pad([_PLAIN, *rows], ((0, 0), (0, 1))), beside])
 
 
 _POLICIES = _policies()
@@ -80,11 +84,12 @@ def find_detour(robot: np.void, around: Surroundings, last: Detour | None) -> De
 
     if best_of(_POLICIES[:1])[1][1] < _HARMLESS:
         return None
-    kept = [] if last is None else [last.policy - np.tile((0, 0, time - last.time), 2)]
+    kept = [] if last is None else [last.policy - (time - last.time) * _TIMES]
     best = best_of(np.vstack([_POLICIES, *kept]), _RESOLVE * len(kept))[0]
     random = np.random.default_rng(abs(int(time * 1e3)))
     for turn in range(_ROUNDS):
-        varied = best.policy + _SPREAD / (1 + turn) * random.standard_normal((_VARIATIONS, 6))
+        varied = best.policy + _SPREAD / (1 + turn) * random.standard_normal((_VARIATIONS, 7))
+        varied[:, 6] *= best.policy[6] != 0
         varied[:, 1::3] = varied[:, 1::3].clip(-1, 1)
         varied[:, 5] = varied[:, 2::3].max(axis=1)
         best = best_of(np.vstack([best.policy, varied]))[0]

@@ -1,7 +1,10 @@
 """Rolling out ways to drive among moving things, and pricing each in seconds lost.
 
 A *policy* has two stages, each with an offset from the route's heading, a share of the top speed
-and an end time. After them it follows the route. Places and velocities are complex numbers.
+and an end time. After them it follows the route. With a *lane*, the offsets give way to keeping that
+far to the left of someone head-on, until they have passed.
+
+Places and velocities are complex numbers.
 """
 
 import cmath
@@ -40,11 +43,12 @@ _DOUBT, _DOUBT_GROWTH = 0.07, 0.13  # m and m/s: the gap at which that also fall
 _PERSONAL_SPACE, _CROWDING = 0.8, 0.8  # m; and s that each second at no distance costs
 _IN_FRONT = 0.7  # s of its way ahead that count as a walker's own space
 _IN_THEIR_LANE = 2.0  # s that each second in the way of someone head-on costs, or on the far side
-_AT_THE_ROBOT, _AGAINST_THE_ROUTE = 0.9, 0.4  # the cosines from which someone is head-on
+_AGAINST_THE_ROUTE, _LANE = 0.45, 1.3  # the cosine, and the m to the side, of someone head-on
+_MOVING_OVER = 0.9  # m ahead at which a robot makes for its lane
 _WRONG_SIDE = 1.6  # times that cost, for passing someone on the left
 _NEAR_A_WALL, _SCRAPING = 0.3, 0.5  # the same for obstacles, in m and s
 _OVERHANG, _BRUSHING = 0.2, 4.0  # the same, for someone who stands and is wider than their legs
-_BUMP = 0.5  # s lost for each m/s at which a way ends at an obstacle
+_BUMP, _UNSEEN = 4.0, 0.5  # s lost for each m/s at which a way ends at an obstacle, or unseen space
 _IN_HAND = 0.04  # m that the certificate should have to spare
 _SPARE, _CLOSE_CALL = 0.6, 3.0  # m; and what each second with none costs
 _BRAKED = 15.0  # what each second costs in which the certificate would brake the robot
@@ -179,26 +183,39 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
     return float(robot.courtesy * _CROWDING * discomfort)
 
 
-@native(_F(_ROBOT, _F[:, ::1], _F, _C, _C))
-def _in_a_lane(robot: Any, tracks: Any, time: float, place: complex, route: complex) -> float:
+@native(_C(_F[::1], _F, _C))
+def _seen_by(track: Any, time: float, place: complex) -> complex:
+    """How far the place is ahead of a track at that time, and how far to its left."""
+    motion = complex(track[2], track[3])
+    offset = place - complex(track[0], track[1]) - time * motion
+    return offset * motion.conjugate() * (1 / (_size(motion) + 1e-9))
+
+
+@native(numba.i8(_ROBOT, _F[:, ::1], _F))
+def _head_on(robot: Any, tracks: Any, way: float) -> int:
+    """The track that will first come at the robot against the route's heading, or else -1."""
+    first, soonest = -1, np.inf
+    for index in range(len(tracks)):
+        motion = complex(tracks[index, 2], tracks[index, 3])
+        robots, speed = _seen_by(tracks[index], 0.0, robot.place), _size(motion)
+        against = -(motion * cmath.rect(1.0, -way)).real > _AGAINST_THE_ROUTE * speed
+        if against and abs(robots.imag) < _LANE and 0 < robots.real < soonest * speed:
+            first, soonest = index, robots.real / speed
+    return first
+
+
+@native(_F(_ROBOT, _F[::1], _F, _C))
+def _in_the_lane(robot: Any, track: Any, time: float, place: complex) -> float:
     """How far the robot is in the way of someone head-on, or has changed sides, from 0 to 1.
 
     Without this cost it would wait for them in the middle, and the noise of their heading would
-    send it from side to side. `route` is the route's direction at the robot.
+    send it from side to side.
     """
-    most = 0.0
-    for index in range(len(tracks)):
-        motion = complex(tracks[index, 2], tracks[index, 3])
-        centre, speed = complex(tracks[index, 0], tracks[index, 1]), _size(motion)
-        along = motion.conjugate() * (1 / (speed + 1e-9))
-        now, then = (robot.place - centre) * along, (place - centre) * along
-        head_on = now.real > _AT_THE_ROBOT * _size(now)
-        coming = 0 < then.real - time * speed < _STILL_TO_COME * speed
-        if head_on and coming and -(route * along).real > _AGAINST_THE_ROUTE:
-            most = max(most, 1 - abs(then.imag) / (robot.reach + tracks[index, 4] + _OVERHANG))
-            if now.imag * then.imag < 0:
-                most = max(most, min(abs(now.imag) / robot.reach, 1.0))
-    return most
+    now, then = _seen_by(track, 0.0, robot.place), _seen_by(track, time, place)
+    if not 0 < then.real < _STILL_TO_COME * math.hypot(track[2], track[3]):
+        return 0.0
+    changed = min(abs(now.imag) / robot.reach, 1.0) if now.imag * then.imag < 0 else 0.0
+    return float(max(changed, 1 - abs(then.imag) / (robot.reach + track[4] + _OVERHANG)))
 
 
 @native(_F(_ROBOT, _F[:, ::1], _C))
@@ -245,7 +262,10 @@ def roll_out(
         place, heading, speed, turn_rate = robot.place, robot.heading, robot.speed, robot.turn_rate
         left, way = _route_at(route, lattices[0], robot, place)
         room = min(_distance(obstacles, lattices[1], place), _distance(sensed, lattices[2], place))
-        room, onwards = room - robot.half_width, cmath.rect(1.0, way)
+        room, oncoming = room - robot.half_width, _head_on(robot, tracks, way)
+        if policy[6] and oncoming < 0:
+            costs[number] = np.inf
+            continue
         lost, theirs, arrived, off, risks[:] = 0.0, 0.0, False, 0.0, 0.0
         rooms[:, :2], rooms[:, 2] = np.inf, 0.0
         for step in range(STEPS + 1):
@@ -258,6 +278,14 @@ def roll_out(
                 continue
             stage = 0 if time < policy[2] else 3
             offset, share = (policy[stage], policy[stage + 1]) if time < policy[5] else (0.0, 1.0)
+            if policy[6] and time < policy[5]:
+                track = tracks[oncoming]
+                seen, offset = _seen_by(track, time, place), 0.0
+                if seen.real > -robot.reach:
+                    aim = complex(-_MOVING_OVER, policy[6] - seen.imag)
+                    way = cmath.phase(aim * complex(track[2], track[3]))
+                else:
+                    share = 1.0
 
             off = way + offset - heading
             off -= math.tau * math.floor(off / math.tau + 0.5)
@@ -278,16 +306,21 @@ def roll_out(
             rooms[step] = _rooms(robot, tracks, time, place, facing * (speed + new) / 2)
 
             end, weight = place + facing * (speed + new) / 2 * STEP, math.exp(-time / _PATIENCE)
-            ahead = _distance(obstacles, lattices[1], end)
+            ahead = solid = _distance(obstacles, lattices[1], end)
             if time < _SEEN_BY_THEN:
                 ahead = min(ahead, _distance(sensed, lattices[2], end))
             ahead -= robot.half_width
             if ahead < min(_TIGHT, room):
-                lost += weight * _BUMP * abs(speed)
+                lost += (
+                    weight
+                    * (_BUMP if solid - robot.half_width < 2 * _TIGHT else _UNSEEN)
+                    * abs(speed)
+                )
                 end, new, ahead = place, 0.0, room
             discomfort = weight * STEP * _meet(robot, tracks, time, place, end, risks)
-            lane = _in_a_lane(robot, tracks, time, end, onwards)
-            discomfort += weight * STEP * _IN_THEIR_LANE * lane
+            if oncoming >= 0:
+                lane = _in_the_lane(robot, tracks[oncoming], time, end)
+                discomfort += weight * STEP * _IN_THEIR_LANE * lane
             later, way = _route_at(route, lattices[0], robot, end)
             extra = _SCRAPING * max(1 - ahead / _NEAR_A_WALL, 0.0) ** 2
             extra += robot.courtesy * _BRUSHING * max(1 - ahead / _OVERHANG, 0.0) ** 2 * (new != 0)

@@ -47,7 +47,7 @@ class SideNode(Node):
 
     def close(self) -> None:
         self._closing = True
-        self._runner.wake()
+        self._runner.shutdown()
         self._thread.join()
         self.destroy_node()
 

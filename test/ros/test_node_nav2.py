@@ -1,0 +1,278 @@
+"""Nav2's own client and messages against the node. It skips where they are not installed."""
+
+import math
+import threading
+import time
+
+import numpy as np
+import pytest
+from node_rig import PATIENCE, hall, running
+from scenes import FAST, room, three_rooms
+
+actions = pytest.importorskip("nav2_msgs.action", reason="needs nav2_msgs")
+
+import rclpy  # noqa: E402
+from action_msgs.msg import GoalStatus  # noqa: E402
+from builtin_interfaces.msg import Duration  # noqa: E402
+from exploring import Mapper, frontier  # noqa: E402
+from geometry_msgs.msg import Point, PoseStamped  # noqa: E402
+from nav2_msgs.msg import CostmapFilterInfo, SpeedLimit  # noqa: E402
+from nav_msgs.msg import OccupancyGrid, Path  # noqa: E402
+from rclpy.action import ActionClient  # noqa: E402
+from std_srvs.srv import Trigger  # noqa: E402
+
+from flowbarrier_ros.maps.types import GridMap  # noqa: E402
+from flowbarrier_ros.ros import messages  # noqa: E402
+from flowbarrier_ros.sim.base import Base  # noqa: E402
+from flowbarrier_ros.sim.lidar import Lidar  # noqa: E402
+from flowbarrier_ros.sim.truth import Truth  # noqa: E402
+
+POST = (0.0, 1.5, 0.4)
+
+
+def pose(x, y, yaw=0.0, frame="map"):
+    message = PoseStamped()
+    message.header.frame_id = frame
+    messages.write_pose(message.pose.position, message.pose.orientation, (x, y, yaw))
+    return message
+
+
+def path(*points):
+    message = Path(poses=[pose(*point) for point in points])
+    message.header.frame_id = "map"
+    return message
+
+
+def through(*poses):
+    goal = actions.NavigateThroughPoses.Goal()
+    if hasattr(goal.poses, "goals"):
+        goal.poses.goals = list(poses)
+    else:
+        goal.poses = list(poses)
+    return goal
+
+
+@pytest.fixture(scope="module")
+def shared():
+    with running({"control_rate": 100.0}, hall(POST)) as rig:
+        yield rig
+
+
+@pytest.fixture
+def rig(shared):
+    shared.reset()
+    return shared
+
+
+def until(rig, future):
+    rig.wait(lambda: rig.spin() or future.done())
+    return future.result()
+
+
+def send(rig, name, goal, feedback=None):
+    """The goal's handle, through a client of the installed distribution's messages."""
+    kind = getattr(actions, type(goal).__name__.removesuffix("_Goal"))
+    if name not in rig.clients:
+        rig.clients[name] = ActionClient(rig.node, kind, name)
+    rig.wait(rig.clients[name].server_is_ready)
+    heard = None if feedback is None else lambda message: feedback.append(message.feedback)
+    return until(rig, rig.clients[name].send_goal_async(goal, heard))
+
+
+def outcome(rig, handle):
+    answer = until(rig, handle.get_result_async())
+    return answer.status, answer.result
+
+
+GOALS = {
+    "navigate_to_pose": (actions.NavigateToPose.Goal(pose=pose(0.8, 0)), (0.8, 0, 0)),
+    "navigate_through_poses": (through(pose(0.6, 0), pose(1.4, -0.3)), (1.4, -0.3, 0)),
+    "follow_waypoints": (
+        actions.FollowWaypoints.Goal(poses=[pose(0.4, 0), pose(0.8, 0)]),
+        (0.8, 0, 0),
+    ),
+    "follow_path": (actions.FollowPath.Goal(path=path((0, 0), (0.5, 0), (1, 0.2))), (1, 0.2, 0)),
+    "spin": (actions.Spin.Goal(target_yaw=-1.0), (0, 0, -1)),
+    "backup": (actions.BackUp.Goal(target=Point(x=0.3), speed=0.2), (-0.3, 0, 0)),
+}
+
+
+@pytest.mark.parametrize("name", GOALS)
+def test_an_action_gives_feedback_and_succeeds_at_its_goal(rig, name):
+    (goal, end), feedback = GOALS[name], []
+    status, result = outcome(rig, send(rig, name, goal, feedback))
+    assert status == GoalStatus.STATUS_SUCCEEDED and not getattr(result, "error_code", 0)
+    assert rig.base.pose == pytest.approx(end, abs=0.11)
+    assert feedback[0] != feedback[-1]
+
+
+@pytest.mark.parametrize("name", GOALS)
+def test_an_action_can_be_cancelled_or_replaced(rig, name):
+    first = send(rig, name, GOALS[name][0])
+    second = send(rig, name, GOALS[name][0])
+    assert outcome(rig, first)[0] == GoalStatus.STATUS_ABORTED
+    until(rig, second.cancel_goal_async())
+    assert outcome(rig, second)[0] == GoalStatus.STATUS_CANCELED
+    rig.wait(lambda: rig.status == "idle")
+
+
+@pytest.mark.parametrize(
+    ("name", "goal", "code"),
+    [
+        ("navigate_to_pose", actions.NavigateToPose.Goal(pose=pose(*POST[:2])), 206),
+        ("navigate_to_pose", actions.NavigateToPose.Goal(pose=pose(1, 0, frame="moon")), 202),
+        ("navigate_to_pose", actions.NavigateToPose.Goal(pose=pose(math.nan, 0)), 200),
+        ("navigate_through_poses", through(pose(50, 0), pose(1, 0)), 304),
+        ("navigate_through_poses", through(), 300),
+        ("follow_waypoints", actions.FollowWaypoints.Goal(), 600),
+        ("follow_path", actions.FollowPath.Goal(), 103),
+        ("spin", actions.Spin.Goal(target_yaw=9.0, time_allowance=Duration(sec=1)), 701),
+        ("backup", actions.BackUp.Goal(target=Point(y=0.3), speed=0.1), 713),
+    ],
+)
+def test_a_failure_has_nav2s_code_where_the_result_has_room_for_one(rig, name, goal, code):
+    status, result = outcome(rig, send(rig, name, goal))
+    assert status == GoalStatus.STATUS_ABORTED
+    assert getattr(result, "error_code", code) == code and getattr(result, "error_msg", "why")
+
+
+def test_a_missed_waypoint_is_listed(rig):
+    goal = actions.FollowWaypoints.Goal(poses=[pose(0.2, 0), pose(*POST[:2]), pose(0.5, 0)])
+    status, result = outcome(rig, send(rig, "follow_waypoints", goal))
+    (missed,) = result.missed_waypoints
+    assert status == GoalStatus.STATUS_SUCCEEDED and getattr(missed, "error_code", 206) == 206
+    assert getattr(missed, "waypoint_index", getattr(missed, "index", missed)) == 1
+
+
+def test_a_goal_on_the_topic_replaces_an_action(rig):
+    handle = send(rig, "navigate_to_pose", actions.NavigateToPose.Goal(pose=pose(9, 0)))
+    rig.send_goal(0.3, 0.0)
+    assert outcome(rig, handle)[0] == GoalStatus.STATUS_ABORTED
+    rig.wait_for("reached")
+
+
+def test_the_speed_limit_and_a_filters_mask_slow_the_robot(rig):
+    limits = rig.node.create_publisher(SpeedLimit, "speed_limit", 1)
+    rig.wait(limits.get_subscription_count)
+    rig.cruise()
+    for message, speed in [
+        (SpeedLimit(percentage=True, speed_limit=40.0), 0.2),
+        (SpeedLimit(speed_limit=0.3), 0.3),
+        (SpeedLimit(), 0.5),
+    ]:
+        limits.publish(message)
+        rig.run(1.5)
+        assert 0.9 * speed < rig.speed <= speed
+    masks = rig.node.create_publisher(OccupancyGrid, "slow", messages.LATCHED)
+    infos = rig.node.create_publisher(CostmapFilterInfo, "costmap_filter_info", messages.LATCHED)
+    masks.publish(
+        messages.write_grid(GridMap(np.full((6, 20), 10, np.int8), 1.0, (-3, -3, 0)), "map")
+    )
+    infos.publish(CostmapFilterInfo(type=2, filter_mask_topic="slow", base=0.05, multiplier=0.01))
+    rig.wait(lambda: rig.speed == pytest.approx(0.15, abs=0.005))
+    masks.publish(messages.write_grid(room(), "map"))
+    rig.wait_for_cruise()
+
+
+def test_the_rviz_panel_finds_it_active(rig):
+    client = rig.node.create_client(Trigger, "lifecycle_manager_navigation/is_active")
+    rig.wait(client.service_is_ready)
+    assert until(rig, client.call_async(Trigger.Request())).success
+
+
+def test_shutting_down_answers_the_open_action():
+    with running({"control_rate": 100.0}) as rig:
+        result = send(
+            rig, "navigate_to_pose", actions.NavigateToPose.Goal(pose=pose(9, 0))
+        ).get_result_async()
+        rig.wait_for_cruise()
+        rig.process.terminate()
+        assert until(rig, result).status == GoalStatus.STATUS_ABORTED
+        assert rig.wait_for_exit() == 0 and rig.speed == 0
+
+
+def scripted(rig, script):
+    """Run a script with Nav2's `BasicNavigator`, while the rig goes on being the robot."""
+    commander = pytest.importorskip("nav2_simple_commander.robot_navigator")
+    failures = []
+
+    def run():
+        navigator = commander.BasicNavigator(namespace=rig.node.get_namespace())
+        try:
+            navigator.waitUntilNav2Active(localizer="bt_navigator")  # the rig needs no localiser
+            script(navigator)
+        except BaseException as error:
+            failures.append(error)
+
+    rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    try:
+        rig.wait(lambda: not thread.is_alive(), 5 * PATIENCE)
+    finally:
+        rclpy.shutdown()
+    if failures:
+        raise failures[0]
+
+
+def finished(navigator):
+    while not navigator.isTaskComplete():
+        pass
+    return navigator.getResult().name
+
+
+def test_nav2s_own_client_drives_every_action(rig):
+    def script(navigator):
+        tasks = [
+            (navigator.goToPose, pose(0.6, 0)),
+            (navigator.goThroughPoses, [pose(1.2, 0), pose(1.8, 0.3)]),
+            (navigator.followWaypoints, [pose(2.2, 0.3), pose(2.6, 0.3)]),
+            (navigator.followPath, path((2.6, 0.3), (3.4, 0.3))),
+            (navigator.backup, 0.15),
+            (navigator.spin, 1.57),
+        ]
+        for start, argument in tasks:
+            assert start(argument)
+            navigator.cancelTask()
+            assert finished(navigator) == "CANCELED"
+            navigator.feedback = None
+            assert start(argument) and finished(navigator) == "SUCCEEDED"
+            assert navigator.getFeedback() is not None
+        navigator.clearAllCostmaps()
+        for start, arguments in [
+            (navigator.goToPose, [pose(*POST[:2])]),
+            (navigator.goThroughPoses, [[pose(*POST[:2]), pose(1, 0)]]),
+            (navigator.followWaypoints, [[]]),
+            (navigator.followPath, [Path()]),
+            (navigator.spin, [6.28, 1]),
+            (navigator.backup, [1.0, 0.025, 1]),
+        ]:
+            assert start(*arguments) and finished(navigator) == "FAILED"
+        navigator.lifecycleShutdown()
+
+    scripted(rig, script)
+    assert rig.least_gap() > 0 and math.dist(rig.base.pose[:2], (3.2, 0.3)) < 0.2
+
+
+def test_an_exploration_loop_maps_a_building_by_frontier_goals():
+    world, values = three_rooms(), {"map.allow_unknown": True, "control_rate": 100.0}
+    mapper, outcomes = Mapper(world), []
+
+    def script(navigator):
+        refused = []
+        while (goal := frontier(mapper.grid, rig.base.pose, refused)) and len(outcomes) < 30:
+            navigator.goToPose(pose(*goal))
+            # As explore_lite does, it moves on once the frontier has gone.
+            while not navigator.isTaskComplete() and mapper.is_frontier(goal):
+                time.sleep(0.1)
+            outcomes.append(navigator.getResult().name)
+            refused += [goal] * mapper.is_frontier(goal)
+        navigator.cancelTask()
+
+    with running(FAST | values | {"lidar.required": True}, world=None) as rig:
+        rig.base, rig.truth = Base((1.0, 1.0, 0.0)), Truth(world)
+        rig.lidar = Lidar(360, math.tau, noise=0.005, range_max=3.0)
+        rig.also.append(lambda: mapper.update(rig))
+        scripted(rig, script)
+        assert rig.least_gap() > 0
+    assert np.mean(mapper.grid.cells[world.cells == 0] == 0) > 0.97 and len(outcomes) > 2

@@ -1,0 +1,98 @@
+"""What lies behind Nav2's actions, with no ROS: a request's feedback and its ending."""
+
+import math
+
+import numpy as np
+import pytest
+from scenes import FAST, drive, room
+
+from flowbarrier_ros import InputError
+from flowbarrier_ros.errors import Failure
+from flowbarrier_ros.geometry.pose import IDENTITY
+from flowbarrier_ros.ros.nav2.error_codes import error_code
+from flowbarrier_ros.ros.requests import Refused, Request, RequestQueue, follow, go_to
+
+
+class Node:
+    def __init__(self, **overrides):
+        self.run = drive(room((4, 4, 5, 5)), (1, 1, 0), None, FAST | overrides)
+        self.queue = RequestQueue()
+        self.queue.navigator = self.run.navigator
+
+    def send(self, *rows, start=go_to, frames=("",), **options):
+        request = Request(start, np.array(rows, float).reshape(-1, 3), frames, True, **options)
+        self.queue.submit(request)
+        return request
+
+    def cycles(self, request, duration=20):
+        def after(command):
+            self.queue.watch(self.run.base.time, command, IDENTITY)
+            self.queue.take()
+            try:
+                self.queue.place("map", lookup)
+            except (InputError, Refused) as error:
+                self.error = error
+            return request.ending is not None
+
+        self.run.run(duration, after)
+        return request.ending
+
+
+def lookup(frame):
+    if frame not in ("", "map", "dock"):
+        raise InputError(f"no transform between map and {frame}")
+    return (3.0, 1.0, math.pi / 2) if frame == "dock" else IDENTITY
+
+
+def test_a_goal_in_another_frame_gives_feedback_and_succeeds():
+    node = Node()
+    request = node.send((1, 0, 0), frames=["dock"])
+    assert node.cycles(request, 1.0) is None
+    assert request.feedback.progress.distance == pytest.approx(1.7, abs=0.3)
+    assert math.dist(request.feedback.pose[:2], node.run.base.pose[:2]) < 0.2
+    assert node.cycles(request).failure is None
+    assert node.run.base.pose == pytest.approx((3, 2, math.pi / 2), abs=0.1)
+
+
+def test_a_new_request_replaces_the_old_without_a_stop():
+    node = Node()
+    first = node.send((1, 1, 0), (7, 1, math.nan), start=follow)
+    node.cycles(first, 1.5)
+    second = node.send((2, 1, 0), (6, 1, math.nan), start=follow)
+    assert node.cycles(second).failure is None and first.ending.failure is Failure.CANCELLED
+    assert node.run.record["speed"][300:500].min() > 1.2
+
+
+def test_a_cancelled_request_stops_the_robot():
+    node = Node()
+    request = node.send((7, 1, 0))
+    node.cycles(request, 1.0)
+    request.cancelled = True
+    assert node.cycles(request).failure is Failure.CANCELLED
+    assert node.run.run(1.5).status == "idle" and not node.run.base.speed
+
+
+@pytest.mark.parametrize(
+    ("action", "rows", "options", "code"),
+    [
+        ("navigate_to_pose", [(4.5, 4.5, 0)], {}, 206),
+        ("navigate_through_poses", [(40, 1, 0)], {}, 304),
+        ("navigate_to_pose", [(2, 1, 0)], {"frames": ["moon"]}, 202),
+        ("follow_path", [], {"start": follow}, 103),
+        ("spin", [], {"start": lambda robot, _: robot.spin(9), "allowance": 0.5}, 701),
+        ("backup", [], {"start": lambda robot, _: robot.back_up(2, 0.2)}, 714),
+    ],
+)
+def test_a_failure_has_nav2s_code_and_leaves_no_goal_behind(action, rows, options, code):
+    node = Node()
+    ending = node.cycles(node.send(*rows, **options))
+    assert error_code(action, ending.failure) == code and ending.reason
+    node.run.navigator.set_map(room(size=(50, 6)))
+    node.run.run(1.0)
+    assert not node.run.navigator.has_goal and not node.run.record["linear"][-1]
+
+
+def test_a_request_does_not_wait_for_ever_for_an_input():
+    node = Node(**{"lidar.required": True, "goal.wait_timeout": 2})
+    ending = node.cycles(node.send((2, 1, 0)))
+    assert ending.failure is Failure.NO_INPUT and "no usable scan" in ending.reason
