@@ -22,6 +22,7 @@ BENCHMARKS = {
     "guard": ("guard", "main"),
     "release": ("release", "main"),
     "node": ("node", "main"),
+    "actions": ("actions", "main"),
     "soak": ("soak", "main"),
     "endurance": ("endurance", "main"),
     "animation": ("animation", "main"),

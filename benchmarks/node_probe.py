@@ -35,7 +35,7 @@ class Probe:
     """It listens to every monitoring topic, because the node sends only those that are heard."""
 
     def __init__(self, node: Any, values: Mapping[str, Any], cache: str) -> None:
-        self._node, self._values, self._cache = node, values, cache
+        self.node, self._values, self._cache = node, values, cache
         self._commands = PolledSubscription.open(node, TwistStamped, "cmd_vel", 5000)
         self._status = PolledSubscription.open(node, String, "flowbarrier/status", LATCHED)
         self._reports = PolledSubscription.open(node, DiagnosticArray, "/diagnostics", 100)
@@ -60,7 +60,7 @@ class Probe:
         tree = self.tree if program == "controller" else ROOT
         self.processes[program] = loopback.start(
             program,
-            self._node.get_namespace(),
+            self.node.get_namespace(),
             values,
             env={"XDG_CACHE_HOME": self._cache, "PYTHONPATH": str(tree)},
             cwd=tree,
@@ -68,7 +68,7 @@ class Probe:
         )
 
     def start_camera(self, rate: float, columns: int, rows: int) -> None:
-        arguments = map(str, (self._node.get_namespace(), rate, columns, rows))
+        arguments = map(str, (self.node.get_namespace(), rate, columns, rows))
         command = [sys.executable, "-m", "benchmarks.cloud_source", *arguments]
         self.processes["camera"] = subprocess.Popen(command, cwd=ROOT, stderr=subprocess.DEVNULL)
 
@@ -144,7 +144,7 @@ class Probe:
         for status in iter(self._status.take, None):
             self.status = status.data.partition(":")[0]
         for report in iter(self._reports.take, None):
-            if report.status[0].hardware_id == self._node.get_namespace():
+            if report.status[0].hardware_id == self.node.get_namespace():
                 self.reports.append({pair.key: pair.value for pair in report.status[0].values})
         for contacts in iter(self._contacts.take, None):
             self.contacts = contacts.data

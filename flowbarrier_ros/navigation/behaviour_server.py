@@ -29,6 +29,7 @@ class BehaviourServer:
     def __init__(self, config: Config, world: WorldModel, controller: MotionController) -> None:
         self._config, self._world, self._controller = config, world, controller
         self.behaviour: Behaviour | None = None
+        self._ended_for = 0.0
         self.end: tuple[float, ...] = ()  # of the latest request that has one
 
     def go_to(self, place: Place) -> None:
@@ -84,9 +85,21 @@ class BehaviourServer:
         if self.behaviour is not None:
             self.behaviour.reconfigure(config)
 
+    def tick(self, elapsed: float) -> None:
+        ended = self.behaviour is None or self.behaviour.finished
+        self._ended_for = self._ended_for + elapsed if ended else 0.0
+
     def world_changed(self) -> None:
-        if self.behaviour is not None:
+        """Only for a while after its end, or the robot would set off by surprise."""
+        if self.behaviour is not None and self._ended_for <= self._config.goal.progress_timeout:
             self.behaviour.world_changed()
+
+    def interrupt(self) -> None:
+        """Someone else begins to drive. A goal that has ended then stays so."""
+        if self.behaviour is not None and self.behaviour.finished:
+            self.behaviour = None
+        elif self.behaviour is not None:
+            self.behaviour.interrupt()
 
     def require_method(self, what: str) -> None:
         method = self._config.method

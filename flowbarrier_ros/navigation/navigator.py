@@ -14,8 +14,8 @@ from ..config import PARAMETERS, Config, flatten
 from ..errors import ConfigError, InputError, MapError
 from ..geometry.body import Body
 from ..geometry.pose import IDENTITY, Pose, checked_pose, compose
+from ..maps.masks import SpeedZones, checked_mask, load_mask
 from ..maps.types import CircleMap, GridMap, Map
-from ..maps.zones import SpeedZones, checked_mask, load_mask
 from ..perception.cloud import Cloud
 from ..perception.scan import Scan
 from ..planning.route import Route
@@ -115,6 +115,7 @@ class Navigator:
         anew = not self._guard.in_charge
         self._guard.ask((t, linear, angular))
         if anew and self._guard.driving:
+            self._behaviours.interrupt()
             self._try_again()
 
     @property
@@ -276,6 +277,7 @@ class Navigator:
         measured_at = clock.now if stamp is None else stamp + clock.offset
         pose = None if clock_error else pose  # its stamp would mean nothing
         self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
+        self._behaviours.tick(elapsed)
         self._guard.tick(clock.now, t)
         self._load.note(clock.now, clock.lateness)
         if self._link.holds(elapsed, urgent=bool(clock_error) or not self._command.active):
@@ -307,6 +309,7 @@ class Navigator:
         """A goal that is sent again and again is no decision by anyone to try once more."""
         before, now = self._behaviours.end, self._clock.now
         start(*arguments)
+        self._behaviours.tick(0.0)
         if not before or self._behaviours.end != before or now > self._goal_sent + _REPEATED:
             self._try_again()
         self._goal_sent = now

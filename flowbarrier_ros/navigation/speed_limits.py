@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..geometry.pose import Pose, transform
-from ..maps.zones import SpeedZones
+from ..maps.masks import SpeedZones
 from ..planning.approach import approach_speed
 from ..planning.line import lengths
 from ..robot.motion_controller import MotionController

@@ -82,8 +82,7 @@ class WorldModel:
 
         if self._exploring:
             self.planner.open_edges()
-        if pose is not None:
-            self.planner.watch_zones(now, self.localization, pose)
+        self.planner.watch_zones(now, snapshot)
         self.planner.update(now, snapshot)
         self._writer.show(MAP, self.planner.map_layer, self._map_in_odometry)
         self._writer.show(ROUTE, self.planner.route_layer, self._map_in_odometry)

@@ -12,15 +12,15 @@ from ..geometry.body import Body
 from ..geometry.field import Field, Window
 from ..geometry.pose import Point, Pose, transform
 from ..maps.distance import distance_field
+from ..maps.keepout import fenced
 from ..maps.types import GridMap, Map
-from ..maps.zones import fenced
 from .costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
 from .lay_by import RANGE, find_lay_by
 from .line import resampled
 from .manoeuvre import Manoeuvre, Room, SideOn, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
 from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
-from .site import Site
+from .site import Site, Whereabouts
 
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles
@@ -29,6 +29,7 @@ _IN_SIGHT = 1.5  # m
 _UP_CLOSE = 0.4  # m
 _JUST_SEEN = 1.0  # s
 _STRIDE = 0.1  # m
+_UNKNOWN_BORDER = 3.0  # m
 _ROOMY = 0.3  # m of room with which a straight line needs no planning
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
 _THE_OTHER = 0.3  # m beyond the robot's own size within which returns are of what it makes way for
@@ -50,6 +51,8 @@ class Sightings(NamedTuple):
 
 
 class Planner:
+    """With `soft`, a circle map's field is the paper's soft minimum of that sharpness."""
+
     def __init__(self, body: Body, margin: float, rules: MapRules, soft: float | None) -> None:
         self._body, self._margin, self._rules, self._soft = body, margin, rules, soft
         self._size = Size(body.half_width + margin, max(body.reach, body.half_width) + margin)
@@ -65,10 +68,16 @@ class Planner:
         world: Map | None,
         open_edges: bool = False,
         keepout: GridMap | None = None,
-        robot: Pose | None = None,
+        robot: Whereabouts | None = None,
     ) -> Site:
-        """Keep the map and the zones for later routes."""
-        self.site = self.site.surveyed(world, keepout, robot, self._rules, self._soft, open_edges)
+        """Keep the map and the zones for later routes.
+
+        With `open_edges`, the space round a grid is unknown rather than blocked.
+        """
+        if open_edges and isinstance(world, GridMap):
+            world = world.padded(_UNKNOWN_BORDER)
+        walls = None if world is None else distance_field(world, self._rules, self._soft)
+        self.site = self.site.surveyed(world, walls, keepout, robot)
         return self.site
 
     def plan(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
@@ -78,7 +87,7 @@ class Planner:
 
     def mend(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """The route to the same goal as before. It is the same object if nothing has changed."""
-        self.marched, aim = 0, goal[:2] if self.site.costmap else _within_range(start, goal[:2])
+        self.marched, aim = 0, goal[:2] if self.site.costmap else self._stand_in(start, goal[:2])
         if seen is None or self._cost is None or aim != self._aim:
             return self._march(start, goal, aim, seen)
         centre = np.rint(np.divide(start, _WINDOW_STEP)) * _WINDOW_STEP
@@ -143,6 +152,21 @@ class Planner:
             distance = np.minimum(distance, nearest[0] - POINT_RADIUS)
         return distance - self._size.passable(SPACING)
 
+    @property
+    def blocked(self) -> bool:
+        """Whether sensed obstacles closed every way to the last goal."""
+        return self._blocked_since < math.inf
+
+    def _stand_in(self, start: Point, goal: Point) -> Point:
+        """The goal, or a place on the way to it that is within range and in no zone."""
+        zones, whole = self.site.zones, math.dist(start, goal)
+        for distance in np.arange(_STAND_IN, min(whole, 4 * _STAND_IN), _STAND_IN_STEP):
+            place = np.add(start, np.subtract(goal, start) * distance / whole)
+            x, y = (np.rint(place / _STAND_IN_STEP) * _STAND_IN_STEP).tolist()
+            if zones is None or zones.at(np.array((x, y))) > self._size.turn + _ROOMY:
+                return x, y
+        return goal if whole < 4 * _STAND_IN else (x, y)
+
     def _unmapped(self, seen: Sightings, start: Point, within: float) -> Sightings:
         seen = seen.where(np.hypot(*(seen.points - start).T) < within)
         return (
@@ -160,7 +184,7 @@ class Planner:
         sensed = NO_POINTS if seen is None else seen.points
         if refused := self._refusal(self.site, start, goal):
             return self._with_advice(refused, start, goal)
-        base = self.site.base(np.vstack([start, aim, sensed]))
+        base = self.site.base(np.vstack([start, aim, sensed]), round_zones=True)
         self.marched = base.values.size
         cost = cost_to_go(base, sensed, self._size, start, aim, goal.near)
         if isinstance(cost, CostToGo):
@@ -245,12 +269,3 @@ def _leading_to(goal: Target, aim: Point, route: Route) -> Route:
     if aim == goal[:2]:
         return route
     return replace(route, target=goal[:2], line=np.vstack([route.line, goal[:2]]))
-
-
-def _within_range(start: Point, goal: Point) -> Point:
-    """The goal, or a stand-in on the way to it."""
-    share = _STAND_IN / max(math.dist(start, goal), 1e-9)
-    if share >= 1:
-        return goal
-    x, y = (a + share * (b - a) for a, b in zip(start, goal, strict=True))
-    return _STAND_IN_STEP * round(x / _STAND_IN_STEP), _STAND_IN_STEP * round(y / _STAND_IN_STEP)

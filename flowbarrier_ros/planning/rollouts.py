@@ -1,10 +1,8 @@
 """Rolling out ways to drive among moving things, and pricing each in seconds lost.
 
 A *policy* has two stages, each with an offset from the route's heading, a share of the top speed
-and an end time. After them it follows the route. With a *lane*, the offsets give way to keeping that
-far to the left of someone head-on, until they have passed.
-
-Places and velocities are complex numbers.
+and an end time. After them it follows the route. One with a *lane* keeps that far to the left of
+someone head-on instead, until they have passed. Places and velocities are complex numbers.
 """
 
 import cmath

@@ -13,7 +13,7 @@ from ..config import Robot
 from ..errors import Failure
 from ..geometry.pose import Point
 from .line import Line, resampled, smoothed
-from .planner import NO_POINTS, Planner, Sightings
+from .planner import Planner, Sightings
 from .route import Course, NoRoute, Route, Target
 
 _PATH_ALLOWANCE, _PATH_SPAN = 0.035, 0.15  # m by which a path may be moved, to spread its bends
@@ -30,6 +30,9 @@ _CLEAR_RUN, _RUN_IN = 0.5, 1.0  # m of free line after a blockage: at least, and
 _ON_THE_LINE = 0.35  # m
 _AIM = 0.25  # m from a point on the way, within which the robot must fit
 _PASSED_BY = 0.7  # m; as in Nav2, for a robot that has had to swerve at a waypoint
+_HOLLOWS, _WIDEST_HOLLOW = 2, 5.0  # that a path may lead through in a row, and m
+_AT_THE_EXIT = 0.1  # m
+_BETWEEN_ROUTES = 0.3  # s
 _AT_A_CUSP = 0.04  # m
 _ASTRAY = 1.5  # m
 _LEAST_REACH, _FORESIGHT = 3.5, 3.0  # m and s
@@ -42,25 +45,28 @@ class Router:
 
     def __init__(self, planner: Planner, robot: Robot) -> None:
         self._planner, self.robot = planner, robot
-        self._exit: Point | None = None
+        self._left_by: Point | None = None  # the exit of a keep-out zone, once it is reached
         self._rejoin: int | None = None  # the index on the line that a detour makes for
         self._detour: tuple[Target, Route | NoRoute, Route | NoRoute] | None = None
         self._following: tuple[int, object, Route] | None = None
 
     def plan(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         site = self._planner.site
-        self._exit = self._rejoin = self._detour = self._following = None
+        self._rejoin = self._detour = self._following = None
         if site.in_a_zone(goal[:2]):
             return NoRoute("the goal is in a keep-out zone", Failure.GOAL_BLOCKED)
-        if site.leaving is None and goal.course is None:
+        if site.exit is None and goal.course is None:
             return self._planner.plan(start, goal, seen)
         return self.mend(start, goal, seen)
 
     def mend(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """It is the same object as before if nothing has changed."""
         self._planner.marched = 0
-        if self._planner.site.leaving is not None:
-            return self._leave(start, goal, seen)
+        if (exit := self._planner.site.exit) not in (None, self._left_by):
+            assert exit is not None
+            if math.dist(start, exit) > _AT_THE_EXIT:
+                return self._leave(start, exit, goal, seen)
+            self._left_by, self._detour = exit, None
         if (course := goal.course) is None:
             return self._planner.mend(start, goal, seen)
         if course.line is None and (refused := self._lay(course, start, goal)):
@@ -75,20 +81,41 @@ class Router:
             self._rejoin = self._advance(course, line, start, room, seen)
         if self._rejoin is None:
             return self._follow(course, line, start, seen)
-        x, y = line.points[self._rejoin].tolist()
-        aim = goal if self._rejoin == line.last else Target(x, y, None, _AIM, math.pi)
-        return self._via(start, aim, seen, line.points[self._rejoin + 1 :], course.passed)
+        return self._go_round(course, line, start, goal, seen, room)
 
-    def _leave(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
-        self._exit = (
-            self._exit
-            or self._planner.site.way_out(start, seen.points if seen else NO_POINTS)
-            or self._planner.site.way_out(start, NO_POINTS)
-        )
-        if self._exit is None:
-            return NoRoute("the robot is in a keep-out zone with no way out", Failure.START_BLOCKED)
+    def _go_round(
+        self,
+        course: Course,
+        line: Line,
+        start: Point,
+        goal: Target,
+        seen: Sightings | None,
+        room: np.ndarray,
+    ) -> Route | NoRoute:
+        """A free run of a path may lie inside something hollow. Then the next one is tried."""
+
+        def towards(index: int) -> tuple[Route | NoRoute, bool]:
+            x, y = line.points[index].tolist()
+            aim = goal if index == line.last else Target(x, y, None, _AIM, math.pi)
+            found = self._via(start, aim, seen, line.points[index + 1 :], course.passed)
+            return found, isinstance(found, Route) and not self._planner.blocked
+
+        assert self._rejoin is not None
+        (first, is_open), index = towards(self._rejoin), self._rejoin
+        for _ in range(0 if is_open or not course.exact else _HOLLOWS):
+            if not (index := _next_run(course, line, index, room)):
+                break
+            found, is_open = towards(index)
+            if is_open:
+                self._rejoin = index
+                return found
+        return first
+
+    def _leave(
+        self, start: Point, exit: Point, goal: Target, seen: Sightings | None
+    ) -> Route | NoRoute:
         aim, passed = (
-            Target(*self._exit, None, _AIM / 2, math.pi),
+            Target(*exit, None, _AT_THE_EXIT / 2, math.pi),
             goal.course and goal.course.passed,
         )
         return self._via(start, aim, seen, np.array([goal[:2]]), passed or 0)
@@ -133,8 +160,11 @@ class Router:
     ) -> int | None:
         """Move the course on to where the robot is. The result is any index to make a detour to."""
         at, off = line.nearest(start, course.at, line.stretch(course.at, self._reach))
-        if off > _PASSED_BY and at >= course.next_mark:
-            return course.next_mark
+        if course.exact and not course.at and off > _PASSED_BY:
+            at = 0  # a path is begun at its start
+        near = _PASSED_BY + _BETWEEN_ROUTES * self.robot.max_speed
+        if at >= (mark := course.next_mark) and math.dist(start, line.points[mark]) > near:
+            return mark
         end = line.stretch(at, self._reach)
         cusp = end < line.last and line.along[end] - line.along[at] < _AT_A_CUSP
         course.at = at = end if cusp else at
@@ -161,6 +191,12 @@ class Router:
         if off < _ON_THE_LINE and ahead.min() > _CLEAR_AGAIN:
             course.at = at
             return None
+        if course.exact and (later := _next_run(course, line, rejoin, room)):
+            hollow = line.along[later] - line.along[rejoin] < _WIDEST_HOLLOW
+            if hollow and math.dist(start, line.points[later]) < math.dist(
+                start, line.points[rejoin]
+            ):
+                return later
         return rejoin if room[rejoin] >= _CLEAR else _beyond(course, line, rejoin, room)
 
     def _follow(self, course: Course, line: Line, start: Point, seen: Sightings | None) -> Route:
@@ -197,9 +233,16 @@ class Router:
 
 
 def _joined(line: Line, start: Point) -> int:
-    """The first place where the line comes about as near to the robot as it ever does."""
+    """Its start, unless the robot is far from that and beside a later part."""
     gaps = np.hypot(*(line.points - start).T)
-    return int((gaps < gaps.min() + _AS_NEAR).argmax()) if gaps.min() < _JOIN else 0
+    midway = gaps.min() < _JOIN < gaps[0]
+    return int((gaps < gaps.min() + _AS_NEAR).argmax()) if midway else 0
+
+
+def _next_run(course: Course, line: Line, index: int, room: np.ndarray) -> int:
+    """An index beyond the next blockage, or 0 if there is none."""
+    tight = np.flatnonzero(room[index + 1 :] < _CLEAR)
+    return _beyond(course, line, index + 1 + tight[0], room) if len(tight) else 0
 
 
 def _beyond(course: Course, line: Line, blocked: int, room: np.ndarray) -> int:

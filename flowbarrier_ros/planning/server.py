@@ -13,17 +13,20 @@ from ..config import Robot
 from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, compose, transform
 from ..maps.types import GridMap, Map, frozen, same_map
+from .line import lengths
 from .manoeuvre import Manoeuvre, SideOn
-from .planner import Planner, Sightings
+from .planner import NO_POINTS, Planner, Sightings
 from .route import NoRoute, Route, Target
 from .router import Router
-from .site import Site
+from .site import Site, Whereabouts
 from .worker import Worker
 
 Layer = TypeVar("Layer")
 
 _MEND_PERIOD = 0.25  # s between routes while scans come in
 _ZONE_PERIOD = 0.1  # s between looks at whether the robot is in a keep-out zone
+_RESURVEY = 1.0  # s
+_SAME_END = 1.0  # m; a new path that is shorter leaves the robot on its last stretch
 _REST_PER_NODE = 5e-7  # s after marching a whole map, so that this takes a small part of a core
 
 
@@ -67,8 +70,8 @@ class PlannerServer(Generic[Layer]):
         self._now, self._next_mend = 0.0, -math.inf
         self.map: Map | None = None
         self._keepout: GridMap | None = None
-        self._robot: Pose | None = None
-        self._next_zone_check = -math.inf
+        self._robot: Snapshot | None = None
+        self._next_zone_check = self._surveyed_at = -math.inf
         self.site, self.zones_pending = planner.site, False
         self.map_layer: Layer | None = None
         self.route: Route | NoRoute | None = None
@@ -97,14 +100,17 @@ class PlannerServer(Generic[Layer]):
         self.zones_pending = True
         return True
 
-    def watch_zones(self, now: float, localization: Pose, pose: Pose) -> None:
-        """Have the fields made anew once the robot is found in a zone, and once it has left."""
-        if self._keepout is None or now < self._next_zone_check:
+    def watch_zones(self, now: float, snapshot: Callable[[], Snapshot | None]) -> None:
+        """Have the fields made anew when the robot is found in a zone, when its way out is
+        blocked, and when it has left."""
+        if self._keepout is None or now < self._next_zone_check or not (here := snapshot()):
             return
-        self._next_zone_check, self._robot = now + _ZONE_PERIOD, compose(localization, pose)
+        self._next_zone_check, self._robot = now + _ZONE_PERIOD, here
         if not (self._worker.busy and self._last_job is _Job.MAP):
-            self.zones_pending |= self.site.entered(self._robot)
-            if self.zones_pending or self.site.left(self._robot):
+            pose, leaving = compose(here.localization, here.pose), self.site.exit is not None
+            blocked = leaving and self._planner.blocked and now > self._surveyed_at + _RESURVEY
+            self.zones_pending |= self.site.entered(pose)
+            if self.zones_pending or blocked or self.site.left(pose):
                 self._due.add(_Job.MAP)
 
     def open_edges(self) -> None:
@@ -123,6 +129,7 @@ class PlannerServer(Generic[Layer]):
     def redirect(self, goal: Target) -> None:
         """Like `set_goal`, but the old route stands until the new one is ready."""
         self._goal = goal
+        self.route = self._superseded(self.route)
         self.replan()
 
     def replan(self) -> None:
@@ -177,21 +184,33 @@ class PlannerServer(Generic[Layer]):
     def close(self) -> None:
         self._worker.close()
 
+    def _superseded(self, route: Route | NoRoute | None) -> Route | NoRoute | None:
+        """An earlier path's answer, as far as it may stand for the present one."""
+        if isinstance(route, NoRoute):
+            return route if route.blockage else None
+        course = self._goal and self._goal.course
+        long = course and lengths(course.points)[-1] > _SAME_END
+        return replace(route, final=False) if route and long else route
+
     def _begin(self, job: _Job) -> None:
         self._due.discard(job)
         self._last_job = job
 
     def _start_map(self) -> None:
         def job() -> tuple[Site, Layer | None]:
+            robot = None
+            if here is not None:
+                sensed = transform(here.localization, here.seen.points if here.seen else NO_POINTS)
+                robot = Whereabouts(compose(here.localization, here.pose), sensed)
             site = self._planner.set_map(world, open_edges, keepout, robot)
             return site, None if site.obstacles is None else self._upload(site.obstacles)
 
         def done(answer: tuple[Site, Layer | None]) -> None:
-            self.site, self.map_layer = answer
+            (self.site, self.map_layer), self._surveyed_at = answer, self._now
             self.zones_pending &= keepout is not self._keepout
             self.replan()
 
-        world, open_edges, keepout, robot = self.map, self._open_edges, self._keepout, self._robot
+        world, open_edges, keepout, here = self.map, self._open_edges, self._keepout, self._robot
         self._begin(_Job.MAP)
         self._worker.submit(job, done)
 
@@ -214,7 +233,8 @@ class PlannerServer(Generic[Layer]):
             if number == self._goals and premature and not self._refusal_deferred:
                 self._refusal_deferred = True
             elif number == self._goals:
-                self.route, self.route_layer = answer
+                route, self.route_layer = answer
+                self.route = route if goal is self._goal else self._superseded(route)
             self._next_mend = self._now + max(_MEND_PERIOD, _REST_PER_NODE * self._planner.marched)
 
         self._begin(_Job.ROUTE)

@@ -1,103 +1,115 @@
 """What stays put: the map's walls and the keep-out zones, as distance fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..config import MapRules
 from ..geometry.body import Body
 from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, transform
-from ..maps.distance import distance_field
+from ..maps.keepout import fenced, on, opened, zone_cells, zone_distance
 from ..maps.types import GridMap, Map
-from ..maps.zones import Keepout, fenced, on
 from .costmap import Size, coarsened, open_space, with_points
-from .marching import march
+from .marching import march, trace
 
-_UNKNOWN_BORDER = 3.0  # m
 _ZONE_BORDER = 2.0  # m beyond the robot's size, to which the distance from a zone is known
-_OUT = 0.08  # m beyond its margin at which a robot has left a zone ...
-_WELL_OUT = 0.3  # ... and that it makes for
+_RANGE = 30.0  # m round the robot in which a way out, or with no map a way round, is looked for
+_OUT, _WELL_OUT = 0.02, 0.15  # m beyond its margin: at which it has left a zone, and its aim
+_WORTH = 1.0  # m of way that it is worth to be well out
+_IN_A_ZONE = 0.2  # of the speed outside, so that the way out crosses as little as it can
+_WAY_OUT, _BAY = 0.25, 0.06  # m beyond its margin that are opened: from inside, and from the edge
+
+
+class Whereabouts(NamedTuple):
+    """The robot, and the obstacles that it has sensed (n x 2), in the map's frame."""
+
+    pose: Pose
+    sensed: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """A zone that the robot is `leaving` is no obstacle: inside it, it would hide the walls."""
+    """A robot inside a zone would be deep in an obstacle, which would hide the true walls from
+    its barrier. So a way is opened from it to the nearest `exit`, until it has left."""
 
     body: Body
     size: Size
     world: Map | None = None
     walls: Field | None = None
-    zones: Field | None = None
-    leaving: Field | None = None
+    all_zones: Field | None = None
+    zones: Field | None = None  # less the way out
+    exit: Point | None = None
     obstacles: Field | None = None  # walls and zones, for the barrier
     costmap: Field | None = None  # the same for routes, where there is a map
 
     def surveyed(
         self,
         world: Map | None,
+        walls: Field | None,
         mask: GridMap | None,
-        robot: Pose | None,
-        rules: MapRules,
-        soft: float | None,
-        open_edges: bool,
+        robot: Whereabouts | None,
     ) -> "Site":
-        """With `open_edges`, the space round a grid is unknown rather than blocked. With `soft`,
-        a circle map's field is the paper's soft minimum of that sharpness."""
-        if open_edges and isinstance(world, GridMap):
-            world = world.padded(_UNKNOWN_BORDER)
-        walls = None if world is None else distance_field(world, rules, soft)
-        zones = leaving = None
-        if mask is not None:
-            keepout = Keepout(mask, _ZONE_BORDER + 2 * self.size.turn)
-            inside = [] if robot is None else keepout.near(*self._discs(robot))
-            others = [zone for zone in range(1, keepout.count + 1) if zone not in inside]
-            zones, leaving = keepout.distance(others), keepout.distance(inside)
-        obstacles = zones if walls is None else fenced(walls, zones)
+        cells = zone_cells(mask, _ZONE_BORDER + 2 * self.size.turn) if mask else None
+        zones = cells and zone_distance(cells)
+        site = Site(self.body, self.size, world, walls, zones, zones)
+        if cells and zones and robot and site.entered(robot.pose):
+            way = site._way_out(zones, robot)
+            inside = zones.at(np.array(robot.pose[:2])) < 0
+            rest = opened(cells, way, self.size.turn + (_WAY_OUT if inside else _BAY))
+            site = replace(site, zones=zone_distance(rest), exit=tuple(way[0].tolist()))
+        obstacles = site.zones if walls is None else fenced(walls, site.zones)
         costmap = coarsened(obstacles) if walls and obstacles else None
-        return Site(self.body, self.size, world, walls, zones, leaving, obstacles, costmap)
+        return replace(site, obstacles=obstacles, costmap=costmap)
 
-    def base(self, points: np.ndarray) -> Field:
+    def base(self, points: np.ndarray, round_zones: bool = False) -> Field:
         """A lattice to plan on. With no map, it is made to hold these points."""
         if self.costmap is not None:
             return self.costmap
+        if round_zones and self.zones is not None:
+            near = np.clip(_corners(self.zones), points[0] - _RANGE, points[0] + _RANGE)
+            points = np.vstack([points, near])
         return fenced(open_space(points, self.size), self.zones)
 
     def in_a_zone(self, point: Point) -> bool:
-        fields = filter(None, (self.zones, self.leaving))
-        return any(field.at(np.array(point)) < 0 for field in fields)
+        return self.all_zones is not None and bool(self.all_zones.at(np.array(point)) < 0)
 
     def entered(self, robot: Pose) -> bool:
         """Whether the robot's body overlaps a zone that counts as an obstacle."""
-        if self.zones is None:
-            return False
-        centres, radii = self._discs(robot)
-        return bool((self.zones.at(centres) < radii - self.zones.spacing / 2).any())
+        return self.zones is not None and self._gap(self.zones, robot) < 0
 
     def left(self, robot: Pose) -> bool:
-        if self.leaving is None:
+        if self.exit is None or self.all_zones is None:
             return False
-        return bool(self.leaving.at(np.array(robot[:2])) > self.size.turn + _OUT)
+        return self._gap(self.all_zones, robot) > self.size.drive - self.body.half_width + _OUT
 
-    def way_out(self, start: Point, sensed: np.ndarray) -> Point | None:
-        """The nearest place that is well outside the zone."""
-        assert self.leaving is not None
-        rows, columns = self.leaving.values.shape
-        corners = self.leaving.point(np.array([(0, 0), (columns, 0), (0, rows), (columns, rows)]))
-        distance = with_points(self.base(np.vstack([corners, start])), sensed, self.size)
-        if not distance.holds(np.array(start)):
-            return None
-        column, row = np.rint(distance.place(np.array(start))).astype(int)
-        values, passable = distance.values, self.size.passable(distance.spacing)
+    def _gap(self, zones: Field, robot: Pose) -> float:
+        discs = np.array(self.body.discs)
+        return float((zones.at(transform(robot, discs[:, :2])) - discs[:, 2]).min())
+
+    def _way_out(self, zones: Field, robot: Whereabouts) -> np.ndarray:
+        """From the exit back to the robot. Where there is none, it is just the robot's place."""
+        start, size = np.array(robot.pose[:2]), self.size
+        near = np.clip(_corners(zones), start - _RANGE, start + _RANGE)
+        walls = coarsened(self.walls) if self.walls else open_space(np.vstack([near, start]), size)
+        walls = walls.cut(walls.window(robot.pose[:2], _RANGE))
+        if not walls.holds(start):
+            return start[None]
+        walls = with_points(walls, robot.sensed[walls.holds(robot.sensed)], size)
+        values, outside, passable = walls.values, on(walls, zones), size.passable(walls.spacing)
+        column, row = np.rint(walls.place(start)).astype(int)
         seeds = np.full(values.shape, np.inf)
         seeds[row, column] = 0.0
-        way = march(seeds, values > min(passable, values[row, column] - distance.spacing / 2))
-        outside = on(distance, self.leaving) > self.size.turn + _WELL_OUT
-        way[~outside | (values < passable + distance.spacing)] = np.inf
-        row, column = np.unravel_index(way.argmin(), way.shape)
-        x, y = distance.point(np.array((column, row))).tolist()
-        return (x, y) if way[row, column] < np.inf else None
+        free = values > min(passable, values[row, column] - walls.spacing / 2)
+        time = march(seeds, free * np.where(outside < 0, _IN_A_ZONE, 1.0))
+        costs = time * walls.spacing + _WORTH * (outside < size.turn + _WELL_OUT)
+        costs[np.minimum(values, outside) < passable + _OUT] = np.inf
+        if costs.min() == np.inf:
+            return start[None]
+        exit = np.array(np.unravel_index(costs.argmin(), costs.shape)[::-1], float)
+        return np.vstack([walls.point(trace(time, exit, 1)), start])
 
-    def _discs(self, robot: Pose) -> tuple[np.ndarray, np.ndarray]:
-        discs = np.array(self.body.discs)
-        return transform(robot, discs[:, :2]), discs[:, 2]
+
+def _corners(field: Field) -> np.ndarray:
+    rows, columns = field.values.shape
+    return field.point(np.array([(0, 0), (columns, 0), (0, rows), (columns, rows)]))

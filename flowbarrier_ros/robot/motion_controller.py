@@ -33,6 +33,7 @@ _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as i
 _FAINT, _CLEAR = 0.25, 1.25  # times the least speed, between which ...
 _PATIENCE = 0.4  # ... a command may stay for this many seconds
 _ON_THE_SPOT = 0.05  # m/s
+_SLOWING, _LEAST_SLOWING = 0.1, 0.1  # s in which it comes down to a posted limit, and m/s²
 _ROUNDING = 1e-12  # m/s
 
 
@@ -224,8 +225,10 @@ class MotionController:
         if self.posted_limit < math.inf:
             posted = max(self.posted_limit, self.limits.least_speed) / speed.gain
             low, high = max(low, -posted), min(high, posted)
-            if abs(self.output.linear) > posted:
-                self._s = clipped(self._s, -posted, posted)
+            if (excess := abs(self.output.linear) - posted) > 0:
+                # In proportion, since the limit before a zone falls in steps.
+                most = posted + max(excess - elapsed * (excess / _SLOWING + _LEAST_SLOWING), 0.0)
+                self._s = clipped(self._s, -most, most)
         if pinned:
             low, high = self.output.ramp(self._s, elapsed, 0.0, 0.0)
             self._s = self.output.linear

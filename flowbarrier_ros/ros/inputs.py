@@ -94,6 +94,9 @@ class Inputs:
         if (message := self._velocity.take()) is not None:
             hand_over = partial(self._velocity.hand_over, self.navigator, now)
             self._guarded(VELOCITY_TOPIC, hand_over, message)
+            twist = getattr(message, "twist", message)
+            if self.requests.lost and (twist.linear.x or twist.angular.z):
+                self.cancel("its frame was unknown when someone else began to drive")
 
     def new_odometry(self) -> Measurement | None:
         """The newest odometry, if any has come since the last call."""

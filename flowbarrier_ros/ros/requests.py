@@ -78,6 +78,7 @@ class RequestQueue:
         self._submitted: deque[Request] = deque()
         self._request: Request | None = None
         self._placed: tuple[str, np.ndarray] | None = None  # as the navigator has it
+        self.lost = False  # whether the request waits for its frame, which stops the robot
         self._now = self._feedback_due = self._stale_for = 0.0
 
     def submit(self, request: Request) -> None:
@@ -96,11 +97,12 @@ class RequestQueue:
             self._end(Ending(Failure.CANCELLED, "a new goal replaced it"))
             self._request, self._placed = self._submitted.popleft(), None
             self._feedback_due = self._stale_for = 0.0
+            self.lost = False
         return taken
 
     def place(self, anchor: str, lookup: Lookup) -> None:
         """Fix the request in the anchor's frame: once, and again if a map brings another frame."""
-        request, placed = self._request, self._placed
+        request, placed, self.lost = self._request, self._placed, False
         if request is None or (placed and (placed[0] == anchor or not len(request.poses))):
             return
         if placed is None and (request.cancelled or (request.ready and not request.ready())):
@@ -112,6 +114,7 @@ class RequestQueue:
             poses = _in_one_frame(poses, frames, lookup)
         except InputError as error:
             if not request.awaited or request.elapsed < _TRANSFORM_PATIENCE:
+                self.lost = True
                 raise
             return self._give_up(Failure.NO_TRANSFORM, str(error))
         try:
@@ -129,7 +132,7 @@ class RequestQueue:
             return
         request.elapsed += elapsed
         held = command.status in (Status.STALE, Status.FAULT)
-        self._stale_for = self._stale_for + elapsed if held else 0.0
+        self._stale_for = max(self._stale_for + (elapsed if held else -elapsed), 0.0)
         if request.cancelled:
             self._give_up(Failure.CANCELLED, "cancelled")
         elif self._placed and not self.navigator.has_goal:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon, Rectangle
 from matplotlib.transforms import Affine2D
@@ -12,12 +13,13 @@ from matplotlib.transforms import Affine2D
 from ..config import Config
 from ..geometry.body import Body
 from ..geometry.pose import transform
-from ..maps.types import CircleMap, Map
+from ..maps.masks import load_mask
+from ..maps.types import CircleMap, GridMap, Map
 from .record import Record
 from .truth import Truth
 
 INK, PATH, FLOW, GOAL = "#3d4452", "#1668c1", "#f0942c", "#1a9850"
-FURNITURE, PEOPLE = "#a0522d", "#9a4fb0"
+FURNITURE, PEOPLE, KEEP_OUT, SLOW = "#a0522d", "#9a4fb0", "#d7301f", "#e6c229"
 
 _PASSING = 2.5  # m within which someone is drawn beside the robot
 
@@ -31,10 +33,7 @@ def draw_map(axes: Any, world: Map) -> None:
         axes.autoscale_view()
         return
     shade = np.where(world.cells < 0, 25, world.cells).astype(np.uint8)
-    height, width = np.multiply(shade.shape, world.resolution)
-    placed = Affine2D().rotate(world.origin[2]).translate(*world.origin[:2]) + axes.transData
-    extent = 0, width, 0, height
-    axes.imshow(shade, "Greys", vmin=0, vmax=120, origin="lower", extent=extent, transform=placed)
+    axes.imshow(shade, "Greys", vmin=0, vmax=120, **_placement(axes, world))
     known = world.cells >= 0 if (world.cells >= 0).any() else np.ones_like(shade, bool)
     x, y = (np.flatnonzero(known.any(axis=axis))[[0, -1]] + (-2, 3) for axis in (0, 1))
     corners = transform(world.origin, np.stack(np.meshgrid(x, y), -1) * world.resolution)
@@ -60,6 +59,8 @@ def plot_drive(
         draw_map(axes, truth.world)
         for xmin, ymin, xmax, ymax, _ in truth.furniture.boxes if truth.furniture else ():
             axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, color=FURNITURE))
+        if sensed is None:  # an incident's masks may be on another computer
+            _draw_zones(axes, config)
     if sensed is not None and len(sensed):
         axes.plot(*sensed.T, ".", color=FURNITURE, markersize=2, label="sensed")
     if record.people:
@@ -93,6 +94,25 @@ def plot_drive(
         axes.spines[["top", "right"]].set_visible(False)
     axes.set_xlabel("time (s)")
     figure.savefig(path, dpi=100)
+
+
+def _draw_zones(axes: Any, config: Config) -> None:
+    limits = axes.get_xlim(), axes.get_ylim()
+    for file, colour, least in (
+        (config.map.speed_file, SLOW, 1),
+        (config.map.keepout_file, KEEP_OUT, 100),
+    ):
+        if file:
+            mask = load_mask(file)
+            shade = np.where(mask.cells >= least, 1.0, np.nan)
+            axes.imshow(shade, ListedColormap([colour]), alpha=0.3, **_placement(axes, mask))
+    axes.set(xlim=limits[0], ylim=limits[1])
+
+
+def _placement(axes: Any, grid: GridMap) -> dict[str, Any]:
+    height, width = np.multiply(grid.cells.shape, grid.resolution)
+    placed = Affine2D().rotate(grid.origin[2]).translate(*grid.origin[:2]) + axes.transData
+    return {"origin": "lower", "extent": (0, width, 0, height), "transform": placed}
 
 
 def _draw_people(axes: Any, record: Record) -> None:

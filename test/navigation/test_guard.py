@@ -102,6 +102,26 @@ def test_a_driver_goes_before_a_goal_which_then_goes_on():
     assert_arrives(run, (5, 3))
 
 
+def test_a_goal_that_a_driver_has_set_back_is_not_given_up():
+    run = drive(room(), (4, 3, math.pi), (7, 3), {"goal.progress_timeout": 3})
+    run.run(0.2)
+    ask(run, 0.5, 0.0, 6)
+    assert_arrives(run, (7, 3))
+
+
+def test_a_driver_ends_a_move_and_a_goal_that_was_refused():
+    run = drive(room((4, 0, 4.1, 6)), (2, 3, 0), (7, 3))
+    assert run.run(1).status == "unreachable"
+    ask(run, 0.0, 0.5, 0.5)
+    run.navigator.set_map(room())
+    assert not run.run(3, lambda _: False).length
+    run.navigator.back_up(1.0, 0.2)
+    run.run(0.5)
+    rows = len(ask(run, 0.2, 0.0, 1)["linear"])
+    record = run.run(3, lambda _: False)
+    assert record["linear"][rows:].min() == 0 and "someone else" in record.reason
+
+
 def test_with_nothing_to_check_against_it_does_not_move():
     record = ask(drive(room(), (1, 3, 0), None, mapped=False), 0.5, 0.0, 1)
     assert record.status == "stale" and not record.length

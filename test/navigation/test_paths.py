@@ -73,6 +73,23 @@ def test_it_goes_round_an_obstacle_and_back_on_to_the_path(mapped):
     assert record["speed"][(record["x"] > 2) & (record["x"] < 10)].min() > 0.2
 
 
+@pytest.mark.parametrize("mapped", [True, False], ids=["on the map", "seen by the lidar"])
+def test_a_path_through_something_hollow_is_rejoined_behind_it(mapped):
+    sides = (4, 2, 6.5, 2.1), (4, 3.9, 6.5, 4), (4, 2, 4.1, 4), (6.4, 2, 6.5, 4)
+    path, world = np.array([(2, 3), (10, 3)], float), room(*sides, size=(12, 6))
+    run = following(
+        path, FAST, world if mapped else room(size=(12, 6)), lidar=None if mapped else LIDAR
+    )
+    run.truth = Truth(world)
+    assert assert_arrives(run, path[-1]).length < 13
+
+
+def test_a_closed_path_is_begun_at_its_start_from_beside_its_end():
+    run, path = drive(room(), (2, 1.4, 0), None, FAST), np.array([SQUARE[-1], *SQUARE], float)
+    run.navigator.set_path(path)
+    assert assert_arrives(run, path[-1]).length > 11
+
+
 def test_it_waits_on_a_path_that_is_closed_and_goes_on_when_it_opens():
     path, walls = np.array([(1, 3.4), (7, 3.4)]), wall_with_door(0.8)
     run = following(path, world=room(*walls), lidar=LIDAR)

@@ -9,8 +9,8 @@ from shared_maps import shared_map
 from benchmarks.guard import driven
 from flowbarrier_ros import MapError, Navigator, load_config, load_map
 from flowbarrier_ros.geometry.body import Body
+from flowbarrier_ros.maps.masks import SpeedZones, load_mask
 from flowbarrier_ros.maps.types import GridMap
-from flowbarrier_ros.maps.zones import SpeedZones, load_mask
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 
@@ -69,6 +69,30 @@ def test_a_zone_that_is_laid_over_a_moving_robot_is_left_and_one_that_is_lifted_
     assert run.base.pose[0] < 2.3
     run.navigator.set_keepout_mask(None)
     assert_arrives(run, (7, 2))
+
+
+def test_a_slip_of_the_localisation_does_not_open_a_zone_to_a_driver():
+    run = drive(room(), (2, 2, 0), None)
+    run.navigator.set_keepout_mask(ZONE)
+    driven(run, lambda _: (0.5, 0.0), 3)
+    run.navigator.set_localization((0.12, 0, 0))
+    assert driven(run, lambda _: (0.5, 0.0), 3)["x"].max() < 2.85
+
+
+def test_a_robot_that_touches_the_fence_of_a_narrow_lane_stays_in_the_lane():
+    fences = room((2, 0, 2.1, 6), (3, 0, 3.1, 6))
+    run = drive(room(), (2.84, 1, 1.5), (2.55, 4))
+    run.navigator.set_keepout_mask(fences)
+    record = assert_arrives(run, (2.55, 4))
+    assert record["x"].min() > 2.3 and record["x"].max() < 2.9
+
+
+def test_with_no_map_it_goes_round_a_long_fence():
+    size = (14, 14)
+    run = drive(room(size=size), (5, 7, 0), (8, 7), FAST, **NO_MAP)
+    run.navigator.set_keepout_mask(fence := room((6.5, 3, 6.6, 11), size=size))
+    assert_arrives(run, (8, 7))
+    assert gaps(run, fence).min() > 0.04
 
 
 def test_a_goal_in_one_is_refused():

@@ -187,6 +187,38 @@ def test_every_launch_file_exists_and_its_packages_and_arguments_are_declared(pl
     assert [name for name in ARGUMENTS[file] if f"`{name}`" not in manual] == []
 
 
+def test_amcl_gets_the_map_the_controllers_topics_and_its_section_of_a_nav2_file(planned, tmp_path):
+    (tmp_path / "nav2.yaml").write_text("r1:\n amcl:\n  ros__parameters:\n   max_particles: 9\n")
+    options = {"nav2_params": str(tmp_path / "nav2.yaml"), "scan_topic": "laser"}
+    result = planned("robot", localization="amcl", map="indoor", use_sim_time="true", **options)
+    _, server, amcl, manager = result.programs
+    assert Path(server.parameters["yaml_filename"]).samefile(ROOT / "maps" / "indoor.yaml")
+    assert amcl.parameters["max_particles"] == 9 and amcl.remappings["scan"] == "laser"
+    assert manager.parameters["node_names"] == [server.executable, amcl.executable]
+    assert all(entry.parameters["use_sim_time"] for entry in result.programs)
+
+
+def test_slam_is_included_on_the_controllers_topics(planned):
+    (slam,) = planned("robot", localization="slam", scan_topic="a", namespaced_tf="true").includes
+    assert slam.remappings == {"/scan": "a", "/map": "map", "/tf": "tf", "/tf_static": "tf_static"}
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ({"localization": "gps"}, "none, amcl or slam"),
+        ({"localization": "amcl"}, "needs map"),
+        ({"localization": "amcl", "map": "dense"}, "a saved map"),
+        ({"localization": "slam", "map": "indoor"}, "makes the map"),
+        ({"nav2_params": "nav2.yaml"}, "flowbarrier import"),
+        ({"set": "map.keepout_file=gone.yaml"}, "no such file"),
+    ],
+)
+def test_a_localiser_or_a_mask_that_cannot_work_is_refused(planned, values, cause):
+    with pytest.raises(InputError, match=cause):
+        planned("robot", **values)
+
+
 def test_planning_imports_nothing_that_only_pip_installs(tmp_path):
     code = (
         "import pathlib, sys; from flowbarrier_ros.ros.launching.plans import plan;"

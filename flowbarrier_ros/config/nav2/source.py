@@ -20,7 +20,7 @@ class Found(NamedTuple):
 class Nav2File:
     """As in ROS, the last of two equal keys counts."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, wanted: tuple[str, ...] = NODES) -> None:
         self.notes: list[str] = []
         self._nodes: dict[str, dict[str, Any]] = {}
         self._keys: dict[str, tuple[str, ...]] = {}
@@ -31,8 +31,13 @@ class Nav2File:
             elif name in NODES:
                 first, other = "/".join(self._keys[name]), "/".join(literal)
                 self.notes.append(f"Only {first} was read, and not {other}.")
-        if not self._nodes.keys() & NODES:
-            raise ConfigError(f"{path}: not Nav2's parameters: it has none of {', '.join(NODES)}")
+        if not self._nodes.keys() & set(wanted):
+            raise ConfigError(f"{path}: not Nav2's parameters: it has none of {', '.join(wanted)}")
+
+    def section(self, node: str) -> dict[str, Any]:
+        """By dotted names, and without what ROS cannot give a type to."""
+        values = self._nodes.get(node, {})
+        return {name: value for name, value in values.items() if value not in (None, [])}
 
     def get(self, node: str, name: str) -> Found | None:
         for section in (node, "**"):

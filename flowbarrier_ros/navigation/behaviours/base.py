@@ -59,5 +59,9 @@ class Behaviour(ABC):
         """There is a new map, or the robot's place on it has jumped."""
 
     @abstractmethod
+    def interrupt(self) -> None:
+        """Someone else begins to drive."""
+
+    @abstractmethod
     def restart(self) -> None:
         """Drop all that rests on the old state estimate, after a fault."""

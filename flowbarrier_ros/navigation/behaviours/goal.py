@@ -55,7 +55,7 @@ class GoToGoal(Behaviour):
         self._driving = self._edging = self._outcome = _PLANNING
         self._task: Task | None = None  # of driving
         self._check: ObstacleCheck | None = None
-        self._refusal, self._ended_for = NoRoute(""), 0.0
+        self._refusal = NoRoute("")
         self._can_do_no_better, self._last_stretch = False, goal.course is None
         self._passed = self._recoveries = 0
         world.planner.set_goal(goal)
@@ -85,6 +85,7 @@ class GoToGoal(Behaviour):
             return True
         if new.exact:
             self._goal, self._frame = goal, SteadyFrame(goal, self._world.localization)
+            self._last_stretch = False
             if planning:
                 self._world.planner.redirect(goal)
         return new.exact
@@ -96,8 +97,8 @@ class GoToGoal(Behaviour):
             self._end(Event.TIMED_OUT, Status.STUCK, f"waited {longest:g} s: {reason}")
         return self.finished
 
-    def resume(self) -> None:
-        """After the robot has been somewhere else."""
+    def interrupt(self) -> None:
+        """The robot has been somewhere else, or will be."""
         if self._phases.fire(Event.REPLAN):
             self._route = None
             self._progress.set_back()
@@ -116,9 +117,7 @@ class GoToGoal(Behaviour):
             self._world.planner.set_goal(goal)
 
     def world_changed(self) -> None:
-        """Only for a while: a robot that has long stood still must not set off by surprise."""
-        recent = self._ended_for <= self._config.goal.progress_timeout
-        if recent and self._phases.fire(Event.NEW_MAP):
+        if self._phases.fire(Event.NEW_MAP):
             self._progress, self._route, self._outcome = ProgressChecker(), None, _PLANNING
             self._world.planner.set_goal(self._goal)
 
@@ -127,9 +126,9 @@ class GoToGoal(Behaviour):
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         route, phases = self._world.planner.route, self._phases
+        self._last_stretch = route.final if isinstance(route, Route) else self._last_stretch
         self._frame.update(self._world.localization, elapsed)
         if phases.state in ENDS:
-            self._ended_for += elapsed
             return self._outcome
         if route is None:
             phases.fire(Event.REPLAN)
@@ -320,7 +319,7 @@ class GoToGoal(Behaviour):
             self._progress.route_changed(self._left(route, pose) - self._left(self._route, pose))
         self._route, self._aimed_by, goal = route, self._frame.pose, self._goal
         aim = compose(invert(self._frame.pose), (*route.target, goal.yaw or 0.0))
-        self._last_stretch, self._passed = route.final, route.passed
+        self._passed = route.passed
         short = math.dist(route.target, goal[:2]) if route.final else 0.0
         tolerance = max(self._config.goal.position_tolerance - short, _LEAST_TOLERANCE)
         has_yaw = goal.yaw is not None and route.final
@@ -328,7 +327,7 @@ class GoToGoal(Behaviour):
             *aim, has_yaw, tolerance, self._config.robot.max_speed, paced=route.paced
         )
         self._driving = Decision(task, Status.NAVIGATING)
-        if self._world.planner.site.leaving is not None:
+        if self._world.planner.site.exit is not None:
             self._driving = Decision(task, Status.RECOVERING, _LEAVING)
 
     def _steered(self, yaw: float, speed: float) -> Task | None:

@@ -64,6 +64,10 @@ class MakingWay(Behaviour):
     def world_changed(self) -> None:
         self._going.world_changed()
 
+    def interrupt(self) -> None:
+        self._go_on()
+        self._going.interrupt()
+
     def restart(self) -> None:
         self._go_on()
         self._going.restart()
@@ -149,7 +153,7 @@ class MakingWay(Behaviour):
         if self._states.state is not Way.GOING:
             self._enter(Event.CLEAR, _PATIENCE)
             self._coming = False
-            self._going.resume()
+            self._going.interrupt()
 
     def _enter(self, event: Event, limits: tuple[float, float]) -> None:
         self._states.fire(event)

@@ -62,8 +62,13 @@ class _Move(Behaviour):
     def world_changed(self) -> None:
         """The map's frame plays no part."""
 
+    def interrupt(self) -> None:
+        self._break_off("broken off, because someone else began to drive")
+
     def restart(self) -> None:
-        reason = "broken off by a fault"
+        self._break_off("broken off by a fault")
+
+    def _break_off(self, reason: str) -> None:
         if self._start is not None and not self.finished:
             self._outcome = Decision(None, Status.STUCK, reason, Failure.NO_PROGRESS)
 

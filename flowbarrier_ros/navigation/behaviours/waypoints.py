@@ -60,6 +60,9 @@ class WaypointFollower(Behaviour):
         if not self.finished:
             self._going.world_changed()
 
+    def interrupt(self) -> None:
+        self._going.interrupt()
+
     def restart(self) -> None:
         self._going.restart()
 

@@ -21,12 +21,13 @@ from launch.actions import (
 )
 from launch.event_handlers import OnProcessIO
 from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch_ros.actions import Node
+from launch_ros.actions import Node, PushRosNamespace, SetRemap
 
 from ...errors import InputError
 from ...navigation.command import Status
 from .arguments import ARGUMENTS
-from .plans import Plan, Program, plan
+from .plans import plan
+from .programs import Include, Plan, Program
 
 _STATUS_LINE = re.compile(rf"\b({'|'.join(status.value for status in Status)})\b".encode())
 
@@ -52,6 +53,7 @@ def _start(context: LaunchContext, launch_file: str) -> list[Any]:
     actions = [SetEnvironmentVariable(*entry) for entry in planned.environment.items()]
     if planned.gazebo:
         actions.append(_gazebo(planned.gazebo))
+    actions += [_included(planned, include) for include in planned.includes]
     nodes = [(program, _node(planned, program, folder)) for program in planned.programs]
     if late := [node for program, node in nodes if program.late]:
         actions.append(_once_running(nodes[0][1], late))
@@ -64,7 +66,7 @@ def _share(package: str) -> Path:
     except PackageNotFoundError:
         raise InputError(
             f"the ROS package {package} is not installed: "
-            "run rosdep install --from-paths src --ignore-src in the workspace"
+            "install it, or run rosdep install --from-paths src --ignore-src in the workspace"
         ) from None
 
 
@@ -76,6 +78,7 @@ def _node(planned: Plan, program: Program, folder: Path) -> Node:
     return Node(
         package=program.package,
         executable=program.executable,
+        name=program.name,
         namespace=planned.namespace or None,
         parameters=[str(file)] if program.parameters else None,
         arguments=list(program.arguments),
@@ -84,6 +87,14 @@ def _node(planned: Plan, program: Program, folder: Path) -> Node:
         output="screen",
         on_exit=Shutdown(reason=f"{program.executable} ended") if program.vital else None,
     )
+
+
+def _included(planned: Plan, include: Include) -> GroupAction:
+    source = PythonLaunchDescriptionSource(str(_share(include.package) / include.file))
+    scope = [PushRosNamespace(planned.namespace)] if planned.namespace else []
+    scope += [SetRemap(*pair) for pair in include.remappings.items()]
+    arguments = include.arguments.items()
+    return GroupAction([*scope, IncludeLaunchDescription(source, launch_arguments=arguments)])
 
 
 def _gazebo(arguments: str) -> GroupAction:

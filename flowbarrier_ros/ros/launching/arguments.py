@@ -39,6 +39,7 @@ TOPICS = {
     "map_topic": "map",
     "goal_topic": "goal_pose",
     "cmd_vel_topic": "cmd_vel",
+    "cmd_vel_in_topic": "cmd_vel_in",
 }
 
 ARGUMENTS = {
@@ -51,6 +52,8 @@ ARGUMENTS = {
         **_NAMESPACE,
         **{name: Argument(topic, f"Where {topic} is") for name, topic in TOPICS.items()},
         "namespaced_tf": Argument("false", "Read tf and tf_static in the namespace, as Nav2 does"),
+        "localization": Argument("none", "Also start amcl with Nav2's map server, or slam"),
+        "nav2_params": Argument("", "A Nav2 parameter file, for its amcl or slam_toolbox section"),
         "use_sim_time": Argument("false", "Follow /clock"),
         **_COMMON,
     },

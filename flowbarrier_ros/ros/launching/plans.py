@@ -1,12 +1,10 @@
-"""What each launch file starts, as plain data."""
+"""What each launch file starts."""
 
 import json
 import os
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from ...config import Config, parse_pose
 from ...config.parameter_file import NODE_NAME, load_config, names_in
@@ -15,6 +13,7 @@ from ...errors import InputError
 from ...geometry.body import Body
 from ...geometry.pose import Pose
 from ...maps.map_file import load_map
+from ...maps.masks import load_mask
 from ...maps.types import Map
 from ...sim.gazebo.bridge import bridge_entries
 from ...sim.gazebo.chassis import as_built
@@ -24,35 +23,14 @@ from ...sim.parameters import setup_for, split_off
 from ...sim.tours import TOURS, spawn_pose
 from ...sim.truth import Truth
 from .arguments import ARGUMENTS, TOPICS, Values, flag, namespace, overrides
+from .localization import localizers
+from .programs import Plan, Program
 
 PACKAGE = "flowbarrier_ros"
 SHOWN_MAP = f"{NODE_NAME}/map"
 MAP_PARAMETERS = "map_file", "map_frame", "map.grey_is_free"
 
 _RQT_START = 30.0  # s
-
-
-@dataclass(frozen=True)
-class Program:
-    """The launch ends when a `vital` one does. A `late` one waits for the controller's topics."""
-
-    package: str
-    executable: str
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    arguments: tuple[str, ...] = ()
-    remappings: Mapping[str, str] = field(default_factory=dict)
-    vital: bool = False
-    late: bool = False
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The controller is the first program. `gazebo` is the arguments of `gz sim`, if it runs."""
-
-    namespace: str
-    programs: list[Program]
-    environment: Mapping[str, str] = field(default_factory=dict)
-    gazebo: str = ""
 
 
 def plan(launch_file: str, given: Values, folder: Path) -> Plan:
@@ -73,7 +51,9 @@ def _robot(values: Values, folder: Path) -> Plan:
     if "stamped_cmd_vel" not in given:
         del parameters["stamped_cmd_vel"]  # so that the node follows the base's type
     controller = Program(PACKAGE, "flowbarrier_controller", parameters, (), remappings, vital=True)
-    return Plan(namespace(values), [controller, *_monitors(values, config, controller, folder)])
+    programs, includes = localizers(values, config, remappings, folder)
+    programs = [controller, *programs, *_monitors(values, config, controller, folder)]
+    return Plan(namespace(values), programs, includes=includes)
 
 
 def _sim(values: Values, folder: Path) -> Plan:
@@ -112,6 +92,8 @@ def _gazebo(values: Values, folder: Path) -> Plan:
 
 def _config(values: Values, given: Mapping[str, str]) -> Config:
     config = load_config(values["config"], given, node=f"{namespace(values)}/{NODE_NAME}")
+    for mask in filter(None, (config.map.keepout_file, config.map.speed_file)):
+        load_mask(mask)
     if flag(values, "rqt") and not config.monitor_wait and "monitor_wait" not in given:
         return config.updated({"monitor_wait": _RQT_START})
     return config
