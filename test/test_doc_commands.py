@@ -45,6 +45,8 @@ def readers_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("my_robot.yaml").write_text(example("bring-up.md"))
     Path("office.yaml").write_text(example("maps.md"))
+    section = "{}:\n  ros__parameters:\n    {}\n".format
+    Path("nav2_params.yaml").write_text(section("local_costmap", "robot_radius: 0.2"))
     Image.fromarray(np.full((160, 240), 254, np.uint8)).save("office.pgm")
 
 

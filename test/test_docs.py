@@ -51,6 +51,11 @@ def test_the_python_example_runs(capsys):
     assert capsys.readouterr().out.split()[-1] == "navigating"
 
 
+def test_the_example_of_a_round_runs(capsys):
+    exec(re.search(r"```python\n(.*?)```", page("behaviours.md"), re.S)[1])
+    assert 24 < int(capsys.readouterr().out.split()[0]) < 40
+
+
 def test_the_architecture_page_draws_the_transitions():
     def arrows(table):
         return [
@@ -73,5 +78,7 @@ def test_links_and_parameter_names_exist(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    named = re.findall(r"`((?:robot|safety|goal|map|lidar|cloud|incidents|method)\.[a-z_]+)`", text)
+    named = re.findall(
+        r"`((?:robot|safety|goal|map|lidar|cloud|guard|incidents|method)\.[a-z_]+)`", text
+    )
     assert {name for name in named if not name.endswith((".py", ".yaml"))} <= set(PARAMETERS)

@@ -73,6 +73,7 @@ class Progress(NamedTuple):
     recoveries: int = 0
     missed: tuple[Missed, ...] = ()  # waypoints
     failure: Failure | None = None  # once it has been given up
+    reason: str = ""
 
 
 def status_text(status: Status, reason: str) -> str:

@@ -20,9 +20,8 @@ from ..perception.cloud import Cloud
 from ..perception.scan import Scan
 from ..planning.route import Route
 from ..planning.worker import Worker
-from ..robot.edging import Edging
-from ..robot.motion_controller import MotionController, Velocity
-from ..robot.scene import SceneWriter, Task
+from ..robot.motion_controller import MotionController
+from ..robot.scene import SceneWriter
 from .avoidance import Avoidance
 from .behaviour_server import BehaviourServer, finite, place_of
 from .behaviours.base import Decision, Motion
@@ -30,6 +29,7 @@ from .behaviours.guard import Guard
 from .command import Command, Progress, Status
 from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
+from .executor import ZONES_PENDING, Executor
 from .odometry_check import OdometryCheck
 from .recorder import Incident, Recorder
 from .speed_limits import SpeedLimits
@@ -49,10 +49,6 @@ _RELOCATED = 0.25  # m of a jump in localisation, beyond which the route is plan
 
 _IDLE = Decision(None, Status.IDLE)
 _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
-_INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
-_UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
-_TOUCHED = Decision(None, Status.WAITING, "something that moves is right at the robot")
-_ZONES_PENDING = Decision(None, Status.PLANNING, "taking in the keep-out zones")
 _MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
@@ -79,12 +75,12 @@ class Navigator:
         self._behaviours = BehaviourServer(config, self._world, self._controller)
         self._guard = Guard(config, self._world, self._controller)
         self._avoidance = Avoidance(config, self._world, writer, background)
+        self._executor = Executor(self._controller, self._avoidance)
         self._clock, self._load = Clock(1 / config.control_rate), LoadMonitor()
         self._odometry = OdometryCheck()
         self._states, self._enabled = StateMachine(STATES), True
         self._halt = _IDLE  # what is said while halting
         self._emergency_stop: EmergencyStop | None = None  # the latest
-        self._task: Task | None = None
         self._goal_sent, self._recorder = -math.inf, Recorder(config.control_rate)
         self._rested_for, self._link = math.inf, CommandPacer(config)
         self._command = self._report(_IDLE, active=False)
@@ -371,7 +367,9 @@ class Navigator:
 
         localization = self._world.localization
         controller.posted_limit = self._speed_limits.limit(clock.now, controller, localization)
-        decision = self._execute(self._decide(elapsed, clock_error, doubt), elapsed)
+        decision = self._executor.execute(
+            self._decide(elapsed, clock_error, doubt), clock.now, elapsed
+        )
         if (slowed := self._slowed_by()) and decision.status in _MAY_BE_SLOWED:
             decision = decision._replace(reason="; ".join(filter(None, [decision.reason, slowed])))
 
@@ -427,7 +425,7 @@ class Navigator:
         if behaviour is None and not guarding:
             return _IDLE
         if self._wanted and self._world.planner.zones_pending:
-            return _ZONES_PENDING
+            return ZONES_PENDING
         controller, estimator = self._controller, self._controller.estimator
         by_poses = controller.monitor.velocities
         speed = max(abs(controller.output.linear), abs(estimator.speed), by_poses[0])
@@ -455,37 +453,6 @@ class Navigator:
         if asked and not (sensors.present or self._world.planner.map):
             return "no map and no scan yet: set map_file, or publish on map or scan"
         return ""
-
-    def _execute(self, decision: Decision, elapsed: float) -> Decision:
-        """Command the base, and say so if that is not what was decided."""
-        controller, task = self._controller, decision.task
-        if isinstance(task, Edging):
-            self._task = None
-            controller.edge(self._clock.now, elapsed, task)
-            return decision
-        carries = (
-            self._task is not None and not self._task.manual and decision is not _ZONES_PENDING
-        )
-        if decision.status is Status.PLANNING and carries:
-            task = self._task  # the old route carries the robot until the new one is ready
-        if task is not None and self._avoidance.touched(self._clock.now, controller.estimator.pose):
-            task, decision = None, _TOUCHED
-        self._task = task if isinstance(task, Task) else None
-        if task is None:
-            controller.stop(self._clock.now, elapsed)
-            return decision
-        if isinstance(task, Velocity):
-            self._avoidance.slow_at_corners(controller)
-            controller.steer(self._clock.now, elapsed, task)
-        else:
-            if not task.manual:
-                self._avoidance.update(self._clock.now, task, controller)
-            controller.drive(self._clock.now, elapsed, task)
-        if controller.inside_margin and decision.status is not Status.WAITING:
-            return _INSIDE_MARGIN
-        executed = controller.result.executed
-        uncertified = executed.worst < 0 or executed.psi_stop < 0
-        return _UNCERTIFIED if uncertified and decision.status is not Status.WAITING else decision
 
     def _still_active(self, linear: float, angular: float, elapsed: float) -> bool:
         """Count the time at rest, and say whether commands should go on being sent."""
@@ -527,7 +494,7 @@ class Navigator:
     def _restart(self) -> None:
         """Build again all that the failed cycle may have left half done."""
         self._controller.restart(self._clock.now)
-        self._task = None
+        self._executor.restart()
         self._world.planner.restart()
         if self._behaviours.behaviour is not None:
             self._behaviours.behaviour.restart()

@@ -137,9 +137,9 @@ class RequestQueue:
             self._give_up(Failure.CANCELLED, "cancelled")
         elif self._placed and not self.navigator.has_goal:
             progress = self.navigator.progress
-            self._end(Ending(progress.failure, command.reason, progress))
+            self._end(Ending(progress.failure, progress.reason, progress))
             self._request = None
-            if command.status is Status.UNREACHABLE:
+            if progress.failure not in (None, Failure.NO_PROGRESS, Failure.COLLISION_AHEAD):
                 self.navigator.cancel()  # or a new map could still start the drive
         elif request.elapsed > request.allowance:
             self._give_up(Failure.TIMED_OUT, f"not done within {request.allowance:g} s")

@@ -28,6 +28,7 @@ from flowbarrier_ros.sim.lidar import Lidar  # noqa: E402
 from flowbarrier_ros.sim.truth import Truth  # noqa: E402
 
 POST = (0.0, 1.5, 0.4)
+NO_WAYPOINTS = getattr(actions.FollowWaypoints.Result, "NO_VALID_WAYPOINTS", 600)
 
 
 def pose(x, y, yaw=0.0, frame="map"):
@@ -124,7 +125,7 @@ def test_an_action_can_be_cancelled_or_replaced(rig, name):
         ("navigate_to_pose", actions.NavigateToPose.Goal(pose=pose(math.nan, 0)), 200),
         ("navigate_through_poses", through(pose(50, 0), pose(1, 0)), 304),
         ("navigate_through_poses", through(), 300),
-        ("follow_waypoints", actions.FollowWaypoints.Goal(), 600),
+        ("follow_waypoints", actions.FollowWaypoints.Goal(), NO_WAYPOINTS),
         ("follow_path", actions.FollowPath.Goal(), 103),
         ("spin", actions.Spin.Goal(target_yaw=9.0, time_allowance=Duration(sec=1)), 701),
         ("backup", actions.BackUp.Goal(target=Point(y=0.3), speed=0.1), 713),

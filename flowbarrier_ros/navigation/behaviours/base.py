@@ -34,6 +34,9 @@ class Decision(NamedTuple):
     reason: str = ""
     failure: Failure | None = None
 
+    def concluding(self, progress: Progress) -> Progress:
+        return progress._replace(failure=self.failure, reason=self.reason if self.failure else "")
+
 
 class Behaviour(ABC):
     """It only says what is wanted. The certificate decides how much of that the robot does."""

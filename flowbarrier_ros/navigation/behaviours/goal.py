@@ -71,7 +71,7 @@ class GoToGoal(Behaviour):
     def progress(self, pose: Pose) -> Progress:
         route, place = None if self.finished else self._route, pose[:2]
         distance = route.length(place) if route else math.dist(place, self._goal[:2])
-        return Progress(distance, self._passed, 0.0, self._recoveries, (), self._outcome.failure)
+        return self._outcome.concluding(Progress(distance, self._passed, 0.0, self._recoveries))
 
     def takes_over(self, goal: Target, planning: bool) -> bool:
         """Go on with the same course, or change to a new path without a pause.

@@ -34,7 +34,7 @@ class _Move(Behaviour):
         return self._outcome is not _SETTLING
 
     def progress(self, pose: Pose) -> Progress:
-        return Progress(travelled=self._done, failure=self._outcome.failure)
+        return self._outcome.concluding(Progress(travelled=self._done))
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         at_rest = not motion.commanded and max(motion.speed, motion.turn_rate) < STILL / 2

@@ -32,8 +32,8 @@ class WaypointFollower(Behaviour):
     def progress(self, pose: Pose) -> Progress:
         leg = self._going.progress(pose)
         distance = leg.distance + float(self._along[-1] - self._along[self._index])
-        failure, missed = self._outcome.failure if self._outcome else None, tuple(self._missed)
-        return leg._replace(distance=distance, waypoint=self._index, missed=missed, failure=failure)
+        whole = leg._replace(distance=distance, waypoint=self._index, missed=tuple(self._missed))
+        return (self._outcome or _NEXT).concluding(whole)
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         if self._outcome is not None:

@@ -4,6 +4,7 @@ Fields that only some distributions have are filled in where they exist.
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -22,7 +23,7 @@ _PENDING, _COMPLETED, _FAILED = 0, 1, 3  # of a `WaypointStatus`
 _NO_POSES = np.zeros((0, 3))
 
 
-class Action:
+class Action(ABC):
     """One goal of an action. Making its `request` may raise `InputError`."""
 
     name: ClassVar[str]
@@ -31,11 +32,11 @@ class Action:
     def __init__(self, goal: Any, top_speed: float) -> None:
         self._goal, self._top_speed = goal, top_speed
 
-    def request(self) -> Request:
-        raise NotImplementedError
+    @abstractmethod
+    def request(self) -> Request: ...
 
-    def feedback(self, state: Feedback) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def feedback(self, state: Feedback) -> Any: ...
 
     def succeeded(self, ending: Ending) -> bool:
         return ending.failure is None
@@ -120,6 +121,8 @@ class FollowWaypoints(Action):
 
     def result(self, ending: Ending, elapsed: float) -> Any:
         result = super().result(ending, elapsed)
+        if ending.failure is Failure.INVALID and hasattr(result, "NO_VALID_WAYPOINTS"):
+            result.error_code = result.NO_VALID_WAYPOINTS
         result.missed_waypoints = [self._missed(one) for one in ending.progress.missed]
         return result
 

@@ -1,0 +1,52 @@
+"""Having the robot do what was decided, and saying so if it does something else."""
+
+from ..robot.edging import Edging
+from ..robot.motion_controller import MotionController, Velocity
+from ..robot.scene import Task
+from .avoidance import Avoidance
+from .behaviours.base import Decision
+from .command import Status
+
+ZONES_PENDING = Decision(None, Status.PLANNING, "taking in the keep-out zones")
+
+_INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
+_UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
+_TOUCHED = Decision(None, Status.WAITING, "something that moves is right at the robot")
+
+
+class Executor:
+    def __init__(self, controller: MotionController, avoidance: Avoidance) -> None:
+        self._controller, self._avoidance = controller, avoidance
+        self._on_route: Task | None = None  # the last cycle's task, if it followed the route
+
+    def restart(self) -> None:
+        self._on_route = None
+
+    def execute(self, decision: Decision, now: float, elapsed: float) -> Decision:
+        controller, task = self._controller, decision.task
+        carried, self._on_route = self._on_route, None
+        if isinstance(task, Edging):
+            controller.edge(now, elapsed, task)
+            return decision
+        if decision.status is Status.PLANNING and decision is not ZONES_PENDING:
+            task = carried  # the old route carries the robot until the new one is ready
+        if task is not None and self._avoidance.touched(now, controller.estimator.pose):
+            task, decision = None, _TOUCHED
+        if task is None:
+            controller.stop(now, elapsed)
+            return decision
+        if isinstance(task, Velocity):
+            self._avoidance.slow_at_corners(controller)
+            controller.steer(now, elapsed, task)
+        else:
+            if not task.manual:
+                self._on_route = task
+                self._avoidance.update(now, task, controller)
+            controller.drive(now, elapsed, task)
+        return decision if decision.status is Status.WAITING else self._trouble() or decision
+
+    def _trouble(self) -> Decision | None:
+        if self._controller.inside_margin:
+            return _INSIDE_MARGIN
+        executed = self._controller.result.executed
+        return _UNCERTIFIED if executed.worst < 0 or executed.psi_stop < 0 else None
