@@ -56,6 +56,12 @@ class WorldModel:
         fixed, sensed = self.planner.site.obstacles, self.sensors.sensed
         return fixed and self._in_odometry(fixed), sensed.distance if sensed else None
 
+    @property
+    def walls(self) -> Field | None:
+        """The distance to the map's obstacles, in the odometry's frame."""
+        walls = self.planner.site.walls
+        return walls and self._in_odometry(walls)
+
     def set_localization(self, pose: Pose) -> None:
         self.localization, self._map_in_odometry = pose, invert(pose)
 
@@ -100,8 +106,7 @@ class WorldModel:
         return replace(field, origin=compose(self._map_in_odometry, field.origin))
 
     def _context(self) -> Context:
-        config, grid, walls = self._config, self.planner.map, self.planner.site.walls
-        mapped, known = walls and self._in_odometry(walls), None
+        config, grid, mapped, known = self._config, self.planner.map, self.walls, None
         reach = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
         if mapped is not None and self._exploring and isinstance(grid, GridMap):
             known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))

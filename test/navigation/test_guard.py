@@ -9,6 +9,7 @@ from scenes import FAST, LAGGY, assert_arrives, drive, room, wall_with_door
 from benchmarks import guard
 from flowbarrier_ros import InputError
 from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.people import People
 
 NO_MAP = {"mapped": False, "lidar": Lidar(noise=0.01)}
 WITH_AND_WITHOUT_A_MAP = pytest.mark.parametrize("options", [{}, NO_MAP], ids=["map", "no map"])
@@ -83,6 +84,14 @@ def test_a_driver_who_aims_off_the_middle_of_a_door_gets_through(robot, steers, 
     run = drive(room(*wall_with_door(0.8)), (2, 3.6, 0), None, preset=robot, **options)
     record = guard.driven(run, guard.aiming((6, 3.6), 0.5, steers), 7)
     assert run.base.pose[0] > 4.6 and not record.contact
+
+
+@pytest.mark.parametrize("facing", [(1, 0), (0, 1)], ids=["from the front", "from the side"])
+def test_it_keeps_off_the_body_of_someone_who_has_always_stood_still(facing):
+    before = np.subtract((3.5, 3), facing)
+    people = People.from_keyframes([np.array([(-1.5, *before), (-0.5, 3.5, 3), (9, 3.5, 3)])], 9)
+    run = drive(room(), (2, 3, 0), None, people=people, **NO_MAP)
+    assert 0 < guard.driven(run, guard.aiming((3.5, 3), 0.5), 6).to_people.min() < 0.3
 
 
 def test_it_never_moves_unasked_even_inside_its_margin():

@@ -8,6 +8,8 @@ import numpy as np
 from ...config import Config
 from ...errors import InputError
 from ...geometry.body import Body
+from ...perception.legs import possible_people
+from ...perception.memory import Sensed
 from ...planning.approach import approach_speed
 from ...planning.steering import Vehicle, steer
 from ...robot.motion_controller import MotionController, Velocity
@@ -39,6 +41,8 @@ class Guard:
         self._stamp, self._now, self._driven_at = 0.0, 0.0, -math.inf
         self._looked_at, self._due = Velocity(0.0, 0.0), -math.inf
         self._nudge, self._most, self._offset = 0.0, math.inf, 0.0
+        self._sensed: Sensed | None = None
+        self._standing = np.zeros((0, 5))
 
     @property
     def driving(self) -> bool:
@@ -101,7 +105,7 @@ class Guard:
             look_ahead,
             self.config.safety.margin,
         )
-        tracks = self._world.sensors.tracks.at(self._now + response.delay).rows
+        tracks = self._people(motion, self._now + response.delay)
         way = steer(motion.pose, vehicle, self._discs, self._world.distances, tracks, self._offset)
 
         self._looked_at, self._due, self._offset = asked, self._now + _PERIOD, way.offset
@@ -111,3 +115,11 @@ class Guard:
         braking = approach_speed(np.zeros(()), np.array(way.free), limits.max_deceleration, deaf)
         most = min(float(braking), (max(way.room, 0.0) + _SQUEEZE) / reaction)
         self._most = most if most > _CRAWL else 0.0
+
+    def _people(self, motion: Motion, time: float) -> np.ndarray:
+        """A driver may press right up to someone's legs, as the robot's own routes do not."""
+        sensed = self._world.sensors.sensed
+        if sensed is not None and sensed is not self._sensed:
+            self._sensed = sensed
+            self._standing = possible_people(sensed.points, motion.pose[:2], self._world.walls)
+        return np.vstack([self._world.sensors.tracks.at(time).rows, self._standing])
