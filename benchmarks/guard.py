@@ -23,7 +23,7 @@ from .runner import Options, Trial, fingerprint, product, report, run_trials
 
 Driver = Callable[[Pose], tuple[float, float]]
 
-_FIRST, _DRIVERS, _DURATION = 1000, 500, 8.0  # the rules were worked out on lower seeds
+_FIRST, _DRIVERS, _DURATION = 2000, 500, 8.0  # the rules were worked out on lower seeds
 _RATE = 20.0  # Hz, of the driver's messages
 _SETTINGS = "map", "lidar alone", "map and lidar", "among walkers"
 _LIDAR, _ALL_ROUND = Lidar(noise=0.01), Lidar(720, math.tau, noise=0.01)

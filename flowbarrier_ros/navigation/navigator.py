@@ -274,7 +274,7 @@ class Navigator:
         pose = None if clock_error else pose  # its stamp would mean nothing
         self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
         self._behaviours.tick(elapsed)
-        self._guard.tick(clock.now, t)
+        self._guard.tick(clock.now, t, self.has_goal)
         self._load.note(clock.now, clock.lateness)
         if self._link.holds(elapsed, urgent=bool(clock_error) or not self._command.active):
             return self._command._replace(active=False)

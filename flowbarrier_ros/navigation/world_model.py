@@ -34,6 +34,7 @@ class WorldModel:
         self.sensors = Sensors(config, background)
         self._config, self._writer, self._horizon = config, writer, horizon_for(config)
         self.localization = self._map_in_odometry = IDENTITY
+        self.driven = config.guard.only  # whether a driver, and not a goal, moved the robot last
 
     @property
     def unseen_blocks(self) -> bool:
@@ -111,4 +112,5 @@ class WorldModel:
         if mapped is not None and self._exploring and isinstance(grid, GridMap):
             known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))
         wary = config.safety.unseen_speed > 0
-        return Context(reach + config.safety.margin, self.unseen_blocks, known, mapped, wary)
+        reach += config.safety.margin
+        return Context(reach, self.unseen_blocks, known, mapped, wary, self.driven)

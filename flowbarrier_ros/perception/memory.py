@@ -20,6 +20,7 @@ from .cloud import Cloud
 from .cloud_model import CloudModel
 from .evidence import EvidenceLayer
 from .free_space import FreeSpace
+from .legs import OVERHANG, possible_legs, widened
 from .lidar_model import LidarModel
 from .occlusion import blind_corners
 from .reading import Blind, Reading, SensorModel
@@ -53,6 +54,7 @@ class Context(NamedTuple):
 
     Where `unseen_blocks`, only space is free that a sensor has seen, or that is free on the
     `known` map. `mapped` is the distance to the map's obstacles. Both are in the odometry's frame.
+    While the robot is `driven` by someone else, people get the room of `legs.py`.
     """
 
     reach: float
@@ -60,6 +62,7 @@ class Context(NamedTuple):
     known: GridMap | None = None
     mapped: Field | None = None
     corners_wanted: bool = False
+    driven: bool = False
 
 
 class Viewpoint(NamedTuple):
@@ -148,11 +151,13 @@ class ObstacleMemory:
         x, y, confirmed = (
             np.concatenate([one.points[name] for one in sighted]) for name in ("x", "y", "time")
         )
-        distance = self._distance(x, y, robot, context)
-        points = np.stack([x, y], axis=1)
+        points, tracks = np.stack([x, y], axis=1), self._tracker.tracks
+        distance = self._distance(points, robot, context)
+        if context.driven:
+            tracks = widened(tracks)
         health = dict(self._times), dict(self._faults)
         corners = np.concatenate([sensor.corners for sensor in self._sensors.values()])
-        return Sensed(distance, *health, points, confirmed, sighted, self._tracker.tracks, corners)
+        return Sensed(distance, *health, points, confirmed, sighted, tracks, corners)
 
     def _take_in(self, observation: Observation, context: Context) -> Pose:
         name, message, poses = observation
@@ -246,7 +251,7 @@ class ObstacleMemory:
             blocking = np.append(blocking, sensor.shadows.points)
         return _Sighted(blocking, sensor.model.facing, sensor.least_distance)
 
-    def _distance(self, x: np.ndarray, y: np.ndarray, robot: Pose, context: Context) -> Field:
+    def _distance(self, points: np.ndarray, robot: Pose, context: Context) -> Field:
         reach = min(max(context.reach + self._body.reach, _LEAST_WINDOW), self._farthest)
         half = math.ceil(reach / self._cell) + 3
         side, low = 2 * half + 1, np.floor(np.divide(robot[:2], self._cell)).astype(int) - half
@@ -258,14 +263,22 @@ class ObstacleMemory:
             if context.known is not None:
                 self._unblock_known(blocked, corner, context.known)
             blocked[[0, -1]] = blocked[:, [0, -1]] = True
-        columns, rows = np.floor(x / self._cell) - low[0], np.floor(y / self._cell) - low[1]
-        inside = (np.minimum(columns, rows) >= 0) & (np.maximum(columns, rows) < side)
-        blocked[rows[inside].astype(int), columns[inside].astype(int)] = True
-        distance = cell_distance(blocked, corner, self._cell, signed=False)
+        distance = cell_distance(self._mark(blocked, low, points), corner, self._cell, signed=False)
+        if context.driven and len(legs := possible_legs(points, robot[:2], context.mapped)):
+            marked = self._mark(np.zeros_like(blocked), low, legs)
+            to_legs = cell_distance(marked, corner, self._cell, signed=False)
+            np.minimum(distance.values, to_legs.values - OVERHANG, out=distance.values)
         if not context.unseen_blocks:
             # A field's edge continues outwards, and must not carry an obstacle with it.
             distance.values[[0, -1]] = distance.values[:, [0, -1]] = _FAR
         return distance
+
+    def _mark(self, window: np.ndarray, low: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Set the cells of these points, in a square window whose first cell is `low`."""
+        columns, rows = (np.floor(points / self._cell) - low).T
+        inside = (np.minimum(columns, rows) >= 0) & (np.maximum(columns, rows) < len(window))
+        window[rows[inside].astype(int), columns[inside].astype(int)] = True
+        return window
 
     def _unblock_known(self, blocked: np.ndarray, corner: Pose, known: GridMap) -> None:
         """The map's own obstacles have a field of their own, so here all that it knows is free."""

@@ -8,6 +8,7 @@ from scenes import FAST, LAGGY, assert_arrives, drive, room, wall_with_door
 
 from benchmarks import guard
 from flowbarrier_ros import InputError
+from flowbarrier_ros.planning.steering import Steering
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.people import People
 
@@ -92,6 +93,31 @@ def test_it_keeps_off_the_body_of_someone_who_has_always_stood_still(facing):
     people = People.from_keyframes([np.array([(-1.5, *before), (-0.5, 3.5, 3), (9, 3.5, 3)])], 9)
     run = drive(room(), (2, 3, 0), None, people=people, **NO_MAP)
     assert 0 < guard.driven(run, guard.aiming((3.5, 3), 0.5), 6).to_people.min() < 0.3
+
+
+def standing(*places):
+    return People.from_keyframes([np.array([(-2, *place), (20, *place)]) for place in places], 20)
+
+
+@pytest.mark.parametrize("preset", ["default", "jackal"])
+@pytest.mark.parametrize(
+    "places", [[(3.5, 3)], [(3.5, 2.57), (3.5, 3), (3.5, 3.43)]], ids=["alone", "in a group"]
+)
+def test_the_check_itself_keeps_a_turning_robot_off_people_who_stand(places, preset, monkeypatch):
+    def as_asked(pose, vehicle, *_):
+        return Steering(vehicle.asked_turn_rate, math.inf, 1.0, 0.0)
+
+    monkeypatch.setattr("flowbarrier_ros.navigation.behaviours.guard.steer", as_asked)
+    run = drive(room(), (2, 3, 0), None, preset=preset, people=standing(*places), **NO_MAP)
+    ask(run, 0.5, 0.0, 4)
+    assert 0 < ask(run, 0.3, 1.0, 2).to_people.min() < 0.3
+
+
+def test_a_goal_after_a_driver_may_lie_beside_something_small():
+    run = drive(room((3.5, 2.9, 3.7, 3.1)), (2, 3, 0), None, **NO_MAP)
+    assert guard.driven(run, guard.aiming((3.6, 3), 0.5), 3).clearance.min() > 0.22
+    run.navigator.set_goal(3.12, 3)
+    assert_arrives(run, (3.12, 3))
 
 
 def test_it_never_moves_unasked_even_inside_its_margin():

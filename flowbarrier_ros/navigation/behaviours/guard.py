@@ -8,8 +8,6 @@ import numpy as np
 from ...config import Config
 from ...errors import InputError
 from ...geometry.body import Body
-from ...perception.legs import possible_people
-from ...perception.memory import Sensed
 from ...planning.approach import approach_speed
 from ...planning.steering import Vehicle, steer
 from ...robot.motion_controller import MotionController, Velocity
@@ -41,8 +39,6 @@ class Guard:
         self._stamp, self._now, self._driven_at = 0.0, 0.0, -math.inf
         self._looked_at, self._due = Velocity(0.0, 0.0), -math.inf
         self._nudge, self._most, self._offset = 0.0, math.inf, 0.0
-        self._sensed: Sensed | None = None
-        self._standing = np.zeros((0, 5))
 
     @property
     def driving(self) -> bool:
@@ -64,13 +60,14 @@ class Guard:
             raise InputError(f"a velocity and its time must be finite, not {values!r}")
         self._asked = Velocity(linear, angular) if linear or angular else None
 
-    def tick(self, now: float, callers_time: float) -> None:
+    def tick(self, now: float, callers_time: float, has_goal: bool) -> None:
         self._now = now
         if self._asked is not None:
             if abs(callers_time - self._stamp) > self.config.guard.timeout:
                 self._asked = None
             else:
                 self._driven_at = now
+        self._world.driven = self.in_charge or (self._world.driven and not has_goal)
 
     def decide(self, motion: Motion, has_goal: bool) -> Decision:
         if self._asked is None:
@@ -105,7 +102,7 @@ class Guard:
             look_ahead,
             self.config.safety.margin,
         )
-        tracks = self._people(motion, self._now + response.delay)
+        tracks = self._world.sensors.tracks.at(self._now + response.delay).rows
         way = steer(motion.pose, vehicle, self._discs, self._world.distances, tracks, self._offset)
 
         self._looked_at, self._due, self._offset = asked, self._now + _PERIOD, way.offset
@@ -115,11 +112,3 @@ class Guard:
         braking = approach_speed(np.zeros(()), np.array(way.free), limits.max_deceleration, deaf)
         most = min(float(braking), (max(way.room, 0.0) + _SQUEEZE) / reaction)
         self._most = most if most > _CRAWL else 0.0
-
-    def _people(self, motion: Motion, time: float) -> np.ndarray:
-        """A driver may press right up to someone's legs, as the robot's own routes do not."""
-        sensed = self._world.sensors.sensed
-        if sensed is not None and sensed is not self._sensed:
-            self._sensed = sensed
-            self._standing = possible_people(sensed.points, motion.pose[:2], self._world.walls)
-        return np.vstack([self._world.sensors.tracks.at(time).rows, self._standing])
