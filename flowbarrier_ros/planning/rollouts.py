@@ -58,6 +58,8 @@ _ESCAPE_STEPS, _ESCAPE_DOUBT = 8, 0.15  # and m
 _TIGHT, _TIGHT_REACTION = 0.03, 0.12  # m of room that the cycle needs, and s to cover the rest
 _STILL_TO_COME, _IN_THEIR_WAY = 6.0, 3.0  # s beyond the end; and s that it costs to stand there
 _PASSING = 2.0  # s that it costs if they will only pass near
+_HEMMED_IN = 0.6  # m of room, with less than which the robot cannot leave someone's lane
+_GIVING_GROUND, _HERDED = 0.3, 100.0  # m that it may then retreat, and s for each further one
 _BACKING = 0.7  # s that each second of reversing costs, since few robots see behind them
 _FICKLE = 0.12  # s lost for each metre and second away from the last choice
 _SEEN_BY_THEN = 1.5  # s after which space that has not been seen yet is hoped to be free
@@ -232,6 +234,18 @@ def _put_off(robot: Any, tracks: Any, place: complex) -> float:
     return cost
 
 
+@native(_F(_ROBOT, _F[::1], _C, _F, _F))
+def _herded(robot: Any, track: Any, place: complex, room: float, retreat: float) -> float:
+    """The cost of fleeing down a corridor from someone head-on, and still ending in their lane.
+
+    That would go on to the corridor's end. A robot that stands at the side lets them by or stops
+    them, and a stand-off is then settled by making way.
+    """
+    seen = _seen_by(track, STEPS * STEP, place)
+    in_lane = abs(seen.imag) < robot.reach + track[4] + _OVERHANG
+    return _HERDED * max(retreat - _GIVING_GROUND, 0.0) if in_lane and room < _HEMMED_IN else 0.0
+
+
 @native(
     numba.void(
         *(_ROBOT, _F[:, ::1], _ROUTE, _DISTANCES, _DISTANCES, _LATTICE[::1], _C[::1]),
@@ -265,7 +279,7 @@ def roll_out(
             costs[number] = np.inf
             continue
         lost, theirs, arrived, off, risks[:] = 0.0, 0.0, False, 0.0, 0.0
-        rooms[:, :2], rooms[:, 2] = np.inf, 0.0
+        rooms[:, :2], rooms[:, 2], left_at_first, retreat = np.inf, 0.0, left, 0.0
         for step in range(STEPS + 1):
             path[step, 0], path[step, 1] = place.real, place.imag
             path[step, 2], path[step, 3] = heading, speed
@@ -328,10 +342,12 @@ def roll_out(
                 lost += weight * STEP * _FICKLE * min(_size(end - last_choice[step + 1]), 1.0)
             theirs += discomfort
             place, heading, speed = end, heading + turn_rate * STEP, new
-            left, room = later, ahead
+            left, room, retreat = later, ahead, max(retreat, later - left_at_first)
         danger = _close_calls(robot, rooms, path) + (
             0.0 if arrived else _put_off(robot, tracks, place)
         )
+        if oncoming >= 0:
+            danger += _herded(robot, tracks[oncoming], place, room, retreat)
         for risk in risks:
             danger += _HIT * risk
         lost, theirs = lost + danger, theirs + danger

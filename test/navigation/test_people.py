@@ -72,6 +72,11 @@ def test_two_robots_that_meet_both_get_through(place):
     assert result["through"] and result["gap"] > 0
 
 
+def test_it_does_not_flee_down_a_narrow_corridor_from_another_robot():
+    runs, gap = meetings.meet("corridor", 14)
+    assert [run.record.status for run in runs] == ["reached"] * 2 and gap > 0
+
+
 @pytest.fixture
 def unguided(monkeypatch):
     """Then only the certificate keeps the robot from people."""
