@@ -8,6 +8,7 @@ from .runner import ROOT, Options, quieten
 
 BENCHMARKS = {
     "compare": ("compare", "main"),
+    "paper_steps": ("paper_steps", "main"),
     "speed": ("speed", "main"),
     "scaling": ("speed", "scaling"),
     "buildings": ("buildings", "main"),

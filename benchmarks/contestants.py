@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -27,9 +27,11 @@ NAMES = (*OURS, *PEERS)
 DURATION = 20.0  # s
 TICK = 0.005  # s between the states that are judged
 
+State = tuple[float, float, float, float]  # qx, qy, v, heading
+
 
 class Tick(NamedTuple):
-    state: tuple[float, float, float, float]  # qx, qy, v, heading
+    state: State
     compute: float | None  # s, if the controller ran
     prediction: Any  # a function that returns the predicted positions
     psi_m: float = math.nan
@@ -79,18 +81,24 @@ def _peer(name: str, path: str) -> Peer:
     return PEERS[name](circle_map(path))
 
 
+def advanced(state: State, control: Sequence[float], step: float) -> State:
+    """The paper's plant, one step later."""
+    (x, y, v, yaw), (acceleration, turn_rate) = state, control
+    length, middle = step * (v + acceleration * step / 2), yaw + turn_rate * step / 2
+    x, y = x + length * math.cos(middle), y + length * math.sin(middle)
+    return x, y, v + acceleration * step, yaw + turn_rate * step
+
+
 def _play_peer(peer: Peer, index: int) -> Iterator[Tick]:
     start, goal = task(index)
     peer.reset(start, goal)
-    x, y, v, yaw = start.tolist()
+    state = tuple(start.tolist())
     for cycle in range(round(DURATION / TICK)):
         compute = None
         if cycle % round(peer.period / TICK) == 0:
-            state, began = np.array([x, y, v, yaw]), time.perf_counter()
-            control = peer.step(state)
+            measured, began = np.array(state), time.perf_counter()
+            wanted = peer.step(measured)
             compute = time.perf_counter() - began
-            acceleration, turn_rate = np.clip(control, (-2, -1), (2, 1)).tolist()
-        yield Tick((x, y, v, yaw), compute, lambda: peer.prediction()[:, :2])
-        length, middle = TICK * (v + acceleration * TICK / 2), yaw + turn_rate * TICK / 2
-        x, y = x + length * math.cos(middle), y + length * math.sin(middle)
-        v, yaw = v + acceleration * TICK, yaw + turn_rate * TICK
+            control = np.clip(wanted, (-2, -1), (2, 1)).tolist()
+        yield Tick(state, compute, lambda: peer.prediction()[:, :2])
+        state = advanced(state, control, TICK)

@@ -22,7 +22,7 @@ OUTCOMES = "clean", "at fault", "struck", "late"
 
 _LIDAR = Lidar(noise=0.01)
 _CROSSINGS, _WORLDS, _START_TIMES = 200, 60, 3
-_FIRST_SEED = 10_000  # the rules were worked out on lower ones
+_FIRST_SEED = 10_000  # the rules were worked out mostly on lower ones
 # The least share that is clean, and the greatest that is at fault.
 _TARGETS = {"one walker": (1.0, 0.0), "pedestrians": (0.92, 0.01), "DynaBARN": (0.82, 0.03)}
 

@@ -22,7 +22,7 @@ PLACES = {
     "passage": (0.8, 1.5),
 }
 _LONGEST = 120.0  # s
-_SEEDS = range(10, 16)  # the rules were worked out on lower ones
+_SEEDS = range(20, 26)  # the rules were worked out on lower ones
 
 
 def _floor(place: str) -> GridMap:

@@ -1,0 +1,85 @@
+"""Whether a shorter step makes the printed algorithm safe, with one row on ψ_m and with many."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from itertools import product as combinations
+from pathlib import Path
+
+import numpy as np
+
+from flowbarrier_ros import load_config
+from flowbarrier_ros.control import FlowBarrier
+from flowbarrier_ros.geometry.body import Body
+from flowbarrier_ros.geometry.pose import IDENTITY
+from flowbarrier_ros.maps.distance import distance_field
+from flowbarrier_ros.robot.paper import RHO_S
+from flowbarrier_ros.robot.problem import problem_for
+from flowbarrier_ros.robot.scene import MAP, STANDING, SceneWriter, to_device
+from flowbarrier_ros.robot.unicycle import UnicycleEngine
+from flowbarrier_ros.sim.truth import Truth
+
+from .contestants import DURATION, advanced, circle_map, task
+from .runner import Options, Trial, fingerprint, product, report, run_trials
+
+_STEPS = 5e-3, 1e-3, 2e-4  # s
+_ROWS = 1, 40  # as printed, and one for each two samples
+_TASKS = range(3, 100, 13)
+
+
+@lru_cache(maxsize=1)
+def _controller(path: str, step: float, rows: int) -> tuple[FlowBarrier, SceneWriter]:
+    """The `paper` preset's, without a `Navigator`, which runs at 2 kHz at most."""
+    config, writer = load_config("paper"), SceneWriter()
+    writer.show(MAP, to_device(distance_field(circle_map(path), config.map, RHO_S)), IDENTITY)
+    writer.set_speed_limits(-math.inf, math.inf)
+    problem, settings = problem_for(config, step)
+    settings = replace(settings, rows=rows)
+    return FlowBarrier(problem, settings, UnicycleEngine(None), writer.scene), writer
+
+
+def _cycles(trial: Trial) -> Iterator[tuple[float, ...]]:
+    """The state and ψ_m at each."""
+    controller, writer = _controller(trial["map"], trial["step"], trial["rows"])
+    start, goal = task(trial["task"])
+    writer.set_task(STANDING._replace(x=goal[0], y=goal[1], yaw=goal[3], has_yaw=1.0))
+    controller.reset()
+    state = tuple(start.tolist())
+    for _ in range(round(trial["duration"] / trial["step"])):
+        result = controller.step(state, scene=writer.scene)
+        yield *state, result.executed.psi_m
+        state = advanced(state, result.control, trial["step"])
+
+
+def drive(trial: Trial) -> Trial:
+    cycles = np.array([*_cycles(trial)])
+    states, truth = cycles[:, :4], Truth(circle_map(trial["map"]))
+    return {
+        "gap": float(truth.clearance(Body(0.0), states[:, [0, 1, 3]]).min()),
+        "psi_m": float(cycles[:, 4].min()),
+        "left": math.dist(states[-1, :2], task(trial["task"])[1][:2]),
+    }
+
+
+def main(options: Options) -> bool:
+    version, table = product() + fingerprint(f"benchmarks/{Path(__file__).name}"), []
+    for rows, step in combinations(_ROWS, _STEPS[: 1 if options.quick else None]):
+        case = {"map": str(options.maps / "paper.yaml"), "duration": DURATION}
+        trials = [case | {"rows": rows, "step": step, "task": index} for index in _TASKS]
+        results = run_trials("paper_steps", version, drive, trials, options)
+        gaps, psi_m, left = (np.array([r[k] for r in results]) for k in ("gap", "psi_m", "left"))
+        table.append(
+            {
+                "rows on ψ_m": rows,
+                "step (ms)": 1e3 * step,
+                "tasks": len(results),
+                "contacts": int((gaps <= 0).sum()),
+                "least gap (mm)": round(1e3 * gaps.min(), 1),
+                "least ψ_m (mm)": round(1e3 * psi_m.min(), 1),
+                "median of each task's least ψ_m (mm)": round(1e3 * float(np.median(psi_m)), 1),
+                "median way left (m)": round(float(np.median(left)), 1),
+            }
+        )
+    report("paper_steps", table, options)
+    return True
