@@ -269,7 +269,7 @@ class Navigator:
         `pose` is None while there is no odometry. A `doubt` stops the robot for that reason.
         """
         clock, timeout = self._clock, self.config.safety.odom_timeout
-        elapsed, clock_error = clock.tick(float(t), timeout)
+        elapsed, clock_error = clock.tick(float(t), timeout, self._states.state is State.STANDBY)
         measured_at = clock.now if stamp is None else stamp + clock.offset
         pose = None if clock_error else pose  # its stamp would mean nothing
         self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)

@@ -15,12 +15,13 @@ from ..errors import InputError
 from ..maps.map_file import load_map
 from ..navigation.command import Command
 from ..navigation.navigator import Navigator
+from ..navigation.watchdogs import STANDBY_PERIOD
 from .command_output import CommandOutput
 from .diagnostics import Diagnostics
-from .endpoints import Pacer, SwitchedCallbackGroup
 from .incidents import IncidentSaver
 from .inputs import HAS_NAV2, Inputs
 from .monitor import Monitor
+from .pacing import Pacer, SlowCallbacks
 from .parameters import declare
 from .requests import Request, go_to
 
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
 
 _CLOCK_WATCH = 0.05  # s of wall time
 _LAST_RESULTS = 0.5  # s for which shutting down waits for the open actions to be answered
-_SLOW_PERIOD = 0.04  # s between looks at goals, maps and services
+_SETTLING = 0.5  # s with nothing to do, after which cycles are further apart
+_PAUSES_IN_TIMEOUT = 5  # so that a pause is never mistaken for a stall
 
 
 class ControllerNode(Node):
@@ -51,16 +53,14 @@ class ControllerNode(Node):
         self.create_service(Trigger, "~/clear_obstacles", self._clear_obstacles)
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._set_parameters)
-        self._slow_callbacks, self._slow_callbacks_due = SwitchedCallbackGroup(), 0.0
-        self._slow_callbacks.adopt(
-            [*self.services, *self.waitables, *self._inputs.slow_subscriptions]
-        )
+        self._slow_callbacks = SlowCallbacks(self, self._inputs.slow_subscriptions)
 
         # rclpy's first log line inspects every loaded module, which is too slow for a cycle.
         self.get_logger().info(f"running at {config.control_rate:g} Hz")
 
         self._ending = self._moving = self._shapes_due = False
-        self._monitored = self._ticked = 0.0
+        self._monitored = self._ticked = self._pause = 0.0
+        self._last_busy = time.monotonic()
         # A timer on the system clock would sleep through a jump back, so the steady one is used.
         # Simulated time sets the pace while it runs, and the steady timer steps in when it stops.
         steady, period = Clock(clock_type=ClockType.STEADY_TIME), 1 / config.control_rate
@@ -74,13 +74,12 @@ class ControllerNode(Node):
 
     def spin_once(self, executor: Any) -> None:
         """Most cycles go round the executor, which costs more than they do."""
-        if self._simulated or self._slow_callbacks.enabled:
+        if self._simulated or self._slow_callbacks.due:
             executor.spin_once()
         else:
             # With no sensor, a plain sleep is cheaper than a wait on its topic.
-            self._pacer.wait(
-                self._inputs.take_sensors if self._navigator.scan_age < math.inf else None
-            )
+            sensing = self._navigator.scan_age < math.inf
+            self._pacer.wait(self._inputs.take_sensors if sensing else None, self._pause)
             self._cycle()
 
     def wind_down(self) -> bool:
@@ -125,9 +124,7 @@ class ControllerNode(Node):
 
     def _cycle(self) -> None:
         began, odometry = time.perf_counter(), self._inputs.new_odometry()
-        self._slow_callbacks.enabled = began >= self._slow_callbacks_due
-        if self._slow_callbacks.enabled:
-            self._slow_callbacks_due = began + _SLOW_PERIOD
+        self._slow_callbacks.update(began)
         stamp = self.get_clock().now()
         now = stamp.nanoseconds * 1e-9
         self._inputs.take_requests(now)
@@ -146,25 +143,40 @@ class ControllerNode(Node):
         self._report(command, stamp, cycle_time)
         self._incidents.watch(command)
         self._inputs.requests.watch(now, command, self._inputs.localization)
+        self._pause = self._pause_after(command, now)
+
+    def _pause_after(self, command: Command, now: float) -> float:
+        """The time to the next cycle of a robot that stands with nothing to do, and otherwise 0."""
+        wall, config = time.monotonic(), self._navigator.config
+        if command.active or self._navigator.has_goal or self._inputs.busy or self._simulated:
+            self._last_busy = wall
+        if wall < self._last_busy + _SETTLING or self._inputs.sensors.pending(now):
+            return 0.0
+        timeout = min(config.safety.odom_timeout, config.safety.scan_timeout)
+        return min(STANDBY_PERIOD, timeout / _PAUSES_IN_TIMEOUT, 1 / config.monitor_rate)
 
     def _send(self, linear: float, angular: float, stamp: Any) -> None:
         odometry = self._inputs.odometry
         self._commands.send(linear, angular, stamp, odometry.base_frame if odometry else "")
 
     def _report(self, command: Command, stamp: Any, cycle_time: float) -> None:
-        """At most one slow job, just after a command, when the next is furthest off."""
-        now, wall, odometry = stamp.nanoseconds * 1e-9, time.monotonic(), self._inputs.odometry
+        """Slow jobs come just after a command, and one to a cycle unless a pause follows."""
+        now, wall = stamp.nanoseconds * 1e-9, time.monotonic()
         period = 1 / self._navigator.config.monitor_rate
-        self._diagnostics.count(now, cycle_time, command)
+        self._diagnostics.count(now, cycle_time, command, self._pause)
         if self._diagnostics.due:
             self._diagnostics.publish(now, command)
-        elif self._shapes_due and odometry is not None:
-            self._shapes_due = False
-            self._monitor.publish_shapes(command, stamp.to_msg(), odometry.frame, odometry.pose)
-            self._monitor.publish_route(stamp.to_msg(), self._inputs.anchor)
-        elif wall >= self._monitored + period:
+            if not self._pause:
+                return
+        if not self._shapes_due and wall >= self._monitored + period:
             self._monitored, self._shapes_due = max(self._monitored + period, wall - period), True
             self._monitor.publish_values(command, cycle_time)
+            if not self._pause:
+                return
+        if self._shapes_due and (odometry := self._inputs.odometry) is not None:
+            self._monitor.publish_shapes(command, stamp.to_msg(), odometry.frame, odometry.pose)
+            self._monitor.publish_route(stamp.to_msg(), self._inputs.anchor)
+        self._shapes_due = False
 
     def _simulated_tick(self) -> None:
         self._ticked = time.monotonic()

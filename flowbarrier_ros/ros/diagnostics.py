@@ -16,6 +16,7 @@ from .messages import LATCHED
 
 _PERIOD = 0.5  # s
 _REFUSAL_SHOWN = 6.0  # s
+_ON_TIME = 0.9  # of the planned rate
 _ERRORS = (Status.STALE, Status.FAULT, Status.STUCK, Status.UNREACHABLE)
 _WARNINGS = (Status.RECOVERING, Status.WAITING, Status.DISABLED)
 
@@ -29,17 +30,22 @@ class Diagnostics:
         self._warned = ""
         self._published = time.monotonic()
         self._cycles = self._failed_solves = 0
-        self._last = self._spanned = self._slowest = self._owed = 0.0
+        self._last = self._spanned = self._planned = self._slowest = self._owed = 0.0
         self._missed, self._scan_age = 0, math.inf
         self._scan_latencies: list[float] = []
 
-    def count(self, now: float, cycle_time: float, command: Command) -> None:
-        """Note one cycle, and say so at once if the status has changed."""
+    def count(self, now: float, cycle_time: float, command: Command, pause: float) -> None:
+        """Note one cycle, and say so at once if the status has changed.
+
+        A `pause` is the time that it was meant to come after the last, if longer than a period.
+        """
         if 0 < self._last < now:  # simulated time reads zero until its first message
+            elapsed, period = now - self._last, 1 / self._rate
+            planned = max(min(elapsed, pause), period)
             self._cycles += 1
-            self._spanned += now - self._last
+            self._spanned, self._planned = self._spanned + elapsed, self._planned + planned
             # A late cycle is followed by an early one, and only a whole period lost is a miss.
-            self._owed = max(self._owed + (now - self._last) * self._rate - 1, 0.0)
+            self._owed = max((0.0 if pause else self._owed) + (elapsed - planned) / period, 0.0)
             self._missed, self._owed = self._missed + int(self._owed), self._owed % 1
         if (age := self._inputs.navigator.scan_age) < self._scan_age:
             self._scan_latencies.append(self._inputs.sensors.latency(now))
@@ -94,7 +100,7 @@ class Diagnostics:
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._array.publish(message)
         self._cycles, self._scan_latencies = 0, []
-        self._spanned = self._slowest = 0.0
+        self._spanned = self._planned = self._slowest = 0.0
 
     def _say(self, command: Command) -> None:
         text = self._text(command)
@@ -119,7 +125,7 @@ class Diagnostics:
 
     def _warnings(self, rate: float) -> list[str]:
         warnings = [*self._refusals(), *self._inputs.navigator.warnings]
-        if self._cycles and rate < 0.9 * self._rate:
+        if self._planned < _ON_TIME * self._spanned:
             warnings.append(f"running at {rate:.0f} Hz: free the CPU or lower control_rate")
         listeners = self._commands.check()
         if listeners and listeners != self._warned:

@@ -5,11 +5,10 @@ costs more than the control cycle, so nothing is left in it that need not be.
 """
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
@@ -18,7 +17,6 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
-_GUARD = 500_000  # ns before a cycle, in which no message is begun on
 _MATCH_PERIOD = 0.5  # s
 
 
@@ -89,31 +87,6 @@ class MatchedSubscription(PolledSubscription):
     def _subscribe(self, reliability: Any) -> None:
         qos = QoSProfile(depth=1, reliability=reliability)
         super().__init__(subscribe(self._node, self._kind, self._topic, lambda _: None, qos))
-
-
-class Pacer:
-    """Waits for a steady timer without an executor, and wakes early for some subscriptions."""
-
-    def __init__(self, node: Node, timer: Any, urgent: Sequence[PolledSubscription]) -> None:
-        self._timer, self._urgent = timer, [one.handle for one in urgent]
-        self._set = _rclpy.WaitSet(max(len(urgent), 1), 0, 0, 0, 0, 0, node.context.handle)
-
-    def wait(self, on_message: Callable[[], None] | None) -> None:
-        """Return when the timer is due, and start its next period."""
-        while (
-            on_message
-            and self._urgent
-            and (spare := self._timer.time_until_next_call() - _GUARD) > 0
-        ):
-            self._set.clear_entities()
-            places = [self._set.add_subscription(handle) for handle in self._urgent]
-            self._set.wait(spare)
-            if not any(self._set.is_ready("subscription", place) for place in places):
-                break
-            on_message()
-        time.sleep(max(self._timer.time_until_next_call(), 0) * 1e-9)
-        with self._timer.handle:
-            self._timer.handle.call_timer()
 
 
 class SwitchedCallbackGroup(ReentrantCallbackGroup):

@@ -33,6 +33,7 @@ _LOG_PERIOD = 5.0  # s between lines about one topic
 # Reading one odometry message costs nearly as much as a cycle, and the estimator bridges the gap.
 _ODOMETRY_GAP = 0.017  # s
 _LOOKUP_PERIOD = 0.02  # s
+_STILL = 0.03  # m/s and rad/s together
 _RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
 
 
@@ -80,6 +81,13 @@ class Inputs:
         """The frame of the map, or else of a mask, or else of the odometry."""
         masks = (frame or self._file_frame for frame in self._zones.frames.values())
         return self._map_frame or next(masks, "") or (self.odometry.frame if self.odometry else "")
+
+    @property
+    def busy(self) -> bool:
+        """Whether something else moves the base, or may ask to on `cmd_vel_in`."""
+        odometry = self.odometry
+        moving = odometry is not None and abs(odometry.speed) + abs(odometry.turn_rate) > _STILL
+        return moving or self._velocity.offered
 
     def cancel(self, reason: str) -> None:
         self.requests.cancel(reason)

@@ -1,5 +1,6 @@
 """The controller's scans and point clouds: placed by the odometry, and handed to the navigator."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable
 from functools import partial
@@ -20,6 +21,8 @@ from .frames import FrameError, Frames, Link
 from .messages import NEWEST, Measurement
 
 Guard = Callable[[str, Callable[[Any], None], Any], None]
+
+_SAME_READING = 0.001  # s
 
 
 class SensorInputs:
@@ -57,6 +60,11 @@ class SensorInputs:
             topic, subscription = self._clouds[0]
             if (message := subscription.take()) is not None:
                 self._place(topic, message, odometry, clock() - subscription.waited, self._on_cloud)
+
+    def pending(self, now: float) -> bool:
+        """Whether a reading is on its way into the barrier. With clouds, one nearly always is."""
+        newest = max((measured for measured, _ in self._arrivals), default=-math.inf)
+        return bool(self._clouds) or newest > now - self.navigator.scan_age + _SAME_READING
 
     def latency(self, now: float) -> float:
         """The time since the newest reading in the barrier reached the node."""

@@ -26,6 +26,10 @@ class VelocityInput:
         self._offered: set[type] = set()
         self._next_look = 0.0
 
+    @property
+    def offered(self) -> bool:
+        return bool(self._offered)
+
     def take(self) -> Any:
         """The newest message, or None. With no publisher, it is not even looked for."""
         if (now := time.monotonic()) > self._next_look:

@@ -42,6 +42,15 @@ def test_lateness_adds_no_work(monkeypatch):
     assert len(run.run(4)["t"]) == len(calls)
 
 
+@pytest.mark.parametrize(("gap", "slowed"), [(0.05, False), (0.2, True)])
+def test_a_pause_in_standby_is_not_taken_for_load_but_a_longer_gap_is(gap, slowed):
+    run = drive(room(), (1, 3, 0), None, FAST, gaps=lambda t: gap if t < 2 else 0.005)
+    run.run(2.5)
+    run.navigator.set_goal(7, 3)
+    prompt = drive(room(), (1, 3, 0), (7, 3), FAST).run(1.5)["linear"][-1]
+    assert (run.run(1.5)["linear"][-1] < prompt - 0.02) == slowed
+
+
 def test_the_speed_comes_back_when_the_load_goes():
     run = drive(
         room(size=(30, 6)), (1, 3, 0), (29, 3), FAST, gaps=lambda t: 0.1 if t < 2 else 0.005

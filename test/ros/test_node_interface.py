@@ -81,6 +81,16 @@ def test_diagnostics_are_ok_while_driving_and_give_the_figures():
     assert values["solver"] and values["scan age (s)"] == "none"
 
 
+def test_a_robot_with_nothing_to_do_cycles_seldom_and_still_sets_off(rig):
+    def rate():
+        values = rig.wait_for_report("idle").values
+        return next(float(pair.value) for pair in values if pair.key == "rate (Hz)")
+
+    rig.wait(lambda: 0 < rate() <= 21 and rig.reports[-1].level == DiagnosticStatus.OK)
+    assert receive(rig, Float64, "gamma").data >= 0 and receive(rig, Path, "predicted_flow").poses
+    rig.reach(0.5, 0)
+
+
 def test_stamped_commands_carry_the_current_time_and_the_base_frame(rig):
     before = rig.now
     rig.cruise()

@@ -1,0 +1,85 @@
+"""When the control thread runs a cycle, and when it runs rclpy's executor, which costs more."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
+from rclpy.node import Node
+
+from .endpoints import PolledSubscription, SwitchedCallbackGroup
+
+_GUARD = 0.0005  # s before a cycle, in which no message is begun on
+_LOOK_PERIOD = 0.04  # s between looks at goals, maps and services
+_EVENT_PERIOD = 1.0  # s between runs of the executor for what no look shows, such as QoS events
+
+
+class Pacer:
+    """Waits for a steady timer without an executor, and wakes early for some subscriptions."""
+
+    def __init__(self, node: Node, timer: Any, urgent: Sequence[PolledSubscription]) -> None:
+        self._timer, self._urgent = timer, [one.handle for one in urgent]
+        self._set = _rclpy.WaitSet(max(len(urgent), 1), 0, 0, 0, 0, 0, node.context.handle)
+        self._began = -math.inf
+
+    def wait(self, on_message: Callable[[], None] | None, pause: float) -> None:
+        """Return when the timer is due, and start its next period.
+
+        A `pause` stretches this period to so many seconds, unless a message comes first.
+        """
+        while on_message and self._message_within(self._time_left(pause) - _GUARD):
+            on_message()
+            pause = 0.0
+        time.sleep(self._time_left(pause))
+        with self._timer.handle:
+            self._timer.handle.call_timer()
+        self._began = time.monotonic()
+
+    def _time_left(self, pause: float) -> float:
+        paused = self._began + pause - time.monotonic()
+        return float(max(self._timer.time_until_next_call() * 1e-9, paused, 0.0))
+
+    def _message_within(self, seconds: float) -> bool:
+        if seconds <= 0 or not self._urgent:
+            return False
+        self._set.clear_entities()
+        places = [self._set.add_subscription(handle) for handle in self._urgent]
+        self._set.wait(int(seconds * 1e9))
+        return any(self._set.is_ready("subscription", place) for place in places)
+
+
+class SlowCallbacks:
+    """Goals, maps and services. The executor is `due` for one period when one is waiting."""
+
+    def __init__(self, node: Node, subscriptions: Sequence[Any]) -> None:
+        self._node, self._group = node, SwitchedCallbackGroup()
+        self._group.adopt([*node.services, *node.waitables, *subscriptions])
+        self._next_look = self._next_events = 0.0
+
+    @property
+    def due(self) -> bool:
+        return self._group.enabled
+
+    def update(self, wall: float) -> None:
+        """Call it once a cycle."""
+        self._group.enabled = False
+        if wall >= self._next_look:
+            self._next_look = wall + _LOOK_PERIOD
+            if wall >= self._next_events or self._any_waiting():
+                self._group.enabled, self._next_events = True, wall + _EVENT_PERIOD
+
+    def _any_waiting(self) -> bool:
+        """The node's entities are listed anew each time, since tf2 adds its own later."""
+        services = [one.handle for one in self._node.services]
+        subscriptions = [
+            one.handle
+            for one in self._node.subscriptions
+            if one.callback_group is self._group or one.callback_group.can_execute(one)
+        ]
+        context = self._node.context.handle
+        ready = _rclpy.WaitSet(len(subscriptions), 0, 0, 0, len(services), 0, context)
+        places = [("subscription", ready.add_subscription(handle)) for handle in subscriptions]
+        places += [("service", ready.add_service(handle)) for handle in services]
+        ready.wait(0)
+        return any(ready.is_ready(*place) for place in places)
