@@ -1,11 +1,14 @@
 """The controller node as a process: its rate, start-up, memory and CPU, on small and large maps."""
 
 import math
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,6 +31,10 @@ TASKS = {
     "warehouse/warehouse.yaml": ((-5.5, 4.1, 0.0), (-13.9, 16.1, 0.0)),
     "izs_carpark/map.yaml": ((35.7, 20.9, 0.0), (3.7, 54.8, 0.0)),
 }
+
+
+_CAMERA = 15.0, 640, 480  # Hz, columns and rows
+_JITTER = 1.5  # ms that the 99th-percentile period may exceed the empty node's by
 
 
 class Figure(NamedTuple):
@@ -56,52 +63,71 @@ class Bench(NamedTuple):
 
 
 def start_up(bench: Bench) -> Iterator[Figure]:
-    """From the start of the process to its first moving command, with an empty cache and again."""
-    for name, most in (
-        ("first start to motion (s)", 5.0),
-        ("second start to motion (s)", math.inf),
-    ):
+    """From the start of the process: with an empty cache, again, and with other limits."""
+
+    def start(**values: Any) -> tuple[float, float]:
+        """With a goal, the node sends commands from its first cycle on."""
         with bench.probe("dense") as probe:
             began = time.time()
-            probe.start("controller", initial_goal=_text(TASKS["dense"][1]))
-            probe.until(lambda probe=probe: probe.moved_at < math.inf, "motion")
-            yield Figure(name, probe.moved_at - began, most=most)
-    # With a goal, the node sends commands from its first cycle on.
-    yield Figure("second start to ready (s)", probe.stamps[0] - began, most=2.0)
+            probe.start("controller", initial_goal=_text(TASKS["dense"][1]), **values)
+            probe.until(lambda: probe.moved_at < math.inf, "motion")
+            return probe.stamps[0] - began, probe.moved_at - began
+
+    yield Figure("first start to motion (s)", start()[1], most=5.0)
+    began = time.time()
+    subprocess.run([sys.executable, "-c", "import jax, rclpy.node"], check=True)
+    yield Figure("importing JAX and rclpy (s)", imports := time.time() - began)
+    other_limits = {"robot.max_speed": 0.8, "robot.max_acceleration": 0.7}
+    for name, values in (("second start", {}), ("start with other limits", other_limits)):
+        yield Figure(f"{name} to ready, over that", start(**values)[0] / imports, most=1.5)
 
 
 def steady(bench: Bench) -> Iterator[Figure]:
     with bench.probe("dense") as probe:
-        set_off(probe, "dense")
+        empty = _empty_periods(probe, bench.duration)
+        probe.start("controller")
+        probe.until(lambda: _mapped(probe), "the map")
+        _settle(probe)
+        resting = processor_share(probe, bench.duration)
+        probe.send_goal(TASKS["dense"][1])
+        _under_way(probe)
         share = processor_share(probe, bench.duration)
-        yield from _timing(probe)
+        yield from _timing(probe, empty)
         yield Figure("CPU, with workers (% of a core)", share, most=30.0)
+        yield Figure("CPU at rest, over that", resting / share, most=0.33)
         yield Figure("peak memory, with workers (MB)", probe.peak_megabytes(), most=600.0)
 
 
 def kilohertz(bench: Bench) -> Iterator[Figure]:
     with bench.probe("dense", {"control_rate": 1000.0}) as probe:
+        empty = _empty_periods(probe, bench.duration, rate=1000.0)
         set_off(probe, "dense")
         probe.watch(bench.duration)
-        yield from _timing(probe, 1000.0, math.inf)
+        yield Figure("rate (Hz)", rate := float(1 / probe.periods().mean()))
+        yield Figure("rate, over the empty node's", rate * float(empty.mean()), least=0.98)
 
 
 def changing_map(bench: Bench) -> Iterator[Figure]:
     name = "warehouse/warehouse.yaml"
     grid = to_grid(load_map(bench.file(name)))
-    with bench.probe(name, {"sim.publish_map": False}) as probe:
-        probe.send_map(grid)
-        set_off(probe, name)
-        for second in range(bench.duration):
+
+    def resend(duration: float) -> None:
+        for second in range(round(duration)):
             probe.send_map(changed(grid, second))
             probe.watch(1.0)
-        yield from _timing(probe)
+
+    with bench.probe(name, {"sim.publish_map": False}) as probe:
+        empty = _empty_periods(probe, bench.duration, watch=resend)
+        probe.send_map(grid)
+        set_off(probe, name)
+        resend(bench.duration)
+        yield from _timing(probe, empty)
         yield Figure("longest period (ms)", 1e3 * probe.periods().max())
-        yield Figure("periods over 10 ms", int((probe.periods() > 0.01).sum()))
 
 
 def first_motion(name: str, most: float, bench: Bench) -> Iterator[Figure]:
     with bench.probe(name) as probe:
+        empty = _empty_periods(probe, bench.duration / 3)
         probe.start("controller")
         probe.until(lambda: _mapped(probe), "the map")
         _settle(probe)
@@ -110,7 +136,7 @@ def first_motion(name: str, most: float, bench: Bench) -> Iterator[Figure]:
         yield Figure("goal to first motion (s)", probe.moved_at - sent, most=most)
         probe.stamps.clear()
         probe.watch(bench.duration / 3)
-        yield from _timing(probe)
+        yield from _timing(probe, empty)
         yield Figure("peak memory, with workers (MB)", probe.peak_megabytes(), most=1500.0)
 
 
@@ -118,22 +144,52 @@ def lidar(bench: Bench) -> Iterator[Figure]:
     """The latency runs from a scan's arrival at the node to the first cycle that uses it."""
     values = {"sim.lidar": True, "sim.lidar_beams": 1080, "sim.lidar_rate": 40.0}
     with bench.probe("dense", values | {"sim.publish_map": False}) as probe:
+        empty = _empty_periods(probe, bench.duration)
         set_off(probe, "dense")
         probe.watch(bench.duration)
-        yield from _timing(probe)
+        yield from _timing(probe, empty)
         yield Figure("scan to barrier, median (ms)", scan_latency(probe), most=20.0)
         yield Figure("peak memory, with workers (MB)", probe.peak_megabytes(), most=600.0)
+
+
+def walkers(bench: Bench) -> Iterator[Figure]:
+    with bench.probe("dense", {"sim.lidar": True, "sim.people": 20}) as probe:
+        empty = _empty_periods(probe, bench.duration)
+        set_off(probe, "dense")
+        probe.watch(bench.duration)
+        yield from _timing(probe, empty)
+
+
+def feedback(bench: Bench) -> Iterator[Figure]:
+    """A goal of `navigate_to_pose`. The case is left out where `nav2_msgs` is absent."""
+    if find_spec("nav2_msgs") is None:
+        return
+    from nav2_msgs.action import NavigateToPose
+    from rclpy.action import ActionClient
+
+    with bench.probe("dense") as probe:
+        empty = _empty_periods(probe, bench.duration)
+        probe.start("controller")
+        client = ActionClient(probe.node, NavigateToPose, "navigate_to_pose")
+        probe.until(lambda: client.server_is_ready() and _mapped(probe), "the action")
+        goal = NavigateToPose.Goal()
+        goal.pose.pose.position.x, goal.pose.pose.position.y, _ = TASKS["dense"][1]
+        client.send_goal_async(goal)
+        _under_way(probe)
+        probe.watch(bench.duration)
+        yield from _timing(probe, empty)
 
 
 def cloud(bench: Bench) -> Iterator[Figure]:
     """The same camera image over and over, since ray casting it would take the other core."""
     values = {"cloud.topics": "points", "safety.scan_timeout": 1.0}
     with bench.probe("dense") as probe:
-        probe.start_camera(rate=15.0, columns=640, rows=480)
+        probe.start_helper("cloud_source", *_CAMERA)
+        empty = _empty_periods(probe, bench.duration)
         set_off(probe, "dense", **values)
         missed = probe.missed_cycles()
         yield Figure("CPU, with workers (% of a core)", processor_share(probe, bench.duration))
-        yield from _timing(probe)
+        yield from _timing(probe, empty)
         yield Figure("missed cycles", probe.missed_cycles() - missed, most=0)
         yield Figure("cloud to barrier, median (ms)", scan_latency(probe))
         ages = [float(entry["age of points (s)"]) for entry in probe.reports]
@@ -164,6 +220,8 @@ CASES: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "depot": partial(first_motion, "depot/depot.yaml", 0.3),
     "izs_carpark": partial(first_motion, "izs_carpark/map.yaml", 3.0),
     "lidar": lidar,
+    "20 walkers": walkers,
+    "action": feedback,
     "cloud": cloud,
     "starved": starved,
 }
@@ -198,6 +256,10 @@ def changed(grid: GridMap, seed: int) -> GridMap:
 
 def set_off(probe: "Probe", name: str, **values: Any) -> None:
     probe.start("controller", initial_goal=_text(TASKS[name][1]), **values)
+    _under_way(probe)
+
+
+def _under_way(probe: "Probe") -> None:
     probe.until(lambda: probe.moved_at < math.inf, "motion")
     probe.watch(1.0)
     probe.stamps.clear()
@@ -229,10 +291,29 @@ def _settle(probe: "Probe") -> None:
             return
 
 
-def _timing(probe: "Probe", rate: float = 200.0, period: float = 7.0) -> Iterator[Figure]:
+def _empty_periods(
+    probe: "Probe",
+    duration: float,
+    rate: float = 200.0,
+    watch: Callable[[float], object] | None = None,
+) -> np.ndarray:
+    """Of a node that computes nothing, in the controller's place."""
+    probe.start_helper("empty_node", rate)
+    probe.until(lambda: len(probe.stamps) > rate, "the empty node")
+    probe.stamps.clear()
+    (watch or probe.watch)(duration)
     periods = probe.periods()
-    yield Figure("rate (Hz)", float(1 / periods.mean()), least=0.99 * rate)
-    yield Figure("99th-percentile period (ms)", 1e3 * np.percentile(periods, 99), most=period)
+    probe.stop("empty_node")
+    probe.watch(0.1)  # for its last commands
+    probe.stamps.clear()
+    return periods
+
+
+def _timing(probe: "Probe", empty: np.ndarray) -> Iterator[Figure]:
+    ours, its = (1e3 * float(np.percentile(periods, 99)) for periods in (probe.periods(), empty))
+    yield Figure("rate (Hz)", float(1 / probe.periods().mean()), least=198.0)
+    yield Figure("99th-percentile period (ms)", ours)
+    yield Figure("that, less the empty node's (ms)", ours - its, most=_JITTER)
 
 
 def _text(pose: tuple[float, ...]) -> str:

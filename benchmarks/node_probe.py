@@ -67,10 +67,14 @@ class Probe:
             stderr=subprocess.DEVNULL,
         )
 
-    def start_camera(self, rate: float, columns: int, rows: int) -> None:
-        arguments = map(str, (self.node.get_namespace(), rate, columns, rows))
-        command = [sys.executable, "-m", "benchmarks.cloud_source", *arguments]
-        self.processes["camera"] = subprocess.Popen(command, cwd=ROOT, stderr=subprocess.DEVNULL)
+    def start_helper(self, module: str, *arguments: float) -> None:
+        """Run a module of this folder, in the probe's namespace."""
+        command = [sys.executable, "-m", f"benchmarks.{module}", self.node.get_namespace()]
+        command += map(str, arguments)
+        self.processes[module] = subprocess.Popen(command, cwd=ROOT, stderr=subprocess.DEVNULL)
+
+    def stop(self, program: str) -> None:
+        loopback.stop(self.processes.pop(program))
 
     def starve(self, rivals: int) -> None:
         """Put every thread of the nodes on one core, with that many busy processes."""

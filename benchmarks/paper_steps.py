@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from itertools import product as combinations
 from pathlib import Path
 
 import numpy as np
@@ -23,8 +22,8 @@ from flowbarrier_ros.sim.truth import Truth
 from .contestants import DURATION, advanced, circle_map, task
 from .runner import Options, Trial, fingerprint, product, report, run_trials
 
-_STEPS = 5e-3, 1e-3, 2e-4  # s
-_ROWS = 1, 40  # as printed, and one for each two samples
+# Rows on ψ_m, and the step in s. The printed algorithm has one row; 40 are one to two samples.
+_CASES = (1, 5e-3), (40, 5e-3), (1, 1e-3), (40, 1e-3), (1, 2e-4)
 _TASKS = range(3, 100, 13)
 
 
@@ -64,7 +63,7 @@ def drive(trial: Trial) -> Trial:
 
 def main(options: Options) -> bool:
     version, table = product() + fingerprint(f"benchmarks/{Path(__file__).name}"), []
-    for rows, step in combinations(_ROWS, _STEPS[: 1 if options.quick else None]):
+    for rows, step in sorted(_CASES[: 2 if options.quick else None], key=lambda case: case[0]):
         case = {"map": str(options.maps / "paper.yaml"), "duration": DURATION}
         trials = [case | {"rows": rows, "step": step, "task": index} for index in _TASKS]
         results = run_trials("paper_steps", version, drive, trials, options)
