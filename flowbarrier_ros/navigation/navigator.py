@@ -83,6 +83,7 @@ class Navigator:
         self._emergency_stop: EmergencyStop | None = None  # the latest
         self._goal_sent, self._recorder = -math.inf, Recorder(config.control_rate)
         self._rested_for, self._link = math.inf, CommandPacer(config)
+        self.pause = 0.0  # s until the next step, if the caller rests while nothing is sent
         self._command = self._report(_IDLE, active=False)
 
     def set_goal(self, x: float, y: float, yaw: float | None = None) -> None:
@@ -269,7 +270,8 @@ class Navigator:
         `pose` is None while there is no odometry. A `doubt` stops the robot for that reason.
         """
         clock, timeout = self._clock, self.config.safety.odom_timeout
-        elapsed, clock_error = clock.tick(float(t), timeout, self._states.state is State.STANDBY)
+        pause = 0.0 if self._command.active else self.pause
+        elapsed, clock_error = clock.tick(float(t), timeout, pause)
         measured_at = clock.now if stamp is None else stamp + clock.offset
         pose = None if clock_error else pose  # its stamp would mean nothing
         self._odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
@@ -356,6 +358,8 @@ class Navigator:
         state = self._states.state
         if state is State.STANDBY and not clock_error and self._follow_base():
             elapsed = 0.0  # the first command is the speed that the base already has
+        elif state is State.STANDBY and self.pause and self._wanted:
+            elapsed = min(elapsed, clock.period)  # the ramps start now, not before the pause
         if state is not State.ACTIVE or clock_error or not self._wanted:
             self._advance_state(clock_error)
         located = odometry.pose is not None

@@ -5,8 +5,6 @@ from collections import deque
 
 from ..errors import InputError
 
-STANDBY_PERIOD = 0.05  # s between cycles that is not late while no commands are sent
-
 _LATEST_CYCLE = 3  # periods that a cycle may always take, whatever the timeout
 _LATENESS_STEP = 0.005  # s; the rows' buffer takes up less than this
 _OVERLOADED = 0.05  # s of lateness
@@ -24,7 +22,7 @@ class Clock:
         self.now = self.lateness = 0.0
         self.offset = 0.0  # own time less the caller's
 
-    def tick(self, time: float, timeout: float, standby: bool) -> tuple[float, str]:
+    def tick(self, time: float, timeout: float, pause: float) -> tuple[float, str]:
         """The time elapsed, and what is wrong with the clock, if anything is."""
         if not math.isfinite(time):
             raise InputError(f"t must be finite, not {time}")
@@ -40,8 +38,7 @@ class Clock:
             elapsed, problem = self.period, "the clock has stopped: check /clock and use_sim_time"
         elif elapsed > patience:
             problem = f"a cycle came {elapsed:.3g} s after the last: overload, or a clock jump"
-        allowed = max(self.period, STANDBY_PERIOD) if standby else self.period
-        self.lateness = (elapsed if elapsed < patience else patience) - allowed
+        self.lateness = (elapsed if elapsed < patience else patience) - max(self.period, pause)
         self.now += elapsed
         self.offset = self.now - time
         return elapsed, problem

@@ -15,7 +15,6 @@ from ..errors import InputError
 from ..maps.map_file import load_map
 from ..navigation.command import Command
 from ..navigation.navigator import Navigator
-from ..navigation.watchdogs import STANDBY_PERIOD
 from .command_output import CommandOutput
 from .diagnostics import Diagnostics
 from .incidents import IncidentSaver
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
 
 _CLOCK_WATCH = 0.05  # s of wall time
 _LAST_RESULTS = 0.5  # s for which shutting down waits for the open actions to be answered
-_SETTLING = 0.5  # s with nothing to do, after which cycles are further apart
+_SETTLING, _PAUSE = 0.5, 0.05  # s with nothing to do, and s between the cycles after that
 _PAUSES_IN_TIMEOUT = 5  # so that a pause is never mistaken for a stall
 
 
@@ -59,7 +58,7 @@ class ControllerNode(Node):
         self.get_logger().info(f"running at {config.control_rate:g} Hz")
 
         self._ending = self._moving = self._shapes_due = False
-        self._monitored = self._ticked = self._pause = 0.0
+        self._monitored = self._ticked = 0.0
         self._last_busy = time.monotonic()
         # A timer on the system clock would sleep through a jump back, so the steady one is used.
         # Simulated time sets the pace while it runs, and the steady timer steps in when it stops.
@@ -79,7 +78,7 @@ class ControllerNode(Node):
         else:
             # With no sensor, a plain sleep is cheaper than a wait on its topic.
             sensing = self._navigator.scan_age < math.inf
-            self._pacer.wait(self._inputs.take_sensors if sensing else None, self._pause)
+            self._pacer.wait(self._inputs.take_sensors if sensing else None, self._navigator.pause)
             self._cycle()
 
     def wind_down(self) -> bool:
@@ -124,7 +123,7 @@ class ControllerNode(Node):
 
     def _cycle(self) -> None:
         began, odometry = time.perf_counter(), self._inputs.new_odometry()
-        self._slow_callbacks.update(began)
+        self._slow_callbacks.update(began, self._incidents.unanswered > 0)
         stamp = self.get_clock().now()
         now = stamp.nanoseconds * 1e-9
         self._inputs.take_requests(now)
@@ -140,10 +139,11 @@ class ControllerNode(Node):
         self._moving = moving
         cycle_time = time.perf_counter() - began
         self._inputs.take_sensors()
+        self._diagnostics.count(now, cycle_time, command, self._navigator.pause)
+        self._navigator.pause = self._pause_after(command, now)
         self._report(command, stamp, cycle_time)
         self._incidents.watch(command)
         self._inputs.requests.watch(now, command, self._inputs.localization)
-        self._pause = self._pause_after(command, now)
 
     def _pause_after(self, command: Command, now: float) -> float:
         """The time to the next cycle of a robot that stands with nothing to do, and otherwise 0."""
@@ -153,7 +153,7 @@ class ControllerNode(Node):
         if wall < self._last_busy + _SETTLING or self._inputs.sensors.pending(now):
             return 0.0
         timeout = min(config.safety.odom_timeout, config.safety.scan_timeout)
-        return min(STANDBY_PERIOD, timeout / _PAUSES_IN_TIMEOUT, 1 / config.monitor_rate)
+        return min(_PAUSE, timeout / _PAUSES_IN_TIMEOUT, 1 / config.monitor_rate)
 
     def _send(self, linear: float, angular: float, stamp: Any) -> None:
         odometry = self._inputs.odometry
@@ -163,15 +163,14 @@ class ControllerNode(Node):
         """Slow jobs come just after a command, and one to a cycle unless a pause follows."""
         now, wall = stamp.nanoseconds * 1e-9, time.monotonic()
         period = 1 / self._navigator.config.monitor_rate
-        self._diagnostics.count(now, cycle_time, command, self._pause)
         if self._diagnostics.due:
             self._diagnostics.publish(now, command)
-            if not self._pause:
+            if not self._navigator.pause:
                 return
         if not self._shapes_due and wall >= self._monitored + period:
             self._monitored, self._shapes_due = max(self._monitored + period, wall - period), True
             self._monitor.publish_values(command, cycle_time)
-            if not self._pause:
+            if not self._navigator.pause:
                 return
         if self._shapes_due and (odometry := self._inputs.odometry) is not None:
             self._monitor.publish_shapes(command, stamp.to_msg(), odometry.frame, odometry.pose)

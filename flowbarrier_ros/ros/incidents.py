@@ -32,6 +32,7 @@ class IncidentSaver:
         self._waiting: deque[tuple[Incident, Callable[[Outcome], None]]] = deque()
         self._said, self._due = (Status.IDLE, ""), False
         self._last_saved: dict[tuple[Status, bool], float] = {}
+        self.unanswered = 0  # calls of the service
         node.create_service(Trigger, "~/save_incident", self._on_request)
 
     def watch(self, command: Command) -> None:
@@ -84,7 +85,9 @@ class IncidentSaver:
             outcome.set_result((False, "earlier incidents are still being saved"))
         else:
             self._waiting.append((self._navigator.incident(), outcome.set_result))
+        self.unanswered += 1
         response.success, response.message = await outcome
+        self.unanswered -= 1
         return response
 
 

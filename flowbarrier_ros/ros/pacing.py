@@ -28,17 +28,19 @@ class Pacer:
 
         A `pause` stretches this period to so many seconds, unless a message comes first.
         """
-        while on_message and self._message_within(self._time_left(pause) - _GUARD):
+        until = self._began + pause
+        while on_message and self._message_within(self._time_left(until) - _GUARD):
             on_message()
-            pause = 0.0
-        time.sleep(self._time_left(pause))
+            until = -math.inf
+        time.sleep(self._time_left(until))
         with self._timer.handle:
             self._timer.handle.call_timer()
+        if pause:
+            self._timer.reset()  # or it could be due again at once
         self._began = time.monotonic()
 
-    def _time_left(self, pause: float) -> float:
-        paused = self._began + pause - time.monotonic()
-        return float(max(self._timer.time_until_next_call() * 1e-9, paused, 0.0))
+    def _time_left(self, until: float) -> float:
+        return float(max(self._timer.time_until_next_call() * 1e-9, until - time.monotonic(), 0.0))
 
     def _message_within(self, seconds: float) -> bool:
         if seconds <= 0 or not self._urgent:
@@ -61,12 +63,12 @@ class SlowCallbacks:
     def due(self) -> bool:
         return self._group.enabled
 
-    def update(self, wall: float) -> None:
-        """Call it once a cycle."""
+    def update(self, wall: float, suspended: bool) -> None:
+        """Call it once a cycle. No look shows that a callback is `suspended` in an `await`."""
         self._group.enabled = False
         if wall >= self._next_look:
             self._next_look = wall + _LOOK_PERIOD
-            if wall >= self._next_events or self._any_waiting():
+            if suspended or wall >= self._next_events or self._any_waiting():
                 self._group.enabled, self._next_events = True, wall + _EVENT_PERIOD
 
     def _any_waiting(self) -> bool:

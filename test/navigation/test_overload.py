@@ -42,13 +42,23 @@ def test_lateness_adds_no_work(monkeypatch):
     assert len(run.run(4)["t"]) == len(calls)
 
 
-@pytest.mark.parametrize(("gap", "slowed"), [(0.05, False), (0.2, True)])
-def test_a_pause_in_standby_is_not_taken_for_load_but_a_longer_gap_is(gap, slowed):
+@pytest.mark.parametrize(
+    ("pause", "gap", "slowed"), [(0.1, 0.1, False), (0.1, 0.2, True), (0.0, 0.1, True)]
+)
+def test_only_a_planned_pause_is_not_taken_for_load(pause, gap, slowed):
     run = drive(room(), (1, 3, 0), None, FAST, gaps=lambda t: gap if t < 2 else 0.005)
+    run.navigator.pause = pause
     run.run(2.5)
     run.navigator.set_goal(7, 3)
-    prompt = drive(room(), (1, 3, 0), (7, 3), FAST).run(1.5)["linear"][-1]
-    assert (run.run(1.5)["linear"][-1] < prompt - 0.02) == slowed
+    assert ("overloaded" in run.run(0.5).reason) == slowed
+
+
+def test_a_pause_does_not_lengthen_the_first_step_of_a_ramp():
+    run = drive(room(), (1, 3, 0), None, {"robot.max_turn_acceleration": 2}, gaps=lambda _: 0.05)
+    run.navigator.pause = 0.05
+    run.run(1)
+    run.navigator.set_velocity(run.base.time, 0.0, 1.0)
+    assert 0 < run.step().angular <= 2 * 0.005 + 1e-9
 
 
 def test_the_speed_comes_back_when_the_load_goes():
