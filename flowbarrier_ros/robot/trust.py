@@ -8,6 +8,7 @@ from .response import Response
 _PACE = 0.3  # m of error that make a second of doubt
 _MOST_DOUBT, _LEAST_DOUBT = 0.6, 0.004  # s
 _UNTRIED = 0.1  # s of doubt that each change of the model adds
+_ESTABLISHED = 1.5  # s of motion under one model, after which a change of it earns the most doubt
 _RECOVERY = 0.8  # s of motion as told, in which the doubt falls to a third
 _RELAPSE = 0.5  # of the time by which the delay has shrunk, that is kept as doubt ...
 _DELAY_JITTER = 0.1  # ... beyond this many seconds
@@ -34,7 +35,7 @@ class Trust:
 
     def __init__(self, stated_delay: float) -> None:
         self.verdict, self.doubt, self.evidence = Verdict.DRIVE, 0.0, ""
-        self._astray = self._quiet_for = self._followed_for = 0.0
+        self._astray = self._quiet_for = self._followed_for = self._model_age = 0.0
         self._stated_delay, self._longest_delay, self._relapse = stated_delay, 0.0, 0.0
         self._tries = 0
         self.misstated = False  # in anything, so that the rest is not taken on trust either
@@ -63,6 +64,7 @@ class Trust:
         if moving:
             self.doubt *= math.exp(-elapsed / _RECOVERY)
             self._followed_for = min(self._followed_for + elapsed, _PROVEN)
+            self._model_age = min(self._model_age + elapsed, _ESTABLISHED)
         self.doubt = max(self.doubt, min(error / _PACE, _MOST_DOUBT), self._relapse)
         self.doubt *= self.doubt > _LEAST_DOUBT
         self._quiet_for = 0.0 if error > _QUIET else min(self._quiet_for + elapsed, _PAUSE)
@@ -77,7 +79,14 @@ class Trust:
             self.verdict = Verdict.DRIVE
 
     def model_changed(self) -> None:
-        self.doubt, self.misstated = min(self.doubt + _UNTRIED, _MOST_DOUBT), True
+        """If the old one had long served, the base itself may have changed.
+
+        A fit to the first samples of that is a guess, and would explain the next errors away: a
+        base that has become late looks at first like one that has reached its top speed.
+        """
+        added = _MOST_DOUBT if self._model_age >= _ESTABLISHED else _UNTRIED
+        self.doubt, self.misstated = min(self.doubt + added, _MOST_DOUBT), True
+        self._model_age = 0.0
 
     def remember_delay(self, response: Response, driven_for: float) -> None:
         """A delay that has shrunk, as when a link's queue has drained, may well grow again."""
