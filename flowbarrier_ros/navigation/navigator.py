@@ -386,6 +386,8 @@ class Navigator:
             return self._load.REASON
         if self._controller.trust.doubt > _WORTH_SAYING:
             return self._controller.trust.SLOWED
+        if self._controller.surge.under_way:
+            return self._controller.surge.SLOWED
         return self._world.sensors.SLOWED if self._world.sensors.lateness > _WORTH_SAYING else ""
 
     def _follow_base(self) -> bool:

@@ -3,11 +3,13 @@
 import math
 
 from .base_monitor import BaseMonitor
+from .command_surge import CommandSurge
 from .limits import Caution
 from .problem import PERIOD
 
 _HARMLESS_LATENESS = 0.02  # s
 _BLIND_TRAVEL = 0.2  # m; however fast the robot, it covers less in the time that it cannot trust
+_QUEUE = 0.7  # s of commands that a slow link may be about to hold back
 _UNTRIED_SPEED = 0.15  # m/s up to which it may turn more sharply than the base has shown
 _OPEN = 1.2  # m of room all along the plan, in which it may too; and until half of that is left
 _SHARP_TURN = 0.3  # rad/s
@@ -19,12 +21,14 @@ class Governor:
     def __init__(self, monitor: BaseMonitor, period: float) -> None:
         self._monitor, self._hold = monitor, max(period - PERIOD, 0.0)
         self.cycle_lateness = self.scan_lateness = 0.0  # s
+        self.surge = CommandSurge(period)
         self._in_the_open, self._trial_ends = False, -math.inf
 
     def speed_limit(self, max_speed: float) -> float:
         """Infinite while all is well."""
         late = self.cycle_lateness - _HARMLESS_LATENESS
         blind = self._monitor.trust.doubt + self.scan_lateness + (late if late > 0 else 0.0)
+        blind += _QUEUE * self.surge.under_way
         return 1 / (1 / max_speed + blind / _BLIND_TRAVEL) if blind else math.inf
 
     def caution(self, time: float, command: tuple[float, float], room: float) -> Caution:

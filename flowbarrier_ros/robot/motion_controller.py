@@ -13,6 +13,7 @@ from ..control.xla import SLOW_PATH
 from ..geometry.body import Body
 from ..geometry.pose import Pose
 from .base_monitor import BaseMonitor
+from .command_surge import CommandSurge
 from .edging import Edging
 from .estimator import Estimator
 from .governor import Governor
@@ -90,6 +91,10 @@ class MotionController:
         """Infinite while there is no reason to go slower than the robot can."""
         trusted = self._governor.speed_limit(self.output.robot.max_speed)
         return max(min(trusted, self.outside_limit, self.posted_limit), self.limits.least_speed)
+
+    @property
+    def surge(self) -> CommandSurge:
+        return self._governor.surge
 
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
@@ -303,3 +308,5 @@ class MotionController:
             least = 0.0
         output.turn(planned / turn.gain, elapsed, least)
         self.estimator.record(time, output.linear, output.angular)
+        if output.linear or output.angular:
+            self.surge.note(elapsed)

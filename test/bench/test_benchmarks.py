@@ -47,7 +47,7 @@ def test_an_interrupted_run_resumes(tmp_path):
     assert ran == [0, 1, 2, 2, 3]
 
 
-@pytest.mark.parametrize("seed", [0, 2, 12, 26, 36, 20810, 30255])
+@pytest.mark.parametrize("seed", [0, 2, 12, 26, 36, 20810, 30255, 30480])
 def test_a_slice_of_the_campaign(seed, tmp_path):
     result = campaign.drive(campaign.trial_for(seed, tmp_path))
     assert campaign.harmless(result) and result["reached"], result

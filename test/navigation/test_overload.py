@@ -9,6 +9,8 @@ from scenes import FAST, assert_arrives, drive, room
 from flowbarrier_ros import load_map
 from flowbarrier_ros.control.kernel import Kernel
 from flowbarrier_ros.navigation.watchdogs import LoadMonitor
+from flowbarrier_ros.robot.command_surge import CommandSurge
+from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.lidar import Lidar
 
 GAPS = {
@@ -67,6 +69,24 @@ def test_the_speed_comes_back_when_the_load_goes():
     )
     record = run.run(13)
     assert (record.reason, record["linear"][-1]) == ("", pytest.approx(1.5, abs=0.02))
+
+
+def test_it_slows_down_before_a_recovered_computer_can_fill_a_slow_link():
+    """Cycles of 15 ms are too little late to slow it, and few enough for the link."""
+    hall, flaws = room(size=(30, 6)), Flaws(link_rate=80)
+    run = drive(hall, (1, 3, 0), (29, 3), FAST, flaws=flaws, gaps=lambda _: 0.015)
+    assert run.run(6)["linear"][-1] == pytest.approx(1.5, abs=0.02)
+    run.gaps = None
+    record = run.run(0.15)
+    assert record["linear"][-1] < 1.4 and "overloaded until now" in record.reason
+
+
+@pytest.mark.parametrize("rate", [10, 50, 200])
+def test_steady_cycles_at_any_rate_are_no_surge(rate):
+    surge, random = CommandSurge(0.005), np.random.default_rng(0)
+    for gap in random.uniform(0.7, 1.3, 2000) / rate:
+        surge.note(gap)
+        assert not surge.under_way
 
 
 @pytest.mark.parametrize(("gap", "blamed"), [(0.1, "overloaded"), (0.005, "check the lidar")])
