@@ -20,6 +20,7 @@ BENCHMARKS = {
     "false_tracks": ("false_tracks", "main"),
     "tracks_cost": ("speed", "tracks_cost"),
     "campaign": ("campaign", "main"),
+    "sudden_delay": ("sudden_delay", "main"),
     "guard": ("guard", "main"),
     "release": ("release", "main"),
     "node": ("node", "main"),

@@ -1,0 +1,66 @@
+"""The campaign's worst mishaps alone: a quick, prompt base that all at once answers very late.
+
+Commands that are on their way cannot be called back, so there is no target. It measures that limit.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flowbarrier_ros import Navigator, load_config
+from flowbarrier_ros.sim.base import Flaws
+from flowbarrier_ros.sim.run import Drive
+from flowbarrier_ros.sim.truth import Truth
+
+from . import buildings, dirty
+from .runner import Options, Trial, fingerprint, product, report, run_trials
+
+_MAPS = "indoor", buildings.ROOMS
+_DRIVES, _QUICK = 200, 10
+_DELAY, _RESPONSE_TIME = (0.3, 0.4), (0.2, 0.3)  # s
+_LINK_RATE = 50, 110  # Hz
+_PERIOD, _LONGEST_GAP = 0.005, (0.02, 0.06)  # s
+_ODOMETRY_RATES = 10, 20, 50, 200  # Hz
+_EARLIEST, _WATCHED = 1.5, 4.0  # s before the change, and after it
+
+
+def _base_changes(run: Drive, when: float, random: np.random.Generator) -> None:
+    run.run(when)
+    delay, response_time = random.uniform(*_DELAY), random.uniform(*_RESPONSE_TIME)
+    run.base.flaws = replace(run.base.flaws, delay=delay, response_time=response_time)
+
+
+def _link_fills(run: Drive, when: float, random: np.random.Generator) -> None:
+    run.base.flaws = replace(run.base.flaws, link_rate=random.uniform(*_LINK_RATE))
+    longest = random.uniform(*_LONGEST_GAP)
+    run.gaps = lambda _: random.uniform(_PERIOD, longest)
+    run.run(when)
+    run.gaps = None
+
+
+_CAUSES = {"the base changes": _base_changes, "a recovered computer fills the link": _link_fills}
+
+
+def drive(trial: Trial) -> Trial:
+    random, config = np.random.default_rng(trial["seed"]), load_config(*dirty.ROBOTS["quick"])
+    task = dirty.furnished_task(trial, config.robot.radius)
+    world, flaws = buildings.load(trial["map"])[0].world, Flaws(pose_noise=0.001, speed_noise=0.01)
+    navigator, rate = Navigator(config, world), float(random.choice(_ODOMETRY_RATES))
+    navigator.set_goal(*task["goal"])
+    start = tuple(task["start"])
+    run = Drive(navigator, Truth(world), start, flaws, odom_rate=rate, seed=trial["seed"])
+    when = random.uniform(_EARLIEST, max(task["way"] / config.robot.max_speed, _EARLIEST + 0.5))
+    _CAUSES[trial["cause"]](run, when, random)
+    return {"clearance": float(run.run(_WATCHED).clearance.min())}
+
+
+def main(options: Options) -> bool:
+    seeds, rows = range(_QUICK if options.quick else _DRIVES), []
+    version = product() + fingerprint("benchmarks/*.py")
+    for cause in _CAUSES:
+        trials = [{"cause": cause, "seed": n, "map": _MAPS[n % len(_MAPS)]} for n in seeds]
+        results = run_trials("sudden_delay", version, drive, trials, options)
+        contacts = sum(result["clearance"] <= 0 for result in results)
+        rows.append({"cause": cause, "drives": len(results), "contacts": contacts})
+    report("sudden_delay", rows, options)
+    return True
