@@ -57,7 +57,8 @@ def furnished_task(trial: Trial, reach: float) -> Trial:
     nodes = room.point(np.stack(np.indices(room.values.shape)[::-1], axis=-1)).reshape(-1, 2)
     ends = np.array([task["start"], task["goal"]])
     passable, boxes, camera = room.values >= reach + _SPARE, [], bool(random.random() < 0.4)
-    for place in random.choice(places, 2 + int(task["way"] / 1.5)):
+    # There are no places if the only way with that much to spare is a long detour.
+    for place in random.choice(places, 2 + int(task["way"] / 1.5)) if len(places) else ():
         piece = Furniture(np.array(list(_piece(place, camera, random))))
         if piece.clearance(Body(reach), ends).min() < _CLEAR_ENDS:
             continue
