@@ -54,6 +54,11 @@ class BaseMonitor:
     def settled(self) -> Response:
         return self._learner.settled
 
+    @property
+    def unwatched(self) -> bool:
+        """For now, an error of the base would go unnoticed."""
+        return self._track.slow_to_start
+
     def forget(self) -> None:
         """What the base has done until now was not ours, or cannot be timed."""
         self._track.forget()

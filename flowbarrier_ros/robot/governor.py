@@ -28,7 +28,7 @@ class Governor:
         """Infinite while all is well."""
         late = self.cycle_lateness - _HARMLESS_LATENESS
         blind = self._monitor.trust.doubt + self.scan_lateness + (late if late > 0 else 0.0)
-        blind += _QUEUE * self.surge.under_way
+        blind += _QUEUE * (self.surge.under_way or self._monitor.unwatched)
         return 1 / (1 / max_speed + blind / _BLIND_TRAVEL) if blind else math.inf
 
     def caution(self, time: float, command: tuple[float, float], room: float) -> Caution:

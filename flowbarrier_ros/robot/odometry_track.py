@@ -9,6 +9,7 @@ from ..geometry.pose import Pose, wrap
 Pair = tuple[float, float]  # along the way and in heading: m and rad, or their rates
 
 _PERIOD = 0.039  # s between samples, at least
+_SPARSE = 1.5 * _PERIOD
 _KEPT = 200  # samples
 _NOISE_SAMPLES, _FIRST_NOISE = 50, 3
 _NOISE_BOUND = 3.5  # medians of a second difference: six deviations of one pose
@@ -37,6 +38,13 @@ class OdometryTrack:
         self._last_error: Pair | None = None
         self._last = (0.0, 0.0, 0.0)  # stamp and twist
         self._way = self._turn = self._due = self._probation = 0.0
+
+    @property
+    def slow_to_start(self) -> bool:
+        """The noise is not yet known, and samples are so few that it will take a while."""
+        if self.noise is not None or len(self.samples) < 2:
+            return False
+        return self.samples[-1].stamp - self.samples[-2].stamp > _SPARSE
 
     def forget(self) -> None:
         self.samples.clear()

@@ -55,6 +55,14 @@ def test_a_link_that_queues_commands(task):
     assert found["robot.command_delay"] == pytest.approx(0.7, abs=0.05) and "command_rate" in found
 
 
+@pytest.mark.parametrize(("odom_rate", "held_back"), [(10, True), (50, False)])
+def test_it_starts_slowly_while_sparse_odometry_cannot_yet_be_judged(odom_rate, held_back):
+    quick = {"robot.max_speed": 1.0, "robot.max_acceleration": 1.5}
+    run = drive(HALL, (1, 3, 0), (29, 3), quick, odom_rate=odom_rate)
+    assert (run.run(0.4)["linear"].max() < 0.3) == held_back
+    assert run.run(2)["linear"][-1] == pytest.approx(1.0, abs=0.02)
+
+
 @pytest.mark.parametrize("true", [0.03, 0.6])
 def test_a_response_time_that_is_stated_threefold_wrong_and_more(true):
     stated = {"robot.response_time": 0.2, "robot.max_turn_acceleration": 7, "control_rate": 100}
