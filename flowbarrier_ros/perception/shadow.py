@@ -53,7 +53,8 @@ class Shadows:
         kept = kept[~self._seen.holds(places[kept])]
         kept = kept[_near(faces[kept], own)]
         for points in others:
-            kept = kept[~_near(faces[kept], points)]
+            # A phantom that happens to fall beside the face says nothing of its depth.
+            kept = kept[~_near(faces[kept], points[points["support"] >= SOLID])]
         self._places, self._faces = places[kept], faces[kept]
 
 

@@ -282,3 +282,10 @@ def test_a_face_that_a_lidar_sees_too_has_no_shadow(memory):
     all_round = np.where(np.abs(np.arange(629) - 314) <= 10, 2.0, math.inf)
     memory.scan(all_round, angles=(-3.14, 0.01), unseen_blocks=False, sensor="lidar")
     assert room_at(memory.scan(middle(2.0, math.inf, 21), unseen_blocks=False), 2.35) > 0.3
+
+
+def test_a_phantom_of_the_lidar_beside_such_a_face_leaves_its_shadow(memory):
+    face, phantom = middle(2.0, math.inf, 21), np.where(np.arange(629) == 314, 2.0, math.inf)
+    memory.scan(face, unseen_blocks=False)
+    memory.scan(phantom, angles=(-3.14, 0.01), unseen_blocks=False, sensor="lidar")
+    assert room_at(memory.scan(face, unseen_blocks=False), 2.35) < 0.06
