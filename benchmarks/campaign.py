@@ -23,7 +23,7 @@ ROBOTS = dirty.ROBOTS | {
 }
 MAPS = (buildings.ROOMS,) * 3 + ("indoor", *buildings.MAPS)  # the tests drive on the first four
 
-_FIRST, _DRIVES, _QUICK = 50_000, 1000, 18  # the rules were worked out on lower seeds
+_FIRST, _DRIVES, _QUICK = 50_000, 1000, 18
 _WITH_SENSORS = 0.5
 _TARGET = 0.97
 

@@ -58,11 +58,12 @@ class Probe:
         if program == "controller":
             values["map_file"] = ""
         tree = self.tree if program == "controller" else ROOT
+        search = os.pathsep.join(filter(None, [str(tree), os.environ.get("PYTHONPATH")]))
         self.processes[program] = loopback.start(
             program,
             self.node.get_namespace(),
             values,
-            env={"XDG_CACHE_HOME": self._cache, "PYTHONPATH": str(tree)},
+            env={"XDG_CACHE_HOME": self._cache, "PYTHONPATH": search},
             cwd=tree,
             stderr=subprocess.DEVNULL,
         )
