@@ -23,6 +23,7 @@ from std_srvs.srv import Trigger  # noqa: E402
 
 from flowbarrier_ros.maps.types import GridMap  # noqa: E402
 from flowbarrier_ros.ros import messages  # noqa: E402
+from flowbarrier_ros.ros.nav2.actions import FollowPath  # noqa: E402
 from flowbarrier_ros.sim.base import Base  # noqa: E402
 from flowbarrier_ros.sim.lidar import Lidar  # noqa: E402
 from flowbarrier_ros.sim.truth import Truth  # noqa: E402
@@ -277,3 +278,9 @@ def test_an_exploration_loop_maps_a_building_by_frontier_goals():
         scripted(rig, script)
         assert rig.least_gap() > 0
     assert np.mean(mapper.grid.cells[world.cells == 0] == 0) > 0.97 and len(outcomes) > 2
+
+
+def test_a_path_is_not_kept_in_its_goal_once_it_has_been_read():
+    goal = actions.FollowPath.Goal(path=Path(poses=[pose(x, 0.0) for x in (0.0, 1.0, 2.0)]))
+    request = FollowPath(goal, 1.0).request()
+    assert request.poses[:, 0].tolist() == [0, 1, 2] and not goal.path.poses

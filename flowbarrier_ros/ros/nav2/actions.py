@@ -147,7 +147,12 @@ class FollowPath(Action):
     name, kind = "follow_path", action.FollowPath
 
     def request(self) -> Request:
-        return Request(follow, *messages.read_path(self._goal.path))
+        try:
+            return Request(follow, *messages.read_path(self._goal.path))
+        finally:
+            # rclpy keeps a goal for as long as its result. With a new path each second, that many
+            # objects would make each full garbage collection stall the cycle.
+            self._goal.path.poses = []
 
     def feedback(self, state: Feedback) -> Any:
         return self.kind.Feedback(distance_to_goal=state.progress.distance, speed=abs(state.speed))
