@@ -56,9 +56,10 @@ class PlanCheck:
             self._floor, self._last_h_s, self._uncertified_for = 0.0, found.h_s, 0.0
             return found.psi_stop >= 0
         level = self._level(found)
-        # The floor is set where the system first finds itself too close, or is suddenly put so, and
-        # after that only rises. One that followed it down would let it creep into the wall.
-        if self._floor == 0 or found.h_s < self._last_h_s - _DIP * buffer:
+        # The floor is set where the system first finds itself too close, or is put so by something
+        # other than its plans, and after that only rises. One that followed it down would let it
+        # creep into the wall.
+        if self._floor == 0 or found.h_s < max(self._last_h_s, self._floor) - _DIP * buffer:
             self._floor = min(level - _LEEWAY, 0.0) if level < 0 else 0.0
         self._floor = max(self._floor, min(found.h_s - _DIP * buffer, 0.0))
         self._last_h_s = found.h_s
