@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import uuid
 from importlib.util import find_spec
 from typing import Any
 
@@ -31,28 +32,38 @@ def _goals() -> dict[str, tuple[Any, str, Any]]:
     return goals
 
 
+def _acknowledgement(probe: Any, client: Any, goal: Any) -> float:
+    """Milliseconds from sending the goal until the middleware has received its acceptance.
+
+    rclpy's own action client would add its time for unpacking each status message, which lists
+    every goal of the last quarter of an hour.
+    """
+    request = client.srv_type.Request(goal=goal)
+    request.goal_id.uuid = list(uuid.uuid4().bytes)
+    sent = time.time()
+    client.handle.send_request(request)
+    probe.watch(_PAUSE)
+    receipt, response = client.handle.take_response(client.srv_type.Response)
+    if response is None or not response.accepted:
+        raise RuntimeError(f"a goal was not accepted within {_PAUSE} s")
+    return float(1e-6 * receipt.received_timestamp - 1e3 * sent)
+
+
 def main(options: Options) -> bool:
     if find_spec("nav2_msgs") is None:
         print("actions: skipped, because nav2_msgs is not installed")
         return True
-    import rclpy
-    from rclpy.action import ActionClient
-
     rows = []
     with tempfile.TemporaryDirectory() as cache, Bench(options, cache).probe("dense") as probe:
         probe.start("controller")
         probe.until(lambda: probe.status == "idle", "the controller")
         for name, (kind, action, goal) in _goals().items():
-            client, waits = ActionClient(probe.node, kind, action), []
-            probe.until(client.server_is_ready, action)
+            service = kind.Impl.SendGoalService
+            client = probe.node.create_client(service, f"{action}/_action/send_goal")
+            probe.until(client.service_is_ready, action)
             probe.watch(1.0)
-            missed = probe.missed_cycles()
-            for _ in range(_GOALS // (10 if options.quick else 1)):
-                answer = client.send_goal_async(goal)
-                sent = time.perf_counter()
-                rclpy.spin_until_future_complete(probe.node, answer, timeout_sec=5.0)
-                waits.append(1e3 * (time.perf_counter() - sent))
-                probe.watch(_PAUSE)
+            missed, count = probe.missed_cycles(), _GOALS // (10 if options.quick else 1)
+            waits = [_acknowledgement(probe, client, goal) for _ in range(count)]
             median, most = (round(float(value), 1) for value in np.percentile(waits, (50, 100)))
             late = sum(wait > _TARGET for wait in waits)
             times = {"median (ms)": median, "longest (ms)": most, "over 20 ms": late}

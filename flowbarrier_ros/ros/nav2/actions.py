@@ -147,12 +147,7 @@ class FollowPath(Action):
     name, kind = "follow_path", action.FollowPath
 
     def request(self) -> Request:
-        try:
-            return Request(follow, *messages.read_path(self._goal.path))
-        finally:
-            # rclpy keeps a goal for as long as its result. With a new path each second, that many
-            # objects would make each full garbage collection stall the cycle.
-            self._goal.path.poses = []
+        return Request(follow, *messages.read_path(self._goal.path))
 
     def feedback(self, state: Feedback) -> Any:
         return self.kind.Feedback(distance_to_goal=state.progress.distance, speed=abs(state.speed))

@@ -17,6 +17,7 @@ from ...navigation.navigator import Navigator
 from ..requests import Feedback, Request, RequestQueue
 from ..side_node import SideNode
 from .actions import ACTIONS, Action, refused
+from .packed_goal import with_packed_goals
 
 _PERIOD = 0.05  # s between looks at the goals that are open
 _RESULT_KEPT = 900  # s, as by Nav2's navigator
@@ -40,7 +41,7 @@ class Nav2Servers:
         self._servers = [
             ActionServer(
                 node,
-                action.kind,
+                with_packed_goals(action.kind),
                 action.name,
                 self._execute,
                 callback_group=ReentrantCallbackGroup(),
@@ -62,7 +63,7 @@ class Nav2Servers:
         return bool(self._goals)
 
     def _accept(self, kind: type[Action], handle: Any) -> None:
-        action = kind(handle.request, self._requests.navigator.config.robot.max_speed)
+        action = kind(handle.request.unpack(), self._requests.navigator.config.robot.max_speed)
         try:
             request = action.request()
             request.awaited = True
