@@ -60,7 +60,7 @@ def _evaluate(method: _Method, request: Request, scene: Scene) -> _Outputs:
     minimiser = jnp.clip(centre, lower, upper)
     unconstrained = total(1.0 * (total(matrix * minimiser[:, None]) >= bounds)) == len(bounds)
 
-    h_s, (h_b, psi_t) = forward.h_s[0][0], forward.h_b[0]
+    h_s, (h_b, psi_t) = forward.h_s[0], forward.h_b[0]
     stopping = problem.stopping_room(forward.step, forward.flow, scene)
     values = forward.psi_m, psi_t, k, h_s, h_b
     scalars = jnp.stack([*values, unconstrained, *stopping, *forward.controls[0]])

@@ -1,15 +1,42 @@
-"""Sums and minima as loops.
+"""Loops for a fused kernel, and sums and minima as loops.
 
-In a fused kernel a loop costs next to nothing, while each of XLA's reductions costs allocations on
-every call.
+There a loop costs next to nothing, while each of XLA's reductions costs allocations on every call.
+So does each constant that is not part of a longer expression.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 _UNROLLED = 8  # terms
 _STRETCH_GROWTH = 1.3  # a shortfall is more urgent the sooner it comes, so stretches grow with τ
+
+
+def scan(step: Callable[..., Any], carry: Any, inputs: Any, reverse: bool = False) -> Any:
+    """`lax.scan` without its two constants, the counter's step and end. It has no gradient."""
+    count = len(jax.tree.leaves(inputs)[0])
+
+    def advance(state: Any) -> Any:
+        done, carry, outputs = state
+        at = {"index": count - 1 - done if reverse else done, "allow_negative_indices": False}
+        read = partial(lax.dynamic_index_in_dim, keepdims=False, **at)
+        carry, output = step(carry, jax.tree.map(read, inputs))
+        write = partial(lax.dynamic_update_index_in_dim, axis=0, **at)
+        return -~done, carry, jax.tree.map(write, outputs, output)  # -~n is n + 1
+
+    shapes = jax.eval_shape(step, carry, jax.tree.map(lambda rows: rows[0], inputs))[1]
+    outputs = jax.tree.map(lambda one: jnp.zeros((count, *one.shape), one.dtype), shapes)
+    return lax.while_loop(lambda state: state[0] ^ count > 0, advance, (0, carry, outputs))[1:]
+
+
+def stored(arrays: Any) -> Any:
+    """The same arrays, computed once. XLA would otherwise compute them anew in each expression."""
+    return scan(lambda _, rows: (None, rows), None, arrays)[1]
 
 
 def take(values: Array, index: Array) -> Array:
@@ -23,11 +50,11 @@ def total(terms: Array) -> Array:
     """The sum along the first axis."""
     if len(terms) <= _UNROLLED:
         return sum(terms[1:], terms[0])
-    return lax.scan(lambda so_far, term: (so_far + term, None), jnp.zeros_like(terms[0]), terms)[0]
+    return scan(lambda so_far, term: (so_far + term, None), jnp.zeros_like(terms[0]), terms)[0]
 
 
 def least(values: Array) -> Array:
-    return lax.scan(lambda so_far, value: (jnp.minimum(so_far, value), None), values[0], values)[0]
+    return scan(lambda so_far, value: (jnp.minimum(so_far, value), None), values[0], values)[0]
 
 
 def stretch_minima(values: Array, stretches: int) -> tuple[Array, Array, Array]:
@@ -44,6 +71,6 @@ def stretch_minima(values: Array, stretches: int) -> tuple[Array, Array, Array]:
 
     opening = jnp.array(np.isin(range(len(values)), edges))
     samples = values, jnp.arange(len(values), dtype=float), opening
-    last, running = lax.scan(compare, jnp.full(3, jnp.inf), samples)
+    last, running = scan(compare, jnp.full(3, jnp.inf), samples)
     ends = take(running, jnp.asarray(edges[1:] - 1))
     return ends[:, 0].astype(int), ends[:, 1], last[2]

@@ -39,10 +39,10 @@ class Forward(NamedTuple):
     controls: Array
     flow: Array
     adjoint: Adjoint
-    h_s: Slope  # at every sample
+    h_s: Array  # at every sample
     h_b: Slope  # at the first and the last
     picked: Array  # in each stretch of the flow, the sample with the least h_s
-    h_picked: Array
+    h_picked: Slope
     psi_m: Array
 
 
@@ -75,8 +75,10 @@ def forward_pass(
     times = request.gamma + step * jnp.arange(settings.samples + 1)
     controls = spline.evaluate(theta, settings.horizon, times)
     flow, adjoint = engine.forward(request.x, controls, step, scene)
-    h_s, h_b = problem.barrier_slopes(flow, scene)
-    minima = stretch_minima(h_s[0], settings.rows)
+    (h_s, _), _ = problem.barrier_slopes(flow, scene)
+    picked, h_picked, psi_m = stretch_minima(h_s, settings.rows)
+    slopes, h_b = problem.slopes_at(flow, picked, scene)
+    minima = picked, (h_picked, slopes), psi_m
     return Forward(theta, times, step, controls, flow, adjoint, h_s, h_b, *minima)
 
 
@@ -87,14 +89,13 @@ def backward_pass(problem: Problem, settings: Settings, forward: Forward, scene:
 
     cost_by_flow, cost_by_controls = jax.grad(problem.cost, (1, 2))(times, flow, controls, scene)
     samples, end_slope = jnp.append(forward.picked, jnp.array([last, 0])), forward.h_b[1][1:]
-    slopes = jnp.concatenate([take(forward.h_s[1], forward.picked), end_slope, end_slope]).T
+    slopes = jnp.concatenate([forward.h_picked[1], end_slope, end_slope]).T
     is_cost = jnp.arange(count + 2) > count
     at_sample = jnp.arange(last + 1)[:, None, None] == samples
     seeds = jnp.where(is_cost, cost_by_flow[:, :, None], at_sample * slopes)
     by_x, by_controls = forward.adjoint(seeds)
-    of_cost = by_controls[:, :, -1:] + cost_by_controls[:, :, None]
-    by_controls = jax.lax.dynamic_update_slice_in_dim(by_controls, of_cost, count + 1, 2)
-    by_theta = spline.pull_back(by_controls.reshape(last + 1, -1), knots, settings.horizon, times)
+    direct = cost_by_controls, is_cost
+    by_theta = spline.pull_back(by_controls, direct, knots, settings.horizon, times)
     by_theta = by_theta.reshape(knots * m, -1)
 
     # Each changes at by_u (u - u_p) + by_theta ω̃ + drift (1 - z), because

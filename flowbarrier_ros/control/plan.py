@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .loops import take, total
+from .loops import scan, take, total
 
 
 class Plan(NamedTuple):
@@ -58,7 +58,7 @@ def limit_slope(
         return now, now
 
     # Half of a correction is made ahead of a steep place, and the pass below makes the rest.
-    early = lax.scan(envelopes, jnp.zeros(2), knots, reverse=True)[1]
+    early = scan(envelopes, jnp.zeros(2), knots, reverse=True)[1]
     knots = (early[:, 0] - early[:, 1]) / 2
     wanted = knots[index] + part * (knots[index + 1] - knots[index])
     excess = wanted - jnp.clip(wanted, last - bound * elapsed, last + bound * elapsed)
@@ -71,7 +71,7 @@ def limit_slope(
         now = jnp.where(place <= held, knot - excess, now)
         return now, now
 
-    return lax.scan(ramp, jnp.zeros(()), (knots, jnp.arange(len(knots))))[1]
+    return scan(ramp, jnp.zeros(()), (knots, jnp.arange(len(knots))))[1]
 
 
 def flatten_start(knots: Array, horizon: float, gamma: Array, duration: float) -> Array:
@@ -97,17 +97,23 @@ def evaluate(theta: Array, horizon: float, times: Array) -> Array:
     return left + part[:, None] * (right - left)
 
 
-def pull_back(gradients: Array, knots: int, horizon: float, times: Array) -> Array:
-    """The transpose of `evaluate`: gradients by sampled control (n x k) to ones by knot (p x k).
+def pull_back(
+    gradients: Array, direct: tuple[Array, Array], knots: int, horizon: float, times: Array
+) -> Array:
+    """The transpose of `evaluate`: gradients by sampled control (n x m x k) to ones by knot.
 
+    `direct` is a further gradient (n x m), and which of the k functionals it is added to.
     It is a loop because XLA cannot fuse the scatter that differentiation would give.
     """
 
-    def add(total: Array, sample: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        index, part, gradient = sample
-        pair = lax.dynamic_slice_in_dim(total, index, 2)
-        pair += jnp.stack([1 - part, part])[:, None] * gradient
-        return lax.dynamic_update_slice_in_dim(total, pair, index, 0), None
+    def add(total: Array, sample: tuple[Array, ...]) -> tuple[Array, None]:
+        index, part, gradient, own = sample
+        gradient += own[:, None] * direct[1]
+        for knot, share in ((index, 1 - part), (index + 1, part)):
+            at = {"index": knot, "axis": 0, "allow_negative_indices": False}
+            more = lax.dynamic_index_in_dim(total, keepdims=False, **at) + share * gradient
+            total = lax.dynamic_update_index_in_dim(total, more, **at)
+        return total, None
 
-    start = jnp.zeros((knots, gradients.shape[1]))
-    return lax.scan(add, start, (*_locate(knots, horizon, times), gradients))[0]
+    start = jnp.zeros((knots, *gradients.shape[1:]))
+    return scan(add, start, (*_locate(knots, horizon, times), gradients, direct[0]))[0]

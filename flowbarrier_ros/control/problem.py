@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .loops import take
 from .plan import Plan
 
 Slope = tuple[Array, Array]  # values at some states, and the gradient at each
@@ -59,6 +60,11 @@ class Problem(ABC):
         """h_s at every sample, and h_b at the first and last. Override it to be quicker."""
         h_s, h_b = (jax.vmap(jax.value_and_grad(h), (0, None)) for h in (self.h_s, self.h_b))
         return h_s(flow, scene), h_b(flow[:: len(flow) - 1], scene)
+
+    def slopes_at(self, flow: Array, samples: Array, scene: Scene) -> tuple[Array, Slope]:
+        """The part of those that the rows need: the slopes of h_s at these samples, and h_b."""
+        (_, slopes), h_b = self.barrier_slopes(flow, scene)
+        return take(slopes, samples), h_b
 
     def stopping_room(self, step: Array, flow: Array, scene: Scene) -> StoppingRoom:
         """Against things that move. The flow's samples are `step` apart."""

@@ -34,8 +34,8 @@ def inverse_hessian(settings: Settings, controls: int) -> np.ndarray:
 def barrier_rows(settings: Settings, forward: Forward, backward: Backward) -> Rows:
     """dψ/dt + α (ψ - buffer) >= 0, for each stretch of the flow and for ψ_t."""
     buffer, count = settings.buffer, settings.rows
-    psi = jnp.append(forward.h_picked, forward.h_b[0][1])
-    rising = forward.h_s[0][0] + _RAMP * buffer * forward.step * backward.samples[:-1]
+    psi = jnp.append(forward.h_picked[0], forward.h_b[0][1])
+    rising = forward.h_s[0] + _RAMP * buffer * forward.step * backward.samples[:-1]
     buffered = jnp.maximum(psi - jnp.minimum(buffer, rising), -_DEEPEST * buffer)
     alpha = jnp.where(np.arange(count + 1) < count, settings.alpha_m, settings.alpha_b)
     bounds = -backward.drift[:-1] - alpha * jnp.where(buffer > 0, buffered, psi)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..control.loops import take
+from ..control.loops import scan, stored, take
 from ..control.problem import Scene
 from .limits import Limits
 from .scene import ROUTE, Layer, reference_of, task_of
@@ -67,7 +67,7 @@ class Guide(NamedTuple):
         heading = jnp.where(given, turned, heading)
         speed, manual = jnp.where(given, lax.clamp(-most, pace, most), speed), task.manual > 0
         heading, speed = jnp.where(manual, task.yaw, heading), jnp.where(manual, task.speed, speed)
-        return heading, speed, given & ~manual
+        return *stored((heading, speed)), given & ~manual
 
     def _trace(self, flow: Array, step: Array, scene: Scene) -> tuple[Array, ...]:
         """At each sample, the guide's heading, way left to go, next advance and share of speed."""
@@ -100,7 +100,7 @@ class Guide(NamedTuple):
             return jnp.stack([x, y, way_x, way_y, arrived]), here
 
         following = jnp.concatenate([flow[1:, :2], flow[-1:, :2]])
-        way_x, way_y, *rest = lax.scan(follow, jnp.pad(flow[0, :2], (0, 3)), following)[1].T
+        way_x, way_y, *rest = scan(follow, jnp.pad(flow[0, :2], (0, 3)), following)[1].T
         return jnp.arctan2(way_y, way_x), *rest
 
     def _speed_in(self, room: Array, scene: Scene) -> Array:
@@ -137,7 +137,7 @@ class Guide(NamedTuple):
             return jnp.stack([squared, later[1] + here[1]]), squared
 
         end = jnp.stack([jnp.inf, left[-1] - ahead[-1]])
-        first, squared = lax.scan(back, end, jnp.stack([cap, ahead], axis=1), reverse=True)
+        first, squared = scan(back, end, jnp.stack([cap, ahead], axis=1), reverse=True)
         return jnp.sqrt(squared), first[1]
 
     def _approach(
@@ -180,7 +180,7 @@ class Guide(NamedTuple):
         coasting = 0.0 if limits.response_time is None else limits.response_time * x[4]
         speed = jnp.maximum(x[2], 0) + _HEAD_START * limits.max_acceleration
         start = jnp.stack([speed, whole_way - coasting, x[3]])
-        heading, speed = lax.scan(forward, start, jnp.stack(along, axis=1))[1].T
+        heading, speed = scan(forward, start, jnp.stack(along, axis=1))[1].T
         return heading, speed
 
 

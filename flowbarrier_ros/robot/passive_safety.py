@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..control.loops import least, take
+from ..control.loops import least, scan, take
 from ..control.problem import Scene, StoppingRoom
 from .limits import Limits
 from .scene import speed_limits, tracks_of
@@ -39,8 +39,9 @@ def stopping_room(
     """
     count, age, stray, rows = tracks_of(scene)
 
-    def against_all(_: Array, __: Array) -> Array:
-        leads = lead + jnp.array([0.0, *ESCAPES])
+    def against_all(zero: Array, _: Array) -> Array:
+        # XLA would do the work ahead of the loop, unless it depends on the loop's counter.
+        leads = lead + zero + jnp.array([0.0, *ESCAPES])
         (times, x, y, blur), rests = _stops(limits, leads, step, flow, scene)
 
         def against(index: Array, rooms: Array) -> Array:
@@ -109,7 +110,7 @@ def _along(flow: Array, samples: Array, beyond: Array) -> tuple[Array, Array]:
         return (x, y, samples - 1, left - braked * length), None
 
     start = tuple(jnp.full_like(beyond, value) for value in flow[0, :2])
-    x, y, *_ = lax.scan(advance, (*start, samples, beyond), flow[1:, :2] - flow[:-1, :2])[0]
+    x, y, *_ = scan(advance, (*start, samples, beyond), flow[1:, :2] - flow[:-1, :2])[0]
     return x, y
 
 

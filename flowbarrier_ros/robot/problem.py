@@ -13,6 +13,7 @@ from ..config import Config
 from ..control import operands
 from ..control.cycle import FlowBarrier
 from ..control.engine import Engine
+from ..control.loops import scan, take
 from ..control.plan import Plan, flatten_start, limit_slope
 from ..control.problem import Problem, Scene, Slope, StoppingRoom
 from ..control.settings import Settings
@@ -59,6 +60,11 @@ class RobotProblem(Problem):
         distance, slope = jax.vmap(jax.value_and_grad(travel))(flow[ends])
         return (h, dh), (h[ends] - distance, dh[ends] - slope)
 
+    def slopes_at(self, flow: Array, samples: Array, scene: Scene) -> tuple[Array, Slope]:
+        few = jnp.concatenate([flow[:1], take(flow, samples), flow[-1:]])
+        (_, slopes), h_b = self.barrier_slopes(few, scene)
+        return slopes[1:-1], h_b
+
     def stopping_room(self, step: Array, flow: Array, scene: Scene) -> StoppingRoom:
         limits, room = self.limits, (self.barriers.reach, self.barriers.margin)
         return stopping_room(limits, *room, PERIOD + limits.lateness, step, flow, scene)
@@ -83,7 +89,7 @@ class RobotProblem(Problem):
             return speed + weight * change, jnp.stack([change, turn])
 
         weights = jnp.clip(gap * (jnp.arange(len(theta)) + 0.5) - gamma, 0, gap)
-        return lax.scan(bounded, x[2], (theta, weights))[1]
+        return scan(bounded, x[2], (theta, weights))[1]
 
     def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
         """The turn rate is constant while a late cycle may hold it, as the base's will be."""

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from ..control import operands
 from ..control.engine import Adjoint, Engine
+from ..control.loops import scan
 from ..control.problem import Scene
 from .scene import speed_limits
 
@@ -61,7 +62,7 @@ class UnicycleEngine(Engine):
             return state, (state, jnp.stack([length, cos, sin, v0 == s0, v1 == s1]))
 
         ends = jnp.hstack([controls[:-1], controls[1:]])
-        found: tuple[Array, Array] = lax.scan(advance, x, ends)[1]
+        found: tuple[Array, Array] = scan(advance, x, ends)[1]
         later, steps = found
 
         def retreat(carry: list[Array], here: tuple[Array, Array]) -> tuple[list[Array], Array]:
@@ -84,7 +85,7 @@ class UnicycleEngine(Engine):
 
         def backward(seeds: Array) -> tuple[Array, Array]:
             end = [jnp.zeros(seeds.shape[2])] * (2 + len(x))
-            costates, d_controls = lax.scan(retreat, end, (seeds[1:], steps), reverse=True)
+            costates, d_controls = scan(retreat, end, (seeds[1:], steps), reverse=True)
             first = jnp.stack(costates)
             return first[2:] + seeds[0], jnp.concatenate([first[None, :2], d_controls])
 

@@ -22,9 +22,8 @@ def test_the_plan_is_linear_between_its_knots():
 def test_pulling_back_is_the_transpose_of_evaluating():
     times, weights = jnp.linspace(0.3, 2, 14), np.random.default_rng(1).normal(size=(14, 2))
     forward = (plan.evaluate(jnp.array(THETA), 2.0, times) * weights).sum()
-    assert (plan.pull_back(jnp.array(weights), 9, 2.0, times) * THETA).sum() == pytest.approx(
-        forward
-    )
+    halves = jnp.array(weights)[..., None] / 2, (jnp.array(weights) / 2, jnp.ones(1))
+    assert (plan.pull_back(*halves, 9, 2.0, times)[..., 0] * THETA).sum() == pytest.approx(forward)
 
 
 @pytest.mark.parametrize("time", [0.0, 0.1, 0.8, 5.0])
