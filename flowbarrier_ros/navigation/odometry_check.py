@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..geometry.pose import Pose
 from ..robot.estimator import flushed
 
-_FASTEST = 20.0  # m/s, twice what a robot may be given
+_FASTEST, _FASTEST_TURN = 20.0, 60.0  # m/s and rad/s, well beyond what a robot may be given
 _BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
 _BLIND_TIME = 2.5  # s ... and for how long
 _MOVING_SPEED, _MOVING_TURN_RATE = 0.05, 0.1  # m/s and rad/s at which a pose must change
@@ -59,6 +59,7 @@ class OdometryCheck:
         self._unchanged_since = self._commanded = 0.0
         self._dead_stop = _DeadStop()
         self._unusable = self._doubt = ""
+        self._spike: float | None = None  # the stamp of a sample that was passed over
         self._frozen = False  # it stays so when the robot stops, or it would set off blind again
 
     def take(
@@ -75,26 +76,22 @@ class OdometryCheck:
         if pose is None:
             return
         try:
-            x, y, yaw = pose
-            x, y, yaw, speed, turn_rate = (
-                float(x),
-                float(y),
-                float(yaw),
-                float(speed),
-                float(turn_rate),
-            )
+            x, y, yaw, speed, turn_rate = map(float, (*pose, speed, turn_rate))
         except (TypeError, ValueError):
             raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
         if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:
             self._unusable = "the odometry is not finite"
-        elif abs(speed) > _FASTEST or abs(turn_rate) > 3 * _FASTEST:
+        elif abs(turn_rate) > _FASTEST_TURN and self._spike in (None, stamp):
+            # Gazebo and the TurtleBot 3 send one such sample each time that the heading wraps.
+            self._spike = stamp
+        elif abs(speed) > _FASTEST or abs(turn_rate) > _FASTEST_TURN:
             self._unusable = "the odometry reports an impossible velocity"
         elif stamp > now + timeout:
             self._doubt = "its stamps lie in the future; check use_sim_time and the clocks"
         elif stamp < self.stamp - 1e-6:
             self._doubt = "its stamps are out of order"
         elif stamp > self.stamp + 1e-6:
-            pose = x, y, yaw
+            pose, self._spike = (x, y, yaw), None
             if pose != self.pose:
                 moved = math.dist(pose[:2], (self.pose or pose)[:2])
                 self.reset_stall(moved / (stamp - self.stamp))
