@@ -13,12 +13,11 @@ from ..perception.memory import Context, Observation, ObstacleMemory, Sensed
 from ..perception.scan import Scan
 from ..planning.worker import Worker
 from ..robot.scene import DeviceField, to_device
-from .watchdogs import Clock
+from .watchdogs import Clock, Lateness
 
 _QUEUED_SCANS = 16  # of each sensor; of its clouds only the newest is kept
 _SWEEP_POSES = 5
 _FRESH = 0.3  # s; the age that the readings of a 5 Hz lidar reach, with time to take them in
-_SPELL = 1.0  # s
 
 
 @dataclass
@@ -31,16 +30,13 @@ class _Feed:
 class Sensors:
     """A sensor that has been heard once must go on being heard."""
 
-    SLOWED = "slowed down, because a sensor's readings come late"
-
     def __init__(self, config: Config, background: bool) -> None:
         self._worker = Worker("flowbarrier-sensors", background)
         self._memory = ObstacleMemory(config)
         self._feeds: dict[str, _Feed] = {}
         self._queued = self._clear_due = False
         self.config = config
-        self.lateness = 0.0  # s by which readings were too old, in this spell or the last
-        self._latest = self._spell_ends = 0.0
+        self.lateness = Lateness()
         self.sensed: Sensed | None = None
         self.layer: DeviceField | None = None
 
@@ -127,10 +123,7 @@ class Sensors:
         """A sensor that has timed out stops the robot, and need not slow it afterwards."""
         oldest = min(self.sensed.times.values(), default=now) if self.sensed else now
         late = now - oldest - _FRESH if now - oldest <= self.config.safety.scan_timeout else 0.0
-        if now > self._spell_ends:
-            self.lateness, self._latest, self._spell_ends = self._latest, 0.0, now + _SPELL
-        if late > self._latest:
-            self._latest, self.lateness = late, max(late, self.lateness)
+        self.lateness.note(now, late)
 
     def _dequeue(self, clock: Clock, pose_at: Callable[[float], Pose]) -> list[Observation]:
         """The messages that are recent enough, on the navigator's own clock and oldest first."""

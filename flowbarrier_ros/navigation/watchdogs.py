@@ -7,9 +7,8 @@ from ..errors import InputError
 
 _LATEST_CYCLE = 3  # periods that a cycle may always take, whatever the timeout
 _LATENESS_STEP = 0.005  # s; the rows' buffer takes up less than this
-_OVERLOADED = 0.05  # s of lateness
 _SPELL = 0.5  # s
-_RECENT_SPELLS, _REMEMBERED_SPELLS = 2, 16
+_RECENT_SPELLS = 3  # with the present one
 
 
 class Clock:
@@ -44,22 +43,17 @@ class Clock:
         return elapsed, problem
 
 
-class LoadMonitor:
-    """How late the next cycle may come, going by the last ones.
+class Lateness:
+    """How late the next cycle or reading may come, going by the last ones.
 
-    One late cycle is forgotten after a second. What has happened twice within eight seconds is
-    expected to happen again.
+    One that is late is forgotten after a second. What has happened twice within `memory` seconds
+    is expected to happen again.
     """
 
-    REASON = "slowed down, because the computer is overloaded and cycles come late"
-
-    def __init__(self) -> None:
-        self._spells = deque([0.0] * _REMEMBERED_SPELLS, _REMEMBERED_SPELLS)  # the worst of each
-        self._spell_ends = self.lateness = 0.0
-
-    @property
-    def overloaded(self) -> bool:
-        return self.lateness > _OVERLOADED
+    def __init__(self, memory: float = 0.0) -> None:
+        count = max(round(memory / _SPELL), _RECENT_SPELLS)
+        self._spells = deque([0.0] * count, count)  # the worst of each
+        self._spell_ends = self.expected = 0.0
 
     def note(self, now: float, late: float) -> None:
         spells = self._spells
@@ -69,4 +63,4 @@ class LoadMonitor:
         elif late < spells[0] + _LATENESS_STEP:
             return
         spells[0] = max(late / _LATENESS_STEP + 1e-6, 0) // 1 * _LATENESS_STEP
-        self.lateness = max(*list(spells)[: 1 + _RECENT_SPELLS], sorted(spells)[-2])
+        self.expected = max(*list(spells)[:_RECENT_SPELLS], sorted(spells)[-2])

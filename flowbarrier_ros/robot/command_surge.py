@@ -12,8 +12,6 @@ _SURGE = 1.5  # times the usual rate
 
 
 class CommandSurge:
-    SLOWED = "slowed down for a moment, because the computer was overloaded until now"
-
     def __init__(self, period: float) -> None:
         self._gap, self._usual_rate = period, 1 / period
         self.under_way = False

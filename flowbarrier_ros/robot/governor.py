@@ -15,6 +15,8 @@ _OPEN = 1.2  # m of room all along the plan, in which it may too; and until half
 _SHARP_TURN = 0.3  # rad/s
 _TRIAL = 0.25  # s after the base should have answered, by which a sharp turn has been judged
 _PROBE = 1.12  # times a bound that was found, to see whether it still holds
+_WORTH_SAYING = 0.05  # s of doubt or lateness
+_UNWATCHED = "slowed down for a moment, until the noise of the odometry is known"
 
 
 class Governor:
@@ -30,6 +32,19 @@ class Governor:
         blind = self._monitor.trust.doubt + self.scan_lateness + (late if late > 0 else 0.0)
         blind += _QUEUE * (self.surge.under_way or self._monitor.unwatched)
         return 1 / (1 / max_speed + blind / _BLIND_TRAVEL) if blind else math.inf
+
+    @property
+    def reason(self) -> str:
+        """The chief cause of the speed limit, if it is worth saying."""
+        if self.cycle_lateness > _WORTH_SAYING:
+            return "slowed down, because the computer is overloaded and cycles come late"
+        if self._monitor.trust.doubt > _WORTH_SAYING:
+            return "slowed down, because the base is not following its commands as expected"
+        if self.surge.under_way:
+            return "slowed down for a moment, because the computer was overloaded until now"
+        if self.scan_lateness > _WORTH_SAYING:
+            return "slowed down, because a sensor's readings come late"
+        return _UNWATCHED if self._monitor.unwatched else ""
 
     def caution(self, time: float, command: tuple[float, float], room: float) -> Caution:
         """`room` is the present plan's ψ_m."""

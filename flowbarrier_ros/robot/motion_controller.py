@@ -13,7 +13,6 @@ from ..control.xla import SLOW_PATH
 from ..geometry.body import Body
 from ..geometry.pose import Pose
 from .base_monitor import BaseMonitor
-from .command_surge import CommandSurge
 from .edging import Edging
 from .estimator import Estimator
 from .governor import Governor
@@ -93,8 +92,8 @@ class MotionController:
         return max(min(trusted, self.outside_limit, self.posted_limit), self.limits.least_speed)
 
     @property
-    def surge(self) -> CommandSurge:
-        return self._governor.surge
+    def slowed_by(self) -> str:
+        return self._governor.reason
 
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
@@ -309,4 +308,4 @@ class MotionController:
         output.turn(planned / turn.gain, elapsed, least)
         self.estimator.record(time, output.linear, output.angular)
         if output.linear or output.angular:
-            self.surge.note(elapsed)
+            self._governor.surge.note(elapsed)

@@ -29,7 +29,6 @@ class Verdict(Enum):
 class Trust:
     """`doubt` is the time of travel by which the base has lately been off its model."""
 
-    SLOWED = "slowed down, because the base is not following its commands as expected"
     DISOBEYS = "the base does not follow its commands"
     GIVEN_UP = "send a goal to try again"
 

@@ -130,6 +130,15 @@ def test_a_very_late_cycle_stops_it():
     assert command.linear == pytest.approx(before - 1.5 * 0.405)
 
 
+def test_one_spike_of_the_turn_rate_is_passed_over_and_two_are_not(rig):
+    def spike(_):
+        return {"turn_rate": 1 - math.tau / 0.01}
+
+    for _ in range(2):
+        assert {c.status for c in rig.run(DT, spike) + rig.run(0.1)} == {"navigating"}
+    assert "impossible velocity" in rig.run(2 * DT, spike)[-1].reason
+
+
 @pytest.mark.parametrize(
     "broken",
     [
@@ -137,12 +146,13 @@ def test_a_very_late_cycle_stops_it():
         "robot.estimator.advance",
         "robot.motion_controller.MotionController._turn",
         "planning.server.PlannerServer.update",
-        "navigation.navigator.Navigator._report",
+        "navigation.control_loop.ControlLoop._report",
     ],
 )
 def test_an_exception_anywhere_in_the_cycle(rig, monkeypatch, caplog, broken):
     with monkeypatch.context() as patch:
         patch.setattr(f"flowbarrier_ros.{broken}", lambda *_: 1 / 0)
+        rig.navigator.enable(True)  # so that the very next cycle asks the planner too
         commands = rig.run(2)
     rig.assert_stopped(commands, "fault", "ZeroDivisionError")
     assert all(command.status == "fault" and command.active for command in commands)

@@ -8,7 +8,7 @@ from scenes import FAST, assert_arrives, drive, room
 
 from flowbarrier_ros import load_map
 from flowbarrier_ros.control.kernel import Kernel
-from flowbarrier_ros.navigation.watchdogs import LoadMonitor
+from flowbarrier_ros.navigation.watchdogs import Lateness
 from flowbarrier_ros.robot.command_surge import CommandSurge
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.lidar import Lidar
@@ -107,8 +107,8 @@ def test_a_dead_lidar_is_named_under_load_too():
 
 @pytest.mark.parametrize(("stalls", "remembered_until"), [([1], 2.5), ([1, 4], 9)])
 def test_one_stall_is_soon_forgotten_and_two_are_not(stalls, remembered_until):
-    monitor, last = LoadMonitor(), -math.inf
+    monitor, last = Lateness(8.0), -math.inf
     for cycle in range(2400):
         monitor.note(cycle / 200, 0.2 if cycle / 200 in stalls else 0.001)
-        last = cycle / 200 if monitor.lateness else last
+        last = cycle / 200 if monitor.expected else last
     assert last == pytest.approx(remembered_until, abs=0.05)

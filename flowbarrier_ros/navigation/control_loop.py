@@ -1,0 +1,238 @@
+"""One cycle: check the inputs, decide, act and report. `states.py` has the states."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+from ..config import Config
+from ..planning.worker import Worker
+from ..robot.motion_controller import MotionController
+from ..robot.scene import SceneWriter
+from .avoidance import Avoidance
+from .behaviours.base import Decision
+from .command import Command, Status
+from .command_pacer import CommandPacer
+from .emergency_stop import EmergencyStop
+from .executor import Executor
+from .odometry_check import OdometryCheck
+from .recorder import Recorder
+from .states import STATES, Event, State, StateMachine
+from .supervisor import IDLE, Supervisor
+from .watchdogs import Clock, Lateness
+from .world_model import WorldModel
+
+_log = logging.getLogger(__name__)
+
+_LAST_ZEROS = 0.25  # s of zero commands before falling silent, in case one is lost
+_LONGEST_ZERO = _LAST_ZEROS / 5  # s that one of them counts for, however late it comes
+_FAULT_PAUSE = 0.5  # s at rest before trying again after a fault
+_ROLLING = 0.08  # m/s or rad/s above which a base that is taken over counts as moving
+_LOAD_MEMORY = 8.0  # s
+_OVERLOADED = 0.05  # s of lateness
+_MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
+
+
+class ControlLoop:
+    def __init__(
+        self, config: Config, world: WorldModel, writer: SceneWriter, background: bool
+    ) -> None:
+        self.config, self._world = config, world
+        self._fitter = Worker("flowbarrier-fitter", background)
+        self.controller = MotionController(config, writer, self._fitter.submit)
+        self._avoidance = Avoidance(config, world, writer, background)
+        self.supervisor = Supervisor(config, world, self.controller, self._avoidance)
+        self._executor = Executor(self.controller, self._avoidance)
+        self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)
+        self.odometry, self.recorder = OdometryCheck(), Recorder(config.control_rate)
+        self._states, self._link = StateMachine(STATES), CommandPacer(config)
+        self._halt = IDLE  # what is said while halting
+        self._emergency_stop: EmergencyStop | None = None  # the latest
+        self._rested_for = math.inf
+        self._command = self._report(IDLE, active=False)
+
+    @property
+    def faulted(self) -> bool:
+        return self._states.state is State.FAULT
+
+    @property
+    def adrift(self) -> bool:
+        """The robot moves with no estimate of its state."""
+        return self.faulted and not self._rested_for
+
+    def step(
+        self,
+        t: float,
+        pose: Sequence[float] | None,
+        speed: float,
+        turn_rate: float,
+        stamp: float | None,
+        doubt: str,
+        pause: float,
+    ) -> Command:
+        """See `Navigator.step`."""
+        clock, odometry, timeout = self.clock, self.odometry, self.config.safety.odom_timeout
+        active = self._command.active
+        elapsed, clock_error = clock.tick(t, timeout, 0.0 if active else pause)
+        measured_at = clock.now if stamp is None else stamp + clock.offset
+        pose = None if clock_error else pose  # its stamp would mean nothing
+        odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
+        self.supervisor.tick(clock.now, t, elapsed)
+        self._load.note(clock.now, clock.lateness)
+        if self._link.holds(elapsed, urgent=bool(clock_error) or not active):
+            return self._command._replace(active=False)
+        try:
+            if self._states.state is State.FAULT:
+                command = self._after_fault(clock_error, doubt, pause)
+            else:
+                command = self._cycle(clock_error, doubt, pause)
+        except Exception as error:  # whatever went wrong, the robot must still be stopped
+            self._fail(error)
+            command = self._brake_blind()
+        self._command = command
+        cycle = clock.now, odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
+        self.recorder.add((*cycle, command[:5]), command, self._world.localization)
+        return command
+
+    def take_in_readings(self) -> None:
+        """Between cycles. If that fails, the next step stops the robot and says why."""
+        if self.odometry.pose is not None and not self.faulted:
+            try:
+                self._world.update_memory(self.clock, self.controller.estimator.pose_at)
+            except Exception as error:
+                self._fail(error)
+
+    def try_again(self) -> None:
+        """Give a base or an odometry that was given up on another chance."""
+        self.controller.trust.try_again()
+        if self.controller.at_rest:
+            self.odometry.reset_stall()
+
+    def close(self) -> None:
+        self._avoidance.close()
+        self._fitter.close()
+
+    def _cycle(self, clock_error: str, doubt: str, pause: float) -> Command:
+        controller, odometry, world = self.controller, self.odometry, self._world
+        now, elapsed, located = self.clock.now, self._link.held_for, odometry.pose is not None
+        self._estimate(clock_error)
+        if clock_error or self.supervisor.standing is None:
+            elapsed = self._advance_state(elapsed, clock_error, pause)
+        if located and world.sensors.present:
+            world.update_memory(self.clock, controller.estimator.pose_at)
+
+        halt = self._halt if clock_error or self._states.state is State.HALTING else None
+        problem = self._input_problem(doubt)
+        decision = self.supervisor.decide(now, elapsed, located and not doubt, halt, problem)
+        decision = self._executor.execute(decision, now, elapsed)
+        if (slowed := controller.slowed_by) and decision.status in _MAY_BE_SLOWED:
+            decision = decision._replace(reason="; ".join(filter(None, [decision.reason, slowed])))
+
+        linear, angular = controller.output.linear, controller.output.angular
+        odometry.commanded(now, linear, angular, elapsed)
+        return self._report(decision, self._still_active(linear, angular, elapsed))
+
+    def _estimate(self, clock_error: str) -> None:
+        controller, odometry, now = self.controller, self.odometry, self.clock.now
+        self._fitter.poll()
+        if clock_error:
+            controller.monitor.interrupt(now)
+        if odometry.stamp > controller.estimator.stamp and odometry.pose is not None:
+            controller.measure(odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate)
+        controller.expect_lateness(now, self._load.expected, self._world.sensors.lateness.expected)
+
+    def _advance_state(self, elapsed: float, clock_error: str, pause: float) -> float:
+        """The result is the time over which this cycle's command may ramp."""
+        states, wanted = self._states, self.supervisor.wants_to_move
+        if states.state is State.STANDBY and not clock_error and self._follow_base(wanted):
+            elapsed = 0.0  # the first command is the speed that the base already has
+        elif states.state is State.STANDBY and pause and wanted:
+            elapsed = min(elapsed, self.clock.period)  # the ramps start now, not before the pause
+        if clock_error:
+            states.fire(Event.CLOCK_ERROR)
+            self._halt = Decision(None, Status.STALE, clock_error)
+            return elapsed
+        rolling = abs(self.odometry.speed) > _ROLLING and self._rested_for < 2 * _FAULT_PAUSE
+        if states.state is State.HALTING and self._rested_for and not rolling:
+            states.fire(Event.AT_REST)
+        states.fire(Event.GOAL if wanted else Event.NO_GOAL)
+        if states.state is State.RELEASING and not self._command.active:
+            states.fire(Event.ZEROS_SENT)
+        return elapsed
+
+    def _follow_base(self, wanted: bool) -> bool:
+        """Keep up with a base that something else may drive. True if it is taken over rolling."""
+        odometry, now = self.odometry, self.clock.now
+        if odometry.problem(now, self.config.safety.odom_timeout):
+            return False
+        rolling = max(abs(odometry.speed), abs(odometry.turn_rate)) > _ROLLING
+        velocities = odometry.speed * rolling, odometry.turn_rate * rolling
+        if not wanted:
+            self.controller.follow(now, *velocities)
+            return False
+        self.controller.take_over(now, *velocities)
+        return rolling
+
+    def _input_problem(self, doubt: str) -> str:
+        now = self.clock.now
+        if problem := self.odometry.problem(now, self.config.safety.odom_timeout) or doubt:
+            return problem
+        if problem := self._world.sensors.problem(now, self._load.expected > _OVERLOADED):
+            return problem
+        problem = self.controller.trust.problem
+        return problem if problem and self.supervisor.wants_to_move else ""
+
+    def _still_active(self, linear: float, angular: float, elapsed: float) -> bool:
+        """Count the time at rest, and say whether commands should go on being sent."""
+        if linear or angular:
+            self._rested_for = 0.0
+            return self._command.active or self.supervisor.wants_to_move
+        self._rested_for = min(self._rested_for + min(elapsed, _LONGEST_ZERO), 2 * _FAULT_PAUSE)
+        last_zeros = self._command.active and self._rested_for < _LAST_ZEROS
+        return last_zeros or self.supervisor.wants_to_move
+
+    def _report(self, decision: Decision, active: bool) -> Command:
+        controller, found = self.controller, self.controller.result.executed
+        measured = self.odometry.pose is not None and self._world.has_obstacles
+        return Command(
+            controller.output.linear,
+            controller.output.angular,
+            decision.status,
+            decision.reason,
+            active,
+            found.plan.theta,
+            found.plan.gamma,
+            found.psi_m if measured else math.inf,
+            min(found.psi_t, found.psi_stop) if measured else math.inf,
+            found.k,
+            found.h_s if measured else math.inf,
+            found.flow[:, :4],
+            controller.result.mode._value_,  # `value` is many times slower
+        )
+
+    def _fail(self, error: Exception) -> None:
+        reason = f"the control cycle failed: {type(error).__name__}: {error}"
+        if reason != self._command.reason:
+            _log.error(reason, exc_info=True)
+        self._states.fire(Event.EXCEPTION)
+        self.supervisor.review()
+        robot, horizon = self.config.robot, self.controller.horizon
+        gain = self.controller.estimator.response.turn.gain
+        self._emergency_stop = EmergencyStop(self._command, robot, gain, horizon, reason)
+        self._rested_for = 0.0
+
+    def _brake_blind(self) -> Command:
+        assert self._emergency_stop is not None
+        command = self._emergency_stop.step(elapsed := self._link.held_for)
+        return command._replace(active=self._still_active(command.linear, command.angular, elapsed))
+
+    def _after_fault(self, clock_error: str, doubt: str, pause: float) -> Command:
+        """Stop, rest, and then build again all that the failed cycle may have left half done."""
+        if self._rested_for <= _FAULT_PAUSE:
+            return self._brake_blind()
+        self.controller.restart(self.clock.now)
+        self._executor.restart()
+        self._world.planner.restart()
+        if (behaviour := self.supervisor.behaviours.behaviour) is not None:
+            behaviour.restart()
+        self._states.fire(Event.RESTARTED)
+        return self._cycle(clock_error, doubt, pause)

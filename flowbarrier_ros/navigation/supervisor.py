@@ -1,0 +1,105 @@
+"""Who drives the robot, and what they ask of it."""
+
+from ..config import Config
+from ..geometry.body import Body
+from ..robot.motion_controller import MotionController
+from ..robot.scene import Task
+from .avoidance import Avoidance
+from .behaviour_server import BehaviourServer
+from .behaviours.base import Decision, Motion
+from .behaviours.guard import Guard
+from .command import Status
+from .executor import ZONES_PENDING
+from .speed_limits import SpeedLimits
+from .world_model import WorldModel
+
+IDLE = Decision(None, Status.IDLE)
+
+_DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
+_REVIEW_PERIOD = 0.0199  # s, for 50 Hz
+
+
+class Supervisor:
+    """Guard mode goes before a goal.
+
+    On its route a robot is asked for the same thing in every cycle. That decision then stands
+    until its next review, which spares most cycles the planner and the behaviour. The inputs'
+    health and the certificate are checked in every cycle all the same.
+    """
+
+    def __init__(
+        self, config: Config, world: WorldModel, controller: MotionController, avoidance: Avoidance
+    ) -> None:
+        self._world, self._controller, self._avoidance = world, controller, avoidance
+        self.behaviours = BehaviourServer(config, world, controller)
+        self.guard = Guard(config, world, controller)
+        self.speed_limits = SpeedLimits(Body.of(config.robot).reach)
+        self.enabled = True
+        self.standing: Decision | None = None
+        self._unreviewed_for = 0.0
+
+    @property
+    def has_goal(self) -> bool:
+        behaviour = self.behaviours.behaviour
+        return behaviour is not None and not behaviour.finished
+
+    @property
+    def wants_to_move(self) -> bool:
+        return self.enabled and (self.guard.driving or self.has_goal)
+
+    def review(self) -> None:
+        """Something has changed, so the next cycle must decide anew."""
+        self.standing = None
+
+    def tick(self, now: float, callers_time: float, elapsed: float) -> None:
+        if self.standing is None:
+            self.behaviours.tick(elapsed)
+            self.guard.tick(now, callers_time, self.has_goal)
+
+    def decide(
+        self, now: float, elapsed: float, located: bool, halt: Decision | None, problem: str
+    ) -> Decision:
+        """A `halt` goes before all else. A `problem` is one with the inputs."""
+        self._unreviewed_for += elapsed
+        if self.standing and self._unreviewed_for < _REVIEW_PERIOD and not (halt or problem):
+            return self.standing
+        elapsed, self._unreviewed_for, self.standing = self._unreviewed_for, 0.0, None
+        world, controller = self._world, self._controller
+        world.update_plans(now, controller.estimator.pose if located else None)
+        controller.posted_limit = self.speed_limits.limit(now, controller, world.localization)
+        return halt or self._objection(problem) or self._ask_driver(now, elapsed)
+
+    def _objection(self, problem: str) -> Decision | None:
+        world = self._world
+        if not self.enabled:
+            return _DISABLED
+        asked = self.behaviours.behaviour is not None or self.guard.driving
+        if asked and not (problem or world.sensors.present or world.planner.map):
+            problem = "no map and no scan yet: set map_file, or publish on map or scan"
+        if problem:
+            return Decision(None, Status.STALE, problem)
+        return ZONES_PENDING if world.planner.zones_pending and self.wants_to_move else None
+
+    def _ask_driver(self, now: float, elapsed: float) -> Decision:
+        if self.guard.in_charge:
+            return self.guard.decide(self._motion(now), self.has_goal)
+        if (behaviour := self.behaviours.behaviour) is None:
+            return IDLE
+        decision = behaviour.decide(self._motion(now), elapsed)
+        on_route = isinstance(decision.task, Task) and not decision.task.manual
+        if on_route and decision.status is Status.NAVIGATING:
+            self.standing = decision
+        return decision
+
+    def _motion(self, now: float) -> Motion:
+        controller, estimator = self._controller, self._controller.estimator
+        output, by_poses = controller.output, controller.monitor.velocities
+        return Motion(
+            pose=estimator.predict(now)[:3],
+            speed=max(abs(output.linear), abs(estimator.speed), by_poses[0]),
+            turn_rate=max(abs(output.angular), abs(estimator.turn_rate), by_poses[1]),
+            commanded=not controller.at_rest or estimator.on_the_way,
+            room=controller.result.executed.h_s,
+            measured=estimator.pose,
+            giving_way=self._avoidance.giving_way(now),
+        )
