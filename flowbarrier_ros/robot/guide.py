@@ -34,6 +34,8 @@ _STEERING = 0.03  # of the turn rate, for which the wheels always keep speed in 
 _FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
 _RAMPED = 0.5  # of its peak: the mean rate of a turn that is all ramps
 _AT_SPEED = 0.15  # m/s
+_SPIRAL = 0.5  # of the braking limit, for which the spiral into a goal is laid out
+_KEPT_ROOM = 0.1  # m that it never swings out into
 # Distances from the goal, in tolerances.
 _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
 
@@ -51,7 +53,7 @@ class Guide(NamedTuple):
         `room` is h_s along the flow.
         """
         task, step = task_of(scene), times[1] - times[0]
-        way, left, ahead, share = self._trace(flow, step, scene)
+        way, left, ahead, share = self._trace(flow, step, self._swing(flow, room, scene), scene)
         cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
         cap = jnp.where(task.paced > 0, jnp.minimum(cap, share * self.limits.max_speed), cap)
         cap, whole_way = self._brake_ahead(cap, left, ahead)
@@ -69,7 +71,26 @@ class Guide(NamedTuple):
         heading, speed = jnp.where(manual, task.yaw, heading), jnp.where(manual, task.speed, speed)
         return *stored((heading, speed)), given & ~manual
 
-    def _trace(self, flow: Array, step: Array, scene: Scene) -> tuple[Array, ...]:
+    def _swing(self, flow: Array, room: Array, scene: Scene) -> Array:
+        """The tangent of the angle by which the guide heads to the left of the route.
+
+        A robot that turns at ω while it brakes to rest in a time τ starts that ωτ/3 off its
+        bearing to the goal, and ends twice as far to the other side of it. So by coming in on
+        such a spiral it makes most of its final turn before it arrives. Further out, it makes
+        for the spiral's start. It swings out no further than it has room, and never off a path.
+        """
+        limits, task = self.limits, task_of(scene)
+        to_x, to_y = task.x - flow[:, 0], task.y - flow[:, 1]
+        cos, sin, away = jnp.cos(task.yaw), jnp.sin(task.yaw), jnp.sqrt(to_x**2 + to_y**2 + 1e-9)
+        half_turn = (cos * to_y - sin * to_x) / (away + cos * to_x + sin * to_y + 1e-9)
+        braking = _SPIRAL * limits.max_deceleration
+        spiral = jnp.minimum(away, task.speed**2 / (2 * braking))
+        angle = jnp.minimum(limits.max_turn_rate * jnp.sqrt(2 * spiral / braking) / 3, 1.0)
+        aside = jnp.minimum(spiral * angle, jnp.maximum(room - _KEPT_ROOM, 0))
+        most = jnp.where((task.has_yaw > 0) & (task.paced == 0), aside / away, 0.0)
+        return lax.clamp(-most, half_turn, most)
+
+    def _trace(self, flow: Array, step: Array, swing: Array, scene: Scene) -> tuple[Array, ...]:
         """At each sample, the guide's heading, way left to go, next advance and share of speed."""
         task, route = task_of(scene), Layer(scene, ROUTE)
         pull = step * _DRIFT
@@ -87,6 +108,10 @@ class Guide(NamedTuple):
                 far = lax.clamp(0.0, found[0] / _IN_SIGHT - 1, 1.0)
                 way_x, way_y = way_x + far * (far_x - way_x), way_y + far * (far_y - way_y)
                 left += far * jnp.maximum(found[0] - left, 0)
+            way_x, way_y = (
+                sample[2] * way_x - sample[3] * way_y,
+                sample[3] * way_x + sample[2] * way_y,
+            )
             way_x += arrived * (last_x - way_x)
             way_y += arrived * (last_y - way_y)
             along = (sample[0] - x) * way_x + (sample[1] - y) * way_y
@@ -100,7 +125,9 @@ class Guide(NamedTuple):
             return jnp.stack([x, y, way_x, way_y, arrived]), here
 
         following = jnp.concatenate([flow[1:, :2], flow[-1:, :2]])
-        way_x, way_y, *rest = scan(follow, jnp.pad(flow[0, :2], (0, 3)), following)[1].T
+        cos = lax.rsqrt(1 + swing**2)
+        samples = *following.T, cos, cos * swing
+        way_x, way_y, *rest = scan(follow, jnp.pad(flow[0, :2], (0, 3)), samples)[1].T
         return jnp.arctan2(way_y, way_x), *rest
 
     def _speed_in(self, room: Array, scene: Scene) -> Array:
