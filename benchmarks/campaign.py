@@ -23,6 +23,8 @@ ROBOTS = dirty.ROBOTS | {
 }
 MAPS = (buildings.ROOMS,) * 3 + ("indoor", *buildings.MAPS)  # the tests drive on the first four
 
+ODOMETRY_RATES = 10, 20, 50, 200  # Hz
+
 _FIRST, _DRIVES, _QUICK = 50_000, 1000, 18
 _WITH_SENSORS = 0.5
 _TARGET = 0.97
@@ -47,7 +49,7 @@ def prepare(trial: Trial, random: np.random.Generator) -> tuple[Drive, Trial]:
         localiser = Localiser(dirty.JITTER, seed=trial["seed"])
     navigator, truth = Navigator(config, world), Truth(world, boxes=task["boxes"] * bool(devices))
     navigator.set_goal(*task["goal"])
-    rate, start = float(random.choice((10, 20, 50, 200))), tuple(task["start"])
+    rate, start = float(random.choice(ODOMETRY_RATES)), tuple(task["start"])
     run = Drive(navigator, truth, start, flaws, None, devices, None, localiser, rate, trial["seed"])
     return run, {"robot": robot, "stated": stated, "goal": task["goal"], "way": task["way"]}
 

@@ -42,11 +42,14 @@ def draw_task(trial: Trial) -> Trial:
     return furnished_task(trial, Body.of(load_config(*ROBOTS[trial["robot"]]).robot).reach)
 
 
+def bare_task(trial: Trial, reach: float) -> Trial:
+    robot = {"radius": reach + _SPARE - buildings.SPARE, "max_speed": 0.0}
+    return buildings.draw_task(trial | {"robot": robot})
+
+
 def furnished_task(trial: Trial, reach: float) -> Trial:
     """A start and a goal, and furniture along the shortest way that leaves some way open."""
-    random = np.random.default_rng(trial["seed"])
-    robot = {"radius": reach + _SPARE - buildings.SPARE, "max_speed": 0.0}
-    task = buildings.draw_task(trial | {"robot": robot})
+    random, task = np.random.default_rng(trial["seed"]), bare_task(trial, reach)
     room = buildings.load(trial["map"])[1]
     room = room.cut(room.window(task["goal"][:2], task["way"] + 3))
     start, goal = (

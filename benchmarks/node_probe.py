@@ -23,7 +23,7 @@ from flowbarrier_ros.maps.types import GridMap
 from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.ros.endpoints import PolledSubscription, advertise
 from flowbarrier_ros.ros.messages import LATCHED, seconds, write_grid, write_pose
-from flowbarrier_ros.ros.monitor import SCALARS
+from flowbarrier_ros.ros.monitor import NUMBERS
 
 from .runner import ROOT
 
@@ -43,7 +43,7 @@ class Probe:
             node, Int32, "flowbarrier_simulator/contacts", LATCHED
         )
         shown = {"theta": Float64MultiArray, "predicted_flow": Path}
-        for name, kind in (shown | dict.fromkeys(SCALARS, Float64)).items():
+        for name, kind in (shown | dict.fromkeys(NUMBERS, Float64)).items():
             PolledSubscription.open(node, kind, f"flowbarrier/{name}", 1)
         self._goals = advertise(node, PoseStamped, "goal_pose", 1)
         self._maps = advertise(node, OccupancyGrid, "map", LATCHED)
@@ -58,13 +58,12 @@ class Probe:
         if program == "controller":
             values["map_file"] = ""
         tree = self.tree if program == "controller" else ROOT
-        search = os.pathsep.join(filter(None, [str(tree), os.environ.get("PYTHONPATH")]))
         self.processes[program] = loopback.start(
             program,
             self.node.get_namespace(),
             values,
-            env={"XDG_CACHE_HOME": self._cache, "PYTHONPATH": search},
-            cwd=tree,
+            env={"XDG_CACHE_HOME": self._cache},
+            cwd=tree,  # where `python -c` looks for the package first
             stderr=subprocess.DEVNULL,
         )
 

@@ -8,19 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from flowbarrier_ros import Navigator, load_config
+from flowbarrier_ros.robot.problem import PERIOD
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth
 
-from . import buildings, dirty
+from . import buildings, campaign, dirty
 from .runner import Options, Trial, fingerprint, product, report, run_trials
 
 _MAPS = "indoor", buildings.ROOMS
 _DRIVES, _QUICK = 200, 10
 _DELAY, _RESPONSE_TIME = (0.3, 0.4), (0.2, 0.3)  # s
 _LINK_RATE = 50, 110  # Hz
-_PERIOD, _LONGEST_GAP = 0.005, (0.02, 0.06)  # s
-_ODOMETRY_RATES = 10, 20, 50, 200  # Hz
+_LONGEST_GAP = 0.02, 0.06  # s
 _EARLIEST, _WATCHED = 1.5, 4.0  # s before the change, and after it
 
 
@@ -33,7 +33,7 @@ def _base_changes(run: Drive, when: float, random: np.random.Generator) -> None:
 def _link_fills(run: Drive, when: float, random: np.random.Generator) -> None:
     run.base.flaws = replace(run.base.flaws, link_rate=random.uniform(*_LINK_RATE))
     longest = random.uniform(*_LONGEST_GAP)
-    run.gaps = lambda _: random.uniform(_PERIOD, longest)
+    run.gaps = lambda _: random.uniform(PERIOD, longest)
     run.run(when)
     run.gaps = None
 
@@ -43,9 +43,9 @@ _CAUSES = {"the base changes": _base_changes, "a recovered computer fills the li
 
 def drive(trial: Trial) -> Trial:
     random, config = np.random.default_rng(trial["seed"]), load_config(*dirty.ROBOTS["quick"])
-    task = dirty.furnished_task(trial, config.robot.radius)
+    task = dirty.bare_task(trial, config.robot.radius)
     world, flaws = buildings.load(trial["map"])[0].world, Flaws(pose_noise=0.001, speed_noise=0.01)
-    navigator, rate = Navigator(config, world), float(random.choice(_ODOMETRY_RATES))
+    navigator, rate = Navigator(config, world), float(random.choice(campaign.ODOMETRY_RATES))
     navigator.set_goal(*task["goal"])
     start = tuple(task["start"])
     run = Drive(navigator, Truth(world), start, flaws, odom_rate=rate, seed=trial["seed"])

@@ -16,7 +16,7 @@ LAYERS = [
     {"robot", "perception", "planning"},
     {"control", "maps"},
     {"config", "geometry"},
-    {"errors"},
+    {"errors", "worker"},
 ]
 LIBRARY_USERS = {"rclpy": {"ros"}, "jax": {"control", "robot"}}
 

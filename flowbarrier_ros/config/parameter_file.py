@@ -19,7 +19,7 @@ NODE_NAME = "flowbarrier"
 _WILDCARDS = {"*": "/[^/]+", "**": "(/[^/]+)*"}
 _GROUPS = {name.split(".")[0] for name in PARAMETERS if "." in name}
 _FILES = "map_file", "map.keepout_file", "map.speed_file"
-_ROS_OWN = {"use_sim_time", "qos_overrides", "start_type_description_service"}
+ROS_OWN = {"use_sim_time", "qos_overrides", "start_type_description_service"}
 
 
 def load_config(
@@ -152,7 +152,7 @@ def _parameters(tree: Any) -> dict[str, Any]:
         for name, value in flatten({key: branch}).items():
             if name in values:
                 raise ConfigError(f"{name} is given twice, once nested and once with a dot")
-            if name.split(".")[0] not in _ROS_OWN and not (name in _GROUPS and value is None):
+            if name.split(".")[0] not in ROS_OWN and not (name in _GROUPS and value is None):
                 values[name] = value
     return values
 

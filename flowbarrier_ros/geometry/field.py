@@ -8,6 +8,8 @@ from .pose import Point, Pose, compose, invert, transform
 
 Window = tuple[slice, slice]  # rows and columns
 
+FAR = 100.0  # m; the distance to an obstacle where there is none
+
 
 @dataclass(frozen=True, eq=False)
 class Field:

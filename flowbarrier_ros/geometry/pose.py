@@ -10,9 +10,10 @@ from ..errors import InputError
 
 Point = tuple[float, float]
 Pose = tuple[float, float, float]
+Place = tuple[float, float, float | None]  # with None, any heading will do
 IDENTITY: Pose = (0.0, 0.0, 0.0)
 
-_FARTHEST = 1e7  # m
+FARTHEST = 1e7  # m
 
 
 def checked_pose(name: str, values: Sequence[float]) -> Pose:
@@ -20,8 +21,8 @@ def checked_pose(name: str, values: Sequence[float]) -> Pose:
         x, y, yaw = map(float, values)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be three numbers (x, y, yaw), not {values!r}") from None
-    if not (abs(x) < _FARTHEST and abs(y) < _FARTHEST and math.isfinite(yaw)):
-        raise InputError(f"{name} must be finite and within {_FARTHEST:g} m, not {(x, y, yaw)}")
+    if not (abs(x) < FARTHEST and abs(y) < FARTHEST and math.isfinite(yaw)):
+        raise InputError(f"{name} must be finite and within {FARTHEST:g} m, not {(x, y, yaw)}")
     return x, y, yaw
 
 
@@ -68,3 +69,23 @@ def seen_from(poses: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Points (n x k x 2) in the frame of each pose."""
     seen = ((points - poses[:, None, :2]) @ (1, 1j)) * np.exp(-1j * poses[:, 2:])
     return np.stack([seen.real, seen.imag], axis=-1)
+
+
+def place_of(name: str, values: Any) -> Place:
+    """From x, y and perhaps a heading."""
+    try:
+        x, y, yaw = list[Any]([*values, None] if len(values) == 2 else values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be (x, y) or (x, y, yaw), not {values!r}") from None
+    x, y, heading = checked_pose(name, (x, y, 0.0 if yaw is None else yaw))
+    return x, y, None if yaw is None else heading
+
+
+def finite(name: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return number

@@ -13,11 +13,11 @@ from ..perception.memory import Sensed
 from ..planning.detour import Detour, find_detour
 from ..planning.rollouts import ROBOT, STEP
 from ..planning.route import Route
-from ..planning.worker import Worker
 from ..robot.blind_corners import speed_at
 from ..robot.estimator import advance
 from ..robot.motion_controller import MotionController
 from ..robot.scene import Reference, SceneWriter, Task
+from ..worker import Worker
 from .world_model import WorldModel
 
 _PERIOD = 0.08  # s, at least

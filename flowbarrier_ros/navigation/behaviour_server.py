@@ -1,25 +1,23 @@
 """Checks what the robot is asked to do, and keeps the behaviour that does it."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from ..config import Config
 from ..errors import ConfigError, InputError
-from ..geometry.pose import checked_pose
+from ..geometry.pose import FARTHEST, Place, finite, place_of
 from ..planning.line import lengths
 from ..planning.route import Course
 from ..robot.motion_controller import MotionController
 from .behaviours.base import Behaviour
-from .behaviours.goal_checker import Place, target_for
+from .behaviours.goal_checker import target_for
 from .behaviours.make_way import MakingWay
 from .behaviours.moves import BackUp, Spin
 from .behaviours.waypoints import WaypointFollower
 from .world_model import WorldModel
 
 _LONGEST_COURSE = 10_000.0  # m
-_FARTHEST = 1e7  # m
 _SLOWEST_BACKING = 0.01  # m/s
 
 
@@ -59,8 +57,8 @@ class BehaviourServer:
             rows = np.zeros(0)
         if rows.ndim != 2 or rows.shape[1] not in (2, 3) or not len(rows):
             raise InputError("a path must be one or more rows of x, y or of x, y, yaw")
-        if not (np.abs(rows[:, :2]) < _FARTHEST).all():
-            raise InputError(f"a path's points must be finite and within {_FARTHEST:g} m")
+        if not (np.abs(rows[:, :2]) < FARTHEST).all():
+            raise InputError(f"a path's points must be finite and within {FARTHEST:g} m")
         self._follow(Course(rows[:, :2], exact=True), place_of("the path's end", rows[-1]))
 
     def spin(self, angle: float) -> None:
@@ -121,23 +119,3 @@ class BehaviourServer:
 
     def _note(self, place: Place) -> None:
         self.end = tuple(value for value in place if value is not None)
-
-
-def place_of(name: str, values: Any) -> Place:
-    """From x, y and perhaps a heading."""
-    try:
-        x, y, yaw = list[Any]([*values, None] if len(values) == 2 else values)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be (x, y) or (x, y, yaw), not {values!r}") from None
-    x, y, heading = checked_pose(name, (x, y, 0.0 if yaw is None else yaw))
-    return x, y, None if yaw is None else heading
-
-
-def finite(name: str, value: Any) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
-    return number

@@ -26,6 +26,7 @@ class Status(str, Enum):
         return self.value
 
 
+SCALARS = "gamma", "psi_m", "psi_t", "k", "h_s"  # the fields of a `Command` that have a topic
 ENDINGS = (Status.REACHED, Status.UNREACHABLE, Status.STUCK, Status.FAULT)
 
 

@@ -5,9 +5,10 @@ import math
 from collections.abc import Sequence
 
 from ..config import Config
-from ..planning.worker import Worker
+from ..robot.governor import OVERLOADED
 from ..robot.motion_controller import MotionController
 from ..robot.scene import SceneWriter
+from ..worker import Worker
 from .avoidance import Avoidance
 from .behaviours.base import Decision
 from .command import Command, Status
@@ -28,7 +29,6 @@ _LONGEST_ZERO = _LAST_ZEROS / 5  # s that one of them counts for, however late i
 _FAULT_PAUSE = 0.5  # s at rest before trying again after a fault
 _ROLLING = 0.08  # m/s or rad/s above which a base that is taken over counts as moving
 _LOAD_MEMORY = 8.0  # s
-_OVERLOADED = 0.05  # s of lateness
 _MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
@@ -176,7 +176,7 @@ class ControlLoop:
         now = self.clock.now
         if problem := self.odometry.problem(now, self.config.safety.odom_timeout) or doubt:
             return problem
-        if problem := self._world.sensors.problem(now, self._load.expected > _OVERLOADED):
+        if problem := self._world.sensors.problem(now, self._load.expected > OVERLOADED):
             return problem
         problem = self.controller.trust.problem
         return problem if problem and self.supervisor.wants_to_move else ""

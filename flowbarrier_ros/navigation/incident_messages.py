@@ -14,12 +14,11 @@ from ..geometry.pose import IDENTITY, Pose, compose, invert, transform
 from ..maps.raster import to_grid
 from ..maps.types import GridMap
 from ..perception.scan import Scan
-from .command import status_text
+from .command import SCALARS, status_text
 from .recorder import KEPT, Cycle, Incident
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 NODE = "/flowbarrier"
-SCALARS = "gamma", "psi_m", "psi_t", "k", "h_s"
 
 _MAP_AROUND = 15.0  # m beyond the robot's path
 _FLOW_POSES = 20

@@ -8,14 +8,13 @@ import numpy as np
 
 from ..config import PARAMETERS, Config, flatten
 from ..errors import ConfigError, InputError, MapError
-from ..geometry.pose import IDENTITY, Pose, checked_pose, compose
+from ..geometry.pose import IDENTITY, Pose, checked_pose, compose, finite, place_of
 from ..maps.masks import SpeedZones, checked_mask, load_mask
 from ..maps.types import CircleMap, GridMap, Map
 from ..perception.cloud import Cloud
 from ..perception.scan import Scan
 from ..planning.route import Route
 from ..robot.scene import SceneWriter
-from .behaviour_server import finite, place_of
 from .command import Command, Progress
 from .control_loop import ControlLoop
 from .recorder import Incident
@@ -125,7 +124,7 @@ class Navigator:
     ) -> None:
         """A cell's limit is `base` + `multiplier` x its value, in percent or else in m/s."""
         zones = None if mask is None else SpeedZones(checked_mask(mask), base, multiplier, percent)
-        self._supervisor.speed_limits.zones = zones
+        self._supervisor.speed_limits.set_zones(zones)
         self._supervisor.review()
 
     def enable(self, enabled: bool) -> None:

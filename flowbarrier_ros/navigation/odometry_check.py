@@ -59,7 +59,7 @@ class OdometryCheck:
         self._unchanged_since = self._commanded = 0.0
         self._dead_stop = _DeadStop()
         self._unusable = self._doubt = ""
-        self._spike: float | None = None  # the stamp of a sample that was passed over
+        self._spike: tuple[float, float] | None = None  # the yaw and turn rate passed over
         self._frozen = False  # it stays so when the robot stops, or it would set off blind again
 
     def take(
@@ -72,20 +72,20 @@ class OdometryCheck:
         timeout: float,
     ) -> None:
         """Keep this sample, if it is one to use."""
-        self._unusable = ""
         if pose is None:
             return
+        self._unusable = ""
         try:
             x, y, yaw, speed, turn_rate = map(float, (*pose, speed, turn_rate))
         except (TypeError, ValueError):
             raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
         if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:
             self._unusable = "the odometry is not finite"
-        elif abs(turn_rate) > _FASTEST_TURN and self._spike in (None, stamp):
-            # Gazebo and the TurtleBot 3 send one such sample each time that the heading wraps.
-            self._spike = stamp
         elif abs(speed) > _FASTEST or abs(turn_rate) > _FASTEST_TURN:
-            self._unusable = "the odometry reports an impossible velocity"
+            # Gazebo and the TurtleBot 3 send one spike of the turn rate when the heading wraps.
+            self._spike = self._spike or (yaw, turn_rate)
+            if abs(speed) > _FASTEST or self._spike != (yaw, turn_rate):
+                self._unusable = "the odometry reports an impossible velocity"
         elif stamp > now + timeout:
             self._doubt = "its stamps lie in the future; check use_sim_time and the clocks"
         elif stamp < self.stamp - 1e-6:
@@ -125,7 +125,8 @@ class OdometryCheck:
             what = (
                 "no odometry yet" if self.pose is None else f"no fresh odometry for {timeout:g} s"
             )
-            return f"{what}: {self._doubt or 'check the base driver and the odom topic'}"
+            doubt = self._doubt or ("its turn rate is impossible" if self._spike else "")
+            return f"{what}: {doubt or 'check the base driver and the odom topic'}"
         if self._dead_stop.holding and self._dead_stop.tries:
             return f"{self.NO_MOTION}: {_STOPPED_DEAD}"
         if self._frozen:

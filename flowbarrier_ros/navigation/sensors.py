@@ -11,8 +11,8 @@ from ..geometry.tracks import NO_TRACKS, Tracks
 from ..perception.cloud import Cloud
 from ..perception.memory import Context, Observation, ObstacleMemory, Sensed
 from ..perception.scan import Scan
-from ..planning.worker import Worker
 from ..robot.scene import DeviceField, to_device
+from ..worker import Worker
 from .watchdogs import Clock, Lateness
 
 _QUEUED_SCANS = 16  # of each sensor; of its clouds only the newest is kept

@@ -10,7 +10,7 @@ from ..planning.approach import approach_speed
 from ..planning.line import lengths
 from ..robot.motion_controller import MotionController
 
-_PERIOD = 0.04  # s
+_PERIOD = 0.035  # s, at least
 _REACTION = 0.2  # s, besides the base's own
 _SETTLING = 3.0  # response times
 _SIDES = np.array([[-1.0], [0.0], [1.0]])
@@ -22,14 +22,16 @@ class SpeedLimits:
 
     def __init__(self, reach: float) -> None:
         self.everywhere, self._reach = math.inf, reach
-        self.zones: SpeedZones | None = None
-        self._ahead, self._due = math.inf, -math.inf
+        self.set_zones(None)
+
+    def set_zones(self, zones: SpeedZones | None) -> None:
+        self._zones, self._ahead, self._due = zones, math.inf, -math.inf
 
     def limit(self, now: float, controller: MotionController, localization: Pose) -> float:
-        if self.zones is None:
+        if self._zones is None:
             return self.everywhere
         if now >= self._due:
-            self._ahead, self._due = self._in(self.zones, controller, localization), now + _PERIOD
+            self._ahead, self._due = self._in(self._zones, controller, localization), now + _PERIOD
         return min(self.everywhere, self._ahead)
 
     def _in(self, zones: SpeedZones, controller: MotionController, localization: Pose) -> float:

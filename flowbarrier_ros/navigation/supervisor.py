@@ -16,7 +16,7 @@ from .world_model import WorldModel
 IDLE = Decision(None, Status.IDLE)
 
 _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
-_REVIEW_PERIOD = 0.0199  # s, for 50 Hz
+_REVIEW_PERIOD = 0.0225  # s, at most; at 200 Hz that is every fourth cycle, whatever the jitter
 
 
 class Supervisor:
@@ -61,7 +61,8 @@ class Supervisor:
     ) -> Decision:
         """A `halt` goes before all else. A `problem` is one with the inputs."""
         self._unreviewed_for += elapsed
-        if self.standing and self._unreviewed_for < _REVIEW_PERIOD and not (halt or problem):
+        can_wait = self._unreviewed_for + elapsed < _REVIEW_PERIOD
+        if self.standing and can_wait and not (halt or problem):
             return self.standing
         elapsed, self._unreviewed_for, self.standing = self._unreviewed_for, 0.0, None
         world, controller = self._world, self._controller

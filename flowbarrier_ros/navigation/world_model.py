@@ -13,14 +13,13 @@ from ..perception.memory import Context
 from ..planning.detour import Surroundings
 from ..planning.planner import Planner, Sightings
 from ..planning.route import Route
+from ..planning.router import LEAST_REACH
 from ..planning.server import PlannerServer, Snapshot
 from ..robot.paper import RHO_S
 from ..robot.problem import horizon_for
 from ..robot.scene import MAP, ROUTE, SENSED, SceneWriter, to_device
 from .sensors import Sensors
 from .watchdogs import Clock
-
-_LEAST_ROUTE_REACH = 3.5  # m; so that even a slow robot starts its detours in good time
 
 
 class WorldModel:
@@ -83,7 +82,7 @@ class WorldModel:
                 return None
             if (sensed := self.sensors.sensed) is None:
                 return Snapshot(pose, self.localization, None, None)
-            reach = max(self._config.robot.max_speed * self._horizon, _LEAST_ROUTE_REACH)
+            reach = max(self._config.robot.max_speed * self._horizon, LEAST_REACH)
             seen = Sightings(sensed.blocking, sensed.confirmed, now, reach)
             return Snapshot(pose, self.localization, seen, sensed.distance)
 

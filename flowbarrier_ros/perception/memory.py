@@ -10,7 +10,7 @@ import numpy as np
 from ..config import Config
 from ..geometry.body import Body
 from ..geometry.distance_transform import cell_distance
-from ..geometry.field import Field
+from ..geometry.field import FAR, Field
 from ..geometry.pose import Point, Pose, invert, relative, transform
 from ..geometry.tracks import NO_TRACKS, Tracks
 from ..maps.distance import SPACING
@@ -38,7 +38,6 @@ _CAMERA_HALF_VIEW = 0.6  # rad
 _CLIP_DOUBT = 0.1  # m
 _UNCHECKED = 1.0  # s
 _TRAIL = 1.5  # s; what a track left before that may have been something that stands
-_FAR = 100.0  # m
 
 
 class Observation(NamedTuple):
@@ -270,7 +269,7 @@ class ObstacleMemory:
             np.minimum(distance.values, to_legs.values - OVERHANG, out=distance.values)
         if not context.unseen_blocks:
             # A field's edge continues outwards, and must not carry an obstacle with it.
-            distance.values[[0, -1]] = distance.values[:, [0, -1]] = _FAR
+            distance.values[[0, -1]] = distance.values[:, [0, -1]] = FAR
         return distance
 
     def _mark(self, window: np.ndarray, low: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -25,6 +25,11 @@ _SAME_WALL = 0.03  # m
 _SHORT = 4  # strides
 _LEAST_ALLOWANCE, _MOST_ALLOWANCE = 0.001, 0.006  # m
 _GAIN = 0.5  # m along the route that counts as being out
+_ROUNDING = 0.002  # m of its present room that a manoeuvre may lose
+_FACING, _WRONG_WAY = 0.3, 0.5  # rad off the route that count as along it, and beyond that as not
+# A manoeuvre's effort is in metres driven. Each of these adds so many for one of its own units.
+_TURNING, _REVERSING, _MISSING = 0.3, 0.5, 3.0  # rad, m, and m or rad off the goal
+_ROOMINESS, _ROOMY = -5.0, 0.1  # m of room where it turns round, up to so much
 
 
 class Move(NamedTuple):
@@ -100,7 +105,7 @@ def find_manoeuvre(
     room: Room, start: Pose, goal: Target, route: Route | None, reverse: bool
 ) -> Manoeuvre:
     """The fewest moves to the goal's pose or, given a `route`, to a good way along it."""
-    least = min(_ROOM, float(room(np.array(start))) - 0.002)
+    least = min(_ROOM, float(room(np.array(start))) - _ROUNDING)
     level = 0.0 if route is None else float(route.field.at(np.array(start[:2]), 0))
 
     def shortfall(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -111,29 +116,33 @@ def find_manoeuvre(
         else:
             gap = route.field.at(poses[:, :2], 0) - (level - _GAIN)
             way = np.arctan2(route.field.at(poses[:, :2], 2), route.field.at(poses[:, :2], 1))
-            turn = _angle(poses[:, 2] - way - route.field.origin[2]) - 0.3
+            turn = _angle(poses[:, 2] - way - route.field.origin[2]) - _FACING
         return np.maximum(gap, 0), np.maximum(turn, 0)
 
     # Each row of `paths` holds the moves that led to the same row of `poses`.
     poses, paths = np.array([start]), np.zeros((1, 0, 2))
     visited = _cell(poses)
     # Failing all else, a robot that faces the wrong way gains by turning round somewhere.
-    turned_round, wrong_way = Manoeuvre(()), route is not None and shortfall(poses)[1][0] > 0.5
+    turned_round, wrong_way = (
+        Manoeuvre(()),
+        route is not None and shortfall(poses)[1][0] > _WRONG_WAY,
+    )
     for _ in range(_DEPTH):
         poses, paths = _expand(room, least, poses, paths, goal.yaw if route is None else None)
         allowed = reverse | (paths[:, -1, 1] >= 0)
         poses, paths = poses[allowed], paths[allowed]
         gap, turn = shortfall(poses)
         lack = gap + turn / 2
-        effort = np.abs(paths).sum(axis=1) @ (0.3, 1.0) - 0.5 * np.minimum(paths[..., 1], 0).sum(1)
+        effort = np.abs(paths).sum(axis=1) @ (_TURNING, 1.0)
+        effort -= _REVERSING * np.minimum(paths[..., 1], 0).sum(1)
         if (done := lack <= 0).any():
             if route is None:
-                effort += 3 * np.hypot(poses[:, 0] - goal.x, poses[:, 1] - goal.y)
-                effort += 0 if goal.yaw is None else 3 * _angle(poses[:, 2] - goal.yaw)
+                effort += _MISSING * np.hypot(poses[:, 0] - goal.x, poses[:, 1] - goal.y)
+                effort += 0 if goal.yaw is None else _MISSING * _angle(poses[:, 2] - goal.yaw)
             return _cheapest(paths[done], effort[done])
         if wrong_way and not turned_round.moves and (facing := turn == 0).any():
             turned_round = _cheapest(
-                paths[facing], effort[facing] - 5 * room(poses[facing]).clip(0, 0.1)
+                paths[facing], effort[facing] + _ROOMINESS * room(poses[facing]).clip(0, _ROOMY)
             )
         order = np.argsort(effort)
         cells, first = np.unique(_cell(poses[order]), return_index=True)

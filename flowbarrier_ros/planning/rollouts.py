@@ -63,6 +63,10 @@ _GIVING_GROUND, _HERDED = 0.3, 100.0  # m that it may then retreat, and s for ea
 _BACKING = 0.7  # s that each second of reversing costs, since few robots see behind them
 _FICKLE = 0.12  # s lost for each metre and second away from the last choice
 _SEEN_BY_THEN = 1.5  # s after which space that has not been seen yet is hoped to be free
+_BRISK = 1.5  # m/s; a track that is faster is taken to swerve no more
+_DEEPEST = 1.5  # personal spaces of intrusion, beyond which it is no worse
+_AT_REST_BEYOND, _SLOWING_OVER = 1.35, 0.9  # rad off its heading, as for the cycle's guide ...
+_DODGE = 0.6  # ... but a dodge may be this much further off
 _IN_SIGHT = 0.3  # m from the goal
 
 _F, _C = numba.f8, numba.c16
@@ -172,14 +176,14 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
             continue
         gap = _closest(start - centre, offset) - size
         doubt = _DOUBT * (robot.courtesy if motion == 0 else 1.0)
-        doubt += robot.wariness * _DOUBT_GROWTH * time * min(_size(motion), 1.5)
+        doubt += robot.wariness * _DOUBT_GROWTH * time * min(_size(motion), _BRISK)
         nearness = math.exp(-gap / doubt) if gap > 0 else 1 - gap / size
         risks[index] = max(risks[index], nearness * math.exp(-time / _FORESIGHT))
         intrusion = 1 - (_closest(offset, offset - _IN_FRONT * motion) - size) / _PERSONAL_SPACE
         if intrusion > 0:
             oncoming = (motion * (end - start).conjugate()).real < 0
             wrong_side = oncoming and (offset * motion.conjugate()).imag < 0
-            discomfort += min(intrusion, 1.5) ** 2 * (_WRONG_SIDE if wrong_side else 1.0)
+            discomfort += min(intrusion, _DEEPEST) ** 2 * (_WRONG_SIDE if wrong_side else 1.0)
     return float(robot.courtesy * _CROWDING * discomfort)
 
 
@@ -308,7 +312,8 @@ def roll_out(
             facing = cmath.rect(1.0, heading + turn_rate * STEP / 2)
 
             wanted = share * (robot.max_speed if share > 0 else robot.reverse_speed)
-            wanted *= min(max((1.35 + min(abs(offset), 0.6) - abs(off)) / 0.9, 0.0), 1.0)
+            spare = _AT_REST_BEYOND + min(abs(offset), _DODGE) - abs(off)
+            wanted *= min(max(spare / _SLOWING_OVER, 0.0), 1.0)
             wanted = min(wanted, (max(room, 0.0) + _TIGHT) / _TIGHT_REACTION)
             if time >= policy[5]:
                 wanted = min(wanted, math.sqrt(robot.deceleration * to_goal))

@@ -35,7 +35,8 @@ _AT_THE_EXIT = 0.1  # m
 _BETWEEN_ROUTES = 0.3  # s
 _AT_A_CUSP = 0.04  # m
 _ASTRAY = 1.5  # m
-_LEAST_REACH, _FORESIGHT = 3.5, 3.0  # m and s
+LEAST_REACH = 3.5  # m; so that even a slow robot starts its detours in good time
+_FORESIGHT = 3.0  # s
 _HORIZON = 30.0  # m of the line that are examined
 _MOVED_ON = 3  # points, after which the same stretch is not good enough
 
@@ -225,7 +226,7 @@ class Router:
 
     @property
     def _reach(self) -> float:
-        return max(_FORESIGHT * self.robot.max_speed, _LEAST_REACH, self._look)
+        return max(_FORESIGHT * self.robot.max_speed, LEAST_REACH, self._look)
 
     @property
     def _look(self) -> float:

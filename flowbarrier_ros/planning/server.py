@@ -13,17 +13,18 @@ from ..config import Robot
 from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, compose, transform
 from ..maps.types import GridMap, Map, frozen, same_map
+from ..worker import Worker
 from .line import lengths
 from .manoeuvre import Manoeuvre, SideOn
 from .planner import NO_POINTS, Planner, Sightings
 from .route import NoRoute, Route, Target
 from .router import Router
 from .site import Site, Whereabouts
-from .worker import Worker
 
 Layer = TypeVar("Layer")
 
 _MEND_PERIOD = 0.25  # s between routes while scans come in
+_SCAN_POLL = _MEND_PERIOD / 10  # s between looks for a new scan, once a route is due
 _ZONE_PERIOD = 0.1  # s between looks at whether the robot is in a keep-out zone
 _RESURVEY = 1.0  # s
 _SAME_END = 1.0  # m; a new path that is shorter leaves the robot on its last stretch
@@ -179,7 +180,7 @@ class PlannerServer(Generic[Layer]):
             elif goal.course or (here.seen and here.seen.points is not self._planned_round):
                 self._start_route(self.router.mend, goal, here)
             else:
-                self._next_mend = now + _MEND_PERIOD / (10 if here.seen else 1)
+                self._next_mend = now + (_SCAN_POLL if here.seen else _MEND_PERIOD)
 
     def close(self) -> None:
         self._worker.close()

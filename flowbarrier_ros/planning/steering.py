@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from ..geometry.field import Field
+from ..geometry.field import FAR, Field
 from ..geometry.native import native
 from ..geometry.pose import IDENTITY, Pose
 
@@ -26,7 +26,7 @@ _STEERING_COST = 0.03  # for each squared radian
 _FICKLE = 0.02  # for steering to the other side than last time
 _IN_HAND = 0.025  # m beyond the margin, so that the certificate seldom has to step in
 _LEEWAY = 1e-4  # m that a robot with less may still lose
-_NOTHING = Field(np.full((2, 2), 100.0, np.float32), IDENTITY, 1.0)
+_NOTHING = Field(np.full((2, 2), FAR, np.float32), IDENTITY, 1.0)
 
 _SIDES = [side * offset for offset in _OFFSETS for side in (-1, 1)]
 _CANDIDATES = np.array([(1, 0, 1), (0, 0, 1), *product((1, 0), _SIDES, _LASTS)], float)

@@ -8,6 +8,8 @@ import numpy as np
 from ..control.plan import Plan
 from .limits import UNBOUNDED, Limits
 
+_SWERVING_SPEED = 0.3  # m/s below which a swerve fades, so that the robot does not spin at rest
+
 
 def stops(
     limits: Limits, horizon: float, s: float, speeds: tuple[float, float], plan: Plan, lead: float
@@ -36,7 +38,7 @@ def stops(
     old_speed = np.interp(arc, old_arc, np.abs(planned))
     slowing = np.minimum(speed / (old_speed + 1e-6), 1.0)
     along_path = np.interp(arc, old_arc, theta[:, 1]) * slowing
-    swerve = limits.max_turn_rate * np.minimum(speed / max(abs(left) / 2, 0.3), 1.0)
+    swerve = limits.max_turn_rate * np.minimum(speed / max(abs(left) / 2, _SWERVING_SPEED), 1.0)
     for turns in (along_path, np.zeros(knots), swerve, -swerve):
         turns[:kept] = theta[:kept, 1]
         if kept and limits.max_turn_acceleration < UNBOUNDED:

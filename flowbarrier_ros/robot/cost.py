@@ -10,6 +10,9 @@ from jax import Array, lax
 from .limits import Limits
 
 _TYPICAL_ERROR = 0.15  # rad
+_DISCOUNT = 0.3  # of the horizon
+_TAKE_UP = 1 / 7  # s, the time t for a base that answers at once
+_TOO_SLOW = 0.5  # of the weight on speed above v*, for speed below it
 
 
 class TrackingCost(NamedTuple):
@@ -30,7 +33,7 @@ class TrackingCost(NamedTuple):
 
     @property
     def discount(self) -> float:
-        return 0.3 * self.horizon
+        return _DISCOUNT * self.horizon
 
     @property
     def curvatures(self) -> tuple[float, float]:
@@ -47,7 +50,7 @@ class TrackingCost(NamedTuple):
 
     @property
     def _t(self) -> float:
-        return 1 / 7 + self.limits.lag_doubt + self.limits.lateness / 2
+        return _TAKE_UP + self.limits.lag_doubt + self.limits.lateness / 2
 
     def __call__(
         self, times: Array, flow: Array, controls: Array, heading: Array, speed: Array, exact: Array
@@ -60,7 +63,7 @@ class TrackingCost(NamedTuple):
         slowing = jnp.clip(slowing, -self.limits.max_deceleration, 0)
         effort = controls[:, 0] - jnp.where(exact, asked, slowing)
         excess = flow[:, 2] - speed
-        pace = jnp.where(exact | (excess > 0), 1.0, 0.5) * excess**2 + (t * effort) ** 2
+        pace = jnp.where(exact | (excess > 0), 1.0, _TOO_SLOW) * excess**2 + (t * effort) ** 2
         # Taking up an error e in time t needs a turn acceleration of e / t².
         turn_t2 = t**2 + _TYPICAL_ERROR * self.limits.sluggishness
         steering = controls[:, 1] - jnp.where(exact, rate, 0.0)

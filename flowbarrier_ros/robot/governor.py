@@ -7,6 +7,8 @@ from .command_surge import CommandSurge
 from .limits import Caution
 from .problem import PERIOD
 
+OVERLOADED = 0.05  # s by which cycles come late
+
 _HARMLESS_LATENESS = 0.02  # s
 _BLIND_TRAVEL = 0.2  # m; however fast the robot, it covers less in the time that it cannot trust
 _QUEUE = 0.7  # s of commands that a slow link may be about to hold back
@@ -36,7 +38,7 @@ class Governor:
     @property
     def reason(self) -> str:
         """The chief cause of the speed limit, if it is worth saying."""
-        if self.cycle_lateness > _WORTH_SAYING:
+        if self.cycle_lateness > OVERLOADED:
             return "slowed down, because the computer is overloaded and cycles come late"
         if self._monitor.trust.doubt > _WORTH_SAYING:
             return "slowed down, because the base is not following its commands as expected"

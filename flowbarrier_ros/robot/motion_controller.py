@@ -13,6 +13,7 @@ from ..control.xla import SLOW_PATH
 from ..geometry.body import Body
 from ..geometry.pose import Pose
 from .base_monitor import BaseMonitor
+from .deadband import SpeedDeadband, least_turn_rate, nudged
 from .edging import Edging
 from .estimator import Estimator
 from .governor import Governor
@@ -30,8 +31,6 @@ _ESCAPE = 1.5  # times the creep, up to which a plan may start inside the margin
 _OVERSPEED = 1.25  # times the governor's speed limit, above which it brakes at once
 _EASING = 0.3  # s in which an edging robot comes up to its speed
 _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as it turns
-_FAINT, _CLEAR = 0.25, 1.25  # times the least speed, between which ...
-_PATIENCE = 0.4  # ... a command may stay for this many seconds
 _ON_THE_SPOT = 0.05  # m/s
 _SLOWING, _LEAST_SLOWING = 0.1, 0.1  # s in which it comes down to a posted limit, and m/s²
 _ROUNDING = 1e-12  # m/s
@@ -104,7 +103,7 @@ class MotionController:
         self.monitor = BaseMonitor(self._config, self.estimator, self.trust, self._submit)
         self._governor, self._action = Governor(self.monitor, self._period), _Action.DRIVE
         self._rested_in: object = None
-        self._dead_for = 0.0
+        self._deadband = SpeedDeadband()
         self._method.reset()
         self.result: Result = self._method.stop([0.0] * self._method.problem.states, 0.0)
         self.take_over(time, 0.0, 0.0)
@@ -279,16 +278,9 @@ class MotionController:
         else:
             theta, gamma = result.executed.plan
             self._s += integral(theta[:, 0], self.horizon, gamma, elapsed) / gain
-            if least := self.estimator.response.speed.least:
-                self._leave_deadband(least, elapsed)
-
-    def _leave_deadband(self, least: float, elapsed: float) -> None:
-        """A plan may want less speed than moves the base, for ever. It is checked from here on."""
-        last = self.output.linear
-        dead = self.result.mode is Mode.OPTIMAL and _FAINT * least < abs(last) < _CLEAR * least
-        self._dead_for = self._dead_for + elapsed if dead else 0.0
-        if self._dead_for > _PATIENCE:
-            self._s = last + math.copysign(self.limits.max_acceleration * elapsed, last)
+            least = self.estimator.response.speed.least * (result.mode is Mode.OPTIMAL)
+            if self._deadband.traps(last, least, elapsed):  # the next plan is checked from there
+                self._s = last + math.copysign(self.limits.max_acceleration * elapsed, last)
 
     def _ramped_turn(self, turn_rate: float) -> float:
         """How far the base turns beyond its command while its ramp catches up."""
@@ -300,12 +292,13 @@ class MotionController:
 
     def _turn(self, time: float, elapsed: float, planned: float) -> None:
         output, turn = self.output, self.estimator.response.turn
-        on_the_spot = abs(output.linear) < _ON_THE_SPOT + self.limits.least_speed
-        least = max(turn.least, turn.least_on_the_spot) if on_the_spot else turn.least
+        wanted = planned / turn.gain
+        least = least_turn_rate(turn, abs(output.linear) < _ON_THE_SPOT + self.limits.least_speed)
         # The plan was not checked with a nudge in it, so a polygon must have the room for one.
-        if least and self._arm and self.result.executed.h_s < 2 * least * self._arm * self._period:
-            least = 0.0
-        output.turn(planned / turn.gain, elapsed, least)
+        needed = 2 * least * self._arm * self._period
+        if least and not (needed and self.result.executed.h_s < needed):
+            wanted = nudged(wanted, least)
+        output.turn(wanted, elapsed)
         self.estimator.record(time, output.linear, output.angular)
         if output.linear or output.angular:
             self._governor.surge.note(elapsed)

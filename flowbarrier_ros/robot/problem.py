@@ -29,6 +29,12 @@ from .scene import speed_limits
 
 _BOLDEST = 0.5  # of its ψ, the most that one update of the plan may give up
 PERIOD = 0.005  # s; at a slower control rate the plan is improved several times a cycle
+_LEAST_HORIZON = 3.0  # s
+_TIME_IN_HAND, _STOPS = 1.5, 1.7  # s, and stopping times from full speed, that the horizon holds
+_MOST_OF_A_TURN, _LONGEST_TURN = 3, 8  # rad that it holds too, but in no more than so many seconds
+_ROWS = 6
+_BUFFER = 0.02  # m beyond the margin that the rows aim for, so that sampling cannot fail a check
+_MOMENTUM = 0.03  # s
 
 
 @dataclass(frozen=True)
@@ -112,7 +118,8 @@ def horizon_for(config: Config) -> float:
     """Long enough to brake from full speed with time in hand, and to turn most of the way round."""
     robot = config.robot
     stopping = robot.max_speed / robot.deceleration + 2 * robot.response_time
-    return config.method.horizon or max(3.0, 1.5 + 1.7 * stopping, min(3 / robot.max_turn_rate, 8))
+    turning = min(_MOST_OF_A_TURN / robot.max_turn_rate, _LONGEST_TURN)
+    return config.method.horizon or max(_LEAST_HORIZON, _TIME_IN_HAND + _STOPS * stopping, turning)
 
 
 def problem_for(config: Config, period: float) -> tuple[Problem, Settings]:
@@ -175,12 +182,12 @@ def _settings(config: Config, cost: TrackingCost, samples: int, period: float) -
         alpha_b=5.0,
         alpha_gamma=2.0,
         q_slack=10 / robot.max_speed**2,
-        rows=6 if method.multiple_rows else 1,
+        rows=_ROWS if method.multiple_rows else 1,
         knot_bounds=method.multiple_rows,
         slide=method.sliding_plan,
-        momentum=0.03,
+        momentum=_MOMENTUM,
         discount=cost.discount,
         cost_shifts=False,
         check=method.check,
-        buffer=0.02 if method.check else 0.0,
+        buffer=_BUFFER if method.check else 0.0,
     )

@@ -18,13 +18,12 @@ from jax import Array, lax
 
 from ..control import xla
 from ..control.problem import Scene
-from ..geometry.field import Field
+from ..geometry.field import FAR, Field
 from ..geometry.pose import IDENTITY, Pose, compose
 from ..geometry.tracks import MOST_TRACKS, NO_TRACKS, Tracks
 
 CAPACITY = 2**26
 MAP, SENSED, ROUTE = range(3)  # the layers
-FAR = 100.0  # the distance to an obstacle when there is none, in m
 
 _SMALL = 2**19  # values
 _HEADER = 7

@@ -4,9 +4,6 @@ import math
 
 from ..config import Robot
 
-_WORTH_A_NUDGE, _NUDGE = 0.2, 1.15  # times the least turn rate
-_ALWAYS_WORTH_IT = 0.06  # rad/s
-
 
 class VelocitySmoother:
     """`linear` and `angular` are the last command."""
@@ -38,13 +35,10 @@ class VelocitySmoother:
             low, high = max(low, -wheel), min(high, wheel)
         return low, high
 
-    def turn(self, wanted: float, elapsed: float, least: float) -> None:
-        """A turn rate that is too small to move the base is raised to just over the `least`."""
+    def turn(self, wanted: float, elapsed: float) -> None:
         robot, most = self.robot, self.robot.max_turn_rate
         if not math.isfinite(wanted):
             raise FloatingPointError("the planned turn rate is not finite")
-        if min(_WORTH_A_NUDGE * least, _ALWAYS_WORTH_IT) < abs(wanted) < _NUDGE * least:
-            wanted = math.copysign(_NUDGE * least, wanted)
         if wheel := robot.max_wheel_speed:
             most = clipped(2 * (wheel - abs(self.linear)) / robot.wheel_separation, 0.0, most)
         if change := robot.max_turn_acceleration:

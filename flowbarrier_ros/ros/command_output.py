@@ -1,12 +1,11 @@
 """`cmd_vel`, in the type that the base takes."""
 
-from typing import Any
-
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 
 from .endpoints import advertise
+from .messages import write_stamp
 
 _TOPIC = "cmd_vel"
 _KINDS = {"Twist": Twist, "TwistStamped": TwistStamped}
@@ -21,10 +20,11 @@ class CommandOutput:
         self._node, self._follows = node, stamped is None
         self._open(TwistStamped if stamped else Twist)
 
-    def send(self, linear: float, angular: float, stamp: Any, frame: str) -> None:
+    def send(self, linear: float, angular: float, now: float, frame: str) -> None:
         twist = self._message
         if isinstance(twist, TwistStamped):
-            twist.header.stamp, twist.header.frame_id = stamp.to_msg(), frame
+            write_stamp(twist.header.stamp, now)
+            twist.header.frame_id = frame
             twist = twist.twist
         twist.linear.x, twist.angular.z = linear, angular
         self._publisher.publish(self._message)

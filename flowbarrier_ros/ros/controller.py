@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _CLOCK_WATCH = 0.05  # s of wall time
 _LAST_RESULTS = 0.5  # s for which shutting down waits for the open actions to be answered
 _SETTLING, _PAUSE = 0.5, 0.05  # s with nothing to do, and s between the cycles after that
+_FIRST_READING = 0.02  # s between looks for one, on a robot that may have no sensor
 _PAUSES_IN_TIMEOUT = 5  # so that a pause is never mistaken for a stall
 
 
@@ -58,7 +59,7 @@ class ControllerNode(Node):
         self.get_logger().info(f"running at {config.control_rate:g} Hz")
 
         self._ending = self._moving = self._shapes_due = False
-        self._monitored = self._ticked = 0.0
+        self._monitored = self._ticked = self._sensors_due = 0.0
         self._last_busy = time.monotonic()
         # A timer on the system clock would sleep through a jump back, so the steady one is used.
         # Simulated time sets the pace while it runs, and the steady timer steps in when it stops.
@@ -87,7 +88,7 @@ class ControllerNode(Node):
         return not self._moving
 
     def destroy_node(self) -> None:
-        self._send(0.0, 0.0, self.get_clock().now())
+        self._send(0.0, 0.0, self.get_clock().now().nanoseconds * 1e-9)
         self._commands.flush()
         self._inputs.cancel("the controller is shutting down")
         deadline = time.monotonic() + _LAST_RESULTS
@@ -135,10 +136,12 @@ class ControllerNode(Node):
             command = self._navigator.step(now, *measured, stamp=odometry.stamp, doubt=doubt)
         moving = bool(command.linear or command.angular)
         if command.active or (self._moving and not moving):  # the last word is always a zero
-            self._send(command.linear, command.angular, stamp)
+            self._send(command.linear, command.angular, now)
         self._moving = moving
         cycle_time = time.perf_counter() - began
-        self._inputs.take_sensors()
+        if self._navigator.scan_age < math.inf or began >= self._sensors_due:
+            self._sensors_due = began + _FIRST_READING
+            self._inputs.take_sensors()
         self._diagnostics.count(now, cycle_time, command, self._navigator.pause)
         self._navigator.pause = self._pause_after(command, now)
         self._report(command, stamp, cycle_time)
@@ -155,9 +158,9 @@ class ControllerNode(Node):
         timeout = min(config.safety.odom_timeout, config.safety.scan_timeout)
         return min(_PAUSE, timeout / _PAUSES_IN_TIMEOUT, 1 / config.monitor_rate)
 
-    def _send(self, linear: float, angular: float, stamp: Any) -> None:
+    def _send(self, linear: float, angular: float, now: float) -> None:
         odometry = self._inputs.odometry
-        self._commands.send(linear, angular, stamp, odometry.base_frame if odometry else "")
+        self._commands.send(linear, angular, now, odometry.base_frame if odometry else "")
 
     def _report(self, command: Command, stamp: Any, cycle_time: float) -> None:
         """Slow jobs come just after a command, and one to a cycle unless a pause follows."""

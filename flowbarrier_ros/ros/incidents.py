@@ -14,8 +14,8 @@ from ..navigation.command import Command, Status
 from ..navigation.navigator import Navigator
 from ..navigation.odometry_check import OdometryCheck
 from ..navigation.recorder import KEPT, Incident
-from ..planning.worker import Worker
 from ..robot.trust import Trust
+from ..worker import Worker
 
 Outcome = tuple[bool, str]  # whether it was saved, and where or why not
 

@@ -15,13 +15,13 @@ from visualization_msgs.msg import MarkerArray
 
 from ..geometry.body import Body
 from ..geometry.pose import Pose, transform
-from ..navigation.command import Command
+from ..navigation.command import SCALARS, Command
 from ..navigation.navigator import Navigator
 from .endpoints import advertise
 from .messages import write_cloud, write_pose
 from .track_markers import TrackMarkers
 
-SCALARS = ("gamma", "psi_m", "psi_t", "k", "h_s", "cycle_time")
+NUMBERS = (*SCALARS, "cycle_time")
 
 _PATH_POSES = 21
 _ROUTE_POSES, _ROUTE_STRIDE = 150, 4  # at most; and at least so many of its points to each
@@ -35,7 +35,7 @@ class Monitor:
 
     def __init__(self, node: Node, navigator: Navigator) -> None:
         self._navigator = navigator
-        self._scalars = {name: advertise(node, Float64, f"~/{name}", 10) for name in SCALARS}
+        self._scalars = {name: advertise(node, Float64, f"~/{name}", 10) for name in NUMBERS}
         self._theta = advertise(node, Float64MultiArray, "~/theta", 1)
         self._flow = advertise(node, Path, "~/predicted_flow", 1)
         self._footprint = advertise(node, PolygonStamped, "~/footprint", 1)

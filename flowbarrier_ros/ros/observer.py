@@ -15,12 +15,11 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from std_msgs.msg import Float64, Int32, String
 
-from ..navigation.command import Command, Status
+from ..navigation.command import SCALARS, Command, Status
 from ..sim.record import Record
 from .endpoints import PolledSubscription
 from .messages import LATCHED, read_odometry, seconds, write_pose
 
-_SCALARS = "gamma", "psi_m", "psi_t", "k"
 _POLL = 0.02  # s
 _QUEUED_POSES = 100
 
@@ -40,7 +39,7 @@ class Observer(Node):
             (String, "flowbarrier/status", LATCHED, self._on_status),
             (Path, "flowbarrier/predicted_flow", 1, self._on_flow),
             (Int32, "flowbarrier_simulator/contacts", LATCHED, self._on_contacts),
-            *((Float64, f"flowbarrier/{n}", 1, partial(self._on_value, n)) for n in _SCALARS),
+            *((Float64, f"flowbarrier/{n}", 1, partial(self._on_value, n)) for n in SCALARS),
             (Odometry, "odom", _QUEUED_POSES, self._on_odometry),
         ]
         self._inputs = [

@@ -7,8 +7,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 
 from ..config import Parameter, coerce, known
-
-_NOT_OURS = ("use_sim_time", "qos_overrides.", "start_type_description_service")
+from ..config.parameter_file import ROS_OWN
 
 
 def declare(node: Node, table: Mapping[str, Parameter], ignored: str = "") -> dict[str, Any]:
@@ -19,7 +18,7 @@ def declare(node: Node, table: Mapping[str, Parameter], ignored: str = "") -> di
     """
     given = {}
     for name in list(node.get_parameters_by_prefix("")):
-        if name.startswith(_NOT_OURS) or (ignored and name.startswith(ignored)):
+        if name.split(".")[0] in ROS_OWN or (ignored and name.startswith(ignored)):
             continue
         given[name] = coerce(name, table[known(name, table)], node.get_parameter(name).value)
         node.undeclare_parameter(name)

@@ -14,7 +14,7 @@ from ..geometry.pose import IDENTITY, compose
 from ..navigation.navigator import Navigator
 from ..perception.scan import LONGEST_SWEEP, Scan
 from ..perception.sweep import SweepClock
-from ..planning.worker import Worker
+from ..worker import Worker
 from . import messages, point_cloud
 from .endpoints import MatchedSubscription, PolledSubscription
 from .frames import FrameError, Frames, Link

@@ -12,8 +12,8 @@ from ..errors import InputError
 from ..geometry.pose import IDENTITY, Pose, compose, transform, yaw_of
 from ..maps.types import GridMap
 from ..navigation import incident_bag
-from ..navigation.command import Command
-from ..navigation.incident_messages import NODE, SCALARS
+from ..navigation.command import SCALARS, Command
+from ..navigation.incident_messages import NODE
 from .record import Record
 
 

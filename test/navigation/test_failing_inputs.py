@@ -137,6 +137,23 @@ def test_one_spike_of_the_turn_rate_is_passed_over_and_two_are_not(rig):
     for _ in range(2):
         assert {c.status for c in rig.run(DT, spike) + rig.run(0.1)} == {"navigating"}
     assert "impossible velocity" in rig.run(2 * DT, spike)[-1].reason
+    assert "impossible velocity" in rig.run(DT, lambda _: {"pose": None})[-1].reason
+
+
+@pytest.mark.parametrize(
+    "interrupt",
+    [
+        lambda navigator: navigator.cancel() or {},
+        lambda navigator: navigator.enable(False) or {},
+        lambda navigator: {"doubt": "lost"},
+        lambda navigator: {"speed": math.nan},
+    ],
+    ids=["cancel", "disable", "doubt", "bad odometry"],
+)
+@pytest.mark.parametrize("cycles", [1, 3])
+def test_a_stop_does_not_wait_for_the_next_review(rig, interrupt, cycles):
+    rig.run(cycles * DT)
+    assert rig.run(DT, lambda _: interrupt(rig.navigator))[0].status != "navigating"
 
 
 @pytest.mark.parametrize(

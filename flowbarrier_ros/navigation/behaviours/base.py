@@ -51,7 +51,7 @@ class Behaviour(ABC):
 
     @abstractmethod
     def decide(self, motion: Motion, elapsed: float) -> Decision:
-        """Called in each cycle whose inputs are sound."""
+        """Called while the inputs are sound: in each cycle, or at each review on the route."""
 
     @abstractmethod
     def reconfigure(self, config: Config) -> None:

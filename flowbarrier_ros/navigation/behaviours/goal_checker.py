@@ -8,8 +8,6 @@ from ...geometry.pose import Pose, compose, invert, relative, wrap
 from ...planning.route import Target
 from .base import STILL, Motion
 
-Place = tuple[float, float, float | None]  # with None, any heading will do
-
 # Each stage aims further inside the tolerance than the next one asks, so noise cannot undo it.
 _AIM = 0.7
 _NEAR = 0.85

@@ -24,6 +24,7 @@ _RESPONSE = 0.2  # s in which an error of the heading is taken up, besides the b
 _REACTION = 0.1  # s
 _CRAWL = 0.01  # m/s, below which there is nothing to steer by, and no use in driving
 _SQUEEZE = 0.04  # m of the margin that count as room for speed
+_CORRECTIONS = 12  # response times of the steering in the look-ahead, at most
 _HANDBACK = 1.0  # s after the last request to move, before a goal goes on
 
 _BLOCKED = "something is in the way of the velocity that is asked for"
@@ -98,7 +99,7 @@ class Guard:
             response.turn.gain * controller.output.angular,
             max(limits.max_turn_rate, abs(turn_rate)),
             limits.max_turn_acceleration,
-            max(_RESPONSE, look_ahead / 12) + response.response_time,
+            max(_RESPONSE, look_ahead / _CORRECTIONS) + response.response_time,
             look_ahead,
             self.config.safety.margin,
         )

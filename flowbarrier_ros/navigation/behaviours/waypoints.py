@@ -6,12 +6,12 @@ import numpy as np
 
 from ...config import Config
 from ...errors import Failure
-from ...geometry.pose import Pose
+from ...geometry.pose import Place, Pose
 from ...planning.line import lengths
 from ..command import Missed, Progress, Status
 from ..world_model import WorldModel
 from .base import Behaviour, Decision, Motion
-from .goal_checker import Place, target_for
+from .goal_checker import target_for
 from .make_way import MakingWay
 
 _NEXT = Decision(None, Status.PLANNING, "planning the route to the next waypoint")

@@ -20,6 +20,10 @@ _MAX_SAMPLES = 5000
 _STEPS, _FINEST_STEP, _COARSEST_STEP = 40_000, 0.001, 0.01  # s
 _RESOLUTION = 0.0005  # m/s and rad/s
 _PRICE = 0.2
+_SAME_TRAILING = 0.03, 0.2  # s, or that share of it, within which two channels agree
+_FEWEST_SAMPLES, _MOST_GAIN = 10, 5
+_GLITCH = 7, 0.4  # median errors, or that share of the commands' span
+_CLEARLY_OTHER = 0.08, 0.4  # s, or that share of a response time
 _UNKNOWN = Response(0.0, 0.0)
 _ADVICE = "record half a minute of sudden starts, stops and turns"
 
@@ -62,7 +66,8 @@ def fit_response(channels: Sequence[Channel]) -> Fit:
         axes[fit.channel.axis] = fit.response.axes[fit.channel.axis]
     faster, slower = (pick(fits, key=lambda fit: fit.response.trailing) for pick in (min, max))
     response = Response(*slower.response[:2], *axes)
-    if response.trailing - faster.response.trailing > max(0.03, 0.2 * response.trailing):
+    allowed = max(_SAME_TRAILING[0], _SAME_TRAILING[1] * response.trailing)
+    if response.trailing - faster.response.trailing > allowed:
         notes.append(f"The {slower.channel.name} answers more slowly, so its values are given")
     elif len(fits) > 1:
         response = _search(*(fit.evidence for fit in fits)).refined(axes)
@@ -77,8 +82,8 @@ def _fit_channel(channel: Channel) -> ChannelFit:
     span = np.ptp(np.r_[commands, 0.0] if starts_off else commands)
     if span < least:
         raise InputError(f"the commanded {name} changes by only {span:.2g} {channel.unit}")
-    channel = _keep(channel, abs(channel.measured) < 5 * abs(commands).max())
-    if len(channel.times) < 10 or np.ptp(channel.measured) < least / 2:
+    channel = _keep(channel, abs(channel.measured) < _MOST_GAIN * abs(commands).max())
+    if len(channel.times) < _FEWEST_SAMPLES or np.ptp(channel.measured) < least / 2:
         raise InputError(f"the odometry's {name} does not follow the commands")
     channel = _keep(channel, slice(None, None, -(-len(channel.times) // _MAX_SAMPLES)))
 
@@ -86,7 +91,8 @@ def _fit_channel(channel: Channel) -> ChannelFit:
     if _rough_errors(replace(channel, measured=-channel.measured)).std() < errors.std() / 2:
         raise InputError(f"the odometry's {name} has the opposite sign to the commands")
     # Wheel slip and encoder glitches are rare and large. Least squares would chase them.
-    channel = _keep(channel, abs(errors) <= max(7 * np.median(abs(errors)), 0.4 * span))
+    glitch = max(_GLITCH[0] * np.median(abs(errors)), _GLITCH[1] * span)
+    channel = _keep(channel, abs(errors) <= glitch)
     evidence = _evidence(channel)
     search = _search(evidence)
     response = search.best()
@@ -126,6 +132,6 @@ def _rough_errors(channel: Channel) -> np.ndarray:
 def _well_determined(search: Search, response: Response, samples: int) -> bool:
     """Whether clearly different response times fit worse by two standard deviations."""
     time, shape = response.response_time, response.axes
-    step = max(0.08, 0.4 * time)
+    step = max(_CLEARLY_OTHER[0], _CLEARLY_OTHER[1] * time)
     rivals = [search.at(shape, rival).cost for rival in (time - step, time + step) if rival >= 0]
     return samples * (min(rivals) - search.at(shape, time).cost) > 4

@@ -12,6 +12,8 @@ from typing import Any
 
 from unique_identifier_msgs.msg import UUID
 
+from ...errors import InputError
+
 _CREATE = ctypes.PYFUNCTYPE(ctypes.c_void_p)
 _CONVERT = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p)
 _DESTROY = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
@@ -46,6 +48,8 @@ class PackedGoal:
         """The goal's message. This frees the request, which rclpy keeps as long as the result."""
         try:
             return self._convert(self._held()).goal
+        except AssertionError as error:  # a message's own check of its fields
+            raise InputError(f"the goal is no valid message: {error}") from None
         finally:
             self._free()
 

@@ -63,8 +63,10 @@ class Nav2Servers:
         return bool(self._goals)
 
     def _accept(self, kind: type[Action], handle: Any) -> None:
-        action = kind(handle.request.unpack(), self._requests.navigator.config.robot.max_speed)
+        top_speed = self._requests.navigator.config.robot.max_speed
+        action = kind(kind.kind.Goal(), top_speed)  # for the result, if the goal cannot be read
         try:
+            action = kind(handle.request.unpack(), top_speed)
             request = action.request()
             request.awaited = True
             self._requests.submit(request)

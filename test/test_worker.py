@@ -11,10 +11,10 @@ from scenes import FAST, assert_arrives, room, wall_with_door
 from flowbarrier_ros import Navigator, load_config
 from flowbarrier_ros.perception.memory import ObstacleMemory
 from flowbarrier_ros.planning.planner import Planner
-from flowbarrier_ros.planning.worker import Worker
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth
+from flowbarrier_ros.worker import Worker
 
 
 def until(done):
