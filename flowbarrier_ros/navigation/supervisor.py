@@ -22,9 +22,9 @@ _REVIEW_PERIOD = 0.0225  # s, at most; at 200 Hz that is every fourth cycle, wha
 class Supervisor:
     """Guard mode goes before a goal.
 
-    On its route a robot is asked for the same thing in every cycle. That decision then stands
-    until its next review, which spares most cycles the planner and the behaviour. The inputs'
-    health and the certificate are checked in every cycle all the same.
+    On its route, with nothing tracked, a robot is asked for the same thing in every cycle. That
+    decision then stands until its next review, which spares most cycles the planner and the
+    behaviour. The inputs' health and the certificate are checked in every cycle all the same.
     """
 
     def __init__(
@@ -88,7 +88,8 @@ class Supervisor:
             return IDLE
         decision = behaviour.decide(self._motion(now), elapsed)
         on_route = isinstance(decision.task, Task) and not decision.task.manual
-        if on_route and decision.status is Status.NAVIGATING:
+        alone = not len(self._world.sensors.tracks.rows)
+        if on_route and alone and decision.status is Status.NAVIGATING:
             self.standing = decision
         return decision
 
