@@ -42,7 +42,9 @@ class Robot:
     max_reverse_speed: float = _parameter(
         0.2, "Fastest backward speed, at most `max_speed`; 0 bans it", "m/s", (0, 10), live=True
     )
-    min_speed: float = _parameter(0.0, "Least speed that moves the base", "m/s", (0, 1))
+    min_speed: float = _parameter(
+        0.0, "Speed deadband: slower commands do not move the base", "m/s", (0, 1)
+    )
     max_acceleration: float = _parameter(
         1.0, "Bound on speeding up, and by default on braking", "m/s²", (0.05, 50)
     )
@@ -51,7 +53,7 @@ class Robot:
     )
     max_turn_rate: float = _parameter(1.5, "Fastest turn", "rad/s", (0.05, 20))
     min_turn_rate: float = _parameter(
-        0.0, "Least turn rate that turns the base on the spot", "rad/s", (0, 3)
+        0.0, "Turn rate deadband when turning on the spot", "rad/s", (0, 3)
     )
     max_turn_acceleration: float = _parameter(
         0.0, "Bound on changes of the turn rate; 0 for none", "rad/s²", (0, 200)
@@ -59,8 +61,12 @@ class Robot:
     max_wheel_speed: float = _parameter(
         0.0, "Fastest that either wheel can roll; 0 for no bound", "m/s", (0, 20)
     )
-    wheel_separation: float = _parameter(0.0, "Needed for `max_wheel_speed`", "m", (0, 5))
-    turn_gain: float = _parameter(1.0, "True turn rate over the commanded one", "", (0.2, 3))
+    wheel_separation: float = _parameter(
+        0.0, "Distance between the wheels; needed for `max_wheel_speed`", "m", (0, 5)
+    )
+    turn_gain: float = _parameter(
+        1.0, "Actual turn rate divided by the commanded one", "", (0.2, 3)
+    )
     command_delay: float = _parameter(0.0, "Time from a command to the first response", "s", (0, 1))
     response_time: float = _parameter(0.0, "First-order lag of both velocities", "s", (0, 2))
 
@@ -95,10 +101,18 @@ class Robot:
 class Safety:
     margin: float = _parameter(0.05, "Least gap between the body and an obstacle", "m", (0, 2))
     stray_speed: float = _parameter(
-        0.3, "By which a moving thing may depart from its prediction", "m/s", (0, 5), live=True
+        0.3,
+        "How fast a tracked obstacle may deviate from its predicted path",
+        "m/s",
+        (0, 5),
+        live=True,
     )
     unseen_speed: float = _parameter(
-        0.0, "Of someone who may step out of hiding; 0 expects nobody", "m/s", (0, 5), live=True
+        0.0,
+        "Speed assumed of a person behind a blind corner; 0 assumes nobody",
+        "m/s",
+        (0, 5),
+        live=True,
     )
     odom_timeout: float = _parameter(
         0.3, "Age of odometry at which the robot stops", "s", (0.05, 10), live=True
@@ -139,7 +153,9 @@ class MapRules:
     )
     occupied_threshold: int = _parameter(50, "Lowest occupancy that blocks", "%", (1, 100))
     keepout_file: str = _parameter("", "Nav2's keep-out mask, as a map file; empty takes its topic")
-    speed_file: str = _parameter("", "Nav2's speed mask in percent, likewise")
+    speed_file: str = _parameter(
+        "", "Nav2's speed mask in percent, as a map file; empty takes its topic"
+    )
 
 
 @dataclass(frozen=True)
@@ -154,9 +170,9 @@ class Guard:
 class Lidar:
     required: bool = _parameter(False, "Wait for a first scan even when there is a map")
     range: float = _parameter(
-        6.0, "Farthest obstacle that is remembered, of any sensor", "m", (1, 20)
+        6.0, "Range within which obstacles are kept, for all sensors", "m", (1, 20)
     )
-    topics: str = _parameter("scan", "The `LaserScan` topics, as a list or parted by spaces")
+    topics: str = _parameter("scan", "The `LaserScan` topics, as a list or separated by spaces")
 
     @property
     def named(self) -> bool:
@@ -170,15 +186,15 @@ class Lidar:
 
 @dataclass(frozen=True)
 class Cloud:
-    topics: str = _parameter("", "The `PointCloud2` topics, as a list or parted by spaces")
+    topics: str = _parameter("", "The `PointCloud2` topics, as a list or separated by spaces")
     min_height: float = _parameter(0.06, "Lower points of a cloud are the floor", "m", (-2, 5))
     max_height: float = _parameter(1.8, "Higher points of a cloud pass overhead", "m", (-2, 10))
 
 
 @dataclass(frozen=True)
 class Incidents:
-    folder: str = _parameter("", "Where the node saves them; empty for `~/.ros/flowbarrier`")
-    keep: int = _parameter(20, "How many of the newest are kept; 0 saves none", "", (0, 1000))
+    folder: str = _parameter("", "Where incidents are saved; empty for `~/.ros/flowbarrier`")
+    keep: int = _parameter(20, "How many incidents are kept; 0 saves none", "", (0, 1000))
 
 
 @dataclass(frozen=True)
@@ -217,7 +233,7 @@ class Config:
     map_frame: str = _parameter("map", "Frame that `map_file` is drawn in")
     initial_goal: str = _parameter("", "Goal `x y` or `x y yaw` to drive to at start")
     monitor_wait: float = _parameter(
-        0.0, "Longest that `initial_goal` waits for a subscriber to `~/psi_m`", "s", (0, 600)
+        0.0, "How long `initial_goal` waits for rqt to subscribe to `~/psi_m`", "s", (0, 600)
     )
     stamped_cmd_vel: bool = _parameter(
         False, "Publish TwistStamped, not Twist. If it is not given, the base's type is followed"

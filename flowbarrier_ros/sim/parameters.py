@@ -33,44 +33,66 @@ SIM_PARAMETERS = {
         0, "People who walk about; the robot then has its lidars", "", (0, 100)
     ),
     "sim.odom_rate": Parameter(100.0, "Rate of the odometry", "Hz", (1, 1000)),
-    "sim.lag_factor": Parameter(1.0, "True delay and response time over the stated", "", (0, 10)),
-    "sim.delay": Parameter(0.0, "Delay beyond that", "s", (0, 2)),
-    "sim.response_time": Parameter(0.0, "Response time beyond that", "s", (0, 2)),
-    "sim.max_acceleration": Parameter(0.0, "The base's own bound; 0 for none", "m/s²", (0, 50)),
-    "sim.max_deceleration": Parameter(0.0, "On braking; 0 for the same", "m/s²", (0, 50)),
-    "sim.max_turn_acceleration": Parameter(0.0, "On turning; 0 as stated", "rad/s²", (0, 200)),
-    "sim.turn_gain": Parameter(1.0, "True turn gain over the stated", "", (-3, 3)),
-    "sim.min_turn_rate": Parameter(0.0, "Least turn on the spot; 0 as stated", "rad/s", (0, 3)),
-    "sim.link_rate": Parameter(0.0, "Commands beyond this queue; 0 for none", "Hz", (0, 2000)),
-    "sim.twist_gain": Parameter(1.0, "Reported velocities over the true ones", "", (-3, 3)),
+    "sim.lag_factor": Parameter(
+        1.0, "Multiplies the configured delay and response time", "", (0, 10)
+    ),
+    "sim.delay": Parameter(0.0, "Added to the base's delay", "s", (0, 2)),
+    "sim.response_time": Parameter(0.0, "Added to the base's response time", "s", (0, 2)),
+    "sim.max_acceleration": Parameter(
+        0.0, "The base's acceleration limit; 0 for none", "m/s²", (0, 50)
+    ),
+    "sim.max_deceleration": Parameter(
+        0.0, "The base's braking limit; 0 for its acceleration limit", "m/s²", (0, 50)
+    ),
+    "sim.max_turn_acceleration": Parameter(
+        0.0, "The base's angular acceleration limit; 0 for the configured one", "rad/s²", (0, 200)
+    ),
+    "sim.turn_gain": Parameter(1.0, "Multiplies the configured turn gain", "", (-3, 3)),
+    "sim.min_turn_rate": Parameter(
+        0.0, "The base's turn rate deadband; 0 for the configured one", "rad/s", (0, 3)
+    ),
+    "sim.link_rate": Parameter(
+        0.0, "Rate above which the base's link queues commands; 0 for no limit", "Hz", (0, 2000)
+    ),
+    "sim.twist_gain": Parameter(1.0, "Multiplies the velocities in the odometry", "", (-3, 3)),
     "sim.deadband": Parameter(0.0, "Commands below this move nothing", "m/s, rad/s", (0, 1)),
     "sim.slip": Parameter(0.0, "Share of the wheels' motion that is lost", "", (0, 1)),
     "sim.pose_noise": Parameter(0.0, "Standard deviation of the pose", "m, rad", (0, 1)),
     "sim.speed_noise": Parameter(0.0, "Standard deviation of the velocities", "m/s, rad/s", (0, 1)),
     "sim.drift": Parameter(0.0, "Share by which the odometry overstates motion", "", (-0.5, 0.5)),
     "sim.jitter": Parameter(0.0, "Standard deviation of the localiser's position", "m", (0, 1)),
-    "sim.localiser_lead": Parameter(0.0, "By which its transform is dated ahead", "s", (0, 4)),
+    "sim.localiser_lead": Parameter(
+        0.0, "How far ahead the localiser stamps its transform", "s", (0, 4)
+    ),
     "sim.filtered_tf": Parameter(False, "Only the `odom` topic drifts, and tf does not"),
     "sim.lidar": Parameter(False, "Publish scans, on each of `lidar.topics`"),
-    "sim.lidar_mounts": Parameter("", "For each topic `x y yaw`, and its height if any has one"),
+    "sim.lidar_mounts": Parameter(
+        "", "Each lidar's pose as `x y yaw`, or each as `x y yaw height`"
+    ),
     "sim.lidar_beams": Parameter(720, "Beams of a scan", "", (2, 10_000)),
     "sim.lidar_view": Parameter(270.0, "Field of view", "degrees", (1, 360)),
     "sim.lidar_rate": Parameter(10.0, "Rate of the scans", "Hz", (1, 100)),
     "sim.lidar_range": Parameter(10.0, "Farthest return", "m", (0.5, 100)),
     "sim.lidar_noise": Parameter(0.005, "Standard deviation of a range", "m", (0, 1)),
-    "sim.lidar_no_return": Parameter("inf", "What is sent for one", choices=tuple(_NO_RETURN)),
-    "sim.lidar_blind_zone": Parameter(0.0, "Nearer readings fail", "m", (0, 2)),
+    "sim.lidar_no_return": Parameter(
+        "inf", "The range that is sent when a beam has no return", choices=tuple(_NO_RETURN)
+    ),
+    "sim.lidar_blind_zone": Parameter(
+        0.0, "Range below which a beam has no valid reading", "m", (0, 2)
+    ),
     "sim.lidar_dropouts": Parameter(0.0, "Share of the readings that fail", "", (0, 1)),
-    "sim.lidar_mixed": Parameter(0.0, "Share of the edges with a false return behind", "", (0, 1)),
+    "sim.lidar_mixed": Parameter(
+        0.0, "Share of obstacle edges with a mixed pixel behind them", "", (0, 1)
+    ),
     "sim.lidar_sweep": Parameter("instant", "Order of the beams in time", choices=tuple(_SWEEP)),
     "sim.lidar_stamps_end": Parameter(False, "Stamp a sweep's end, as some drivers do"),
     "sim.phantoms": Parameter(0, "Lone false returns in each scan or cloud", "", (0, 1000)),
     "sim.camera_columns": Parameter(
-        160, "Of the depth camera on each of `cloud.topics`", "", (8, 2000)
+        160, "Image width of the depth camera on each of `cloud.topics`", "", (8, 2000)
     ),
-    "sim.camera_rate": Parameter(10.0, "Rate of its clouds", "Hz", (1, 60)),
+    "sim.camera_rate": Parameter(10.0, "Rate of the point clouds", "Hz", (1, 60)),
     "sim.failure": Parameter(
-        "", "`topic kind start [end]`: blind, silent or frozen; or of the `localiser`"
+        "", "`input kind start [end]`: a topic or `localiser` goes blind, silent or frozen"
     ),
 }
 
