@@ -80,7 +80,7 @@ def main(options: Options) -> bool:
     least = min(result["psi_m"] for result in ours)
     print(f"flowbarrier's least psi_m: {least:.4f} m")
     reached = all(result["outcome"] == "reached" for result in ours)
-    return bool(reached and least >= 0 and np.median([r["time"] for r in ours]) <= 11.5)
+    return bool(reached and least >= 0 and np.median([r["time"] for r in ours]) <= 10.4)
 
 
 def _row(name: str, results: list[Trial], times: np.ndarray) -> Trial:

@@ -34,6 +34,7 @@ TASKS = {
 
 
 _CAMERA = 15.0, 640, 480  # Hz, columns and rows
+_STARTS = 5  # of each kind, in turns, since the machine's speed swings
 _JITTER = 1.5  # ms that the 99th-percentile period may exceed the empty node's by
 
 
@@ -73,13 +74,18 @@ def start_up(bench: Bench) -> Iterator[Figure]:
             probe.until(lambda: probe.moved_at < math.inf, "motion")
             return probe.stamps[0] - began, probe.moved_at - began
 
+    def imports() -> float:
+        began = time.time()
+        subprocess.run([sys.executable, "-c", "import jax, rclpy.node"], check=True)
+        return time.time() - began
+
     yield Figure("first start to motion (s)", start()[1], most=5.0)
-    began = time.time()
-    subprocess.run([sys.executable, "-c", "import jax, rclpy.node"], check=True)
-    yield Figure("importing JAX and rclpy (s)", imports := time.time() - began)
     other_limits = {"robot.max_speed": 0.8, "robot.max_acceleration": 0.7}
-    for name, values in (("second start", {}), ("start with other limits", other_limits)):
-        yield Figure(f"{name} to ready, over that", start(**values)[0] / imports, most=1.5)
+    turns = [(imports(), start()[0], start(**other_limits)[0]) for _ in range(_STARTS)]
+    importing, second, other = np.median(turns, axis=0).tolist()
+    yield Figure("importing JAX and rclpy (s)", importing)
+    yield Figure("second start to ready, over that", second / importing, most=1.5)
+    yield Figure("start with other limits to ready, over that", other / importing, most=1.5)
 
 
 def steady(bench: Bench) -> Iterator[Figure]:

@@ -71,7 +71,7 @@ def _drives(trees: Sequence[Path], bench: node.Bench, name: str, preset: str, li
 def in_process(trees: Sequence[Path], bench: node.Bench) -> Figures:
     for preset in ("unicycle", "jackal"):
         step = _drives(trees, bench, "dense", preset, lidar=False)["step"]
-        yield f"`step`, `{preset}`, median (µs)", 1e6 * step, 1.0
+        yield f"`step`, `{preset}`, median (µs)", 1e6 * step, 2 / 3
     furnished = _drives(trees, bench, _DEPOT, "default", lidar=True)
     yield "furnished depot: all calls (% of a core)", 100 * furnished["share"], 1 / 3
     yield "furnished depot: `observe_scan`, median (ms)", 1e3 * furnished["scan"], 1 / 3
@@ -90,7 +90,7 @@ def as_a_node(trees: Sequence[Path], bench: node.Bench) -> Figures:
     _, mapped, _ = np.transpose([measure(tree, {}) for tree in trees])
     start, furnished, latency = np.transpose([measure(tree, lidar) for tree in trees])
     yield "node: second start to motion (s)", start, 1.0
-    yield "node, map alone (% of a core)", mapped, 1.0
+    yield "node, map alone (% of a core)", mapped, 0.6
     yield "node, furnished depot (% of a core)", furnished, np.inf
     yield "node, furnished depot: the lidar's share (% of a core)", furnished - mapped, 1 / 3
     yield "node, furnished depot: scan to barrier (ms)", latency, 1 / 3

@@ -53,7 +53,7 @@ def main(options: Options) -> bool:
     ]
     report("speed", rows, options)
     tail = np.percentile(times["flowbarrier"], 99.9)
-    return bool(ratios["cbfjax"] >= 10 and ratios["nmpc"] >= 50 and tail < 1.5e-3)
+    return bool(ratios["cbfjax"] >= 20 and ratios["nmpc"] >= 50 and tail < 1.5e-3)
 
 
 def scaling(options: Options) -> bool:
