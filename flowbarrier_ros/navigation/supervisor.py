@@ -96,12 +96,14 @@ class Supervisor:
     def _motion(self, now: float) -> Motion:
         controller, estimator = self._controller, self._controller.estimator
         output, by_poses = controller.output, controller.monitor.velocities
+        state = estimator.predict(now)
         return Motion(
-            pose=estimator.predict(now)[:3],
+            pose=state[:3],
             speed=max(abs(output.linear), abs(estimator.speed), by_poses[0]),
             turn_rate=max(abs(output.angular), abs(estimator.turn_rate), by_poses[1]),
             commanded=not controller.at_rest or estimator.on_the_way,
             room=controller.result.executed.h_s,
             measured=estimator.pose,
+            resting=estimator.coasted(state),
             giving_way=self._avoidance.giving_way(now),
         )

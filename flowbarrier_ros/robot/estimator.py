@@ -102,6 +102,11 @@ class Estimator:
         self._predicted = time, (*compose(self.pose, (x, y, yaw)), speed, turn_rate)
         return self._predicted[1]
 
+    def coasted(self, state: State) -> Pose:
+        """Where the base's response time carries it from this state, with no further command."""
+        _, _, _, speed, turn_rate = state
+        return advance(state, speed, turn_rate, self._lag, 0.0)[:3] if self._lag else state[:3]
+
     def record(self, time: float, linear: float, angular: float) -> None:
         """Note the command given at the `time` of the last `predict`."""
         self._times.append(time)

@@ -68,10 +68,17 @@ def test_an_obstacle_exactly_in_line_does_not_split_the_choice():
     assert_arrives(drive(circles((4, 3, 0.8)), (1, 3, 0), (7, 3), FAST), (7, 3))
 
 
-def test_does_not_weave_overshoot_or_dither():
+@pytest.mark.parametrize("goal", [(10, 3), (10, 3, 0)])
+def test_does_not_weave_on_the_way_to_a_goal_straight_ahead(goal):
+    record = assert_arrives(drive(room(size=(12, 6)), (1, 3, 0), goal, FAST), goal)
+    assert np.abs(record["angular"]).max() < 0.1
+
+
+def test_curves_into_a_turned_goal_once_and_does_not_overshoot_or_dither():
     run = drive(room(size=(12, 6)), (1, 3, 0), (10, 3, 1.5), FAST)
     record = assert_arrives(run, (10, 3, 1.5))
-    assert np.abs(record["angular"][record["x"] < 9]).max() < 0.1
+    turns = np.sign(record["angular"][np.abs(record["angular"]) > 0.01])
+    assert np.count_nonzero(np.diff(turns)) == 1
     assert record["x"].max() < 10.03
     assert record["yaw"].max() < 1.55
     after = [run.step() for _ in range(200)]

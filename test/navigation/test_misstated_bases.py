@@ -8,6 +8,7 @@ import yaml
 from scenes import assert_arrives, drive, room, three_rooms
 
 from flowbarrier_ros import Config
+from flowbarrier_ros.geometry.pose import wrap
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.run import ODOMETRY
@@ -15,6 +16,7 @@ from flowbarrier_ros.sim.sensors import Failure
 
 HEAVY = {"robot.max_speed": 1.0, "robot.max_acceleration": 0.6, "control_rate": 100}
 STRAIGHT_AT_A_DOOR, WITH_A_TURN = ((1, 4, 0), (7, 1.6, 1.5)), ((4.5, 3, 2), (7, 1, 0))
+ON_THE_SPOT = (4.5, 3, 2), (4.5, 3, 0)
 HALL = room(size=(30, 6))
 NOISY = {"pose_noise": 0.005, "speed_noise": 0.01}
 
@@ -33,7 +35,7 @@ NOISY = {"pose_noise": 0.005, "speed_noise": 0.01}
         (WITH_A_TURN, {"max_deceleration": 0.25}, {"max_deceleration": 0.25}),
         (WITH_A_TURN, {"turn_gain": 0.6}, {"turn_gain": 0.6}),
         (WITH_A_TURN, {"turn_gain": 1.4, "delay": 0.1}, {"turn_gain": 1.4, "command_delay": 0.1}),
-        (WITH_A_TURN, {"min_turn_rate": 0.4}, {"min_turn_rate": 0.4}),
+        (ON_THE_SPOT, {"min_turn_rate": 0.4}, {"min_turn_rate": 0.4}),
     ],
     ids=lambda value: "+".join(value) if isinstance(value, dict) else "",
 )
@@ -68,6 +70,15 @@ def test_a_response_time_that_is_stated_threefold_wrong_and_more(true):
     stated = {"robot.response_time": 0.2, "robot.max_turn_acceleration": 7, "control_rate": 100}
     run = drive(room(), (4, 3, 0), (5, 4, -2), stated, "jackal", flaws=Flaws(0.05, true))
     assert assert_arrives(run, (5, 4, -2))["t"][-1] < 12
+
+
+@pytest.mark.parametrize("yaw", [-2.5, -2, -1.5, 3])
+def test_a_sluggish_base_does_not_coast_out_of_the_goal_that_it_has_reached(yaw):
+    stated = {"robot.response_time": 0.2, "robot.max_turn_acceleration": 7, "control_rate": 100}
+    run = drive(room(), (4, 3, 0), (5, 4, yaw), stated, "jackal", flaws=Flaws(0.05, 0.6))
+    assert_arrives(run, (5, 4, yaw))
+    run.run(3, until=lambda _: False)
+    assert abs(wrap(run.base.pose[2] - yaw)) < run.navigator.config.goal.yaw_tolerance
 
 
 def test_a_well_stated_base_is_never_doubted():

@@ -23,6 +23,7 @@ class Motion(NamedTuple):
     commanded: bool  # whether a command other than zero is in force, or on its way
     room: float  # m beyond the margin
     measured: Pose  # where the odometry last had it
+    resting: Pose  # where it would coast to
     giving_way: bool = False  # to something that moves
 
 

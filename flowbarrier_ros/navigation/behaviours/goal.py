@@ -209,7 +209,7 @@ class GoToGoal(Behaviour):
         if error.distance > 1:
             self._phases.fire(Event.OFF_GOAL)
             return self._driving
-        if error.aligned(motion):
+        if error.aligned(motion) and self._error(motion.resting).heading < 1:
             self._phases.fire(Event.ALIGNED)
             return _SETTLING
         return Decision(self._steered(motion.pose[2] + error.turn, 0.0), Status.NAVIGATING)
@@ -217,8 +217,8 @@ class GoToGoal(Behaviour):
     def _settle(self, motion: Motion) -> Decision:
         if motion.commanded or max(motion.speed, motion.turn_rate) >= STILL / 2:
             return _SETTLING
-        error = self._error(motion.pose)
-        if error.arrived or (self._can_do_no_better and error.within_tolerance):
+        errors = self._error(motion.pose), self._error(motion.resting)
+        if all(e.arrived or (self._can_do_no_better and e.within_tolerance) for e in errors):
             return self._end(Event.ARRIVED, Status.REACHED)
         self._phases.fire(Event.OFF_GOAL)
         return self._driving
