@@ -19,6 +19,11 @@
         <transport_id>localhost_udp</transport_id>
       </userTransports>
       <builtin>
+        <!-- A node that joins often finds the others only by their next announcement, which by
+             default may be 3 s away. -->
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>250000000</nanosec></leaseAnnouncement>
+        </discovery_config>
         <metatrafficUnicastLocatorList>
           <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
         </metatrafficUnicastLocatorList>
