@@ -14,9 +14,8 @@ from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.pose import IDENTITY
 from flowbarrier_ros.maps.distance import distance_field
 from flowbarrier_ros.robot.paper import RHO_S
-from flowbarrier_ros.robot.problem import problem_for
-from flowbarrier_ros.robot.scene import MAP, STANDING, SceneWriter, to_device
-from flowbarrier_ros.robot.unicycle import UnicycleEngine
+from flowbarrier_ros.robot.problem import model_for
+from flowbarrier_ros.robot.scene import MAP, STANDING, Scene
 from flowbarrier_ros.sim.truth import Truth
 
 from .contestants import DURATION, advanced, circle_map, task
@@ -28,25 +27,24 @@ _TASKS = range(3, 100, 13)
 
 
 @lru_cache(maxsize=1)
-def _controller(path: str, step: float, rows: int) -> tuple[FlowBarrier, SceneWriter]:
+def _controller(path: str, step: float, rows: int) -> tuple[FlowBarrier, Scene]:
     """The `paper` preset's, without a `Navigator`, which runs at 2 kHz at most."""
-    config, writer = load_config("paper"), SceneWriter()
-    writer.show(MAP, to_device(distance_field(circle_map(path), config.map, RHO_S)), IDENTITY)
-    writer.set_speed_limits(-math.inf, math.inf)
-    problem, settings = problem_for(config, step)
-    settings = replace(settings, rows=rows)
-    return FlowBarrier(problem, settings, UnicycleEngine(None), writer.scene), writer
+    config, scene = load_config("paper"), Scene()
+    scene.show(MAP, distance_field(circle_map(path), config.map, RHO_S), IDENTITY)
+    scene.speed_limits = -math.inf, math.inf
+    model, settings = model_for(config, step, scene)
+    return FlowBarrier(model, replace(settings, rows=rows)), scene
 
 
 def _cycles(trial: Trial) -> Iterator[tuple[float, ...]]:
     """The state and ψ_m at each."""
-    controller, writer = _controller(trial["map"], trial["step"], trial["rows"])
+    controller, scene = _controller(trial["map"], trial["step"], trial["rows"])
     start, goal = task(trial["task"])
-    writer.set_task(STANDING._replace(x=goal[0], y=goal[1], yaw=goal[3], has_yaw=1.0))
+    scene.task = STANDING._replace(x=goal[0], y=goal[1], yaw=goal[3], has_yaw=1.0)
     controller.reset()
     state = tuple(start.tolist())
     for _ in range(round(trial["duration"] / trial["step"])):
-        result = controller.step(state, scene=writer.scene)
+        result = controller.step(state)
         yield *state, result.executed.psi_m
         state = advanced(state, result.control, trial["step"])
 

@@ -15,7 +15,7 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 from .config import Config
 from .config.nav2.convert import convert
 from .config.parameter_file import load_config
-from .config.resources import cache_directory, incident_folder
+from .config.resources import incident_folder
 from .errors import InputError
 from .geometry.body import Body
 from .geometry.pose import Pose
@@ -170,11 +170,9 @@ def _progress(
 
 def _run(arguments: argparse.Namespace) -> int:
     config, simulated, truth, start, goal = _task(arguments)
-    from .control import cache  # JAX takes a second to load
     from .navigation.navigator import Navigator
     from .sim.run import Drive
 
-    cache.keep_in(cache_directory())
     navigator = Navigator(config, None if arguments.no_map else truth.world)
     navigator.set_goal(*goal)
     drive = Drive.from_setup(navigator, truth, start, setup_for(config, simulated))

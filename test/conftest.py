@@ -1,4 +1,4 @@
-"""What all tests share: compiled cycles, and which of them must run in one process."""
+"""What all tests share: a folder for logs, and which of them must run in one process."""
 
 import os
 
@@ -11,17 +11,8 @@ USES_DIFFRAX = {"test_method", "test_engines"}
 
 
 @pytest.fixture(scope="session", autouse=True)
-def compiled_cycles(tmp_path_factory):
-    """One cache for all the processes of a run, so that each shape of cycle is compiled once."""
-    from flowbarrier_ros.config.resources import cache_directory
-    from flowbarrier_ros.control import cache
-
-    folder = tmp_path_factory.getbasetemp()
-    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
-    shared = "PYTEST_XDIST_WORKER" in os.environ
-    os.environ["XDG_CACHE_HOME"] = str((folder.parent if shared else folder) / "cache")
-    os.environ["ROS_HOME"] = str(folder / "ros")
-    cache.keep_in(cache_directory())
+def ros_home(tmp_path_factory):
+    os.environ["ROS_HOME"] = str(tmp_path_factory.getbasetemp() / "ros")
 
 
 @pytest.hookimpl(tryfirst=True)

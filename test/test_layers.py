@@ -16,7 +16,7 @@ LAYERS = [
     {"robot", "perception", "planning"},
     {"control", "maps"},
     {"config", "geometry"},
-    {"errors", "worker"},
+    {"errors", "native", "worker"},
 ]
 LIBRARY_USERS = {"rclpy": {"ros"}, "jax": {"control", "robot"}}
 
@@ -56,4 +56,5 @@ def test_the_method_knows_no_robot():
     assert {name[1] for name in imports("control") if name[0] == PACKAGE.name} == {
         "control",
         "errors",
+        "native",
     }

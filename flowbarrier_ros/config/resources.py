@@ -1,4 +1,4 @@
-"""Where the shipped presets, maps and monitor layouts are, and the cache, with or without ROS."""
+"""Where the shipped presets, maps and monitor layouts are, with or without ROS."""
 
 import os
 from pathlib import Path
@@ -12,12 +12,6 @@ def share_directory() -> Path:
         if (folder / "config" / "default.yaml").is_file() and (folder / "package.xml").is_file():
             return folder
     raise FileNotFoundError(f"no share/flowbarrier_ros folder above {package}: reinstall it")
-
-
-def cache_directory() -> Path:
-    """Where the programs keep compiled cycles."""
-    chosen = os.environ.get("JAX_COMPILATION_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-    return Path(chosen or os.path.expanduser("~/.cache")) / "flowbarrier_ros"
 
 
 def incident_folder(chosen: str) -> Path:

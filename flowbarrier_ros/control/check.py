@@ -16,9 +16,9 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from .kernel import Pass
+from .model import Model
+from .passes import Pass
 from .plan import Plan
-from .problem import Problem, Scene
 from .settings import Settings
 
 _LEEWAY = 1e-3  # how far below the present h_s a plan out of the unsafe set may dip
@@ -29,9 +29,8 @@ _DIP = 1 / 2  # of the buffer, by which h_s may fall in one cycle without a chan
 class Situation(NamedTuple):
     """One cycle's inputs. `examine` makes the forward pass of any plan from them."""
 
-    problem: Problem
+    model: Model
     x: Sequence[float]
-    scene: Scene
     elapsed: float
     examine: Callable[[Plan], Pass]
 
@@ -84,7 +83,7 @@ class PlanCheck:
             if failed.h_s < 0 or not failed.psi_stop >= 0:
                 return failed, self.safest(committed, now, stop_first=True)
             lead = max(now.elapsed, settings.period)
-            if plan := next(now.problem.stops(now.x, failed.plan, now.scene, lead), None):
+            if plan := next(now.model.stops(now.x, failed.plan, lead), None):
                 stopping = now.examine(plan)
                 least = max(min(_IN_HAND * settings.buffer, stopping.h_s), 0.0)
                 if stopping.worst >= least and stopping.psi_stop >= 0:
@@ -96,7 +95,7 @@ class PlanCheck:
     def safest(self, committed: Plan, now: Situation, stop_first: bool) -> Pass:
         """The first certified one of the old plan and the ways to stop, or else the least bad."""
         old = Plan(committed.theta, min(committed.gamma + now.elapsed, self._settings.horizon))
-        stops = now.problem.stops(now.x, old, now.scene, 0.0)
+        stops = now.model.stops(now.x, old, 0.0)
         tried: list[Pass] = []
         followed: Pass | None = None
         for plan in chain(stops, [old]) if stop_first else chain([old], stops):

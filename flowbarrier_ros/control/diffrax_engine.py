@@ -1,23 +1,26 @@
 """The engine for any control-affine model."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import diffrax
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from . import operands
 from .engine import Adjoint, Engine
-from .problem import Problem, Scene
+from .problem import Scene
+
+
+class Dynamics(Protocol):
+    def dynamics(self, x: Array, u: Array, scene: Scene) -> Array: ...
 
 
 @dataclass(frozen=True)
 class DiffraxEngine(Engine):
     """Fixed third-order Runge-Kutta steps, `substeps` to a sample, and their exact adjoint."""
 
-    problem: Problem
+    problem: Dynamics
     substeps: int = 1
 
     def forward(
@@ -47,6 +50,3 @@ class DiffraxEngine(Engine):
 
         flow, backward = jax.vjp(solve, x, controls)
         return flow, jax.vmap(backward, in_axes=-1, out_axes=-1)
-
-
-operands.register(DiffraxEngine)

@@ -1,4 +1,4 @@
-"""The interface to the forward and backward passes."""
+"""The interface to an integrator that is written in JAX."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -14,8 +14,6 @@ Adjoint = Callable[[Array], tuple[Array, Array]]
 
 class Engine(ABC):
     """Integrates a problem's dynamics under controls that are linear between even samples."""
-
-    fusable = False  # whether XLA can emit its passes as one native function
 
     @abstractmethod
     def forward(

@@ -1,125 +1,223 @@
-"""The plan's update, the forward pass and the backward pass, in JAX.
+"""The plan's update, the forward pass and the backward pass.
 
 The QP's variables are y = (u - u_p(γ), ω̃, z). Without sliding ω̃ is ω. With it,
 ω = ω̃ + (1 - z) ∂θ/∂τ, so that z = 1 and ω̃ = 0 is still the paper's always-feasible choice of
 following the plan, and the Hessian is still diagonal.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
+from ..native import Indices, Matrices, Matrix, Vector, in_cycle
 from . import plan as spline
-from .engine import Adjoint, Engine
-from .loops import stretch_minima, take, total
-from .problem import Problem, Scene, Slope
+from .integrator import Flow
+from .model import Model
+from .plan import Plan, pull_back
 from .settings import Settings
 
-
-class Request(NamedTuple):
-    """The state, and the plan to examine: θ after one period of `rates`, slid by `slide`."""
-
-    x: Array
-    last_control: Array
-    gamma: Array
-    slide: Array  # s
-    elapsed: Array  # s since `last_control`
-    theta: Array
-    rates: Array  # the last ω̃
+_STRETCH_GROWTH = 1.3  # a shortfall is more urgent the sooner it comes, so stretches grow with τ
 
 
-class Forward(NamedTuple):
-    """A plan's predicted flow, sampled at `times`, and the barriers along it."""
+class Pass(NamedTuple):
+    """What the forward pass found for one plan."""
 
-    theta: Array
-    times: Array
-    step: Array
-    controls: Array
-    flow: Array
-    adjoint: Adjoint
-    h_s: Array  # at every sample
-    h_b: Slope  # at the first and the last
-    picked: Array  # in each stretch of the flow, the sample with the least h_s
-    h_picked: Slope
-    psi_m: Array
+    plan: Plan
+    control: list[float]  # u_p(γ)
+    flow: Matrix  # the predicted states, N+1 x n
+    h_s: float  # at the flow's start
+    h_b: float
+    psi_m: float
+    psi_t: float
+    worst: float  # the lesser of those two, or -∞ if anything is not a number
+    k: float
+    psi_stop: float  # these three are the `StoppingRoom`
+    escape: float
+    as_predicted: float
+    # For the backward pass:
+    prediction: Flow
+    safe: Matrix
+    backup: Matrix
+    rates: Vector  # the ω̃ that led to the plan
 
 
 class Backward(NamedTuple):
-    """How h_s at each picked sample, ψ_t and J, in this order, change: at y · gradients + drift."""
+    """How h_s at each picked sample, ψ_t and J, in this order, change: at gradients · y + drift."""
 
-    gradients: Array
-    drift: Array
-    samples: Array  # where each of them is taken
-    f: Array  # ẋ under the plan
-    g: Array  # ∂ẋ/∂u
+    gradients: Matrix
+    drift: Vector
+    samples: Indices  # where each but J is taken: the least h_s of each stretch, and the end
 
 
-def updated_knots(problem: Problem, settings: Settings, request: Request) -> Array:
-    """θ + ω δt, within the control's limits."""
-    theta = request.theta + settings.period * request.rates
-    if settings.slide:
-        theta = spline.slide(theta, settings.horizon, request.slide)
-    if settings.knot_bounds or settings.check:
-        theta = jnp.clip(theta, *control_box(problem))
-    theta = problem.achievable(theta, request.gamma, request.x)
-    return problem.admissible(theta, request.gamma, request.last_control, request.elapsed)
+class Passes:
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._model, self._settings, controls = model, settings, len(model.lower)
+        self._knots, self._samples = (settings.knots, controls), (settings.samples + 1, controls)
+        self.no_rates = np.zeros(settings.knots * controls)
+        self._unbounded = None
+        if not (settings.knot_bounds or settings.check):
+            self._unbounded = np.full(controls, -math.inf), np.full(controls, math.inf)
+        self._knots_a_second = (settings.knots - 1) / settings.horizon * settings.slide
+        spread = np.linspace(0, 1, settings.rows + 1) ** _STRETCH_GROWTH
+        spread *= settings.samples + 1 - settings.rows
+        self._stretches = np.arange(settings.rows + 1) + spread.round().astype(np.int64)
+
+    def forward(
+        self,
+        x: Sequence[float],
+        plan: Plan,
+        last_control: Sequence[float],
+        elapsed: float,
+        rates: Vector,
+        slide: float,
+    ) -> Pass:
+        """For θ after one period of `rates`, slid by `slide` seconds, within the control's limits.
+
+        `last_control` was executed `elapsed` seconds ago.
+        """
+        model, settings = self._model, self._settings
+        box, theta, horizon = (model.lower, model.upper), np.empty(self._knots), settings.horizon
+        slide *= self._knots_a_second
+        spline.update(plan.theta, rates, settings.period, slide, self._unbounded or box, theta)
+        plan, controls = Plan(theta, plan.gamma), np.empty(self._samples)
+        model.limit(plan, x, last_control, elapsed)
+        spline.sample(plan, horizon, controls)
+        flow = model.integrator.forward(x, controls, (horizon - plan.gamma) / settings.samples)
+        safe, backup = model.barriers(flow.states)
+        values = _barrier_values(flow.states, safe, backup)
+        k = (
+            _box_room(theta, box)
+            if settings.knot_bounds
+            else soft_box_room(theta, box, settings)[0]
+        )
+        return Pass(
+            plan, controls[0].tolist(), flow.states, *values, k, *model.stopping_room(flow),
+            flow, safe, backup, rates,
+        )  # fmt: skip
+
+    def backward(self, found: Pass) -> Backward:
+        """One adjoint for each stretch of the flow, one for ψ_t and one for J."""
+        model, settings, flow = self._model, self._settings, found.prediction
+        count = settings.rows + 1
+        samples, slopes = np.empty(count, np.int64), np.empty((count, model.states))
+        _pick(found.safe, found.backup, self._stretches, samples, slopes)
+        running, direct, by_gamma = model.cost_slopes(found.plan.gamma, flow, found.safe)
+        adjoint = model.integrator.backward(flow, samples, slopes, running)
+        velocities = model.integrator.velocities(flow, samples)
+
+        width = len(found.control) + len(self.no_rates) + 1
+        result = Backward(np.zeros((count + 1, width)), np.empty(count + 1), samples)
+        _by_knots(found.plan, settings.horizon, adjoint[1], direct, result)
+        _by_u_and_z(found.plan.theta, self._knots_a_second, adjoint[0], slopes, velocities, result)
+        if settings.cost_shifts:
+            # ∂J/∂γ also loses the running cost that leaves the window.
+            moving = model.integrator.velocities(flow, np.arange(len(running)))[0]
+            lever = 1 - np.arange(len(running)) / settings.samples
+            result.gradients[-1, -1] += by_gamma + lever @ (running * moving).sum(axis=1)
+        else:
+            result.gradients[-1, -1] = 0.0
+        return result
 
 
-def forward_pass(
-    problem: Problem, engine: Engine, settings: Settings, request: Request, scene: Scene
-) -> Forward:
-    theta = updated_knots(problem, settings, request)
-    step = (settings.horizon - request.gamma) / settings.samples
-    times = request.gamma + step * jnp.arange(settings.samples + 1)
-    controls = spline.evaluate(theta, settings.horizon, times)
-    flow, adjoint = engine.forward(request.x, controls, step, scene)
-    (h_s, _), _ = problem.barrier_slopes(flow, scene)
-    picked, h_picked, psi_m = stretch_minima(h_s, settings.rows)
-    slopes, h_b = problem.slopes_at(flow, picked, scene)
-    minima = picked, (h_picked, slopes), psi_m
-    return Forward(theta, times, step, controls, flow, adjoint, h_s, h_b, *minima)
+def soft_box_room(
+    theta: Matrix, box: tuple[Vector, Vector], settings: Settings
+) -> tuple[float, Vector]:
+    """The paper's k, a soft minimum of the knots' room in their box, and its gradient."""
+    rooms = np.stack([theta - box[0], box[1] - theta]).reshape(2, -1)
+    weights = np.exp(settings.rho_k * ((least := rooms.min()) - rooms))
+    total = weights.sum()
+    return float(least - np.log(total) / settings.rho_k), (weights[0] - weights[1]) / total
 
 
-def backward_pass(problem: Problem, settings: Settings, forward: Forward, scene: Scene) -> Backward:
-    """One adjoint for each picked sample, one for ψ_t and one for J."""
-    theta, times, controls, flow = forward.theta, forward.times, forward.controls, forward.flow
-    (knots, m), count, last = theta.shape, settings.rows, settings.samples
-
-    cost_by_flow, cost_by_controls = jax.grad(problem.cost, (1, 2))(times, flow, controls, scene)
-    samples, end_slope = jnp.append(forward.picked, jnp.array([last, 0])), forward.h_b[1][1:]
-    slopes = jnp.concatenate([forward.h_picked[1], end_slope, end_slope]).T
-    is_cost = jnp.arange(count + 2) > count
-    at_sample = jnp.arange(last + 1)[:, None, None] == samples
-    seeds = jnp.where(is_cost, cost_by_flow[:, :, None], at_sample * slopes)
-    by_x, by_controls = forward.adjoint(seeds)
-    direct = cost_by_controls, is_cost
-    by_theta = spline.pull_back(by_controls, direct, knots, settings.horizon, times)
-    by_theta = by_theta.reshape(knots * m, -1)
-
-    # Each changes at by_u (u - u_p) + by_theta ω̃ + drift (1 - z), because
-    # ∂φ/∂γ = -(∂φ/∂x) F(x, u_p(γ)).
-    moving = velocities(problem, forward, samples, scene)  # its last column is at x
-    g = jax.jacfwd(problem.dynamics, 1)(flow[0], controls[0], scene)
-    by_u = total(by_x[:, None, :] * g[:, :, None])
-    drift = total(by_x * moving[:, -1:])
-    own = total(slopes * moving) * (jnp.arange(count + 2) < count)  # d h_s(φ(τ)) / dτ
-    if settings.slide:
-        ahead = jnp.concatenate([theta[1:], jnp.zeros((1, m))])
-        drift += total(by_theta * (ahead - theta).reshape(-1, 1)) * (knots - 1) / settings.horizon
-        # A sliding plan's minimum stays with its obstacle, not with its sample.
-        drift -= own * (samples > 0)
-    by_z = own * (samples == 0) - drift  # with the paper's term for a minimum at τ = γ
-    gradients = jnp.concatenate([by_u, by_theta, by_z[None]])
-    return Backward(gradients, drift, samples, moving[:, -1], g)
+@in_cycle
+def _box_room(theta: Matrix, box: tuple[Vector, Vector]) -> float:
+    least = math.inf
+    for control in range(theta.shape[1]):
+        for knot in range(len(theta)):
+            value = theta[knot, control]
+            least = min(least, min(value - box[0][control], box[1][control] - value))
+    return least
 
 
-def velocities(problem: Problem, forward: Forward, samples: Array, scene: Scene) -> Array:
-    """ẋ at these samples of the flow, a column each."""
-    states, controls = take(forward.flow, samples), take(forward.controls, samples)
-    return jax.vmap(problem.dynamics, (0, 0, None))(states, controls, scene).T
+@in_cycle
+def _barrier_values(
+    states: Matrix, safe: Matrix, backup: Matrix
+) -> tuple[float, float, float, float, float]:
+    """h_s, h_b, ψ_m, ψ_t and `worst`."""
+    psi_m, psi_t, spoilt = math.inf, backup[1, 0], math.isnan(backup[1, 0])
+    for at in range(len(safe)):
+        psi_m = min(psi_m, safe[at, 0])
+        spoilt |= math.isnan(safe[at, 0])
+    for state in range(states.shape[1]):  # each is an integral, so the last has any earlier NaN
+        spoilt |= not math.isfinite(states[-1, state])
+    if spoilt:
+        return safe[0, 0], backup[0, 0], math.nan, psi_t, -math.inf
+    return safe[0, 0], backup[0, 0], psi_m, psi_t, min(psi_m, psi_t)
 
 
-def control_box(problem: Problem) -> tuple[Array, Array]:
-    return jnp.asarray(problem.lower, float), jnp.asarray(problem.upper, float)
+@in_cycle
+def _pick(
+    safe: Matrix, backup: Matrix, stretches: Indices, samples: Indices, slopes: Matrix
+) -> None:
+    """The sample with the least h_s in each stretch, then the end, and the gradient at each."""
+    for row in range(len(stretches) - 1):
+        picked = stretches[row]
+        for at in range(picked + 1, stretches[row + 1]):
+            if safe[at, 0] <= safe[picked, 0]:
+                picked = at
+        samples[row] = picked
+        for state in range(slopes.shape[1]):
+            slopes[row, state] = safe[picked, 1 + state]
+    samples[-1] = len(safe) - 1
+    for state in range(slopes.shape[1]):
+        slopes[-1, state] = backup[1, 1 + state]
+
+
+@in_cycle
+def _by_knots(
+    plan: Plan, horizon: float, by_controls: Matrices, direct: Matrix, result: Backward
+) -> None:
+    """`direct` is the gradient that J has by the controls themselves, besides through the flow."""
+    (gradients, _, samples), (count, controls) = result, direct.shape
+    for at in range(count):
+        for control in range(controls):
+            by_controls[-1, at, control] += direct[at, control]
+    for row in range(len(gradients)):
+        last = samples[row] if row < len(samples) else count - 1
+        pull_back(plan, horizon, by_controls[row], last, gradients[row, controls:])
+
+
+@in_cycle
+def _by_u_and_z(
+    theta: Matrix,
+    sliding: float,
+    by_x: Matrix,
+    slopes: Matrix,
+    velocities: tuple[Matrix, Matrix],
+    result: Backward,
+) -> None:
+    """Each functional changes at by_u (u - u_p) + by_theta ω̃ + drift (1 - z), because
+    ∂φ/∂γ = -(∂φ/∂x) F(x, u_p(γ)). A plan that slides does so by `sliding` knots a second."""
+    (gradients, drifts, samples), (moving, at_start) = result, velocities
+    knots, controls = theta.reshape(theta.size), theta.shape[1]
+    for row in range(len(gradients)):
+        by_theta, drift, own = gradients[row, controls:], 0.0, 0.0
+        for state in range(by_x.shape[1]):
+            for control in range(controls):
+                gradients[row, control] += by_x[row, state] * at_start[control, state]
+            drift += by_x[row, state] * at_start[-1, state]
+            if row < len(samples) - 1:
+                own += slopes[row, state] * moving[row, state]  # d h_s(φ(τ)) / dτ
+        at_gamma = row < len(samples) and samples[row] == 0
+        if sliding:
+            later, change = knots[controls:], 0.0
+            for at in range(len(later)):
+                change += by_theta[at] * (later[at] - knots[at])
+            for at in range(len(later), len(knots)):
+                change -= by_theta[at] * knots[at]
+            # A sliding plan's minimum stays with its obstacle, not with its sample.
+            drift += change * sliding - (0.0 if at_gamma else own)
+        drifts[row] = drift
+        gradients[row, -1] = (own if at_gamma else 0.0) - drift  # the paper's term for τ = γ

@@ -2,118 +2,118 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from .loops import scan, take, total
+from ..errors import InputError
+from ..native import Matrix, Vector, clipped, in_cycle, inlined
+
+_NEGLIGIBLE = 1e-100  # what decays is cut off here, before it is a denormal, which is slow
 
 
 class Plan(NamedTuple):
     """Knots θ (p x m), and the planning-time shift γ: the robot drives the part from γ to T."""
 
-    theta: np.ndarray
+    theta: Matrix
     gamma: float
 
 
-def control_at(theta: np.ndarray, horizon: float, tau: float) -> list[float]:
-    """u_p(τ; θ)."""
-    place = min(tau / horizon, 1.0) * (len(theta) - 1)
-    index = min(int(place), len(theta) - 2)
-    left, right = theta[index : index + 2].tolist()
-    return [a + (place - index) * (b - a) for a, b in zip(left, right, strict=True)]
+def checked(plan: Plan, shape: tuple[int, ...]) -> Plan:
+    """A plan from outside, as compiled loops need it."""
+    theta = np.ascontiguousarray(plan.theta, float)
+    if theta.shape != shape:
+        raise InputError(f"a plan's theta must have the shape {shape}, not {theta.shape}")
+    return Plan(theta, float(plan.gamma))
 
 
-def integral(knots: np.ndarray, horizon: float, start: float, duration: float) -> float:
-    """The integral of one control over `duration` from `start`. Past T it counts as zero."""
-    gap, end, area = horizon / (len(knots) - 1), start + duration, 0.0
-    index = int(start / gap)
-    while start < end and index < len(knots) - 1:
-        stop = (index + 1) * gap if (index + 1) * gap < end else end
-        left, right = knots.item(index), knots.item(index + 1)
-        area += (stop - start) * (left + ((start + stop) / 2 / gap - index) * (right - left))
-        start, index = stop, index + 1
-    return area
-
-
-def slide(theta: Array, horizon: float, time: Array) -> Array:
-    """The knots of τ -> u_p(τ + time). Past T the plan fades to zero over one knot interval."""
-    knots = len(theta)
-    place = jnp.clip(time / horizon * (knots - 1), 0, knots - 1e-9)
-    padded = jnp.concatenate([theta, jnp.zeros_like(theta)])
-    window = lax.dynamic_slice_in_dim(padded, place.astype(jnp.int32), knots + 1)
-    return window[:-1] + (place - jnp.floor(place)) * (window[1:] - window[:-1])
-
-
-def limit_slope(
-    knots: Array, horizon: float, gamma: Array, bound: float, last: Array, elapsed: Array
-) -> Array:
-    """One control's knots, made no steeper than `bound`, within reach at γ of its value `last`
-    of `elapsed` seconds ago, and zero at T."""
-    gap = horizon / (len(knots) - 1)
-    index, part = _locate(len(knots), horizon, gamma)
-
-    def envelopes(before: Array, knot: Array) -> tuple[Array, Array]:
-        now = jnp.minimum(before + bound * gap, jnp.stack([knot, -knot]))
-        return now, now
-
-    # Half of a correction is made ahead of a steep place, and the pass below makes the rest.
-    early = scan(envelopes, jnp.zeros(2), knots, reverse=True)[1]
-    knots = (early[:, 0] - early[:, 1]) / 2
-    wanted = knots[index] + part * (knots[index + 1] - knots[index])
-    excess = wanted - jnp.clip(wanted, last - bound * elapsed, last + bound * elapsed)
-    held = index + (part > 0)  # the last knot that u_p(γ) depends on
-
-    def ramp(before: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
-        knot, place = here
-        room = bound * gap * (len(knots) - 1 - place)
-        now = lax.clamp(before - bound * gap, lax.clamp(-room, knot, room), before + bound * gap)
-        now = jnp.where(place <= held, knot - excess, now)
-        return now, now
-
-    return scan(ramp, jnp.zeros(()), (knots, jnp.arange(len(knots))))[1]
-
-
-def flatten_start(knots: Array, horizon: float, gamma: Array, duration: float) -> Array:
-    """One control's knots, made constant for `duration` from γ with their integral kept."""
-    gap, places = horizon / (len(knots) - 1), jnp.arange(len(knots))
-    later = places - _locate(len(knots), horizon, gamma)[0]
-    share = jnp.clip(duration / gap + 1 - later, 0, 1) * (later >= 0)
-    weight = share * jnp.where(places == 0, 0.5, 1.0)
-    area, width = total(jnp.stack([weight * knots, weight], axis=1))
-    return knots + share * (area / width - knots)
-
-
-def _locate(knots: int, horizon: float, times: Array) -> tuple[Array, Array]:
-    place = times / horizon * (knots - 1)
-    index = jnp.clip(place.astype(jnp.int32), 0, knots - 2)
+@inlined
+def locate(knots: int, place: float) -> tuple[int, float]:
+    """The knot before a place that is counted in knots, and the share of the way to the next."""
+    index = int(min(place, knots - 2)) if place > 0 else 0
     return index, place - index
 
 
-def evaluate(theta: Array, horizon: float, times: Array) -> Array:
-    """u_p at each of `times`."""
-    index, part = _locate(len(theta), horizon, times)
-    left, right = take(theta, index), take(theta, index + 1)
-    return left + part[:, None] * (right - left)
+@inlined
+def flushed(value: float) -> float:
+    return 0.0 if abs(value) < _NEGLIGIBLE else value
 
 
-def pull_back(
-    gradients: Array, direct: tuple[Array, Array], knots: int, horizon: float, times: Array
-) -> Array:
-    """The transpose of `evaluate`: gradients by sampled control (n x m x k) to ones by knot.
+def control_at(theta: Matrix, horizon: float, tau: float) -> list[float]:
+    """u_p(τ; θ)."""
+    index, part = locate(len(theta), min(tau / horizon, 1.0) * (len(theta) - 1))
+    left, right = theta[index : index + 2].tolist()
+    return [a + part * (b - a) for a, b in zip(left, right, strict=True)]
 
-    `direct` is a further gradient (n x m), and which of the k functionals it is added to.
-    It is a loop because XLA cannot fuse the scatter that differentiation would give.
+
+@inlined
+def pull_back(plan: Plan, horizon: float, by_controls: Matrix, last: int, by_knots: Vector) -> None:
+    """The transpose of `sample`: add a gradient by the sampled controls to one by the knots.
+
+    The first is zero after the sample `last`.
     """
+    (knots, controls), (first, stride) = plan.theta.shape, _places(plan, horizon, len(by_controls))
+    for at in range(last + 1):
+        index, part = locate(knots, first + stride * at)
+        for control in range(controls):
+            by_knots[index * controls + control] += (1 - part) * by_controls[at, control]
+            by_knots[(index + 1) * controls + control] += part * by_controls[at, control]
 
-    def add(total: Array, sample: tuple[Array, ...]) -> tuple[Array, None]:
-        index, part, gradient, own = sample
-        gradient += own[:, None] * direct[1]
-        for knot, share in ((index, 1 - part), (index + 1, part)):
-            at = {"index": knot, "axis": 0, "allow_negative_indices": False}
-            more = lax.dynamic_index_in_dim(total, keepdims=False, **at) + share * gradient
-            total = lax.dynamic_update_index_in_dim(total, more, **at)
-        return total, None
 
-    start = jnp.zeros((knots, *gradients.shape[1:]))
-    return scan(add, start, (*_locate(knots, horizon, times), gradients, direct[0]))[0]
+@inlined
+def _places(plan: Plan, horizon: float, samples: int) -> tuple[float, float]:
+    """Where the first sample lies, and how far apart they are, in knots."""
+    end = len(plan.theta) - 1
+    first = plan.gamma / horizon * end
+    return first, (end - first) / (samples - 1)
+
+
+@in_cycle
+def integral(plan: Plan, control: int, horizon: float, duration: float) -> float:
+    """The integral of one control over `duration` from γ. Past T it counts as zero."""
+    theta, start = plan
+    gap, end, area = horizon / (len(theta) - 1), start + duration, 0.0
+    for index in range(locate(len(theta), start / gap)[0], len(theta) - 1):
+        stop = min((index + 1) * gap, end)
+        left, right = theta[index, control], theta[index + 1, control]
+        area += (stop - start) * (left + ((start + stop) / 2 / gap - index) * (right - left))
+        if stop >= end:
+            break
+        start = stop
+    return area
+
+
+@in_cycle
+def update(
+    theta: Matrix,
+    rates: Vector,
+    period: float,
+    slide: float,
+    box: tuple[Vector, Vector],
+    updated: Matrix,
+) -> None:
+    """θ + ω δt, read `slide` knots later, within the box.
+
+    Past T the plan fades to zero over one knot interval.
+    """
+    (knots, controls), (lower, upper) = theta.shape, box
+    first, part = locate(knots + 2, clipped(slide, 0.0, knots))
+    for control in range(controls):
+        left = 0.0
+        for knot in range(first, first + knots + 1):
+            right = 0.0
+            if knot < knots:
+                right = theta[knot, control] + period * rates[knot * controls + control]
+            if knot > first:
+                value = clipped(left + part * (right - left), lower[control], upper[control])
+                updated[knot - first - 1, control] = flushed(value)
+            left = right
+
+
+@in_cycle
+def sample(plan: Plan, horizon: float, controls: Matrix) -> None:
+    """u_p at even times from γ to T."""
+    theta, (first, stride) = plan.theta, _places(plan, horizon, len(controls))
+    for at in range(len(controls)):
+        index, part = locate(len(theta), first + stride * at)
+        for control in range(theta.shape[1]):
+            left = theta[index, control]
+            controls[at, control] = left + part * (theta[index + 1, control] - left)

@@ -1,18 +1,19 @@
-"""What the method needs to know of a system and its task."""
+"""A system and its task, written as equations. JAX finds the gradients."""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from .loops import take
 from .plan import Plan
 
-Slope = tuple[Array, Array]  # values at some states, and the gradient at each
+if TYPE_CHECKING:  # JAX is slow to import, and the robot does without it
+    from jax import Array
+
+    Slope = tuple[Array, Array]  # values at some states, and the gradient at each
 
 
 class Scene(NamedTuple):
@@ -20,14 +21,6 @@ class Scene(NamedTuple):
 
     values: Any = np.zeros(0)
     arrays: tuple[Array, ...] = ()
-
-
-class StoppingRoom(NamedTuple):
-    """Whether the system can come to rest from a plan before anything that moves can reach it."""
-
-    psi_stop: Any  # at least zero if it can
-    escape: Any  # s for which it must first keep to the plan, to get out of the way
-    as_predicted: Any  # the room that such an escape has if nothing strays from its prediction
 
 
 class Problem(ABC):
@@ -58,21 +51,10 @@ class Problem(ABC):
 
     def barrier_slopes(self, flow: Array, scene: Scene) -> tuple[Slope, Slope]:
         """h_s at every sample, and h_b at the first and last. Override it to be quicker."""
+        import jax
+
         h_s, h_b = (jax.vmap(jax.value_and_grad(h), (0, None)) for h in (self.h_s, self.h_b))
         return h_s(flow, scene), h_b(flow[:: len(flow) - 1], scene)
-
-    def slopes_at(self, flow: Array, samples: Array, scene: Scene) -> tuple[Array, Slope]:
-        """The part of those that the rows need: the slopes of h_s at these samples, and h_b."""
-        (_, slopes), h_b = self.barrier_slopes(flow, scene)
-        return take(slopes, samples), h_b
-
-    def stopping_room(self, step: Array, flow: Array, scene: Scene) -> StoppingRoom:
-        """Against things that move. The flow's samples are `step` apart."""
-        return StoppingRoom(jnp.inf, 0.0, jnp.inf)
-
-    def achievable(self, theta: Array, gamma: Array, x: Array) -> Array:
-        """The nearest knots that keep any limits on the control that depend on the state."""
-        return theta
 
     def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
         """The nearest knots that keep any limits on the control beyond its box."""
@@ -81,9 +63,3 @@ class Problem(ABC):
     def stops(self, x: Sequence[float], plan: Plan, scene: Scene, lead: float) -> Iterator[Plan]:
         """Plans that follow `plan` for `lead` seconds and then make for the backup set."""
         return iter(())
-
-
-def softmin(values: Array, sharpness: float) -> Array:
-    """-ln(Σ exp(-ρ z)) / ρ: smooth, and at most ln(n) / ρ below the minimum."""
-    least = values.min()
-    return least - jnp.log(jnp.exp(sharpness * (least - values)).sum()) / sharpness

@@ -8,22 +8,56 @@ the dual is a concave function of only as many variables as there are rows. Each
 clipped variables fixed, which makes the dual a small QP for OSQP, and searches along that step.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import osqp
 from scipy import sparse
 
+from ..native import Matrix, Vector, clipped, in_cycle, inlined
+
 _ROUNDS = 8
 _TOLERANCE = 1e-4  # on a row, in its own unit
+_RIDGE = 1e-9
+_STEEPEST = 1e3  # times the gradient that matters, for a row that is far from binding
+_OVERSHOOT = 0.1  # of the slope before a whole step, by which it may have turned after it
 
 
 class Program(NamedTuple):
-    centre: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    rows: np.ndarray
-    bounds: np.ndarray
+    centre: Vector
+    lower: Vector
+    upper: Vector
+    rows: Matrix
+    bounds: Vector
+
+    def box_minimiser(self) -> Vector | None:
+        """The minimiser over the box alone, if it meets every row and so solves the program."""
+        y = np.empty(len(self.centre))
+        return y if _box_minimiser(self, y) else None
+
+
+class _Dual(NamedTuple):
+    """The dual at the multipliers μ."""
+
+    d: Vector
+    softness: Vector
+    mu: Vector
+    unclipped: Vector  # centre + d rowsᵀ μ
+    y: Vector
+    lack: Vector  # of each row, which is the dual's gradient
+
+
+class _Newton(NamedTuple):
+    """One round's QP, scaled to a unit diagonal and a unit gradient: 1e6 stands beside 1e-6."""
+
+    hessian: Vector  # its upper triangle, by columns
+    gradient: Vector
+    least: Vector
+    scale: Vector
+    step: Vector  # in μ
+    pull: Vector  # rowsᵀ step
+    push: Vector  # d pull, by which it moves the unclipped y
 
 
 class Solver:
@@ -33,12 +67,11 @@ class Solver:
     `patient` solver hands OSQP the whole primal, which takes milliseconds; any other gives up.
     """
 
-    def __init__(self, d: np.ndarray, size: int, patient: bool) -> None:
+    def __init__(self, d: Vector, size: int, patient: bool) -> None:
         self._d, self._patient = d, patient
         self._multipliers = np.zeros(size)
-        column, row = np.tril_indices(size)
-        self._triangle = row * size + column
-        self._ridge = 1e-9 * np.eye(size)
+        hessian, moves = np.empty(size * (size + 1) // 2), np.empty((2, len(d)))
+        self._newton = _Newton(hessian, *np.empty((4, size)), *moves)
         self._osqp = osqp.OSQP()
         self._osqp.setup(
             sparse.csc_matrix(np.triu(np.eye(size) + 0.1)),
@@ -58,48 +91,28 @@ class Solver:
             warm_starting=False,
         )
 
-    def solve(self, program: Program, softness: np.ndarray | float) -> np.ndarray | None:
+    def solve(self, program: Program, softness: Vector) -> Vector | None:
         """The minimiser, or None if the program is infeasible, not finite or too slow to solve."""
-        centre, lower, upper, rows, bounds = program
-        mu, self._multipliers = self._multipliers, np.zeros_like(bounds)
-        scaled = rows * self._d
+        mu, self._multipliers = self._multipliers, np.zeros(len(softness))
+        d, newton = self._d, self._newton
+        dual = _Dual(d, softness, mu, np.empty(len(d)), np.empty(len(d)), np.empty(len(mu)))
         for _ in range(_ROUNDS):
-            unclipped = centre + mu @ scaled
-            y = np.minimum(np.maximum(unclipped, lower), upper)
-            lack = bounds - rows @ y - softness * mu  # the dual's gradient
-            error = np.maximum(lack, -lack * (mu > 0)).max()
+            error = _evaluate(program, dual)
             if error < _TOLERANCE:
                 self._multipliers = mu
-                return y
+                return dual.y
             if not error < 1e12:
                 return None
-            gram = (scaled * (y == unclipped)) @ rows.T
-            gram.flat[:: len(mu) + 1] += softness + 1e-12
-            step = self._newton_step(gram, lack, mu)
-            push = step @ scaled
-            slope = step @ (bounds - softness * mu), step @ (softness * step)
-            mu = mu + _search(unclipped, push, step @ rows, lower, upper, *slope) * step
+            size = _pose_newton(program, dual, newton)
+            self._osqp.update(Px=newton.hessian, q=newton.gradient, l=newton.least)
+            result = self._osqp.solve(raise_error=False)
+            _take_step(program, dual, newton, size, *np.array([result.x, result.y], float))
         return _solve_primal(program, self._d, softness) if self._patient else None
 
-    def _newton_step(self, gram: np.ndarray, lack: np.ndarray, mu: np.ndarray) -> np.ndarray:
-        # Scaled to a unit diagonal and a unit gradient: weights of 1e6 stand beside 1e-6.
-        scale = gram.diagonal() ** -0.5
-        gradient = scale * lack
-        size = np.maximum(gradient, -gradient * (mu > 0)).max()
-        least = -mu / (scale * size)
-        hessian = gram * scale * scale[:, None] + self._ridge
-        gradient = np.maximum(gradient / size, -1e3)
-        self._osqp.update(Px=hessian.take(self._triangle), q=-gradient, l=least)
-        result = self._osqp.solve(raise_error=False)
-        at_zero = result.x + result.y <= least  # OSQP only nears a bound, but its dual marks it
-        return np.where(at_zero, -mu, np.maximum(result.x * scale * size, -mu))
 
-
-def _solve_primal(
-    program: Program, d: np.ndarray, softness: np.ndarray | float
-) -> np.ndarray | None:
+def _solve_primal(program: Program, d: Vector, softness: Vector) -> Vector | None:
     centre, lower, upper, rows, bounds = program
-    slack = np.diag(np.sqrt(np.broadcast_to(softness, len(bounds))))
+    slack = np.diag(np.sqrt(softness))
     boxed = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     matrix = np.vstack([np.hstack([rows, slack]), np.eye(len(d), len(d) + len(bounds))[boxed]])
     solver = osqp.OSQP()
@@ -119,25 +132,116 @@ def _solve_primal(
     return np.clip(result.x[: len(d)], lower, upper) if result.info.status == "solved" else None
 
 
-def _search(
-    start: np.ndarray,
-    push: np.ndarray,
-    pull: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
-    offset: float,
-    curvature: float,
-) -> float:
-    """The t in [0, 1] at which the dual peaks along a step.
+@inlined
+def _dot(a: Vector, b: Vector) -> float:
+    total = 0.0
+    for at in range(len(a)):
+        total += a[at] * b[at]
+    return total
 
-    Its slope, offset - curvature t - pull · clip(start + t push), falls and is piecewise linear.
-    """
-    end = np.minimum(np.maximum(start + push, lower), upper)
-    begin = np.minimum(np.maximum(start, lower), upper)
-    if offset - curvature - pull @ end > -0.1 * abs(offset - pull @ begin):
+
+@inlined
+def _combine(weights: Vector, rows: Matrix, total: Vector) -> None:
+    """rowsᵀ weights."""
+    for at in range(len(total)):
+        total[at] = 0.0
+    for row in range(len(rows)):
+        for at in range(len(total)):
+            total[at] += weights[row] * rows[row, at]
+
+
+@inlined
+def _slope(program: Program, dual: _Dual, newton: _Newton, t: float) -> float:
+    """The dual's, along the step, at a share t of it. It falls with t, and is piecewise linear."""
+    slope, step = 0.0, newton.step
+    for row in range(len(step)):
+        slope += step[row] * (
+            program.bounds[row] - dual.softness[row] * (dual.mu[row] + t * step[row])
+        )
+    for at in range(len(dual.y)):
+        y = clipped(dual.unclipped[at] + t * newton.push[at], program.lower[at], program.upper[at])
+        slope -= newton.pull[at] * y
+    return slope
+
+
+@inlined
+def _search(program: Program, dual: _Dual, newton: _Newton) -> float:
+    """The share of the step at which the dual peaks."""
+    low, rising = 0.0, _slope(program, dual, newton, 0.0)
+    high, falling = 1.0, _slope(program, dual, newton, 1.0)
+    if falling > -_OVERSHOOT * abs(rising):
         return 1.0
-    with np.errstate(divide="ignore", invalid="ignore"):
-        kinks = np.concatenate([(lower - start) / push, (upper - start) / push])
-    t = np.concatenate([[0.0], np.sort(kinks[(kinks > 0) & (kinks < 1)]), [1.0]])
-    fall = np.clip(start + t[:, None] * push, lower, upper) @ pull + curvature * t
-    return float(np.interp(offset, fall, t))
+    if rising <= 0:
+        return 0.0
+    for at in range(len(dual.y)):  # narrow it down until no kink lies between the two
+        for edge in (program.lower[at], program.upper[at]):
+            kink = (edge - dual.unclipped[at]) / newton.push[at]
+            if low < kink < high:
+                slope = _slope(program, dual, newton, kink)
+                low, rising = (kink, slope) if slope > 0 else (low, rising)
+                high, falling = (high, falling) if slope > 0 else (kink, slope)
+    return low + (high - low) * rising / (rising - falling)
+
+
+@in_cycle
+def _box_minimiser(program: Program, y: Vector) -> bool:
+    centre, lower, upper, rows, bounds = program
+    for at in range(len(y)):
+        y[at] = clipped(centre[at], lower[at], upper[at])
+    met = True
+    for row in range(len(rows)):
+        met &= _dot(rows[row], y) >= bounds[row]
+    return met
+
+
+@in_cycle
+def _evaluate(program: Program, dual: _Dual) -> float:
+    """Fill in the dual for its μ. The result is how far that is from the optimum's conditions."""
+    (centre, lower, upper, rows, bounds), (d, softness, mu, unclipped, y, lack) = program, dual
+    _combine(mu, rows, unclipped)
+    for at in range(len(y)):
+        unclipped[at] = centre[at] + d[at] * unclipped[at]
+        y[at] = clipped(unclipped[at], lower[at], upper[at])
+    error = 0.0
+    for row in range(len(rows)):
+        lack[row] = bounds[row] - _dot(rows[row], y) - softness[row] * mu[row]
+        if math.isnan(lack[row]):
+            return math.inf
+        error = max(error, abs(lack[row]) if mu[row] > 0 else lack[row])
+    return error
+
+
+@in_cycle
+def _pose_newton(program: Program, dual: _Dual, newton: _Newton) -> float:
+    """The result is the size of the gradient, by which it was divided."""
+    rows, hessian, scale, entry, size = program.rows, newton.hessian, newton.scale, 0, 0.0
+    for column in range(len(rows)):
+        for at in range(len(dual.y)):
+            newton.push[at] = rows[column, at] * dual.d[at] * (dual.y[at] == dual.unclipped[at])
+        scale[column] = (_dot(newton.push, rows[column]) + dual.softness[column] + 1e-12) ** -0.5
+        for row in range(column):
+            hessian[entry + row] = _dot(newton.push, rows[row]) * scale[row] * scale[column]
+        hessian[entry + column], entry = 1 + _RIDGE, entry + column + 1
+        lack = scale[column] * dual.lack[column]
+        size = max(size, abs(lack) if dual.mu[column] > 0 else lack)
+    for row in range(len(rows)):
+        newton.gradient[row] = min(-scale[row] * dual.lack[row] / size, _STEEPEST)
+        newton.least[row] = -dual.mu[row] / (scale[row] * size)
+    return size
+
+
+@in_cycle
+def _take_step(
+    program: Program, dual: _Dual, newton: _Newton, size: float, solution: Vector, prices: Vector
+) -> None:
+    """Move μ along OSQP's solution. OSQP only nears a bound, but its prices mark it."""
+    mu, step = dual.mu, newton.step
+    for row in range(len(mu)):
+        at_zero = solution[row] + prices[row] <= newton.least[row]
+        step[row] = -mu[row] if at_zero else max(solution[row] * newton.scale[row] * size, -mu[row])
+    _combine(step, program.rows, newton.pull)
+    for at in range(len(dual.d)):
+        newton.push[at] = dual.d[at] * newton.pull[at]
+    share = _search(program, dual, newton)
+    for row in range(len(mu)):
+        mu[row] += share * step[row]

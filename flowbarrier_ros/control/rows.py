@@ -1,105 +1,124 @@
 """The QP's rows, objective and box, from the passes. `passes.py` defines its variables y."""
 
+import math
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from .loops import least, total
-from .passes import Backward, Forward, control_box, velocities
-from .problem import Problem, Scene, softmin
+from ..native import Matrix, Vector, in_cycle
+from .model import Model
+from .passes import Backward, Pass, soft_box_room
+from .plan import Plan, flushed
+from .qp import Program
 from .settings import Settings
 
 _RAMP = 0.5  # buffers a second by which a row's aim rises above the present h_s
 _DEEPEST = 2.0  # buffers of shortfall beyond which a row pushes no harder
+_START = np.zeros(1, np.int64)
 
 
-class Rows(NamedTuple):
-    """y · matrix >= bounds."""
+class _Box(NamedTuple):
+    """The settings that bound y."""
 
-    matrix: Array
-    bounds: Array
+    max_omega: float
+    knot_period: float  # in which no knot may leave the control's box; or 0
+    alpha_gamma: float
+    least_z: float
+    most_z: float
 
 
-def inverse_hessian(settings: Settings, controls: int) -> np.ndarray:
-    """The diagonal of the QP's inverse Hessian. A checked plan's control is executed as it is."""
+class ProgramBuilder:
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._model, self._settings = model, settings
+        self.inverse_hessian = _inverse_hessian(settings, len(model.lower))
+        self._alphas = settings.alpha_m, settings.alpha_b
+        self._memory = math.exp(-settings.period / settings.momentum) if settings.momentum else 0.0
+        self._barrier_rows = settings.rows + (settings.variant != "psi_m")
+        self.rows = self._barrier_rows + (not settings.knot_bounds)
+        least_z = 0.0 if not settings.shifts else -1.0 if settings.slide else -math.inf
+        knot_period = settings.period * settings.knot_bounds
+        most_z = float(settings.shifts)
+        self._box = _Box(settings.max_omega, knot_period, settings.alpha_gamma, least_z, most_z)
+
+    def set_alphas(self, alpha_m: float, alpha_b: float) -> None:
+        self._alphas = alpha_m, alpha_b
+
+    def program(self, found: Pass, backward: Backward) -> Program:
+        settings, flow, weights = self._settings, found.prediction, self.inverse_hessian
+        box, size = (self._model.lower, self._model.upper), len(weights)
+        centre, lower, upper = np.empty(size), np.empty(size), np.empty(size)
+        _centre(backward.gradients, settings.lam, weights, self._memory, found.rates, centre)
+        _bound_y(found.plan, flow.controls, box, self._box, lower, upper)
+        rows, bounds = backward.gradients[: self._barrier_rows], np.empty(self._barrier_rows)
+        aims = settings.buffer, self._alphas
+        _bound_rows(found.safe, found.psi_t, flow.step, backward, *aims, bounds)
+        if not settings.knot_bounds:  # dk/dt + α k >= 0
+            k, slope = soft_box_room(found.plan.theta, box, settings)
+            row = np.concatenate([np.zeros(len(found.control)), slope, [0.0]])
+            rows, bounds = np.vstack([rows, row]), np.append(bounds, -settings.alpha_theta * k)
+        return Program(centre, lower, upper, rows, bounds)
+
+    def backup_row(self, found: Pass) -> tuple[Vector, float]:
+        """ḣ_b + α h_b >= 0 at x, as a row in u - u_p and its bound."""
+        rates = self._model.integrator.velocities(found.prediction, _START)[1] @ found.backup[0, 1:]
+        return rates[:-1], -rates[-1] - self._alphas[1] * found.h_b
+
+
+def _inverse_hessian(settings: Settings, controls: int) -> Vector:
+    """Its diagonal. A checked plan's control is executed as it is."""
     ease = np.exp(np.linspace(0, settings.horizon, settings.knots) / settings.discount)
     by_knot = ease[:, None] / np.broadcast_to(settings.q_omega, controls)
     by_control = np.full(controls, 0.0 if settings.check else 1 / settings.q_u)
     return np.r_[by_control, by_knot.ravel(), 1 / settings.q_z] / 2
 
 
-def barrier_rows(settings: Settings, forward: Forward, backward: Backward) -> Rows:
+@in_cycle
+def _centre(
+    gradients: Matrix, lam: float, weights: Vector, memory: float, rates: Vector, centre: Vector
+) -> None:
+    """The objective's minimiser: down the gradient of dJ/dt + λ z, with some of the last ω̃ kept."""
+    by_y, controls = gradients[-1], len(centre) - len(rates) - 1
+    for control in range(controls):
+        centre[control] = -weights[control] * by_y[control]
+    by_omega, weight, omega = by_y[controls:], weights[controls:], centre[controls:]
+    for at in range(len(rates)):
+        omega[at] = flushed(memory * rates[at] - weight[at] * by_omega[at])
+    centre[-1] = -weights[-1] * (by_y[-1] + lam)
+
+
+@in_cycle
+def _bound_y(
+    plan: Plan, sampled: Matrix, box: tuple[Vector, Vector], y: _Box, lower: Vector, upper: Vector
+) -> None:
+    knots, controls = plan.theta.shape
+    rate = 1 / y.knot_period if y.knot_period else 0.0
+    for control in range(controls):
+        low, high = box[0][control], box[1][control]
+        lower[control], upper[control] = low - sampled[0, control], high - sampled[0, control]
+        for knot in range(knots):
+            value, down, up = plan.theta[knot, control], -y.max_omega, y.max_omega
+            if y.knot_period:
+                down, up = max(down, (low - value) * rate), min(up, (high - value) * rate)
+            lower[(knot + 1) * controls + control] = down
+            upper[(knot + 1) * controls + control] = up
+    lower[-1], upper[-1] = max(-y.alpha_gamma * plan.gamma, y.least_z), y.most_z
+
+
+@in_cycle
+def _bound_rows(
+    safe: Matrix,
+    psi_t: float,
+    step: float,
+    backward: Backward,
+    buffer: float,
+    alphas: tuple[float, float],
+    bounds: Vector,
+) -> None:
     """dψ/dt + α (ψ - buffer) >= 0, for each stretch of the flow and for ψ_t."""
-    buffer, count = settings.buffer, settings.rows
-    psi = jnp.append(forward.h_picked[0], forward.h_b[0][1])
-    rising = forward.h_s[0] + _RAMP * buffer * forward.step * backward.samples[:-1]
-    buffered = jnp.maximum(psi - jnp.minimum(buffer, rising), -_DEEPEST * buffer)
-    alpha = jnp.where(np.arange(count + 1) < count, settings.alpha_m, settings.alpha_b)
-    bounds = -backward.drift[:-1] - alpha * jnp.where(buffer > 0, buffered, psi)
-    kept = count if settings.variant == "psi_m" else count + 1
-    return Rows(backward.gradients[:, :kept], bounds[:kept])
-
-
-def with_knot_row(
-    rows: Rows, problem: Problem, settings: Settings, theta: Array
-) -> tuple[Rows, Array]:
-    """The rows with dk/dt + α k >= 0, unless each knot has a bound of its own, and k."""
-    low, high = control_box(problem)
-    if settings.knot_bounds:
-        return rows, least(jnp.minimum(theta - low, high - theta).ravel())
-    k, slope = jax.value_and_grad(
-        lambda knots: softmin(jnp.concatenate([knots - low, high - knots]), settings.rho_k)
-    )(theta)
-    matrix = jnp.column_stack([rows.matrix, jnp.pad(slope.ravel(), (len(low), 1))])
-    return Rows(matrix, jnp.append(rows.bounds, -settings.alpha_theta * k)), k
-
-
-def backup_row(settings: Settings, forward: Forward, backward: Backward) -> Array:
-    """ḣ_b + α h_b >= 0 at x, as a row in u - u_p followed by its bound."""
-    (h_b, slope), m = forward.h_b, backward.g.shape[1]
-    row = total(slope[0][:, None] * jnp.column_stack([backward.g, -backward.f]))
-    return row - settings.alpha_b * h_b[0] * (jnp.arange(m + 1) == m)
-
-
-def cost_gradient(
-    problem: Problem, settings: Settings, forward: Forward, backward: Backward, scene: Scene
-) -> Array:
-    """The gradient by y of dJ/dt + λ z."""
-    by_z = jnp.asarray(settings.lam, float)
-    if settings.cost_shifts:
-        # ∂J/∂γ also loses the running cost that leaves the window.
-        samples = jnp.arange(settings.samples + 1)
-        lever = 1 - samples / settings.samples
-        moved = velocities(problem, forward, samples, scene).T * lever[:, None]
-
-        def narrowed(shift: Array) -> Array:
-            times, flow = forward.times + shift * lever, forward.flow + shift * moved
-            return problem.cost(times, flow, forward.controls, scene)
-
-        by_z += backward.gradients[-1, -1] + jax.grad(narrowed)(0.0)
-    return jnp.append(backward.gradients[:-1, -1], by_z)
-
-
-def momentum(settings: Settings, rates: Array) -> Array:
-    """What the objective's minimiser keeps of the last ω̃."""
-    memory = jnp.exp(-settings.period / jnp.maximum(settings.momentum, 1e-12))
-    return jnp.pad(memory * rates.ravel(), (rates.shape[1], 1))
-
-
-def box(problem: Problem, settings: Settings, forward: Forward) -> tuple[Array, Array]:
-    """The least and the greatest y."""
-    (low, high), theta, u_p = control_box(problem), forward.theta, forward.controls[0]
-    down, up = jnp.full_like(theta, -settings.max_omega), jnp.full_like(theta, settings.max_omega)
-    if settings.knot_bounds:
-        down = jnp.maximum(down, (low - theta) / settings.period)
-        up = jnp.minimum(up, (high - theta) / settings.period)
-    least_z = -settings.alpha_gamma * forward.times[0] * settings.shifts
-    if settings.slide:
-        least_z = jnp.maximum(least_z, -1.0)
-    return (
-        jnp.concatenate([low - u_p, down.ravel(), least_z[None]]),
-        jnp.concatenate([high - u_p, up.ravel(), jnp.full(1, float(settings.shifts))]),
-    )
+    for row in range(len(bounds)):
+        at, terminal = backward.samples[row], row == len(backward.samples) - 1
+        psi, alpha = (psi_t, alphas[1]) if terminal else (safe[at, 0], alphas[0])
+        if buffer > 0:
+            psi -= min(buffer, safe[0, 0] + _RAMP * buffer * step * at)
+            psi = -_DEEPEST * buffer if psi < -_DEEPEST * buffer else psi
+        bounds[row] = -backward.drift[row] - alpha * psi

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from ..native import native
 from .field import Field
-from .native import native
 from .pose import Pose
 
 _NONE = 1e5  # cells; stands for the distance where nothing is blocked

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_TRACKS = 32
-
 
 class Tracks(NamedTuple):
     """`rows` has x, y, vx, vy and radius at `time`, nearest first, in the odometry's frame.

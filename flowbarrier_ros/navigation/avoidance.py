@@ -16,7 +16,7 @@ from ..planning.route import Route
 from ..robot.blind_corners import speed_at
 from ..robot.estimator import advance
 from ..robot.motion_controller import MotionController
-from ..robot.scene import Reference, SceneWriter, Task
+from ..robot.scene import Reference, Scene, Task
 from ..worker import Worker
 from .world_model import WorldModel
 
@@ -30,10 +30,8 @@ _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of 
 
 
 class Avoidance:
-    def __init__(
-        self, config: Config, world: WorldModel, writer: SceneWriter, background: bool
-    ) -> None:
-        self._writer = writer
+    def __init__(self, config: Config, world: WorldModel, scene: Scene, background: bool) -> None:
+        self._scene = scene
         self._world, self._worker = world, Worker("flowbarrier-detours", background)
         self._body, self._tracks, self._due = Body.of(config.robot), NO_TRACKS, -math.inf
         self._checked, self._touched_at = NO_TRACKS, -math.inf
@@ -91,7 +89,7 @@ class Avoidance:
 
     def _adopt(self, detour: Detour | None) -> None:
         self._detour = detour
-        self._writer.set_reference(detour and Reference(detour.time, STEP, detour.path[:, 2:]))
+        self._scene.reference = detour and Reference(detour.time, STEP, detour.path[:, 2:].copy())
 
     def _robot(self, now: float, task: Task, controller: MotionController, pace: float) -> np.void:
         # Rollouts have no lag. So they start from the command, and from where the base would coast.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..config import Config
 from ..robot.governor import OVERLOADED
 from ..robot.motion_controller import MotionController
-from ..robot.scene import SceneWriter
+from ..robot.scene import Scene
 from ..worker import Worker
 from .avoidance import Avoidance
 from .behaviours.base import Decision
@@ -33,13 +33,11 @@ _MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
 class ControlLoop:
-    def __init__(
-        self, config: Config, world: WorldModel, writer: SceneWriter, background: bool
-    ) -> None:
+    def __init__(self, config: Config, world: WorldModel, scene: Scene, background: bool) -> None:
         self.config, self._world = config, world
         self._fitter = Worker("flowbarrier-fitter", background)
-        self.controller = MotionController(config, writer, self._fitter.submit)
-        self._avoidance = Avoidance(config, world, writer, background)
+        self.controller = MotionController(config, scene, self._fitter.submit)
+        self._avoidance = Avoidance(config, world, scene, background)
         self.supervisor = Supervisor(config, world, self.controller, self._avoidance)
         self._executor = Executor(self.controller, self._avoidance)
         self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)

@@ -14,7 +14,7 @@ from ..maps.types import CircleMap, GridMap, Map
 from ..perception.cloud import Cloud
 from ..perception.scan import Scan
 from ..planning.route import Route
-from ..robot.scene import SceneWriter
+from ..robot.scene import Scene
 from .command import Command, Progress
 from .control_loop import ControlLoop
 from .recorder import Incident
@@ -33,14 +33,14 @@ class Navigator:
     """
 
     def __init__(self, config: Config, world: Map | None = None, *, background: bool = False):
-        self.config, writer = config, SceneWriter()
-        self._world = WorldModel(config, writer, background)
+        self.config, scene = config, Scene()
+        self._world = WorldModel(config, scene, background)
         if config.map.keepout_file:
             self._world.planner.set_keepout(load_mask(config.map.keepout_file))
         speed_mask = load_mask(config.map.speed_file) if config.map.speed_file else None
         if world is not None:
             self._world.planner.set_map(_checked_map(world))
-        self._loop = loop = ControlLoop(config, self._world, writer, background)
+        self._loop = loop = ControlLoop(config, self._world, scene, background)
         self._controller, self._supervisor, self._clock = (
             loop.controller,
             loop.supervisor,
@@ -215,11 +215,6 @@ class Navigator:
     def sensor_ages(self) -> dict[str, float]:
         """The same for each sensor that has been heard, by its name."""
         return self._world.sensors.ages(self._clock.now)
-
-    @property
-    def warnings(self) -> list[str]:
-        """What a person should know, though it does not stop the robot."""
-        return [*self._controller.warnings]
 
     @property
     def measured_parameters(self) -> dict[str, float]:

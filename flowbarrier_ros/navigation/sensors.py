@@ -11,7 +11,6 @@ from ..geometry.tracks import NO_TRACKS, Tracks
 from ..perception.cloud import Cloud
 from ..perception.memory import Context, Observation, ObstacleMemory, Sensed
 from ..perception.scan import Scan
-from ..robot.scene import DeviceField, to_device
 from ..worker import Worker
 from .watchdogs import Clock, Lateness
 
@@ -38,7 +37,6 @@ class Sensors:
         self.config = config
         self.lateness = Lateness()
         self.sensed: Sensed | None = None
-        self.layer: DeviceField | None = None
 
     @property
     def present(self) -> bool:
@@ -99,18 +97,17 @@ class Sensors:
             return
         clear, self._clear_due, here = self._clear_due, False, context()
 
-        def job() -> tuple[Sensed, DeviceField]:
+        def job() -> Sensed:
             if clear:
                 self._memory.clear()
             try:
-                sensed = self._memory.observe(observations, here)
+                return self._memory.observe(observations, here)
             except Exception:
                 self._memory = ObstacleMemory(self.config)  # it may be left half updated
                 raise
-            return sensed, to_device(sensed.distance)
 
-        def done(answer: tuple[Sensed, DeviceField]) -> None:
-            self.sensed, self.layer = answer
+        def done(answer: Sensed) -> None:
+            self.sensed = answer
             if self._clear_due:
                 self.clear()
 

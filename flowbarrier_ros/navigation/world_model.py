@@ -17,7 +17,7 @@ from ..planning.router import LEAST_REACH
 from ..planning.server import PlannerServer, Snapshot
 from ..robot.paper import RHO_S
 from ..robot.problem import horizon_for
-from ..robot.scene import MAP, ROUTE, SENSED, SceneWriter, to_device
+from ..robot.scene import MAP, ROUTE, SENSED, Scene
 from .sensors import Sensors
 from .watchdogs import Clock
 
@@ -26,12 +26,12 @@ class WorldModel:
     """Maps, goals and routes are in the map's frame. Scans, the obstacle memory and the scene are
     in the odometry's frame, which does not jump; `localization` is its pose in the map's."""
 
-    def __init__(self, config: Config, writer: SceneWriter, background: bool) -> None:
+    def __init__(self, config: Config, scene: Scene, background: bool) -> None:
         soft = RHO_S if config.method.as_printed else None
         planner = Planner(Body.of(config.robot), config.safety.margin, config.map, soft)
-        self.planner = PlannerServer(planner, config.robot, to_device, background)
+        self.planner = PlannerServer(planner, config.robot, background)
         self.sensors = Sensors(config, background)
-        self._config, self._writer, self._horizon = config, writer, horizon_for(config)
+        self._config, self._scene, self._horizon = config, scene, horizon_for(config)
         self.localization = self._map_in_odometry = IDENTITY
         self.driven = config.guard.only  # whether a driver, and not a goal, moved the robot last
 
@@ -48,7 +48,7 @@ class WorldModel:
     @property
     def has_obstacles(self) -> bool:
         """Whether there is any field to measure the robot's room against."""
-        return self.planner.map_layer is not None or self.sensors.layer is not None
+        return self.planner.site.obstacles is not None or self.sensors.sensed is not None
 
     @property
     def distances(self) -> tuple[Field | None, Field | None]:
@@ -71,8 +71,9 @@ class WorldModel:
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         self.sensors.update(clock, pose_at, self._context)
-        self._writer.show(SENSED, self.sensors.layer, IDENTITY)
-        self._writer.set_tracks(self.sensors.tracks, self._config.safety.stray_speed)
+        sensed = self.sensors.sensed
+        self._scene.show(SENSED, sensed.distance if sensed else None, IDENTITY)
+        self._scene.set_tracks(self.sensors.tracks, self._config.safety.stray_speed)
 
     def update_plans(self, now: float, pose: Pose | None) -> None:
         """With no `pose` the robot is lost, and only a map is worked on."""
@@ -90,8 +91,8 @@ class WorldModel:
             self.planner.open_edges()
         self.planner.watch_zones(now, snapshot)
         self.planner.update(now, snapshot)
-        self._writer.show(MAP, self.planner.map_layer, self._map_in_odometry)
-        self._writer.show(ROUTE, self.planner.route_layer, self._map_in_odometry)
+        self._scene.show(MAP, self.planner.site.obstacles, self._map_in_odometry)
+        self._scene.show(ROUTE, self.planner.route_field, self._map_in_odometry)
 
     def surroundings(self, route: Route, tracks: Tracks) -> Surroundings:
         assert self.sensors.sensed is not None

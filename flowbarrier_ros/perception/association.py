@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..geometry.native import native
+from ..native import native
 from .change import APPEARED, STILL
 
 TENTATIVE, MOVING, STANDING = range(3)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from ..geometry.field import Field
-from ..geometry.native import native
+from ..native import native
 from .reading import Reading, locate
 
 UNKNOWN, STILL, APPEARED = range(3)  # a return's place was hidden, held the same, or was free

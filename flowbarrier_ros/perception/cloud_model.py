@@ -11,8 +11,8 @@ import numba
 import numpy as np
 
 from ..geometry.body import Body
-from ..geometry.native import native
 from ..geometry.pose import Pose, relative, transform, wrap
+from ..native import native
 from .cloud import Cloud
 from .reading import HIT, SOLID, THINNEST, Blind, FieldOfView, Reading, SensorModel, bridged, wedges
 

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 from ..geometry.field import Field
-from ..geometry.native import native
+from ..native import native
 from .reading import HIT, SOLID, InView, Reading, locate
 from .silence import DOUBTFUL_ZONE, Silence
 

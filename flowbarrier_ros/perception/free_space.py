@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..geometry.body import Body
-from ..geometry.native import native
 from ..geometry.pose import Pose, invert, transform
+from ..native import native
 from .reading import Reading
 
 _SIDE = 4096  # cells; what falls off this square as the robot travels is forgotten

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..geometry.native import native
 from ..geometry.pose import Pose
+from ..native import native
 
 SOLID = 100  # the support of a return that needs no confirming
 THINNEST = 0.02  # m; the width that a lone return is taken to have

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from ..geometry.native import native
 from ..geometry.pose import Pose
-from ..geometry.tracks import MOST_TRACKS, Tracks
+from ..geometry.tracks import Tracks
+from ..native import native
 from .association import (
     DETECTION,
     MOVING,
@@ -28,6 +28,7 @@ from .association import (
 from .change import APPEARED, Change
 from .swerving import Swerving
 
+_MOST_SHOWN = 32  # tracks, the nearest first
 _AGILITY = 0.35  # m²/s³: the spectral density of a track's acceleration
 _FIRST_SPEED = 1.2  # m/s: the standard deviation of a new track's velocity
 _SURPRISE = 3.0  # standard deviations, beyond which a track has turned or stopped
@@ -111,7 +112,7 @@ class Tracker:
 
         # Beyond the nearest that the cycle has room for, tracks stay ordinary obstacles.
         shown = tracks[tracks["state"] != TENTATIVE]
-        self._shown = shown[np.argsort(np.abs(shown["place"] - complex(*robot[:2])))[:MOST_TRACKS]]
+        self._shown = shown[np.argsort(np.abs(shown["place"] - complex(*robot[:2])))[:_MOST_SHOWN]]
         seen = shown[(shown["state"] == MOVING) & (shown["seen"] >= time)]
         self._swerving.update(time, seen["id"], seen["velocity"])
         return Owned(ids, self._is_moving(ids))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.field import Field
-from ..geometry.native import native
+from ..native import native
 
 SPACING = 0.05  # m
 SLACK = 0.03  # m beyond the margin that a passage must leave on each side

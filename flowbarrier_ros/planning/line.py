@@ -9,7 +9,7 @@ from scipy.linalg import solveh_banded
 
 from ..config import Robot
 from ..geometry.field import Field
-from ..geometry.native import native
+from ..native import native
 from .approach import approach_speed
 
 STEP = 0.05  # m between its points, about

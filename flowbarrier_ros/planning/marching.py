@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.native import native
+from ..native import native
 
 _INWARD = 0.6  # slope towards the nodes that have a time, for each node away from them
 _BIAS = 0.003  # rad; without it a robot exactly between two equal ways would take neither

@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..geometry.native import native
+from ..native import native
 
 STEP, STEPS = 0.15, 30  # s, and their number
 

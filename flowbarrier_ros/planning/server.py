@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 from functools import partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,6 @@ from .planner import NO_POINTS, Planner, Sightings
 from .route import NoRoute, Route, Target
 from .router import Router
 from .site import Site, Whereabouts
-
-Layer = TypeVar("Layer")
 
 _MEND_PERIOD = 0.25  # s between routes while scans come in
 _SCAN_POLL = _MEND_PERIOD / 10  # s between looks for a new scan, once a route is due
@@ -50,16 +48,11 @@ class Snapshot(NamedTuple):
     sensed: Field | None
 
 
-class PlannerServer(Generic[Layer]):
-    """Until a new answer is ready, the old one stands. All answers are in the map's frame.
+class PlannerServer:
+    """Until a new answer is ready, the old one stands. All answers are in the map's frame."""
 
-    `upload` makes a field into a layer of the controller's scene. It runs in the worker too.
-    """
-
-    def __init__(
-        self, planner: Planner, robot: Robot, upload: Callable[[Field], Layer], background: bool
-    ) -> None:
-        self._planner, self.router, self._upload = planner, Router(planner, robot), upload
+    def __init__(self, planner: Planner, robot: Robot, background: bool) -> None:
+        self._planner, self.router = planner, Router(planner, robot)
         self._worker = Worker("flowbarrier-planner", background)
         self._due: set[_Job] = set()
         self._last_job: _Job | None = None
@@ -74,9 +67,8 @@ class PlannerServer(Generic[Layer]):
         self._robot: Snapshot | None = None
         self._next_zone_check = self._surveyed_at = -math.inf
         self.site, self.zones_pending = planner.site, False
-        self.map_layer: Layer | None = None
         self.route: Route | NoRoute | None = None
-        self.route_layer: Layer | None = None
+        self.route_field: Field | None = None  # the last route's, which outlasts it
         self.manoeuvre: Manoeuvre | SideOn | None = None
         self._letting_by: Point | None = None
         self.lay_by: Point | None = None
@@ -198,16 +190,15 @@ class PlannerServer(Generic[Layer]):
         self._last_job = job
 
     def _start_map(self) -> None:
-        def job() -> tuple[Site, Layer | None]:
+        def job() -> Site:
             robot = None
             if here is not None:
                 sensed = transform(here.localization, here.seen.points if here.seen else NO_POINTS)
                 robot = Whereabouts(compose(here.localization, here.pose), sensed)
-            site = self._planner.set_map(world, open_edges, keepout, robot)
-            return site, None if site.obstacles is None else self._upload(site.obstacles)
+            return self._planner.set_map(world, open_edges, keepout, robot)
 
-        def done(answer: tuple[Site, Layer | None]) -> None:
-            (self.site, self.map_layer), self._surveyed_at = answer, self._now
+        def done(answer: Site) -> None:
+            self.site, self._surveyed_at = answer, self._now
             self.zones_pending &= keepout is not self._keepout
             self.replan()
 
@@ -218,23 +209,20 @@ class PlannerServer(Generic[Layer]):
     def _start_route(
         self, method: Callable[..., Route | NoRoute], goal: Target, here: Snapshot
     ) -> None:
-        old, old_layer, number = self.route, self.route_layer, self._goals
+        number = self._goals
 
-        def job() -> tuple[Route | NoRoute, Layer | None]:
+        def job() -> Route | NoRoute:
             if seen := here.seen:
                 seen = seen._replace(points=transform(here.localization, seen.points))
-            route = method(compose(here.localization, here.pose)[:2], goal, seen)
-            if isinstance(route, Route) and route is not old:
-                return route, self._upload(route.field)
-            return route, old_layer
+            return method(compose(here.localization, here.pose)[:2], goal, seen)
 
-        def done(answer: tuple[Route | NoRoute, Layer | None]) -> None:
+        def done(route: Route | NoRoute) -> None:
             # The map that is due may allow what this one refused. It is given one chance to.
-            premature = isinstance(answer[0], NoRoute) and _Job.MAP in self._due
+            premature = isinstance(route, NoRoute) and _Job.MAP in self._due
             if number == self._goals and premature and not self._refusal_deferred:
                 self._refusal_deferred = True
             elif number == self._goals:
-                route, self.route_layer = answer
+                self.route_field = route.field if isinstance(route, Route) else self.route_field
                 self.route = route if goal is self._goal else self._superseded(route)
             self._next_mend = self._now + max(_MEND_PERIOD, _REST_PER_NODE * self._planner.marched)
 

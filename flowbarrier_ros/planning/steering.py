@@ -14,8 +14,8 @@ import numba
 import numpy as np
 
 from ..geometry.field import FAR, Field
-from ..geometry.native import native
 from ..geometry.pose import IDENTITY, Pose
+from ..native import native
 
 _STEPS = 24
 _OFFSETS = 0.05, 0.1, 0.18, 0.3, 0.45, 0.65, 0.9  # rad, to either side

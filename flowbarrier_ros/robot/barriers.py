@@ -1,28 +1,25 @@
 """The robot's safe and backup sets, in metres of room to spare."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from ..control.loops import take
-from ..control.problem import Scene, Slope
-from ..geometry.body import MAX_DISCS, Body
+from ..geometry.body import Body
+from ..native import Matrix, in_cycle, inlined
 from .limits import Limits
-from .scene import MAP, SENSED, Layer
+from .scene import Layer, cell_at, read
+from .unicycle import HEADING, SPEED, TRUE_SPEED, TRUE_TURN_RATE, X, Y
 
 _ROUNDING = 0.002  # m, for the integrator's error and the fields' single precision
-_INDEX_BITS = (1 << MAX_DISCS.bit_length()) - 1
+_NEAR_ZERO = 1e-3  # m/s or rad/s within which a size is rounded off
 
 
 class Barriers(NamedTuple):
     """For a body covered by discs, whose flow is sampled at most `step` seconds apart."""
 
-    discs: np.ndarray  # a row for each: ahead, to the left, radius, distance from the axle
-    used: float  # rows; as an operand, so that all polygons share a cycle
-    longest_arm: float | None  # None for one disc about the axle
+    discs: Matrix  # a row for each: ahead, to the left, radius, distance from the axle
+    longest_arm: float
     reach: float
     margin: float
     step: float
@@ -30,95 +27,99 @@ class Barriers(NamedTuple):
     @classmethod
     def of(cls, body: Body, margin: float, step: float) -> "Barriers":
         discs = np.array([(x, y, radius, math.hypot(x, y)) for x, y, radius in body.discs], float)
-        arm = float(discs[:, 3].max())
-        padded = np.pad(discs, ((0, MAX_DISCS - len(discs)), (0, 0))) if arm else discs
-        return cls(padded, float(len(discs)), arm or None, float(body.reach), float(margin), step)
+        return cls(discs, float(discs[:, 3].max()), float(body.reach), float(margin), step)
 
-    def safe(self, limits: Limits, flow: Array, scene: Scene) -> Slope:
-        """h_s = min over discs of d(centre) - √((r + margin)² + ℓ²/4 + Δ²/2) - bow - stray.
-
-        Where it is at least zero at two successive samples, the body keeps its margin at all
-        times between them. A chord of length ℓ whose ends are √(ρ² + ℓ²/4) from a set is nowhere
-        nearer than ρ; the true path bows at most (its acceleration) step²/8 off the chord; and
-        the bilinear d on a lattice of spacing Δ has d² at most Δ²/2 above the true distance's.
-
-        Late cycles turn the plan's ramp of speed into stairs. On stairs of width H the robot
-        strays from the flow by H/2 times the change of speed since the flow's start. A base that
-        has been off its model strays in proportion to its speed, now or then.
-        """
-        moving = flow[:, 4 if limits.lagged else 2]
-        now = lax.stop_gradient(moving[0])
-        change, faster = moving - now, jnp.abs(moving) > jnp.abs(now)
-        if self.longest_arm is None:
-            heading: Any = 1.0, 0.0
-            disc = (0.0, 0.0, self.discs[0, 2], 0.0)
-        else:
-            heading = jnp.cos(flow[:, 3]), jnp.sin(flow[:, 3])
-            disc = self._nearest_disc(limits, flow, heading, scene)
-        room, (by_x, by_y, by_speed, by_heading) = self._room(limits, flow, heading, disc, scene)
-        room -= limits.lateness / 2 * jnp.abs(change)
-        room -= limits.stray * jnp.abs(jnp.where(faster, moving, now))
-        by_speed -= (
-            limits.lateness / 2 * jnp.sign(change) + limits.stray * jnp.sign(moving) * faster
-        )
-        zero = jnp.zeros_like(by_x)
-        rest = [zero, by_heading, by_speed, zero] if limits.lagged else [by_speed, by_heading]
-        return room, jnp.stack([by_x, by_y, *rest], axis=1)
-
-    def _nearest_disc(self, limits: Limits, flow: Array, heading: Any, scene: Scene) -> Any:
-        """At each sample, the disc with the least room. Only that one needs its slopes."""
-        discs = jnp.asarray(self.discs)
-
-        def measure(index: Array, best: Array) -> Array:
-            # The index rides in the room's last bits, so that a plain minimum keeps both.
-            room = self._room(limits, flow, heading, discs[index], scene)[0]
-            tagged = lax.bitcast_convert_type(room, jnp.int64) & ~_INDEX_BITS | index
-            return jnp.minimum(best, lax.bitcast_convert_type(tagged, jnp.float64))
-
-        count = jnp.asarray(self.used).astype(int)
-        best = lax.fori_loop(0, count, measure, jnp.full(len(flow), jnp.inf))
-        index = lax.bitcast_convert_type(best, jnp.int64) & _INDEX_BITS
-        return take(discs, jnp.minimum(index, count - 1)).T
-
-    def _room(
-        self, limits: Limits, flow: Array, heading: Any, disc: Any, scene: Scene
-    ) -> tuple[Array, list[Array]]:
-        """One disc's term of h_s at each sample, and its slopes by x, y, speed and heading."""
-        (cos, sin), (ahead, left, radius, arm) = heading, disc
-        off_x, off_y = cos * ahead - sin * left, sin * ahead + cos * left
-
-        step, turn, moving = self.step, limits.max_turn_rate, flow[:, 4 if limits.lagged else 2]
-        change = jnp.maximum(limits.max_acceleration, limits.max_deceleration)
-        speed = jnp.abs(moving) + change * step / 2
-        twist = jnp.minimum(2 * turn / step, limits.max_turn_acceleration)
-        if limits.response_time is not None:
-            twist = jnp.minimum(twist, 2 * turn / limits.response_time)
-        bow = (change + speed * turn + arm * (turn**2 + twist)) * step**2 / 8
-        chord = (speed + arm * turn) * step
-
-        layers = [Layer(scene, layer) for layer in (MAP, SENSED)]
-        spacing = jnp.maximum(layers[0].spacing, layers[1].spacing)
-        needed = jnp.sqrt((radius + self.margin) ** 2 + chord**2 / 4 + spacing**2 / 2)
-        mapped, sensed = (layer.at(flow[:, 0] + off_x, flow[:, 1] + off_y) for layer in layers)
-        distance, by_x, by_y = (
-            jnp.where(mapped[0] <= sensed[0], a, b) for a, b in zip(mapped, sensed, strict=True)
-        )
-        by_speed = -jnp.sign(moving) * (chord * step / (4 * needed) + turn * step**2 / 8)
-        slopes = [by_x, by_y, by_speed, by_y * off_x - by_x * off_y]
-        return distance - needed - bow - _ROUNDING, slopes
-
-    def travel(self, limits: Limits, x: Array) -> Array:
-        """The farthest that any disc can still move once both commands make for zero.
-
-        h_b is h_s less this.
-        """
-        travel = x[2] ** 2 / (2 * limits.max_deceleration)
-        if limits.response_time is not None:
-            arm = 0.0 if self.longest_arm is None else self.longest_arm
-            travel += limits.response_time * (_size(x[4]) + arm * _size(x[5]))
-        return travel
+    def along(
+        self, limits: Limits, states: Matrix, mapped: Layer, sensed: Layer
+    ) -> tuple[Matrix, Matrix]:
+        """See `Model.barriers`."""
+        count, width = len(states), 1 + states.shape[1]
+        safe, backup = np.zeros((count, width)), np.empty((2, width))
+        _safe(self, limits, states, mapped, sensed, safe)
+        _backup(self.longest_arm, limits, states, safe, backup)
+        return safe, backup
 
 
-def _size(value: Array) -> Array:
-    """|value|, rounded off near zero so that its gradient does not chatter at rest."""
-    return jnp.sqrt(value**2 + 1e-6) - 1e-3
+@inlined
+def _moving(limits: Limits) -> int:
+    """The state that holds the true speed."""
+    return TRUE_SPEED if limits.response_time else SPEED
+
+
+@inlined
+def _stray(limits: Limits, velocity: float, now: float) -> tuple[float, float]:
+    """How far the robot may be off the flow at this velocity, and the slope of that.
+
+    Late cycles turn the plan's ramp of speed into stairs. On stairs of width H the robot strays
+    by H/2 times the change of speed since the flow's start. A base that has been off its model
+    strays in proportion to its speed, now or then.
+    """
+    stairs, change, faster = limits.lateness / 2, velocity - now, abs(velocity) > abs(now)
+    size = stairs * abs(change) + limits.stray * abs(velocity if faster else now)
+    return size, stairs * np.sign(change) + limits.stray * np.sign(velocity) * faster
+
+
+@inlined
+def _nearest(mapped: Layer, sensed: Layer, x: float, y: float) -> tuple[float, float, float]:
+    """The distance to an obstacle of either kind, and its slopes."""
+    on_map, seen = read(mapped, cell_at(mapped, x, y), 0), read(sensed, cell_at(sensed, x, y), 0)
+    return on_map if on_map[0] <= seen[0] else seen
+
+
+@in_cycle
+def _safe(
+    barriers: Barriers, limits: Limits, states: Matrix, mapped: Layer, sensed: Layer, safe: Matrix
+) -> None:
+    """h_s = min over discs of d(centre) - √((r + margin)² + ℓ²/4 + Δ²/2) - bow - stray.
+
+    Where it is at least zero at two successive samples, the body keeps its margin at all
+    times between them. A chord of length ℓ whose ends are √(ρ² + ℓ²/4) from a set is nowhere
+    nearer than ρ; the true path bows at most (its acceleration) step²/8 off the chord; and
+    the bilinear d on a lattice of spacing Δ has d² at most Δ²/2 above the true distance's.
+    """
+    discs, step, turn = barriers.discs, barriers.step, limits.max_turn_rate
+    lag, spacing = limits.response_time, max(mapped.spacing, sensed.spacing)
+    change, moving = max(limits.max_acceleration, limits.max_deceleration), _moving(limits)
+    twist = min(2 * turn / max(step, lag), limits.max_turn_acceleration)
+    for at in range(len(states)):
+        velocity, heading = states[at, moving], states[at, HEADING]
+        speed = abs(velocity) + change * step / 2
+        cos, sin = (math.cos(heading), math.sin(heading)) if barriers.longest_arm else (1.0, 0.0)
+        stray, stray_by_speed = _stray(limits, velocity, states[0, moving])
+        for disc in range(len(discs)):
+            ahead, left, radius, arm = (
+                discs[disc, 0],
+                discs[disc, 1],
+                discs[disc, 2],
+                discs[disc, 3],
+            )
+            off_x, off_y = cos * ahead - sin * left, sin * ahead + cos * left
+            chord = (speed + arm * turn) * step
+            needed = math.sqrt((radius + barriers.margin) ** 2 + chord**2 / 4 + spacing**2 / 2)
+            bow = (change + speed * turn + arm * (turn**2 + twist)) * step**2 / 8
+            x, y = states[at, X] + off_x, states[at, Y] + off_y
+            distance, by_x, by_y = _nearest(mapped, sensed, x, y)
+            room = distance - needed - bow - stray - _ROUNDING
+            if disc and room >= safe[at, 0]:
+                continue
+            by_speed = np.sign(velocity) * (chord * step / (4 * needed) + turn * step**2 / 8)
+            safe[at, 0], safe[at, 1 + X], safe[at, 1 + Y] = room, by_x, by_y
+            safe[at, 1 + HEADING] = by_y * off_x - by_x * off_y
+            safe[at, 1 + moving] = -by_speed - stray_by_speed
+
+
+@in_cycle
+def _backup(arm: float, limits: Limits, states: Matrix, safe: Matrix, backup: Matrix) -> None:
+    """h_b is h_s less the farthest that any disc can move once both commands make for zero."""
+    lag = limits.response_time
+    for row, at in enumerate((0, len(states) - 1)):
+        for column in range(safe.shape[1]):
+            backup[row, column] = safe[at, column]
+        backup[row, 0] -= states[at, SPEED] ** 2 / (2 * limits.max_deceleration)
+        backup[row, 1 + SPEED] -= states[at, SPEED] / limits.max_deceleration
+        if not lag:
+            continue
+        for state, lever in ((TRUE_SPEED, lag), (TRUE_TURN_RATE, lag * arm)):
+            size = math.sqrt(states[at, state] ** 2 + _NEAR_ZERO**2)  # or its gradient chatters
+            backup[row, 0] -= lever * (size - _NEAR_ZERO)
+            backup[row, 1 + state] -= lever * states[at, state] / size

@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
+from ..control.integrator import Flow
+from ..native import Matrix, clipped, in_cycle, inlined
 from .limits import Limits
+from .unicycle import ACCELERATION, HEADING, SPEED, TURN_RATE
 
 _TYPICAL_ERROR = 0.15  # rad
 _DISCOUNT = 0.3  # of the horizon
@@ -24,8 +25,6 @@ class TrackingCost(NamedTuple):
     it meets the base's own lag. Speed above v* counts more than speed below it, and
     v̇* is only ever braking. The discount keeps the far end of the flow, with its long lever,
     from setting the step size of the whole plan.
-
-    An `exact` reference is a motion that the robot can make, so both its rates are fed forward.
     """
 
     limits: Limits
@@ -38,36 +37,54 @@ class TrackingCost(NamedTuple):
     @property
     def curvatures(self) -> tuple[float, float]:
         """Bounds on J's second derivative by the acceleration and by the turn rate."""
-        return self._c * (self._lever + self._t**2), self._lever + self._t**2
+        c, t = _weights(self.limits)
+        lever = 1 / ((math.pi / 2 / self.horizon) ** 2 + (0.5 / self.discount) ** 2)
+        return c * (lever + t**2), lever + t**2
 
-    @property
-    def _lever(self) -> float:
-        return 1 / ((math.pi / 2 / self.horizon) ** 2 + (0.5 / self.discount) ** 2)
+    def slopes(
+        self, gamma: float, flow: Flow, wanted: Matrix, exact: bool
+    ) -> tuple[Matrix, Matrix]:
+        """∂J by the states and by the controls. `wanted` has ϑ* and v* at each sample.
 
-    @property
-    def _c(self) -> float:
-        return (2 / self.limits.max_speed) ** 2  # half the top speed weighs as much as a radian
+        If that is `exact`, it is a motion that the robot can make, so its rates are fed forward.
+        """
+        slopes = np.zeros(flow.states.shape), np.empty(flow.controls.shape)
+        _slopes(self, gamma, flow, wanted, exact, slopes)
+        return slopes
 
-    @property
-    def _t(self) -> float:
-        return _TAKE_UP + self.limits.lag_doubt + self.limits.lateness / 2
 
-    def __call__(
-        self, times: Array, flow: Array, controls: Array, heading: Array, speed: Array, exact: Array
-    ) -> Array:
-        t, step = self._t, times[1] - times[0]
-        slowing, rate = (jnp.append(y[1:] - y[:-1], 0.0) / (step + 1e-9) for y in (speed, heading))
-        asked = jnp.clip(slowing, -self.limits.max_deceleration, self.limits.max_acceleration)
-        # A robot that never reached v* must not brake from it too, or a short move cancels out.
-        slowing *= jnp.clip(lax.stop_gradient(flow[:, 2]) / (speed + 1e-3), 0, 1)
-        slowing = jnp.clip(slowing, -self.limits.max_deceleration, 0)
-        effort = controls[:, 0] - jnp.where(exact, asked, slowing)
-        excess = flow[:, 2] - speed
-        pace = jnp.where(exact | (excess > 0), 1.0, _TOO_SLOW) * excess**2 + (t * effort) ** 2
-        # Taking up an error e in time t needs a turn acceleration of e / t².
-        turn_t2 = t**2 + _TYPICAL_ERROR * self.limits.sluggishness
-        steering = controls[:, 1] - jnp.where(exact, rate, 0.0)
-        turning = jnp.sqrt(1 + (flow[:, 3] - heading) ** 2) + turn_t2 * steering**2 / 2
-        trapezoid = np.r_[0.5, np.ones(len(times) - 2), 0.5]
-        weights = step * trapezoid * jnp.exp(-times / self.discount)
-        return (weights * (turning + self._c * pace / 2)).sum()
+@inlined
+def _weights(limits: Limits) -> tuple[float, float]:
+    """c and t. Half the top speed weighs as much as a radian."""
+    return (2 / limits.max_speed) ** 2, _TAKE_UP + limits.lag_doubt + limits.lateness / 2
+
+
+@in_cycle
+def _slopes(
+    cost: TrackingCost,
+    gamma: float,
+    flow: Flow,
+    wanted: Matrix,
+    exact: bool,
+    slopes: tuple[Matrix, Matrix],
+) -> None:
+    (states, controls, step, _), (by_states, by_controls), limits = flow, slopes, cost.limits
+    (c, t), discount, last = _weights(limits), _DISCOUNT * cost.horizon, len(states) - 1
+    # Taking up an error e in time t needs a turn acceleration of e / t².
+    turn_t2, rate = t**2 + _TYPICAL_ERROR * limits.sluggishness, 1 / (step + 1e-9)
+    discounted, fade = step * math.exp(-gamma / discount), math.exp(-step / discount)
+    for at in range(len(states)):
+        heading, speed, later = wanted[at, 0], wanted[at, 1], min(at + 1, last)
+        turning, change = (wanted[later, 0] - heading) * rate, (wanted[later, 1] - speed) * rate
+        if not exact:
+            # A robot that never reached v* must not brake from it too, or a short move cancels out.
+            reached = clipped(states[at, SPEED] / (speed + 1e-3), 0.0, 1.0)
+            turning, change = 0.0, min(change * reached, 0.0)
+        change = clipped(change, -limits.max_deceleration, limits.max_acceleration)
+        excess, error = states[at, SPEED] - speed, states[at, HEADING] - heading
+        weight = discounted if 0 < at < last else discounted / 2
+        by_states[at, SPEED] = weight * c * excess * (1.0 if exact or excess > 0 else _TOO_SLOW)
+        by_states[at, HEADING] = weight * error / math.sqrt(1 + error**2)
+        by_controls[at, ACCELERATION] = weight * c * t**2 * (controls[at, ACCELERATION] - change)
+        by_controls[at, TURN_RATE] = weight * turn_t2 * (controls[at, TURN_RATE] - turning)
+        discounted *= fade

@@ -8,13 +8,13 @@ passage that loop has enough gain to make the plan chatter.
 import math
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from ..control.loops import scan, stored, take
-from ..control.problem import Scene
+from ..control.integrator import Flow
+from ..native import Matrix, clipped, in_cycle, inlined
 from .limits import Limits
-from .scene import ROUTE, Layer, reference_of, task_of
+from .scene import ROUTE, Layer, Reference, Scene, Task, cell_at, read, turned
+from .unicycle import HEADING, SPEED, TRUE_SPEED, X, Y
 
 _IN_SIGHT = 0.15  # m; within twice this the field is too coarse, and the guide makes for the goal
 _DRIFT = 0.5  # 1/s at which the guide drifts towards the flow
@@ -39,6 +39,10 @@ _KEPT_ROOM = 0.1  # m that it never swings out into
 # Distances from the goal, in tolerances.
 _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
 
+# The trace has a row for each sample: the guide's heading, its way left to go, its next advance,
+# and the cap on the speed there.
+_WAY, _LEFT, _AHEAD, _CAP = _TRACE = range(4)
+
 
 class Guide(NamedTuple):
     """Without `use_route` the guide runs straight for the goal."""
@@ -47,178 +51,208 @@ class Guide(NamedTuple):
     horizon: float
     use_route: bool
 
-    def __call__(self, times: Array, flow: Array, room: Array, scene: Scene) -> tuple[Array, ...]:
-        """The wanted heading, unwrapped, the wanted speed, and whether they are the reference's.
+    def wanted(self, gamma: float, flow: Flow, safe: Matrix, scene: Scene) -> tuple[Matrix, bool]:
+        """The heading, unwrapped, and the speed at each sample, and whether they are the
+        reference's. `safe` begins with h_s, which is the room to spare."""
+        task, reference, wanted = scene.task, scene.reference, np.empty((len(safe), 2))
+        if task.manual:
+            wanted[:] = task.yaw, task.speed
+        elif reference:
+            _follow_reference(self, task, reference, scene.time, gamma, flow, safe, wanted)
+            return wanted, True
+        else:
+            trace = np.empty((len(safe), len(_TRACE)))
+            _trace(self, task, scene.layers[ROUTE], flow, safe, trace)
+            whole_way = _cap_speeds(self, task, gamma, flow, safe, trace)
+            _approach(self.limits, task, flow, trace, whole_way, safe.item(-1, 0), wanted)
+        return wanted, False
 
-        `room` is h_s along the flow.
-        """
-        task, step = task_of(scene), times[1] - times[0]
-        way, left, ahead, share = self._trace(flow, step, self._swing(flow, room, scene), scene)
-        cap = self._safe_speed(_wrap(way - flow[:, 3]), left, room, scene)
-        cap = jnp.where(task.paced > 0, jnp.minimum(cap, share * self.limits.max_speed), cap)
-        cap, whole_way = self._brake_ahead(cap, left, ahead)
-        fade = _FADING * jnp.minimum(
-            self.limits.max_deceleration, self.limits.max_speed / _FADE_TIME
-        )
-        fading = fade * (self.horizon - times)
-        cap = jnp.minimum(cap, fading)
-        end = whole_way, jnp.maximum(room[-1], 0) + _BUFFER_ROOM
-        heading, speed = self._approach(flow[0], step, end, (cap, way, left), scene)
-        most = jnp.minimum(self._speed_in(room, scene), fading)
-        given, turned, pace = _reference(times - times[0], scene)
-        heading = jnp.where(given, turned, heading)
-        speed, manual = jnp.where(given, lax.clamp(-most, pace, most), speed), task.manual > 0
-        heading, speed = jnp.where(manual, task.yaw, heading), jnp.where(manual, task.speed, speed)
-        return *stored((heading, speed)), given & ~manual
 
-    def _swing(self, flow: Array, room: Array, scene: Scene) -> Array:
-        """The tangent of the angle by which the guide heads to the left of the route.
+@inlined
+def _wrap(angle: float) -> float:
+    return angle - 2 * math.pi * np.floor(angle * (1 / (2 * math.pi)) + 0.5)
 
-        A robot that turns at ω while it brakes to rest in a time τ starts that ωτ/3 off its
-        bearing to the goal, and ends twice as far to the other side of it. So by coming in on
-        such a spiral it makes most of its final turn before it arrives. Further out, it makes
-        for the spiral's start. It swings out no further than it has room, and never off a path.
-        """
-        limits, task = self.limits, task_of(scene)
-        to_x, to_y = task.x - flow[:, 0], task.y - flow[:, 1]
-        cos, sin, away = jnp.cos(task.yaw), jnp.sin(task.yaw), jnp.sqrt(to_x**2 + to_y**2 + 1e-9)
-        half_turn = (cos * to_y - sin * to_x) / (away + cos * to_x + sin * to_y + 1e-9)
-        braking = _SPIRAL * limits.max_deceleration
-        spiral = jnp.minimum(away, task.speed**2 / (2 * braking))
-        angle = jnp.minimum(limits.max_turn_rate * jnp.sqrt(2 * spiral / braking) / 3, 1.0)
-        aside = jnp.minimum(spiral * angle, jnp.maximum(room - _KEPT_ROOM, 0))
-        most = jnp.where((task.has_yaw > 0) & (task.paced == 0), aside / away, 0.0)
-        return lax.clamp(-most, half_turn, most)
 
-    def _trace(self, flow: Array, step: Array, swing: Array, scene: Scene) -> tuple[Array, ...]:
-        """At each sample, the guide's heading, way left to go, next advance and share of speed."""
-        task, route = task_of(scene), Layer(scene, ROUTE)
-        pull = step * _DRIFT
+@inlined
+def _swing(limits: Limits, task: Task, to_x: float, to_y: float, room: float) -> float:
+    """The tangent of the angle by which the guide heads to the left of the route.
 
-        def follow(carry: Array, sample: Array) -> tuple[Array, Array]:
-            x, y, last_x, last_y, arrived = carry
-            to_x, to_y = task.x - x, task.y - y
-            left = jnp.sqrt(to_x**2 + to_y**2 + 1e-12)
-            way_x, way_y, share = to_x / left, to_y / left, jnp.ones(())
-            if self.use_route:
-                found = route.channels_at(x, y, 3)
-                far_x, far_y = route.turned(found[1], found[2])
-                share = jnp.where(task.paced > 0, jnp.sqrt(far_x**2 + far_y**2 + 1e-6), 1.0)
-                far_x, far_y = far_x / share, far_y / share
-                far = lax.clamp(0.0, found[0] / _IN_SIGHT - 1, 1.0)
-                way_x, way_y = way_x + far * (far_x - way_x), way_y + far * (far_y - way_y)
-                left += far * jnp.maximum(found[0] - left, 0)
-            way_x, way_y = (
-                sample[2] * way_x - sample[3] * way_y,
-                sample[3] * way_x + sample[2] * way_y,
-            )
-            way_x += arrived * (last_x - way_x)
-            way_y += arrived * (last_y - way_y)
-            along = (sample[0] - x) * way_x + (sample[1] - y) * way_y
-            ahead = lax.clamp(0.0, along, left) * (1 - arrived)
-            x, y = x + ahead * way_x, y + ahead * way_y
-            # A slow drift towards the flow turns its sideways error into a heading that mends it.
-            drift = pull * lax.clamp(0.0, (left - _NO_DRIFT) / (2 * _NO_DRIFT), 1.0)
-            x, y = x + drift * (sample[0] - x), y + drift * (sample[1] - y)
-            arrived = jnp.maximum(arrived, left - ahead < _GUIDE_ARRIVED * task.tolerance)
-            here = jnp.stack([way_x, way_y, left, ahead, share])
-            return jnp.stack([x, y, way_x, way_y, arrived]), here
+    A robot that turns at ω while it brakes to rest in a time τ starts that ωτ/3 off its
+    bearing to the goal, and ends twice as far to the other side of it. So by coming in on
+    such a spiral it makes most of its final turn before it arrives. Further out, it makes
+    for the spiral's start. It swings out no further than it has room, and never off a path.
 
-        following = jnp.concatenate([flow[1:, :2], flow[-1:, :2]])
-        cos = lax.rsqrt(1 + swing**2)
-        samples = *following.T, cos, cos * swing
-        way_x, way_y, *rest = scan(follow, jnp.pad(flow[0, :2], (0, 3)), samples)[1].T
-        return jnp.arctan2(way_y, way_x), *rest
+    The way to the goal is given along the goal's heading, and to its left.
+    """
+    away, braking = math.sqrt(to_x**2 + to_y**2 + 1e-9), _SPIRAL * limits.max_deceleration
+    spiral = min(away, task.speed**2 / (2 * braking))
+    angle = min(limits.max_turn_rate / 3 * math.sqrt(spiral * (2 / braking)), 1.0)
+    most = min(spiral * angle, max(room - _KEPT_ROOM, 0.0)) / away
+    return clipped(to_y / (away + to_x + 1e-9), -most, most)
 
-    def _speed_in(self, room: Array, scene: Scene) -> Array:
-        reaction = _REACTION + self.limits.lag_doubt + self.limits.lateness
-        least = jnp.maximum(self.limits.least_speed, _LEAST_SPEED)
-        by_room = least + (jnp.maximum(room, 0) + _BUFFER_ROOM) / reaction
-        return jnp.minimum(task_of(scene).speed, by_room)
 
-    def _safe_speed(self, off: Array, left: Array, room: Array, scene: Scene) -> Array:
-        """Slow where there is little room, or where the robot is `off` the guide's heading."""
-        limits, task, off, room = self.limits, task_of(scene), jnp.abs(off), jnp.maximum(room, 0)
-        cap = self._speed_in(room, scene)
-        # A wheel at its top speed leaves nothing to turn with.
-        turning = jnp.minimum(_STEERING + off / _FULL_TURN, 1.0) * limits.max_turn_rate
-        cap = jnp.minimum(
-            cap, (1 - limits.wheel_share[1] * turning) / (limits.wheel_share[0] + 1e-9)
-        )
-        # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
-        # goal that must shrink with the distance, or the robot would circle it.
-        stray = jnp.minimum(room / 2 + _LEAST_STRAY, left * off / 4)
-        ramped = _RAMPED * jnp.sqrt((off + 1e-3) / (limits.sluggishness + 1e-9))
-        cap = jnp.minimum(
-            cap, jnp.minimum(limits.max_turn_rate, ramped) * (stray + 1e-4) / (off**2 / 2 + 1e-5)
-        )
-        cap *= jnp.clip((_AT_REST_BEYOND - off) / (_AT_REST_BEYOND - _FULL_SPEED_WITHIN), 0, 1)
-        return jnp.where(left < _UNCAPPED * task.tolerance, task.speed * (off < 1), cap)
+@inlined
+def _way_from(
+    guide: Guide, task: Task, route: Layer, x: float, y: float
+) -> tuple[float, float, float, float]:
+    """The direction from a point, the way left to go, and the share of the top speed there."""
+    cell, way_x, way_y, left, share = cell_at(route, x, y), 0.0, 0.0, 0.0, 1.0
+    by_route = read(route, cell, 0)[0]
+    far = clipped(by_route * (1 / _IN_SIGHT) - 1, 0.0, 1.0) if guide.use_route else 0.0
+    if guide.use_route:
+        way_x, way_y = turned(route, read(route, cell, 1)[0], read(route, cell, 2)[0])
+        if task.paced:
+            share = math.sqrt(way_x**2 + way_y**2 + 1e-6)
+            way_x, way_y = way_x / share, way_y / share
+    to_x, to_y = task.x - x, task.y - y
+    left = math.sqrt(to_x**2 + to_y**2 + 1e-12)
+    if far < 1:
+        way_x, way_y = far * way_x + (1 - far) * to_x / left, far * way_y + (1 - far) * to_y / left
+    return way_x, way_y, left + far * max(by_route - left, 0.0), share
 
-    def _brake_ahead(self, cap: Array, left: Array, ahead: Array) -> tuple[Array, Array]:
-        """The caps lowered so that later ones can be met, and the whole way to the goal."""
-        braking = _BRAKING * self.limits.max_deceleration
 
-        def back(later: Array, here: Array) -> tuple[Array, Array]:
-            squared = jnp.minimum(here[0] ** 2, later[0] + 2 * braking * here[1])
-            return jnp.stack([squared, later[1] + here[1]]), squared
+@in_cycle
+def _trace(guide: Guide, task: Task, route: Layer, flow: Flow, safe: Matrix, trace: Matrix) -> None:
+    states, cos, sin = flow.states, math.cos(task.yaw), math.sin(task.yaw)
+    x, y, last_x, last_y, arrived = states[0, X], states[0, Y], 0.0, 0.0, False
+    for at in range(len(states)):
+        way_x, way_y, left, share = _way_from(guide, task, route, x, y)
+        if arrived:
+            way_x, way_y = last_x, last_y
+        elif task.has_yaw and not task.paced:
+            to_x, to_y = task.x - states[at, X], task.y - states[at, Y]
+            to_x, to_y = cos * to_x + sin * to_y, cos * to_y - sin * to_x
+            swing = _swing(guide.limits, task, to_x, to_y, safe[at, 0])
+            scale = 1 / math.sqrt(1 + swing**2)
+            way_x, way_y = scale * (way_x - swing * way_y), scale * (way_y + swing * way_x)
+        later = min(at + 1, len(states) - 1)
+        along = (states[later, X] - x) * way_x + (states[later, Y] - y) * way_y
+        ahead = 0.0 if arrived else clipped(along, 0.0, left)
+        x, y, last_x, last_y = x + ahead * way_x, y + ahead * way_y, way_x, way_y
+        # A slow drift towards the flow turns its sideways error into a heading that mends it.
+        drift = flow.step * _DRIFT * clipped((left - _NO_DRIFT) / (2 * _NO_DRIFT), 0.0, 1.0)
+        x, y = x + drift * (states[later, X] - x), y + drift * (states[later, Y] - y)
+        arrived |= left - ahead < _GUIDE_ARRIVED * task.tolerance
+        trace[at, _WAY], trace[at, _LEFT] = math.atan2(way_y, way_x), left
+        trace[at, _AHEAD] = ahead
+        trace[at, _CAP] = share * guide.limits.max_speed if task.paced else math.inf
 
-        end = jnp.stack([jnp.inf, left[-1] - ahead[-1]])
-        first, squared = scan(back, end, jnp.stack([cap, ahead], axis=1), reverse=True)
-        return jnp.sqrt(squared), first[1]
 
-    def _approach(
-        self,
-        x: Array,
-        step: Array,
-        end: tuple[Array, Array],
-        along: tuple[Array, ...],
-        scene: Scene,
-    ) -> tuple[Array, Array]:
-        """Run an ideal robot along the caps to rest at the goal, then turn it to its heading.
+@inlined
+def _speed_in(limits: Limits, task: Task, room: float) -> float:
+    reaction = _REACTION + limits.lag_doubt + limits.lateness
+    least = max(limits.least_speed, _LEAST_SPEED)
+    return min(task.speed, least + (max(room, 0.0) + _BUFFER_ROOM) * (1 / reaction))
 
-        `end` is the way there, and the room beyond. With little room it comes in gently, so that a
-        base that answers late, or brakes no harder than it has shown, still stops short.
-        """
-        limits, task, (whole_way, beyond) = self.limits, task_of(scene), end
-        braking = _BRAKING * limits.max_deceleration
-        ease = braking * (_EASE + limits.lag_doubt + limits.lateness)  # braking eases off below it
-        deaf = _SURPRISE * limits.shown_deceleration
-        turn = limits.max_turn_rate * step
-        # At speed the final turn may begin early. From a standstill the robot must get there first.
-        early = (x[2] > _AT_SPEED) | (along[2][0] < _EARLY_TURN * task.tolerance)
-        turn_within = task.tolerance * jnp.where(early, _EARLY_TURN, _LATE_TURN)
 
-        def forward(carry: Array, here: Array) -> tuple[Array, Array]:
-            (speed, rest, heading), (cap, way, left) = carry, here
-            gap = jnp.maximum(rest - _STOP_WITHIN * task.tolerance, 0)
-            stopping = jnp.sqrt(2 * braking * gap + ease**2) - ease
-            wary = jnp.sqrt(2 * limits.shown_deceleration * (gap + beyond) + deaf**2) - deaf
-            least = limits.least_speed * (2 * braking * gap > limits.least_speed**2)
-            cap = jnp.minimum(cap, jnp.minimum(stopping, wary))
-            speed = jnp.minimum(speed, jnp.where(cap > least / 3, jnp.maximum(cap, least), cap))
+@inlined
+def _fading(guide: Guide, tau: float) -> float:
+    """The speed that falls to zero at T."""
+    limits = guide.limits
+    return (
+        _FADING
+        * min(limits.max_deceleration, limits.max_speed / _FADE_TIME)
+        * (guide.horizon - tau)
+    )
+
+
+@inlined
+def _safe_speed(limits: Limits, task: Task, off: float, left: float, room: float) -> float:
+    """Slow where there is little room, or where the robot is `off` the guide's heading."""
+    if left < _UNCAPPED * task.tolerance:
+        return task.speed if off < 1 else 0.0
+    # A wheel at its top speed leaves nothing to turn with.
+    (by_speed, by_turn), fastest = limits.wheel_share, limits.max_turn_rate
+    turning = min(_STEERING + off * (1 / _FULL_TURN), 1.0) * fastest
+    cap = min(_speed_in(limits, task, room), (1 - by_turn * turning) * (1 / (by_speed + 1e-9)))
+    # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
+    # goal that must shrink with the distance, or the robot would circle it.
+    stray = min(max(room, 0.0) / 2 + _LEAST_STRAY, left * off / 4)
+    if limits.sluggishness:
+        fastest = min(fastest, _RAMPED * math.sqrt((off + 1e-3) / limits.sluggishness))
+    cap = min(cap, fastest * (stray + 1e-4) / (off**2 / 2 + 1e-5))
+    share = (_AT_REST_BEYOND - off) * (1 / (_AT_REST_BEYOND - _FULL_SPEED_WITHIN))
+    return cap * clipped(share, 0.0, 1.0)
+
+
+@in_cycle
+def _cap_speeds(
+    guide: Guide, task: Task, gamma: float, flow: Flow, safe: Matrix, trace: Matrix
+) -> float:
+    """Each cap is so low that the later ones can be met. Returns the whole way to the goal."""
+    limits, squared, way = guide.limits, math.inf, trace[-1, _LEFT] - trace[-1, _AHEAD]
+    for at in range(len(trace) - 1, -1, -1):
+        off = abs(_wrap(trace[at, _WAY] - flow.states[at, HEADING]))
+        cap = min(_safe_speed(limits, task, off, trace[at, _LEFT], safe[at, 0]), trace[at, _CAP])
+        squared = min(cap**2, squared + 2 * _BRAKING * limits.max_deceleration * trace[at, _AHEAD])
+        trace[at, _CAP] = min(math.sqrt(squared), _fading(guide, gamma + at * flow.step))
+        way += trace[at, _AHEAD]
+    return way
+
+
+@inlined
+def _stopping_speed(limits: Limits, gap: float, beyond: float, cap: float) -> float:
+    """The `cap`, or less with only a `gap` to go, and some room `beyond` it.
+
+    With little room it comes in gently, so that a base that answers late, or brakes no harder than
+    it has shown, still stops short.
+    """
+    braking, shown = _BRAKING * limits.max_deceleration, limits.shown_deceleration
+    ease = braking * (_EASE + limits.lag_doubt + limits.lateness)  # braking eases off below it
+    for deceleration, way, slack in (
+        (braking, gap, ease),
+        (shown, gap + beyond, _SURPRISE * shown),
+    ):
+        squared = 2 * deceleration * way + slack**2
+        if squared < (cap + slack) ** 2:
+            cap = math.sqrt(squared) - slack
+    least = limits.least_speed if 2 * braking * gap > limits.least_speed**2 else 0.0
+    return max(cap, least) if cap > least / 3 else cap
+
+
+@in_cycle
+def _approach(
+    limits: Limits, task: Task, flow: Flow, trace: Matrix, rest: float, room: float, wanted: Matrix
+) -> None:
+    """Run an ideal robot along the caps for the `rest` of the way, then turn it to the goal's
+    heading. `room` is that at the flow's end."""
+    states, step, turn = flow.states, flow.step, limits.max_turn_rate * flow.step
+    # At speed the final turn may begin early. From a standstill the robot must get there first.
+    early = states[0, SPEED] > _AT_SPEED or trace[0, _LEFT] < _EARLY_TURN * task.tolerance
+    turn_within = task.tolerance * (_EARLY_TURN if early else _LATE_TURN)
+    if limits.response_time:
+        rest -= limits.response_time * states[0, TRUE_SPEED]
+    speed = max(states[0, SPEED], 0.0) + _HEAD_START * limits.max_acceleration
+    heading, beyond = states[0, HEADING], max(room, 0.0) + _BUFFER_ROOM
+    for at in range(len(trace)):
+        gap = max(rest - _STOP_WITHIN * task.tolerance, 0.0)
+        speed = min(speed, _stopping_speed(limits, gap, beyond, trace[at, _CAP]))
+        if rest < turn_within and trace[at, _LEFT] < 2 * task.tolerance:
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
-            there = (rest < turn_within) & (left < 2 * task.tolerance)
-            change = _wrap(jnp.where(there, task.yaw, way) - heading)
-            heading += jnp.where(there, task.has_yaw * lax.clamp(-turn, change, turn), change)
-            faster = speed + limits.max_acceleration * step
-            return jnp.stack([faster, rest - speed * step, heading]), jnp.stack([heading, speed])
-
-        coasting = 0.0 if limits.response_time is None else limits.response_time * x[4]
-        speed = jnp.maximum(x[2], 0) + _HEAD_START * limits.max_acceleration
-        start = jnp.stack([speed, whole_way - coasting, x[3]])
-        heading, speed = scan(forward, start, jnp.stack(along, axis=1))[1].T
-        return heading, speed
+            heading += task.has_yaw * clipped(_wrap(task.yaw - heading), -turn, turn)
+        else:
+            heading += _wrap(trace[at, _WAY] - heading)
+        wanted[at, 0], wanted[at, 1] = heading, speed
+        speed, rest = speed + limits.max_acceleration * step, rest - speed * step
 
 
-def _reference(times: Array, scene: Scene) -> tuple[Array, Array, Array]:
-    """Whether the scene has one, and its heading and speed at these times from now."""
-    step, age, rows = reference_of(scene)
-    place = lax.clamp(0.0, (times + age) / (step + 1e-9), len(rows) - 1.001)
-    index, part = place.astype(jnp.int32), (place - jnp.floor(place))[:, None]
-    turned, pace = ((1 - part) * take(rows, index) + part * take(rows, index + 1)).T
-    return step > 0, turned, pace
-
-
-def _wrap(angle: Array) -> Array:
-    return angle - math.tau * jnp.floor(angle / math.tau + 0.5)
+@in_cycle
+def _follow_reference(
+    guide: Guide,
+    task: Task,
+    reference: Reference,
+    now: float,
+    gamma: float,
+    flow: Flow,
+    safe: Matrix,
+    wanted: Matrix,
+) -> None:
+    rows = reference.rows
+    for at in range(len(wanted)):
+        place = (now + at * flow.step - reference.time) / (reference.step + 1e-9)
+        place = min(place, len(rows) - 1.001) if place > 0 else 0.0
+        row, part = int(place), place - int(place)
+        most = _speed_in(guide.limits, task, safe[at, 0])
+        most = min(most, _fading(guide, gamma + at * flow.step))
+        wanted[at, 0] = (1 - part) * rows[row, 0] + part * rows[row + 1, 0]
+        wanted[at, 1] = clipped((1 - part) * rows[row, 1] + part * rows[row + 1, 1], -most, most)

@@ -1,4 +1,4 @@
-"""What the cycle knows of the base. Its floats are operands: only its flags are compiled in."""
+"""What the cycle knows of the base."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from ..config import Robot
 from .response import Response
 
-UNBOUNDED = 1e6  # an infinite operand would turn a product with zero into NaN
+UNBOUNDED = 1e6  # infinity would turn a product with zero into NaN
 LAG_DOUBT = 0.25  # of the delay and response time, by which they may be wrong
 
 _CLEAR_OF_LEAST_SPEED = 1.35  # times it, since a short move falls short of its wanted speed
@@ -40,7 +40,7 @@ class Limits(NamedTuple):
     max_turn_acceleration: float
     sluggishness: float  # s²/rad: one over a bound on that which was found, and not stated
     wheel_share: tuple[float, float]  # of a wheel's top speed that 1 m/s takes, and that 1 rad/s
-    response_time: float | None  # with one, the true speed and turn rate are states of their own
+    response_time: float  # with one, the true speed and turn rate are states of their own
     lag_doubt: float  # s by which the base may answer later than its model
     stray: float  # s of travel that is kept as room on every side
     lateness: float
@@ -72,7 +72,7 @@ class Limits(NamedTuple):
             min(twist, caution.turn_acceleration, UNBOUNDED),
             1 / twist if turn.rise < (robot.max_turn_acceleration or math.inf) else 0.0,
             shares,
-            float(lag) if robot.response_time else None,
+            float(lag) if robot.response_time else 0.0,
             LAG_DOUBT * found.trailing + caution.doubt,
             caution.doubt + cutting,
             caution.lateness,
@@ -82,7 +82,3 @@ class Limits(NamedTuple):
         """Constant controls within their bounds, for a robot at this speed."""
         most = self.max_deceleration if speed * theta[0, 0] < 0 else self.max_acceleration
         return np.clip(theta, (-most, -self.max_turn_rate), (most, self.max_turn_rate))
-
-    @property
-    def lagged(self) -> bool:
-        return self.response_time is not None

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import Config
-from ..control.cycle import Mode, Result
+from ..control.cycle import FlowBarrier, Mode, Result
 from ..control.plan import Plan, integral
-from ..control.xla import SLOW_PATH
 from ..geometry.body import Body
 from ..geometry.pose import Pose
+from ..native import clipped
 from .base_monitor import BaseMonitor
 from .deadband import SpeedDeadband, least_turn_rate, nudged
 from .edging import Edging
@@ -19,11 +19,12 @@ from .estimator import Estimator
 from .governor import Governor
 from .identification.online import Submit
 from .limits import Caution, Limits
-from .problem import PERIOD, controller_for, with_limits
+from .problem import PERIOD, RobotModel, late_alphas, model_for
 from .response import Response
-from .scene import SceneWriter, Task
+from .scene import Scene, Task
 from .trust import Trust
-from .velocity_smoother import VelocitySmoother, clipped
+from .unicycle import ACCELERATION
+from .velocity_smoother import VelocitySmoother
 
 CREEP = 0.1  # m/s, inside the margin
 
@@ -55,21 +56,19 @@ class _Action(Enum):
 class MotionController:
     """The method plans the base's true motion. `output` holds the command that brings it about."""
 
-    def __init__(self, config: Config, writer: SceneWriter, submit: Submit) -> None:
+    def __init__(self, config: Config, scene: Scene, submit: Submit) -> None:
         """`submit` runs a slow job, and gives its result to a callback."""
-        self._config, self._writer, self._printed = config, writer, config.method.as_printed
+        self._config, self._scene, self._printed = config, scene, config.method.as_printed
         self._period, self._submit = config.command_period, submit
         # The work of a cycle depends on the configured rate alone, so lateness never adds to it.
         self._updates = 1 if self._printed else max(1, round(self._period / PERIOD))
-        self._method = controller_for(config, self._period / self._updates, writer.scene)
-        self._stated = self._method.problem, self._method.settings, self._method.engine
-        self.horizon, self.output = self._method.settings.horizon, VelocitySmoother(config.robot)
+        self._model, settings = model_for(config, self._period / self._updates, scene)
+        self._method = FlowBarrier(self._model, settings)
+        self.horizon, self.output = settings.horizon, VelocitySmoother(config.robot)
         self.limits, self._caution, self._creep = Limits.of(config.robot), Caution(), CREEP
         self._arm = Body.of(config.robot).reach * bool(config.robot.footprint)
         self._modelled_lag = config.robot.response_time
         self._tuned_for: Response | None = None
-        fast = self._method.fused or config.method.engine == "diffrax"  # which is never fused
-        self.warnings = [] if fast else [SLOW_PATH]
         self.outside_limit = math.inf  # m/s, for reasons that lie outside the robot
         self.posted_limit = math.inf  # m/s; unlike that one, it bounds the commands
         self.refused, self._aim = False, 0.0  # whether the last `Velocity` was, and its speed
@@ -105,7 +104,7 @@ class MotionController:
         self._rested_in: object = None
         self._deadband = SpeedDeadband()
         self._method.reset()
-        self.result: Result = self._method.stop([0.0] * self._method.problem.states, 0.0)
+        self.result: Result = self._method.stop([0.0] * self._model.states, 0.0)
         self.take_over(time, 0.0, 0.0)
 
     def follow(self, time: float, speed: float, turn_rate: float) -> None:
@@ -145,13 +144,13 @@ class MotionController:
         if task.speed and not least <= abs(task.speed) <= limit:
             speed = math.copysign(clipped(abs(task.speed), least, limit), task.speed)
             task = task._replace(speed=speed)
-        self._writer.set_task(task)
+        self._scene.task = task
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         pinned = task.manual > 0 and not task.speed and self.result.executed.psi_m > _ROOM_TO_TURN
         x = self._state(time, elapsed, self._action is _Action.BRAKE, pinned)
         escape = abs(x[2]) <= _ESCAPE * self._creep
         self._action, self._rested_in = _Action.DRIVE, None
-        self.result = self._method.step(x, elapsed, self._writer.scene, escape, self._updates)
+        self.result = self._method.step(x, elapsed, None, escape, self._updates)
         self._turn(time, elapsed, self.result.control[1])
 
     def edge(self, time: float, elapsed: float, edging: Edging) -> None:
@@ -161,7 +160,7 @@ class MotionController:
         for turn_rate, least in edging.choices(self.result.executed.h_s, x):
             theta = np.full_like(self.result.executed.plan.theta, turn_rate)
             theta[:, 0] = (speed - x[2]) / _EASING
-            result = self._method.attempt(x, Plan(theta, 0.0), elapsed, self._writer.scene, least)
+            result = self._method.attempt(x, Plan(theta, 0.0), elapsed, least)
             if result is not None:
                 self.result, self._action, self._rested_in = result, _Action.DRIVE, None
                 return self._turn(time, elapsed, result.control[1])
@@ -179,7 +178,7 @@ class MotionController:
             theta = np.full_like(self.result.executed.plan.theta, turn.gain * wanted.angular)
             theta[:, 0] = speed.gain * (choice - last) / self._period
             plan = Plan(self.limits.bounded(theta, x[2]), 0.0)
-            if result := self._method.attempt(x, plan, elapsed, self._writer.scene, None, escape):
+            if result := self._method.attempt(x, plan, elapsed, None, escape):
                 self.result, self._action, self._rested_in = result, _Action.STEER, None
                 self.refused, self._aim = choice != aim, choice
                 return self._turn(time, elapsed, result.control[1])
@@ -192,9 +191,9 @@ class MotionController:
         self._brake(time, elapsed, self._state(time, elapsed, brake))
 
     def _brake(self, time: float, elapsed: float, x: list[float]) -> None:
-        inputs = x, self._writer.revision
+        inputs = x, self._scene.revision
         if inputs != self._rested_in:
-            self.result = self._method.stop(x, elapsed, self._writer.scene)
+            self.result = self._method.stop(x, elapsed)
         # Only the old plan has γ > 0.
         following = self.result.executed.plan.gamma > 0 and not self._printed
         self._action = _Action.FOLLOW_OLD_PLAN if following else _Action.BRAKE
@@ -205,20 +204,21 @@ class MotionController:
         """Bring the cycle's limits into line with what is known of the base and the computer."""
         command, response = (self.output.linear, self.output.angular), self.estimator.response
         caution = self._governor.caution(time, command, self.result.executed.psi_m)
-        if self._printed or (caution == self._caution and response is self._tuned_for):
+        unchanged = caution == self._caution and response is self._tuned_for
+        if unchanged or not isinstance(self._model, RobotModel):
             return
         self._caution, self._tuned_for = caution, response
         self.limits = limits = Limits.of(self._config.robot, response, caution)
         self._creep = max(limits.least_speed, CREEP)
         self._s = self.output.linear  # what it has run past a speed limit would delay braking
-        tuned = with_limits(*self._stated, limits, self._governor.cycle_lateness)
-        self._modelled_lag = tuned[0].limits.response_time or 0.0
-        self._method.retune(*tuned)
+        self._model.retune(limits)
+        self._modelled_lag = self._model.limits.response_time
+        self._method.set_alphas(*late_alphas(self._method.settings, self._governor.cycle_lateness))
 
     def _state(self, time: float, elapsed: float, brake: bool, pinned: bool = False) -> list[float]:
         """Ramp the commanded speed on over the time elapsed, and return the method's state."""
         delay, lag, speed, _ = self.estimator.response
-        self._writer.set_time(time + delay)
+        self._scene.time = time + delay
         self._advance_speed(elapsed, brake, speed.gain)
         robot = self.output.robot
         low, high = -robot.reverse_speed, robot.max_speed
@@ -240,7 +240,7 @@ class MotionController:
         x, y, yaw, v, w = self.estimator.predict(time)
         if self._printed:
             self._s = self.output.linear
-            self._writer.set_speed_limits(-math.inf, math.inf)
+            self._scene.speed_limits = -math.inf, math.inf
             return [x, y, self._s, yaw]
 
         s, low, high = speed.gain * self._s, speed.gain * low, speed.gain * high
@@ -250,7 +250,7 @@ class MotionController:
             if rolling and s / rolling < 1:
                 self._s *= self._s * rolling > 0
                 s, low, high = rolling, min(low, rolling), max(high, rolling)
-        self._writer.set_speed_limits(low, high)
+        self._scene.speed_limits = low, high
         # A command that is held for a period acts like a ramp that is half a period late.
         ahead, turn = speed.gain * self.output.linear * self._period / 2, 0.0
         unmodelled = max(lag - self._modelled_lag, 0.0)
@@ -259,7 +259,7 @@ class MotionController:
             # base will coast to.
             ahead, turn = ahead + unmodelled * v, unmodelled * w + self._ramped_turn(w)
         x, y, yaw = x + ahead * math.cos(yaw), y + ahead * math.sin(yaw), yaw + turn
-        return [x, y, s, yaw, v, w][: self._method.problem.states]
+        return [x, y, s, yaw, v, w][: self._model.states]
 
     def _advance_speed(self, elapsed: float, brake: bool, gain: float) -> None:
         last, result = self.output.linear, self.result
@@ -276,8 +276,7 @@ class MotionController:
         elif self._printed or result.mode is Mode.BACKUP:
             self._s += result.control[0] * elapsed / gain
         else:
-            theta, gamma = result.executed.plan
-            self._s += integral(theta[:, 0], self.horizon, gamma, elapsed) / gain
+            self._s += integral(result.executed.plan, ACCELERATION, self.horizon, elapsed) / gain
             least = self.estimator.response.speed.least * (result.mode is Mode.OPTIMAL)
             if self._deadband.traps(last, least, elapsed):  # the next plan is checked from there
                 self._s = last + math.copysign(self.limits.max_acceleration * elapsed, last)

@@ -1,34 +1,31 @@
 """The barrier against things that move: the robot is at rest before any of them can reach it."""
 
-from typing import Any, NamedTuple
+import math
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from ..control.loops import least, scan, take
-from ..control.problem import Scene, StoppingRoom
+from ..control.integrator import Flow
+from ..control.model import StoppingRoom
+from ..native import Matrices, Matrix, Vector, clipped, in_cycle, inlined
+from .barriers import Barriers
 from .limits import Limits
-from .scene import speed_limits, tracks_of
+from .scene import Scene
+from .unicycle import HEADING, SPEED, TRUE_SPEED, Range, X, Y
 
 ESCAPES = 0.6, 1.3  # s for which the robot may drive on before it brakes, to get out of the way
 
 _STRETCHES = 8  # of each stop
 _AT_REST = 0.02  # m/s and rad/s, of a base that coasts with no command
 _NO_COMMAND = 1e-6  # m/s
-
-
-class _Stops(NamedTuple):
-    """A column for each way to stop."""
-
-    times: Array  # until rest
-    x: Array
-    y: Array
-    blur: Array  # m by which the robot may be off those places
+_LEADS = 0.0, *ESCAPES
+# A stop has a row of each of these, with a column for each end of a stretch. The blur is how far
+# the robot may be off those places.
+_TIME, _X, _Y, _BLUR = _ROWS = range(4)
+_STOPS = len(_LEADS), len(_ROWS), _STRETCHES + 1
 
 
 def stopping_room(
-    limits: Limits, reach: float, margin: float, lead: float, step: Array, flow: Array, scene: Scene
+    barriers: Barriers, limits: Limits, lead: float, flow: Flow, scene: Scene
 ) -> StoppingRoom:
     """ψ_stop = max over L of min over tracks and t of |q(t) - c - u t| - r - reach - margin - σ t.
 
@@ -37,85 +34,121 @@ def stopping_room(
     stray at the speed σ. Its times count from its scan. It may also stop dead, so the same must
     hold with u = σ = 0. ψ_stop is infinite for a robot that stays at rest.
     """
-    count, age, stray, rows = tracks_of(scene)
-
-    def against_all(zero: Array, _: Array) -> Array:
-        # XLA would do the work ahead of the loop, unless it depends on the loop's counter.
-        leads = lead + zero + jnp.array([0.0, *ESCAPES])
-        (times, x, y, blur), rests = _stops(limits, leads, step, flow, scene)
-
-        def against(index: Array, rooms: Array) -> Array:
-            cx, cy, vx, vy, radius = rows[index]
-            moves, now = (vx != 0) | (vy != 0), age + times
-            gap = _closest(x - cx, y - cy) - radius - reach
-            ahead = _closest(x - cx - vx * now, y - cy - vy * now) - radius - reach
-            # Someone may come to stand inside the margin. The robot may then go no nearer.
-            start = jnp.sqrt((x[0] - cx) ** 2 + (y[0] - cy) ** 2) - radius - reach
-            standing = gap - jnp.clip(start - 1e-6, 0.0, margin + blur)
-            moving = jnp.minimum(gap, ahead - stray * now[1:]) - margin - blur
-            both = jnp.where(moves, moving, standing), ahead
-            return jnp.minimum(rooms, jnp.stack(both, axis=1))
-
-        rooms = jnp.full((_STRETCHES, 2, len(leads)), jnp.inf)
-        room, bare = least(lax.fori_loop(0, count, against, rooms))
-        best, escape, unharmed = jnp.where(rests, jnp.inf, room[0]), jnp.zeros(()), bare[1]
-        for index, duration in enumerate(ESCAPES, 1):
-            escape = jnp.where((best < 0) & (room[index] >= 0), duration, escape)
-            best, unharmed = jnp.maximum(best, room[index]), jnp.maximum(unharmed, bare[index])
-        return jnp.stack([best, escape, unharmed])
-
-    # With no tracks the loop is not entered, so a still world pays nothing.
-    nothing = jnp.array([jnp.inf, 0.0, jnp.inf])
-    return StoppingRoom(*lax.fori_loop(0, jnp.minimum(count, 1), against_all, nothing))
+    stops, tracks = np.empty(_STOPS), np.ascontiguousarray(scene.tracks.rows, float)
+    age = scene.time - scene.tracks.time
+    rests = _lay_stops(limits, lead, flow, scene.speed_limits, np.empty(len(flow.states)), stops)
+    return _best_stop(barriers, stops, rests, tracks, age, scene.stray_speed)
 
 
-def _stops(
-    limits: Limits, leads: Array, step: Array, flow: Array, scene: Scene
-) -> tuple[_Stops, Array]:
-    """And whether the robot stays at rest for the first of the `leads`.
+@inlined
+def _between(states: Matrix, place: float, state: int) -> float:
+    """At a fractional sample."""
+    at = int(place)
+    return states[at, state] + (place - at) * (states[at + 1, state] - states[at, state])
+
+
+@inlined
+def _on_path(states: Matrix, arcs: Vector, place: float, beyond: float) -> tuple[float, float]:
+    """The point on the flow's path that lies this far beyond this fractional sample."""
+    at = int(place)
+    arc = arcs[at] + (place - at) * (arcs[at + 1] - arcs[at]) + beyond
+    while at < len(arcs) - 2 and arcs[at + 1] < arc:
+        at += 1
+    share = min((arc - arcs[at]) / (arcs[at + 1] - arcs[at] + 1e-12), 1.0)
+    x, y = states[at, X], states[at, Y]
+    return x + share * (states[at + 1, X] - x), y + share * (states[at + 1, Y] - y)
+
+
+@inlined
+def _sample_at(flow: Flow, time: float) -> float:
+    return min(time / (flow.step + 1e-9), len(flow.states) - 1.001) if time > 0 else 0.0
+
+
+@in_cycle
+def _lay_stops(
+    limits: Limits, lead: float, flow: Flow, speed_limits: Range, arcs: Vector, stops: Matrices
+) -> bool:
+    """The result is whether the robot stays at rest for the `lead`.
 
     A first-order lag λ is taken as a delay, which is within a λ²/2 of it under an acceleration a.
     """
-    (low, high), braking, step = speed_limits(scene), limits.max_deceleration, step + 1e-9
-    place = jnp.minimum(leads / step, len(flow) - 1.001)
-    before, after = (take(flow, place.astype(jnp.int32) + later).T for later in (0, 1))
-    then = before + (place - jnp.floor(place)) * (after - before)
-    told, turn = jnp.abs(lax.clamp(low, then[2], high)), jnp.abs(after[3] - before[3]) / step
-    lag, true = (0.0, told) if limits.response_time is None else (limits.response_time, then[4])
-    true, now = jnp.abs(true), jnp.abs(lax.clamp(low, flow[0, 2], high))
-
-    fastest = jnp.maximum(jnp.maximum(now, told), true)
-    coasting = lag * jnp.log(jnp.maximum(jnp.minimum(fastest, braking * lag) / _AT_REST, np.e))
-    duration = leads + coasting + jnp.maximum(told / braking, turn / limits.max_turn_acceleration)
-    times = duration * np.linspace(0, 1, _STRETCHES + 1)[:, None]
-    braked = lax.clamp(0.0, times - leads - lag, jnp.broadcast_to(told / braking, times.shape))
-    beyond = true * lax.clamp(0.0, times - leads, lag) + braked * (told - braking * braked / 2)
-    x, y = _along(flow, jnp.minimum(times, leads) / step, beyond)
-
-    bow = (braking + fastest * limits.max_turn_rate) * (duration / _STRETCHES) ** 2 / 8
-    lagging = jnp.minimum(braking * lag / 2, fastest) * lag
-    blur = bow + lagging + fastest * (limits.lag_doubt + limits.lateness / 2)
-    rests = (now + told[0] < _NO_COMMAND) & (true[0] < _AT_REST) & (turn[0] < _AT_REST)
-    return _Stops(times, x, y, blur), rests
-
-
-def _along(flow: Array, samples: Array, beyond: Array) -> tuple[Array, Array]:
-    """The places on the flow's path that lie these distances beyond these fractional samples."""
-
-    def advance(carry: Any, move: Array) -> tuple[Any, None]:
-        x, y, samples, left = carry
-        length, driven = jnp.sqrt(move[0] ** 2 + move[1] ** 2), lax.clamp(0.0, samples, 1.0)
-        braked = jnp.minimum(left * (1 / (length + 1e-12)), 1 - driven)
-        x, y = x + (driven + braked) * move[0], y + (driven + braked) * move[1]
-        return (x, y, samples - 1, left - braked * length), None
-
-    start = tuple(jnp.full_like(beyond, value) for value in flow[0, :2])
-    x, y, *_ = scan(advance, (*start, samples, beyond), flow[1:, :2] - flow[:-1, :2])[0]
-    return x, y
+    states, (low, high) = flow.states, speed_limits
+    braking, lag = limits.max_deceleration, limits.response_time
+    now, rests, arcs[0] = abs(clipped(states[0, SPEED], low, high)), False, 0.0
+    for at in range(1, len(states)):
+        x, y = states[at, X] - states[at - 1, X], states[at, Y] - states[at - 1, Y]
+        arcs[at] = arcs[at - 1] + math.sqrt(x**2 + y**2)
+    for index, stop in enumerate(stops):
+        driven = lead + _LEADS[index]
+        place = _sample_at(flow, driven)
+        told = abs(clipped(_between(states, place, SPEED), low, high))
+        true = abs(_between(states, place, TRUE_SPEED)) if lag else told
+        turn = abs(states[int(place) + 1, HEADING] - states[int(place), HEADING])
+        turn, fastest = turn / (flow.step + 1e-9), max(now, told, true)
+        coasting = lag * math.log(max(min(fastest, braking * lag) / _AT_REST, math.e))
+        stretch = driven + coasting + max(told / braking, turn / limits.max_turn_acceleration)
+        stretch /= _STRETCHES
+        bow = (braking + fastest * limits.max_turn_rate) * stretch**2 / 8
+        lagging = min(braking * lag / 2, fastest) * lag
+        blur = bow + lagging + fastest * (limits.lag_doubt + limits.lateness / 2)
+        for end in range(_STRETCHES + 1):
+            time = end * stretch
+            braked = clipped(time - driven - lag, 0.0, told / braking)
+            beyond = true * clipped(time - driven, 0.0, lag) + braked * (
+                told - braking * braked / 2
+            )
+            x, y = _on_path(states, arcs, _sample_at(flow, min(time, driven)), beyond)
+            stop[_TIME, end], stop[_X, end], stop[_Y, end], stop[_BLUR, end] = time, x, y, blur
+        if not index:
+            rests = now + told < _NO_COMMAND and true < _AT_REST and turn < _AT_REST
+    return rests
 
 
-def _closest(x: Array, y: Array) -> Array:
-    """How near each stretch of a polyline comes to the origin."""
-    dx, dy, x, y = x[1:] - x[:-1], y[1:] - y[:-1], x[:-1], y[:-1]
-    share = lax.clamp(0.0, -(x * dx + y * dy) / (dx * dx + dy * dy + 1e-18), 1.0)
-    return jnp.sqrt((x + share * dx) ** 2 + (y + share * dy) ** 2)
+@inlined
+def _closest(stop: Matrix, end: int, x: float, y: float, vx: float, vy: float) -> float:
+    """How near the stretch before `end` comes to a point that starts at (x, y) with the stop."""
+    then, duration = stop[_TIME, end - 1], stop[_TIME, end] - stop[_TIME, end - 1]
+    x, y = stop[_X, end - 1] - x - vx * then, stop[_Y, end - 1] - y - vy * then
+    dx = stop[_X, end] - stop[_X, end - 1] - vx * duration
+    dy = stop[_Y, end] - stop[_Y, end - 1] - vy * duration
+    share = clipped(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-18), 0.0, 1.0)
+    return math.sqrt((x + share * dx) ** 2 + (y + share * dy) ** 2)
+
+
+@inlined
+def _room(
+    barriers: Barriers, stop: Matrix, tracks: Matrix, age: float, stray: float
+) -> tuple[float, float]:
+    """One stop's room, and its bare gap to the tracks as they are predicted."""
+    room, bare, kept = math.inf, math.inf, barriers.margin + stop[_BLUR, 0]
+    for track in range(len(tracks)):
+        x, y, vx, vy = tracks[track, 0], tracks[track, 1], tracks[track, 2], tracks[track, 3]
+        size = tracks[track, 4] + barriers.reach
+        if math.isnan(x + y + vx + vy + size + age):
+            return -math.inf, -math.inf
+        gap = ahead = strayed = math.inf
+        for end in range(1, _STRETCHES + 1):
+            gap = min(gap, _closest(stop, end, x, y, 0.0, 0.0))
+            predicted = _closest(stop, end, x + vx * age, y + vy * age, vx, vy)
+            ahead = min(ahead, predicted)
+            strayed = min(strayed, predicted - stray * (age + stop[_TIME, end]))
+        if vx or vy:
+            room = min(room, min(gap, strayed) - size - kept)
+        else:  # someone may come to stand inside the margin, and the robot may then go no nearer
+            start = math.sqrt((stop[_X, 0] - x) ** 2 + (stop[_Y, 0] - y) ** 2) - size
+            room = min(room, gap - size - clipped(start - 1e-6, 0.0, kept))
+        bare = min(bare, ahead - size)
+    return room, bare
+
+
+@in_cycle
+def _best_stop(
+    barriers: Barriers, stops: Matrices, rests: bool, tracks: Matrix, age: float, stray: float
+) -> StoppingRoom:
+    best, escape, unharmed = math.inf if rests else -math.inf, 0.0, -math.inf
+    for index, stop in enumerate(stops):
+        room, bare = _room(barriers, stop, tracks, age, stray)
+        if best < 0 <= room:
+            escape = _LEADS[index]
+        best, unharmed = max(best, room), max(unharmed, bare) if index else unharmed
+    return best, escape, unharmed

@@ -1,31 +1,25 @@
-"""The differential-drive robot as a `Problem`, with every gain derived from its limits."""
+"""The differential-drive robot as the method's `Model`, with every gain derived from its limits."""
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
 from ..config import Config
-from ..control import operands
-from ..control.cycle import FlowBarrier
-from ..control.engine import Engine
-from ..control.loops import scan, take
-from ..control.plan import Plan, flatten_start, limit_slope
-from ..control.problem import Problem, Scene, Slope, StoppingRoom
+from ..control.integrator import Flow, Integrator
+from ..control.model import NOTHING_MOVES, Model, StoppingRoom
+from ..control.plan import Plan
 from ..control.settings import Settings
 from ..geometry.body import Body
-from . import braking, unicycle
+from ..native import Matrix
+from . import braking, plan_limits
 from .barriers import Barriers
 from .cost import TrackingCost
 from .guide import Guide
-from .limits import UNBOUNDED, Limits
-from .paper import PaperProblem
+from .limits import Limits
+from .paper import PaperModel
 from .passive_safety import stopping_room
-from .scene import speed_limits
+from .scene import MAP, SENSED, Scene
+from .unicycle import SPEED, TURN_RATE, UnicycleIntegrator
 
 _BOLDEST = 0.5  # of its ψ, the most that one update of the plan may give up
 PERIOD = 0.005  # s; at a slower control rate the plan is improved several times a cycle
@@ -37,81 +31,60 @@ _BUFFER = 0.02  # m beyond the margin that the rows aim for, so that sampling ca
 _MOMENTUM = 0.03  # s
 
 
-@dataclass(frozen=True)
-class RobotProblem(Problem):
-    """A new kind of barrier goes into `Barriers.safe`, and its data into the scene."""
+class RobotModel(Model):
+    """A new kind of barrier goes into `barriers.py`, and its data into the scene."""
 
-    limits: Limits
-    barriers: Barriers
-    horizon: float
-    use_route: bool
+    scene: Scene
 
-    def __post_init__(self) -> None:
-        limits = self.limits
-        most = max(limits.max_acceleration, limits.max_deceleration), limits.max_turn_rate
-        vars(self).update(states=6 if limits.lagged else 4, lower=(-most[0], -most[1]), upper=most)
+    def __init__(self, guide: Guide, body: Barriers, scene: Scene, integrator: Integrator) -> None:
+        self._guide, self.body, self.scene, self.integrator = guide, body, scene, integrator
+        self._horizon, self.limits = guide.horizon, guide.limits
+        self.states = 6 if guide.limits.response_time else 4
+        self.retune(guide.limits)
 
-    def dynamics(self, x: Array, u: Array, scene: Scene) -> Array:
-        return unicycle.dynamics(x, u, self.limits.response_time, scene)
+    def retune(self, limits: Limits) -> None:
+        """Go on under other limits."""
+        if isinstance(self.integrator, UnicycleIntegrator):
+            self.integrator.lag = limits.response_time
+        else:  # an explicit solver's step was chosen for the stated lag
+            limits = limits._replace(response_time=self.limits.response_time)
+        self.limits, self._guide = limits, self._guide._replace(limits=limits)
+        self._cost = TrackingCost(limits, self._horizon)
+        change = max(limits.max_acceleration, limits.max_deceleration)
+        self.upper = np.array([change, limits.max_turn_rate])
+        self.lower = -self.upper
 
-    def h_s(self, x: Array, scene: Scene) -> Array:
-        return self.barriers.safe(self.limits, x[None], scene)[0][0]
+    def barriers(self, states: Matrix) -> tuple[Matrix, Matrix]:
+        layers = self.scene.layers
+        return self.body.along(self.limits, states, layers[MAP], layers[SENSED])
 
-    def h_b(self, x: Array, scene: Scene) -> Array:
-        return self.h_s(x, scene) - self.barriers.travel(self.limits, x)
+    def cost_slopes(self, gamma: float, flow: Flow, safe: Matrix) -> tuple[Matrix, Matrix, float]:
+        """What is wanted is worked out from this cycle's flow, and then held while θ varies.
 
-    def barrier_slopes(self, flow: Array, scene: Scene) -> tuple[Slope, Slope]:
-        h, dh = self.barriers.safe(self.limits, flow, scene)
-        ends, travel = slice(None, None, len(flow) - 1), partial(self.barriers.travel, self.limits)
-        distance, slope = jax.vmap(jax.value_and_grad(travel))(flow[ends])
-        return (h, dh), (h[ends] - distance, dh[ends] - slope)
+        The robot's objective has no ∂J/∂γ.
+        """
+        wanted, exact = self._guide.wanted(gamma, flow, safe, self.scene)
+        by_states, by_controls = self._cost.slopes(gamma, flow, wanted, exact)
+        return by_states, by_controls, 0.0
 
-    def slopes_at(self, flow: Array, samples: Array, scene: Scene) -> tuple[Array, Slope]:
-        few = jnp.concatenate([flow[:1], take(flow, samples), flow[-1:]])
-        (_, slopes), h_b = self.barrier_slopes(few, scene)
-        return slopes[1:-1], h_b
+    def limit(
+        self, plan: Plan, x: Sequence[float], last_control: Sequence[float], elapsed: float
+    ) -> None:
+        limits, horizon = self.limits, self._horizon
+        plan_limits.keep_achievable(limits, horizon, plan, x[SPEED])
+        if limits.lateness:  # the base's turn rate is constant while a late cycle holds it
+            plan_limits.flatten_start(horizon, plan, limits.lateness)
+        plan_limits.ramp_turns(limits, horizon, plan, last_control[TURN_RATE], elapsed)
 
-    def stopping_room(self, step: Array, flow: Array, scene: Scene) -> StoppingRoom:
-        limits, room = self.limits, (self.barriers.reach, self.barriers.margin)
-        return stopping_room(limits, *room, PERIOD + limits.lateness, step, flow, scene)
+    def stopping_room(self, flow: Flow) -> StoppingRoom:
+        if not len(self.scene.tracks.rows):
+            return NOTHING_MOVES
+        lead = PERIOD + self.limits.lateness
+        return stopping_room(self.body, self.limits, lead, flow, self.scene)
 
-    def cost(self, times: Array, flow: Array, controls: Array, scene: Scene) -> Array:
-        # What is wanted is worked out from this cycle's flow, and then held while θ varies.
-        held = lax.stop_gradient(flow)
-        room = self.barriers.safe(self.limits, held, scene)[0]
-        wanted = Guide(self.limits, self.horizon, self.use_route)(times, held, room, scene)
-        return TrackingCost(self.limits, self.horizon)(times, flow, controls, *wanted)
-
-    def achievable(self, theta: Array, gamma: Array, x: Array) -> Array:
-        """Braking has a bound of its own, and turning gets what the speed leaves of the wheels."""
-        limits, gap = self.limits, self.horizon / (len(theta) - 1)
-
-        def bounded(speed: Array, here: tuple[Array, Array]) -> tuple[Array, Array]:
-            (change, turn), weight = here
-            most = jnp.where(speed * change < 0, limits.max_deceleration, limits.max_acceleration)
-            change, (by_speed, by_turn) = lax.clamp(-most, change, most), limits.wheel_share
-            left = jnp.maximum(1 - by_speed * jnp.abs(speed + weight * change / 2), 0.0)
-            turn *= jnp.minimum(left / (by_turn * jnp.abs(turn) + 1e-9), 1.0)
-            return speed + weight * change, jnp.stack([change, turn])
-
-        weights = jnp.clip(gap * (jnp.arange(len(theta)) + 0.5) - gamma, 0, gap)
-        return scan(bounded, x[2], (theta, weights))[1]
-
-    def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
-        """The turn rate is constant while a late cycle may hold it, as the base's will be."""
-        limits, bound = self.limits, self.limits.max_turn_acceleration
-        turns = flatten_start(theta[:, 1], self.horizon, gamma, limits.lateness)
-        ramped = limit_slope(turns, self.horizon, gamma, bound, last_control[1], elapsed)
-        ramped = jnp.clip(ramped, -limits.max_turn_rate, limits.max_turn_rate)
-        return jnp.stack([theta[:, 0], jnp.where(bound < UNBOUNDED, ramped, turns)], axis=1)
-
-    def stops(self, x: Sequence[float], plan: Plan, scene: Scene, lead: float) -> Iterator[Plan]:
-        low, high = map(float, speed_limits(scene))
-        lead = lead and max(lead, self.limits.lateness)
-        return braking.stops(self.limits, self.horizon, x[2], (low, high), plan, lead)
-
-
-operands.register(RobotProblem)
+    def stops(self, x: Sequence[float], plan: Plan, lead: float) -> Iterator[Plan]:
+        lead, speeds = lead and max(lead, self.limits.lateness), self.scene.speed_limits
+        return braking.stops(self.limits, self._horizon, x[SPEED], speeds, plan, lead)
 
 
 def horizon_for(config: Config) -> float:
@@ -122,48 +95,29 @@ def horizon_for(config: Config) -> float:
     return config.method.horizon or max(_LEAST_HORIZON, _TIME_IN_HAND + _STOPS * stopping, turning)
 
 
-def problem_for(config: Config, period: float) -> tuple[Problem, Settings]:
+def model_for(config: Config, period: float, scene: Scene) -> tuple[Model, Settings]:
     limits, method, horizon = Limits.of(config.robot), config.method, float(horizon_for(config))
     # With more knots than samples, some would be executed without having been checked.
     body, samples = Body.of(config.robot), max(method.samples, method.knots - 1)
+    lag = 0.0 if method.as_printed else limits.response_time
+    integrator: Integrator = UnicycleIntegrator(scene, lag)
+    if method.engine == "diffrax":
+        from .diffrax_unicycle import diffrax_integrator  # JAX is slow to import
+
+        integrator = diffrax_integrator(scene, lag, horizon / samples)
     if method.as_printed:
-        settings = Settings(horizon, method.knots, samples, period)
-        return PaperProblem(limits, body.reach + config.safety.margin), settings
+        printed = PaperModel(limits, body.reach + config.safety.margin, scene, integrator)
+        return printed, Settings(horizon, method.knots, samples, period)
     barriers = Barriers.of(body, config.safety.margin, horizon / samples)
-    settings = _settings(config, TrackingCost(limits, horizon), samples, period)
-    return RobotProblem(limits, barriers, horizon, method.cost_to_go), settings
+    model = RobotModel(Guide(limits, horizon, method.cost_to_go), barriers, scene, integrator)
+    return model, _settings(config, TrackingCost(limits, horizon), samples, period)
 
 
-def controller_for(config: Config, period: float, scene: Scene) -> FlowBarrier:
-    problem, settings = problem_for(config, period)
-    lag = float(config.robot.response_time) if problem.states > 4 else None
-    engine: Engine = unicycle.UnicycleEngine(lag)
-    if config.method.engine == "diffrax":
-        from ..control.diffrax_engine import DiffraxEngine  # slow to import
-
-        # An explicit step must be no longer than the lag.
-        substeps = math.ceil(settings.horizon / settings.samples / lag) if lag else 1
-        engine = DiffraxEngine(problem, substeps)
-    return FlowBarrier(problem, settings, engine, scene)
-
-
-def with_limits(
-    problem: Problem, settings: Settings, engine: Engine, limits: Limits, lateness: float
-) -> tuple[RobotProblem, Settings, Engine]:
-    """The same controller under other limits. If cycles come late, each update stands for a longer
-    time, so its rows may let ψ fall further."""
-    assert isinstance(problem, RobotProblem)
+def late_alphas(settings: Settings, lateness: float) -> tuple[float, float]:
+    """α_m and α_b. If cycles come late, each update stands for a longer time, so its rows may let
+    ψ fall further."""
     longer, most = 1 + lateness / PERIOD, _BOLDEST / settings.period
-    alpha_m, alpha_b = (min(alpha * longer, most) for alpha in (settings.alpha_m, settings.alpha_b))
-    if isinstance(engine, unicycle.UnicycleEngine):
-        engine = unicycle.UnicycleEngine(limits.response_time)
-    else:  # an explicit solver's step was chosen for the stated lag
-        limits = limits._replace(response_time=problem.limits.response_time)
-    return (
-        replace(problem, limits=limits),
-        replace(settings, alpha_m=alpha_m, alpha_b=alpha_b),
-        engine,
-    )
+    return min(settings.alpha_m * longer, most), min(settings.alpha_b * longer, most)
 
 
 def _settings(config: Config, cost: TrackingCost, samples: int, period: float) -> Settings:

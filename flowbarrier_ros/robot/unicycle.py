@@ -1,4 +1,4 @@
-"""The differential-drive model, and its closed-form engine.
+"""The differential-drive model, and its integrator in closed form.
 
 The state is (q_x, q_y, s, ϑ) and the control is (ṡ, commanded turn rate). The commanded speed
 is s clipped to the speed limits, so no plan can break them and they need no rows in the QP.
@@ -6,90 +6,167 @@ With a response time λ > 0 the state goes on with the true speed and turn rate 
 which follows its command as ẏ = (command - y) / λ.
 """
 
-from dataclasses import dataclass
-from operator import add
+import math
+from collections.abc import Sequence
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from ..control import operands
-from ..control.engine import Adjoint, Engine
-from ..control.loops import scan
-from ..control.problem import Scene
-from .scene import speed_limits
+from ..control.integrator import Flow, Integrator
+from ..native import Indices, Matrices, Matrix, clipped, in_cycle, inlined
+from .scene import Scene
 
+X, Y, SPEED, HEADING, TRUE_SPEED, TRUE_TURN_RATE = range(6)  # the state
+ACCELERATION, TURN_RATE = range(2)  # the control
 
-def dynamics(x: Array, u: Array, lag: float | None, scene: Scene) -> Array:
-    speed = jnp.clip(x[2], *speed_limits(scene))
-    v, w = (x[4], x[5]) if lag is not None else (speed, u[1])
-    rates = [v * jnp.cos(x[3]), v * jnp.sin(x[3]), u[0], w]
-    return jnp.stack(rates + ([] if lag is None else [(speed - v) / lag, (u[1] - w) / lag]))
+# The tape has a row for each sample: of the step from it, and whether its speed is within limits.
+_LENGTH, _COS, _SIN, _FREE = _TAPE = range(4)
+
+Range = tuple[float, float]
 
 
-@dataclass(frozen=True)
-class UnicycleEngine(Engine):
+class UnicycleIntegrator(Integrator):
     """The model is feed-forward (u -> s -> v, ϑ -> q), so both passes are running sums.
 
     Heading and lag are exact; each step of the position is an arc's length along its middle
     heading, which is accurate to second order.
     """
 
-    lag: float | None
-    fusable = True
+    def __init__(self, scene: Scene, lag: float) -> None:
+        """The `lag` may be changed later, but not to or from zero."""
+        self._scene, self.lag = scene, lag
 
-    def forward(
-        self, x: Array, controls: Array, step: Array, scene: Scene
-    ) -> tuple[Array, Adjoint]:
-        lag, half, (low, high) = self.lag, step / 2, speed_limits(scene)
-        if lag is not None:
-            # Under a command that runs from c₀ to c₁, y becomes keep y + early c₀ + late c₁.
-            keep = jnp.exp(-step / lag)
-            late = 1 + jnp.expm1(-step / lag) * lag / jnp.maximum(step, 1e-12)
-            early = 1 - keep - late
+    def forward(self, x: Sequence[float], controls: Matrix, step: float) -> Flow:
+        count = len(controls)
+        states = np.empty((count, 6 if self.lag else 4))
+        states[0] = x
+        flow = Flow(states, controls, step, np.empty((count, len(_TAPE))))
+        _forward(flow, self._scene.speed_limits, self.lag)
+        return flow
 
-        def advance(state: Array, ends: Array) -> tuple[Array, tuple[Array, Array]]:
-            (a0, w0, a1, w1), (q_x, q_y, s0, heading, *true) = ends, state
-            s1 = s0 + half * (a0 + a1)
-            v0, v1 = lax.clamp(low, s0, high), lax.clamp(low, s1, high)
-            length, turn = half * (v0 + v1), half * (w0 + w1)
-            if lag is not None:
-                v = keep * true[0] + early * v0 + late * v1
-                w = keep * true[1] + early * w0 + late * w1
-                length, turn = length - lag * (v - true[0]), turn - lag * (w - true[1])
-                true = [v, w]
-            cos, sin = jnp.cos(heading + turn / 2), jnp.sin(heading + turn / 2)
-            state = jnp.stack([q_x + length * cos, q_y + length * sin, s1, heading + turn, *true])
-            return state, (state, jnp.stack([length, cos, sin, v0 == s0, v1 == s1]))
+    def backward(
+        self, flow: Flow, samples: Indices, slopes: Matrix, running: Matrix
+    ) -> tuple[Matrix, Matrices]:
+        count, (length, states) = len(samples) + 1, running.shape
+        gradients = np.empty((count, states)), np.zeros((count, length, 2))
+        _backward(flow, self.lag, samples, slopes, running, gradients)
+        return gradients
 
-        ends = jnp.hstack([controls[:-1], controls[1:]])
-        found: tuple[Array, Array] = scan(advance, x, ends)[1]
-        later, steps = found
-
-        def retreat(carry: list[Array], here: tuple[Array, Array]) -> tuple[list[Array], Array]:
-            # d_a is the costate of a: how each functional changes with it. `owed` is what the
-            # following step's start adds to the control that it shares with this step's end.
-            seed, (length, cos, sin, free0, free1) = here
-            owed, (d_x, d_y, d_s, d_heading, *d_true) = carry[:2], map(add, carry[2:], seed)
-            d_length, d_middle = cos * d_x + sin * d_y, length * (cos * d_y - sin * d_x)
-            d_moves = [d_length, d_heading + d_middle / 2]
-            d_start = d_end = [half * d_move for d_move in d_moves]
-            if lag is not None:
-                d_next = [d_true[i] - lag * d_moves[i] for i in range(2)]
-                d_true = [keep * d_next[i] + lag * d_moves[i] for i in range(2)]
-                d_start = [d_start[i] + early * d_next[i] for i in range(2)]
-                d_end = [d_end[i] + late * d_next[i] for i in range(2)]
-            d_s += free1 * d_end[0]
-            d_state = [d_x, d_y, d_s + free0 * d_start[0], d_heading + d_middle, *d_true]
-            d_control = jnp.stack([owed[0] + half * d_s, owed[1] + d_end[1]])
-            return [half * d_s, d_start[1], *d_state], d_control
-
-        def backward(seeds: Array) -> tuple[Array, Array]:
-            end = [jnp.zeros(seeds.shape[2])] * (2 + len(x))
-            costates, d_controls = scan(retreat, end, (seeds[1:], steps), reverse=True)
-            first = jnp.stack(costates)
-            return first[2:] + seeds[0], jnp.concatenate([first[None, :2], d_controls])
-
-        return jnp.concatenate([x[None], later]), backward
+    def velocities(self, flow: Flow, samples: Indices) -> tuple[Matrix, Matrix]:
+        states = 6 if self.lag else 4
+        found = np.empty((len(samples), states)), np.zeros((3, states))
+        _velocities(flow, samples, self._scene.speed_limits, self.lag, found)
+        return found
 
 
-operands.register(UnicycleEngine)
+@inlined
+def _lag_weights(step: float, lag: float) -> tuple[float, float, float]:
+    """Under a command that runs from c₀ to c₁, y becomes keep y + early c₀ + late c₁."""
+    if not lag:
+        return 0.0, 0.0, 0.0
+    keep, late = math.exp(-step / lag), 1 + math.expm1(-step / lag) * lag / max(step, 1e-12)
+    return keep, 1 - keep - late, late
+
+
+@inlined
+def _dynamics(flow: Flow, at: int, speed_limits: Range, lag: float) -> tuple[float, ...]:
+    _, _, s, heading, v, w = _row(flow.states, at)
+    speed, turn_rate = clipped(s, speed_limits[0], speed_limits[1]), flow.controls[at, TURN_RATE]
+    follow_v, follow_w = ((speed - v) / lag, (turn_rate - w) / lag) if lag else (0.0, 0.0)
+    v, w = (v, w) if lag else (speed, turn_rate)
+    along = v * math.cos(heading), v * math.sin(heading)
+    return along[0], along[1], flow.controls[at, ACCELERATION], w, follow_v, follow_w
+
+
+@inlined
+def _row(states: Matrix, at: int) -> tuple[float, ...]:
+    """All six entries, with zeros for those that a base without lag has not."""
+    lagged = states.shape[1] > TRUE_SPEED
+    v, w = (states[at, TRUE_SPEED], states[at, TRUE_TURN_RATE]) if lagged else (0.0, 0.0)
+    return states[at, X], states[at, Y], states[at, SPEED], states[at, HEADING], v, w
+
+
+@inlined
+def _set_row(states: Matrix, at: int, values: tuple[float, ...]) -> None:
+    for state in range(states.shape[1]):
+        states[at, state] = values[state]
+
+
+@in_cycle
+def _forward(flow: Flow, speed_limits: Range, lag: float) -> None:
+    (states, controls, step, tape), (low, high) = flow, speed_limits
+    (keep, early, late), half = _lag_weights(step, lag), step / 2
+    x, y, s, heading = states[0, X], states[0, Y], states[0, SPEED], states[0, HEADING]
+    v, w = (states[0, TRUE_SPEED], states[0, TRUE_TURN_RATE]) if lag else (0.0, 0.0)
+    v0 = clipped(s, low, high)
+    tape[0, _FREE] = v0 == s
+    for at in range(1, len(states)):
+        s += half * (controls[at - 1, ACCELERATION] + controls[at, ACCELERATION])
+        v1, w0, w1 = clipped(s, low, high), controls[at - 1, TURN_RATE], controls[at, TURN_RATE]
+        length, turn = half * (v0 + v1), half * (w0 + w1)
+        if lag:
+            next_v, next_w = keep * v + early * v0 + late * v1, keep * w + early * w0 + late * w1
+            length, turn = length - lag * (next_v - v), turn - lag * (next_w - w)
+            states[at, TRUE_SPEED], states[at, TRUE_TURN_RATE] = v, w = next_v, next_w
+        cos, sin = math.cos(heading + turn / 2), math.sin(heading + turn / 2)
+        x, y, heading, v0 = x + length * cos, y + length * sin, heading + turn, v1
+        states[at, X], states[at, Y], states[at, SPEED], states[at, HEADING] = x, y, s, heading
+        tape[at - 1, _LENGTH], tape[at - 1, _COS], tape[at - 1, _SIN] = length, cos, sin
+        tape[at, _FREE] = v1 == s
+
+
+@in_cycle
+def _backward(
+    flow: Flow,
+    lag: float,
+    samples: Indices,
+    slopes: Matrix,
+    running: Matrix,
+    gradients: tuple[Matrix, Matrices],
+) -> None:
+    """d_a is the costate of a: how a functional changes with it."""
+    (by_x, by_controls), tape = gradients, flow.tape
+    (keep, early, late), half = _lag_weights(flow.step, lag), flow.step / 2
+    for row in range(len(by_x)):
+        throughout = row == len(samples)
+        last = len(tape) - 1 if throughout else samples[row]
+        d_x, d_y, d_s, d_heading, d_v, d_w = (
+            _row(running, last) if throughout else _row(slopes, row)
+        )
+        # What each step's start adds to the control that it shares with the end of the one before.
+        owed_acceleration = owed_turn = 0.0
+        for at in range(last - 1, -1, -1):
+            cos, sin = tape[at, _COS], tape[at, _SIN]
+            d_length, d_middle = cos * d_x + sin * d_y, tape[at, _LENGTH] * (cos * d_y - sin * d_x)
+            d_turn = d_heading + d_middle / 2
+            d_v0 = d_v1 = half * d_length
+            d_w0 = d_w1 = half * d_turn
+            if lag:
+                d_next_v, d_next_w = d_v - lag * d_length, d_w - lag * d_turn
+                d_v, d_w = keep * d_next_v + lag * d_length, keep * d_next_w + lag * d_turn
+                d_v0, d_w0 = d_v0 + early * d_next_v, d_w0 + early * d_next_w
+                d_v1, d_w1 = d_v1 + late * d_next_v, d_w1 + late * d_next_w
+            d_s += tape[at + 1, _FREE] * d_v1
+            by_controls[row, at + 1, ACCELERATION] = owed_acceleration + half * d_s
+            by_controls[row, at + 1, TURN_RATE] = owed_turn + d_w1
+            owed_acceleration, owed_turn = half * d_s, d_w0
+            d_s, d_heading = d_s + tape[at, _FREE] * d_v0, d_heading + d_middle
+            if throughout:
+                seed = _row(running, at)
+                d_x, d_y, d_s = d_x + seed[X], d_y + seed[Y], d_s + seed[SPEED]
+                d_heading += seed[HEADING]
+                d_v, d_w = d_v + seed[TRUE_SPEED], d_w + seed[TRUE_TURN_RATE]
+        by_controls[row, 0, ACCELERATION] = owed_acceleration
+        by_controls[row, 0, TURN_RATE] = owed_turn
+        _set_row(by_x, row, (d_x, d_y, d_s, d_heading, d_v, d_w))
+
+
+@in_cycle
+def _velocities(
+    flow: Flow, samples: Indices, speed_limits: Range, lag: float, found: tuple[Matrix, Matrix]
+) -> None:
+    moving, at_start = found
+    for row in range(len(samples)):
+        _set_row(moving, row, _dynamics(flow, samples[row], speed_limits, lag))
+    at_start[ACCELERATION, SPEED] = 1.0
+    at_start[TURN_RATE, TRUE_TURN_RATE if lag else HEADING] = 1 / lag if lag else 1.0
+    _set_row(at_start, 2, _dynamics(flow, 0, speed_limits, lag))

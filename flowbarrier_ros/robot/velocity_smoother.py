@@ -3,6 +3,7 @@
 import math
 
 from ..config import Robot
+from ..native import clipped
 
 
 class VelocitySmoother:
@@ -45,7 +46,3 @@ class VelocitySmoother:
             change *= elapsed
             wanted = clipped(wanted, self.angular - change, self.angular + change)
         self.angular = clipped(wanted, -most, most)
-
-
-def clipped(value: float, low: float, high: float) -> float:
-    return low if value < low else high if value > high else value

@@ -124,7 +124,7 @@ class Diagnostics:
         ]
 
     def _warnings(self, rate: float) -> list[str]:
-        warnings = [*self._refusals(), *self._inputs.navigator.warnings]
+        warnings = self._refusals()
         if self._planned < _ON_TIME * self._spanned:
             warnings.append(f"running at {rate:.0f} Hz: free the CPU or lower control_rate")
         listeners = self._commands.check()

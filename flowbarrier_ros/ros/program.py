@@ -10,7 +10,6 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
-from ..config.resources import cache_directory
 from ..errors import InputError
 
 MISSING_ROS = (
@@ -28,10 +27,8 @@ def has_ros() -> bool:
 
 def controller() -> int:
     def build() -> Any:
-        from ..control import cache
         from .controller import ControllerNode
 
-        cache.keep_in(cache_directory())
         sys.setswitchinterval(_LONGEST_LOCK)
         return ControllerNode()
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.native import native
 from ..geometry.pose import invert, transform
 from ..maps.types import CircleMap
+from ..native import native
 from .truth import Truth
 
 

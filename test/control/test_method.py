@@ -10,6 +10,8 @@ import pytest
 
 from flowbarrier_ros import ConfigError, InputError
 from flowbarrier_ros.control import FlowBarrier, Plan, Problem, Settings
+from flowbarrier_ros.control.diffrax_engine import DiffraxEngine
+from flowbarrier_ros.control.problem import Scene
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def certified_states(controller, count, seed):
 def test_following_the_plan_is_feasible_throughout_the_certified_set(slide):
     controller = FlowBarrier(Cart(), replace(CART, slide=slide))
     for _, found in certified_states(controller, 200, seed=1):
-        program, follow = found.program, np.r_[np.zeros(12), 1.0]
+        program, follow = controller.program(found), np.r_[np.zeros(12), 1.0]
         assert (program.lower <= follow).all() and (follow <= program.upper).all()
         # The least sample stands for the least point, which is exact only as N grows.
         inexact = found.flow[0, 1] if found.flow[:, 0].argmax() == 0 else 0.0
@@ -146,7 +148,24 @@ def test_bad_settings_and_states_are_named():
     with pytest.raises(ConfigError, match="variant"):
         Settings(variant="other")
     with pytest.raises(InputError, match="2 entries"):
-        FlowBarrier(Cart(), CART).step([0.0])
+        (controller := FlowBarrier(Cart(), CART)).step([0.0])
+    with pytest.raises(InputError, match=r"shape \(11, 1\), not \(10, 1\)"):
+        controller.reset(Plan(np.zeros((10, 1)), 0.0))
+
+
+def test_a_problems_own_scene_and_limits_are_used():
+    class Gentle(Cart):
+        def h_s(self, x, scene):
+            return scene.values[0] - x[0]
+
+        def admissible(self, theta, gamma, last_control, elapsed):
+            return jnp.clip(theta, -0.1, 0.1)
+
+    controller = FlowBarrier(Gentle(), CART, DiffraxEngine(Gentle(), 2), Scene(np.array([1.0])))
+    controller.reset(Plan(np.ones((11, 1), int), 0))
+    first = controller.step([0, 0]).executed
+    assert first.h_s == 1 and first.plan.theta.max() == 0.1
+    assert controller.step([0, 0], scene=Scene(np.array([3.0]))).executed.h_s == 3
 
 
 def test_the_documented_example_leans_without_falling():

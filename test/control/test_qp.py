@@ -39,7 +39,7 @@ def test_agrees_with_an_independent_solver(softness):
     for _ in range(40):
         program = random_program(random)
         np.testing.assert_allclose(
-            solver.solve(program, softness), reference(program, d, softness), atol=1e-3
+            solver.solve(program, np.full(5, softness)), reference(program, d, softness), atol=1e-3
         )
 
 
@@ -53,14 +53,14 @@ def test_the_papers_weights_need_no_rescaling_by_the_caller():
         np.array([[1, 0.1, 1.0]]),
         np.array([0.7]),
     )
-    u, omega, z = Solver(d, 1, patient=True).solve(program, 0.0)
+    u, omega, z = Solver(d, 1, patient=True).solve(program, np.zeros(1))
     assert (u, omega, z) == pytest.approx((5e-4, 5 / 3, 0.7 - 5e-4 - 1 / 6), abs=2e-4)
 
 
 @pytest.mark.parametrize("flaw", [1e4, np.nan])
 def test_an_infeasible_or_broken_program_gives_none_and_the_next_is_unharmed(flaw):
     program, solver = random_program(np.random.default_rng(1)), Solver(np.ones(24), 5, patient=True)
-    assert solver.solve(program._replace(bounds=program.bounds + flaw), 0.0) is None
+    assert solver.solve(program._replace(bounds=program.bounds + flaw), np.zeros(5)) is None
     np.testing.assert_allclose(
-        solver.solve(program, 0.0), reference(program, np.ones(24), 0.0), atol=1e-3
+        solver.solve(program, np.zeros(5)), reference(program, np.ones(24), 0.0), atol=1e-3
     )

@@ -2,7 +2,6 @@
 
 import math
 
-import jax
 import numpy as np
 import pytest
 import shapely
@@ -13,7 +12,6 @@ from flowbarrier_ros.config import MapRules
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.maps.distance import distance_field
 from flowbarrier_ros.maps.types import CircleMap, GridMap
-from flowbarrier_ros.robot.problem import problem_for
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 
@@ -120,15 +118,14 @@ def test_two_safe_samples_are_safe_between_them(shape):
     )
     run.step()
     config, count = run.navigator.config, 60_000
-    problem, scene = problem_for(config, 0.005)[0], run.navigator._controller._writer.scene
-    barriers, safe = problem.barriers, jax.jit(problem.barriers.safe)
+    model = run.navigator._controller._model
     start = random.uniform((0, 0, 0, -3), (6, 6, 2, 3), (count, 4))
-    turn, times = random.uniform(-3, 3, (count, 1)), np.linspace(0, barriers.step, 9)
+    turn, times = random.uniform(-3, 3, (count, 1)), np.linspace(0, model.body.step, 9)
     heading = start[:, 3:] + turn * times
     moved = start[:, 2:3] * (np.exp(1j * heading) - np.exp(1j * start[:, 3:])) / (1j * turn)
     path = np.stack([start[:, :1] + moved.real, start[:, 1:2] + moved.imag, heading], axis=-1)
     end = np.c_[path[:, -1, :2], start[:, 2], heading[:, -1]]
-    h = np.minimum(*(safe(problem.limits, x, scene)[0] for x in (start, end)))
+    h = np.minimum(*(model.barriers(x)[0][:, 0] for x in (start, end)))
     close = path[(h >= 0) & (h < 0.02)]
     assert len(close) > 200
     gaps = Truth(world).clearance(Body.of(config.robot), close.reshape(-1, 3))

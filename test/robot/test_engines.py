@@ -1,81 +1,91 @@
-from functools import partial
-
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scenes import LAGGY, LONG, circles, drive
 from scipy.integrate import solve_ivp
 
-from flowbarrier_ros import load_config
+from flowbarrier_ros.config import Robot
 from flowbarrier_ros.control import Plan
-from flowbarrier_ros.control import plan as spline
-from flowbarrier_ros.control.diffrax_engine import DiffraxEngine
-from flowbarrier_ros.control.kernel import Kernel
-from flowbarrier_ros.robot.problem import problem_for
-from flowbarrier_ros.robot.scene import SceneWriter
-from flowbarrier_ros.robot.unicycle import UnicycleEngine
+from flowbarrier_ros.control.integrator import Flow
+from flowbarrier_ros.robot.cost import TrackingCost
+from flowbarrier_ros.robot.diffrax_unicycle import diffrax_integrator
+from flowbarrier_ros.robot.limits import Limits
+from flowbarrier_ros.robot.scene import Scene
+from flowbarrier_ros.robot.unicycle import UnicycleIntegrator
+
+SAMPLES = np.array([0, 17, 80])
 
 
 def setting(lag, samples=80, limit=10.0):
-    writer = SceneWriter()
-    writer.set_speed_limits(-limit, limit)
-    problem, _ = problem_for(load_config("default", {"robot.response_time": lag}), 0.005)
+    scene = Scene()
+    scene.speed_limits = -limit, limit
     times = np.linspace(0, 4, samples + 1)
     controls = np.c_[np.cos(1.3 * times), np.sin(2 * times + 1)]
-    return problem, writer.scene, np.array([1, 2, 0.4, 0.3, 0.2, -0.5])[: problem.states], controls
+    return scene, np.array([1, 2, 0.4, 0.3, 0.2, -0.5])[: 6 if lag else 4], controls
 
 
 @pytest.mark.parametrize("lag", [0.0, 0.2])
 def test_the_engines_agree_on_the_flow_and_its_adjoint(lag):
-    problem, scene, x, controls = setting(lag)
-    seeds = np.random.default_rng(0).normal(size=(81, len(x), 3)) / 9
+    (scene, x, controls), random = setting(lag), np.random.default_rng(0)
+    seeds = random.normal(size=(3, len(x))) / 9, random.normal(size=(81, len(x))) / 9
 
-    def both_passes(engine):
-        flow, backward = engine.forward(jnp.array(x), jnp.array(controls), jnp.array(0.05), scene)
-        return flow, *backward(jnp.array(seeds))
+    def both_passes(integrator):
+        flow = integrator.forward(x, controls, 0.05)
+        adjoint = integrator.backward(flow, SAMPLES, *seeds)
+        return flow.states, *adjoint, *integrator.velocities(flow, SAMPLES)
 
-    engines = UnicycleEngine(lag or None), DiffraxEngine(problem)
-    for ours, general in zip(*(jax.jit(partial(both_passes, e))() for e in engines), strict=True):
+    integrators = UnicycleIntegrator(scene, lag), diffrax_integrator(scene, lag, 0.05)
+    for ours, general in zip(*map(both_passes, integrators), strict=True):
         np.testing.assert_allclose(ours, general, atol=2e-3)
 
 
 @pytest.mark.parametrize("lag", [0.0, 0.2])
 def test_the_closed_form_converges_at_second_order(lag):
-    errors, forward = [], jax.jit(lambda *given: UnicycleEngine(lag or None).forward(*given)[0])
+    errors = []
     for samples in (40, 80, 160):
-        problem, scene, x, controls = setting(lag, samples)
+        scene, x, controls = setting(lag, samples)
         times = np.linspace(0, 4, samples + 1)
-        rates = jax.jit(problem.dynamics)
 
-        def field(time, state, times=times, controls=controls, rates=rates, scene=scene):
-            return np.array(
-                rates(state, np.array([np.interp(time, times, u) for u in controls.T]), scene)
-            )
+        def field(time, state, times=times, controls=controls):
+            change, turn = (np.interp(time, times, u) for u in controls.T)
+            v, w = state[4:] if lag else (state[2], turn)
+            rates = [v * np.cos(state[3]), v * np.sin(state[3]), change, w]
+            return rates + ([(state[2] - v) / lag, (turn - w) / lag] if lag else [])
 
         exact = solve_ivp(field, (0, 4), x, rtol=1e-8, atol=1e-9).y[:, -1]
-        flow = forward(x, controls, times[1], scene)
-        errors.append(np.abs(np.array(flow)[-1] - exact).max())
+        flow = UnicycleIntegrator(scene, lag).forward(x, controls, times[1])
+        errors.append(np.abs(flow.states[-1] - exact).max())
     np.testing.assert_allclose(np.divide(errors[:-1], errors[1:]), 4, rtol=0.15)
 
 
 @pytest.mark.parametrize("lag", [0.0, 0.2])
 def test_the_adjoint_matches_finite_differences_through_the_speed_limit(lag):
-    _, scene, x, controls = setting(lag, limit=0.9)
-    random, engine = np.random.default_rng(1), UnicycleEngine(lag or None)
-    seeds = random.normal(size=(81, len(x), 1))
+    scene, x, controls = setting(lag, limit=0.9)
+    random, integrator = np.random.default_rng(1), UnicycleIntegrator(scene, lag)
+    slopes, running = random.normal(size=(3, len(x))), random.normal(size=(81, len(x)))
     dx, du = 1e-6 * random.normal(size=x.shape), 1e-6 * random.normal(size=controls.shape)
+    flow, up, down = (integrator.forward(x + s * dx, controls + s * du, 0.05) for s in (0, 1, -1))
+    assert flow.states[:, 2].max() > 0.9
+    by_x, by_controls = integrator.backward(flow, SAMPLES, slopes, running)
+    moved = (up.states - down.states) / 2
+    expected = [*(moved[SAMPLES] * slopes).sum(axis=1), (moved * running).sum()]
+    assert by_x @ dx + (by_controls * du).sum(axis=(1, 2)) == pytest.approx(expected, rel=1e-6)
 
-    @jax.jit
-    def both_passes(x, controls):
-        flow, backward = engine.forward(x, controls, 0.05, scene)
-        return flow, *backward(jnp.array(seeds))
 
-    flow, by_x, by_controls = map(np.array, both_passes(x, controls))
-    assert flow[:, 2].max() > 0.9
-    up, down = (np.array(both_passes(x + s * dx, controls + s * du)[0]) for s in (1, -1))
-    change = by_x[:, 0] @ dx + (by_controls[..., 0] * du).sum()
-    assert change == pytest.approx(float(((up - down) * seeds[..., 0]).sum()) / 2, rel=1e-6)
+def test_the_tracking_costs_slopes_are_those_of_its_formula():
+    random, cost = np.random.default_rng(3), TrackingCost(Limits.of(Robot(max_speed=0.8)), 3.0)
+    times, wanted = np.linspace(0.2, 3, 29), np.tile([0.3, 0.5], (29, 1))
+
+    def formula(states, controls):
+        excess, t = states[:, 2] - 0.5, 1 / 7 + cost.limits.lag_doubt
+        pace = np.where(excess > 0, 1, 0.5) * excess**2 + (t * controls[:, 0]) ** 2
+        turning = np.hypot(1, states[:, 3] - 0.3) + (t * controls[:, 1]) ** 2 / 2
+        return np.trapezoid(np.exp(-times / 0.9) * (turning + (2 / 0.8) ** 2 * pace / 2), times)
+
+    states, controls, dx, du = (random.normal(size=(29, width)) for width in (4, 2, 4, 2))
+    by_states, by_controls = cost.slopes(0.2, Flow(states, controls, 0.1, states), wanted, False)
+    up, down = (formula(states + s * dx, controls + s * du) for s in (1e-6, -1e-6))
+    assert (by_states * dx).sum() + (by_controls * du).sum() == pytest.approx((up - down) / 2e-6)
 
 
 @pytest.mark.parametrize(
@@ -84,48 +94,51 @@ def test_the_adjoint_matches_finite_differences_through_the_speed_limit(lag):
 def test_the_rows_are_the_barriers_gradients(preset, overrides):
     run = drive(circles((3, 4.2, 0.6), (4.5, 2, 0.5)), (1, 3, 0), (7, 3, 0), overrides, preset)
     run.run(0.1)
-    scene = run.navigator._controller._writer.scene
-    problem, settings = problem_for(run.navigator.config, 0.005)
-    kernel = Kernel(problem, UnicycleEngine(overrides.get("robot.response_time")), settings, scene)
-    x, random = [2, 3, 0.3, 0.1, 0.25, 0.1][: problem.states], np.random.default_rng(2)
+    method, random = run.navigator._controller._method, np.random.default_rng(2)
+    settings, x = method.settings, [2, 3, 0.3, 0.1, 0.25, 0.1][: method.problem.states]
+
+    def examine(theta, gamma=0.37):
+        return method._situation(x, 0.0).examine(Plan(theta, gamma))
+
     theta, nudge = random.uniform(-0.2, 0.25, (80, 2)), 1e-7 * random.normal(size=(80, 2))
-    here, up, down = (
-        kernel(x, Plan(theta + s * nudge, 0.37), scene, [0, 0], 0) for s in (0, 1, -1)
-    )
-    changes = here.program.rows[:, 2:-1] @ nudge.ravel()
+    here, up, down = (examine(theta + s * nudge) for s in (0, 1, -1))
+    changes = (program := method.program(here)).rows[:, 2:-1] @ nudge.ravel()
     assert np.abs(changes[: settings.rows] - (up.psi_m - down.psi_m) / 2).min() < 1e-11
     assert changes[settings.rows] == pytest.approx((up.psi_t - down.psi_t) / 2, rel=1e-4)
     if preset != "paper":
         return
     assert changes[-1] == pytest.approx((up.k - down.k) / 2, rel=1e-4)
 
-    @jax.jit
-    def jax_cost(theta, gamma, scene):
-        times = jnp.linspace(gamma, 4, 81)
-        controls = spline.evaluate(jnp.array(theta), 4.0, times)
-        flow, _ = UnicycleEngine(None).forward(jnp.array(x), controls, times[1] - times[0], scene)
-        return problem.cost(times, flow, controls, scene)
+    def cost(found):
+        running = ((found.flow - (7, 3, 0, 0)) ** 2).sum(axis=1)
+        return running[-1] + np.trapezoid(running, np.linspace(found.plan.gamma, 4, 81))
 
-    def cost(theta, gamma):
-        return float(jax_cost(theta, gamma, scene))
-
-    by_theta = -2 * settings.q_omega * here.program.centre[2:-1]
-    assert by_theta @ nudge.ravel() == pytest.approx(
-        (cost(theta + nudge, 0.37) - cost(theta - nudge, 0.37)) / 2, rel=1e-4
-    )
+    by_theta = -2 * settings.q_omega * program.centre[2:-1]
+    assert by_theta @ nudge.ravel() == pytest.approx((cost(up) - cost(down)) / 2, rel=1e-4)
     # The γ terms are the continuous ones, so they match the sampled flow's only on a smooth plan.
     smooth = np.c_[np.linspace(0.3, -0.3, 80), np.linspace(-0.1, 0.2, 80)]
-    here, later, sooner = (
-        kernel(x, Plan(smooth, 0.37 + d), scene, [0, 0], 0) for d in (0, 1e-5, -1e-5)
-    )
-    assert here.program.rows[1, -1] == pytest.approx((later.psi_t - sooner.psi_t) / 2e-5, rel=0.01)
-    assert -2 * settings.q_z * here.program.centre[-1] - settings.lam == pytest.approx(
-        (cost(smooth, 0.37 + 1e-5) - cost(smooth, 0.37 - 1e-5)) / 2e-5, rel=0.01
+    here, later, sooner = (examine(smooth, 0.37 + d) for d in (0, 1e-5, -1e-5))
+    program = method.program(here)
+    assert program.rows[1, -1] == pytest.approx((later.psi_t - sooner.psi_t) / 2e-5, rel=0.01)
+    assert -2 * settings.q_z * program.centre[-1] - settings.lam == pytest.approx(
+        (cost(later) - cost(sooner)) / 2e-5, rel=0.01
     )
 
 
-def test_new_maps_goals_and_scans_never_compile(caplog):
-    run = drive(circles((3, 3, 0.5)), (1, 3, 0), (7, 3), LAGGY)
+@pytest.mark.parametrize("flaw", [np.nan, np.inf, 1e300])
+@pytest.mark.parametrize("state", range(6))
+def test_a_state_that_is_no_number_is_never_certified_and_reads_no_stray_memory(flaw, state):
+    run = drive(circles((3, 3, 0.5)), (1, 3, 0), (7, 3), LAGGY | LONG)
+    run.run(0.1)
+    method, x = run.navigator._controller._method, [1, 3, 0.2, 0, 0.2, 0]
+    x[state] = flaw
+    found = method._situation(x, 0.005).examine(Plan(np.zeros((80, 2)), 0.0))
+    assert method.program(found).rows.shape == (7, 163)
+    assert found.worst == -np.inf or np.isfinite(flaw)
+
+
+def test_with_diffrax_new_maps_goals_and_scans_never_compile(caplog):
+    run = drive(circles((3, 3, 0.5)), (1, 3, 0), (7, 3), LAGGY | {"method.engine": "diffrax"})
     with jax.log_compiles():
         run.run(0.1)
         run.navigator.set_map(circles(bounds=(-5, -5, 30, 12)))

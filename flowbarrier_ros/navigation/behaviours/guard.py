@@ -8,10 +8,10 @@ import numpy as np
 from ...config import Config
 from ...errors import InputError
 from ...geometry.body import Body
+from ...native import clipped
 from ...planning.approach import approach_speed
 from ...planning.steering import Vehicle, steer
 from ...robot.motion_controller import MotionController, Velocity
-from ...robot.velocity_smoother import clipped
 from ..command import Status
 from ..world_model import WorldModel
 from .base import STILL, Decision, Motion

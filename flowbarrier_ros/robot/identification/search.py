@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.native import native
+from ...native import native
 from ..response import ROLLING, Axis, Response
 
 LONGEST_DELAY, LONGEST_RESPONSE = 1.0, 2.0  # s
