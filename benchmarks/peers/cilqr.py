@@ -11,6 +11,7 @@ from flowbarrier_ros.maps.types import CircleMap
 
 from . import filters
 from .base import Peer
+from .compiling import compile_once
 from .ilqr import Ilqr, Plan
 from .problem import DT, MAX_CONTROL, Algebra, Problem, nearest_turn
 
@@ -24,8 +25,8 @@ class _FilteredIlqr(Peer):
         xla.start()
         ilqr, problem = Ilqr(world), Problem(world, Algebra.like_numpy(jnp))
         x = np.zeros(4)
-        self._replan, _ = xla.compile_once(ilqr.replan, x, x, Plan.at_rest(x), fuse=True)
-        self._filter, _ = xla.compile_once(lambda x: self._rows(problem, x), x, fuse=True)
+        self._replan = compile_once(ilqr.replan, x, x, Plan.at_rest(x), fuse=True)
+        self._filter = compile_once(lambda x: self._rows(problem, x), x, fuse=True)
 
     def reset(self, start: np.ndarray, goal: np.ndarray) -> None:
         self._goal = np.array(goal, float)

@@ -29,6 +29,7 @@ from flowbarrier_ros.maps.types import CircleMap
 
 from . import critics
 from .base import Peer
+from .compiling import compile_once
 from .critics import RESOLUTION, Costmap, Samples, Vehicle
 from .guide import Guide
 from .problem import (
@@ -82,7 +83,7 @@ class Mppi(Peer):
         self._noise = jnp.asarray(normal * self._spread[:, None])
         x, plan = np.zeros(4, np.float32), np.zeros((STEPS, 2), np.float32)
         examples = x, x[0], plan, x, self._blank_guidance(), self._noise, np.int32(0), *self.costmap
-        self._improve, _ = xla.compile_once(self._one_iteration, *examples, fuse=False)
+        self._improve = compile_once(self._one_iteration, *examples, fuse=False)
 
     def reset(self, start: np.ndarray, goal: np.ndarray) -> None:
         self._goal = np.array(goal, np.float32)

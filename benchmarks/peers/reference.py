@@ -18,6 +18,7 @@ from flowbarrier_ros.control import xla
 from flowbarrier_ros.maps.types import CircleMap
 
 from .base import Peer
+from .compiling import compile_once
 from .problem import DT, HORIZON, MAX_CONTROL, MAX_SPEED, SHARPNESS, STEPS, stopping_distance, wrap
 
 _HIGH = tuple(MAX_CONTROL.tolist())
@@ -32,8 +33,8 @@ class Reference(Peer):
         xla.start()
         self._barrier = _flow_barrier(world)
         x, plan = np.zeros(4), np.zeros(2 * STEPS + 1)
-        self._cycle, _ = xla.compile_once(self._one_cycle, x, plan, x, fuse=False)
-        self._flow, _ = xla.compile_once(
+        self._cycle = compile_once(self._one_cycle, x, plan, x, fuse=False)
+        self._flow = compile_once(
             lambda x, plan: self._barrier.compute_trajectory(x, *_unpack(plan)), x, plan, fuse=False
         )
 

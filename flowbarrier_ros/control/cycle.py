@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..native import Vector
+from ..native import Vector, clipped
 from .check import PlanCheck, Situation, certified
 from .model import Model
 from .passes import Pass, Passes
@@ -60,21 +60,23 @@ class FlowBarrier:
             from .traced import TracedModel  # JAX is slow to import, and often not needed
 
             problem = TracedModel(problem, engine, scene)
-        self._model, self._scene, self._m = problem, problem.scene, len(problem.lower)
+        self._model, self._scene, self._m = problem, problem.scene, len(problem.box[0])
         self._shape = self.settings.knots, self._m
         self._passes = Passes(problem, self.settings)
-        self._builder = builder = ProgramBuilder(problem, self.settings)
+        self._builder = builder = ProgramBuilder(problem, self.settings, self._passes)
         self._check = PlanCheck(self.settings)
         self._rates: Vector
         d, rows = builder.inverse_hessian, builder.rows
         patient = not self.settings.check  # with checks, following the plan for a cycle is cheap
         self._qp, self._rescue_qp = Solver(d, rows, patient), Solver(d, rows + 1, patient)
         self._backup_qp = Solver(np.ones(self._m), 1, patient=True)
+        self._firm, self._soft = np.full(rows, _FIRM), np.full(rows, 0.5 / self.settings.q_slack)
+        if not self.settings.knot_bounds:  # slack is never for the row on k
+            self._soft[-1] = _FIRM
         self.reset()
         # Whatever JAX has to compile, it compiles now.
         first = self._situation([0.0] * problem.states, 0.0).examine(self._plan)
-        self.program(first)
-        builder.backup_row(first)
+        builder.program(first)
 
     def reset(self, plan: Plan | None = None) -> None:
         """Start again from `plan`, or from θ = 0 and γ = 0."""
@@ -90,8 +92,8 @@ class FlowBarrier:
         self._builder.set_alphas(alpha_m, alpha_b)
 
     def program(self, found: Pass) -> Program:
-        """The backward pass, and the QP that it gives."""
-        return self._builder.program(found, self._passes.backward(found))
+        """The backward pass, and the QP that it gives. The next call overwrites its arrays."""
+        return self._builder.program(found)
 
     def step(
         self,
@@ -166,7 +168,7 @@ class FlowBarrier:
     def _update(self, x: Sequence[float], time: float, elapsed: float) -> Pass:
         """θ + ω δt and γ + z δt. A late cycle slides the plan further, but improves it no more."""
         theta, gamma = self._plan
-        shifted = min(max(gamma + self._z * time, 0.0), self.settings.horizon)
+        shifted = clipped(gamma + self._z * time, 0.0, self.settings.horizon)
         plan, slide = Plan(theta, shifted), time - shifted + gamma
         found = self._passes.forward(x, plan, self._control, elapsed, self._rates, slide)
         self._plan = found.plan
@@ -192,20 +194,11 @@ class FlowBarrier:
         return Situation(self._model, x, elapsed, examine)
 
     def _solve(self, found: Pass) -> bool:
-        program = self.program(found)
-        if (solution := program.box_minimiser()) is not None:
-            return self._adopt(solution)
+        program = self._builder.program(found)
         # Following the plan satisfies the paper's rows in the certified set, but not a buffer.
         settings = self.settings
-        slack = settings.shifts and (settings.buffer > 0 or not certified(found, settings))
-        return self._adopt(self._qp.solve(program, self._softness(slack)))
-
-    def _softness(self, slack: bool) -> Vector:
-        """Slack is for the rows on ψ_m and ψ_t, never for the one on k."""
-        softness = np.full(self._builder.rows, 0.5 / self.settings.q_slack if slack else _FIRM)
-        if not self.settings.knot_bounds:
-            softness[-1] = _FIRM
-        return softness
+        slack = (settings.buffer > 0 or not certified(found, settings)) and settings.shifts
+        return self._adopt(self._qp.solve(program, self._soft if slack else self._firm))
 
     def _adopt(self, solution: np.ndarray | None) -> bool:
         """Take u, ω and z from the QP. With no solution, follow the plan: ω = 0 and z = 1."""
@@ -220,8 +213,8 @@ class FlowBarrier:
     def _backup(self, found: Pass) -> list[float]:
         """The least control that keeps x in the backup set. The next cycle starts the rescue."""
         (row, bound), planned = self._builder.backup_row(found), np.array(found.control)
-        box = self._model.lower - planned, self._model.upper - planned
-        program = Program(-planned, *box, row[None], np.array([bound]))
+        lower, upper = (edge - planned for edge in self._model.box)
+        program = Program(-planned, lower, upper, row[None], np.array([bound]))
         change = self._backup_qp.solve(program, np.array([_BACKUP_SOFTNESS]))
         self.reset()
         self._z = 0.0
@@ -233,7 +226,7 @@ class FlowBarrier:
     def _rescue(self, found: Pass) -> list[float]:
         """Hold x in the backup set, and let slack rows draw the plan into the certified set."""
         centre, lower, upper, rows, bounds = self.program(found)
-        (row, bound), softness = self._builder.backup_row(found), self._softness(True)
+        (row, bound), softness = self._builder.backup_row(found), self._soft
         rows = np.vstack([rows, np.pad(row, (0, len(centre) - self._m))])
         program = Program(centre, lower, upper, rows, np.append(bounds, bound))
         if self._adopt(self._rescue_qp.solve(program, np.append(softness, _FIRM))):

@@ -5,9 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ..native import Matrix, Vector
-from .integrator import Flow, Integrator
-from .plan import Plan
+from .integrator import Adjoint, Flow, Integrator
+from .plan import Box, Plan
 
 # ψ_stop, which is at least zero if the system can come to rest before anything can reach it; the
 # seconds for which it must first keep to the plan, to get out of the way; and the room that such
@@ -18,26 +17,22 @@ NOTHING_MOVES: StoppingRoom = math.inf, 0.0, math.inf
 
 
 class Model(ABC):
-    """`TracedModel` makes one of any `Problem`. One that is written by hand is many times quicker.
-
-    Every array that it returns is new, C-contiguous and of float64.
-    """
+    """`TracedModel` makes one of any `Problem`. One written by hand is many times quicker."""
 
     states: int
-    lower: Vector
-    upper: Vector
+    box: Box
     integrator: Integrator
     scene: Any  # whatever of its own may change between cycles
 
     @abstractmethod
-    def barriers(self, states: Matrix) -> tuple[Matrix, Matrix]:
-        """h_s at every state, and h_b at the first and last. A row is a value and its gradient."""
+    def barriers(self, flow: Flow) -> None:
+        """Fill in `safe` and `backup`."""
 
     @abstractmethod
-    def cost_slopes(self, gamma: float, flow: Flow, safe: Matrix) -> tuple[Matrix, Matrix, float]:
-        """∂J by the states, by the controls, and by γ through the samples' times alone.
+    def cost_slopes(self, flow: Flow, adjoint: Adjoint) -> float:
+        """Fill in `cost_by_states` and `cost_by_controls`.
 
-        `safe` is h_s, from `barriers`.
+        The result is how J changes with γ as the samples close up along the same flow.
         """
 
     def limit(  # noqa: B027

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..native import Indices, Matrices, Matrix, Vector, in_cycle
+from ..native import Indices, Matrix, Vector, in_cycle, inlined
 from . import plan as spline
-from .integrator import Flow
+from .integrator import Adjoint, Flow
 from .model import Model
-from .plan import Plan, pull_back
+from .plan import Box, Plan, pull_back
 from .settings import Settings
 
 _STRETCH_GROWTH = 1.3  # a shortfall is more urgent the sooner it comes, so stretches grow with τ
@@ -27,6 +27,7 @@ class Pass(NamedTuple):
     plan: Plan
     control: list[float]  # u_p(γ)
     flow: Matrix  # the predicted states, N+1 x n
+    rates: Vector  # the ω̃ that led to the plan, until the next QP is solved
     h_s: float  # at the flow's start
     h_b: float
     psi_m: float
@@ -36,33 +37,30 @@ class Pass(NamedTuple):
     psi_stop: float  # these three are the `StoppingRoom`
     escape: float
     as_predicted: float
-    # For the backward pass:
-    prediction: Flow
-    safe: Matrix
-    backup: Matrix
-    rates: Vector  # the ω̃ that led to the plan
-
-
-class Backward(NamedTuple):
-    """How h_s at each picked sample, ψ_t and J, in this order, change: at gradients · y + drift."""
-
-    gradients: Matrix
-    drift: Vector
-    samples: Indices  # where each but J is taken: the least h_s of each stretch, and the end
 
 
 class Passes:
+    """The backward pass finds how the least h_s of each stretch of the flow, ψ_t and J, in this
+    order, change: at `gradients` · y + `drifts`."""
+
     def __init__(self, model: Model, settings: Settings) -> None:
-        self._model, self._settings, controls = model, settings, len(model.lower)
-        self._knots, self._samples = (settings.knots, controls), (settings.samples + 1, controls)
-        self.no_rates = np.zeros(settings.knots * controls)
-        self._unbounded = None
+        self._model, self._settings, n, m = model, settings, model.states, len(model.box[0])
+        samples, barriers, rates = settings.samples + 1, settings.rows + 1, settings.knots * m
+        self.flow, self.adjoint = Flow.zeros(samples, n, m), Adjoint.zeros(barriers, samples, n, m)
+        self.gradients = np.zeros((barriers + 1, m + rates + 1))
+        self.drifts, self.no_rates = np.zeros(barriers + 1), np.zeros(rates)
+        self._x, self._control, self._knots = (
+            self.flow.states[0],
+            self.flow.controls[0],
+            (settings.knots, m),
+        )
+        self._in_flow: Plan | None = None
+        self._no_box: Box | None = None
         if not (settings.knot_bounds or settings.check):
-            self._unbounded = np.full(controls, -math.inf), np.full(controls, math.inf)
-        self._knots_a_second = (settings.knots - 1) / settings.horizon * settings.slide
-        spread = np.linspace(0, 1, settings.rows + 1) ** _STRETCH_GROWTH
-        spread *= settings.samples + 1 - settings.rows
-        self._stretches = np.arange(settings.rows + 1) + spread.round().astype(np.int64)
+            self._no_box = np.full(m, -math.inf), np.full(m, math.inf)
+        self._sliding = (settings.knots - 1) / settings.horizon * settings.slide  # knots a second
+        spread = np.linspace(0, 1, barriers) ** _STRETCH_GROWTH * (samples - settings.rows)
+        self._stretches = np.arange(barriers) + spread.round().astype(np.int64)
 
     def forward(
         self,
@@ -77,91 +75,81 @@ class Passes:
 
         `last_control` was executed `elapsed` seconds ago.
         """
-        model, settings = self._model, self._settings
-        box, theta, horizon = (model.lower, model.upper), np.empty(self._knots), settings.horizon
-        slide *= self._knots_a_second
-        spline.update(plan.theta, rates, settings.period, slide, self._unbounded or box, theta)
-        plan, controls = Plan(theta, plan.gamma), np.empty(self._samples)
+        model, settings, flow, theta = self._model, self._settings, self.flow, np.empty(self._knots)
+        box = self._no_box or model.box
+        spline.update(plan.theta, rates, settings.period, slide * self._sliding, box, theta)
+        plan = Plan(theta, plan.gamma)
         model.limit(plan, x, last_control, elapsed)
-        spline.sample(plan, horizon, controls)
-        flow = model.integrator.forward(x, controls, (horizon - plan.gamma) / settings.samples)
-        safe, backup = model.barriers(flow.states)
-        values = _barrier_values(flow.states, safe, backup)
-        k = (
-            _box_room(theta, box)
-            if settings.knot_bounds
-            else soft_box_room(theta, box, settings)[0]
+        self._predict(x, plan)
+        values = _values(flow, theta, model.box) + model.stopping_room(flow)
+        found = Pass._make((plan, self._control.tolist(), flow.states.copy(), rates) + values)
+        if settings.knot_bounds:
+            return found
+        return found._replace(k=soft_box_room(theta, model.box, settings.rho_k)[0])
+
+    def backward(self, found: Pass) -> None:
+        model, settings, flow, adjoint = self._model, self._settings, self.flow, self.adjoint
+        if found.plan is not self._in_flow:
+            self._predict(found.flow[0].tolist(), found.plan)
+        _pick(flow, self._stretches, adjoint)
+        narrowing = model.cost_slopes(flow, adjoint)
+        model.integrator.backward(flow, adjoint)
+        _gradients(
+            found.plan, settings.horizon, self._sliding, adjoint, self.gradients, self.drifts
         )
-        return Pass(
-            plan, controls[0].tolist(), flow.states, *values, k, *model.stopping_room(flow),
-            flow, safe, backup, rates,
-        )  # fmt: skip
-
-    def backward(self, found: Pass) -> Backward:
-        """One adjoint for each stretch of the flow, one for ψ_t and one for J."""
-        model, settings, flow = self._model, self._settings, found.prediction
-        count = settings.rows + 1
-        samples, slopes = np.empty(count, np.int64), np.empty((count, model.states))
-        _pick(found.safe, found.backup, self._stretches, samples, slopes)
-        running, direct, by_gamma = model.cost_slopes(found.plan.gamma, flow, found.safe)
-        adjoint = model.integrator.backward(flow, samples, slopes, running)
-        velocities = model.integrator.velocities(flow, samples)
-
-        width = len(found.control) + len(self.no_rates) + 1
-        result = Backward(np.zeros((count + 1, width)), np.empty(count + 1), samples)
-        _by_knots(found.plan, settings.horizon, adjoint[1], direct, result)
-        _by_u_and_z(found.plan.theta, self._knots_a_second, adjoint[0], slopes, velocities, result)
         if settings.cost_shifts:
-            # ∂J/∂γ also loses the running cost that leaves the window.
-            moving = model.integrator.velocities(flow, np.arange(len(running)))[0]
-            lever = 1 - np.arange(len(running)) / settings.samples
-            result.gradients[-1, -1] += by_gamma + lever @ (running * moving).sum(axis=1)
-        else:
-            result.gradients[-1, -1] = 0.0
-        return result
+            self.gradients[-1, -1] += narrowing
+
+    def _predict(self, x: Sequence[float], plan: Plan) -> None:
+        flow, model, self._in_flow, self._x[:] = self.flow, self._model, plan, x
+        spline.sample(plan, self._settings.horizon, flow.times, flow.controls)
+        model.integrator.forward(flow)
+        model.barriers(flow)
 
 
-def soft_box_room(
-    theta: Matrix, box: tuple[Vector, Vector], settings: Settings
-) -> tuple[float, Vector]:
+def soft_box_room(theta: Matrix, box: Box, sharpness: float) -> tuple[float, Vector]:
     """The paper's k, a soft minimum of the knots' room in their box, and its gradient."""
     rooms = np.stack([theta - box[0], box[1] - theta]).reshape(2, -1)
-    weights = np.exp(settings.rho_k * ((least := rooms.min()) - rooms))
+    weights = np.exp(sharpness * ((least := rooms.min()) - rooms))
     total = weights.sum()
-    return float(least - np.log(total) / settings.rho_k), (weights[0] - weights[1]) / total
+    return float(least - np.log(total) / sharpness), (weights[0] - weights[1]) / total
+
+
+@inlined
+def _sliding_rate(theta: Matrix, by_theta: Vector) -> float:
+    """How a functional changes as each knot becomes the next, and the last becomes zero."""
+    knots, change = theta.reshape(theta.size), 0.0
+    later = knots[theta.shape[1] :]
+    for at in range(len(later)):
+        change += by_theta[at] * (later[at] - knots[at])
+    for at in range(len(later), len(knots)):
+        change -= by_theta[at] * knots[at]
+    return change
 
 
 @in_cycle
-def _box_room(theta: Matrix, box: tuple[Vector, Vector]) -> float:
-    least = math.inf
-    for control in range(theta.shape[1]):
-        for knot in range(len(theta)):
+def _values(flow: Flow, theta: Matrix, box: Box) -> tuple[float, float, float, float, float, float]:
+    """h_s, h_b, ψ_m, ψ_t, `worst`, and k as a hard minimum."""
+    safe, backup, k = flow.safe, flow.backup, math.inf
+    for knot in range(len(theta)):
+        for control in range(theta.shape[1]):
             value = theta[knot, control]
-            least = min(least, min(value - box[0][control], box[1][control] - value))
-    return least
-
-
-@in_cycle
-def _barrier_values(
-    states: Matrix, safe: Matrix, backup: Matrix
-) -> tuple[float, float, float, float, float]:
-    """h_s, h_b, ψ_m, ψ_t and `worst`."""
+            k = min(k, min(value - box[0][control], box[1][control] - value))
     psi_m, psi_t, spoilt = math.inf, backup[1, 0], math.isnan(backup[1, 0])
     for at in range(len(safe)):
         psi_m = min(psi_m, safe[at, 0])
         spoilt |= math.isnan(safe[at, 0])
-    for state in range(states.shape[1]):  # each is an integral, so the last has any earlier NaN
-        spoilt |= not math.isfinite(states[-1, state])
+    for state in flow.states[-1]:  # each is an integral, so the last has any earlier NaN
+        spoilt |= not math.isfinite(state)
     if spoilt:
-        return safe[0, 0], backup[0, 0], math.nan, psi_t, -math.inf
-    return safe[0, 0], backup[0, 0], psi_m, psi_t, min(psi_m, psi_t)
+        return safe[0, 0], backup[0, 0], math.nan, psi_t, -math.inf, k
+    return safe[0, 0], backup[0, 0], psi_m, psi_t, min(psi_m, psi_t), k
 
 
 @in_cycle
-def _pick(
-    safe: Matrix, backup: Matrix, stretches: Indices, samples: Indices, slopes: Matrix
-) -> None:
+def _pick(flow: Flow, stretches: Indices, adjoint: Adjoint) -> None:
     """The sample with the least h_s in each stretch, then the end, and the gradient at each."""
+    safe, samples, slopes = flow.safe, adjoint.samples, adjoint.slopes
     for row in range(len(stretches) - 1):
         picked = stretches[row]
         for at in range(picked + 1, stretches[row + 1]):
@@ -172,52 +160,36 @@ def _pick(
             slopes[row, state] = safe[picked, 1 + state]
     samples[-1] = len(safe) - 1
     for state in range(slopes.shape[1]):
-        slopes[-1, state] = backup[1, 1 + state]
+        slopes[-1, state] = flow.backup[1, 1 + state]
 
 
 @in_cycle
-def _by_knots(
-    plan: Plan, horizon: float, by_controls: Matrices, direct: Matrix, result: Backward
+def _gradients(
+    plan: Plan, horizon: float, sliding: float, adjoint: Adjoint, gradients: Matrix, drifts: Vector
 ) -> None:
-    """`direct` is the gradient that J has by the controls themselves, besides through the flow."""
-    (gradients, _, samples), (count, controls) = result, direct.shape
+    """Each functional changes at by_u (u - u_p) + by_theta ω̃ + drift (1 - z), because
+    ∂φ/∂γ = -(∂φ/∂x) F(x, u_p(γ))."""
+    samples, slopes, _, direct, by_x, by_controls, velocities, at_start = adjoint
+    count, controls = direct.shape
     for at in range(count):
         for control in range(controls):
             by_controls[-1, at, control] += direct[at, control]
     for row in range(len(gradients)):
-        last = samples[row] if row < len(samples) else count - 1
-        pull_back(plan, horizon, by_controls[row], last, gradients[row, controls:])
-
-
-@in_cycle
-def _by_u_and_z(
-    theta: Matrix,
-    sliding: float,
-    by_x: Matrix,
-    slopes: Matrix,
-    velocities: tuple[Matrix, Matrix],
-    result: Backward,
-) -> None:
-    """Each functional changes at by_u (u - u_p) + by_theta ω̃ + drift (1 - z), because
-    ∂φ/∂γ = -(∂φ/∂x) F(x, u_p(γ)). A plan that slides does so by `sliding` knots a second."""
-    (gradients, drifts, samples), (moving, at_start) = result, velocities
-    knots, controls = theta.reshape(theta.size), theta.shape[1]
-    for row in range(len(gradients)):
-        by_theta, drift, own = gradients[row, controls:], 0.0, 0.0
+        for column in range(gradients.shape[1]):
+            gradients[row, column] = 0.0
+        last, by_theta = (
+            samples[row] if row < len(samples) else count - 1,
+            gradients[row, controls:],
+        )
+        pull_back(plan, horizon, by_controls[row], last, by_theta)
+        drift = own = 0.0
         for state in range(by_x.shape[1]):
             for control in range(controls):
                 gradients[row, control] += by_x[row, state] * at_start[control, state]
             drift += by_x[row, state] * at_start[-1, state]
             if row < len(samples) - 1:
-                own += slopes[row, state] * moving[row, state]  # d h_s(φ(τ)) / dτ
-        at_gamma = row < len(samples) and samples[row] == 0
-        if sliding:
-            later, change = knots[controls:], 0.0
-            for at in range(len(later)):
-                change += by_theta[at] * (later[at] - knots[at])
-            for at in range(len(later), len(knots)):
-                change -= by_theta[at] * knots[at]
-            # A sliding plan's minimum stays with its obstacle, not with its sample.
-            drift += change * sliding - (0.0 if at_gamma else own)
+                own += slopes[row, state] * velocities[row, state]  # d h_s(φ(τ)) / dτ
+        if sliding:  # such a plan's minimum stays with its obstacle, not with its sample
+            drift += sliding * _sliding_rate(plan.theta, by_theta) - (own if last else 0.0)
         drifts[row] = drift
-        gradients[row, -1] = (own if at_gamma else 0.0) - drift  # the paper's term for τ = γ
+        gradients[row, -1] = (0.0 if last else own) - drift  # with the paper's term for τ = γ

@@ -7,7 +7,9 @@ import numpy as np
 from ..errors import InputError
 from ..native import Matrix, Vector, clipped, in_cycle, inlined
 
-_NEGLIGIBLE = 1e-100  # what decays is cut off here, before it is a denormal, which is slow
+Box = tuple[Vector, Vector]  # the least and the greatest of each control
+
+_NEGLIGIBLE = 1e-20  # what decays is cut off here, long before it is a denormal, which is slow
 
 
 class Plan(NamedTuple):
@@ -46,16 +48,20 @@ def control_at(theta: Matrix, horizon: float, tau: float) -> list[float]:
 
 @inlined
 def pull_back(plan: Plan, horizon: float, by_controls: Matrix, last: int, by_knots: Vector) -> None:
-    """The transpose of `sample`: add a gradient by the sampled controls to one by the knots.
+    """The transpose of `sample`: from a gradient by the sampled controls to one by the knots.
 
-    The first is zero after the sample `last`.
+    The first ends at the sample `last`, and the second must be zero to begin with.
     """
     (knots, controls), (first, stride) = plan.theta.shape, _places(plan, horizon, len(by_controls))
-    for at in range(last + 1):
-        index, part = locate(knots, first + stride * at)
-        for control in range(controls):
-            by_knots[index * controls + control] += (1 - part) * by_controls[at, control]
-            by_knots[(index + 1) * controls + control] += part * by_controls[at, control]
+    for control in range(controls):
+        knot, left, right = locate(knots, first)[0], 0.0, 0.0  # and the sums for it and the next
+        for at in range(last + 1):
+            index, part = locate(knots, first + stride * at)
+            while knot < index:
+                by_knots[knot * controls + control], knot, left, right = left, knot + 1, right, 0.0
+            gradient = by_controls[at, control]
+            left, right = left + (1 - part) * gradient, right + part * gradient
+        by_knots[knot * controls + control], by_knots[(knot + 1) * controls + control] = left, right
 
 
 @inlined
@@ -87,7 +93,7 @@ def update(
     rates: Vector,
     period: float,
     slide: float,
-    box: tuple[Vector, Vector],
+    box: Box,
     updated: Matrix,
 ) -> None:
     """θ + ω δt, read `slide` knots later, within the box.
@@ -109,10 +115,12 @@ def update(
 
 
 @in_cycle
-def sample(plan: Plan, horizon: float, controls: Matrix) -> None:
-    """u_p at even times from γ to T."""
+def sample(plan: Plan, horizon: float, times: Vector, controls: Matrix) -> None:
+    """Even times from γ to T, and u_p at each."""
     theta, (first, stride) = plan.theta, _places(plan, horizon, len(controls))
-    for at in range(len(controls)):
+    step = (horizon - plan.gamma) / (len(times) - 1)
+    for at in range(len(times)):
+        times[at] = plan.gamma + step * at
         index, part = locate(len(theta), first + stride * at)
         for control in range(theta.shape[1]):
             left = theta[index, control]

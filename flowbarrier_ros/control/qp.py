@@ -31,11 +31,6 @@ class Program(NamedTuple):
     rows: Matrix
     bounds: Vector
 
-    def box_minimiser(self) -> Vector | None:
-        """The minimiser over the box alone, if it meets every row and so solves the program."""
-        y = np.empty(len(self.centre))
-        return y if _box_minimiser(self, y) else None
-
 
 class _Dual(NamedTuple):
     """The dual at the multipliers μ."""
@@ -69,9 +64,9 @@ class Solver:
 
     def __init__(self, d: Vector, size: int, patient: bool) -> None:
         self._d, self._patient = d, patient
-        self._multipliers = np.zeros(size)
-        hessian, moves = np.empty(size * (size + 1) // 2), np.empty((2, len(d)))
-        self._newton = _Newton(hessian, *np.empty((4, size)), *moves)
+        self._multipliers, self._y = np.zeros(size), np.zeros(len(d))
+        hessian, moves = np.zeros(size * (size + 1) // 2), np.zeros((2, len(d)))
+        self._newton = _Newton(hessian, *np.zeros((4, size)), *moves)
         self._osqp = osqp.OSQP()
         self._osqp.setup(
             sparse.csc_matrix(np.triu(np.eye(size) + 0.1)),
@@ -92,7 +87,12 @@ class Solver:
         )
 
     def solve(self, program: Program, softness: Vector) -> Vector | None:
-        """The minimiser, or None if the program is infeasible, not finite or too slow to solve."""
+        """The minimiser, or None if the program is infeasible, not finite or too slow to solve.
+
+        The next call may overwrite it.
+        """
+        if _box_minimiser(program, self._y):
+            return self._y
         mu, self._multipliers = self._multipliers, np.zeros(len(softness))
         d, newton = self._d, self._newton
         dual = _Dual(d, softness, mu, np.empty(len(d)), np.empty(len(d)), np.empty(len(mu)))
@@ -185,6 +185,7 @@ def _search(program: Program, dual: _Dual, newton: _Newton) -> float:
 
 @in_cycle
 def _box_minimiser(program: Program, y: Vector) -> bool:
+    """Whether the minimiser over the box alone meets every row, and so solves the program."""
     centre, lower, upper, rows, bounds = program
     for at in range(len(y)):
         y[at] = clipped(centre[at], lower[at], upper[at])

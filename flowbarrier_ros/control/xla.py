@@ -1,12 +1,11 @@
 """Setting JAX up for latency rather than throughput."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import jax
-import numpy as np
 
 
 @cache
@@ -27,12 +26,12 @@ def start() -> Any:
             del os.environ["PJRT_NPROC"]
 
 
-def jitted(function: Callable[..., Sequence[Any]]) -> Callable[..., list[np.ndarray]]:
-    """Compiled for the CPU at its first call. Its results are NumPy arrays of the caller's own."""
+def jitted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiled for the CPU at its first call."""
     device, compiled = start(), jax.jit(function)
 
-    def call(*arguments: Any) -> list[np.ndarray]:
+    def call(*arguments: Any) -> Any:
         with jax.default_device(device):
-            return [np.array(result, float, order="C") for result in compiled(*arguments)]
+            return compiled(*arguments)
 
     return call

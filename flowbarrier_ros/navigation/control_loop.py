@@ -87,8 +87,14 @@ class ControlLoop:
             self._fail(error)
             command = self._brake_blind()
         self._command = command
-        cycle = clock.now, odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
-        self.recorder.add((*cycle, command[:5]), command, self._world.localization)
+        stamp, pose, speed, turn_rate = (
+            odometry.stamp,
+            odometry.pose,
+            odometry.speed,
+            odometry.turn_rate,
+        )
+        cycle = clock.now, stamp, pose, speed, turn_rate, command[:5]
+        self.recorder.add(cycle, command, self._world.localization)
         return command
 
     def take_in_readings(self) -> None:
@@ -190,6 +196,7 @@ class ControlLoop:
 
     def _report(self, decision: Decision, active: bool) -> Command:
         controller, found = self.controller, self.controller.result.executed
+        psi_t = found.psi_stop if found.psi_stop < found.psi_t else found.psi_t
         measured = self.odometry.pose is not None and self._world.has_obstacles
         return Command(
             controller.output.linear,
@@ -200,7 +207,7 @@ class ControlLoop:
             found.plan.theta,
             found.plan.gamma,
             found.psi_m if measured else math.inf,
-            min(found.psi_t, found.psi_stop) if measured else math.inf,
+            psi_t if measured else math.inf,
             found.k,
             found.h_s if measured else math.inf,
             found.flow[:, :4],

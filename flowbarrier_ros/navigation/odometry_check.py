@@ -76,7 +76,14 @@ class OdometryCheck:
             return
         self._unusable = ""
         try:
-            x, y, yaw, speed, turn_rate = map(float, (*pose, speed, turn_rate))
+            x, y, yaw = pose
+            x, y, yaw, speed, turn_rate = (
+                float(x),
+                float(y),
+                float(yaw),
+                float(speed),
+                float(turn_rate),
+            )
         except (TypeError, ValueError):
             raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
         if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:
@@ -93,8 +100,8 @@ class OdometryCheck:
         elif stamp > self.stamp + 1e-6:
             pose, self._spike = (x, y, yaw), None
             if pose != self.pose:
-                moved = math.dist(pose[:2], (self.pose or pose)[:2])
-                self.reset_stall(moved / (stamp - self.stamp))
+                last_x, last_y, _ = self.pose or pose
+                self.reset_stall(math.hypot(x - last_x, y - last_y) / (stamp - self.stamp))
             elif abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
                 self._doubt = _REPEATS
                 self._frozen |= now - self.stamp > timeout
@@ -103,7 +110,7 @@ class OdometryCheck:
                 self._doubt, self._commanded = _STOPPED_DEAD, 0.0
                 return
             self.pose, self.speed, self.turn_rate = pose, flushed(speed), flushed(turn_rate)
-            self.stamp = min(stamp, now)
+            self.stamp = stamp if stamp < now else now
             self._doubt = _OLD if now - stamp > timeout else ""
 
     def commanded(self, now: float, linear: float, angular: float, elapsed: float) -> None:

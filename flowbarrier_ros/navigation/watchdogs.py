@@ -29,7 +29,8 @@ class Clock:
         if last is None:
             self.offset = -time
             return 0.0, ""
-        elapsed, problem, patience = time - last, "", max(timeout, _LATEST_CYCLE * self.period)
+        elapsed, problem, patience = time - last, "", _LATEST_CYCLE * self.period
+        patience = timeout if timeout > patience else patience
         self._repeats = 0 if elapsed else self._repeats + 1
         if elapsed < 0:
             elapsed, problem = self.period, f"the clock jumped back by {-elapsed:.3g} s"
@@ -37,7 +38,8 @@ class Clock:
             elapsed, problem = self.period, "the clock has stopped: check /clock and use_sim_time"
         elif elapsed > patience:
             problem = f"a cycle came {elapsed:.3g} s after the last: overload, or a clock jump"
-        self.lateness = (elapsed if elapsed < patience else patience) - max(self.period, pause)
+        planned = pause if pause > self.period else self.period
+        self.lateness = (elapsed if elapsed < patience else patience) - planned
         self.now += elapsed
         self.offset = self.now - time
         return elapsed, problem

@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..native import native
+from ..native import inlined, native
 from .change import APPEARED, STILL
 
 TENTATIVE, MOVING, STANDING = range(3)
@@ -65,7 +65,7 @@ _TRACKS, _DETECTIONS = numba.from_dtype(TRACK)[::1], numba.from_dtype(DETECTION)
 _PLACES, _INDICES, _VERDICTS = numba.c16[::1], numba.i8[::1], numba.i1[::1]
 
 
-@native(numba.f8(_PLACES, numba.i8, numba.i8, numba.i8, numba.c16))
+@inlined
 def _notch(places: Any, first: int, index: int, end: int, sensor: complex) -> float:
     """How far a return lies behind the line between those `_NOTCH_WIDTH` to either side."""
     here, before, after = places[index], index, index
@@ -102,7 +102,7 @@ def parts(places: Any, verdicts: Any, sensor: complex) -> Any:
     return starts[: count + 1].copy()
 
 
-@native(numba.i8(_TRACKS, numba.c16, numba.i1, numba.b1))
+@inlined
 def _claimant(tracks: Any, place: complex, verdict: int, wall: bool) -> int:
     best, least = NOBODY, np.inf
     for number in range(len(tracks)):
@@ -165,7 +165,7 @@ def associate(tracks: Any, places: Any, verdicts: Any, starts: Any, owners: Any)
     return count
 
 
-@native(numba.c16(_PLACES, numba.c16, numba.f8))
+@inlined
 def _behind(places: Any, sensor: complex, half_width: float) -> complex:
     """The centre of a round thing that has these returns."""
     mean = 0j
@@ -174,7 +174,7 @@ def _behind(places: Any, sensor: complex, half_width: float) -> complex:
     return mean + (mean - sensor) / (abs(mean - sensor) + 1e-9) * _DEPTH * half_width
 
 
-@native(numba.c16(_PLACES, numba.c16, numba.f8))
+@inlined
 def _fitted(places: Any, centre: complex, radius: float) -> complex:
     """The centre of the circle of this radius that is nearest to the places, by Gauss-Newton."""
     for _ in range(_FIT_STEPS):

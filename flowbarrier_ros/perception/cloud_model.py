@@ -12,7 +12,7 @@ import numpy as np
 
 from ..geometry.body import Body
 from ..geometry.pose import Pose, relative, transform, wrap
-from ..native import native
+from ..native import inlined, native
 from .cloud import Cloud
 from .reading import HIT, SOLID, THINNEST, Blind, FieldOfView, Reading, SensorModel, bridged, wedges
 
@@ -112,7 +112,7 @@ class CloudModel(SensorModel):
         return hits
 
 
-@native("f8(f8, f8)")
+@inlined
 def _bearing(y: float, x: float) -> float:
     """atan2 to within 0.1°, at a fifth of its cost."""
     ratio = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + 1e-30)

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 from ..geometry.field import Field
-from ..native import native
+from ..native import inlined, native
 from .reading import HIT, SOLID, InView, Reading, locate
 from .silence import DOUBTFUL_ZONE, Silence
 
@@ -121,7 +121,7 @@ _POINTS, _HITS = numba.from_dtype(POINT)[::1], numba.from_dtype(HIT)[::1]
 _F, _I = numba.f8, numba.i8
 
 
-@native(_I(_F, _F, _F, _F, _F, _I))
+@inlined
 def _cell(x: float, y: float, middle_x: float, middle_y: float, size: float, side: int) -> int:
     """A place's cell on a square lattice. All that is not well inside it has the corner, 0."""
     column = math.floor(x / size) - math.floor(middle_x / size) + side // 2

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..native import native
+from ..native import inlined, native
 
 _INWARD = 0.6  # slope towards the nodes that have a time, for each node away from them
 _BIAS = 0.003  # rad; without it a robot exactly between two equal ways would take neither
@@ -82,7 +82,7 @@ def _trace(time: np.ndarray, x: float, y: float, reach: int, out: np.ndarray) ->
     return len(out) if row >= 0 else 0
 
 
-@native("i8(i8[::1], i8, i8)")
+@inlined
 def _push(heap: np.ndarray, count: int, entry: Any) -> int:
     place = count + 1
     while place > 1 and heap[place >> 1] > entry:

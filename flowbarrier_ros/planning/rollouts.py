@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..native import native
+from ..native import inlined, native
 
 STEP, STEPS = 0.15, 30  # s, and their number
 
@@ -75,13 +75,13 @@ _DISTANCES = numba.types.Array(numba.f4, 2, "A", readonly=True)
 _ROUTE = numba.types.Array(numba.f4, 3, "A", readonly=True)
 
 
-@native(_F(_C))
+@inlined
 def _size(vector: complex) -> float:
     """Several times quicker than `abs`, which guards against overflow."""
     return math.sqrt(vector.real**2 + vector.imag**2)
 
 
-@native(_F(_C, _C))
+@inlined
 def _closest(start: complex, end: complex) -> float:
     """How near a straight line comes to the origin."""
     move = end - start
@@ -89,7 +89,7 @@ def _closest(start: complex, end: complex) -> float:
     return _size(start + min(max(along, 0.0), 1.0) * move)
 
 
-@native(numba.types.Tuple((numba.i8, numba.i8, _C))(_LATTICE, numba.i8, numba.i8, _C))
+@inlined
 def _node(lattice: Any, rows: int, columns: int, place: complex) -> tuple[int, int, complex]:
     """The nearest row and column, and the way from there to the place, in nodes."""
     column = lattice.column
@@ -98,7 +98,7 @@ def _node(lattice: Any, rows: int, columns: int, place: complex) -> tuple[int, i
     return y, x, at - complex(x, y)
 
 
-@native(_F(_DISTANCES, _LATTICE, _C))
+@inlined
 def _distance(values: Any, lattice: Any, place: complex) -> float:
     row, column, rest = _node(lattice, values.shape[0], values.shape[1], place)
     here = float(values[row, column])
@@ -108,7 +108,7 @@ def _distance(values: Any, lattice: Any, place: complex) -> float:
     return here
 
 
-@native(numba.types.Tuple((_F, _F))(_ROUTE, _LATTICE, _ROBOT, _C))
+@inlined
 def _route_at(values: Any, lattice: Any, robot: Any, place: complex) -> tuple[float, float]:
     """The way left in m, and its heading. Beyond the field, it goes straight on."""
     row, column, rest = _node(lattice, values.shape[0], values.shape[1], place)
@@ -120,7 +120,7 @@ def _route_at(values: Any, lattice: Any, robot: Any, place: complex) -> tuple[fl
     return left, cmath.phase(robot.goal - place if near else way * lattice.column)
 
 
-@native(numba.types.UniTuple(_F, 3)(_ROBOT, _F[:, ::1], _F, _C, _C))
+@inlined
 def _rooms(
     robot: Any, tracks: Any, time: float, place: complex, velocity: complex
 ) -> tuple[float, float, float]:
@@ -145,7 +145,7 @@ def _rooms(
     return room, now, exposed
 
 
-@native(_F(_ROBOT, _F[:, ::1], _F[:, ::1]))
+@inlined
 def _close_calls(robot: Any, rooms: Any, path: Any) -> float:
     """The cost of having little room to stop in, now or after an escape."""
     cost = 0.0
@@ -164,7 +164,7 @@ def _close_calls(robot: Any, rooms: Any, path: Any) -> float:
     return cost
 
 
-@native(_F(_ROBOT, _F[:, ::1], _F, _C, _C, _F[::1]))
+@inlined
 def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, risks: Any) -> float:
     """The discomfort of one step. Each track's risk is raised to that of this step."""
     discomfort = 0.0
@@ -187,7 +187,7 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
     return float(robot.courtesy * _CROWDING * discomfort)
 
 
-@native(_C(_F[::1], _F, _C))
+@inlined
 def _seen_by(track: Any, time: float, place: complex) -> complex:
     """How far the place is ahead of a track at that time, and how far to its left."""
     motion = complex(track[2], track[3])
@@ -195,7 +195,7 @@ def _seen_by(track: Any, time: float, place: complex) -> complex:
     return offset * motion.conjugate() * (1 / (_size(motion) + 1e-9))
 
 
-@native(numba.i8(_ROBOT, _F[:, ::1], _F))
+@inlined
 def _head_on(robot: Any, tracks: Any, way: float) -> int:
     """The track that will first come at the robot against the route's heading, or else -1."""
     first, soonest = -1, np.inf
@@ -208,7 +208,7 @@ def _head_on(robot: Any, tracks: Any, way: float) -> int:
     return first
 
 
-@native(_F(_ROBOT, _F[::1], _F, _C))
+@inlined
 def _in_the_lane(robot: Any, track: Any, time: float, place: complex) -> float:
     """How far the robot is in the way of someone head-on, or has changed sides, from 0 to 1.
 
@@ -222,7 +222,7 @@ def _in_the_lane(robot: Any, track: Any, time: float, place: complex) -> float:
     return float(max(changed, 1 - abs(then.imag) / (robot.reach + track[4] + _OVERHANG)))
 
 
-@native(_F(_ROBOT, _F[:, ::1], _C))
+@inlined
 def _put_off(robot: Any, tracks: Any, place: complex) -> float:
     """The cost of ending in someone's way, or backing off would always beat moving over."""
     cost = 0.0
@@ -238,7 +238,7 @@ def _put_off(robot: Any, tracks: Any, place: complex) -> float:
     return cost
 
 
-@native(_F(_ROBOT, _F[::1], _C, _F, _F))
+@inlined
 def _herded(robot: Any, track: Any, place: complex, room: float, retreat: float) -> float:
     """The cost of fleeing down a corridor from someone head-on, and still ending in their lane.
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..geometry.field import FAR, Field
 from ..geometry.pose import IDENTITY, Pose
-from ..native import native
+from ..native import inlined, native
 
 _STEPS = 24
 _OFFSETS = 0.05, 0.1, 0.18, 0.3, 0.45, 0.65, 0.9  # rad, to either side
@@ -84,7 +84,7 @@ _DISTANCES = numba.types.Array(numba.f4, 2, "A", readonly=True)
 _WORLD = _F[:, ::1], _DISTANCES, _DISTANCES, _C[:, ::1], _F[:, ::1]
 
 
-@native(_F(_DISTANCES, _C))
+@inlined
 def _bilinear(values: Any, at: complex) -> float:
     x = min(max(at.real, 0.0), values.shape[1] - 1.001)
     y = min(max(at.imag, 0.0), values.shape[0] - 1.001)
@@ -95,7 +95,7 @@ def _bilinear(values: Any, at: complex) -> float:
     return float(below + (y - row) * (above - below))
 
 
-@native(_F(*_WORLD, _C, _F, _F))
+@inlined
 def _gap(
     discs: Any,
     mapped: Any,

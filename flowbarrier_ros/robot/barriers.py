@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..control.integrator import Flow
 from ..geometry.body import Body
 from ..native import Matrix, in_cycle, inlined
 from .limits import Limits
@@ -28,16 +29,6 @@ class Barriers(NamedTuple):
     def of(cls, body: Body, margin: float, step: float) -> "Barriers":
         discs = np.array([(x, y, radius, math.hypot(x, y)) for x, y, radius in body.discs], float)
         return cls(discs, float(discs[:, 3].max()), float(body.reach), float(margin), step)
-
-    def along(
-        self, limits: Limits, states: Matrix, mapped: Layer, sensed: Layer
-    ) -> tuple[Matrix, Matrix]:
-        """See `Model.barriers`."""
-        count, width = len(states), 1 + states.shape[1]
-        safe, backup = np.zeros((count, width)), np.empty((2, width))
-        _safe(self, limits, states, mapped, sensed, safe)
-        _backup(self.longest_arm, limits, states, safe, backup)
-        return safe, backup
 
 
 @inlined
@@ -66,7 +57,7 @@ def _nearest(mapped: Layer, sensed: Layer, x: float, y: float) -> tuple[float, f
     return on_map if on_map[0] <= seen[0] else seen
 
 
-@in_cycle
+@inlined
 def _safe(
     barriers: Barriers, limits: Limits, states: Matrix, mapped: Layer, sensed: Layer, safe: Matrix
 ) -> None:
@@ -108,7 +99,7 @@ def _safe(
             safe[at, 1 + moving] = -by_speed - stray_by_speed
 
 
-@in_cycle
+@inlined
 def _backup(arm: float, limits: Limits, states: Matrix, safe: Matrix, backup: Matrix) -> None:
     """h_b is h_s less the farthest that any disc can move once both commands make for zero."""
     lag = limits.response_time
@@ -123,3 +114,10 @@ def _backup(arm: float, limits: Limits, states: Matrix, safe: Matrix, backup: Ma
             size = math.sqrt(states[at, state] ** 2 + _NEAR_ZERO**2)  # or its gradient chatters
             backup[row, 0] -= lever * (size - _NEAR_ZERO)
             backup[row, 1 + state] -= lever * states[at, state] / size
+
+
+@in_cycle
+def measure(barriers: Barriers, limits: Limits, mapped: Layer, sensed: Layer, flow: Flow) -> None:
+    """See `Model.barriers`. The slopes that are always zero are left as they are."""
+    _safe(barriers, limits, flow.states, mapped, sensed, flow.safe)
+    _backup(barriers.longest_arm, limits, flow.states, flow.safe, flow.backup)

@@ -3,9 +3,7 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from ..control.integrator import Flow
+from ..control.integrator import Adjoint, Flow, step_of
 from ..native import Matrix, clipped, in_cycle, inlined
 from .limits import Limits
 from .unicycle import ACCELERATION, HEADING, SPEED, TURN_RATE
@@ -41,17 +39,6 @@ class TrackingCost(NamedTuple):
         lever = 1 / ((math.pi / 2 / self.horizon) ** 2 + (0.5 / self.discount) ** 2)
         return c * (lever + t**2), lever + t**2
 
-    def slopes(
-        self, gamma: float, flow: Flow, wanted: Matrix, exact: bool
-    ) -> tuple[Matrix, Matrix]:
-        """∂J by the states and by the controls. `wanted` has ϑ* and v* at each sample.
-
-        If that is `exact`, it is a motion that the robot can make, so its rates are fed forward.
-        """
-        slopes = np.zeros(flow.states.shape), np.empty(flow.controls.shape)
-        _slopes(self, gamma, flow, wanted, exact, slopes)
-        return slopes
-
 
 @inlined
 def _weights(limits: Limits) -> tuple[float, float]:
@@ -60,19 +47,19 @@ def _weights(limits: Limits) -> tuple[float, float]:
 
 
 @in_cycle
-def _slopes(
-    cost: TrackingCost,
-    gamma: float,
-    flow: Flow,
-    wanted: Matrix,
-    exact: bool,
-    slopes: tuple[Matrix, Matrix],
+def cost_slopes(
+    cost: TrackingCost, flow: Flow, wanted: Matrix, exact: bool, adjoint: Adjoint
 ) -> None:
-    (states, controls, step, _), (by_states, by_controls), limits = flow, slopes, cost.limits
+    """See `Model.cost_slopes`. `wanted` has ϑ* and v* at each sample.
+
+    If that is `exact`, it is a motion that the robot can make, so its rates are fed forward.
+    """
+    states, controls, step, limits = flow.states, flow.controls, step_of(flow), cost.limits
+    by_states, by_controls = adjoint.cost_by_states, adjoint.cost_by_controls
     (c, t), discount, last = _weights(limits), _DISCOUNT * cost.horizon, len(states) - 1
     # Taking up an error e in time t needs a turn acceleration of e / t².
     turn_t2, rate = t**2 + _TYPICAL_ERROR * limits.sluggishness, 1 / (step + 1e-9)
-    discounted, fade = step * math.exp(-gamma / discount), math.exp(-step / discount)
+    discounted, fade = step * math.exp(-flow.times[0] / discount), math.exp(-step / discount)
     for at in range(len(states)):
         heading, speed, later = wanted[at, 0], wanted[at, 1], min(at + 1, last)
         turning, change = (wanted[later, 0] - heading) * rate, (wanted[later, 1] - speed) * rate

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..control.integrator import Flow
+from ..control.integrator import Flow, step_of
 from ..native import Matrix, clipped, in_cycle, inlined
 from .limits import Limits
 from .scene import ROUTE, Layer, Reference, Scene, Task, cell_at, read, turned
@@ -39,9 +39,9 @@ _KEPT_ROOM = 0.1  # m that it never swings out into
 # Distances from the goal, in tolerances.
 _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
 
-# The trace has a row for each sample: the guide's heading, its way left to go, its next advance,
-# and the cap on the speed there.
-_WAY, _LEFT, _AHEAD, _CAP = _TRACE = range(4)
+# The trace has a column for each sample: the heading, as an angle and as a vector, its way
+# left to go, its next advance, and the cap on the speed there.
+_WAY, _WAY_X, _WAY_Y, _LEFT, _AHEAD, _CAP = _TRACE = range(6)
 
 
 class Guide(NamedTuple):
@@ -50,22 +50,25 @@ class Guide(NamedTuple):
     limits: Limits
     horizon: float
     use_route: bool
+    trace: Matrix
+    wanted: Matrix  # the heading, unwrapped, and the speed at each sample
 
-    def wanted(self, gamma: float, flow: Flow, safe: Matrix, scene: Scene) -> tuple[Matrix, bool]:
-        """The heading, unwrapped, and the speed at each sample, and whether they are the
-        reference's. `safe` begins with h_s, which is the room to spare."""
-        task, reference, wanted = scene.task, scene.reference, np.empty((len(safe), 2))
+    @classmethod
+    def of(cls, limits: Limits, horizon: float, use_route: bool, samples: int) -> "Guide":
+        trace, wanted = np.zeros((len(_TRACE), samples + 1)), np.zeros((samples + 1, 2))
+        return cls(limits, horizon, use_route, trace, wanted)
+
+    def update(self, flow: Flow, scene: Scene) -> bool:
+        """Fill in what is `wanted` of this flow, and say whether that is the scene's reference."""
+        task = scene.task
         if task.manual:
-            wanted[:] = task.yaw, task.speed
-        elif reference:
-            _follow_reference(self, task, reference, scene.time, gamma, flow, safe, wanted)
-            return wanted, True
+            self.wanted[:] = task.yaw, task.speed
+        elif scene.reference:
+            _follow_reference(self, task, scene.reference, scene.time, flow)
+            return True
         else:
-            trace = np.empty((len(safe), len(_TRACE)))
-            _trace(self, task, scene.layers[ROUTE], flow, safe, trace)
-            whole_way = _cap_speeds(self, task, gamma, flow, safe, trace)
-            _approach(self.limits, task, flow, trace, whole_way, safe.item(-1, 0), wanted)
-        return wanted, False
+            _follow_route(self, task, scene.layers[ROUTE], flow)
+        return False
 
 
 @inlined
@@ -96,7 +99,7 @@ def _way_from(
     guide: Guide, task: Task, route: Layer, x: float, y: float
 ) -> tuple[float, float, float, float]:
     """The direction from a point, the way left to go, and the share of the top speed there."""
-    cell, way_x, way_y, left, share = cell_at(route, x, y), 0.0, 0.0, 0.0, 1.0
+    cell, way_x, way_y, share = cell_at(route, x, y), 0.0, 0.0, 1.0
     by_route = read(route, cell, 0)[0]
     far = clipped(by_route * (1 / _IN_SIGHT) - 1, 0.0, 1.0) if guide.use_route else 0.0
     if guide.use_route:
@@ -111,31 +114,51 @@ def _way_from(
     return way_x, way_y, left + far * max(by_route - left, 0.0), share
 
 
-@in_cycle
-def _trace(guide: Guide, task: Task, route: Layer, flow: Flow, safe: Matrix, trace: Matrix) -> None:
-    states, cos, sin = flow.states, math.cos(task.yaw), math.sin(task.yaw)
-    x, y, last_x, last_y, arrived = states[0, X], states[0, Y], 0.0, 0.0, False
+@inlined
+def _swings(guide: Guide, task: Task, flow: Flow) -> None:
+    """Begin the trace with the `_swing` at each sample, as a unit vector."""
+    cos, sin, trace = math.cos(task.yaw), math.sin(task.yaw), guide.trace
+    swings, along, left, room = (
+        task.has_yaw * (not task.paced),
+        trace[_WAY_X],
+        trace[_WAY_Y],
+        trace[_CAP],
+    )
+    for at in range(len(along)):
+        to_x, to_y = task.x - flow.states[at, X], task.y - flow.states[at, Y]
+        along[at], left[at], room[at] = (
+            cos * to_x + sin * to_y,
+            cos * to_y - sin * to_x,
+            flow.safe[at, 0],
+        )
+    for at in range(len(along)):  # with no strides, this one is vectorised
+        swing = swings * _swing(guide.limits, task, along[at], left[at], room[at])
+        along[at] = 1 / math.sqrt(1 + swing**2)
+        left[at] = along[at] * swing
+
+
+@inlined
+def _trace(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
+    states, trace, pull = flow.states, guide.trace, step_of(flow) * _DRIFT
+    x, y, way_x, way_y, arrived = states[0, X], states[0, Y], 0.0, 0.0, False
     for at in range(len(states)):
-        way_x, way_y, left, share = _way_from(guide, task, route, x, y)
-        if arrived:
-            way_x, way_y = last_x, last_y
-        elif task.has_yaw and not task.paced:
-            to_x, to_y = task.x - states[at, X], task.y - states[at, Y]
-            to_x, to_y = cos * to_x + sin * to_y, cos * to_y - sin * to_x
-            swing = _swing(guide.limits, task, to_x, to_y, safe[at, 0])
-            scale = 1 / math.sqrt(1 + swing**2)
-            way_x, way_y = scale * (way_x - swing * way_y), scale * (way_y + swing * way_x)
-        later = min(at + 1, len(states) - 1)
-        along = (states[later, X] - x) * way_x + (states[later, Y] - y) * way_y
-        ahead = 0.0 if arrived else clipped(along, 0.0, left)
-        x, y, last_x, last_y = x + ahead * way_x, y + ahead * way_y, way_x, way_y
+        to_x, to_y, left, share = _way_from(guide, task, route, x, y)
+        later, ahead = min(at + 1, len(states) - 1), 0.0
+        if not arrived:
+            cos, sin = trace[_WAY_X, at], trace[_WAY_Y, at]
+            way_x, way_y = cos * to_x - sin * to_y, sin * to_x + cos * to_y
+            along = (states[later, X] - x) * way_x + (states[later, Y] - y) * way_y
+            ahead = clipped(along, 0.0, left)
+        x, y = x + ahead * way_x, y + ahead * way_y
         # A slow drift towards the flow turns its sideways error into a heading that mends it.
-        drift = flow.step * _DRIFT * clipped((left - _NO_DRIFT) / (2 * _NO_DRIFT), 0.0, 1.0)
+        drift = pull * clipped((left - _NO_DRIFT) / (2 * _NO_DRIFT), 0.0, 1.0)
         x, y = x + drift * (states[later, X] - x), y + drift * (states[later, Y] - y)
         arrived |= left - ahead < _GUIDE_ARRIVED * task.tolerance
-        trace[at, _WAY], trace[at, _LEFT] = math.atan2(way_y, way_x), left
-        trace[at, _AHEAD] = ahead
-        trace[at, _CAP] = share * guide.limits.max_speed if task.paced else math.inf
+        trace[_WAY_X, at], trace[_WAY_Y, at], trace[_LEFT, at] = way_x, way_y, left
+        trace[_AHEAD, at] = ahead
+        trace[_CAP, at] = share * guide.limits.max_speed if task.paced else math.inf
+    for at in range(len(states)):  # apart from the loop above, which it would hold up
+        trace[_WAY, at] = math.atan2(trace[_WAY_Y, at], trace[_WAY_X, at])
 
 
 @inlined
@@ -175,18 +198,17 @@ def _safe_speed(limits: Limits, task: Task, off: float, left: float, room: float
     return cap * clipped(share, 0.0, 1.0)
 
 
-@in_cycle
-def _cap_speeds(
-    guide: Guide, task: Task, gamma: float, flow: Flow, safe: Matrix, trace: Matrix
-) -> float:
+@inlined
+def _cap_speeds(guide: Guide, task: Task, flow: Flow) -> float:
     """Each cap is so low that the later ones can be met. Returns the whole way to the goal."""
-    limits, squared, way = guide.limits, math.inf, trace[-1, _LEFT] - trace[-1, _AHEAD]
-    for at in range(len(trace) - 1, -1, -1):
-        off = abs(_wrap(trace[at, _WAY] - flow.states[at, HEADING]))
-        cap = min(_safe_speed(limits, task, off, trace[at, _LEFT], safe[at, 0]), trace[at, _CAP])
-        squared = min(cap**2, squared + 2 * _BRAKING * limits.max_deceleration * trace[at, _AHEAD])
-        trace[at, _CAP] = min(math.sqrt(squared), _fading(guide, gamma + at * flow.step))
-        way += trace[at, _AHEAD]
+    limits, trace, safe = guide.limits, guide.trace, flow.safe
+    squared, way = math.inf, trace[_LEFT, -1] - trace[_AHEAD, -1]
+    for at in range(len(flow.times) - 1, -1, -1):
+        off = abs(_wrap(trace[_WAY, at] - flow.states[at, HEADING]))
+        cap = min(_safe_speed(limits, task, off, trace[_LEFT, at], safe[at, 0]), trace[_CAP, at])
+        squared = min(cap**2, squared + 2 * _BRAKING * limits.max_deceleration * trace[_AHEAD, at])
+        trace[_CAP, at] = min(math.sqrt(squared), _fading(guide, flow.times[at]))
+        way += trace[_AHEAD, at]
     return way
 
 
@@ -210,49 +232,48 @@ def _stopping_speed(limits: Limits, gap: float, beyond: float, cap: float) -> fl
     return max(cap, least) if cap > least / 3 else cap
 
 
-@in_cycle
-def _approach(
-    limits: Limits, task: Task, flow: Flow, trace: Matrix, rest: float, room: float, wanted: Matrix
-) -> None:
+@inlined
+def _approach(guide: Guide, task: Task, flow: Flow, rest: float) -> None:
     """Run an ideal robot along the caps for the `rest` of the way, then turn it to the goal's
-    heading. `room` is that at the flow's end."""
-    states, step, turn = flow.states, flow.step, limits.max_turn_rate * flow.step
+    heading."""
+    limits, trace, wanted = guide.limits, guide.trace, guide.wanted
+    states, step, turn = flow.states, step_of(flow), limits.max_turn_rate * step_of(flow)
     # At speed the final turn may begin early. From a standstill the robot must get there first.
-    early = states[0, SPEED] > _AT_SPEED or trace[0, _LEFT] < _EARLY_TURN * task.tolerance
+    early = states[0, SPEED] > _AT_SPEED or trace[_LEFT, 0] < _EARLY_TURN * task.tolerance
     turn_within = task.tolerance * (_EARLY_TURN if early else _LATE_TURN)
     if limits.response_time:
         rest -= limits.response_time * states[0, TRUE_SPEED]
     speed = max(states[0, SPEED], 0.0) + _HEAD_START * limits.max_acceleration
-    heading, beyond = states[0, HEADING], max(room, 0.0) + _BUFFER_ROOM
-    for at in range(len(trace)):
+    heading, beyond = states[0, HEADING], max(flow.safe[-1, 0], 0.0) + _BUFFER_ROOM
+    for at in range(len(flow.times)):
         gap = max(rest - _STOP_WITHIN * task.tolerance, 0.0)
-        speed = min(speed, _stopping_speed(limits, gap, beyond, trace[at, _CAP]))
-        if rest < turn_within and trace[at, _LEFT] < 2 * task.tolerance:
+        speed = min(speed, _stopping_speed(limits, gap, beyond, trace[_CAP, at]))
+        if rest < turn_within and trace[_LEFT, at] < 2 * task.tolerance:
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
             heading += task.has_yaw * clipped(_wrap(task.yaw - heading), -turn, turn)
         else:
-            heading += _wrap(trace[at, _WAY] - heading)
+            heading += _wrap(trace[_WAY, at] - heading)
         wanted[at, 0], wanted[at, 1] = heading, speed
         speed, rest = speed + limits.max_acceleration * step, rest - speed * step
 
 
 @in_cycle
+def _follow_route(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
+    _swings(guide, task, flow)
+    _trace(guide, task, route, flow)
+    _approach(guide, task, flow, _cap_speeds(guide, task, flow))
+
+
+@in_cycle
 def _follow_reference(
-    guide: Guide,
-    task: Task,
-    reference: Reference,
-    now: float,
-    gamma: float,
-    flow: Flow,
-    safe: Matrix,
-    wanted: Matrix,
+    guide: Guide, task: Task, reference: Reference, now: float, flow: Flow
 ) -> None:
-    rows = reference.rows
+    rows, wanted, safe = reference.rows, guide.wanted, flow.safe
     for at in range(len(wanted)):
-        place = (now + at * flow.step - reference.time) / (reference.step + 1e-9)
+        place = (now + at * step_of(flow) - reference.time) / (reference.step + 1e-9)
         place = min(place, len(rows) - 1.001) if place > 0 else 0.0
         row, part = int(place), place - int(place)
         most = _speed_in(guide.limits, task, safe[at, 0])
-        most = min(most, _fading(guide, gamma + at * flow.step))
+        most = min(most, _fading(guide, flow.times[at]))
         wanted[at, 0] = (1 - part) * rows[row, 0] + part * rows[row + 1, 0]
         wanted[at, 1] = clipped((1 - part) * rows[row, 1] + part * rows[row + 1, 1], -most, most)

@@ -87,7 +87,11 @@ class MotionController:
     def speed_limit(self) -> float:
         """Infinite while there is no reason to go slower than the robot can."""
         trusted = self._governor.speed_limit(self.output.robot.max_speed)
-        return max(min(trusted, self.outside_limit, self.posted_limit), self.limits.least_speed)
+        imposed = (
+            self.outside_limit if self.outside_limit < self.posted_limit else self.posted_limit
+        )
+        limit, least = trusted if trusted < imposed else imposed, self.limits.least_speed
+        return limit if limit > least else least
 
     @property
     def slowed_by(self) -> str:
@@ -253,7 +257,7 @@ class MotionController:
         self._scene.speed_limits = low, high
         # A command that is held for a period acts like a ramp that is half a period late.
         ahead, turn = speed.gain * self.output.linear * self._period / 2, 0.0
-        unmodelled = max(lag - self._modelled_lag, 0.0)
+        unmodelled = lag - self._modelled_lag if lag > self._modelled_lag else 0.0
         if unmodelled or self.estimator.ramps:
             # If no lag was stated, the cycle has no states for one. It then starts from where the
             # base will coast to.

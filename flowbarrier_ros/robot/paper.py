@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..control.integrator import Flow, Integrator
+from ..control.integrator import Adjoint, Flow, Integrator, step_of
 from ..control.model import Model
 from ..native import Matrix, in_cycle
 from .limits import Limits
-from .scene import MAP, SENSED, Layer, Scene, cell_at, read
-from .unicycle import SPEED, X, Y
+from .scene import MAP, SENSED, Layer, Scene, Task, cell_at, read
+from .unicycle import ACCELERATION, HEADING, SPEED, TURN_RATE, X, Y
 
 RHO_S = 20.0
 
@@ -25,27 +25,36 @@ class PaperModel(Model):
     ) -> None:
         self.limits, self._clearance = limits, clearance
         self.scene, self.integrator = scene, integrator
-        self.upper = np.array([limits.max_acceleration, limits.max_turn_rate])
-        self.lower = -self.upper
+        most = np.array([limits.max_acceleration, limits.max_turn_rate])
+        self.box = -most, most
 
-    def barriers(self, states: Matrix) -> tuple[Matrix, Matrix]:
-        layers, safe = self.scene.layers, np.zeros((len(states), 1 + self.states))
-        _safe(self.limits, self._clearance, states, layers[MAP], layers[SENSED], safe)
-        ends = slice(None, None, len(states) - 1)
-        backup, speed = safe[ends].copy(), states[ends, SPEED]
-        backup[:, 0] -= speed**2 / (2 * self.limits.max_acceleration)
-        backup[:, 1 + SPEED] -= speed / self.limits.max_acceleration
-        return safe, backup
+    def barriers(self, flow: Flow) -> None:
+        layers, ends = self.scene.layers, slice(None, None, len(flow.states) - 1)
+        flow.safe[:] = 0.0
+        _safe(self.limits, self._clearance, flow.states, layers[MAP], layers[SENSED], flow.safe)
+        flow.backup[:], speed = flow.safe[ends], flow.states[ends, SPEED]
+        flow.backup[:, 0] -= speed**2 / (2 * self.limits.max_acceleration)
+        flow.backup[:, 1 + SPEED] -= speed / self.limits.max_acceleration
 
-    def cost_slopes(self, gamma: float, flow: Flow, safe: Matrix) -> tuple[Matrix, Matrix, float]:
+    def cost_slopes(self, flow: Flow, adjoint: Adjoint) -> float:
         """R = W = |x - x_d|²."""
-        task, samples = self.scene.task, len(flow.states) - 1
-        errors = (flow.states - (task.x, task.y, 0.0, task.yaw)) * (1, 1, 1, task.has_yaw)
-        trapezoid = np.ones((samples + 1, 1))
-        trapezoid[::samples] = 0.5
-        by_states = 2 * flow.step * trapezoid * errors
-        by_states[-1] += 2 * errors[-1]
-        return by_states, np.zeros(flow.controls.shape), -(trapezoid * errors**2).sum() / samples
+        return _cost_slopes(self.scene.task, flow, adjoint.cost_by_states)
+
+
+@in_cycle
+def _cost_slopes(task: Task, flow: Flow, by_states: Matrix) -> float:
+    states, last, narrowing = flow.states, len(flow.states) - 1, 0.0
+    for at in range(len(states)):
+        speed, heading, share = states[at, SPEED], states[at, HEADING], 1 if 0 < at < last else 0.5
+        turn = task.has_yaw * (heading - task.yaw)
+        errors = states[at, X] - task.x, states[at, Y] - task.y, speed, turn
+        along = speed * math.cos(heading), speed * math.sin(heading)
+        velocities = along + (flow.controls[at, ACCELERATION], flow.controls[at, TURN_RATE])
+        for state, error in enumerate(errors):
+            by_states[at, state] = 2 * error * (share * step_of(flow) + (at == last))
+            narrowing += by_states[at, state] * velocities[state] * (1 - at / last)
+            narrowing -= share * error**2 / last
+    return narrowing
 
 
 @in_cycle

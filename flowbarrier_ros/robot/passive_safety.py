@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..control.integrator import Flow
+from ..control.integrator import Flow, step_of
 from ..control.model import StoppingRoom
 from ..native import Matrices, Matrix, Vector, clipped, in_cycle, inlined
 from .barriers import Barriers
@@ -61,7 +61,7 @@ def _on_path(states: Matrix, arcs: Vector, place: float, beyond: float) -> tuple
 
 @inlined
 def _sample_at(flow: Flow, time: float) -> float:
-    return min(time / (flow.step + 1e-9), len(flow.states) - 1.001) if time > 0 else 0.0
+    return min(time / (step_of(flow) + 1e-9), len(flow.states) - 1.001) if time > 0 else 0.0
 
 
 @in_cycle
@@ -84,7 +84,7 @@ def _lay_stops(
         told = abs(clipped(_between(states, place, SPEED), low, high))
         true = abs(_between(states, place, TRUE_SPEED)) if lag else told
         turn = abs(states[int(place) + 1, HEADING] - states[int(place), HEADING])
-        turn, fastest = turn / (flow.step + 1e-9), max(now, told, true)
+        turn, fastest = turn / (step_of(flow) + 1e-9), max(now, told, true)
         coasting = lag * math.log(max(min(fastest, braking * lag) / _AT_REST, math.e))
         stretch = driven + coasting + max(told / braking, turn / limits.max_turn_acceleration)
         stretch /= _STRETCHES

@@ -16,8 +16,8 @@ def _anticipate(theta: Matrix, most: float) -> None:
         theta[knot, TURN_RATE] = (below + above) / 2
 
 
-@in_cycle
-def keep_achievable(limits: Limits, horizon: float, plan: Plan, speed: float) -> None:
+@inlined
+def _keep_achievable(limits: Limits, horizon: float, plan: Plan, speed: float) -> None:
     """Braking has a bound of its own, and turning gets what the speed leaves of the wheels."""
     (theta, gamma), (by_speed, by_turn) = plan, limits.wheel_share
     gap = horizon / (len(theta) - 1)
@@ -32,8 +32,8 @@ def keep_achievable(limits: Limits, horizon: float, plan: Plan, speed: float) ->
         speed += weight * change
 
 
-@in_cycle
-def flatten_start(horizon: float, plan: Plan, duration: float) -> None:
+@inlined
+def _flatten_start(horizon: float, plan: Plan, duration: float) -> None:
     """Make the turn rate constant for `duration` from γ, with its integral kept."""
     theta, gap = plan.theta, horizon / (len(plan.theta) - 1)
     first = locate(len(theta), plan.gamma / gap)[0]
@@ -47,13 +47,11 @@ def flatten_start(horizon: float, plan: Plan, duration: float) -> None:
         theta[knot, TURN_RATE] += share * (area / width - theta[knot, TURN_RATE])
 
 
-@in_cycle
-def ramp_turns(limits: Limits, horizon: float, plan: Plan, last: float, elapsed: float) -> None:
+@inlined
+def _ramp_turns(limits: Limits, horizon: float, plan: Plan, last: float, elapsed: float) -> None:
     """Make the turn rate no steeper than its limit, within reach at γ of its value `last` of
     `elapsed` seconds ago, and zero at T."""
     theta, gap, bound = plan.theta, horizon / (len(plan.theta) - 1), limits.max_turn_acceleration
-    if bound >= UNBOUNDED:
-        return
     most, (index, part) = bound * gap, locate(len(theta), plan.gamma / gap)
     _anticipate(theta, most)
     wanted = (1 - part) * theta[index, TURN_RATE] + part * theta[index + 1, TURN_RATE]
@@ -66,3 +64,15 @@ def ramp_turns(limits: Limits, horizon: float, plan: Plan, last: float, elapsed:
         else:
             turn = clipped(clipped(value, -room, room), turn - most, turn + most)
         theta[knot, TURN_RATE] = clipped(turn, -limits.max_turn_rate, limits.max_turn_rate)
+
+
+@in_cycle
+def limit(
+    limits: Limits, horizon: float, plan: Plan, speed: float, last_turn: float, elapsed: float
+) -> None:
+    """See `Model.limit`."""
+    _keep_achievable(limits, horizon, plan, speed)
+    if limits.lateness:  # the base's turn rate is constant while a late cycle holds it
+        _flatten_start(horizon, plan, limits.lateness)
+    if limits.max_turn_acceleration < UNBOUNDED:
+        _ramp_turns(limits, horizon, plan, last_turn, elapsed)

@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..config import Config
-from ..control.integrator import Flow, Integrator
+from ..control.integrator import Adjoint, Flow, Integrator
 from ..control.model import NOTHING_MOVES, Model, StoppingRoom
 from ..control.plan import Plan
 from ..control.settings import Settings
 from ..geometry.body import Body
-from ..native import Matrix
-from . import braking, plan_limits
-from .barriers import Barriers
-from .cost import TrackingCost
+from . import braking
+from .barriers import Barriers, measure
+from .cost import TrackingCost, cost_slopes
 from .guide import Guide
 from .limits import Limits
 from .paper import PaperModel
 from .passive_safety import stopping_room
+from .plan_limits import limit
 from .scene import MAP, SENSED, Scene
 from .unicycle import SPEED, TURN_RATE, UnicycleIntegrator
 
@@ -51,30 +51,23 @@ class RobotModel(Model):
         self.limits, self._guide = limits, self._guide._replace(limits=limits)
         self._cost = TrackingCost(limits, self._horizon)
         change = max(limits.max_acceleration, limits.max_deceleration)
-        self.upper = np.array([change, limits.max_turn_rate])
-        self.lower = -self.upper
+        most = np.array([change, limits.max_turn_rate])
+        self.box = -most, most
 
-    def barriers(self, states: Matrix) -> tuple[Matrix, Matrix]:
+    def barriers(self, flow: Flow) -> None:
         layers = self.scene.layers
-        return self.body.along(self.limits, states, layers[MAP], layers[SENSED])
+        measure(self.body, self.limits, layers[MAP], layers[SENSED], flow)
 
-    def cost_slopes(self, gamma: float, flow: Flow, safe: Matrix) -> tuple[Matrix, Matrix, float]:
-        """What is wanted is worked out from this cycle's flow, and then held while θ varies.
-
-        The robot's objective has no ∂J/∂γ.
-        """
-        wanted, exact = self._guide.wanted(gamma, flow, safe, self.scene)
-        by_states, by_controls = self._cost.slopes(gamma, flow, wanted, exact)
-        return by_states, by_controls, 0.0
+    def cost_slopes(self, flow: Flow, adjoint: Adjoint) -> float:
+        """What is wanted is worked out from this cycle's flow, and then held while θ varies."""
+        exact = self._guide.update(flow, self.scene)
+        cost_slopes(self._cost, flow, self._guide.wanted, exact, adjoint)
+        return 0.0  # the robot's objective has no ∂J/∂γ
 
     def limit(
         self, plan: Plan, x: Sequence[float], last_control: Sequence[float], elapsed: float
     ) -> None:
-        limits, horizon = self.limits, self._horizon
-        plan_limits.keep_achievable(limits, horizon, plan, x[SPEED])
-        if limits.lateness:  # the base's turn rate is constant while a late cycle holds it
-            plan_limits.flatten_start(horizon, plan, limits.lateness)
-        plan_limits.ramp_turns(limits, horizon, plan, last_control[TURN_RATE], elapsed)
+        limit(self.limits, self._horizon, plan, x[SPEED], last_control[TURN_RATE], elapsed)
 
     def stopping_room(self, flow: Flow) -> StoppingRoom:
         if not len(self.scene.tracks.rows):
@@ -100,7 +93,7 @@ def model_for(config: Config, period: float, scene: Scene) -> tuple[Model, Setti
     # With more knots than samples, some would be executed without having been checked.
     body, samples = Body.of(config.robot), max(method.samples, method.knots - 1)
     lag = 0.0 if method.as_printed else limits.response_time
-    integrator: Integrator = UnicycleIntegrator(scene, lag)
+    integrator: Integrator = UnicycleIntegrator(scene, lag, samples)
     if method.engine == "diffrax":
         from .diffrax_unicycle import diffrax_integrator  # JAX is slow to import
 
@@ -109,7 +102,9 @@ def model_for(config: Config, period: float, scene: Scene) -> tuple[Model, Setti
         printed = PaperModel(limits, body.reach + config.safety.margin, scene, integrator)
         return printed, Settings(horizon, method.knots, samples, period)
     barriers = Barriers.of(body, config.safety.margin, horizon / samples)
-    model = RobotModel(Guide(limits, horizon, method.cost_to_go), barriers, scene, integrator)
+    model = RobotModel(
+        Guide.of(limits, horizon, method.cost_to_go, samples), barriers, scene, integrator
+    )
     return model, _settings(config, TrackingCost(limits, horizon), samples, period)
 
 

@@ -7,12 +7,11 @@ which follows its command as ẏ = (command - y) / λ.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from ..control.integrator import Flow, Integrator
-from ..native import Indices, Matrices, Matrix, clipped, in_cycle, inlined
+from ..control.integrator import Adjoint, Flow, Integrator, step_of
+from ..native import Matrix, clipped, in_cycle, inlined
 from .scene import Scene
 
 X, Y, SPEED, HEADING, TRUE_SPEED, TRUE_TURN_RATE = range(6)  # the state
@@ -31,31 +30,15 @@ class UnicycleIntegrator(Integrator):
     heading, which is accurate to second order.
     """
 
-    def __init__(self, scene: Scene, lag: float) -> None:
+    def __init__(self, scene: Scene, lag: float, samples: int) -> None:
         """The `lag` may be changed later, but not to or from zero."""
-        self._scene, self.lag = scene, lag
+        self._scene, self.lag, self._tape = scene, lag, np.zeros((samples + 1, len(_TAPE)))
 
-    def forward(self, x: Sequence[float], controls: Matrix, step: float) -> Flow:
-        count = len(controls)
-        states = np.empty((count, 6 if self.lag else 4))
-        states[0] = x
-        flow = Flow(states, controls, step, np.empty((count, len(_TAPE))))
-        _forward(flow, self._scene.speed_limits, self.lag)
-        return flow
+    def forward(self, flow: Flow) -> None:
+        _forward(flow, self._scene.speed_limits, self.lag, self._tape)
 
-    def backward(
-        self, flow: Flow, samples: Indices, slopes: Matrix, running: Matrix
-    ) -> tuple[Matrix, Matrices]:
-        count, (length, states) = len(samples) + 1, running.shape
-        gradients = np.empty((count, states)), np.zeros((count, length, 2))
-        _backward(flow, self.lag, samples, slopes, running, gradients)
-        return gradients
-
-    def velocities(self, flow: Flow, samples: Indices) -> tuple[Matrix, Matrix]:
-        states = 6 if self.lag else 4
-        found = np.empty((len(samples), states)), np.zeros((3, states))
-        _velocities(flow, samples, self._scene.speed_limits, self.lag, found)
-        return found
+    def backward(self, flow: Flow, adjoint: Adjoint) -> None:
+        _backward(flow, self._scene.speed_limits, self.lag, self._tape, adjoint)
 
 
 @inlined
@@ -91,9 +74,19 @@ def _set_row(states: Matrix, at: int, values: tuple[float, ...]) -> None:
         states[at, state] = values[state]
 
 
+@inlined
+def _velocities(flow: Flow, speed_limits: Range, lag: float, adjoint: Adjoint) -> None:
+    for row, at in enumerate(adjoint.samples):
+        _set_row(adjoint.velocities, row, _dynamics(flow, at, speed_limits, lag))
+    at_start = adjoint.at_start
+    at_start[ACCELERATION, SPEED] = 1.0
+    at_start[TURN_RATE, TRUE_TURN_RATE if lag else HEADING] = 1 / lag if lag else 1.0
+    _set_row(at_start, -1, _dynamics(flow, 0, speed_limits, lag))
+
+
 @in_cycle
-def _forward(flow: Flow, speed_limits: Range, lag: float) -> None:
-    (states, controls, step, tape), (low, high) = flow, speed_limits
+def _forward(flow: Flow, speed_limits: Range, lag: float, tape: Matrix) -> None:
+    states, controls, step, (low, high) = flow.states, flow.controls, step_of(flow), speed_limits
     (keep, early, late), half = _lag_weights(step, lag), step / 2
     x, y, s, heading = states[0, X], states[0, Y], states[0, SPEED], states[0, HEADING]
     v, w = (states[0, TRUE_SPEED], states[0, TRUE_TURN_RATE]) if lag else (0.0, 0.0)
@@ -115,17 +108,11 @@ def _forward(flow: Flow, speed_limits: Range, lag: float) -> None:
 
 
 @in_cycle
-def _backward(
-    flow: Flow,
-    lag: float,
-    samples: Indices,
-    slopes: Matrix,
-    running: Matrix,
-    gradients: tuple[Matrix, Matrices],
-) -> None:
+def _backward(flow: Flow, speed_limits: Range, lag: float, tape: Matrix, adjoint: Adjoint) -> None:
     """d_a is the costate of a: how a functional changes with it."""
-    (by_x, by_controls), tape = gradients, flow.tape
-    (keep, early, late), half = _lag_weights(flow.step, lag), flow.step / 2
+    samples, slopes, running, _, by_x, by_controls, _, _ = adjoint
+    (keep, early, late), half = _lag_weights(step_of(flow), lag), step_of(flow) / 2
+    _velocities(flow, speed_limits, lag, adjoint)
     for row in range(len(by_x)):
         throughout = row == len(samples)
         last = len(tape) - 1 if throughout else samples[row]
@@ -158,15 +145,3 @@ def _backward(
         by_controls[row, 0, ACCELERATION] = owed_acceleration
         by_controls[row, 0, TURN_RATE] = owed_turn
         _set_row(by_x, row, (d_x, d_y, d_s, d_heading, d_v, d_w))
-
-
-@in_cycle
-def _velocities(
-    flow: Flow, samples: Indices, speed_limits: Range, lag: float, found: tuple[Matrix, Matrix]
-) -> None:
-    moving, at_start = found
-    for row in range(len(samples)):
-        _set_row(moving, row, _dynamics(flow, samples[row], speed_limits, lag))
-    at_start[ACCELERATION, SPEED] = 1.0
-    at_start[TURN_RATE, TRUE_TURN_RATE if lag else HEADING] = 1 / lag if lag else 1.0
-    _set_row(at_start, 2, _dynamics(flow, 0, speed_limits, lag))

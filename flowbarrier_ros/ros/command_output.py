@@ -4,8 +4,8 @@ from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 
+from . import cdr
 from .endpoints import advertise
-from .messages import write_stamp
 
 _TOPIC = "cmd_vel"
 _KINDS = {"Twist": Twist, "TwistStamped": TwistStamped}
@@ -21,20 +21,17 @@ class CommandOutput:
         self._open(TwistStamped if stamped else Twist)
 
     def send(self, linear: float, angular: float, now: float, frame: str) -> None:
-        twist = self._message
-        if isinstance(twist, TwistStamped):
-            write_stamp(twist.header.stamp, now)
-            twist.header.frame_id = frame
-            twist = twist.twist
-        twist.linear.x, twist.angular.z = linear, angular
-        self._publisher.publish(self._message)
+        if self._kind is Twist:
+            self._publish(cdr.twist(linear, angular))
+        else:
+            self._publish(cdr.twist_stamped(now, frame, linear, angular))
 
     def flush(self) -> None:
         self._publisher.wait_for_all_acked(Duration(seconds=0.5))
 
     def check(self) -> str:
         """Look at the subscribers. The result is any warning about them."""
-        topic, ours = self._publisher.topic_name, type(self._message).__name__
+        topic, ours = self._publisher.topic_name, self._kind.__name__
         subscribers = self._node.get_subscriptions_info_by_topic(topic)
         takers = {
             one.topic_type.rsplit("/", 1)[-1]: one.node_name
@@ -55,4 +52,5 @@ class CommandOutput:
         return f"{takers[theirs]} takes {theirs} on {topic}, not {ours}: {advice}"
 
     def _open(self, kind: type) -> None:
-        self._message, self._publisher = kind(), advertise(self._node, kind, _TOPIC, 1)
+        self._kind, self._publisher = kind, advertise(self._node, kind, _TOPIC, 1)
+        self._publish = self._publisher.handle.publish_raw

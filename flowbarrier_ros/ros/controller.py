@@ -58,7 +58,7 @@ class ControllerNode(Node):
         # rclpy's first log line inspects every loaded module, which is too slow for a cycle.
         self.get_logger().info(f"running at {config.control_rate:g} Hz")
 
-        self._ending = self._moving = self._shapes_due = False
+        self._ending = self._moving = self._sensing = self._shapes_due = False
         self._monitored = self._ticked = self._sensors_due = 0.0
         self._last_busy = time.monotonic()
         # A timer on the system clock would sleep through a jump back, so the steady one is used.
@@ -78,8 +78,8 @@ class ControllerNode(Node):
             executor.spin_once()
         else:
             # With no sensor, a plain sleep is cheaper than a wait on its topic.
-            sensing = self._navigator.scan_age < math.inf
-            self._pacer.wait(self._inputs.take_sensors if sensing else None, self._navigator.pause)
+            on_scan = self._inputs.take_sensors if self._sensing else None
+            self._pacer.wait(on_scan, self._navigator.pause)
             self._cycle()
 
     def wind_down(self) -> bool:
@@ -88,7 +88,7 @@ class ControllerNode(Node):
         return not self._moving
 
     def destroy_node(self) -> None:
-        self._send(0.0, 0.0, self.get_clock().now().nanoseconds * 1e-9)
+        self._send(0.0, 0.0, self._inputs.now())
         self._commands.flush()
         self._inputs.cancel("the controller is shutting down")
         deadline = time.monotonic() + _LAST_RESULTS
@@ -123,38 +123,37 @@ class ControllerNode(Node):
         return Nav2Servers(self._inputs.side, self._inputs.requests)
 
     def _cycle(self) -> None:
-        began, odometry = time.perf_counter(), self._inputs.new_odometry()
+        inputs, navigator, began = self._inputs, self._navigator, time.monotonic()
+        odometry, now = inputs.new_odometry(began), inputs.now()
         self._slow_callbacks.update(began, self._incidents.unanswered > 0)
-        stamp = self.get_clock().now()
-        now = stamp.nanoseconds * 1e-9
-        self._inputs.take_requests(now)
-        doubt = "shutting down" if self._ending else self._inputs.locate(now)
+        inputs.take_requests(now)
+        doubt = "shutting down" if self._ending else inputs.locate(now)
         if odometry is None:
-            command = self._navigator.step(now, None, 0.0, 0.0, doubt=doubt)
+            command = navigator.step(now, None, 0.0, 0.0, doubt=doubt)
         else:
-            measured = odometry.pose, odometry.speed, odometry.turn_rate
-            command = self._navigator.step(now, *measured, stamp=odometry.stamp, doubt=doubt)
+            stamp, pose, speed, turn_rate, _, _ = odometry
+            command = navigator.step(now, pose, speed, turn_rate, stamp=stamp, doubt=doubt)
         moving = bool(command.linear or command.angular)
         if command.active or (self._moving and not moving):  # the last word is always a zero
             self._send(command.linear, command.angular, now)
-        self._moving = moving
-        cycle_time = time.perf_counter() - began
-        if self._navigator.scan_age < math.inf or began >= self._sensors_due:
+        self._moving, wall, scan_age = moving, time.monotonic(), navigator.scan_age
+        self._sensing = scan_age < math.inf
+        if self._sensing or began >= self._sensors_due:
             self._sensors_due = began + _FIRST_READING
-            self._inputs.take_sensors()
-        self._diagnostics.count(now, cycle_time, command, self._navigator.pause)
-        self._navigator.pause = self._pause_after(command, now)
-        self._report(command, stamp, cycle_time)
+            inputs.take_sensors()
+        self._diagnostics.count(now, wall - began, command, navigator.pause, scan_age)
+        navigator.pause = self._pause_after(command, now, wall)
+        self._report(command, now, wall, wall - began)
         self._incidents.watch(command)
-        self._inputs.requests.watch(now, command, self._inputs.localization)
+        inputs.requests.watch(now, command, inputs.localization)
 
-    def _pause_after(self, command: Command, now: float) -> float:
+    def _pause_after(self, command: Command, now: float, wall: float) -> float:
         """The time to the next cycle of a robot that stands with nothing to do, and otherwise 0."""
-        wall, config = time.monotonic(), self._navigator.config
         if command.active or self._navigator.has_goal or self._inputs.busy or self._simulated:
             self._last_busy = wall
         if wall < self._last_busy + _SETTLING or self._inputs.sensors.pending(now):
             return 0.0
+        config = self._navigator.config
         timeout = min(config.safety.odom_timeout, config.safety.scan_timeout)
         return min(_PAUSE, timeout / _PAUSES_IN_TIMEOUT, 1 / config.monitor_rate)
 
@@ -162,11 +161,10 @@ class ControllerNode(Node):
         odometry = self._inputs.odometry
         self._commands.send(linear, angular, now, odometry.base_frame if odometry else "")
 
-    def _report(self, command: Command, stamp: Any, cycle_time: float) -> None:
+    def _report(self, command: Command, now: float, wall: float, cycle_time: float) -> None:
         """Slow jobs come just after a command, and one to a cycle unless a pause follows."""
-        now, wall = stamp.nanoseconds * 1e-9, time.monotonic()
         period = 1 / self._navigator.config.monitor_rate
-        if self._diagnostics.due:
+        if wall >= self._diagnostics.due_at:
             self._diagnostics.publish(now, command)
             if not self._navigator.pause:
                 return
@@ -176,8 +174,8 @@ class ControllerNode(Node):
             if not self._navigator.pause:
                 return
         if self._shapes_due and (odometry := self._inputs.odometry) is not None:
-            self._monitor.publish_shapes(command, stamp.to_msg(), odometry.frame, odometry.pose)
-            self._monitor.publish_route(stamp.to_msg(), self._inputs.anchor)
+            self._monitor.publish_shapes(command, now, odometry.frame, odometry.pose)
+            self._monitor.publish_route(now, self._inputs.anchor)
         self._shapes_due = False
 
     def _simulated_tick(self) -> None:

@@ -29,38 +29,42 @@ class Diagnostics:
         self._said: tuple[Status | None, str] = None, ""
         self._warned = ""
         self._published = time.monotonic()
+        self.due_at = self._published + _PERIOD
         self._cycles = self._failed_solves = 0
         self._last = self._spanned = self._planned = self._slowest = self._owed = 0.0
         self._missed, self._scan_age = 0, math.inf
         self._scan_latencies: list[float] = []
 
-    def count(self, now: float, cycle_time: float, command: Command, pause: float) -> None:
+    def count(
+        self, now: float, cycle_time: float, command: Command, pause: float, scan_age: float
+    ) -> None:
         """Note one cycle, and say so at once if the status has changed.
 
         A `pause` is the time that it was meant to come after the last, if longer than a period.
         """
         if 0 < self._last < now:  # simulated time reads zero until its first message
             elapsed, period = now - self._last, 1 / self._rate
-            planned = max(min(elapsed, pause), period)
+            planned = max(min(elapsed, pause), period) if pause else period
             self._cycles += 1
             self._spanned, self._planned = self._spanned + elapsed, self._planned + planned
             # A late cycle is followed by an early one, and only a whole period lost is a miss.
-            self._owed = max((0.0 if pause else self._owed) + (elapsed - planned) / period, 0.0)
-            self._missed, self._owed = self._missed + int(self._owed), self._owed % 1
-        if (age := self._inputs.navigator.scan_age) < self._scan_age:
+            owed = (0.0 if pause else self._owed) + (elapsed - planned) / period
+            self._owed = owed % 1 if owed > 0 else 0.0
+            if owed >= 1:
+                self._missed += int(owed)
+        if scan_age < self._scan_age:
             self._scan_latencies.append(self._inputs.sensors.latency(now))
-        self._scan_age = age
-        self._last, self._slowest = now, max(self._slowest, cycle_time)
+        self._scan_age = scan_age
+        self._last = now
+        if cycle_time > self._slowest:
+            self._slowest = cycle_time
         self._failed_solves += command.solver == "failed"
         if command.status is not self._said[0]:
             self._say(command)
 
-    @property
-    def due(self) -> bool:
-        return time.monotonic() >= self._published + _PERIOD
-
     def publish(self, now: float, command: Command) -> None:
         self._published = time.monotonic()
+        self.due_at = self._published + _PERIOD
         if self._text(command) != self._said[1]:
             self._say(command)
         rate = self._cycles / self._spanned if self._cycles else 0.0

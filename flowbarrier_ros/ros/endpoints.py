@@ -53,6 +53,11 @@ class PolledSubscription:
     def close(self, node: Node) -> None:
         node.destroy_subscription(self._subscription)
 
+    def take_bytes(self) -> bytes | None:
+        """The oldest message in the queue as it was sent, for `cdr.py` to read."""
+        taken = self._subscription.handle.take_message(self._subscription.msg_type, True)
+        return None if taken is None else bytes(taken[0])
+
     def take(self) -> Any:
         """The oldest message in the queue, or None."""
         with self._subscription.handle:

@@ -16,7 +16,7 @@ from ..config import Config
 from ..errors import InputError
 from ..geometry.pose import IDENTITY, compose
 from ..navigation.navigator import Navigator
-from . import messages
+from . import cdr, messages
 from .endpoints import PolledSubscription, subscribe
 from .frames import HAS_TF2, Frames
 from .messages import LATCHED, NEWEST, Measurement
@@ -30,8 +30,7 @@ from .zone_inputs import ZoneInputs
 HAS_NAV2 = find_spec("nav2_msgs") is not None
 
 _LOG_PERIOD = 5.0  # s between lines about one topic
-# Reading one odometry message costs nearly as much as a cycle, and the estimator bridges the gap.
-_ODOMETRY_GAP = 0.017  # s
+_ODOMETRY_GAP = 0.017  # s between the messages that are read; the estimator bridges it
 _LOOKUP_PERIOD = 0.02  # s
 _STILL = 0.03  # m/s and rad/s together
 _RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
@@ -55,7 +54,11 @@ class Inputs:
         self.requests, self.localization = RequestQueue(), IDENTITY
         self._doubt = ""
         self._looked_up = self._odometry_due = -math.inf
-        self._odometry_gap = 0.0 if node.get_parameter("use_sim_time").value else _ODOMETRY_GAP
+        simulated = node.get_parameter("use_sim_time").value
+        self._odometry_gap = 0.0 if simulated else _ODOMETRY_GAP
+        self.now = (
+            self._simulated_now if simulated else time.time
+        )  # which is ROS's own, but quicker
 
         self._odometry = PolledSubscription.open(node, Odometry, "odom", NEWEST)
         self.sensors = SensorInputs(node, config, self._frames, self._guarded)
@@ -106,10 +109,10 @@ class Inputs:
             if self.requests.lost and (twist.linear.x or twist.angular.z):
                 self.cancel("its frame was unknown when someone else began to drive")
 
-    def new_odometry(self) -> Measurement | None:
+    def new_odometry(self, wall: float) -> Measurement | None:
         """The newest odometry, if any has come since the last call."""
-        last, wall = self.odometry, time.monotonic()
-        if wall >= self._odometry_due and (message := self._odometry.take()) is not None:
+        last = self.odometry
+        if wall >= self._odometry_due and (message := self._odometry.take_bytes()) is not None:
             self._odometry_due = wall + self._odometry_gap
             self._guarded("odom", self._on_odometry, message)
         return None if self.odometry is last else self.odometry
@@ -134,14 +137,14 @@ class Inputs:
         return self._doubt or self.sensors.doubt
 
     def take_sensors(self) -> None:
-        self.sensors.take(self.odometry, self._now)
+        self.sensors.take(self.odometry, self.now)
 
     def _check_masks(self, anchor: str) -> None:
         for name, frame in self._zones.frames.items():
             if frame not in ("", anchor):
                 raise InputError(f"the {name} mask is in {frame}, but the map is in {anchor}")
 
-    def _now(self) -> float:
+    def _simulated_now(self) -> float:
         return float(self._node.get_clock().now().nanoseconds * 1e-9)
 
     def _subscribe(self, kind: type, topic: str, take: Callable[[Any], None], qos: Any) -> Any:
@@ -162,9 +165,9 @@ class Inputs:
             self._logged[topic] = wall
             self._node.get_logger().warning(f"refused a message on {topic}: {reason}")
 
-    def _on_odometry(self, message: Odometry) -> None:
-        odometry = messages.read_odometry(message)
-        self.odometry = odometry if odometry.stamp else odometry._replace(stamp=self._now())
+    def _on_odometry(self, message: bytes) -> None:
+        odometry = cdr.odometry(message)
+        self.odometry = odometry if odometry.stamp else odometry._replace(stamp=self.now())
         self._recent.append(self.odometry)
 
     def _on_goal(self, message: PoseStamped) -> None:

@@ -38,8 +38,13 @@ def seconds(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
+def split_time(time: float) -> tuple[int, int]:
+    """Seconds and nanoseconds."""
+    return divmod(round(time * 1e9) if time > 0 else 0, 10**9)
+
+
 def write_stamp(stamp: Time, time: float) -> None:
-    stamp.sec, stamp.nanosec = divmod(max(round(time * 1e9), 0), 10**9)
+    stamp.sec, stamp.nanosec = split_time(time)
 
 
 def frame_of(name: str) -> str:
@@ -67,18 +72,20 @@ def write_pose(position: Any, rotation: Any, pose: Pose) -> None:
     rotation.z, rotation.w = math.sin(pose[2] / 2), math.cos(pose[2] / 2)
 
 
-def read_odometry(message: Odometry) -> Measurement:
-    pose, twist = message.pose.pose, message.twist.twist
-    if not abs(twist.linear.x) + abs(twist.angular.z) < 1e3:
+def measurement(
+    stamp: float, pose: tuple[Any, Any], speed: float, turn_rate: float, frame: str, base_frame: str
+) -> Measurement:
+    """`pose` is a position and an orientation."""
+    if not abs(speed) + abs(turn_rate) < 1e3:
         raise InputError("its velocity is not finite")
-    return Measurement(
-        seconds(message.header.stamp),
-        planar(pose.position, pose.orientation),
-        twist.linear.x,
-        twist.angular.z,
-        frame_of(message.header.frame_id),
-        frame_of(message.child_frame_id),
-    )
+    frames = frame_of(frame), frame_of(base_frame)
+    return Measurement(stamp, planar(*pose), speed, turn_rate, *frames)
+
+
+def read_odometry(message: Odometry) -> Measurement:
+    header, pose, twist = message.header, message.pose.pose, message.twist.twist
+    motion = (pose.position, pose.orientation), twist.linear.x, twist.angular.z
+    return measurement(seconds(header.stamp), *motion, header.frame_id, message.child_frame_id)
 
 
 def read_goal(pose: Any) -> tuple[Pose, bool]:

@@ -1,6 +1,5 @@
 """When the control thread runs a cycle, and when it runs rclpy's executor, which costs more."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -21,26 +20,28 @@ class Pacer:
     def __init__(self, node: Node, timer: Any, urgent: Sequence[PolledSubscription]) -> None:
         self._timer, self._urgent = timer, [one.handle for one in urgent]
         self._set = _rclpy.WaitSet(max(len(urgent), 1), 0, 0, 0, 0, 0, node.context.handle)
-        self._began = -math.inf
+        self._began = 0.0
 
     def wait(self, on_message: Callable[[], None] | None, pause: float) -> None:
         """Return when the timer is due, and start its next period.
 
         A `pause` stretches this period to so many seconds, unless a message comes first.
         """
-        until = self._began + pause
+        timer, until = self._timer.handle, self._began + pause if pause else 0.0
         while on_message and self._message_within(self._time_left(until) - _GUARD):
             on_message()
-            until = -math.inf
+            until = 0.0
         time.sleep(self._time_left(until))
-        with self._timer.handle:
-            self._timer.handle.call_timer()
+        timer.call_timer()
         if pause:
             self._timer.reset()  # or it could be due again at once
         self._began = time.monotonic()
 
     def _time_left(self, until: float) -> float:
-        return float(max(self._timer.time_until_next_call() * 1e-9, until - time.monotonic(), 0.0))
+        left: float = self._timer.handle.time_until_next_call() * 1e-9
+        if until:
+            left = max(left, until - time.monotonic())
+        return left if left > 0 else 0.0
 
     def _message_within(self, seconds: float) -> bool:
         if seconds <= 0 or not self._urgent:
@@ -58,30 +59,37 @@ class SlowCallbacks:
         self._node, self._group = node, SwitchedCallbackGroup()
         self._group.adopt([*node.services, *node.waitables, *subscriptions])
         self._next_look = self._next_events = 0.0
-
-    @property
-    def due(self) -> bool:
-        return self._group.enabled
+        self._listed = -1  # how many subscriptions the node had
+        self.due = False
 
     def update(self, wall: float, suspended: bool) -> None:
         """Call it once a cycle. No look shows that a callback is `suspended` in an `await`."""
-        self._group.enabled = False
+        self.due = self._group.enabled = False
         if wall >= self._next_look:
             self._next_look = wall + _LOOK_PERIOD
             if suspended or wall >= self._next_events or self._any_waiting():
-                self._group.enabled, self._next_events = True, wall + _EVENT_PERIOD
+                self.due = self._group.enabled = True
+                self._next_events = wall + _EVENT_PERIOD
 
     def _any_waiting(self) -> bool:
-        """The node's entities are listed anew each time, since tf2 adds its own later."""
-        services = [one.handle for one in self._node.services]
-        subscriptions = [
+        subscriptions = [*self._node.subscriptions]
+        if len(subscriptions) != self._listed:  # tf2 adds its own later
+            self._list(subscriptions)
+        ready = self._set
+        ready.clear_entities()
+        for handle in self._subscriptions:
+            ready.add_subscription(handle)
+        for handle in self._services:
+            ready.add_service(handle)
+        ready.wait(0)
+        return bool(ready.get_ready_entities("subscription") or ready.get_ready_entities("service"))
+
+    def _list(self, subscriptions: list[Any]) -> None:
+        self._listed, self._services = len(subscriptions), [s.handle for s in self._node.services]
+        self._subscriptions = [
             one.handle
-            for one in self._node.subscriptions
+            for one in subscriptions
             if one.callback_group is self._group or one.callback_group.can_execute(one)
         ]
-        context = self._node.context.handle
-        ready = _rclpy.WaitSet(len(subscriptions), 0, 0, 0, len(services), 0, context)
-        places = [("subscription", ready.add_subscription(handle)) for handle in subscriptions]
-        places += [("service", ready.add_service(handle)) for handle in services]
-        ready.wait(0)
-        return any(ready.is_ready(*place) for place in places)
+        sizes = len(self._subscriptions), 0, 0, 0, len(self._services), 0
+        self._set = _rclpy.WaitSet(*sizes, self._node.context.handle)

@@ -43,7 +43,7 @@ class SensorInputs:
 
     @property
     def doubt(self) -> str:
-        return next(iter(self._doubts.values()), "")
+        return next(iter(self._doubts.values())) if self._doubts else ""
 
     @property
     def scans(self) -> list[PolledSubscription]:

@@ -13,14 +13,14 @@ KNOTS = np.linspace(0, 2, 9)
 def test_the_plan_is_linear_between_its_knots():
     times = np.linspace(0, 2, 31)
     expected = np.c_[[np.interp(times, KNOTS, u) for u in THETA.T]].T
-    plan.sample(Plan(THETA, 0.0), 2.0, sampled := np.empty((31, 2)))
+    plan.sample(Plan(THETA, 0.0), 2.0, np.empty(31), sampled := np.empty((31, 2)))
     np.testing.assert_allclose(sampled, expected)
     np.testing.assert_allclose([plan.control_at(THETA, 2.0, time) for time in times], expected)
 
 
 def test_pulling_back_is_the_transpose_of_evaluating():
     weights, sampled = np.random.default_rng(1).normal(size=(14, 2)), np.empty((14, 2))
-    plan.sample(Plan(THETA, 0.3), 2.0, sampled)
+    plan.sample(Plan(THETA, 0.3), 2.0, np.empty(14), sampled)
     plan.pull_back(Plan(THETA, 0.3), 2.0, weights, 13, by_knots := np.zeros(18))
     assert by_knots @ THETA.ravel() == pytest.approx((sampled * weights).sum())
 
@@ -36,7 +36,7 @@ def test_sliding_reads_the_plan_later(time):
 @pytest.mark.parametrize("gamma", [0.0, 0.5])
 def test_a_limited_plan_starts_from_the_last_control_and_is_never_steep(gamma):
     limits, theta = Limits.of(Robot(max_turn_acceleration=1.5)), THETA.copy()
-    plan_limits.ramp_turns(limits, 2.0, Plan(theta, gamma), 0.4, 0.01)
+    plan_limits.limit(limits, 2.0, Plan(theta, gamma), 0.0, 0.4, 0.01)
     knots = theta[:, 1]
     assert np.interp(gamma, KNOTS, knots) == pytest.approx(0.4, abs=0.015 + 1e-9)
     assert np.abs(np.diff(knots[gamma <= KNOTS])).max() <= 1.5 * 0.25 + 1e-9
@@ -63,7 +63,8 @@ def test_the_integral_is_exact(start, duration):
 
 @pytest.mark.parametrize("duration", [0.0, 0.5, 0.6])
 def test_flattening_holds_the_control_and_keeps_its_integral(duration):
-    plan_limits.flatten_start(2.0, Plan(theta := THETA.copy(), 0.0), duration)
+    limits = Limits.of(Robot())._replace(lateness=duration)
+    plan_limits.limit(limits, 2.0, Plan(theta := THETA.copy(), 0.0), 0.0, 0.0, 0.0)
     knots = theta[:, 1]
     assert np.ptp(knots[duration >= KNOTS]) < 1e-12
     assert np.trapezoid(knots) == pytest.approx(np.trapezoid(THETA[:, 1]))

@@ -9,6 +9,7 @@ from scenes import LONG, circles, drive, room
 from shapely import affinity
 
 from flowbarrier_ros.config import MapRules
+from flowbarrier_ros.control.integrator import Flow
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.maps.distance import distance_field
 from flowbarrier_ros.maps.types import CircleMap, GridMap
@@ -125,7 +126,10 @@ def test_two_safe_samples_are_safe_between_them(shape):
     moved = start[:, 2:3] * (np.exp(1j * heading) - np.exp(1j * start[:, 3:])) / (1j * turn)
     path = np.stack([start[:, :1] + moved.real, start[:, 1:2] + moved.imag, heading], axis=-1)
     end = np.c_[path[:, -1, :2], start[:, 2], heading[:, -1]]
-    h = np.minimum(*(model.barriers(x)[0][:, 0] for x in (start, end)))
+    flows = [Flow.zeros(count, 4, 2)._replace(states=states) for states in (start, end)]
+    for flow in flows:
+        model.barriers(flow)
+    h = np.minimum(*(flow.safe[:, 0] for flow in flows))
     close = path[(h >= 0) & (h < 0.02)]
     assert len(close) > 200
     gaps = Truth(world).clearance(Body.of(config.robot), close.reshape(-1, 3))

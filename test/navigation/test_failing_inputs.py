@@ -159,7 +159,7 @@ def test_a_stop_does_not_wait_for_the_next_review(rig, interrupt, cycles):
 @pytest.mark.parametrize(
     "broken",
     [
-        "control.kernel.Kernel.__call__",
+        "control.passes.Passes.forward",
         "robot.estimator.advance",
         "robot.motion_controller.MotionController._turn",
         "planning.server.PlannerServer.update",

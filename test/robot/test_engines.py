@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 
 from flowbarrier_ros.config import Robot
 from flowbarrier_ros.control import Plan
-from flowbarrier_ros.control.integrator import Flow
-from flowbarrier_ros.robot.cost import TrackingCost
+from flowbarrier_ros.control.integrator import Adjoint, Flow
+from flowbarrier_ros.robot.cost import TrackingCost, cost_slopes
 from flowbarrier_ros.robot.diffrax_unicycle import diffrax_integrator
 from flowbarrier_ros.robot.limits import Limits
 from flowbarrier_ros.robot.scene import Scene
@@ -24,17 +24,29 @@ def setting(lag, samples=80, limit=10.0):
     return scene, np.array([1, 2, 0.4, 0.3, 0.2, -0.5])[: 6 if lag else 4], controls
 
 
+def flow_of(integrator, x, controls):
+    flow = Flow.zeros(len(controls), len(x), 2)
+    flow.times[:], flow.controls[:], flow.states[0] = np.linspace(0, 4, len(controls)), controls, x
+    integrator.forward(flow)
+    return flow
+
+
+def adjoint_of(integrator, x, controls, slopes, running):
+    adjoint = Adjoint.zeros(len(SAMPLES), len(controls), len(x), 2)
+    adjoint.samples[:], adjoint.slopes[:], adjoint.cost_by_states[:] = SAMPLES, slopes, running
+    integrator.backward(flow_of(integrator, x, controls), adjoint)
+    return adjoint
+
+
 @pytest.mark.parametrize("lag", [0.0, 0.2])
 def test_the_engines_agree_on_the_flow_and_its_adjoint(lag):
     (scene, x, controls), random = setting(lag), np.random.default_rng(0)
     seeds = random.normal(size=(3, len(x))) / 9, random.normal(size=(81, len(x))) / 9
 
     def both_passes(integrator):
-        flow = integrator.forward(x, controls, 0.05)
-        adjoint = integrator.backward(flow, SAMPLES, *seeds)
-        return flow.states, *adjoint, *integrator.velocities(flow, SAMPLES)
+        return flow_of(integrator, x, controls).states, *adjoint_of(integrator, x, controls, *seeds)
 
-    integrators = UnicycleIntegrator(scene, lag), diffrax_integrator(scene, lag, 0.05)
+    integrators = UnicycleIntegrator(scene, lag, 80), diffrax_integrator(scene, lag, 0.05)
     for ours, general in zip(*map(both_passes, integrators), strict=True):
         np.testing.assert_allclose(ours, general, atol=2e-3)
 
@@ -53,7 +65,7 @@ def test_the_closed_form_converges_at_second_order(lag):
             return rates + ([(state[2] - v) / lag, (turn - w) / lag] if lag else [])
 
         exact = solve_ivp(field, (0, 4), x, rtol=1e-8, atol=1e-9).y[:, -1]
-        flow = UnicycleIntegrator(scene, lag).forward(x, controls, times[1])
+        flow = flow_of(UnicycleIntegrator(scene, lag, samples), x, controls)
         errors.append(np.abs(flow.states[-1] - exact).max())
     np.testing.assert_allclose(np.divide(errors[:-1], errors[1:]), 4, rtol=0.15)
 
@@ -61,12 +73,12 @@ def test_the_closed_form_converges_at_second_order(lag):
 @pytest.mark.parametrize("lag", [0.0, 0.2])
 def test_the_adjoint_matches_finite_differences_through_the_speed_limit(lag):
     scene, x, controls = setting(lag, limit=0.9)
-    random, integrator = np.random.default_rng(1), UnicycleIntegrator(scene, lag)
+    random, integrator = np.random.default_rng(1), UnicycleIntegrator(scene, lag, 80)
     slopes, running = random.normal(size=(3, len(x))), random.normal(size=(81, len(x)))
     dx, du = 1e-6 * random.normal(size=x.shape), 1e-6 * random.normal(size=controls.shape)
-    flow, up, down = (integrator.forward(x + s * dx, controls + s * du, 0.05) for s in (0, 1, -1))
+    flow, up, down = (flow_of(integrator, x + s * dx, controls + s * du) for s in (0, 1, -1))
     assert flow.states[:, 2].max() > 0.9
-    by_x, by_controls = integrator.backward(flow, SAMPLES, slopes, running)
+    by_x, by_controls = adjoint_of(integrator, x, controls, slopes, running)[4:6]
     moved = (up.states - down.states) / 2
     expected = [*(moved[SAMPLES] * slopes).sum(axis=1), (moved * running).sum()]
     assert by_x @ dx + (by_controls * du).sum(axis=(1, 2)) == pytest.approx(expected, rel=1e-6)
@@ -83,7 +95,9 @@ def test_the_tracking_costs_slopes_are_those_of_its_formula():
         return np.trapezoid(np.exp(-times / 0.9) * (turning + (2 / 0.8) ** 2 * pace / 2), times)
 
     states, controls, dx, du = (random.normal(size=(29, width)) for width in (4, 2, 4, 2))
-    by_states, by_controls = cost.slopes(0.2, Flow(states, controls, 0.1, states), wanted, False)
+    flow, adjoint = Flow(times, controls, states, states, states), Adjoint.zeros(1, 29, 4, 2)
+    cost_slopes(cost, flow, wanted, False, adjoint)
+    by_states, by_controls = adjoint.cost_by_states, adjoint.cost_by_controls
     up, down = (formula(states + s * dx, controls + s * du) for s in (1e-6, -1e-6))
     assert (by_states * dx).sum() + (by_controls * du).sum() == pytest.approx((up - down) / 2e-6)
 
