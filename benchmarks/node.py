@@ -34,7 +34,13 @@ TASKS = {
 
 
 _CAMERA = 15.0, 640, 480  # Hz, columns and rows
-_STARTS = 5  # of each kind, in turns, since the machine's speed swings
+_OTHER_LIMITS = (
+    0.6,
+    0.7,
+    0.8,
+    0.9,
+    1.0,
+)  # one start each, in turns, since the machine's speed swings
 _JITTER = 1.5  # ms that the 99th-percentile period may exceed the empty node's by
 
 
@@ -66,10 +72,11 @@ class Bench(NamedTuple):
 def start_up(bench: Bench) -> Iterator[Figure]:
     """From the start of the process: with an empty cache, again, and with other limits."""
 
-    def start(**values: Any) -> tuple[float, float]:
+    def start(environment: dict[str, str] | None = None, **values: Any) -> tuple[float, float]:
         """With a goal, the node sends commands from its first cycle on."""
         with bench.probe("dense") as probe:
             began = time.time()
+            probe.environment |= environment or {}
             probe.start("controller", initial_goal=_text(TASKS["dense"][1]), **values)
             probe.until(lambda: probe.moved_at < math.inf, "motion")
             return probe.stamps[0] - began, probe.moved_at - began
@@ -79,9 +86,11 @@ def start_up(bench: Bench) -> Iterator[Figure]:
         subprocess.run([sys.executable, "-c", "import jax, rclpy.node"], check=True)
         return time.time() - began
 
-    yield Figure("first start to motion (s)", start()[1], most=5.0)
-    other_limits = {"robot.max_speed": 0.8, "robot.max_acceleration": 0.7}
-    turns = [(imports(), start()[0], start(**other_limits)[0]) for _ in range(_STARTS)]
+    with tempfile.TemporaryDirectory() as empty:
+        first = start({"NUMBA_CACHE_DIR": empty})[1]
+    yield Figure("first start to motion (s)", first, most=5.0)
+    limits = [{"robot.max_speed": v, "robot.max_acceleration": v} for v in _OTHER_LIMITS]
+    turns = [(imports(), start()[0], start(**other)[0]) for other in limits]
     importing, second, other = np.median(turns, axis=0).tolist()
     yield Figure("importing JAX and rclpy (s)", importing)
     yield Figure("second start to ready, over that", second / importing, most=1.5)
@@ -219,7 +228,7 @@ def starved(bench: Bench) -> Iterator[Figure]:
 
 
 CASES: dict[str, Callable[[Bench], Iterator[Figure]]] = {
-    "start": start_up,  # first, while the cache is empty
+    "start": start_up,
     "200 Hz": steady,
     "1 kHz": kilohertz,
     "warehouse re-sent": changing_map,

@@ -35,7 +35,7 @@ class Probe:
     """It listens to every monitoring topic, because the node sends only those that are heard."""
 
     def __init__(self, node: Any, values: Mapping[str, Any], cache: str) -> None:
-        self.node, self._values, self._cache = node, values, cache
+        self.node, self._values, self.environment = node, values, {"XDG_CACHE_HOME": cache}
         self._commands = PolledSubscription.open(node, TwistStamped, "cmd_vel", 5000)
         self._status = PolledSubscription.open(node, String, "flowbarrier/status", LATCHED)
         self._reports = PolledSubscription.open(node, DiagnosticArray, "/diagnostics", 100)
@@ -62,7 +62,7 @@ class Probe:
             program,
             self.node.get_namespace(),
             values,
-            env={"XDG_CACHE_HOME": self._cache},
+            env=self.environment,
             cwd=tree,  # where `python -c` looks for the package first
             stderr=subprocess.DEVNULL,
         )
@@ -156,7 +156,7 @@ class Probe:
 
 @contextmanager
 def probe(values: Mapping[str, Any], cache: str) -> Iterator[Probe]:
-    """A probe beside a running simulator. `cache` is the folder for compiled cycles."""
+    """A probe beside a running simulator. `cache` is for what the last release compiles."""
     loopback.isolate()
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("probe", namespace=f"/bench_{os.getpid()}_{next(_numbers)}")

@@ -24,6 +24,7 @@ from .settings import Settings
 _LEEWAY = 1e-3  # how far below the present h_s a plan out of the unsafe set may dip
 _IN_HAND = 1 / 3  # of the buffer; so that a new plan still passes when it is sampled anew
 _DIP = 1 / 2  # of the buffer, by which h_s may fall in one cycle without a change of scene
+_SUNK = 1.0  # s under the floor, after which the system has come to rest there
 
 
 class Situation(NamedTuple):
@@ -44,6 +45,7 @@ class PlanCheck:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._floor = self._last_h_s = self._uncertified_for = self._escape_left = 0.0
+        self._sunk_for, self._may_lower = 0.0, True
 
     def reset(self) -> None:
         self._uncertified_for = 0.0
@@ -60,6 +62,10 @@ class PlanCheck:
         # creep into the wall.
         if self._floor == 0 or found.h_s < max(self._last_h_s, self._floor) - _DIP * buffer:
             self._floor = min(level - _LEEWAY, 0.0) if level < 0 else 0.0
+            self._may_lower = True
+        elif self._sunk_for > _SUNK and self._may_lower:
+            # A base that coasted through the floor would have no leeway to set off with.
+            self._floor, self._may_lower = min(self._floor, found.h_s - 2 * _LEEWAY), False
         self._floor = max(self._floor, min(found.h_s - _DIP * buffer, 0.0))
         self._last_h_s = found.h_s
         if escape and level < 0:
@@ -119,6 +125,7 @@ class PlanCheck:
 
     def note(self, executed: Pass, elapsed: float) -> None:
         """Call it with the plan that each cycle executes."""
+        self._sunk_for = self._sunk_for + elapsed if executed.h_s < self._floor else 0.0
         self._escape_left = (
             executed.escape if executed.psi_stop >= 0 else self._escape_left - elapsed
         )

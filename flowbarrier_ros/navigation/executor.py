@@ -28,7 +28,7 @@ class Executor:
         if isinstance(task, Edging):
             controller.edge(now, elapsed, task)
             return decision
-        if decision.status is Status.PLANNING and decision is not ZONES_PENDING:
+        if task is None and decision.status is Status.PLANNING and decision is not ZONES_PENDING:
             task = carried  # the old route carries the robot until the new one is ready
         if task is not None and self._avoidance.touched(now, controller.estimator.pose):
             task, decision = None, _TOUCHED
@@ -43,7 +43,8 @@ class Executor:
                 self._on_route = task
                 self._avoidance.update(now, task, controller)
             controller.drive(now, elapsed, task)
-        return decision if decision.status is Status.WAITING else self._trouble() or decision
+        trouble = self._trouble()
+        return trouble if trouble and decision.status is not Status.WAITING else decision
 
     def _trouble(self) -> Decision | None:
         if self._controller.inside_margin:

@@ -16,7 +16,7 @@ from .world_model import WorldModel
 IDLE = Decision(None, Status.IDLE)
 
 _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
-_REVIEW_PERIOD = 0.0225  # s, at most; at 200 Hz that is every fourth cycle, whatever the jitter
+_REVIEW_PERIOD = 0.0425  # s, at most; at 200 Hz that is every eighth cycle, whatever the jitter
 
 
 class Supervisor:

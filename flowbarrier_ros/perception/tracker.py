@@ -97,7 +97,7 @@ class Tracker:
         beside = view.verdicts(found["beside"].copy().view(float).reshape(-1, 2))
         found["whole"] = (beside.reshape(-1, 2) == APPEARED).all(axis=1)
 
-        tracks = np.concatenate([tracks, np.zeros(len(found) - len(tracks), TRACK)])
+        tracks = np.concatenate([tracks, np.zeros(len(found) - len(tracks), TRACK)], dtype=TRACK)
         vacated = np.ascontiguousarray(change.vacated).view(complex).ravel()
         self._next_id = _correct(tracks, found, vacated, change.since, time, self._next_id)
         ids = np.append(tracks["id"], 0)[owners]  # NOBODY has the last
@@ -110,7 +110,7 @@ class Tracker:
         _retire(tracks, time, complex(*robot[:2]), self._reach, gone)
         self._tracks = tracks = tracks[~gone]
 
-        # Beyond the nearest that the cycle has room for, tracks stay ordinary obstacles.
+        # Beyond the nearest, which the cycle has time for, tracks stay ordinary obstacles.
         shown = tracks[tracks["state"] != TENTATIVE]
         self._shown = shown[np.argsort(np.abs(shown["place"] - complex(*robot[:2])))[:_MOST_SHOWN]]
         seen = shown[(shown["state"] == MOVING) & (shown["seen"] >= time)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..control.integrator import Flow
 from ..geometry.body import Body
+from ..geometry.field import FAR
 from ..native import Matrix, in_cycle, inlined
 from .limits import Limits
 from .scene import Layer, cell_at, read
@@ -14,6 +15,7 @@ from .unicycle import HEADING, SPEED, TRUE_SPEED, TRUE_TURN_RATE, X, Y
 
 _ROUNDING = 0.002  # m, for the integrator's error and the fields' single precision
 _NEAR_ZERO = 1e-3  # m/s or rad/s within which a size is rounded off
+_NO_OBSTACLE = FAR, 0.0, 0.0
 
 
 class Barriers(NamedTuple):
@@ -53,7 +55,8 @@ def _stray(limits: Limits, velocity: float, now: float) -> tuple[float, float]:
 @inlined
 def _nearest(mapped: Layer, sensed: Layer, x: float, y: float) -> tuple[float, float, float]:
     """The distance to an obstacle of either kind, and its slopes."""
-    on_map, seen = read(mapped, cell_at(mapped, x, y), 0), read(sensed, cell_at(sensed, x, y), 0)
+    on_map = _NO_OBSTACLE if mapped.empty else read(mapped, cell_at(mapped, x, y), 0)
+    seen = _NO_OBSTACLE if sensed.empty else read(sensed, cell_at(sensed, x, y), 0)
     return on_map if on_map[0] <= seen[0] else seen
 
 

@@ -10,7 +10,8 @@ from bisect import bisect_right
 
 import numpy as np
 
-from ..geometry.pose import Pose, compose, relative, wrap
+from ..geometry.pose import Pose, compose, relative
+from ..native import clipped, in_cycle, inlined
 from .identification.search import follow
 from .response import ROLLING, Response
 
@@ -66,12 +67,7 @@ class Estimator:
         speed, turn_rate = twist or model[3:]
         keep = math.exp((self.stamp - stamp) / _SMOOTHING)
         if self.stamp > -math.inf:
-            x, y, yaw = compose(self.pose, relative(self._model_then, model))
-            dx, dy, turn = x - pose[0], y - pose[1], wrap(yaw - pose[2])
-            off = math.hypot(dx, dy)
-            share = 0.0 if off < _NEGLIGIBLE else keep if keep * off < _TRUST else _TRUST / off
-            kept = keep * turn if abs(keep * turn) < _TRUST else math.copysign(_TRUST, turn)
-            pose = pose[0] + share * dx, pose[1] + share * dy, flushed(yaw - turn + kept)
+            pose = _smoothed(self.pose, self._model_then, model, pose, keep)
         self._predicted = None
         self.speed = flushed(keep * self.speed + (1 - keep) * speed)
         self.turn_rate = flushed(keep * self.turn_rate + (1 - keep) * turn_rate)
@@ -158,13 +154,14 @@ class Estimator:
 
     def _advance(self, entry: tuple[State, float, float], time: float) -> State:
         if not self.ramps or time < 0:
-            return advance(*entry, time, self._lag)
+            return _advanced(entry, time, self._lag)
         state, linear, angular = entry
         length, linear = follow(state[3], linear, time, self._lag, *self._bounds[0])
         turn, angular = follow(state[4], angular, time, self._lag, *self._bounds[1])
         return *advance(state, length, turn, 1.0, 0.0)[:3], flushed(linear), flushed(angular)
 
 
+@inlined
 def advance(state: State, linear: float, angular: float, time: float, lag: float) -> State:
     """A base with first-order lag, `time` after it was given a command."""
     x, y, yaw, speed, turn_rate = state
@@ -181,5 +178,24 @@ def advance(state: State, linear: float, angular: float, time: float, lag: float
     return x + length * math.cos(middle), y + length * math.sin(middle), yaw + turn, linear, angular
 
 
+@inlined
 def flushed(value: float) -> float:
     return 0.0 if -_NEGLIGIBLE < value < _NEGLIGIBLE else value
+
+
+@in_cycle
+def _advanced(entry: tuple[State, float, float], time: float, lag: float) -> State:
+    return advance(entry[0], entry[1], entry[2], time, lag)
+
+
+@in_cycle
+def _smoothed(last: Pose, then: State, now: State, measured: Pose, keep: float) -> Pose:
+    """The measured pose, drawn towards the `last` one moved on as the model has since `then`."""
+    cos, sin = math.cos(last[2] - then[2]), math.sin(last[2] - then[2])
+    dx = last[0] + cos * (now[0] - then[0]) - sin * (now[1] - then[1]) - measured[0]
+    dy = last[1] + sin * (now[0] - then[0]) + cos * (now[1] - then[1]) - measured[1]
+    yaw = last[2] + (now[2] - then[2])
+    continuous = measured[2] + 2 * math.pi * np.rint((yaw - measured[2]) / (2 * math.pi))
+    off, turn = math.sqrt(dx**2 + dy**2), clipped(keep * (yaw - continuous), -_TRUST, _TRUST)
+    share = 0.0 if off < _NEGLIGIBLE else min(keep, _TRUST / off)
+    return measured[0] + share * dx, measured[1] + share * dy, flushed(continuous + turn)

@@ -106,7 +106,7 @@ class MotionController:
         self.monitor = BaseMonitor(self._config, self.estimator, self.trust, self._submit)
         self._governor, self._action = Governor(self.monitor, self._period), _Action.DRIVE
         self._rested_in: object = None
-        self._deadband = SpeedDeadband()
+        self._deadband, self._halting = SpeedDeadband(), False
         self._method.reset()
         self.result: Result = self._method.stop([0.0] * self._model.states, 0.0)
         self.take_over(time, 0.0, 0.0)
@@ -142,7 +142,7 @@ class MotionController:
 
     def drive(self, time: float, elapsed: float, task: Task) -> None:
         least, limit = self.limits.least_speed, self.speed_limit
-        if abs(self.output.linear) > _OVERSPEED * limit:
+        if self._must_brake(limit):
             return self.stop(time, elapsed)
         limit = min(limit, self._creep) if self.inside_margin else limit
         if task.speed and not least <= abs(task.speed) <= limit:
@@ -193,6 +193,15 @@ class MotionController:
         """Brake along the certified plan's path, or by whichever way to stop is certified."""
         brake = self._action is not _Action.FOLLOW_OLD_PLAN
         self._brake(time, elapsed, self._state(time, elapsed, brake))
+
+    def _must_brake(self, limit: float) -> bool:
+        """A base that has surprised it into a stop with no certificate is brought right to rest,
+        since the model that it would be steered by is still a guess."""
+        speed = abs(self.output.linear)
+        if self.trust.shaken and self._action is _Action.BRAKE:
+            self._halting |= self.result.mode is Mode.SLACK
+        self._halting &= speed > 0
+        return self._halting or speed > _OVERSPEED * limit
 
     def _brake(self, time: float, elapsed: float, x: list[float]) -> None:
         inputs = x, self._scene.revision
@@ -268,7 +277,7 @@ class MotionController:
     def _advance_speed(self, elapsed: float, brake: bool, gain: float) -> None:
         last, result = self.output.linear, self.result
         braking, stated = self.limits.max_deceleration / gain, self.output.robot.deceleration
-        if result.mode is Mode.SLACK and braking < stated and abs(last) > _ESCAPE * self._creep:
+        if braking < stated and result.mode is Mode.SLACK and abs(last) > _ESCAPE * self._creep:
             # With no certified plan, the hope is that the brakes are better than they were found.
             brake, braking = True, stated
         if brake:
@@ -281,7 +290,8 @@ class MotionController:
             self._s += result.control[0] * elapsed / gain
         else:
             self._s += integral(result.executed.plan, ACCELERATION, self.horizon, elapsed) / gain
-            least = self.estimator.response.speed.least * (result.mode is Mode.OPTIMAL)
+            least = self.estimator.response.speed.least
+            least = least if least and result.mode is Mode.OPTIMAL else 0.0
             if self._deadband.traps(last, least, elapsed):  # the next plan is checked from there
                 self._s = last + math.copysign(self.limits.max_acceleration * elapsed, last)
 

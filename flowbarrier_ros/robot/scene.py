@@ -52,6 +52,7 @@ class Layer(NamedTuple):
     cos: float
     sin: float
     spacing: float
+    empty: bool
 
     @classmethod
     def of(cls, field: Field, frame: Pose) -> "Layer":
@@ -60,8 +61,8 @@ class Layer(NamedTuple):
         if min(values.shape[:2]) < 2:
             values = np.pad(values, ((0, 1), (0, 1), (0, 0)), "edge")
         flat = np.ascontiguousarray(values, np.float32).reshape(-1)
-        rows, columns, channels = values.shape
-        return cls(flat, rows, columns, channels, x, y, math.cos(yaw), math.sin(yaw), field.spacing)
+        (rows, columns, channels), cos, sin = values.shape, math.cos(yaw), math.sin(yaw)
+        return cls(flat, rows, columns, channels, x, y, cos, sin, field.spacing, field is _NOTHING)
 
 
 _NOTHING = Field(np.full((2, 2, 3), FAR, np.float32), IDENTITY, 1e-3)

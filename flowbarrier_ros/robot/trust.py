@@ -44,6 +44,11 @@ class Trust:
         return self._followed_for >= _PROVEN
 
     @property
+    def shaken(self) -> bool:
+        """Whether the base has just been far off its model."""
+        return self.doubt > _MOST_DOUBT / 2
+
+    @property
     def problem(self) -> str:
         if self.verdict is Verdict.DRIVE:
             return ""

@@ -236,3 +236,11 @@ def test_a_strong_but_sluggish_base_makes_a_short_move(distance):
     overrides = LAGGY | {"robot.max_acceleration": 3.0, "robot.response_time": 0.3}
     flaws, goal = Flaws(0.1, 0.3, deadband=0.03), (2 + distance, 2, 1)
     assert_arrives(drive(room(), (2, 2, 0), goal, overrides, flaws=flaws), goal, 8)
+
+
+@pytest.mark.parametrize(("seed", "x", "heading"), [(14, 1.224, 3.62), (24, 1.225, 3.32)])
+def test_a_noisy_pose_does_not_pin_it_inside_its_margin(seed, x, heading):
+    robot = {"robot.max_speed": 1, "robot.max_acceleration": 1.5, "robot.max_reverse_speed": 0}
+    options = {"flaws": Flaws(pose_noise=0.003, speed_noise=0.01), "seed": seed, "odom_rate": 20}
+    record = drive(room((0, 0, 1, 6)), (x, 3, heading), (2, 4), robot, **options).run(15)
+    assert record.status == "reached" and record.clearance.min() > record.clearance[0] - 0.005

@@ -18,6 +18,7 @@ HEAVY = {"robot.max_speed": 1.0, "robot.max_acceleration": 0.6, "control_rate": 
 STRAIGHT_AT_A_DOOR, WITH_A_TURN = ((1, 4, 0), (7, 1.6, 1.5)), ((4.5, 3, 2), (7, 1, 0))
 ON_THE_SPOT = (4.5, 3, 2), (4.5, 3, 0)
 HALL = room(size=(30, 6))
+BRISK = {"robot.response_time": 0.2, "robot.max_turn_acceleration": 7, "control_rate": 100}
 NOISY = {"pose_noise": 0.005, "speed_noise": 0.01}
 
 
@@ -67,15 +68,13 @@ def test_it_starts_slowly_while_sparse_odometry_cannot_yet_be_judged(odom_rate, 
 
 @pytest.mark.parametrize("true", [0.03, 0.6])
 def test_a_response_time_that_is_stated_threefold_wrong_and_more(true):
-    stated = {"robot.response_time": 0.2, "robot.max_turn_acceleration": 7, "control_rate": 100}
-    run = drive(room(), (4, 3, 0), (5, 4, -2), stated, "jackal", flaws=Flaws(0.05, true))
+    run = drive(room(), (4, 3, 0), (5, 4, -2), BRISK, "jackal", flaws=Flaws(0.05, true))
     assert assert_arrives(run, (5, 4, -2))["t"][-1] < 12
 
 
 @pytest.mark.parametrize("yaw", [-2.5, -2, -1.5, 3])
 def test_a_sluggish_base_does_not_coast_out_of_the_goal_that_it_has_reached(yaw):
-    stated = {"robot.response_time": 0.2, "robot.max_turn_acceleration": 7, "control_rate": 100}
-    run = drive(room(), (4, 3, 0), (5, 4, yaw), stated, "jackal", flaws=Flaws(0.05, 0.6))
+    run = drive(room(), (4, 3, 0), (5, 4, yaw), BRISK, "jackal", flaws=Flaws(0.05, 0.6))
     assert_arrives(run, (5, 4, yaw))
     run.run(3, until=lambda _: False)
     assert abs(wrap(run.base.pose[2] - yaw)) < run.navigator.config.goal.yaw_tolerance
