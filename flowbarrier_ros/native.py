@@ -1,9 +1,13 @@
 """Loops that Numba compiles. Each is compiled on import, so no call waits, and is kept on disk."""
 
 import inspect
+import logging
+import re
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
@@ -11,6 +15,8 @@ import numba
 import numpy as np
 from numba import types
 from numba.extending import register_jitable
+
+_log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +29,7 @@ Singles = Annotated[np.ndarray, types.float32[::1]]
 
 TYPE_CHECKED: dict[Any, Any] = {}  # for each `in_cycle` function, the same with Numba's checks
 
+_RELATIVE_IMPORT = re.compile(r"^from (\.[\w.]*) import", re.MULTILINE)
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 # Sums may be reordered, but NaN and infinity keep their meaning. These loops allocate nothing, so
 # they do without Numba's reference counts.
@@ -47,7 +54,7 @@ def in_cycle(function: Function) -> Function:
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_type_of(hint) for name, hint in hints.items() if name != "return")
     checked: Any = _compiled(function, signature, **_ARITHMETIC)
-    unchecked = checked.get_overload(signature)
+    unchecked = checked if numba.config.DISABLE_JIT else checked.get_overload(signature)
     TYPE_CHECKED[unchecked] = checked
     return cast(Function, unchecked)
 
@@ -65,28 +72,32 @@ def clipped(value: float, low: float, high: float) -> float:
 
 def _compiled(function: Function, signature: Any, **options: Any) -> Function:
     # Numba's cache watches only the function's own file, but its entries go by this name.
-    function.__qualname__ += f"_{_checksum_of_imports(function):x}"
+    function.__qualname__ += f"_{_checksum_of_imports(function.__module__):x}"
     options["no_cfunc_wrapper"] = True
     try:
-        return cast(Function, numba.njit(signature, cache=True, **options)(function))
+        compiled: Any = numba.njit(signature, cache=True, **options)(function)
     except (RuntimeError, OSError):  # there is nowhere to write
-        return cast(Function, numba.njit(signature, **options)(function))
-
-
-def _checksum_of_imports(function: Callable[..., Any]) -> int:
-    """Of our other files from which this function's file takes a class or a function."""
-    homes = {
-        inspect.getfile(value)
-        for value in function.__globals__.values()
-        if callable(value) and getattr(value, "__module__", "").startswith(f"{__package__}.")
-        if inspect.isclass(value) or inspect.isfunction(value)
-    }
-    return sum(map(_checksum, homes - {inspect.getfile(function)}))
+        compiled = numba.njit(signature, **options)(function)
+    if not numba.config.DISABLE_JIT and not compiled.stats.cache_hits:
+        _say_compiling()
+    return cast(Function, compiled)
 
 
 @cache
-def _checksum(path: str) -> int:
-    return zlib.crc32(Path(path).read_bytes())
+def _say_compiling() -> None:
+    _log.warning("compiling for this computer, once: that takes from half a minute to several")
+
+
+@cache
+def _checksum_of_imports(name: str) -> int:
+    """Of the package's modules that this one imports from."""
+    package = name.rpartition(".")[0]
+    imported = (resolve_name(one, package) for one in _RELATIVE_IMPORT.findall(_source(name)))
+    return zlib.crc32("".join(_source(one) for one in imported if one in sys.modules).encode())
+
+
+def _source(name: str) -> str:
+    return Path(inspect.getfile(sys.modules[name])).read_text(encoding="utf-8")
 
 
 def _type_of(hint: Any) -> Any:

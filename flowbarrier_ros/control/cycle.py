@@ -195,13 +195,18 @@ class FlowBarrier:
 
     def _solve(self, found: Pass) -> bool:
         program = self._builder.program(found)
+        if (solution := self._qp.box_minimiser(program)) is not None:
+            return self._adopt(solution)
         # Following the plan satisfies the paper's rows in the certified set, but not a buffer.
         settings = self.settings
         slack = (settings.buffer > 0 or not certified(found, settings)) and settings.shifts
         return self._adopt(self._qp.solve(program, self._soft if slack else self._firm))
 
     def _adopt(self, solution: np.ndarray | None) -> bool:
-        """Take u, ω and z from the QP. With no solution, follow the plan: ω = 0 and z = 1."""
+        """Take u, ω and z from the QP. With no solution, follow the plan: ω = 0 and z = 1.
+
+        ω is a view of the solution, and so lasts until the next QP is solved.
+        """
         if solution is None:
             self._rates, self._z = self._passes.no_rates, float(self.settings.shifts)
             return False

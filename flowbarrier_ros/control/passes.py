@@ -40,8 +40,10 @@ class Pass(NamedTuple):
 
 
 class Passes:
-    """The backward pass finds how the least h_s of each stretch of the flow, ψ_t and J, in this
-    order, change: at `gradients` · y + `drifts`."""
+    """The forward pass fills `flow`, and the backward pass `adjoint`, `gradients` and `drifts`.
+
+    The least h_s of each stretch, ψ_t and J, in this order, change at `gradients` · y + `drifts`.
+    """
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self._model, self._settings, n, m = model, settings, model.states, len(model.box[0])
@@ -82,7 +84,10 @@ class Passes:
         model.limit(plan, x, last_control, elapsed)
         self._predict(x, plan)
         values = _values(flow, theta, model.box) + model.stopping_room(flow)
-        found = Pass._make((plan, self._control.tolist(), flow.states.copy(), rates) + values)
+        states = flow.states.copy()
+        theta.setflags(False)  # read-only, since callers see the very plan that is driven
+        states.setflags(False)
+        found = Pass._make((plan, self._control.tolist(), states, rates, *values))
         if settings.knot_bounds:
             return found
         return found._replace(k=soft_box_room(theta, model.box, settings.rho_k)[0])
@@ -142,7 +147,7 @@ def _values(flow: Flow, theta: Matrix, box: Box) -> tuple[float, float, float, f
     for state in flow.states[-1]:  # each is an integral, so the last has any earlier NaN
         spoilt |= not math.isfinite(state)
     if spoilt:
-        return safe[0, 0], backup[0, 0], math.nan, psi_t, -math.inf, k
+        return safe[0, 0], backup[0, 0], math.nan, math.nan, -math.inf, k
     return safe[0, 0], backup[0, 0], psi_m, psi_t, min(psi_m, psi_t), k
 
 

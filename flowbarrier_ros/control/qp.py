@@ -86,13 +86,12 @@ class Solver:
             warm_starting=False,
         )
 
-    def solve(self, program: Program, softness: Vector) -> Vector | None:
-        """The minimiser, or None if the program is infeasible, not finite or too slow to solve.
+    def box_minimiser(self, program: Program) -> Vector | None:
+        """The minimiser over the box alone, if it meets every row. The next call overwrites it."""
+        return self._y if _box_minimiser(program, self._y) else None
 
-        The next call may overwrite it.
-        """
-        if _box_minimiser(program, self._y):
-            return self._y
+    def solve(self, program: Program, softness: Vector) -> Vector | None:
+        """The minimiser, or None if the program is infeasible, not finite or too slow to solve."""
         mu, self._multipliers = self._multipliers, np.zeros(len(softness))
         d, newton = self._d, self._newton
         dual = _Dual(d, softness, mu, np.empty(len(d)), np.empty(len(d)), np.empty(len(mu)))
@@ -185,7 +184,6 @@ def _search(program: Program, dual: _Dual, newton: _Newton) -> float:
 
 @in_cycle
 def _box_minimiser(program: Program, y: Vector) -> bool:
-    """Whether the minimiser over the box alone meets every row, and so solves the program."""
     centre, lower, upper, rows, bounds = program
     for at in range(len(y)):
         y[at] = clipped(centre[at], lower[at], upper[at])

@@ -87,14 +87,8 @@ class ControlLoop:
             self._fail(error)
             command = self._brake_blind()
         self._command = command
-        stamp, pose, speed, turn_rate = (
-            odometry.stamp,
-            odometry.pose,
-            odometry.speed,
-            odometry.turn_rate,
-        )
-        cycle = clock.now, stamp, pose, speed, turn_rate, command[:5]
-        self.recorder.add(cycle, command, self._world.localization)
+        cycle = clock.now, odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
+        self.recorder.add((*cycle, command[:5]), command, self._world.localization)
         return command
 
     def take_in_readings(self) -> None:

@@ -76,14 +76,8 @@ class OdometryCheck:
             return
         self._unusable = ""
         try:
-            x, y, yaw = pose
-            x, y, yaw, speed, turn_rate = (
-                float(x),
-                float(y),
-                float(yaw),
-                float(speed),
-                float(turn_rate),
-            )
+            x, y, yaw = map(float, pose)
+            speed, turn_rate = float(speed), float(turn_rate)
         except (TypeError, ValueError):
             raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
         if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:

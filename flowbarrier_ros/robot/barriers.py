@@ -57,7 +57,7 @@ def _nearest(mapped: Layer, sensed: Layer, x: float, y: float) -> tuple[float, f
     """The distance to an obstacle of either kind, and its slopes."""
     on_map = _NO_OBSTACLE if mapped.empty else read(mapped, cell_at(mapped, x, y), 0)
     seen = _NO_OBSTACLE if sensed.empty else read(sensed, cell_at(sensed, x, y), 0)
-    return on_map if on_map[0] <= seen[0] else seen
+    return on_map if on_map[0] <= seen[0] or math.isnan(on_map[0]) else seen
 
 
 @inlined
@@ -94,7 +94,7 @@ def _safe(
             x, y = states[at, X] + off_x, states[at, Y] + off_y
             distance, by_x, by_y = _nearest(mapped, sensed, x, y)
             room = distance - needed - bow - stray - _ROUNDING
-            if disc and room >= safe[at, 0]:
+            if disc and (room >= safe[at, 0] or math.isnan(safe[at, 0])):
                 continue
             by_speed = np.sign(velocity) * (chord * step / (4 * needed) + turn * step**2 / 8)
             safe[at, 0], safe[at, 1 + X], safe[at, 1 + Y] = room, by_x, by_y

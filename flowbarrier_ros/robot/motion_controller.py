@@ -106,7 +106,7 @@ class MotionController:
         self.monitor = BaseMonitor(self._config, self.estimator, self.trust, self._submit)
         self._governor, self._action = Governor(self.monitor, self._period), _Action.DRIVE
         self._rested_in: object = None
-        self._deadband, self._halting = SpeedDeadband(), False
+        self._deadband = SpeedDeadband()
         self._method.reset()
         self.result: Result = self._method.stop([0.0] * self._model.states, 0.0)
         self.take_over(time, 0.0, 0.0)
@@ -123,6 +123,7 @@ class MotionController:
         self.output.start_from(speed / response.speed.gain, turn_rate / response.turn.gain)
         self._s, theta[0, 1] = self.output.linear, self.output.angular * response.turn.gain
         self._method.reset(Plan(theta, 0.0))
+        self._halting = False
         self._retune(time)
 
     def measure(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> None:

@@ -31,7 +31,9 @@ class PaperModel(Model):
     def barriers(self, flow: Flow) -> None:
         layers, ends = self.scene.layers, slice(None, None, len(flow.states) - 1)
         flow.safe[:] = 0.0
-        _safe(self.limits, self._clearance, flow.states, layers[MAP], layers[SENSED], flow.safe)
+        _soft_room(
+            self.limits, self._clearance, flow.states, layers[MAP], layers[SENSED], flow.safe
+        )
         flow.backup[:], speed = flow.safe[ends], flow.states[ends, SPEED]
         flow.backup[:, 0] -= speed**2 / (2 * self.limits.max_acceleration)
         flow.backup[:, 1 + SPEED] -= speed / self.limits.max_acceleration
@@ -58,7 +60,7 @@ def _cost_slopes(task: Task, flow: Flow, by_states: Matrix) -> float:
 
 
 @in_cycle
-def _safe(
+def _soft_room(
     limits: Limits, clearance: float, states: Matrix, mapped: Layer, sensed: Layer, safe: Matrix
 ) -> None:
     """The map's layer holds the soft minimum over circles and wall. Soft minima nest, so taking it

@@ -61,7 +61,8 @@ def _on_path(states: Matrix, arcs: Vector, place: float, beyond: float) -> tuple
 
 @inlined
 def _sample_at(flow: Flow, time: float) -> float:
-    return min(time / (step_of(flow) + 1e-9), len(flow.states) - 1.001) if time > 0 else 0.0
+    place = time / (step_of(flow) + 1e-9)
+    return min(place, len(flow.states) - 1.001) if place > 0 else 0.0
 
 
 @in_cycle
@@ -124,7 +125,7 @@ def _room(
     for track in range(len(tracks)):
         x, y, vx, vy = tracks[track, 0], tracks[track, 1], tracks[track, 2], tracks[track, 3]
         size = tracks[track, 4] + barriers.reach
-        if math.isnan(x + y + vx + vy + size + age):
+        if not math.isfinite(x + y + vx + vy + size + age + stop[_X, -1] + stop[_Y, -1]):
             return -math.inf, -math.inf
         gap = ahead = strayed = math.inf
         for end in range(1, _STRETCHES + 1):

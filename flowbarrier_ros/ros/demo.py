@@ -12,7 +12,7 @@ from ..navigation.command import ENDINGS, Command
 from ..sim.record import Record
 from . import loopback
 
-_START_UP = 120.0  # s
+_START_UP = 600.0  # s, in which even a small computer compiles the controller
 
 
 def drive_over_dds(

@@ -56,9 +56,8 @@ class Inputs:
         self._looked_up = self._odometry_due = -math.inf
         simulated = node.get_parameter("use_sim_time").value
         self._odometry_gap = 0.0 if simulated else _ODOMETRY_GAP
-        self.now = (
-            self._simulated_now if simulated else time.time
-        )  # which is ROS's own, but quicker
+        # ROS's own time is the system's, unless it is simulated.
+        self.now = self._simulated_now if simulated else time.time
 
         self._odometry = PolledSubscription.open(node, Odometry, "odom", NEWEST)
         self.sensors = SensorInputs(node, config, self._frames, self._guarded)

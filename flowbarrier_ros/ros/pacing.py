@@ -59,7 +59,7 @@ class SlowCallbacks:
         self._node, self._group = node, SwitchedCallbackGroup()
         self._group.adopt([*node.services, *node.waitables, *subscriptions])
         self._next_look = self._next_events = 0.0
-        self._listed = -1  # how many subscriptions the node had
+        self._listed: list[Any] | None = None  # the node's subscriptions, when it last looked
         self.due = False
 
     def update(self, wall: float, suspended: bool) -> None:
@@ -73,7 +73,7 @@ class SlowCallbacks:
 
     def _any_waiting(self) -> bool:
         subscriptions = [*self._node.subscriptions]
-        if len(subscriptions) != self._listed:  # tf2 adds its own later
+        if subscriptions != self._listed:  # tf2 adds its own later
             self._list(subscriptions)
         ready = self._set
         ready.clear_entities()
@@ -85,7 +85,7 @@ class SlowCallbacks:
         return bool(ready.get_ready_entities("subscription") or ready.get_ready_entities("service"))
 
     def _list(self, subscriptions: list[Any]) -> None:
-        self._listed, self._services = len(subscriptions), [s.handle for s in self._node.services]
+        self._listed, self._services = subscriptions, [s.handle for s in self._node.services]
         self._subscriptions = [
             one.handle
             for one in subscriptions

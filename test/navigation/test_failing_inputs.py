@@ -160,7 +160,7 @@ def test_a_stop_does_not_wait_for_the_next_review(rig, interrupt, cycles):
     "broken",
     [
         "control.passes.Passes.forward",
-        "robot.estimator.advance",
+        "robot.estimator._advanced",
         "robot.motion_controller.MotionController._turn",
         "planning.server.PlannerServer.update",
         "navigation.control_loop.ControlLoop._report",

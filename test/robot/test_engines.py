@@ -7,10 +7,12 @@ from scipy.integrate import solve_ivp
 from flowbarrier_ros.config import Robot
 from flowbarrier_ros.control import Plan
 from flowbarrier_ros.control.integrator import Adjoint, Flow
+from flowbarrier_ros.geometry.field import Field
+from flowbarrier_ros.geometry.pose import IDENTITY
 from flowbarrier_ros.robot.cost import TrackingCost, cost_slopes
 from flowbarrier_ros.robot.diffrax_unicycle import diffrax_integrator
 from flowbarrier_ros.robot.limits import Limits
-from flowbarrier_ros.robot.scene import Scene
+from flowbarrier_ros.robot.scene import MAP, SENSED, Scene
 from flowbarrier_ros.robot.unicycle import UnicycleIntegrator
 
 SAMPLES = np.array([0, 17, 80])
@@ -149,6 +151,26 @@ def test_a_state_that_is_no_number_is_never_certified_and_reads_no_stray_memory(
     found = method._situation(x, 0.005).examine(Plan(np.zeros((80, 2)), 0.0))
     assert method.program(found).rows.shape == (7, 163)
     assert found.worst == -np.inf or np.isfinite(flaw)
+
+
+@pytest.mark.parametrize("layer", [MAP, SENSED])
+@pytest.mark.parametrize("ahead", [-0.3, 0.0, 0.3])
+def test_a_field_that_is_no_number_under_any_part_of_the_body_certifies_nothing(layer, ahead):
+    controller = drive(circles(), (0, 0, 0), None, LONG, mapped=False).navigator._controller
+    values, column = np.full((41, 41), 2.0, np.float32), round(20 + 20 * ahead)
+    values[:, column - 1 : column + 2] = np.nan
+    controller._scene.show(layer, Field(values, (-1.0, -1.0, 0.0), 0.05), IDENTITY)
+    assert controller._method.stop([0.0] * 4, 0.005).executed.worst == -np.inf
+
+
+def test_a_commands_arrays_are_read_only_and_outlast_later_cycles():
+    run = drive(circles(), (1, 3, 0), (7, 3))
+    run.run(0.5)
+    command = run.step()
+    kept = command.theta.copy(), command.flow.copy()
+    run.run(0.5)
+    for array, then in zip((command.theta, command.flow), kept, strict=True):
+        assert not array.flags.writeable and (array == then).all()
 
 
 def test_with_diffrax_new_maps_goals_and_scans_never_compile(caplog):
