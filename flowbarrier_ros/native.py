@@ -29,6 +29,7 @@ Singles = Annotated[np.ndarray, types.float32[::1]]
 
 TYPE_CHECKED: dict[Any, Any] = {}  # for each `in_cycle` function, the same with Numba's checks
 
+_AS_PYTHON = vars(numba.config)["DISABLE_JIT"]  # for debugging
 _RELATIVE_IMPORT = re.compile(r"^from (\.[\w.]*) import", re.MULTILINE)
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 # Sums may be reordered, but NaN and infinity keep their meaning. These loops allocate nothing, so
@@ -54,7 +55,7 @@ def in_cycle(function: Function) -> Function:
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_type_of(hint) for name, hint in hints.items() if name != "return")
     checked: Any = _compiled(function, signature, **_ARITHMETIC)
-    unchecked = checked if numba.config.DISABLE_JIT else checked.get_overload(signature)
+    unchecked = checked if _AS_PYTHON else checked.get_overload(signature)
     TYPE_CHECKED[unchecked] = checked
     return cast(Function, unchecked)
 
@@ -78,7 +79,7 @@ def _compiled(function: Function, signature: Any, **options: Any) -> Function:
         compiled: Any = numba.njit(signature, cache=True, **options)(function)
     except (RuntimeError, OSError):  # there is nowhere to write
         compiled = numba.njit(signature, **options)(function)
-    if not numba.config.DISABLE_JIT and not compiled.stats.cache_hits:
+    if not _AS_PYTHON and not compiled.stats.cache_hits:
         _say_compiling()
     return cast(Function, compiled)
 

@@ -85,8 +85,8 @@ class Passes:
         self._predict(x, plan)
         values = _values(flow, theta, model.box) + model.stopping_room(flow)
         states = flow.states.copy()
-        theta.setflags(False)  # read-only, since callers see the very plan that is driven
-        states.setflags(False)
+        theta.setflags(write=False)  # read-only, since callers see the very plan that is driven
+        states.setflags(write=False)
         found = Pass._make((plan, self._control.tolist(), states, rates, *values))
         if settings.knot_bounds:
             return found
