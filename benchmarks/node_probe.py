@@ -35,7 +35,9 @@ class Probe:
     """It listens to every monitoring topic, because the node sends only those that are heard."""
 
     def __init__(self, node: Any, values: Mapping[str, Any], cache: str) -> None:
-        self.node, self._values, self.environment = node, values, {"XDG_CACHE_HOME": cache}
+        self.node, self._values = node, values
+        # As on a robot, a second start finds our bytecode. The libraries' came with their install.
+        self.environment = {"XDG_CACHE_HOME": cache, "PYTHONDONTWRITEBYTECODE": ""}
         self._commands = PolledSubscription.open(node, TwistStamped, "cmd_vel", 5000)
         self._status = PolledSubscription.open(node, String, "flowbarrier/status", LATCHED)
         self._reports = PolledSubscription.open(node, DiagnosticArray, "/diagnostics", 100)

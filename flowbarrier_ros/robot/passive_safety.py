@@ -107,13 +107,13 @@ def _lay_stops(
 
 @inlined
 def _closest(stop: Matrix, end: int, x: float, y: float, vx: float, vy: float) -> float:
-    """How near the stretch before `end` comes to a point that starts at (x, y) with the stop."""
+    """The square of how near the stretch before `end` comes to a point that starts at (x, y)."""
     then, duration = stop[_TIME, end - 1], stop[_TIME, end] - stop[_TIME, end - 1]
     x, y = stop[_X, end - 1] - x - vx * then, stop[_Y, end - 1] - y - vy * then
     dx = stop[_X, end] - stop[_X, end - 1] - vx * duration
     dy = stop[_Y, end] - stop[_Y, end - 1] - vy * duration
     share = clipped(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-18), 0.0, 1.0)
-    return math.sqrt((x + share * dx) ** 2 + (y + share * dy) ** 2)
+    return (x + share * dx) ** 2 + (y + share * dy) ** 2
 
 
 @inlined
@@ -130,9 +130,10 @@ def _room(
         gap = ahead = strayed = math.inf
         for end in range(1, _STRETCHES + 1):
             gap = min(gap, _closest(stop, end, x, y, 0.0, 0.0))
-            predicted = _closest(stop, end, x + vx * age, y + vy * age, vx, vy)
+            predicted = math.sqrt(_closest(stop, end, x + vx * age, y + vy * age, vx, vy))
             ahead = min(ahead, predicted)
             strayed = min(strayed, predicted - stray * (age + stop[_TIME, end]))
+        gap = math.sqrt(gap)
         if vx or vy:
             room = min(room, min(gap, strayed) - size - kept)
         else:  # someone may come to stand inside the margin, and the robot may then go no nearer
