@@ -278,7 +278,8 @@ class MotionController:
     def _advance_speed(self, elapsed: float, brake: bool, gain: float) -> None:
         last, result = self.output.linear, self.result
         braking, stated = self.limits.max_deceleration / gain, self.output.robot.deceleration
-        if braking < stated and result.mode is Mode.SLACK and abs(last) > _ESCAPE * self._creep:
+        hurried = self._halting or abs(last) > _ESCAPE * self._creep
+        if braking < stated and hurried and result.mode is Mode.SLACK:
             # With no certified plan, the hope is that the brakes are better than they were found.
             brake, braking = True, stated
         if brake:
