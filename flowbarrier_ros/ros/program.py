@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -17,6 +18,7 @@ MISSING_ROS = (
     'run: pip install ".[ros]" in the flowbarrier_ros checkout'
 )
 
+_ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 _LAST_EFFORT = 5.0  # s for which callbacks may keep failing while the robot brakes
 _LONGEST_LOCK = 2e-4  # s for which a worker's Python code may keep the control thread waiting
 
@@ -55,9 +57,7 @@ def map_publisher() -> int:
 
 def _run(program: str, build: Callable[[], Any]) -> int:
     """Spin a node until a signal comes and its `wind_down` says that it is done."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: signals.append(received))
+    signals = _collect_signals()
     if not has_ros():
         print(f"{program}: {MISSING_ROS}", file=sys.stderr)
         return 2
@@ -89,6 +89,25 @@ def _run(program: str, build: Callable[[], Any]) -> int:
     finally:
         node.destroy_node()
         rclpy.shutdown()
+
+
+def _collect_signals() -> list[int]:
+    """A list that gains each signal to end. Call it before any other thread is started.
+
+    A handler alone would miss some, because OSQP puts its own in its place while it solves. So
+    they are blocked in every thread, and one waits for them.
+    """
+
+    def wait() -> None:
+        while True:
+            signals.append(signal.sigwait(_ENDING))
+
+    signals: list[int] = []
+    for number in _ENDING:  # for a library's thread that is already there
+        signal.signal(number, lambda received, _: signals.append(received))
+    signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING)
+    threading.Thread(target=wait, name="flowbarrier-signals", daemon=True).start()
+    return signals
 
 
 def _spin(executor: Any, node: Any, signals: list[int]) -> int:

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 
 import pytest
 from node_rig import rclpy, ros_node, running
@@ -28,6 +30,20 @@ def test_a_signal_during_start_up_exits_cleanly_without_moving(number):
         os.killpg(rig.process.pid, number)
         assert rig.wait_for_exit() == 0
         assert rig.base.pose == (0.0, 0.0, 0.0) and "Traceback" not in rig.log
+
+
+def test_a_signal_is_heard_while_a_library_has_its_own_handler_in_place():
+    script = """
+import os, signal, time
+from flowbarrier_ros.ros.program import _collect_signals
+signals, deadline = _collect_signals(), time.monotonic() + 10
+signal.signal(signal.SIGINT, lambda *_: None)  # as OSQP does while it solves
+os.kill(os.getpid(), signal.SIGINT)
+while not signals and time.monotonic() < deadline:
+    time.sleep(0.01)
+print(*map(int, signals))
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", script])) == signal.SIGINT
 
 
 def test_a_callback_that_raises_ends_the_program_only_once_the_robot_is_at_rest(caplog):
