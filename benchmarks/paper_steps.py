@@ -10,11 +10,12 @@ import numpy as np
 
 from flowbarrier_ros import load_config
 from flowbarrier_ros.control import FlowBarrier
+from flowbarrier_ros.control.passes import Passes
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.pose import IDENTITY
 from flowbarrier_ros.maps.distance import distance_field
 from flowbarrier_ros.robot.paper import RHO_S
-from flowbarrier_ros.robot.problem import model_for
+from flowbarrier_ros.robot.problem import passes_for
 from flowbarrier_ros.robot.scene import MAP, STANDING, Scene
 from flowbarrier_ros.sim.truth import Truth
 
@@ -32,8 +33,8 @@ def _controller(path: str, step: float, rows: int) -> tuple[FlowBarrier, Scene]:
     config, scene = load_config("paper"), Scene()
     scene.show(MAP, distance_field(circle_map(path), config.map, RHO_S), IDENTITY)
     scene.speed_limits = -math.inf, math.inf
-    model, settings = model_for(config, step, scene)
-    return FlowBarrier(model, replace(settings, rows=rows)), scene
+    printed = passes_for(config, step, scene)
+    return FlowBarrier(Passes(printed.model, replace(printed.settings, rows=rows))), scene
 
 
 def _cycles(trial: Trial) -> Iterator[tuple[float, ...]]:

@@ -1,4 +1,4 @@
-"""Loops that Numba compiles. Each is compiled on import, so no call waits, and is kept on disk."""
+"""Loops that Numba compiles and keeps on disk. They are compiled at start-up, so no cycle waits."""
 
 import inspect
 import logging
@@ -6,7 +6,8 @@ import re
 import sys
 import zlib
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, wraps
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
@@ -14,7 +15,10 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type
 import numba
 import numpy as np
 from numba import types
-from numba.extending import register_jitable
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+from numba.extending import overload, register_jitable
 
 _log = logging.getLogger(__name__)
 
@@ -27,10 +31,12 @@ Matrices = Annotated[np.ndarray, types.float64[:, :, ::1]]
 Indices = Annotated[np.ndarray, types.int64[::1]]
 Singles = Annotated[np.ndarray, types.float32[::1]]
 
-TYPE_CHECKED: dict[Any, Any] = {}  # for each `in_cycle` function, the same with Numba's checks
+CYCLE_LOOPS: dict[Any, Any] = {}  # the source of each `in_cycle` function and `stage`, for tests
 
+_DEFERRED: list[Callable[[], Any]] = []
 _AS_PYTHON = vars(numba.config)["DISABLE_JIT"]  # for debugging
 _RELATIVE_IMPORT = re.compile(r"^from (\.[\w.]*) import", re.MULTILINE)
+_NEGLIGIBLE = 1e-12
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 # Sums may be reordered, but NaN and infinity keep their meaning. These loops allocate nothing, so
 # they do without Numba's reference counts.
@@ -41,9 +47,29 @@ _ARITHMETIC: dict[str, Any] = {
 }
 
 
-def native(signature: Any) -> Callable[[Function], Function]:
-    """A long loop. It runs without Python's lock, so it does not hold up the control thread."""
-    return lambda function: _compiled(function, signature, nogil=True, error_model="numpy")
+def native(signature: Any, deferred: bool = True) -> Callable[[Function], Function]:
+    """A long loop. It runs without Python's lock, so it does not hold up the control thread.
+
+    A `deferred` one that is on disk is loaded only by its first call, or by `load_deferred`. That
+    takes some milliseconds, so a loop that the control thread calls must not be one.
+    """
+
+    def decorate(function: Function) -> Function:
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+        if _AS_PYTHON:
+            return function
+        dispatcher = _dispatcher(function, options)
+        if not (deferred and _is_on_disk(dispatcher, signature)):
+            return cast(Function, _compiled(dispatcher, signature))
+        _DEFERRED.append(load := cache(lambda: _compiled(dispatcher, signature)))
+        return _on_first_call(function, load, options)
+
+    return decorate
+
+
+def load_deferred() -> None:
+    for load in _DEFERRED:
+        load()
 
 
 def in_cycle(function: Function) -> Function:
@@ -52,11 +78,9 @@ def in_cycle(function: Function) -> Function:
     Checking the arguments' types would cost more than the loop. So they are not checked, and
     arrays must be just as annotated, and of sizes that agree.
     """
-    hints = get_type_hints(function, include_extras=True)
-    signature = tuple(_type_of(hint) for name, hint in hints.items() if name != "return")
-    checked: Any = _compiled(function, signature, **_ARITHMETIC)
-    unchecked = checked if _AS_PYTHON else checked.get_overload(signature)
-    TYPE_CHECKED[unchecked] = checked
+    if _AS_PYTHON:
+        return function
+    CYCLE_LOOPS[unchecked := _unchecked(function)] = function
     return cast(Function, unchecked)
 
 
@@ -65,23 +89,88 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_ARITHMETIC)(function))
 
 
+def stage(function: Function) -> Function:
+    """Part of a pass. An `in_cycle` function may call it, which spares a call from Python.
+
+    Only if Python calls it too does it become an `in_cycle` function of its own. So make that
+    first call at start-up.
+    """
+    if _AS_PYTHON:
+        return function
+    call = _on_first_call(function, cache(lambda: _unchecked(function)), _ARITHMETIC)
+    CYCLE_LOOPS[call] = function
+    return call
+
+
+@inlined
+def flushed(value: float) -> float:
+    """What decays is cut off long before it becomes a denormal, which is slow to compute with."""
+    return 0.0 if -_NEGLIGIBLE < value < _NEGLIGIBLE else value
+
+
 @inlined
 def clipped(value: float, low: float, high: float) -> float:
     """NaN stays NaN."""
     return low if value < low else high if value > high else value
 
 
-def _compiled(function: Function, signature: Any, **options: Any) -> Function:
+class _Cache(FunctionCache):
+    """Before Numba loads a function, it imports all that it could need to compile one, and SciPy's
+    linear algebra with it. That is a fifth of a start, so here it is left to the compiler."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+    def holds(self, sig: Any, target_context: Any) -> bool:
+        return self._index_key(sig, target_context.codegen()) in self._cache_file._load_index()
+
+
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     # Numba's cache watches only the function's own file, but its entries go by this name.
     function.__qualname__ += f"_{_checksum_of_imports(function.__module__):x}"
-    options["no_cfunc_wrapper"] = True
-    try:
-        compiled: Any = numba.njit(signature, cache=True, **options)(function)
-    except (RuntimeError, OSError):  # there is nowhere to write
-        compiled = numba.njit(signature, **options)(function)
-    if not _AS_PYTHON and not compiled.stats.cache_hits:
+    options = options | {"no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # there is nowhere to write
+        dispatcher._cache = _Cache(function)
+    return dispatcher
+
+
+def _unchecked(function: Callable[..., Any]) -> Any:
+    signature = signature_of(function)
+    return _compiled(_dispatcher(function, _ARITHMETIC), signature).get_overload(signature)
+
+
+def _is_on_disk(dispatcher: Any, signature: Any) -> bool:
+    with suppress(OSError):
+        if isinstance(disk := dispatcher._cache, _Cache):
+            return disk.holds(signature, dispatcher.targetctx)
+    return False
+
+
+def _compiled(dispatcher: Any, signature: Any) -> Any:
+    with global_compiler_lock:  # two threads may ask for the same one
+        if not dispatcher.overloads:
+            try:
+                dispatcher.compile(signature)
+            except OSError:  # the disk is full, or the cache is someone else's
+                dispatcher._cache.disable()
+                dispatcher.compile(signature)
+            dispatcher.disable_compile()
+    if not dispatcher.stats.cache_hits:
         _say_compiling()
-    return cast(Function, compiled)
+    return dispatcher
+
+
+def _on_first_call(function: Function, compiled: Callable[[], Any], options: Any) -> Function:
+    """Python's calls go to the `compiled` function. Compiled callers take in their own copy."""
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled()(*arguments)
+
+    overload(call, jit_options=options, strict=False)(lambda *_: function)
+    return cast(Function, call)
 
 
 @cache
@@ -91,14 +180,22 @@ def _say_compiling() -> None:
 
 @cache
 def _checksum_of_imports(name: str) -> int:
-    """Of the package's modules that this one imports from."""
-    package = name.rpartition(".")[0]
+    """Of the package's modules that this one imports from, and of those that they import from."""
+    package = sys.modules[name].__package__
     imported = (resolve_name(one, package) for one in _RELATIVE_IMPORT.findall(_source(name)))
-    return zlib.crc32("".join(_source(one) for one in imported if one in sys.modules).encode())
+    parts = (f"{_source(one)}{_checksum_of_imports(one)}" for one in imported if one in sys.modules)
+    return zlib.crc32("".join(parts).encode())
 
 
+@cache
 def _source(name: str) -> str:
     return Path(inspect.getfile(sys.modules[name])).read_text(encoding="utf-8")
+
+
+def signature_of(function: Callable[..., Any]) -> tuple[Any, ...]:
+    """Numba's types for its annotations."""
+    hints = get_type_hints(function, include_extras=True)
+    return tuple(_type_of(hint) for name, hint in hints.items() if name != "return")
 
 
 def _type_of(hint: Any) -> Any:

@@ -8,6 +8,9 @@ from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.maps.types import CircleMap
 from flowbarrier_ros.planning.planner import Planner
 from flowbarrier_ros.planning.route import Route, Target
+from flowbarrier_ros.planning.turning import Turning
+
+_TURNING_RADIUS = 2.0  # m
 
 
 class Guide:
@@ -18,7 +21,8 @@ class Guide:
     def field(self, start: np.ndarray, goal: np.ndarray) -> Field:
         """Three channels: the way left to go in m, and the direction along it."""
         target = Target(goal[0], goal[1], goal[3], 0.15, 0.1)
-        route = self._planner.plan((start[0], start[1]), target, None)
+        turning = Turning(start[3], _TURNING_RADIUS)
+        route = self._planner.plan((start[0], start[1]), target, None, turning)
         if not isinstance(route, Route):
             raise ValueError(f"no route from {start[:2]} to {goal[:2]}: {route}")
         return route.field

@@ -53,7 +53,7 @@ class PlanCheck:
     def accepts(self, found: Pass, escape: bool) -> bool:
         """With `escape`, a plan may start outside the safe set if it goes no deeper."""
         buffer = self._settings.buffer
-        if found.worst >= buffer and found.h_b >= 0:  # as it mostly is
+        if found.worst >= buffer:  # as it mostly is
             self._floor, self._last_h_s, self._uncertified_for = 0.0, found.h_s, 0.0
             return found.psi_stop >= 0
         level = self._level(found)

@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import InputError
 from ..native import Vector, clipped
 from .check import PlanCheck, Situation, certified
-from .model import Model
 from .passes import Pass, Passes
 from .plan import Plan, checked, control_at
 from .problem import Problem, Scene
@@ -45,25 +44,27 @@ class Result(NamedTuple):
 class FlowBarrier:
     """The controller. `engine` defaults to Diffrax; `scene` gives the shapes of later scenes.
 
-    A `Model` brings its own of both.
+    `Passes` bring their own of both, and their settings.
     """
 
     def __init__(
         self,
-        problem: Problem | Model,
+        problem: Problem | Passes,
         settings: Settings | None = None,
         engine: "Engine | None" = None,
         scene: Scene | None = None,
     ) -> None:
-        self.problem, self.settings = problem, settings or Settings()
-        if not isinstance(problem, Model):
+        if isinstance(problem, Passes):
+            passes = problem
+        else:
             from .traced import TracedModel  # JAX is slow to import, and often not needed
 
-            problem = TracedModel(problem, engine, scene)
-        self._model, self._scene, self._m = problem, problem.scene, len(problem.box[0])
+            passes = Passes(TracedModel(problem, engine, scene), settings or Settings())
+        self.problem = passes.model if passes is problem else problem
+        self._passes, self._model, self.settings = passes, passes.model, passes.settings
+        self._scene, self._m = passes.model.scene, len(passes.model.box[0])
         self._shape = self.settings.knots, self._m
-        self._passes = Passes(problem, self.settings)
-        self._builder = builder = ProgramBuilder(problem, self.settings, self._passes)
+        self._builder = builder = ProgramBuilder(passes)
         self._check = PlanCheck(self.settings)
         self._rates: Vector
         d, rows = builder.inverse_hessian, builder.rows
@@ -74,8 +75,8 @@ class FlowBarrier:
         if not self.settings.knot_bounds:  # slack is never for the row on k
             self._soft[-1] = _FIRM
         self.reset()
-        # Whatever JAX has to compile, it compiles now.
-        first = self._situation([0.0] * problem.states, 0.0).examine(self._plan)
+        # Whatever is still to be compiled is compiled now.
+        first = self._situation([0.0] * passes.model.states, 0.0).examine(self._plan)
         builder.program(first)
 
     def reset(self, plan: Plan | None = None) -> None:
@@ -217,6 +218,7 @@ class FlowBarrier:
 
     def _backup(self, found: Pass) -> list[float]:
         """The least control that keeps x in the backup set. The next cycle starts the rescue."""
+        self.program(found)
         (row, bound), planned = self._builder.backup_row(found), np.array(found.control)
         lower, upper = (edge - planned for edge in self._model.box)
         program = Program(-planned, lower, upper, row[None], np.array([bound]))

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .engine import Adjoint, Engine
+from .engine import Engine, Pullback
 from .problem import Scene
 
 
@@ -25,7 +25,7 @@ class DiffraxEngine(Engine):
 
     def forward(
         self, x: Array, controls: Array, step: Array, scene: Scene
-    ) -> tuple[Array, Adjoint]:
+    ) -> tuple[Array, Pullback]:
         # The solver is stepped by a plain scan. For fixed steps, `diffeqsolve` gives the same
         # flow, but takes several times as long to compile and to run.
         solver, share = diffrax.Bosh3(scan_kind="bounded"), 1 / self.substeps

@@ -9,7 +9,7 @@ from .problem import Scene
 
 # From seeds ∂F/∂φ (N+1 x n x k) of k functionals F of the flow, to ∂F/∂x (n x k) and
 # ∂F/∂controls (N+1 x m x k).
-Adjoint = Callable[[Array], tuple[Array, Array]]
+Pullback = Callable[[Array], tuple[Array, Array]]
 
 
 class Engine(ABC):
@@ -18,5 +18,5 @@ class Engine(ABC):
     @abstractmethod
     def forward(
         self, x: Array, controls: Array, step: Array, scene: Scene
-    ) -> tuple[Array, Adjoint]:
+    ) -> tuple[Array, Pullback]:
         """The flow (N+1 x n) from x, with samples `step` apart, and its backward pass."""

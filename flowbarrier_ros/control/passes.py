@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..native import Indices, Matrix, Vector, in_cycle, inlined
-from . import plan as spline
+from ..native import Indices, Matrix, Vector, inlined, stage
 from .integrator import Adjoint, Flow
 from .model import Model
-from .plan import Box, Plan, pull_back
+from .plan import Box, Plan, pull_back, sample, update
 from .settings import Settings
 
 _STRETCH_GROWTH = 1.3  # a shortfall is more urgent the sooner it comes, so stretches grow with τ
+
+Values = tuple[float, float, float, float, float, float]  # those of a `Pass` from h_s to k
 
 
 class Pass(NamedTuple):
@@ -43,19 +44,16 @@ class Passes:
     """The forward pass fills `flow`, and the backward pass `adjoint`, `gradients` and `drifts`.
 
     The least h_s of each stretch, ψ_t and J, in this order, change at `gradients` · y + `drifts`.
+    A subclass for one model may join the stages of `_update`, `_predict` and `_differentiate`.
     """
 
     def __init__(self, model: Model, settings: Settings) -> None:
-        self._model, self._settings, n, m = model, settings, model.states, len(model.box[0])
+        self.model, self.settings, n, m = model, settings, model.states, len(model.box[0])
         samples, barriers, rates = settings.samples + 1, settings.rows + 1, settings.knots * m
         self.flow, self.adjoint = Flow.zeros(samples, n, m), Adjoint.zeros(barriers, samples, n, m)
         self.gradients = np.zeros((barriers + 1, m + rates + 1))
         self.drifts, self.no_rates = np.zeros(barriers + 1), np.zeros(rates)
-        self._x, self._control, self._knots = (
-            self.flow.states[0],
-            self.flow.controls[0],
-            (settings.knots, m),
-        )
+        self._x, self._control = self.flow.states[0], self.flow.controls[0]
         self._in_flow: Plan | None = None
         self._no_box: Box | None = None
         if not (settings.knot_bounds or settings.check):
@@ -77,39 +75,60 @@ class Passes:
 
         `last_control` was executed `elapsed` seconds ago.
         """
-        model, settings, flow, theta = self._model, self._settings, self.flow, np.empty(self._knots)
-        box = self._no_box or model.box
-        spline.update(plan.theta, rates, settings.period, slide * self._sliding, box, theta)
-        plan = Plan(theta, plan.gamma)
-        model.limit(plan, x, last_control, elapsed)
-        self._predict(x, plan)
-        values = _values(flow, theta, model.box) + model.stopping_room(flow)
+        model, flow, old = self.model, self.flow, plan.theta
+        self._in_flow = plan = Plan(theta := np.empty(old.shape), plan.gamma)
+        self._update(old, rates, slide * self._sliding, plan, x, last_control, elapsed)
+        self._x[:] = x
+        values = self._predict(plan) + model.stopping_room(flow)
         states = flow.states.copy()
         theta.setflags(write=False)  # read-only, since callers see the very plan that is driven
         states.setflags(write=False)
-        found = Pass._make((plan, self._control.tolist(), states, rates, *values))
-        if settings.knot_bounds:
+        found = Pass(plan, self._control.tolist(), states, rates, *values)
+        if self.settings.knot_bounds:
             return found
-        return found._replace(k=soft_box_room(theta, model.box, settings.rho_k)[0])
+        return found._replace(k=soft_box_room(theta, model.box, self.settings.rho_k)[0])
 
     def backward(self, found: Pass) -> None:
-        model, settings, flow, adjoint = self._model, self._settings, self.flow, self.adjoint
         if found.plan is not self._in_flow:
-            self._predict(found.flow[0].tolist(), found.plan)
-        _pick(flow, self._stretches, adjoint)
-        narrowing = model.cost_slopes(flow, adjoint)
-        model.integrator.backward(flow, adjoint)
-        _gradients(
-            found.plan, settings.horizon, self._sliding, adjoint, self.gradients, self.drifts
-        )
-        if settings.cost_shifts:
+            self._in_flow, self._x[:] = found.plan, found.flow[0]
+            self._predict(found.plan)
+        narrowing = self._differentiate(found.plan)
+        if self.settings.cost_shifts:
             self.gradients[-1, -1] += narrowing
+        else:
+            self.gradients[-1, -1] = 0.0
 
-    def _predict(self, x: Sequence[float], plan: Plan) -> None:
-        flow, model, self._in_flow, self._x[:] = self.flow, self._model, plan, x
-        spline.sample(plan, self._settings.horizon, flow.times, flow.controls)
+    def _update(
+        self,
+        old: Matrix,
+        rates: Vector,
+        slide: float,
+        plan: Plan,
+        x: Sequence[float],
+        last_control: Sequence[float],
+        elapsed: float,
+    ) -> None:
+        """Fill in the plan's knots from the `old` ones. Here the `slide` is in knots."""
+        box = self._no_box or self.model.box
+        update(old, rates, self.settings.period, slide, box, plan.theta)
+        self.model.limit(plan, x, last_control, elapsed)
+
+    def _predict(self, plan: Plan) -> Values:
+        """Fill in the flow from its first state."""
+        flow, model = self.flow, self.model
+        sample(plan, self.settings.horizon, flow.times, flow.controls)
         model.integrator.forward(flow)
         model.barriers(flow)
+        return barrier_values(flow, plan.theta, model.box)
+
+    def _differentiate(self, plan: Plan) -> float:
+        """The result is that of `Model.cost_slopes`."""
+        flow, adjoint, horizon = self.flow, self.adjoint, self.settings.horizon
+        pick_minima(flow, self._stretches, adjoint)
+        narrowing = self.model.cost_slopes(flow, adjoint)
+        self.model.integrator.backward(flow, adjoint)
+        fill_gradients(plan, horizon, self._sliding, adjoint, self.gradients, self.drifts)
+        return narrowing
 
 
 def soft_box_room(theta: Matrix, box: Box, sharpness: float) -> tuple[float, Vector]:
@@ -121,20 +140,19 @@ def soft_box_room(theta: Matrix, box: Box, sharpness: float) -> tuple[float, Vec
 
 
 @inlined
-def _sliding_rate(theta: Matrix, by_theta: Vector) -> float:
+def _sliding_rate(knots: Vector, controls: int, by_theta: Vector) -> float:
     """How a functional changes as each knot becomes the next, and the last becomes zero."""
-    knots, change = theta.reshape(theta.size), 0.0
-    later = knots[theta.shape[1] :]
-    for at in range(len(later)):
-        change += by_theta[at] * (later[at] - knots[at])
-    for at in range(len(later), len(knots)):
+    later, change = knots[controls:], 0.0
+    for at in range(len(by_theta)):
         change -= by_theta[at] * knots[at]
+    for at in range(min(len(by_theta), len(later))):
+        change += by_theta[at] * later[at]
     return change
 
 
-@in_cycle
-def _values(flow: Flow, theta: Matrix, box: Box) -> tuple[float, float, float, float, float, float]:
-    """h_s, h_b, ψ_m, ψ_t, `worst`, and k as a hard minimum."""
+@stage
+def barrier_values(flow: Flow, theta: Matrix, box: Box) -> Values:
+    """Here k is a hard minimum."""
     safe, backup, k = flow.safe, flow.backup, math.inf
     for knot in range(len(theta)):
         for control in range(theta.shape[1]):
@@ -151,8 +169,8 @@ def _values(flow: Flow, theta: Matrix, box: Box) -> tuple[float, float, float, f
     return safe[0, 0], backup[0, 0], psi_m, psi_t, min(psi_m, psi_t), k
 
 
-@in_cycle
-def _pick(flow: Flow, stretches: Indices, adjoint: Adjoint) -> None:
+@stage
+def pick_minima(flow: Flow, stretches: Indices, adjoint: Adjoint) -> None:
     """The sample with the least h_s in each stretch, then the end, and the gradient at each."""
     safe, samples, slopes = flow.safe, adjoint.samples, adjoint.slopes
     for row in range(len(stretches) - 1):
@@ -168,25 +186,23 @@ def _pick(flow: Flow, stretches: Indices, adjoint: Adjoint) -> None:
         slopes[-1, state] = flow.backup[1, 1 + state]
 
 
-@in_cycle
-def _gradients(
+@stage
+def fill_gradients(
     plan: Plan, horizon: float, sliding: float, adjoint: Adjoint, gradients: Matrix, drifts: Vector
 ) -> None:
     """Each functional changes at by_u (u - u_p) + by_theta ω̃ + drift (1 - z), because
     ∂φ/∂γ = -(∂φ/∂x) F(x, u_p(γ))."""
     samples, slopes, _, direct, by_x, by_controls, velocities, at_start = adjoint
-    count, controls = direct.shape
+    (count, controls), knots = direct.shape, plan.theta.reshape(plan.theta.size)
     for at in range(count):
         for control in range(controls):
             by_controls[-1, at, control] += direct[at, control]
     for row in range(len(gradients)):
         for column in range(gradients.shape[1]):
             gradients[row, column] = 0.0
-        last, by_theta = (
-            samples[row] if row < len(samples) else count - 1,
-            gradients[row, controls:],
-        )
-        pull_back(plan, horizon, by_controls[row], last, by_theta)
+        last = samples[row] if row < len(samples) else count - 1
+        by_theta = gradients[row, controls:]
+        by_theta = by_theta[: pull_back(plan, horizon, by_controls[row], last, by_theta)]
         drift = own = 0.0
         for state in range(by_x.shape[1]):
             for control in range(controls):
@@ -195,6 +211,6 @@ def _gradients(
             if row < len(samples) - 1:
                 own += slopes[row, state] * velocities[row, state]  # d h_s(φ(τ)) / dτ
         if sliding:  # such a plan's minimum stays with its obstacle, not with its sample
-            drift += sliding * _sliding_rate(plan.theta, by_theta) - (own if last else 0.0)
+            drift += sliding * _sliding_rate(knots, controls, by_theta) - (own if last else 0.0)
         drifts[row] = drift
         gradients[row, -1] = (0.0 if last else own) - drift  # with the paper's term for τ = γ

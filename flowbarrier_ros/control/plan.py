@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..native import Matrix, Vector, clipped, in_cycle, inlined
+from ..native import Matrix, Vector, clipped, flushed, in_cycle, inlined, stage
 
 Box = tuple[Vector, Vector]  # the least and the greatest of each control
-
-_NEGLIGIBLE = 1e-20  # what decays is cut off here, long before it is a denormal, which is slow
 
 
 class Plan(NamedTuple):
@@ -34,11 +32,6 @@ def locate(knots: int, place: float) -> tuple[int, float]:
     return index, place - index
 
 
-@inlined
-def flushed(value: float) -> float:
-    return 0.0 if abs(value) < _NEGLIGIBLE else value
-
-
 def control_at(theta: Matrix, horizon: float, tau: float) -> list[float]:
     """u_p(τ; θ)."""
     index, part = locate(len(theta), min(tau / horizon, 1.0) * (len(theta) - 1))
@@ -47,21 +40,22 @@ def control_at(theta: Matrix, horizon: float, tau: float) -> list[float]:
 
 
 @inlined
-def pull_back(plan: Plan, horizon: float, by_controls: Matrix, last: int, by_knots: Vector) -> None:
+def pull_back(plan: Plan, horizon: float, by_controls: Matrix, last: int, by_knots: Vector) -> int:
     """The transpose of `sample`: from a gradient by the sampled controls to one by the knots.
 
-    The first ends at the sample `last`, and the second must be zero to begin with.
+    The first ends at the sample `last`, and the second must be zero to begin with. The result is
+    the number of its entries after which it still is.
     """
-    (knots, controls), (first, stride) = plan.theta.shape, _places(plan, horizon, len(by_controls))
-    for control in range(controls):
-        knot, left, right = locate(knots, first)[0], 0.0, 0.0  # and the sums for it and the next
-        for at in range(last + 1):
-            index, part = locate(knots, first + stride * at)
-            while knot < index:
-                by_knots[knot * controls + control], knot, left, right = left, knot + 1, right, 0.0
+    knots, controls = plan.theta.shape
+    (first, stride), left = _places(plan, horizon, len(by_controls)), 0
+    for at in range(last + 1):
+        index, part = locate(knots, first + stride * at)
+        left = index * controls
+        for control in range(controls):
             gradient = by_controls[at, control]
-            left, right = left + (1 - part) * gradient, right + part * gradient
-        by_knots[knot * controls + control], by_knots[(knot + 1) * controls + control] = left, right
+            by_knots[np.uint64(left + control)] += (1 - part) * gradient
+            by_knots[np.uint64(left + controls + control)] += part * gradient
+    return left + 2 * controls
 
 
 @inlined
@@ -87,7 +81,7 @@ def integral(plan: Plan, control: int, horizon: float, duration: float) -> float
     return area
 
 
-@in_cycle
+@stage
 def update(
     theta: Matrix,
     rates: Vector,
@@ -114,7 +108,7 @@ def update(
             left = right
 
 
-@in_cycle
+@stage
 def sample(plan: Plan, horizon: float, times: Vector, controls: Matrix) -> None:
     """Even times from γ to T, and u_p at each."""
     theta, (first, stride) = plan.theta, _places(plan, horizon, len(controls))

@@ -9,7 +9,8 @@ clipped variables fixed, which makes the dual a small QP for OSQP, and searches 
 """
 
 import math
-from typing import NamedTuple
+import signal
+from typing import Any, NamedTuple
 
 import numpy as np
 import osqp
@@ -104,9 +105,17 @@ class Solver:
                 return None
             size = _pose_newton(program, dual, newton)
             self._osqp.update(Px=newton.hessian, q=newton.gradient, l=newton.least)
-            result = self._osqp.solve(raise_error=False)
+            result = run_osqp(self._osqp)
             _take_step(program, dual, newton, size, *np.array([result.x, result.y], float))
         return _solve_primal(program, self._d, softness) if self._patient else None
+
+
+def run_osqp(solver: osqp.OSQP) -> Any:
+    """While it solves, OSQP takes Ctrl-C for itself. That is passed on to the program."""
+    result = solver.solve(raise_error=False)
+    if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+        signal.raise_signal(signal.SIGINT)
+    return result
 
 
 def _solve_primal(program: Program, d: Vector, softness: Vector) -> Vector | None:
@@ -127,7 +136,7 @@ def _solve_primal(program: Program, d: Vector, softness: Vector) -> Vector | Non
         max_iter=20_000,
         adaptive_rho_interval=50,
     )
-    result = solver.solve(raise_error=False)
+    result = run_osqp(solver)
     return np.clip(result.x[: len(d)], lower, upper) if result.info.status == "solved" else None
 
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..native import Indices, Matrix, Vector, in_cycle, inlined
+from ..native import Indices, Matrix, Vector, flushed, in_cycle, inlined
 from .integrator import Flow
-from .model import Model
 from .passes import Pass, Passes, soft_box_room
-from .plan import Box, flushed
+from .plan import Box
 from .qp import Program
 from .settings import Settings
 
@@ -23,7 +22,6 @@ class _Gains(NamedTuple):
     inverse_hessian: Vector  # its diagonal
     memory: float  # the share of the last ω̃ that the objective's minimiser keeps
     lam: float
-    cost_shifts: bool
     barrier_rows: int
     alpha_m: float
     alpha_b: float
@@ -44,7 +42,6 @@ class _Gains(NamedTuple):
             np.r_[by_control, by_knot.ravel(), 1 / settings.q_z] / 2,
             math.exp(-settings.period / settings.momentum) if settings.momentum > 0 else 0.0,
             settings.lam,
-            settings.cost_shifts,
             settings.rows + (settings.variant != "psi_m"),
             settings.alpha_m,
             settings.alpha_b,
@@ -60,9 +57,9 @@ class _Gains(NamedTuple):
 class ProgramBuilder:
     """Each program overwrites the arrays of the last."""
 
-    def __init__(self, model: Model, settings: Settings, passes: Passes) -> None:
-        self._model, self._settings, self._passes = model, settings, passes
-        self._gains = gains = _Gains.of(settings, len(model.box[0]))
+    def __init__(self, passes: Passes) -> None:
+        self._passes, settings = passes, passes.settings
+        self._gains = gains = _Gains.of(settings, len(passes.model.box[0]))
         self.inverse_hessian, size = gains.inverse_hessian, len(gains.inverse_hessian)
         self.rows = rows = gains.barrier_rows + (not settings.knot_bounds)
         self._program = Program(
@@ -75,22 +72,17 @@ class ProgramBuilder:
 
     def program(self, found: Pass) -> Program:
         """By the backward pass."""
-        settings, program, theta, box = (
-            self._settings,
-            self._program,
-            found.plan.theta,
-            self._model.box,
-        )
-        self._passes.backward(found)
-        _build(self._gains, theta, found.rates, box, self._passes.flow, self._backward, program)
+        passes, program, theta = self._passes, self._program, found.plan.theta
+        settings, box = passes.settings, passes.model.box
+        passes.backward(found)
+        _build(self._gains, theta, found.rates, box, passes.flow, self._backward, program)
         if not settings.knot_bounds:  # dk/dt + α k >= 0
             k, program.rows[-1, len(found.control) : -1] = soft_box_room(theta, box, settings.rho_k)
             program.bounds[-1] = -settings.alpha_theta * k
         return program
 
     def backup_row(self, found: Pass) -> tuple[Vector, float]:
-        """ḣ_b + α h_b >= 0 at x, as a row in u - u_p and its bound."""
-        self._passes.backward(found)
+        """ḣ_b + α h_b >= 0 at x, as a row in u - u_p and its bound. Call it after `program`."""
         rates = self._passes.adjoint.at_start @ self._passes.flow.backup[0, 1:]
         return rates[:-1], -rates[-1] - self._gains.alpha_b * found.h_b
 
@@ -104,7 +96,7 @@ def _centre(gains: _Gains, by_y: Vector, rates: Vector, centre: Vector) -> None:
     by_omega, weight, omega = by_y[controls:], weights[controls:], centre[controls:]
     for at in range(len(rates)):
         omega[at] = flushed(gains.memory * rates[at] - weight[at] * by_omega[at])
-    centre[-1] = -weights[-1] * (gains.lam + (by_y[-1] if gains.cost_shifts else 0.0))
+    centre[-1] = -weights[-1] * (gains.lam + by_y[-1])
 
 
 @inlined

@@ -12,7 +12,7 @@ from ..errors import ConfigError
 from . import xla
 from .diffrax_engine import DiffraxEngine, Dynamics
 from .engine import Engine
-from .integrator import Adjoint, Flow, Integrator
+from .integrator import Adjoint, Flow, Integrator, step_of
 from .model import Model
 from .plan import Plan, checked
 from .problem import Problem, Scene
@@ -35,9 +35,8 @@ class TracedIntegrator(Integrator):
         adjoint.by_x[:], adjoint.by_controls[:], adjoint.velocities[:], adjoint.at_start[:] = found
 
     def _solve(self, flow: Any, scene: Scene) -> Any:
-        return self._engine.forward(
-            flow.states[0], flow.controls, flow.times[1] - flow.times[0], scene
-        )
+        step = jnp.asarray(step_of(flow))
+        return self._engine.forward(flow.states[0], flow.controls, step, scene)
 
     def _trace_backward(
         self, flow: Any, samples: Array, slopes: Array, cost_by_states: Array, scene: Scene

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..geometry.distance_transform import cell_distance
 from ..geometry.field import Field
@@ -19,7 +19,8 @@ def zone_cells(mask: GridMap, border: float) -> Field | None:
     blocked, size = mask.cells == _KEEP_OUT, mask.resolution
     if not blocked.any():
         return None
-    (rows, columns), pad = ndimage.find_objects(blocked.view(np.int8))[0], math.ceil(border / size)
+    rows, columns = scipy.ndimage.find_objects(blocked.view(np.int8))[0]
+    pad = math.ceil(border / size)
     corner = (columns.start - pad) * size, (rows.start - pad) * size, 0.0
     return Field(np.pad(blocked[rows, columns], pad), compose(mask.origin, corner), size)
 
@@ -55,5 +56,5 @@ def on(lattice: Field, other: Field) -> np.ndarray:
     matrix = np.array([[cos, sin], [-sin, cos]]) * lattice.spacing / other.spacing
     offset, shape = (y / other.spacing, x / other.spacing), lattice.values.shape
     return np.asarray(
-        ndimage.affine_transform(other.values, matrix, offset, shape, order=1, mode="nearest")
+        scipy.ndimage.affine_transform(other.values, matrix, offset, shape, order=1, mode="nearest")
     )

@@ -16,7 +16,7 @@ from ..planning.route import Route
 from ..robot.blind_corners import speed_at
 from ..robot.estimator import advance
 from ..robot.motion_controller import MotionController
-from ..robot.scene import Reference, Scene, Task
+from ..robot.scene import NO_REFERENCE, Reference, Scene, Task
 from ..worker import Worker
 from .world_model import WorldModel
 
@@ -88,8 +88,9 @@ class Avoidance:
         return max(1 / (1 + ((now - self._held_since) / _IMPATIENCE) ** 2), _LEAST_COURTESY)
 
     def _adopt(self, detour: Detour | None) -> None:
-        self._detour = detour
-        self._scene.reference = detour and Reference(detour.time, STEP, detour.path[:, 2:].copy())
+        self._detour, self._scene.reference = detour, NO_REFERENCE
+        if detour:
+            self._scene.reference = Reference(detour.time, STEP, detour.path[:, 2:].copy())
 
     def _robot(self, now: float, task: Task, controller: MotionController, pace: float) -> np.void:
         # Rollouts have no lag. So they start from the command, and from where the base would coast.

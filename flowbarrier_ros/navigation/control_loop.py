@@ -39,7 +39,7 @@ class ControlLoop:
         self.controller = MotionController(config, scene, self._fitter.submit)
         self._avoidance = Avoidance(config, world, scene, background)
         self.supervisor = Supervisor(config, world, self.controller, self._avoidance)
-        self._executor = Executor(self.controller, self._avoidance)
+        self._executor = Executor(self.controller, world.sensors, self._avoidance)
         self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)
         self.odometry, self.recorder = OdometryCheck(), Recorder(config.control_rate)
         self._states, self._link = StateMachine(STATES), CommandPacer(config)

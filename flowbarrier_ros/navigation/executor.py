@@ -6,6 +6,7 @@ from ..robot.scene import Task
 from .avoidance import Avoidance
 from .behaviours.base import Decision
 from .command import Status
+from .sensors import Sensors
 
 ZONES_PENDING = Decision(None, Status.PLANNING, "taking in the keep-out zones")
 
@@ -15,8 +16,10 @@ _TOUCHED = Decision(None, Status.WAITING, "something that moves is right at the 
 
 
 class Executor:
-    def __init__(self, controller: MotionController, avoidance: Avoidance) -> None:
-        self._controller, self._avoidance = controller, avoidance
+    def __init__(
+        self, controller: MotionController, sensors: Sensors, avoidance: Avoidance
+    ) -> None:
+        self._controller, self._sensors, self._avoidance = controller, sensors, avoidance
         self._on_route: Task | None = None  # the last cycle's task, if it followed the route
 
     def restart(self) -> None:
@@ -30,7 +33,8 @@ class Executor:
             return decision
         if task is None and decision.status is Status.PLANNING and decision is not ZONES_PENDING:
             task = carried  # the old route carries the robot until the new one is ready
-        if task is not None and self._avoidance.touched(now, controller.estimator.pose):
+        sensing = self._sensors.sensed is not None
+        if sensing and task is not None and self._avoidance.touched(now, controller.estimator.pose):
             task, decision = None, _TOUCHED
         if task is None:
             controller.stop(now, elapsed)
@@ -41,13 +45,10 @@ class Executor:
         else:
             if not task.manual:
                 self._on_route = task
-                self._avoidance.update(now, task, controller)
+                if sensing:
+                    self._avoidance.update(now, task, controller)
             controller.drive(now, elapsed, task)
-        trouble = self._trouble()
-        return trouble if trouble and decision.status is not Status.WAITING else decision
-
-    def _trouble(self) -> Decision | None:
-        if self._controller.inside_margin:
-            return _INSIDE_MARGIN
-        executed = self._controller.result.executed
-        return _UNCERTIFIED if executed.worst < 0 or executed.psi_stop < 0 else None
+        executed = controller.result.executed
+        if (executed.worst < 0 or executed.psi_stop < 0) and decision.status is not Status.WAITING:
+            return _INSIDE_MARGIN if controller.inside_margin else _UNCERTIFIED
+        return decision

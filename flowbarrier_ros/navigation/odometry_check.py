@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..geometry.pose import Pose
-from ..robot.estimator import flushed
+from ..native import flushed
 
 _FASTEST, _FASTEST_TURN = 20.0, 60.0  # m/s and rad/s, well beyond what a robot may be given
 _BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...

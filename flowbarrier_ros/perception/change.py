@@ -9,7 +9,6 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from ..geometry.field import Field
 from ..native import native
@@ -34,9 +33,9 @@ class View(NamedTuple):
 
     @classmethod
     def of(cls, time: float, reading: Reading) -> "View":
-        beams = 2 * math.ceil(_BLUR / abs(reading.increment) - 0.5) + 1
+        beside = math.ceil(_BLUR / abs(reading.increment) - 0.5)
         places = np.stack([reading.hits["x"], reading.hits["y"]], axis=1)
-        return cls(time, reading, places, minimum_filter1d(reading.free, beams, mode="wrap"))
+        return cls(time, reading, places, _least_around(reading.free, beside))
 
     def verdicts(self, places: np.ndarray, so_far: np.ndarray | None = None) -> np.ndarray:
         """What this view had at each place. `APPEARED` outranks what other views had."""
@@ -110,10 +109,22 @@ def _judge(
 
 @native("void(f8[:, ::1], f8[:, ::1], f8, f8, i1[::1])")
 def _excuse(places: Any, returns: Any, sensor_x: float, sensor_y: float, verdicts: Any) -> None:
-    for point in np.flatnonzero(verdicts == APPEARED):
+    for point in range(len(verdicts)):
+        if verdicts[point] != APPEARED:
+            continue
         x, y = places[point, 0], places[point, 1]
         near = _NEXT_TO + _NEXT_TO_PER_METRE * math.hypot(x - sensor_x, y - sensor_y)
         for other in range(len(returns)):
             if (returns[other, 0] - x) ** 2 + (returns[other, 1] - y) ** 2 < near * near:
                 verdicts[point] = UNKNOWN
                 break
+
+
+@native("f8[::1](f8[::1], i8)")
+def _least_around(values: np.ndarray, beside: int) -> np.ndarray:
+    """The least of each and of so many to either side, round a full circle."""
+    least, count = values.copy(), len(values)
+    for shift in range(1, min(beside, count // 2) + 1):
+        for at in range(count):
+            least[at] = min(least[at], values[at - shift], values[at + shift - count])
+    return least

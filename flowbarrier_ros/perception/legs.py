@@ -7,7 +7,7 @@ what the certificate allows, so then the certificate itself must leave this room
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..geometry.field import Field
 from ..geometry.pose import Point
@@ -35,7 +35,7 @@ def possible_legs(points: np.ndarray, robot: Point, mapped: Field | None) -> np.
     points, index = points[inside], tuple(cells[inside].T)
     taken = np.zeros((2 * _CELLS,) * 2, bool)
     taken[index] = True
-    pairs = [own for own, _ in _small_things(ndimage.binary_dilation(taken), points, index)]
+    pairs = [own for own, _ in _small_things(scipy.ndimage.binary_dilation(taken), points, index)]
     legs = [own for own, width in _small_things(taken, points, index) if width < _DENSE * len(own)]
     found = [own for own in pairs + legs if mapped is None or mapped.at(own).mean() > _ON_THE_MAP]
     return np.vstack([np.zeros((0, 2)), *found, *(own.mean(axis=0) for own in found)])
@@ -45,9 +45,9 @@ def _small_things(
     taken: np.ndarray, points: np.ndarray, index: tuple[np.ndarray, ...]
 ) -> Iterator[tuple[np.ndarray, float]]:
     """The points and the width of each patch of cells that could be one leg or two."""
-    labels, _ = ndimage.label(taken, np.ones((3, 3)))
+    labels, _ = scipy.ndimage.label(taken, np.ones((3, 3)))
     owners = labels[index]
-    for label, box in enumerate(ndimage.find_objects(labels), 1):
+    for label, box in enumerate(scipy.ndimage.find_objects(labels), 1):
         cut_off = any(side.start == 0 or side.stop == len(taken) for side in box)
         if cut_off or not 1 < max(side.stop - side.start for side in box) < _WIDEST / _CELL + 4:
             continue

@@ -7,7 +7,7 @@ would go on to see its side. So the space behind the face blocks, until the came
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy
 
 from ..geometry.field import Field
 from .evidence import POINT
@@ -65,5 +65,5 @@ def _places(points: np.ndarray) -> np.ndarray:
 def _near(places: np.ndarray, points: np.ndarray) -> np.ndarray:
     if not len(places):
         return np.zeros(0, bool)
-    tree = cKDTree(_places(points), balanced_tree=False, compact_nodes=False)
+    tree = scipy.spatial.cKDTree(_places(points), balanced_tree=False, compact_nodes=False)
     return np.isfinite(tree.query(places, distance_upper_bound=_SAME_FACE)[0])

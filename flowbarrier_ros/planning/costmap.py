@@ -12,7 +12,8 @@ SPACING = 0.05  # m
 SLACK = 0.03  # m beyond the margin that a passage must leave on each side
 SLOWEST = 0.4  # of the speed in the open, with no room to spare
 
-_COMFORT = 0.5  # m of room to spare below which the way counts as slower
+_COMFORT = 0.5  # m of room to spare below which the way counts as slower ...
+_LEAST_COMFORT = 0.2  # ... or this and the robot's width, for one that is very small
 _PINCH = 0.05  # m of room to spare, in a passage's middle, below which it counts as far slower
 _PINCHED = 0.1  # of the speed, with none
 _MOST_NODES = 12_000_000
@@ -33,7 +34,7 @@ class Size:
 
     @property
     def comfort(self) -> float:
-        return _COMFORT + self.turn - self.drive
+        return min(_COMFORT, _LEAST_COMFORT + 2 * self.drive) + self.turn - self.drive
 
 
 def coarsened(fine: Field) -> Field:

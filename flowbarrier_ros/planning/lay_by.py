@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, invert, transform
@@ -62,8 +62,8 @@ def _lets_by(
     near = passable[low[0] : high[0], low[1] : high[1]]
     rows, columns = np.indices(near.shape) + (low - node)[:, None, None]
     apart = np.hypot(rows, columns)
-    regions = ndimage.label(near & (apart < round_it))[0]
+    regions = scipy.ndimage.label(near & (apart < round_it))[0]
     left_free = (regions == regions[tuple(node - low)]) & near & (apart > taken)
     behind = left_free & (rows * backwards[0] + columns * backwards[1] > taken / 2)
     ways_in = left_free & (apart > round_it - _RIM)
-    return bool(behind.any()) and np.ptp(ndimage.label(left_free)[0][behind | ways_in]) == 0
+    return bool(behind.any()) and np.ptp(scipy.ndimage.label(left_free)[0][behind | ways_in]) == 0

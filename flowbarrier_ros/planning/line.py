@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solveh_banded
+import scipy
 
 from ..config import Robot
 from ..geometry.field import Field
@@ -106,7 +106,7 @@ def smoothed(points: np.ndarray, span: float, allowance: np.ndarray) -> np.ndarr
     weights[[0, -1]] = _PINNED
     for _ in range(_SMOOTHING_ROUNDS):
         matrix = np.vstack([bands[:2], bands[2] + weights])
-        result = origin + solveh_banded(matrix, weights[:, None] * (points - origin))
+        result = origin + scipy.linalg.solveh_banded(matrix, weights[:, None] * (points - origin))
         excess = np.hypot(*(result - points).T) / allowance
         if excess.max() < 1:
             break

@@ -29,6 +29,14 @@ def march(seeds: np.ndarray, speed: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(settled.reshape(time.shape)[1:-1, 1:-1])
 
 
+def connected(passable: np.ndarray, node: tuple[int, int]) -> np.ndarray:
+    """The passable nodes that a march from this one would reach."""
+    unseen = np.pad(np.ascontiguousarray(passable), 1)
+    start = (node[0] + 1) * unseen.shape[1] + node[1] + 1
+    _flood(unseen.reshape(-1), unseen.shape[1], start, np.empty(unseen.size, np.int32))
+    return np.asarray(passable & ~unseen[1:-1, 1:-1])
+
+
 def descent(time: np.ndarray, speed: np.ndarray, scale: float, spacing: float) -> np.ndarray:
     """For each node: `scale` times its travel time, and the unit direction of steepest descent.
 
@@ -80,6 +88,18 @@ def _trace(time: np.ndarray, x: float, y: float, reach: int, out: np.ndarray) ->
             )
         row, column = round(y), round(x)
     return len(out) if row >= 0 else 0
+
+
+@native("void(b1[::1], i8, i8, i4[::1])")
+def _flood(unseen: np.ndarray, width: int, start: int, stack: np.ndarray) -> None:
+    unseen[start], stack[0], count = False, start, 1
+    while count:
+        count -= 1
+        node = np.int64(stack[count])
+        for beside in (node - width, node + width, node - 1, node + 1):
+            if unseen[beside]:
+                unseen[beside], stack[count] = False, beside
+                count += 1
 
 
 @inlined

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy
 
 from ..config import MapRules
 from ..geometry.body import Body
@@ -21,6 +21,7 @@ from .manoeuvre import Manoeuvre, Room, SideOn, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
 from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
 from .site import Site, Whereabouts
+from .turning import ON_THE_SPOT, Turning, rings
 
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles
@@ -80,16 +81,20 @@ class Planner:
         self.site = self.site.surveyed(world, walls, keepout, robot)
         return self.site
 
-    def plan(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
+    def plan(
+        self, start: Point, goal: Target, seen: Sightings | None, turning: Turning = ON_THE_SPOT
+    ) -> Route | NoRoute:
         """A new route. Where there are sensors it covers only `seen.reach`, and needs mending."""
         self._cost = self._last = None
-        return self.mend(start, goal, seen)
+        return self.mend(start, goal, seen, turning)
 
-    def mend(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
+    def mend(
+        self, start: Point, goal: Target, seen: Sightings | None, turning: Turning = ON_THE_SPOT
+    ) -> Route | NoRoute:
         """The route to the same goal as before. It is the same object if nothing has changed."""
         self.marched, aim = 0, goal[:2] if self.site.costmap else self._stand_in(start, goal[:2])
         if seen is None or self._cost is None or aim != self._aim:
-            return self._march(start, goal, aim, seen)
+            return self._march(start, goal, aim, seen, turning)
         centre = np.rint(np.divide(start, _WINDOW_STEP)) * _WINDOW_STEP
         near = self._unmapped(seen, start, 1.5 * (seen.reach + _WINDOW_STEP)).points
         inputs = (
@@ -100,7 +105,7 @@ class Planner:
         if self._last is None or self._last[0] != inputs:
             route = self._cost.mended(start, near, seen.reach + _WINDOW_STEP)
             if route is None:
-                return self._march(start, goal, aim, seen)
+                return self._march(start, goal, aim, seen, turning)
             self._last = inputs, _leading_to(goal, aim, route)
         return self._last[1]
 
@@ -148,7 +153,8 @@ class Planner:
         if fixed is not None:
             distance = fixed.at(points)
         if seen is not None and len(sensed := self._unmapped(seen, (0, 0), math.inf).points):
-            nearest = cKDTree(sensed).query(points, distance_upper_bound=2 * self._size.turn + 1)
+            tree = scipy.spatial.cKDTree(sensed)
+            nearest = tree.query(points, distance_upper_bound=2 * self._size.turn + 1)
             distance = np.minimum(distance, nearest[0] - POINT_RADIUS)
         return distance - self._size.passable(SPACING)
 
@@ -176,7 +182,7 @@ class Planner:
         )
 
     def _march(
-        self, start: Point, goal: Target, aim: Point, seen: Sightings | None
+        self, start: Point, goal: Target, aim: Point, seen: Sightings | None, turning: Turning
     ) -> Route | NoRoute:
         self._aim, self._cost, self._last = aim, None, None
         if seen is not None:
@@ -186,7 +192,8 @@ class Planner:
             return self._with_advice(refused, start, goal)
         base = self.site.base(np.vstack([start, aim, sensed]), round_zones=True)
         self.marched = base.values.size
-        cost = cost_to_go(base, sensed, self._size, start, aim, goal.near)
+        ends = rings(turning, start, aim, goal.yaw if aim == goal[:2] else None)
+        cost = cost_to_go(base, sensed, self._size, start, aim, goal.near, rings=ends)
         if isinstance(cost, CostToGo):
             self._cost, self._blocked_since = cost if seen else None, math.inf
             return _leading_to(goal, aim, cost.route(start, _window(cost, start, seen)))

@@ -2,18 +2,19 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..errors import Failure
 from ..geometry.field import Field, Window
 from ..geometry.pose import Point
 from .costmap import SLACK, SLOWEST, Size, speed_on, with_points
 from .line import Line, lengths
-from .marching import descent, march, trace
+from .marching import connected, descent, march, trace
+from .turning import Ring, slow_down
 
 _WAY_IN = 0.5  # m beyond its own size from which a robot still finds the passable region
 _SOURCE = 1.3  # nodes; the marching starts from a small disc, since a point would distort it
@@ -105,6 +106,7 @@ class CostToGo:
     source: tuple[Window, np.ndarray]
     target: Point
     scale: float
+    rings: Sequence[Ring]
 
     def route(self, start: Point, window: Window = np.s_[0:, 0:]) -> Route:
         lattice, line = self.distance.cut(window), self.line(start)
@@ -123,6 +125,7 @@ class CostToGo:
         window = self.base.window(start, reach)
         near = with_points(self.base.cut(window), sensed, self.size)
         speed, known = speed_on(near, self.size), self.time[window]
+        slow_down(speed, near, self.rings)
         entry = _entry(near, speed > 0, start, self.size.drive + _WAY_IN)
         if entry is None or known[entry] == np.inf:
             return None
@@ -162,11 +165,11 @@ class Way(NamedTuple):
 def find_way(distance: Field, size: Size, start: Point, goal: Point, near: float) -> Way | NoRoute:
     """Whether the robot can come within `near` of the goal at all."""
     spacing = distance.spacing
-    labels, _ = ndimage.label(distance.values > size.passable(spacing))
-    entry = _entry(distance, labels, start, size.drive + _WAY_IN)
+    passable = distance.values > size.passable(spacing)
+    entry = _entry(distance, passable, start, size.drive + _WAY_IN)
     if entry is None:
         return NoRoute("the robot has no room to move where it stands", Failure.START_BLOCKED)
-    region = labels == labels[entry]
+    region = connected(passable, entry)
     last = _entry(distance, region, goal, near + 1.5 * spacing)
     target = goal if last is None else _target(distance, size, goal, last, near)
     if last is None or target is None:
@@ -185,6 +188,7 @@ def cost_to_go(
     goal: Point,
     near: float,
     avoided: np.ndarray | None = None,
+    rings: Sequence[Ring] = (),
 ) -> CostToGo | NoRoute:
     """March all of a distance field, with `sensed` points added.
 
@@ -210,12 +214,13 @@ def cost_to_go(
         speed = np.maximum(
             speed_on(with_points(base, avoided, size), size) * region[box], _THROUGH * speed
         )
+    slow_down(speed, base, rings)
     source = _source(base, target, last, float(speed[last]))
     seeds = np.full(speed.shape, np.inf, np.float32)
     seeds[source[0]] = source[1]
     scale = spacing * max(float(speed[last]), SLOWEST)
     return CostToGo(
-        base, distance.cut(box), size, speed, march(seeds, speed), source, target, scale
+        base, distance.cut(box), size, speed, march(seeds, speed), source, target, scale, rings
     )
 
 

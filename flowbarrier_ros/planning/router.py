@@ -11,19 +11,18 @@ import numpy as np
 
 from ..config import Robot
 from ..errors import Failure
-from ..geometry.pose import Point
+from ..geometry.pose import Point, Pose
 from .line import Line, resampled, smoothed
 from .planner import Planner, Sightings
 from .route import Course, NoRoute, Route, Target
+from .turning import Turning
 
 _PATH_ALLOWANCE, _PATH_SPAN = 0.035, 0.15  # m by which a path may be moved, to spread its bends
 _WAYPOINT_ALLOWANCE = 0.17  # m; the same for the line through waypoints ...
 _WAYPOINT_SPAN, _LONGEST_SPAN = 1.5, 1.5  # ... in turning radii at full speed, and in m
 _LEAST_ALLOWANCE, _OFF_THE_WALL = 0.005, 0.1  # m
-_JOIN, _AS_NEAR = (
-    1.5,
-    0.25,
-)  # m within which a path is joined midway; m that count as level
+_JOIN = 1.5  # m within which a path is joined midway
+_AS_NEAR = 0.25  # m that count as level
 _LOOK = 1.2  # m ahead, besides the braking distance, from which a blockage is gone round
 _CLEAR, _CLEAR_AGAIN = 0.005, 0.03  # m of room in a passage
 _CLEAR_RUN, _RUN_IN = 0.5, 1.0  # m of free line after a blockage: at least, and at most
@@ -51,25 +50,25 @@ class Router:
         self._detour: tuple[Target, Route | NoRoute, Route | NoRoute] | None = None
         self._following: tuple[int, object, Route] | None = None
 
-    def plan(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
+    def plan(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         site = self._planner.site
         self._rejoin = self._detour = self._following = None
         if site.in_a_zone(goal[:2]):
             return NoRoute("the goal is in a keep-out zone", Failure.GOAL_BLOCKED)
         if site.exit is None and goal.course is None:
-            return self._planner.plan(start, goal, seen)
-        return self.mend(start, goal, seen)
+            return self._planner.plan(pose[:2], goal, seen, Turning.of(self.robot, pose[2]))
+        return self.mend(pose, goal, seen)
 
-    def mend(self, start: Point, goal: Target, seen: Sightings | None) -> Route | NoRoute:
+    def mend(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """It is the same object as before if nothing has changed."""
-        self._planner.marched = 0
+        self._planner.marched, start = 0, pose[:2]
         if (exit := self._planner.site.exit) not in (None, self._left_by):
             assert exit is not None
             if math.dist(start, exit) > _AT_THE_EXIT:
                 return self._leave(start, exit, goal, seen)
             self._left_by, self._detour = exit, None
         if (course := goal.course) is None:
-            return self._planner.mend(start, goal, seen)
+            return self._planner.mend(start, goal, seen, Turning.of(self.robot, pose[2]))
         if course.line is None and (refused := self._lay(course, start, goal)):
             return refused
         assert course.line is not None

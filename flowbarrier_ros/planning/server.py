@@ -214,7 +214,7 @@ class PlannerServer:
         def job() -> Route | NoRoute:
             if seen := here.seen:
                 seen = seen._replace(points=transform(here.localization, seen.points))
-            return method(compose(here.localization, here.pose)[:2], goal, seen)
+            return method(compose(here.localization, here.pose), goal, seen)
 
         def done(route: Route | NoRoute) -> None:
             # The map that is due may allow what this one refused. It is given one chance to.

@@ -120,7 +120,7 @@ def _gap(
     return least
 
 
-@native(numba.void(_F[::1], *_WORLD, _F[:, ::1], _F[:, ::1]))
+@native(numba.void(_F[::1], *_WORLD, _F[:, ::1], _F[:, ::1]), deferred=False)
 def _roll_out(
     robot: Any,
     discs: Any,

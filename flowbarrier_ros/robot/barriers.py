@@ -8,7 +8,7 @@ import numpy as np
 from ..control.integrator import Flow
 from ..geometry.body import Body
 from ..geometry.field import FAR
-from ..native import Matrix, in_cycle, inlined
+from ..native import Matrix, inlined, stage
 from .limits import Limits
 from .scene import Layer, cell_at, read
 from .unicycle import HEADING, SPEED, TRUE_SPEED, TRUE_TURN_RATE, X, Y
@@ -81,12 +81,8 @@ def _safe(
         cos, sin = (math.cos(heading), math.sin(heading)) if barriers.longest_arm else (1.0, 0.0)
         stray, stray_by_speed = _stray(limits, velocity, states[0, moving])
         for disc in range(len(discs)):
-            ahead, left, radius, arm = (
-                discs[disc, 0],
-                discs[disc, 1],
-                discs[disc, 2],
-                discs[disc, 3],
-            )
+            ahead, left = discs[disc, 0], discs[disc, 1]
+            radius, arm = discs[disc, 2], discs[disc, 3]
             off_x, off_y = cos * ahead - sin * left, sin * ahead + cos * left
             chord = (speed + arm * turn) * step
             needed = math.sqrt((radius + barriers.margin) ** 2 + chord**2 / 4 + spacing**2 / 2)
@@ -119,7 +115,7 @@ def _backup(arm: float, limits: Limits, states: Matrix, safe: Matrix, backup: Ma
             backup[row, 1 + state] -= lever * states[at, state] / size
 
 
-@in_cycle
+@stage
 def measure(barriers: Barriers, limits: Limits, mapped: Layer, sensed: Layer, flow: Flow) -> None:
     """See `Model.barriers`. The slopes that are always zero are left as they are."""
     _safe(barriers, limits, flow.states, mapped, sensed, flow.safe)

@@ -4,14 +4,14 @@ import math
 from typing import NamedTuple
 
 from ..control.integrator import Adjoint, Flow, step_of
-from ..native import Matrix, clipped, in_cycle, inlined
+from ..native import Matrix, clipped, inlined, stage
 from .limits import Limits
 from .unicycle import ACCELERATION, HEADING, SPEED, TURN_RATE
 
 _TYPICAL_ERROR = 0.15  # rad
 _DISCOUNT = 0.3  # of the horizon
 _TAKE_UP = 1 / 7  # s, the time t for a base that answers at once
-_TOO_SLOW = 0.5  # of the weight on speed above v*, for speed below it
+_TOO_SLOW = 0.75  # of the weight on speed above v*, for speed below it
 
 
 class TrackingCost(NamedTuple):
@@ -21,8 +21,8 @@ class TrackingCost(NamedTuple):
 
     The time t is how quickly errors in speed and heading are taken up: shorter is tighter, until
     it meets the base's own lag. Speed above v* counts more than speed below it, and
-    v̇* is only ever braking. The discount keeps the far end of the flow, with its long lever,
-    from setting the step size of the whole plan.
+    v̇* is only ever braking, or the robot would back up to take a run at it. The discount keeps the
+    far end of the flow, with its long lever, from setting the step size of the whole plan.
     """
 
     limits: Limits
@@ -46,7 +46,7 @@ def _weights(limits: Limits) -> tuple[float, float]:
     return (2 / limits.max_speed) ** 2, _TAKE_UP + limits.lag_doubt + limits.lateness / 2
 
 
-@in_cycle
+@stage
 def cost_slopes(
     cost: TrackingCost, flow: Flow, wanted: Matrix, exact: bool, adjoint: Adjoint
 ) -> None:

@@ -11,7 +11,7 @@ from bisect import bisect_right
 import numpy as np
 
 from ..geometry.pose import Pose, compose, relative
-from ..native import clipped, in_cycle, inlined
+from ..native import clipped, flushed, in_cycle, inlined
 from .identification.search import follow
 from .response import ROLLING, Response
 
@@ -23,7 +23,6 @@ _TRUST = 0.012  # m and rad: the estimate is never further than this from the la
 _HISTORY = 15.0  # s; longer than any odometry timeout and delay together
 _MOST_COMMANDS, _DROPPED = 32768, 16  # kept at most, and dropped at a time
 _REPLAYED = 3.0  # s of commands that are run again through a new model
-_NEGLIGIBLE = 1e-12  # what decays is cut off here, long before it would become a denormal
 
 
 class Estimator:
@@ -172,15 +171,10 @@ def advance(state: State, linear: float, angular: float, time: float, lag: float
         turn += (turn_rate - angular) * lag * (1 - fade)
         linear += flushed((speed - linear) * fade)
         angular += flushed((turn_rate - angular) * fade)
-    if abs(turn) > _NEGLIGIBLE:
+    if flushed(turn):
         length *= math.sin(turn / 2) / (turn / 2)
     middle = yaw + turn / 2
     return x + length * math.cos(middle), y + length * math.sin(middle), yaw + turn, linear, angular
-
-
-@inlined
-def flushed(value: float) -> float:
-    return 0.0 if -_NEGLIGIBLE < value < _NEGLIGIBLE else value
 
 
 @in_cycle
@@ -197,5 +191,5 @@ def _smoothed(last: Pose, then: State, now: State, measured: Pose, keep: float) 
     yaw = last[2] + (now[2] - then[2])
     continuous = measured[2] + 2 * math.pi * np.rint((yaw - measured[2]) / (2 * math.pi))
     off, turn = math.sqrt(dx**2 + dy**2), clipped(keep * (yaw - continuous), -_TRUST, _TRUST)
-    share = 0.0 if off < _NEGLIGIBLE else min(keep, _TRUST / off)
+    share = min(keep, _TRUST / off) if flushed(off) else 0.0
     return measured[0] + share * dx, measured[1] + share * dy, flushed(continuous + turn)

@@ -11,37 +11,37 @@ from typing import NamedTuple
 import numpy as np
 
 from ..control.integrator import Flow, step_of
-from ..native import Matrix, clipped, in_cycle, inlined
+from ..native import Matrix, clipped, inlined, stage
 from .limits import Limits
-from .scene import ROUTE, Layer, Reference, Scene, Task, cell_at, read, turned
+from .scene import Layer, Reference, Task, cell_at, read, split, turned
 from .unicycle import HEADING, SPEED, TRUE_SPEED, X, Y
 
 _IN_SIGHT = 0.15  # m; within twice this the field is too coarse, and the guide makes for the goal
 _DRIFT = 0.5  # 1/s at which the guide drifts towards the flow
-_BRAKING = 0.85  # of the acceleration limit; the rest is kept for corrections
+_BRAKING = 0.9  # of the acceleration limit; the rest is kept for corrections
 _REACTION = 0.07  # s in which the robot may cover its room to spare
 _AT_REST_BEYOND, _FULL_SPEED_WITHIN = 1.35, 0.45  # rad off the guide's heading
-_HEAD_START = 0.15  # s of acceleration by which the wanted speed may lead the robot's
+_HEAD_START = 0.25  # s of acceleration by which the wanted speed may lead the robot's
 _FADING = 0.6  # of the acceleration limit, at which the wanted speed falls to zero at T ...
 _FADE_TIME = 2 / 3  # s ... for a robot that takes at least this long to brake
 _NO_DRIFT = 0.25  # m from the goal within which the guide keeps to the route
 _LEAST_SPEED = 0.05  # m/s with no room at all, to stay above a deadband
 _BUFFER_ROOM = 0.04  # m of the margin that count as room, since the rows aim further out
 _LEAST_STRAY = 0.03  # m to the side that a turn may always carry the robot
-_EASE = 0.12  # s before rest at which braking eases off
+_EASE = 0.1  # s before rest at which braking eases off
 _SURPRISE = 0.3  # s of further delay that the approach to a goal by a wall allows for
 _STEERING = 0.03  # of the turn rate, for which the wheels always keep speed in hand ...
 _FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
 _RAMPED = 0.5  # of its peak: the mean rate of a turn that is all ramps
 _AT_SPEED = 0.15  # m/s
 _SPIRAL = 0.5  # of the braking limit, for which the spiral into a goal is laid out
-_KEPT_ROOM = 0.1  # m that it never swings out into
+_KEPT_ROOM = 0.05  # m that it never swings out into
 # Distances from the goal, in tolerances.
 _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
 
 # The trace has a column for each sample: the heading, as an angle and as a vector, its way
-# left to go, its next advance, and the cap on the speed there.
-_WAY, _WAY_X, _WAY_Y, _LEFT, _AHEAD, _CAP = _TRACE = range(6)
+# left to go, its next advance, the cap on the speed there, and the `_swing` as a vector.
+_WAY, _WAY_X, _WAY_Y, _LEFT, _AHEAD, _CAP, _SWING_COS, _SWING_SIN = _TRACE = range(8)
 
 
 class Guide(NamedTuple):
@@ -57,18 +57,6 @@ class Guide(NamedTuple):
     def of(cls, limits: Limits, horizon: float, use_route: bool, samples: int) -> "Guide":
         trace, wanted = np.zeros((len(_TRACE), samples + 1)), np.zeros((samples + 1, 2))
         return cls(limits, horizon, use_route, trace, wanted)
-
-    def update(self, flow: Flow, scene: Scene) -> bool:
-        """Fill in what is `wanted` of this flow, and say whether that is the scene's reference."""
-        task = scene.task
-        if task.manual:
-            self.wanted[:] = task.yaw, task.speed
-        elif scene.reference:
-            _follow_reference(self, task, scene.reference, scene.time, flow)
-            return True
-        else:
-            _follow_route(self, task, scene.layers[ROUTE], flow)
-        return False
 
 
 @inlined
@@ -116,25 +104,14 @@ def _way_from(
 
 @inlined
 def _swings(guide: Guide, task: Task, flow: Flow) -> None:
-    """Begin the trace with the `_swing` at each sample, as a unit vector."""
     cos, sin, trace = math.cos(task.yaw), math.sin(task.yaw), guide.trace
-    swings, along, left, room = (
-        task.has_yaw * (not task.paced),
-        trace[_WAY_X],
-        trace[_WAY_Y],
-        trace[_CAP],
-    )
-    for at in range(len(along)):
-        to_x, to_y = task.x - flow.states[at, X], task.y - flow.states[at, Y]
-        along[at], left[at], room[at] = (
-            cos * to_x + sin * to_y,
-            cos * to_y - sin * to_x,
-            flow.safe[at, 0],
-        )
-    for at in range(len(along)):  # with no strides, this one is vectorised
-        swing = swings * _swing(guide.limits, task, along[at], left[at], room[at])
-        along[at] = 1 / math.sqrt(1 + swing**2)
-        left[at] = along[at] * swing
+    for at in range(len(flow.states)):
+        to_x, to_y, swing = task.x - flow.states[at, X], task.y - flow.states[at, Y], 0.0
+        if task.has_yaw and not task.paced:
+            along, left = cos * to_x + sin * to_y, cos * to_y - sin * to_x
+            swing = _swing(guide.limits, task, along, left, flow.safe[at, 0])
+        trace[_SWING_COS, at] = 1 / math.sqrt(1 + swing**2)
+        trace[_SWING_SIN, at] = trace[_SWING_COS, at] * swing
 
 
 @inlined
@@ -145,7 +122,7 @@ def _trace(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
         to_x, to_y, left, share = _way_from(guide, task, route, x, y)
         later, ahead = min(at + 1, len(states) - 1), 0.0
         if not arrived:
-            cos, sin = trace[_WAY_X, at], trace[_WAY_Y, at]
+            cos, sin = trace[_SWING_COS, at], trace[_SWING_SIN, at]
             way_x, way_y = cos * to_x - sin * to_y, sin * to_x + cos * to_y
             along = (states[later, X] - x) * way_x + (states[later, Y] - y) * way_y
             ahead = clipped(along, 0.0, left)
@@ -157,8 +134,9 @@ def _trace(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
         trace[_WAY_X, at], trace[_WAY_Y, at], trace[_LEFT, at] = way_x, way_y, left
         trace[_AHEAD, at] = ahead
         trace[_CAP, at] = share * guide.limits.max_speed if task.paced else math.inf
-    for at in range(len(states)):  # apart from the loop above, which it would hold up
-        trace[_WAY, at] = math.atan2(trace[_WAY_Y, at], trace[_WAY_X, at])
+    # Apart from the loop above, which it would hold up. Single precision takes a third of the time.
+    for at in range(len(states)):
+        trace[_WAY, at] = math.atan2(np.float32(trace[_WAY_Y, at]), np.float32(trace[_WAY_X, at]))
 
 
 @inlined
@@ -172,11 +150,8 @@ def _speed_in(limits: Limits, task: Task, room: float) -> float:
 def _fading(guide: Guide, tau: float) -> float:
     """The speed that falls to zero at T."""
     limits = guide.limits
-    return (
-        _FADING
-        * min(limits.max_deceleration, limits.max_speed / _FADE_TIME)
-        * (guide.horizon - tau)
-    )
+    braking = min(limits.max_deceleration, limits.max_speed / _FADE_TIME)
+    return _FADING * braking * (guide.horizon - tau)
 
 
 @inlined
@@ -190,7 +165,7 @@ def _safe_speed(limits: Limits, task: Task, off: float, left: float, room: float
     cap = min(_speed_in(limits, task, room), (1 - by_turn * turning) * (1 / (by_speed + 1e-9)))
     # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
     # goal that must shrink with the distance, or the robot would circle it.
-    stray = min(max(room, 0.0) / 2 + _LEAST_STRAY, left * off / 4)
+    stray = min(max(room, 0.0) + _LEAST_STRAY, left * off / 4)
     if limits.sluggishness:
         fastest = min(fastest, _RAMPED * math.sqrt((off + 1e-3) / limits.sluggishness))
     cap = min(cap, fastest * (stray + 1e-4) / (off**2 / 2 + 1e-5))
@@ -257,23 +232,38 @@ def _approach(guide: Guide, task: Task, flow: Flow, rest: float) -> None:
         speed, rest = speed + limits.max_acceleration * step, rest - speed * step
 
 
-@in_cycle
+@inlined
 def _follow_route(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
     _swings(guide, task, flow)
     _trace(guide, task, route, flow)
     _approach(guide, task, flow, _cap_speeds(guide, task, flow))
 
 
-@in_cycle
+@inlined
 def _follow_reference(
     guide: Guide, task: Task, reference: Reference, now: float, flow: Flow
 ) -> None:
     rows, wanted, safe = reference.rows, guide.wanted, flow.safe
     for at in range(len(wanted)):
         place = (now + at * step_of(flow) - reference.time) / (reference.step + 1e-9)
-        place = min(place, len(rows) - 1.001) if place > 0 else 0.0
-        row, part = int(place), place - int(place)
+        row, part = split(place, len(rows))
         most = _speed_in(guide.limits, task, safe[at, 0])
         most = min(most, _fading(guide, flow.times[at]))
         wanted[at, 0] = (1 - part) * rows[row, 0] + part * rows[row + 1, 0]
         wanted[at, 1] = clipped((1 - part) * rows[row, 1] + part * rows[row + 1, 1], -most, most)
+
+
+@stage
+def update_guide(
+    guide: Guide, task: Task, route: Layer, reference: Reference, now: float, flow: Flow
+) -> bool:
+    """Fill in what is `wanted` of this flow, and say whether that is the `reference`."""
+    if task.manual:
+        for at in range(len(guide.wanted)):
+            guide.wanted[at, 0], guide.wanted[at, 1] = task.yaw, task.speed
+    elif len(reference.rows):
+        _follow_reference(guide, task, reference, now, flow)
+        return True
+    else:
+        _follow_route(guide, task, route, flow)
+    return False

@@ -19,7 +19,7 @@ from .estimator import Estimator
 from .governor import Governor
 from .identification.online import Submit
 from .limits import Caution, Limits
-from .problem import PERIOD, RobotModel, late_alphas, model_for
+from .problem import PERIOD, RobotModel, late_alphas, passes_for
 from .response import Response
 from .scene import Scene, Task
 from .trust import Trust
@@ -62,9 +62,9 @@ class MotionController:
         self._period, self._submit = config.command_period, submit
         # The work of a cycle depends on the configured rate alone, so lateness never adds to it.
         self._updates = 1 if self._printed else max(1, round(self._period / PERIOD))
-        self._model, settings = model_for(config, self._period / self._updates, scene)
-        self._method = FlowBarrier(self._model, settings)
-        self.horizon, self.output = settings.horizon, VelocitySmoother(config.robot)
+        passes = passes_for(config, self._period / self._updates, scene)
+        self._model, self._method = passes.model, FlowBarrier(passes)
+        self.horizon, self.output = passes.settings.horizon, VelocitySmoother(config.robot)
         self.limits, self._caution, self._creep = Limits.of(config.robot), Caution(), CREEP
         self._arm = Body.of(config.robot).reach * bool(config.robot.footprint)
         self._modelled_lag = config.robot.response_time

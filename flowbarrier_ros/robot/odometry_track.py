@@ -1,7 +1,9 @@
 """What the odometry says that the base has done: by its poses, and by its twists."""
 
 import math
+from bisect import bisect_right
 from collections import deque
+from operator import attrgetter
 from typing import NamedTuple
 
 from ..geometry.pose import Pose, wrap
@@ -17,6 +19,7 @@ _MOST_NOISE = 0.06, 0.08  # m and rad; a pose that is worse than this counts as 
 _TWIST_ERROR = 0.15  # of the motion, by which twists may differ from poses
 _TWIST_LATENESS = 0.02  # s, likewise
 _TWIST_PROBATION = 10.0  # s of agreement before twists are believed again
+_STAMP = attrgetter("stamp")
 
 
 class Sample(NamedTuple):
@@ -34,21 +37,15 @@ class OdometryTrack:
         self.samples: deque[Sample] = deque(maxlen=_KEPT)
         self.noise: Pair | None = None  # a bound on its effect on a difference of two poses
         self.twists_agree = True
+        self.slow_to_start = False  # the noise is unknown, and samples come few and far between
         self._jitter: deque[Pair] = deque(maxlen=_NOISE_SAMPLES)
         self._last_error: Pair | None = None
         self._last = (0.0, 0.0, 0.0)  # stamp and twist
         self._way = self._turn = self._due = self._probation = 0.0
 
-    @property
-    def slow_to_start(self) -> bool:
-        """The noise is not yet known, and samples are so few that it will take a while."""
-        if self.noise is not None or len(self.samples) < 2:
-            return False
-        return self.samples[-1].stamp - self.samples[-2].stamp > _SPARSE
-
     def forget(self) -> None:
         self.samples.clear()
-        self._last_error, self._due = None, -math.inf
+        self._last_error, self._due, self.slow_to_start = None, -math.inf, False
 
     def add(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> bool:
         """Whether this odometry makes a new sample."""
@@ -63,6 +60,7 @@ class OdometryTrack:
             last = self.samples[-1]
             way, _, turn = progress(last.pose, pose)
             by_pose = last.by_pose[0] + way, last.by_pose[1] + turn
+            self.slow_to_start = self.noise is None and stamp - last.stamp > _SPARSE
         else:
             by_pose = self._way, self._turn = 0.0, 0.0
         self.samples.append(
@@ -73,7 +71,7 @@ class OdometryTrack:
     def before(self, span: float) -> Sample:
         """The newest sample that is this much older than the last, or else the oldest."""
         until = self.samples[-1].stamp - span
-        return next((one for one in reversed(self.samples) if one.stamp <= until), self.samples[0])
+        return self.samples[max(bisect_right(self.samples, until, key=_STAMP) - 1, 0)]
 
     def note_error(self, error: Pair) -> None:
         """Of the last step, against the model. Its smooth part drops out of a difference."""
@@ -84,6 +82,7 @@ class OdometryTrack:
             way, turn = (sorted(sizes)[count // 2] for sizes in zip(*self._jitter, strict=True))
             bound = _NOISE_BOUND * (1 + _FIRST_NOISE / count)
             self.noise = min(bound * way, _MOST_NOISE[0]), min(bound * turn, _MOST_NOISE[1])
+            self.slow_to_start = False
 
     def check_twists(self, first: Sample, noise: Pair) -> None:
         """Against the poses, since `first`."""

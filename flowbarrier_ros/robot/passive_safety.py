@@ -9,7 +9,7 @@ from ..control.model import StoppingRoom
 from ..native import Matrices, Matrix, Vector, clipped, in_cycle, inlined
 from .barriers import Barriers
 from .limits import Limits
-from .scene import Scene
+from .scene import Scene, split
 from .unicycle import HEADING, SPEED, TRUE_SPEED, Range, X, Y
 
 ESCAPES = 0.6, 1.3  # s for which the robot may drive on before it brakes, to get out of the way
@@ -24,20 +24,21 @@ _TIME, _X, _Y, _BLUR = _ROWS = range(4)
 _STOPS = len(_LEADS), len(_ROWS), _STRETCHES + 1
 
 
-def stopping_room(
-    barriers: Barriers, limits: Limits, lead: float, flow: Flow, scene: Scene
-) -> StoppingRoom:
-    """ψ_stop = max over L of min over tracks and t of |q(t) - c - u t| - r - reach - margin - σ t.
+class PassiveSafety:
+    def __init__(self, barriers: Barriers, samples: int) -> None:
+        self._barriers, self._arcs, self._stops = barriers, np.zeros(samples + 1), np.zeros(_STOPS)
 
-    q(t) follows the flow for L seconds, which is `lead` or one of the `ESCAPES`, and then brakes
-    fully along its path until rest. A track has the centre c, velocity u and radius r, and may
-    stray at the speed σ. Its times count from its scan. It may also stop dead, so the same must
-    hold with u = σ = 0. ψ_stop is infinite for a robot that stays at rest.
-    """
-    stops, tracks = np.empty(_STOPS), np.ascontiguousarray(scene.tracks.rows, float)
-    age = scene.time - scene.tracks.time
-    rests = _lay_stops(limits, lead, flow, scene.speed_limits, np.empty(len(flow.states)), stops)
-    return _best_stop(barriers, stops, rests, tracks, age, scene.stray_speed)
+    def stopping_room(self, limits: Limits, lead: float, flow: Flow, scene: Scene) -> StoppingRoom:
+        """ψ_stop = max_L min_(track, t) |q(t) - c - u t| - r - reach - margin - σ t.
+
+        q(t) follows the flow for L seconds, which is `lead` or one of the `ESCAPES`, and then
+        brakes fully along its path until rest. A track has the centre c, velocity u and radius r,
+        and may stray at the speed σ. Its times count from its scan. It may also stop dead, so the
+        same must hold with u = σ = 0. ψ_stop is infinite for a robot that stays at rest.
+        """
+        stops, tracks, age = self._stops, scene.track_rows, scene.time - scene.tracks.time
+        rests = _lay_stops(limits, lead, flow, scene.speed_limits, self._arcs, stops)
+        return _best_stop(self._barriers, stops, rests, tracks, age, scene.stray_speed)
 
 
 @inlined
@@ -61,8 +62,8 @@ def _on_path(states: Matrix, arcs: Vector, place: float, beyond: float) -> tuple
 
 @inlined
 def _sample_at(flow: Flow, time: float) -> float:
-    place = time / (step_of(flow) + 1e-9)
-    return min(place, len(flow.states) - 1.001) if place > 0 else 0.0
+    sample, part = split(time / (step_of(flow) + 1e-9), len(flow.states))
+    return sample + part
 
 
 @in_cycle

@@ -1,7 +1,7 @@
 """The limits on a plan's knots that their box does not express."""
 
 from ..control.plan import Plan, locate
-from ..native import Matrix, clipped, in_cycle, inlined
+from ..native import Matrix, clipped, inlined, stage
 from .limits import UNBOUNDED, Limits
 from .unicycle import ACCELERATION, TURN_RATE
 
@@ -66,7 +66,7 @@ def _ramp_turns(limits: Limits, horizon: float, plan: Plan, last: float, elapsed
         theta[knot, TURN_RATE] = clipped(turn, -limits.max_turn_rate, limits.max_turn_rate)
 
 
-@in_cycle
+@stage
 def limit(
     limits: Limits, horizon: float, plan: Plan, speed: float, last_turn: float, elapsed: float
 ) -> None:

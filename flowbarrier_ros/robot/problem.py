@@ -7,18 +7,20 @@ import numpy as np
 from ..config import Config
 from ..control.integrator import Adjoint, Flow, Integrator
 from ..control.model import NOTHING_MOVES, Model, StoppingRoom
+from ..control.passes import Passes
 from ..control.plan import Plan
 from ..control.settings import Settings
 from ..geometry.body import Body
 from . import braking
 from .barriers import Barriers, measure
 from .cost import TrackingCost, cost_slopes
-from .guide import Guide
+from .guide import Guide, update_guide
 from .limits import Limits
 from .paper import PaperModel
-from .passive_safety import stopping_room
+from .passes import UnicyclePasses
+from .passive_safety import PassiveSafety
 from .plan_limits import limit
-from .scene import MAP, SENSED, Scene
+from .scene import MAP, ROUTE, SENSED, Scene
 from .unicycle import SPEED, TURN_RATE, UnicycleIntegrator
 
 _BOLDEST = 0.5  # of its ψ, the most that one update of the plan may give up
@@ -37,8 +39,9 @@ class RobotModel(Model):
     scene: Scene
 
     def __init__(self, guide: Guide, body: Barriers, scene: Scene, integrator: Integrator) -> None:
-        self._guide, self.body, self.scene, self.integrator = guide, body, scene, integrator
+        self.guide, self.body, self.scene, self.integrator = guide, body, scene, integrator
         self._horizon, self.limits = guide.horizon, guide.limits
+        self._passive_safety = PassiveSafety(body, len(guide.wanted) - 1)
         self.states = 6 if guide.limits.response_time else 4
         self.retune(guide.limits)
 
@@ -48,8 +51,8 @@ class RobotModel(Model):
             self.integrator.lag = limits.response_time
         else:  # an explicit solver's step was chosen for the stated lag
             limits = limits._replace(response_time=self.limits.response_time)
-        self.limits, self._guide = limits, self._guide._replace(limits=limits)
-        self._cost = TrackingCost(limits, self._horizon)
+        self.limits, self.guide = limits, self.guide._replace(limits=limits)
+        self.cost = TrackingCost(limits, self._horizon)
         change = max(limits.max_acceleration, limits.max_deceleration)
         most = np.array([change, limits.max_turn_rate])
         self.box = -most, most
@@ -60,8 +63,11 @@ class RobotModel(Model):
 
     def cost_slopes(self, flow: Flow, adjoint: Adjoint) -> float:
         """What is wanted is worked out from this cycle's flow, and then held while θ varies."""
-        exact = self._guide.update(flow, self.scene)
-        cost_slopes(self._cost, flow, self._guide.wanted, exact, adjoint)
+        scene = self.scene
+        exact = update_guide(
+            self.guide, scene.task, scene.layers[ROUTE], scene.reference, scene.time, flow
+        )
+        cost_slopes(self.cost, flow, self.guide.wanted, exact, adjoint)
         return 0.0  # the robot's objective has no ∂J/∂γ
 
     def limit(
@@ -70,10 +76,10 @@ class RobotModel(Model):
         limit(self.limits, self._horizon, plan, x[SPEED], last_control[TURN_RATE], elapsed)
 
     def stopping_room(self, flow: Flow) -> StoppingRoom:
-        if not len(self.scene.tracks.rows):
+        if not len(self.scene.track_rows):
             return NOTHING_MOVES
-        lead = PERIOD + self.limits.lateness
-        return stopping_room(self.body, self.limits, lead, flow, self.scene)
+        held = PERIOD + self.limits.lateness
+        return self._passive_safety.stopping_room(self.limits, held, flow, self.scene)
 
     def stops(self, x: Sequence[float], plan: Plan, lead: float) -> Iterator[Plan]:
         lead, speeds = lead and max(lead, self.limits.lateness), self.scene.speed_limits
@@ -88,7 +94,7 @@ def horizon_for(config: Config) -> float:
     return config.method.horizon or max(_LEAST_HORIZON, _TIME_IN_HAND + _STOPS * stopping, turning)
 
 
-def model_for(config: Config, period: float, scene: Scene) -> tuple[Model, Settings]:
+def passes_for(config: Config, period: float, scene: Scene) -> Passes:
     limits, method, horizon = Limits.of(config.robot), config.method, float(horizon_for(config))
     # With more knots than samples, some would be executed without having been checked.
     body, samples = Body.of(config.robot), max(method.samples, method.knots - 1)
@@ -100,12 +106,15 @@ def model_for(config: Config, period: float, scene: Scene) -> tuple[Model, Setti
         integrator = diffrax_integrator(scene, lag, horizon / samples)
     if method.as_printed:
         printed = PaperModel(limits, body.reach + config.safety.margin, scene, integrator)
-        return printed, Settings(horizon, method.knots, samples, period)
+        return Passes(printed, Settings(horizon, method.knots, samples, period))
     barriers = Barriers.of(body, config.safety.margin, horizon / samples)
     model = RobotModel(
         Guide.of(limits, horizon, method.cost_to_go, samples), barriers, scene, integrator
     )
-    return model, _settings(config, TrackingCost(limits, horizon), samples, period)
+    settings = _settings(config, model.cost, samples, period)
+    if isinstance(integrator, UnicycleIntegrator):
+        return UnicyclePasses(model, integrator, settings)
+    return Passes(model, settings)
 
 
 def late_alphas(settings: Settings, lateness: float) -> tuple[float, float]:

@@ -40,6 +40,9 @@ class Reference(NamedTuple):
     rows: Matrix
 
 
+NO_REFERENCE = Reference(0.0, 0.0, np.zeros((0, 2)))
+
+
 class Layer(NamedTuple):
     """A `Field` as compiled loops read it. Beyond its lattice, its edge continues."""
 
@@ -77,8 +80,8 @@ class Scene:
         self.task = STANDING
         self.speed_limits = 0.0, 0.0  # the least and the greatest commanded speed
         self.time = 0.0  # at which the flow starts
-        self.tracks, self.stray_speed = NO_TRACKS, 0.0
-        self.reference: Reference | None = None
+        self.tracks, self.track_rows, self.stray_speed = NO_TRACKS, NO_TRACKS.rows, 0.0
+        self.reference = NO_REFERENCE
         self._shown: list[tuple[Field | None, Pose]] = [(None, IDENTITY)] * 3
 
     def show(self, layer: int, field: Field | None, frame: Pose) -> None:
@@ -91,31 +94,35 @@ class Scene:
     def set_tracks(self, tracks: Tracks, stray_speed: float) -> None:
         if tracks is not self.tracks and (len(tracks.rows) or len(self.tracks.rows)):
             self.tracks, self.stray_speed, self.revision = tracks, stray_speed, self.revision + 1
+            self.track_rows = np.ascontiguousarray(tracks.rows, float)
+
+
+@inlined
+def split(place: float, nodes: int) -> tuple[int, float]:
+    """The node before a place, and the share of the way to the next. Both nodes exist, even for a
+    place that is not a number."""
+    place = min(place, nodes - _INSIDE) if place > 0 else 0.0
+    return int(place), place - int(place)
 
 
 @inlined
 def cell_at(layer: Layer, x: float, y: float) -> tuple[int, float, float]:
-    """The node below and to the left of a point, and the shares of the way across and up.
-
-    Even a point that is not a number has a cell on the lattice.
-    """
+    """The node below and to the left of a point, and the shares of the way across and up."""
     x, y, scale = x - layer.x, y - layer.y, 1 / layer.spacing
-    column, row = (layer.cos * x + layer.sin * y) * scale, (layer.cos * y - layer.sin * x) * scale
-    column = min(column, layer.columns - _INSIDE) if column > 0 else 0.0
-    row = min(row, layer.rows - _INSIDE) if row > 0 else 0.0
-    return int(row) * layer.columns + int(column), column - int(column), row - int(row)
+    column, across = split((layer.cos * x + layer.sin * y) * scale, layer.columns)
+    row, up = split((layer.cos * y - layer.sin * x) * scale, layer.rows)
+    return row * layer.columns + column, across, up
 
 
 @inlined
 def read(layer: Layer, cell: tuple[int, float, float], channel: int) -> tuple[float, float, float]:
     """A channel's bilinear value in that cell, and its slopes along the scene's x and y."""
     (node, across, up), values, scale = cell, layer.values, 1 / layer.spacing
-    first, beside, over = node * layer.channels + channel, layer.channels, layer.columns
+    # Unsigned indices spare Numba its test for one that counts from the end.
+    first, beside = np.uint64(node * layer.channels + channel), np.uint64(layer.channels)
+    over = first + np.uint64(layer.columns) * beside
     a, b = np.float64(values[first]), np.float64(values[first + beside])
-    c, d = (
-        np.float64(values[first + over * beside]),
-        np.float64(values[first + (over + 1) * beside]),
-    )
+    c, d = np.float64(values[over]), np.float64(values[over + beside])
     below, above = a + across * (b - a), c + across * (d - c)
     by_x, by_y = turned(layer, (b - a + up * (d - c - b + a)) * scale, (above - below) * scale)
     return below + up * (above - below), by_x, by_y

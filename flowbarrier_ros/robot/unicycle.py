@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..control.integrator import Adjoint, Flow, Integrator, step_of
-from ..native import Matrix, clipped, in_cycle, inlined
+from ..native import Matrix, clipped, inlined, stage
 from .scene import Scene
 
 X, Y, SPEED, HEADING, TRUE_SPEED, TRUE_TURN_RATE = range(6)  # the state
@@ -32,13 +32,13 @@ class UnicycleIntegrator(Integrator):
 
     def __init__(self, scene: Scene, lag: float, samples: int) -> None:
         """The `lag` may be changed later, but not to or from zero."""
-        self._scene, self.lag, self._tape = scene, lag, np.zeros((samples + 1, len(_TAPE)))
+        self._scene, self.lag, self.tape = scene, lag, np.zeros((samples + 1, len(_TAPE)))
 
     def forward(self, flow: Flow) -> None:
-        _forward(flow, self._scene.speed_limits, self.lag, self._tape)
+        integrate(flow, self._scene.speed_limits, self.lag, self.tape)
 
     def backward(self, flow: Flow, adjoint: Adjoint) -> None:
-        _backward(flow, self._scene.speed_limits, self.lag, self._tape, adjoint)
+        integrate_adjoint(flow, self._scene.speed_limits, self.lag, self.tape, adjoint)
 
 
 @inlined
@@ -84,8 +84,8 @@ def _velocities(flow: Flow, speed_limits: Range, lag: float, adjoint: Adjoint) -
     _set_row(at_start, -1, _dynamics(flow, 0, speed_limits, lag))
 
 
-@in_cycle
-def _forward(flow: Flow, speed_limits: Range, lag: float, tape: Matrix) -> None:
+@stage
+def integrate(flow: Flow, speed_limits: Range, lag: float, tape: Matrix) -> None:
     states, controls, step, (low, high) = flow.states, flow.controls, step_of(flow), speed_limits
     (keep, early, late), half = _lag_weights(step, lag), step / 2
     x, y, s, heading = states[0, X], states[0, Y], states[0, SPEED], states[0, HEADING]
@@ -107,8 +107,10 @@ def _forward(flow: Flow, speed_limits: Range, lag: float, tape: Matrix) -> None:
         tape[at, _FREE] = v1 == s
 
 
-@in_cycle
-def _backward(flow: Flow, speed_limits: Range, lag: float, tape: Matrix, adjoint: Adjoint) -> None:
+@stage
+def integrate_adjoint(
+    flow: Flow, speed_limits: Range, lag: float, tape: Matrix, adjoint: Adjoint
+) -> None:
     """d_a is the costate of a: how a functional changes with it."""
     samples, slopes, running, _, by_x, by_controls, _, _ = adjoint
     (keep, early, late), half = _lag_weights(step_of(flow), lag), step_of(flow) / 2

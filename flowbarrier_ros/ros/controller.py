@@ -22,6 +22,7 @@ from .inputs import HAS_NAV2, Inputs
 from .monitor import Monitor
 from .pacing import Pacer, SlowCallbacks
 from .parameters import declare
+from .preload import preload
 from .requests import Request, go_to
 
 if TYPE_CHECKING:
@@ -153,6 +154,7 @@ class ControllerNode(Node):
             self._last_busy = wall
         if wall < self._last_busy + _SETTLING or self._inputs.sensors.pending(now):
             return 0.0
+        preload()
         config = self._navigator.config
         timeout = min(config.safety.odom_timeout, config.safety.scan_timeout)
         return min(_PAUSE, timeout / _PAUSES_IN_TIMEOUT, 1 / config.monitor_rate)

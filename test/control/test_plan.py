@@ -21,7 +21,7 @@ def test_the_plan_is_linear_between_its_knots():
 def test_pulling_back_is_the_transpose_of_evaluating():
     weights, sampled = np.random.default_rng(1).normal(size=(14, 2)), np.empty((14, 2))
     plan.sample(Plan(THETA, 0.3), 2.0, np.empty(14), sampled)
-    plan.pull_back(Plan(THETA, 0.3), 2.0, weights, 13, by_knots := np.zeros(18))
+    assert plan.pull_back(Plan(THETA, 0.3), 2.0, weights, 13, by_knots := np.zeros(18)) == 18
     assert by_knots @ THETA.ravel() == pytest.approx((sampled * weights).sum())
 
 

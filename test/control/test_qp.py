@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, minimize
@@ -64,3 +67,20 @@ def test_an_infeasible_or_broken_program_gives_none_and_the_next_is_unharmed(fla
     np.testing.assert_allclose(
         solver.solve(program, np.zeros(5)), reference(program, np.ones(24), 0.0), atol=1e-3
     )
+
+
+def test_ctrl_c_during_a_solve_reaches_the_program():
+    script = """
+import os, signal, subprocess, numpy as np, osqp
+from scipy import sparse
+from flowbarrier_ros.control.qp import run_osqp
+random, solver = np.random.default_rng(0), osqp.OSQP()
+rows, endless = sparse.csc_matrix(random.normal(size=(60, 30))), {"max_iter": 10**9, "eps_rel": 0}
+solver.setup(sparse.eye(30, format="csc"), random.normal(size=30), rows, -np.ones(60), np.ones(60),
+             eps_abs=1e-300, verbose=False, **endless)
+subprocess.Popen(["sh", "-c", f"sleep 1; kill -INT {os.getpid()}"])
+signal.signal(signal.SIGINT, lambda *_: print("heard"))
+run_osqp(solver)
+"""
+    command = sys.executable, "-c", script
+    assert "heard" in subprocess.check_output(command, text=True, timeout=60)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pytest
 from scenes import room, wall_with_door
+from scipy import ndimage
 
 from flowbarrier_ros.config import MapRules
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.planning.marching import descent, march
+from flowbarrier_ros.planning.marching import connected, descent, march
 from flowbarrier_ros.planning.planner import Planner, Sightings
 from flowbarrier_ros.planning.route import NoRoute, Target
 
@@ -28,6 +29,13 @@ def test_the_way_leads_downhill_and_from_a_blocked_node_to_the_nearest_free_one(
     field = descent(march(seeds, speed), speed, 0.05, 0.05)
     np.testing.assert_allclose(field[50, 25], (0.05 * 28.3, -0.707, -0.707), atol=0.06)
     np.testing.assert_allclose(field[30, 58], (0.05 * 53, -1, 0), atol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_connected_region_is_the_one_that_scipy_labels(seed):
+    passable = (np.random.default_rng(seed).random((70, 50)) < 0.6).T
+    labels, node = ndimage.label(passable)[0], tuple(np.argwhere(passable)[400 * seed].tolist())
+    np.testing.assert_array_equal(connected(passable, node), labels == labels[node])
 
 
 def planner_on(world):

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from flowbarrier_ros.config import Robot
 from flowbarrier_ros.control import Plan
 from flowbarrier_ros.control.integrator import Adjoint, Flow
+from flowbarrier_ros.control.passes import Passes
 from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.geometry.pose import IDENTITY
 from flowbarrier_ros.robot.cost import TrackingCost, cost_slopes
@@ -92,7 +93,7 @@ def test_the_tracking_costs_slopes_are_those_of_its_formula():
 
     def formula(states, controls):
         excess, t = states[:, 2] - 0.5, 1 / 7 + cost.limits.lag_doubt
-        pace = np.where(excess > 0, 1, 0.5) * excess**2 + (t * controls[:, 0]) ** 2
+        pace = np.where(excess > 0, 1, 0.75) * excess**2 + (t * controls[:, 0]) ** 2
         turning = np.hypot(1, states[:, 3] - 0.3) + (t * controls[:, 1]) ** 2 / 2
         return np.trapezoid(np.exp(-times / 0.9) * (turning + (2 / 0.8) ** 2 * pace / 2), times)
 
@@ -139,6 +140,23 @@ def test_the_rows_are_the_barriers_gradients(preset, overrides):
     assert -2 * settings.q_z * program.centre[-1] - settings.lam == pytest.approx(
         (cost(later) - cost(sooner)) / 2e-5, rel=0.01
     )
+
+
+@pytest.mark.parametrize("overrides", [{}, LAGGY | LONG | {"robot.max_turn_acceleration": 3}])
+def test_the_joined_passes_are_the_general_ones(overrides):
+    run = drive(circles((3, 3.6, 0.6), (4.5, 2, 0.5)), (1, 3, 0), (7, 3, 2), overrides)
+    run.run(1.0)
+    controller, rates = run.navigator._controller, np.random.default_rng(4).normal(size=160)
+    joined, last = controller._method._passes, controller.result.executed
+    general, results = Passes(joined.model, joined.settings), []
+    assert type(joined) is not Passes
+    for passes in (joined, general):
+        plan = Plan(last.plan.theta, 0.2)
+        found = passes.forward(last.flow[0].tolist(), plan, last.control, 0.005, rates, 0.004)
+        passes.backward(found)
+        results.append((found.plan.theta, *found[1:], passes.gradients, passes.drifts))
+    for ours, theirs in zip(*results, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-6)
 
 
 @pytest.mark.parametrize("flaw", [np.nan, np.inf, 1e300])

@@ -229,7 +229,7 @@ def _trial_values(one: Evidence, field: str) -> list[float]:
     return list((widest * _DEAD_SHARES[::-1]).tolist())
 
 
-@native("UniTuple(f8, 2)(f8, f8, f8, f8, f8, f8)")
+@native("UniTuple(f8, 2)(f8, f8, f8, f8, f8, f8)", deferred=False)
 def follow(
     y: float, target: float, time: float, response_time: float, rise: float, fall: float
 ) -> tuple[float, float]:
@@ -297,7 +297,10 @@ def _compare(
             gone -= before[k] + early * (before[k + 1] - before[k])
             across[k] += gone * scale * seen
             squares[k] += (gone * scale) ** 2
-    table, total = np.empty((2, 2, count)), (measured**2).sum() + floor * len(measured)
+    table, total = np.empty((2, 2, count)), 0.0
+    for seen in measured:  # Numba's `sum` would import SciPy's linear algebra in mid-drive
+        total += seen**2
+    total += floor * len(measured)
     dearer, (gain, least, most) = math.exp(gain_price), gains
     for delay in range(count):
         product, square = across[count - 1 - delay], squares[count - 1 - delay]
