@@ -90,10 +90,11 @@ def start_up(bench: Bench) -> Iterator[Figure]:
         first = start({"NUMBA_CACHE_DIR": empty})[1]
     yield Figure("first start to motion (s)", first, most=5.0)
     limits = [{"robot.max_speed": v, "robot.max_acceleration": v} for v in _OTHER_LIMITS]
-    turns = [(imports(), start()[0], start(**other)[0]) for other in limits]
-    importing, second, other = np.median(turns, axis=0).tolist()
+    turns = [(imports(), *start(), start(**other)[0]) for other in limits]
+    importing, second, moving, other = np.median(turns, axis=0).tolist()
     yield Figure("importing JAX and rclpy (s)", importing)
     yield Figure("second start to ready, over that", second / importing, most=1.5)
+    yield Figure("second start to motion, over that", moving / importing)
     yield Figure("start with other limits to ready, over that", other / importing, most=1.5)
 
 

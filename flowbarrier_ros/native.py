@@ -1,4 +1,4 @@
-"""Loops that Numba compiles and keeps on disk. They are compiled at start-up, so no cycle waits."""
+"""Loops that Numba compiles and keeps on disk. What is missing there is compiled at start-up."""
 
 import inspect
 import logging
@@ -116,14 +116,19 @@ def clipped(value: float, low: float, high: float) -> float:
 
 class _Cache(FunctionCache):
     """Before Numba loads a function, it imports all that it could need to compile one, and SciPy's
-    linear algebra with it. That is a fifth of a start, so here it is left to the compiler."""
+    linear algebra with it. That is a fifth of a start, so here it is left to the compiler.
+
+    This rests on Numba's internals, which is why `requirements.txt` bounds its version.
+    """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
 
     def holds(self, sig: Any, target_context: Any) -> bool:
-        return self._index_key(sig, target_context.codegen()) in self._cache_file._load_index()
+        files = self._cache_file
+        name = files._load_index().get(self._index_key(sig, target_context.codegen()))
+        return name is not None and Path(files._data_path(name)).is_file()
 
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:

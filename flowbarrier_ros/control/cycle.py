@@ -170,8 +170,8 @@ class FlowBarrier:
         """θ + ω δt and γ + z δt. A late cycle slides the plan further, but improves it no more."""
         theta, gamma = self._plan
         shifted = clipped(gamma + self._z * time, 0.0, self.settings.horizon)
-        plan, slide = Plan(theta, shifted), time - shifted + gamma
-        found = self._passes.forward(x, plan, self._control, elapsed, self._rates, slide)
+        slide = time - shifted + gamma
+        found = self._passes.forward(x, theta, shifted, self._control, elapsed, self._rates, slide)
         self._plan = found.plan
         return found
 
@@ -190,8 +190,9 @@ class FlowBarrier:
 
     def _situation(self, x: Sequence[float], elapsed: float) -> Situation:
         def examine(plan: Plan) -> Pass:
-            return self._passes.forward(x, plan, self._control, elapsed, self._passes.no_rates, 0.0)
+            return passes.forward(x, *plan, self._control, elapsed, passes.no_rates, 0.0)
 
+        passes = self._passes
         return Situation(self._model, x, elapsed, examine)
 
     def _solve(self, found: Pass) -> bool:
@@ -218,7 +219,7 @@ class FlowBarrier:
 
     def _backup(self, found: Pass) -> list[float]:
         """The least control that keeps x in the backup set. The next cycle starts the rescue."""
-        self.program(found)
+        self._passes.backward(found)
         (row, bound), planned = self._builder.backup_row(found), np.array(found.control)
         lower, upper = (edge - planned for edge in self._model.box)
         program = Program(-planned, lower, upper, row[None], np.array([bound]))

@@ -65,18 +65,19 @@ class Passes:
     def forward(
         self,
         x: Sequence[float],
-        plan: Plan,
+        old: Matrix,
+        gamma: float,
         last_control: Sequence[float],
         elapsed: float,
         rates: Vector,
         slide: float,
     ) -> Pass:
-        """For θ after one period of `rates`, slid by `slide` seconds, within the control's limits.
+        """For the `old` θ after one period of `rates`, slid by `slide` seconds, within its limits.
 
         `last_control` was executed `elapsed` seconds ago.
         """
-        model, flow, old = self.model, self.flow, plan.theta
-        self._in_flow = plan = Plan(theta := np.empty(old.shape), plan.gamma)
+        model, flow = self.model, self.flow
+        self._in_flow = plan = Plan(theta := np.empty(old.shape), gamma)
         self._update(old, rates, slide * self._sliding, plan, x, last_control, elapsed)
         self._x[:] = x
         values = self._predict(plan) + model.stopping_room(flow)

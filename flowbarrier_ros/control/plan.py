@@ -44,7 +44,7 @@ def pull_back(plan: Plan, horizon: float, by_controls: Matrix, last: int, by_kno
     """The transpose of `sample`: from a gradient by the sampled controls to one by the knots.
 
     The first ends at the sample `last`, and the second must be zero to begin with. The result is
-    the number of its entries after which it still is.
+    how many of its first entries may have changed.
     """
     knots, controls = plan.theta.shape
     (first, stride), left = _places(plan, horizon, len(by_controls)), 0

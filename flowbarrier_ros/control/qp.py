@@ -9,6 +9,7 @@ clipped variables fixed, which makes the dual a small QP for OSQP, and searches 
 """
 
 import math
+import os
 import signal
 from typing import Any, NamedTuple
 
@@ -114,7 +115,7 @@ def run_osqp(solver: osqp.OSQP) -> Any:
     """While it solves, OSQP takes Ctrl-C for itself. That is passed on to the program."""
     result = solver.solve(raise_error=False)
     if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
-        signal.raise_signal(signal.SIGINT)
+        os.kill(os.getpid(), signal.SIGINT)
     return result
 
 

@@ -82,7 +82,7 @@ class ProgramBuilder:
         return program
 
     def backup_row(self, found: Pass) -> tuple[Vector, float]:
-        """ḣ_b + α h_b >= 0 at x, as a row in u - u_p and its bound. Call it after `program`."""
+        """ḣ_b + α h_b >= 0 at x, as a row in u - u_p and its bound. It needs a backward pass."""
         rates = self._passes.adjoint.at_start @ self._passes.flow.backup[0, 1:]
         return rates[:-1], -rates[-1] - self._gains.alpha_b * found.h_b
 

@@ -16,6 +16,7 @@ from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
 from .executor import Executor
 from .odometry_check import OdometryCheck
+from .preload import preload
 from .recorder import Recorder
 from .states import STATES, Event, State, StateMachine
 from .supervisor import IDLE, Supervisor
@@ -28,13 +29,16 @@ _LAST_ZEROS = 0.25  # s of zero commands before falling silent, in case one is l
 _LONGEST_ZERO = _LAST_ZEROS / 5  # s that one of them counts for, however late it comes
 _FAULT_PAUSE = 0.5  # s at rest before trying again after a fault
 _ROLLING = 0.08  # m/s or rad/s above which a base that is taken over counts as moving
+_STARTED = 0.5  # s after the first cycle, by which a first goal would have begun
 _LOAD_MEMORY = 8.0  # s
 _MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
 class ControlLoop:
     def __init__(self, config: Config, world: WorldModel, scene: Scene, background: bool) -> None:
-        self.config, self._world = config, world
+        self.config, self._world, self._background = config, world, background
+        if background and (config.cloud.topics or config.guard.only):
+            preload()  # their first readings need it
         self._fitter = Worker("flowbarrier-fitter", background)
         self.controller = MotionController(config, scene, self._fitter.submit)
         self._avoidance = Avoidance(config, world, scene, background)
@@ -153,6 +157,8 @@ class ControlLoop:
         if states.state is State.HALTING and self._rested_for and not rolling:
             states.fire(Event.AT_REST)
         states.fire(Event.GOAL if wanted else Event.NO_GOAL)
+        if self._background and states.state is State.STANDBY and self.clock.now > _STARTED:
+            preload()
         if states.state is State.RELEASING and not self._command.active:
             states.fire(Event.ZEROS_SENT)
         return elapsed
@@ -190,20 +196,23 @@ class ControlLoop:
 
     def _report(self, decision: Decision, active: bool) -> Command:
         controller, found = self.controller, self.controller.result.executed
-        psi_t = found.psi_stop if found.psi_stop < found.psi_t else found.psi_t
-        measured = self.odometry.pose is not None and self._world.has_obstacles
+        (theta, gamma), h_s, psi_m, psi_t = found.plan, found.h_s, found.psi_m, found.psi_t
+        if self.odometry.pose is None or not self._world.has_obstacles:
+            psi_m = psi_t = h_s = math.inf
+        elif found.psi_stop < psi_t:
+            psi_t = found.psi_stop
         return Command(
             controller.output.linear,
             controller.output.angular,
             decision.status,
             decision.reason,
             active,
-            found.plan.theta,
-            found.plan.gamma,
-            found.psi_m if measured else math.inf,
-            psi_t if measured else math.inf,
+            theta,
+            gamma,
+            psi_m,
+            psi_t,
             found.k,
-            found.h_s if measured else math.inf,
+            h_s,
             found.flow[:, :4],
             controller.result.mode._value_,  # `value` is many times slower
         )

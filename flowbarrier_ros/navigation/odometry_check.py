@@ -80,7 +80,7 @@ class OdometryCheck:
             speed, turn_rate = float(speed), float(turn_rate)
         except (TypeError, ValueError):
             raise InputError(f"odometry must be (x, y, yaw) and two numbers: {pose!r}") from None
-        if not abs(x) + abs(y) + abs(yaw) + abs(speed) + abs(turn_rate) + abs(stamp) < 1e12:
+        if not math.hypot(x, y, yaw, speed, turn_rate, stamp) < 1e12:
             self._unusable = "the odometry is not finite"
         elif abs(speed) > _FASTEST or abs(turn_rate) > _FASTEST_TURN:
             # Gazebo and the TurtleBot 3 send one spike of the turn rate when the heading wraps.

@@ -37,6 +37,7 @@ _ALL_ROUND = math.radians(290)
 _SIGHT = 1.5  # times the range of the obstacle memory, to which things are tracked
 _HABIT = 3  # readings in one scan
 _BESIDE = 3  # beams from a thin thing to its background
+_NO_BACKGROUND = np.zeros(_BESIDE)  # beyond the ends of a scan
 _SAME_BEARING = math.radians(2)
 _RARE = 0.08  # the chance of a false return on the same bearing, at which each scan counts as one
 _MOST_THIN = 100  # returns in a scan that are followed by their bearing
@@ -119,7 +120,7 @@ class LidarModel(SensorModel):
         view: float,
     ) -> None:
         """A thing thinner than a beam reads at scattered ranges, but keeps to its bearing."""
-        around = np.pad(length, _BESIDE)
+        around = np.concatenate([_NO_BACKGROUND, length, _NO_BACKGROUND])
         background = np.minimum(around[beams], around[beams + 2 * _BESIDE])
         thin = (hits["support"] < self.most_support) & (background > length[beams] + 2 * _NOISE)
         thin = np.flatnonzero(thin)[:_MOST_THIN]

@@ -274,7 +274,7 @@ class ObstacleMemory:
 
     def _mark(self, window: np.ndarray, low: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Set the cells of these points, in a square window whose first cell is `low`."""
-        columns, rows = (np.floor(points / self._cell) - low).T
+        columns, rows = (np.floor(points[:, axis] / self._cell) - low[axis] for axis in (0, 1))
         inside = (np.minimum(columns, rows) >= 0) & (np.maximum(columns, rows) < len(window))
         window[rows[inside].astype(int), columns[inside].astype(int)] = True
         return window

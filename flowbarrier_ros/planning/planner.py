@@ -21,7 +21,7 @@ from .manoeuvre import Manoeuvre, Room, SideOn, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
 from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
 from .site import Site, Whereabouts
-from .turning import ON_THE_SPOT, Turning, rings
+from .turning import ON_THE_SPOT, Turning, rings_for
 
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles
@@ -192,8 +192,8 @@ class Planner:
             return self._with_advice(refused, start, goal)
         base = self.site.base(np.vstack([start, aim, sensed]), round_zones=True)
         self.marched = base.values.size
-        ends = rings(turning, start, aim, goal.yaw if aim == goal[:2] else None)
-        cost = cost_to_go(base, sensed, self._size, start, aim, goal.near, rings=ends)
+        rings = rings_for(turning, start, aim, goal.yaw if aim == goal[:2] else None)
+        cost = cost_to_go(base, sensed, self._size, start, aim, goal.near, rings=rings)
         if isinstance(cost, CostToGo):
             self._cost, self._blocked_since = cost if seen else None, math.inf
             return _leading_to(goal, aim, cost.route(start, _window(cost, start, seen)))

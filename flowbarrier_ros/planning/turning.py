@@ -42,7 +42,7 @@ class Ring(NamedTuple):
     radius: float  # the turning radius, at which a radian takes as long as a radius of way
 
 
-def rings(turning: Turning, start: Point, goal: Point, yaw: float | None) -> list[Ring]:
+def rings_for(turning: Turning, start: Point, goal: Point, yaw: float | None) -> list[Ring]:
     """On a short way they shrink, since the robot stays slow there."""
     radius = min(turning.radius, math.dist(start, goal) / _SHORTEST_WAY)
     if radius < _LEAST_RADIUS:

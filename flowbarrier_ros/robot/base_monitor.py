@@ -39,7 +39,7 @@ class BaseMonitor:
     def __init__(self, config: Config, estimator: Estimator, trust: Trust, submit: Submit) -> None:
         robot = config.robot
         self._estimator, self._fastest = estimator, (robot.max_speed, robot.max_turn_rate)
-        self._track, self._learner = OdometryTrack(), Learner(estimator.response, submit)
+        self.track, self._learner = OdometryTrack(), Learner(estimator.response, submit)
         self._blind_until = -math.inf
         self.trust, self.capability = trust, Capability(Limits.of(robot))
         self.advice = Advice(config)
@@ -54,14 +54,9 @@ class BaseMonitor:
     def settled(self) -> Response:
         return self._learner.settled
 
-    @property
-    def unwatched(self) -> bool:
-        """For now, an error of the base would go unnoticed."""
-        return self._track.slow_to_start
-
     def forget(self) -> None:
         """What the base has done until now was not ours, or cannot be timed."""
-        self._track.forget()
+        self.track.forget()
         self._learner.abandon()
         self.advice.update(self._learner.settled)
         self.velocities = 0.0, 0.0
@@ -73,7 +68,7 @@ class BaseMonitor:
 
     def measure(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> bool:
         """Pass odometry on to the estimator. True if the trust or the model may have changed."""
-        track, estimator = self._track, self._estimator
+        track, estimator = self.track, self._estimator
         if stamp > estimator.stamp + _LONGEST_GAP:
             self.forget()
         estimator.measure(stamp, pose, (speed, turn_rate) if track.twists_agree else None)
@@ -96,7 +91,7 @@ class BaseMonitor:
         self._estimator.adopt(found)
 
     def _judge(self, before: Sample, last: Sample) -> None:
-        track, gap, noise = self._track, last.stamp - before.stamp, self._track.noise
+        track, gap, noise = self.track, last.stamp - before.stamp, self.track.noise
         model = self._estimator.expected(last.stamp)
         told = progress(self._estimator.expected(before.stamp), model)
         done = progress(before.pose, last.pose)
@@ -132,9 +127,9 @@ class BaseMonitor:
         for axis, (wanted, moved) in enumerate(zip(told[::2], done[::2], strict=True)):
             changed = abs(model[3 + axis] - then[3 + axis])
             excess = abs(wrap(moved - wanted)) - noise[axis]
-            if self._track.twists_agree and noise[axis] > _ALWAYS[axis]:
+            if self.track.twists_agree and noise[axis] > _ALWAYS[axis]:
                 by_twist = last.by_twist[axis] - first.by_twist[axis]
-                blur = changed * (last.stamp - self._track.samples[-2].stamp) / 2 + _ALWAYS[axis]
+                blur = changed * (last.stamp - self.track.samples[-2].stamp) / 2 + _ALWAYS[axis]
                 excess = max(excess, abs(wrap(by_twist - wanted)) - blur)
             excess -= _ALWAYS[axis] + _SLIP * abs(wanted) + _TIMING * changed
             excess -= axis * _VEER * abs(told[0])
@@ -148,7 +143,7 @@ class BaseMonitor:
         return _Errors(error, astray, worth_a_fit)
 
     def _by_poses(self, noise: Pair) -> Pair:
-        first, last = self._track.before(_WINDOW / 4), self._track.samples[-1]
+        first, last = self.track.before(_WINDOW / 4), self.track.samples[-1]
         way, turn = (
             max(abs(last.by_pose[axis] - first.by_pose[axis]) - noise[axis], 0.0) for axis in (0, 1)
         )

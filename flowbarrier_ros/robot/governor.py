@@ -32,7 +32,7 @@ class Governor:
         """Infinite while all is well."""
         late = self.cycle_lateness - _HARMLESS_LATENESS
         blind = self._monitor.trust.doubt + self.scan_lateness + (late if late > 0 else 0.0)
-        blind += _QUEUE * (self.surge.under_way or self._monitor.unwatched)
+        blind += _QUEUE * (self.surge.under_way or self._monitor.track.slow_to_start)
         return 1 / (1 / max_speed + blind / _BLIND_TRAVEL) if blind else math.inf
 
     @property
@@ -46,7 +46,7 @@ class Governor:
             return "slowed down for a moment, because the computer was overloaded until now"
         if self.scan_lateness > _WORTH_SAYING:
             return "slowed down, because a sensor's readings come late"
-        return _UNWATCHED if self._monitor.unwatched else ""
+        return _UNWATCHED if self._monitor.track.slow_to_start else ""
 
     def caution(self, time: float, command: tuple[float, float], room: float) -> Caution:
         """`room` is the present plan's ψ_m."""

@@ -20,7 +20,7 @@ from .governor import Governor
 from .identification.online import Submit
 from .limits import Caution, Limits
 from .problem import PERIOD, RobotModel, late_alphas, passes_for
-from .response import Response
+from .response import Axis, Response
 from .scene import Scene, Task
 from .trust import Trust
 from .unicycle import ACCELERATION
@@ -277,9 +277,9 @@ class MotionController:
 
     def _advance_speed(self, elapsed: float, brake: bool, gain: float) -> None:
         last, result = self.output.linear, self.result
-        braking, stated = self.limits.max_deceleration / gain, self.output.robot.deceleration
-        hurried = self._halting or abs(last) > _ESCAPE * self._creep
-        if braking < stated and hurried and result.mode is Mode.SLACK:
+        braking, mode = self.limits.max_deceleration / gain, result.mode
+        hurried = mode is Mode.SLACK and (self._halting or abs(last) > _ESCAPE * self._creep)
+        if hurried and braking < (stated := self.output.robot.deceleration):
             # With no certified plan, the hope is that the brakes are better than they were found.
             brake, braking = True, stated
         if brake:
@@ -288,12 +288,12 @@ class MotionController:
         elif self._action is _Action.STEER:
             change = abs(result.control[0]) * elapsed / gain + _ROUNDING
             self._s = clipped(self._aim, last - change, last + change)
-        elif self._printed or result.mode is Mode.BACKUP:
+        elif self._printed or mode is Mode.BACKUP:
             self._s += result.control[0] * elapsed / gain
         else:
             self._s += integral(result.executed.plan, ACCELERATION, self.horizon, elapsed) / gain
             least = self.estimator.response.speed.least
-            least = least if least and result.mode is Mode.OPTIMAL else 0.0
+            least = least if least and mode is Mode.OPTIMAL else 0.0
             if self._deadband.traps(last, least, elapsed):  # the next plan is checked from there
                 self._s = last + math.copysign(self.limits.max_acceleration * elapsed, last)
 
@@ -305,14 +305,20 @@ class MotionController:
             return 0.0
         return math.copysign(max(abs(gap) - twist * lag, 0.0) ** 2 / (2 * twist), gap)
 
-    def _turn(self, time: float, elapsed: float, planned: float) -> None:
-        output, turn = self.output, self.estimator.response.turn
-        wanted = planned / turn.gain
-        least = least_turn_rate(turn, abs(output.linear) < _ON_THE_SPOT + self.limits.least_speed)
+    def _out_of_deadband(self, turn_rate: float, turn: Axis) -> float:
+        on_the_spot = abs(self.output.linear) < _ON_THE_SPOT + self.limits.least_speed
+        least = least_turn_rate(turn, on_the_spot)
         # The plan was not checked with a nudge in it, so a polygon must have the room for one.
         needed = 2 * least * self._arm * self._period
         if least and not (needed and self.result.executed.h_s < needed):
-            wanted = nudged(wanted, least)
+            return nudged(turn_rate, least)
+        return turn_rate
+
+    def _turn(self, time: float, elapsed: float, planned: float) -> None:
+        output, turn = self.output, self.estimator.response.turn
+        wanted = planned / turn.gain
+        if turn.least or turn.least_on_the_spot:
+            wanted = self._out_of_deadband(wanted, turn)
         output.turn(wanted, elapsed)
         self.estimator.record(time, output.linear, output.angular)
         if output.linear or output.angular:

@@ -37,7 +37,7 @@ class OdometryTrack:
         self.samples: deque[Sample] = deque(maxlen=_KEPT)
         self.noise: Pair | None = None  # a bound on its effect on a difference of two poses
         self.twists_agree = True
-        self.slow_to_start = False  # the noise is unknown, and samples come few and far between
+        self.slow_to_start = False  # samples are sparse, and errors unseen until the noise is known
         self._jitter: deque[Pair] = deque(maxlen=_NOISE_SAMPLES)
         self._last_error: Pair | None = None
         self._last = (0.0, 0.0, 0.0)  # stamp and twist

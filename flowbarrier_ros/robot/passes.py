@@ -44,7 +44,7 @@ class UnicyclePasses(Passes):
     ) -> None:
         model, settings = self.model, self.settings
         change = old, rates, settings.period, slide, self._no_box or model.box
-        _update(
+        _joined_update(
             change, model.limits, settings.horizon, plan, x[SPEED], last_control[TURN_RATE], elapsed
         )
 
@@ -52,19 +52,19 @@ class UnicyclePasses(Passes):
         model, scene = self.model, self.model.scene
         robot = model.limits, model.box, model.body, scene.speed_limits
         fields = scene.layers[MAP], scene.layers[SENSED]
-        return _predict(plan, self.settings.horizon, robot, fields, self._tape, self.flow)
+        return _joined_forward(plan, self.settings.horizon, robot, fields, self._tape, self.flow)
 
     def _differentiate(self, plan: Plan) -> float:
         model, scene = self.model, self.model.scene
         aim = scene.task, scene.layers[ROUTE], scene.reference, scene.time
-        _differentiate(
+        _joined_backward(
             plan, model.guide, aim, scene.speed_limits, self._tape, self.flow, self._results
         )
         return 0.0
 
 
 @in_cycle
-def _update(
+def _joined_update(
     change: tuple[Matrix, Vector, float, float, Box],
     limits: Limits,
     horizon: float,
@@ -79,7 +79,7 @@ def _update(
 
 
 @in_cycle
-def _predict(
+def _joined_forward(
     plan: Plan,
     horizon: float,
     robot: tuple[Limits, Box, Barriers, Range],
@@ -95,7 +95,7 @@ def _predict(
 
 
 @in_cycle
-def _differentiate(
+def _joined_backward(
     plan: Plan,
     guide: Guide,
     aim: tuple[Task, Layer, Reference, float],

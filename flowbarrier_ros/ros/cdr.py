@@ -7,6 +7,7 @@ bytes that give the byte order, and then each field at a multiple of its own siz
 import math
 import struct
 from collections.abc import Iterable
+from functools import lru_cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -28,7 +29,8 @@ def twist(linear: float, angular: float) -> bytes:
 
 
 def twist_stamped(time: float, frame: str, linear: float, angular: float) -> bytes:
-    return _LITTLE_ENDIAN + _padded(_header(time, frame), 8) + _TWIST.pack(linear, angular)
+    stamp = _STAMP.pack(*split_time(time))
+    return b"".join((_LITTLE_ENDIAN, stamp, _string(frame, 8), _TWIST.pack(linear, angular)))
 
 
 def float64(value: float) -> bytes:
@@ -37,11 +39,7 @@ def float64(value: float) -> bytes:
 
 def float64_matrix(values: np.ndarray, labels: tuple[str, str]) -> bytes:
     """A `Float64MultiArray`."""
-    data, strides = _COUNT.pack(len(labels)), (values.size, values.shape[1])
-    for label, size, stride in zip(labels, values.shape, strides, strict=True):
-        data += _string(label) + _COUNT.pack(size) + _COUNT.pack(stride)
-    data += _COUNT.pack(0) + _COUNT.pack(values.size)  # the offset, and the length
-    return _LITTLE_ENDIAN + _padded(data, 8) + values.astype("<f8").tobytes()
+    return _matrix_layout(values.shape, labels) + values.astype("<f8", copy=False).tobytes()
 
 
 def path(time: float, frame: str, poses: Iterable[Pose]) -> bytes:
@@ -72,10 +70,20 @@ def _header(time: float, frame: str) -> bytes:
     return _STAMP.pack(*split_time(time)) + _string(frame)
 
 
-def _string(text: str) -> bytes:
-    """Padded for a field of four bytes to follow."""
+@lru_cache
+def _matrix_layout(shape: tuple[int, int], labels: tuple[str, str]) -> bytes:
+    data, strides = _COUNT.pack(len(labels)), (math.prod(shape), shape[1])
+    for label, size, stride in zip(labels, shape, strides, strict=True):
+        data += _string(label) + _COUNT.pack(size) + _COUNT.pack(stride)
+    data += _COUNT.pack(0) + _COUNT.pack(strides[0])  # the offset, and the length
+    return _LITTLE_ENDIAN + _padded(data, 8)
+
+
+@lru_cache
+def _string(text: str, next_field: int = 4) -> bytes:
+    """Padded for a field of so many bytes to follow, if it starts at a multiple of that."""
     encoded = text.encode() + b"\0"
-    return _padded(_COUNT.pack(len(encoded)) + encoded, 4)
+    return _padded(_COUNT.pack(len(encoded)) + encoded, next_field)
 
 
 def _padded(data: bytes, size: int) -> bytes:

@@ -22,7 +22,6 @@ from .inputs import HAS_NAV2, Inputs
 from .monitor import Monitor
 from .pacing import Pacer, SlowCallbacks
 from .parameters import declare
-from .preload import preload
 from .requests import Request, go_to
 
 if TYPE_CHECKING:
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
 _CLOCK_WATCH = 0.05  # s of wall time
 _LAST_RESULTS = 0.5  # s for which shutting down waits for the open actions to be answered
 _SETTLING, _PAUSE = 0.5, 0.05  # s with nothing to do, and s between the cycles after that
-_FIRST_READING = 0.02  # s between looks for one, on a robot that may have no sensor
+_FIRST_READING = 0.05  # s between looks for one, on a robot that may have no sensor
 _PAUSES_IN_TIMEOUT = 5  # so that a pause is never mistaken for a stall
 
 
@@ -154,7 +153,6 @@ class ControllerNode(Node):
             self._last_busy = wall
         if wall < self._last_busy + _SETTLING or self._inputs.sensors.pending(now):
             return 0.0
-        preload()
         config = self._navigator.config
         timeout = min(config.safety.odom_timeout, config.safety.scan_timeout)
         return min(_PAUSE, timeout / _PAUSES_IN_TIMEOUT, 1 / config.monitor_rate)

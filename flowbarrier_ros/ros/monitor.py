@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -70,8 +71,7 @@ class Monitor:
 
     def publish_shapes(self, command: Command, now: float, frame: str, pose: Pose) -> None:
         if _heard(self._flow):
-            states, gap = command.flow.tolist(), (len(command.flow) - 1) / (_PATH_POSES - 1)
-            picked = (states[round(index * gap)] for index in range(_PATH_POSES))
+            picked = command.flow.take(_evenly(len(command.flow)), axis=0).tolist()
             self._flow.publish(cdr.path(now, frame, [(x, y, yaw) for x, y, _, yaw in picked]))
         footprint, obstacles, tracks = map(_heard, (self._footprint, self._obstacles, self._tracks))
         if footprint or obstacles or tracks:
@@ -103,6 +103,11 @@ class Monitor:
         points = points[np.linspace(0, len(points) - 1, count).astype(int)]
         headings = np.arctan2(*np.gradient(points, axis=0).T[::-1]) if count else ()
         self._route.publish(cdr.path(now, frame, np.c_[points, headings].tolist()))
+
+
+@cache
+def _evenly(samples: int) -> np.ndarray:
+    return np.linspace(0, samples - 1, _PATH_POSES).round().astype(int)
 
 
 def _heard(publisher: Any) -> bool:

@@ -13,7 +13,7 @@ from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.geometry.pose import compose, transform
 from flowbarrier_ros.planning.planner import Planner, Sightings
 from flowbarrier_ros.planning.route import Target
-from flowbarrier_ros.planning.turning import Ring, Turning, rings, slow_down
+from flowbarrier_ros.planning.turning import Ring, Turning, rings_for, slow_down
 
 
 def route(start, goal, radius, frame=(0.0, 0.0, 0.0), seen=None):
@@ -54,9 +54,11 @@ def test_a_mended_route_keeps_its_rings():
 
 
 def test_short_ways_and_nimble_robots_have_no_rings():
-    assert not rings(Turning(0.0, 2.0), (0, 0), (0.5, 0), 3.0)
-    assert not rings(Turning.of(Robot(max_speed=0.22, max_turn_rate=2.8), 0.0), (0, 0), (9, 0), 3.0)
-    assert len(rings(Turning(0.0, 2.0), (0, 0), (9, 0), None)) == 1
+    assert not rings_for(Turning(0.0, 2.0), (0, 0), (0.5, 0), 3.0)
+    assert not rings_for(
+        Turning.of(Robot(max_speed=0.22, max_turn_rate=2.8), 0.0), (0, 0), (9, 0), 3.0
+    )
+    assert len(rings_for(Turning(0.0, 2.0), (0, 0), (9, 0), None)) == 1
 
 
 def test_a_fast_robot_comes_into_a_goal_that_faces_it_with_little_left_to_turn():

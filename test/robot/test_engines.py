@@ -151,8 +151,9 @@ def test_the_joined_passes_are_the_general_ones(overrides):
     general, results = Passes(joined.model, joined.settings), []
     assert type(joined) is not Passes
     for passes in (joined, general):
-        plan = Plan(last.plan.theta, 0.2)
-        found = passes.forward(last.flow[0].tolist(), plan, last.control, 0.005, rates, 0.004)
+        found = passes.forward(
+            last.flow[0].tolist(), last.plan.theta, 0.2, last.control, 0.005, rates, 0.004
+        )
         passes.backward(found)
         results.append((found.plan.theta, *found[1:], passes.gradients, passes.drifts))
     for ours, theirs in zip(*results, strict=True):

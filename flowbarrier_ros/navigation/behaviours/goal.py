@@ -256,11 +256,8 @@ class GoToGoal(Behaviour):
 
     def _review(self, route: Route, motion: Motion) -> None:
         elapsed, self._since_review = self._since_review, 0.0
-        left, phase, robot = (
-            self._left(route, motion.measured),
-            self._phases.state,
-            self._config.robot,
-        )
+        left = self._left(route, motion.measured)
+        phase, robot = self._phases.state, self._config.robot
         manoeuvring = phase in (Phase.MANOEUVRING, Phase.EDGING)
         turning = motion.turn_rate > min(robot.max_turn_rate / 2, _TURNING)
         counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
@@ -269,7 +266,8 @@ class GoToGoal(Behaviour):
         if giving_way:
             self.wait(elapsed, "giving way to things that move")
         elif self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
-            reason = f"no progress for {timeout:g} s, with {left:.1f} m to go"
+            way = route.length(compose(self._world.localization, motion.measured)[:2])
+            reason = f"no progress for {timeout:g} s, with {way:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
         elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):
             self._get_going(motion, left)
@@ -337,6 +335,7 @@ class GoToGoal(Behaviour):
         return (self._task or STANDING)._replace(yaw=yaw, speed=speed, manual=1.0)
 
     def _left(self, route: Route, pose: Pose) -> float:
+        """By the cost-to-go, in which slow ground and the last turn count as more way."""
         return float(route.field.at(np.array(compose(self._world.localization, pose)[:2]), 0))
 
     def _error(self, pose: Pose) -> GoalError:
