@@ -11,7 +11,7 @@ from .unicycle import ACCELERATION, HEADING, SPEED, TURN_RATE
 _TYPICAL_ERROR = 0.15  # rad
 _DISCOUNT = 0.3  # of the horizon
 _TAKE_UP = 1 / 7  # s, the time t for a base that answers at once
-_TOO_SLOW = 0.75  # of the weight on speed above v*, for speed below it
+_TOO_SLOW = 0.5  # of the weight on speed above v*, for speed below it
 
 
 class TrackingCost(NamedTuple):

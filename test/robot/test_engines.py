@@ -93,7 +93,7 @@ def test_the_tracking_costs_slopes_are_those_of_its_formula():
 
     def formula(states, controls):
         excess, t = states[:, 2] - 0.5, 1 / 7 + cost.limits.lag_doubt
-        pace = np.where(excess > 0, 1, 0.75) * excess**2 + (t * controls[:, 0]) ** 2
+        pace = np.where(excess > 0, 1, 0.5) * excess**2 + (t * controls[:, 0]) ** 2
         turning = np.hypot(1, states[:, 3] - 0.3) + (t * controls[:, 1]) ** 2 / 2
         return np.trapezoid(np.exp(-times / 0.9) * (turning + (2 / 0.8) ** 2 * pace / 2), times)
 
