@@ -122,7 +122,10 @@ def _excuse(places: Any, returns: Any, sensor_x: float, sensor_y: float, verdict
 
 @native("f8[::1](f8[::1], i8)")
 def _least_around(values: np.ndarray, beside: int) -> np.ndarray:
-    """The least of each and of so many to either side, round a full circle."""
+    """The least of each and of so many to either side, round a full circle.
+
+    SciPy's `minimum_filter1d` does this, but a start with a lidar would wait for its import.
+    """
     least, count = values.copy(), len(values)
     for shift in range(1, min(beside, count // 2) + 1):
         for at in range(count):

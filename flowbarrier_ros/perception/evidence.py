@@ -16,7 +16,7 @@ import numpy as np
 
 from ..geometry.field import Field
 from ..native import inlined, native
-from .reading import HIT, SOLID, InView, Reading, locate
+from .reading import HIT, SOLID, Reading, locate
 from .silence import DOUBTFUL_ZONE, Silence
 
 POINT = np.dtype(
@@ -70,7 +70,10 @@ class EvidenceLayer:
         elapsed, self._time = max(time - self._time, 0.0), time
         self._refuted *= math.exp(-elapsed / _REFUTED_MEMORY)
         self._refuted[self._refuted < 1e-6] = 0.0
-        self._miss(reading, in_view, silence.excused, elapsed)
+        fade = _MOST_EVIDENCE * min(elapsed / _FADE_TIME, 1 / _FADE_READINGS)
+        beams = reading.free, reading.weak, abs(reading.increment)
+        zones = reading.blind_zone, reading.floor_from
+        _miss(self.points, *in_view, silence.excused, *beams, *zones, self._certain, fade)
 
         if self._count + len(reading.hits) > len(self._points):
             self._points = np.append(self.points, np.zeros(self._count + len(reading.hits), POINT))
@@ -96,29 +99,42 @@ class EvidenceLayer:
         if len(trail := recent[(points["track"][recent, None] == tracks).any(axis=1)]):
             self.remove(trail)
 
-    def _miss(self, reading: Reading, in_view: InView, excused: np.ndarray, elapsed: float) -> None:
-        index, wedge, length = in_view
-        passed = (
-            (reading.free[wedge] > length + _PASSED) & (length >= reading.blind_zone) & ~excused
-        )
-        index, weak, length = index[passed], reading.weak[wedge[passed]], length[passed]
-        points = self.points[index]
-        hidden = np.minimum(
-            points["check_from"], np.where(points["low"], reading.floor_from, np.inf)
-        )
-        fade = _MOST_EVIDENCE * min(elapsed / _FADE_TIME, 1 / _FADE_READINGS)
-        # A thing that is thinner than the gap between two beams may have hidden there.
-        found = np.minimum(points["width"] / (length * abs(reading.increment) + 1e-9), 1.0) ** 2
-        # What has little support is more likely a phantom than the missing return is a failure.
-        doubtful = weak & (points["support"] >= self._certain)
-        loss = np.where(
-            doubtful, fade * (length > DOUBTFUL_ZONE), np.maximum(found, _SLOWEST_MISS * fade)
-        )
-        self.points["evidence"][index] -= loss * (length >= hidden - _PASSED)
-
 
 _POINTS, _HITS = numba.from_dtype(POINT)[::1], numba.from_dtype(HIT)[::1]
-_F, _I = numba.f8, numba.i8
+_F, _I, _B = numba.f8, numba.i8, numba.b1
+
+
+@native(
+    numba.void(_POINTS, _I[::1], _I[::1], _F[::1], _B[::1], _F[::1], _B[::1], _F, _F, _F, _I, _F)
+)
+def _miss(
+    points: Any,
+    in_view: Any,
+    wedges: Any,
+    lengths: Any,
+    excused: Any,
+    free: Any,
+    weak: Any,
+    step: float,
+    blind_zone: float,
+    floor_from: float,
+    certain: int,
+    fade: float,
+) -> None:
+    """Take evidence from the points that were seen through. A missing return takes `fade`."""
+    for number in range(len(in_view)):
+        point, wedge, length = points[in_view[number]], wedges[number], lengths[number]
+        hidden = min(point.check_from, floor_from) if point.low else point.check_from
+        in_sight = length >= max(blind_zone, hidden - _PASSED)
+        if excused[number] or not (in_sight and free[wedge] > length + _PASSED):
+            continue
+        # What has little support is more likely a phantom than the missing return is a failure.
+        if weak[wedge] and point.support >= certain:
+            point.evidence -= fade * (length > DOUBTFUL_ZONE)
+        else:
+            # A thing that is thinner than the gap between two beams may have hidden there.
+            found = min(point.width / (length * step + 1e-9), 1.0) ** 2
+            point.evidence -= max(found, _SLOWEST_MISS * fade)
 
 
 @inlined

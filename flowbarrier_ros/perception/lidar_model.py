@@ -9,26 +9,13 @@ import numpy as np
 
 from ..geometry.body import Body
 from ..geometry.pose import Pose, compose, relative, transform, wrap
-from .reading import (
-    HIT,
-    SOLID,
-    THINNEST,
-    Blind,
-    FieldOfView,
-    Reading,
-    SensorModel,
-    bridged,
-    flanks,
-    wedges,
-)
+from .reading import SOLID, Blind, FieldOfView, Reading, SensorModel, bridged, flanks, wedges
 from .repeats import RepeatCheck
+from .returns import NOISE, hits_of
 from .scan import Scan
 
 _OWN_RETURN = 0.01  # m outside the outline within which a return is the robot's own
 _NOISY_OWN_RETURN = 0.05  # m; the same for a beam that has been hitting the robot
-_GRAZING = math.radians(8)  # a surface at less than this to the beam cannot be told from an edge
-_NOISE = 0.04  # m by which neighbouring readings of one surface may differ, even head-on
-_SOLID_WIDTH = 0.05  # m
 _NEAR = 0.8  # of the sensor's range; a nearer return cannot drop out of range within one scan
 _SUDDEN_LOSS = math.radians(120)  # of returns from one scan to the next: a covered sensor
 _CAMERA_VIEW = math.radians(130)  # a scan this narrow is taken to come from a depth camera ...
@@ -74,7 +61,7 @@ class LidarModel(SensorModel):
         if not (returned.any() or no_return.any() or self._receded(scan)):
             return Blind("it reads nothing", scan.range_min * (view < _CAMERA_VIEW))
         self.faces_only = view < _CAMERA_VIEW
-        self._learn(scan, mount, length, returned, returned | gap)
+        self._learn(scan, angles, mount, length, gap)
         self._says_no_return |= bool(no_return.sum() >= max(empty.sum(), _HABIT))
         free[no_return & ~gap] = sight
         if not self._says_no_return:
@@ -82,11 +69,10 @@ class LidarModel(SensorModel):
             free[looked] = min(sight, self._view.reach)
         free[too_close | own] = 0.0
 
-        origins = _origins(scan, mount, robot)
-        hit = np.flatnonzero(returned & (length < sight) & ~_veiled(length, step))
-        hits = _hits(scan, _smoothed(length, step), hit, origins)
-        bearings = origins[hit, 2] + scan.angle_increment * hit
-        self._credit_persistence(hits, hit, length, bearings, view)
+        origins, overlooks = _origins(scan, mount, robot), _CAMERA_OVERLOOKS * self.faces_only
+        hits, beams = hits_of(length, origins, scan.angle_increment, sight, overlooks)
+        bearings = origins[beams, 2] + scan.angle_increment * beams
+        self._credit_persistence(hits, beams, length, bearings, view)
         clear = wedges(free, ~returned, (no_return | empty) & ~gap, step)
         zones = _NEAR * limit, scan.range_min, math.inf
         return Reading(hits, origins, scan.angle_increment, *clear, *zones)
@@ -122,7 +108,7 @@ class LidarModel(SensorModel):
         """A thing thinner than a beam reads at scattered ranges, but keeps to its bearing."""
         around = np.concatenate([_NO_BACKGROUND, length, _NO_BACKGROUND])
         background = np.minimum(around[beams], around[beams + 2 * _BESIDE])
-        thin = (hits["support"] < self.most_support) & (background > length[beams] + 2 * _NOISE)
+        thin = (hits["support"] < self.most_support) & (background > length[beams] + 2 * NOISE)
         thin = np.flatnonzero(thin)[:_MOST_THIN]
         same = np.cos(bearings[thin, None] - self._thin[0]) > math.cos(_SAME_BEARING)
         earlier = (same * self._thin[1]).max(axis=1, initial=0)
@@ -133,9 +119,10 @@ class LidarModel(SensorModel):
         hits["support"][thin] = np.maximum(hits["support"][thin], credit)
 
     def _learn(
-        self, scan: Scan, mount: Pose, length: np.ndarray, returned: np.ndarray, covered: np.ndarray
+        self, scan: Scan, angles: np.ndarray, mount: Pose, length: np.ndarray, gap: np.ndarray
     ) -> None:
-        angles, (before, after) = scan.angles, flanks(returned)
+        returned = length < np.inf
+        covered, (before, after) = returned | gap, flanks(returned)
         far = length >= _NEAR * min(scan.range_max, self._farthest)
         self._near_span = float((covered & ~far[before]).sum() * abs(scan.angle_increment))
         # Where surfaces run out of range on both sides of a gap, the sensor does look between them.
@@ -152,46 +139,3 @@ def _origins(scan: Scan, mount: Pose, robot: list[Pose]) -> np.ndarray:
         return np.repeat(poses, len(scan.ranges), axis=0)
     places = np.linspace(0, len(poses) - 1, len(scan.ranges))
     return np.stack([np.interp(places, np.arange(len(poses)), column) for column in poses.T], 1)
-
-
-def _veiled(length: np.ndarray, step: float) -> np.ndarray:
-    """Beams that grazed an edge, and read somewhere between it and the background."""
-    before, after = np.append(length[0], length[:-1]), np.append(length[1:], length[-1])
-    nearer, jump = np.minimum(before, after), _jump(length, step)
-    return (length > nearer + jump) & (np.maximum(before, after) > length + jump)
-
-
-def _smoothed(length: np.ndarray, step: float) -> np.ndarray:
-    """Readings averaged with both neighbours, where all three lie close together.
-
-    Otherwise the worst of the noise would set how wide a door seems.
-    """
-    finite = np.minimum(length, 1e6)
-    before, here, after = finite[:-2], finite[1:-1], finite[2:]
-    close = np.maximum(np.abs(before - here), np.abs(after - here)) < _NOISE
-    mean = np.where(close & (here * step < THINNEST), (before + here + after) / 3, here)
-    return np.concatenate([finite[:1], mean, finite[-1:]])
-
-
-def _jump(length: np.ndarray, step: float) -> np.ndarray:
-    """The most by which the next beam's range differs if it hits the same surface."""
-    return _NOISE + length * (step / math.tan(_GRAZING))
-
-
-def _hits(scan: Scan, length: np.ndarray, beams: np.ndarray, origins: np.ndarray) -> np.ndarray:
-    step, ranges = abs(scan.angle_increment), length[beams]
-    # A surface's returns stay together across one failed reading.
-    apart = (np.diff(beams) > 2) | (np.abs(np.diff(ranges)) > _jump(ranges[1:], step))
-    cluster = np.cumsum(np.append(0, apart))[: len(beams)]
-    size = np.bincount(cluster)[cluster]
-    width = (size - 1) * ranges * step
-
-    hits = np.zeros(len(beams), HIT)
-    x, y, first = origins[beams].T
-    direction = first + scan.angle_increment * beams
-    hits["x"], hits["y"] = x + ranges * np.cos(direction), y + ranges * np.sin(direction)
-    hits["support"] = np.where(width >= _SOLID_WIDTH, SOLID, np.minimum(size, SOLID))
-    hits["width"] = np.maximum(width, THINNEST)
-    if len(length) * step < _CAMERA_VIEW:
-        hits["check_from"] = np.minimum(ranges, _CAMERA_OVERLOOKS)
-    return hits

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..geometry.pose import Pose
-from ..native import native
+from ..native import inlined, native
 
 SOLID = 100  # the support of a return that needs no confirming
 THINNEST = 0.02  # m; the width that a lone return is taken to have
@@ -91,31 +91,59 @@ class FieldOfView:
         self.reach = 0.0  # m; a little beyond its farthest return, so that one can be cleared
 
     def add(self, angles: np.ndarray, farthest: float = 0.0) -> None:
-        for side in (-_SIDEWAYS, _SIDEWAYS):
-            self._live[_sectors(angles + side)] = True
+        _enliven(self._live, angles)
         self.reach = max(self.reach, farthest and farthest + _BEYOND_FARTHEST)
 
     def holds(self, angles: np.ndarray) -> np.ndarray:
-        return self._live[_sectors(angles)]
+        return _is_live(self._live, angles)
 
 
-def _sectors(angles: np.ndarray) -> np.ndarray:
-    return np.floor(angles * (_SECTORS / math.tau)).astype(int) % _SECTORS
+@inlined
+def _sector(angle: float) -> int:
+    return math.floor(angle * (_SECTORS / math.tau)) % _SECTORS
 
 
+@native("void(b1[::1], f8[::1])")
+def _enliven(live: Any, angles: Any) -> None:
+    for angle in angles:
+        live[_sector(angle - _SIDEWAYS)] = live[_sector(angle + _SIDEWAYS)] = True
+
+
+@native("b1[::1](b1[::1], f8[::1])")
+def _is_live(live: Any, angles: Any) -> np.ndarray:
+    found = np.empty(len(angles), np.bool_)
+    for number, angle in enumerate(angles):
+        found[number] = live[_sector(angle)]
+    return found
+
+
+@native("UniTuple(i8[::1], 2)(b1[::1])")
 def flanks(returned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each beam, the nearest one at or before it that `returned`, and the nearest after."""
-    index = np.arange(len(returned))
-    before = np.maximum.accumulate(index * returned)
-    return before, index[-1] - np.maximum.accumulate(index * returned[::-1])[::-1]
+    """For each beam, the nearest one at or before it that `returned`, and the nearest after.
+
+    Where there is none, it is the scan's first or last.
+    """
+    last = len(returned) - 1
+    before, after = np.zeros(last + 1, np.int64), np.full(last + 1, last)
+    for beam in range(1, last + 1):
+        before[beam] = beam if returned[beam] else before[beam - 1]
+    for beam in range(last - 1, -1, -1):
+        after[beam] = beam if returned[beam] else after[beam + 1]
+    return before, after
 
 
+@native("Tuple((f8[::1], b1[::1]))(f8[::1], b1[::1], f8)")
 def bridged(free: np.ndarray, returned: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """`free` with narrow gaps filled in from the nearer side, and which beams those were."""
-    before, after = flanks(returned)
-    gap = ~returned & ((after - before) * step <= WIDEST_GAP) & (returned[before] | returned[after])
-    sides = np.where(returned, free, np.inf)
-    return np.where(gap, np.minimum(sides[before], sides[after]), free), gap
+    (before, after), filled, gap = flanks(returned), free.copy(), np.zeros(len(free), np.bool_)
+    for beam in range(len(free)):
+        if returned[beam] or (after[beam] - before[beam]) * step > WIDEST_GAP:
+            continue
+        for side in (before[beam], after[beam]):
+            if returned[side]:
+                filled[beam] = min(filled[beam], free[side]) if gap[beam] else free[side]
+                gap[beam] = True
+    return filled, gap
 
 
 def wedges(
@@ -156,7 +184,7 @@ def _locate(
             length = math.sqrt(dx * dx + dy * dy)
             if length > farthest:
                 break
-            bearing = math.atan2(np.float32(dy), np.float32(dx))  # in a third of a double's time
+            bearing = math.atan2(np.float32(dy), np.float32(dx))  # quicker than a double's
             turns = (bearing - origins[wedge, 2]) / math.copysign(math.tau, increment)
             turns += _EDGE * step / math.tau
             place = (turns - math.floor(turns)) * math.tau / step - _EDGE
