@@ -30,7 +30,10 @@ def march(seeds: np.ndarray, speed: np.ndarray) -> np.ndarray:
 
 
 def connected(passable: np.ndarray, node: tuple[int, int]) -> np.ndarray:
-    """The passable nodes that a march from this one would reach."""
+    """The passable nodes that a march from this one would reach.
+
+    SciPy's `label` would find every region, and the first route would wait for its import.
+    """
     unseen = np.pad(np.ascontiguousarray(passable), 1)
     start = (node[0] + 1) * unseen.shape[1] + node[1] + 1
     _flood(unseen.reshape(-1), unseen.shape[1], start, np.empty(unseen.size, np.int32))

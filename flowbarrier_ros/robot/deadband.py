@@ -21,7 +21,7 @@ class SpeedDeadband:
 
     def traps(self, speed: float, least: float, elapsed: float) -> bool:
         """Whether the commanded speed has been too low for so long that it must be raised."""
-        inside = least and _FAINT * least < abs(speed) < _CLEAR * least
+        inside = _FAINT * least < abs(speed) < _CLEAR * least
         self._inside_for = self._inside_for + elapsed if inside else 0.0
         return self._inside_for > _PATIENCE
 

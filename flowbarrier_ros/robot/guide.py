@@ -134,7 +134,7 @@ def _trace(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
         trace[_WAY_X, at], trace[_WAY_Y, at], trace[_LEFT, at] = way_x, way_y, left
         trace[_AHEAD, at] = ahead
         trace[_CAP, at] = share * guide.limits.max_speed if task.paced else math.inf
-    # Apart from the loop above, which it would hold up. Single precision takes a third of the time.
+    # Apart from the loop above, which it would hold up. Single precision is quicker.
     for at in range(len(states)):
         trace[_WAY, at] = math.atan2(np.float32(trace[_WAY_Y, at]), np.float32(trace[_WAY_X, at]))
 

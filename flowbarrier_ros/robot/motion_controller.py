@@ -292,8 +292,7 @@ class MotionController:
             self._s += result.control[0] * elapsed / gain
         else:
             self._s += integral(result.executed.plan, ACCELERATION, self.horizon, elapsed) / gain
-            least = self.estimator.response.speed.least
-            least = least if least and mode is Mode.OPTIMAL else 0.0
+            least = self.estimator.response.speed.least if mode is Mode.OPTIMAL else 0.0
             if self._deadband.traps(last, least, elapsed):  # the next plan is checked from there
                 self._s = last + math.copysign(self.limits.max_acceleration * elapsed, last)
 

@@ -37,15 +37,21 @@ class OdometryTrack:
         self.samples: deque[Sample] = deque(maxlen=_KEPT)
         self.noise: Pair | None = None  # a bound on its effect on a difference of two poses
         self.twists_agree = True
-        self.slow_to_start = False  # samples are sparse, and errors unseen until the noise is known
         self._jitter: deque[Pair] = deque(maxlen=_NOISE_SAMPLES)
         self._last_error: Pair | None = None
         self._last = (0.0, 0.0, 0.0)  # stamp and twist
         self._way = self._turn = self._due = self._probation = 0.0
 
+    @property
+    def slow_to_start(self) -> bool:
+        """Whether samples are sparse, so that errors go unseen until the noise is known."""
+        if self.noise is not None or len(self.samples) < 2:
+            return False
+        return self.samples[-1].stamp - self.samples[-2].stamp > _SPARSE
+
     def forget(self) -> None:
         self.samples.clear()
-        self._last_error, self._due, self.slow_to_start = None, -math.inf, False
+        self._last_error, self._due = None, -math.inf
 
     def add(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> bool:
         """Whether this odometry makes a new sample."""
@@ -60,7 +66,6 @@ class OdometryTrack:
             last = self.samples[-1]
             way, _, turn = progress(last.pose, pose)
             by_pose = last.by_pose[0] + way, last.by_pose[1] + turn
-            self.slow_to_start = self.noise is None and stamp - last.stamp > _SPARSE
         else:
             by_pose = self._way, self._turn = 0.0, 0.0
         self.samples.append(
@@ -82,7 +87,6 @@ class OdometryTrack:
             way, turn = (sorted(sizes)[count // 2] for sizes in zip(*self._jitter, strict=True))
             bound = _NOISE_BOUND * (1 + _FIRST_NOISE / count)
             self.noise = min(bound * way, _MOST_NOISE[0]), min(bound * turn, _MOST_NOISE[1])
-            self.slow_to_start = False
 
     def check_twists(self, first: Sample, noise: Pair) -> None:
         """Against the poses, since `first`."""
