@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from flowbarrier_ros.config import MapRules, load_config
+from flowbarrier_ros import load_config
+from flowbarrier_ros.config import MapRules
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.maps.types import CircleMap
