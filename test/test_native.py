@@ -65,7 +65,9 @@ def test_every_loop_gets_the_arrays_that_it_was_compiled_for(called):
 
 START = """
 import sys
+import scipy.sparse  # OSQP needs it, and in Python 3.10's SciPy it brings scipy.linalg along
 from numba.core import event
+slow = {"jax", "scipy.ndimage", "scipy.linalg", "scipy.spatial"} - set(sys.modules)
 with event.install_recorder("numba:compile") as compiles:
     from flowbarrier_ros import Navigator, load_config, load_map, native
     other = {"robot.max_speed": 0.7, "robot.response_time": 0.1, "method.knots": 33}
@@ -74,7 +76,7 @@ with event.install_recorder("numba:compile") as compiles:
     for time in (0, 0.1):
         navigator.observe_scan(time, (1, 1, 0), [0.8] * 90, -2, 0.045, 0.1, 9)
         assert navigator.step(time, (1, 1, 0), 0, 0).status != "fault"
-    print(*{"jax", "scipy.ndimage", "scipy.linalg", "scipy.spatial"} & set(sys.modules))
+    print(*slow & set(sys.modules))
     native.load_deferred()
 print(len(compiles.buffer))
 """
