@@ -7,8 +7,6 @@
       max_reverse_speed: 0.2
       max_acceleration: 1.0
       max_turn_rate: 1.5
-      command_delay: 0.0
-      response_time: 0.0
     safety:
       margin: 0.05
     goal:

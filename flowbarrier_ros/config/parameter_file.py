@@ -1,6 +1,7 @@
 """Presets and ROS parameter files."""
 
 import difflib
+import logging
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -12,7 +13,9 @@ from ..errors import ConfigError
 from .nav2.source import is_nav2s
 from .parameters import PARAMETERS, Config, flatten
 from .resources import shipped
-from .yaml_file import MARKER, locate, other_readings, read_yaml
+from .yaml_file import MARKER, Repeat, locate, other_readings, read_yaml, refuse_repeat
+
+_log = logging.getLogger(__name__)
 
 NODE_NAME = "flowbarrier"
 
@@ -20,6 +23,20 @@ _WILDCARDS = {"*": "/[^/]+", "**": "(/[^/]+)*"}
 _GROUPS = {name.split(".")[0] for name in PARAMETERS if "." in name}
 _FILES = "map_file", "map.keepout_file", "map.speed_file"
 ROS_OWN = {"use_sim_time", "qos_overrides", "start_type_description_service"}
+# What `identify` and the log give as lines to paste.
+MEASURED = {
+    "command_rate",
+    "robot.command_delay",
+    "robot.response_time",
+    "robot.turn_gain",
+    "robot.min_speed",
+    "robot.max_speed",
+    "robot.max_acceleration",
+    "robot.max_deceleration",
+    "robot.min_turn_rate",
+    "robot.max_turn_rate",
+    "robot.max_turn_acceleration",
+}
 
 
 def load_config(
@@ -34,11 +51,15 @@ def load_config(
     Without it, the file must describe one flowbarrier node, in any namespace.
     """
     path = locate(source, shipped("config"), "preset", ConfigError)
-    document = _read(path, node)
+    document, pasted = _read(path, node)
     try:
         config = Config().updated(_values(document, node))
     except ConfigError as fault:
         raise ConfigError(f"{path}: {fault}") from None
+    for name, _, line, earlier in pasted:
+        _log.warning(
+            "%s: %s on line %d replaces line %d, which can be deleted", path, name, line, earlier
+        )
     files = {name: _beside(path, config[name]) for name in _FILES if config[name]}
     return config.updated(files).updated(overrides or {})
 
@@ -46,12 +67,29 @@ def load_config(
 def names_in(source: str | os.PathLike[str], node: str | None = None) -> set[str]:
     """The parameters that a file gives, of those that `load_config` has read from it."""
     path = locate(source, shipped("config"), "preset", ConfigError)
-    return set(_values(_read(path, node), node))
+    return set(_values(_read(path, node)[0], node))
 
 
-def _read(path: Path, node: str | None) -> dict[Any, Any]:
+def _read(path: Path, node: str | None) -> tuple[dict[Any, Any], list[Repeat]]:
+    """The file, and the pasted lines in it that replace earlier ones.
+
+    ROS takes the last of any two values. Here only a pasted line may replace another: any other
+    repeat is likely to be a slip, and could give the robot the wrong size.
+    """
+
+    def on_repeat(repeat: Repeat) -> None:
+        if repeat.name not in MEASURED:
+            refuse_repeat(repeat)
+        if repeat.nested:
+            raise ValueError(f"{repeat}; keep one, or move a pasted line to the end of its section")
+        pasted.append(repeat)
+
+    pasted: list[Repeat] = []
     ours = {NODE_NAME, (node or NODE_NAME).rpartition("/")[2], *_WILDCARDS}
-    return read_yaml(path, ConfigError, lambda key: key.rpartition("/")[2] not in ours)
+    document = read_yaml(
+        path, ConfigError, lambda key: key.rpartition("/")[2] not in ours, on_repeat
+    )
+    return document, pasted
 
 
 @dataclass(frozen=True)
@@ -126,7 +164,10 @@ def _sections(tree: Mapping[Any, Any], above: tuple[str, ...] = ()) -> Iterator[
         elif isinstance(value, Mapping):
             yield from _sections(value, parts)
         elif value is not None:
-            raise ConfigError(f"{'/'.join(parts)} is not indented under a {MARKER} key")
+            raise ConfigError(
+                f"{'/'.join(parts)} is not indented under a {MARKER} key: "
+                "start it further right than that key, in line with the other parameters"
+            )
 
 
 def _only_node(sections: list[_Section]) -> str:
@@ -147,14 +188,13 @@ def _parameters(tree: Any) -> dict[str, Any]:
     """A block's values by dotted name, without empty groups and what every ROS node declares."""
     if not isinstance(tree, Mapping | None):
         raise ConfigError(f"{MARKER} must hold `name: value` lines, not {tree!r}")
-    values: dict[str, Any] = {}
-    for key, branch in (tree or {}).items():
-        for name, value in flatten({key: branch}).items():
-            if name in values:
-                raise ConfigError(f"{name} is given twice, once nested and once with a dot")
-            if name.split(".")[0] not in ROS_OWN and not (name in _GROUPS and value is None):
-                values[name] = value
-    return values
+    # A dotted line replaces a nested one, since `_read` has refused them in the other order.
+    dotted = {key: value for key, value in (tree or {}).items() if not isinstance(value, Mapping)}
+    return {
+        name: value
+        for name, value in (flatten(tree or {}) | flatten(dotted)).items()
+        if name.split(".")[0] not in ROS_OWN and not (name in _GROUPS and value is None)
+    }
 
 
 def _ours(name: str) -> bool:

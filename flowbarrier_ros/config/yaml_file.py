@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import yaml
 
@@ -48,32 +48,58 @@ def _mapping(loader: _Loader, node: yaml.MappingNode) -> dict[Hashable, Any]:
     return loader.construct_mapping(node, deep=True)
 
 
-def _refuse_repeats(node: yaml.Node, foreign: Callable[[str], bool], seen: set[int]) -> None:
-    """Except in the sections of `foreign` nodes, since ROS takes a key that is given twice."""
-    if id(node) in seen or isinstance(node, yaml.ScalarNode):
-        return
-    seen.add(id(node))
-    lines: dict[str, int] = {}
-    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
-        if not isinstance(key, yaml.ScalarNode) or key.tag == _TAG + "merge":
-            continue
-        section = isinstance(value, yaml.MappingNode) and any(
-            k.value == MARKER for k, _ in value.value
-        )
-        if section and foreign(key.value):
-            continue
-        if key.value in lines:
-            problem = f"{key.value} is given twice, first on line {lines[key.value]}"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-        lines[key.value] = key.start_mark.line + 1
-        _refuse_repeats(value, foreign, seen)
+class Repeat(NamedTuple):
+    """A key that is given again. Its `name` has the groups that it is nested in before it."""
+
+    name: str
+    nested: bool
+    line: int
+    earlier_line: int
+
+    def __str__(self) -> str:
+        return f"line {self.line}: {self.name} is given twice, first on line {self.earlier_line}"
 
 
-def _documents(text: str, foreign: Callable[[str], bool]) -> Iterator[Any]:
+def refuse_repeat(repeat: Repeat) -> None:
+    raise ValueError(f"{repeat}; keep one")
+
+
+def _repeats(root: yaml.Node, foreign: Callable[[str], bool]) -> Iterator[Repeat]:
+    """In the file's order. As in ROS, a dotted name and a nested one are the same."""
+    seen: set[int] = set()
+
+    def within(node: yaml.Node, prefix: str, lines: dict[str, int]) -> Iterator[Repeat]:
+        if id(node) in seen or not isinstance(node, yaml.MappingNode):
+            return
+        seen.add(id(node))
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode) or key.tag == _TAG + "merge":
+                continue
+            section = isinstance(value, yaml.MappingNode) and any(
+                k.value == MARKER for k, _ in value.value
+            )
+            if section and foreign(key.value):
+                continue
+            name, line = prefix + key.value, key.start_mark.line + 1
+            if name in lines:
+                yield Repeat(name, bool(prefix), line, lines[name])
+            lines[name] = line
+            if key.value == MARKER:
+                yield from within(value, "", {})
+            else:
+                yield from within(value, f"{name}.", lines)
+
+    return within(root, "", {})
+
+
+def _documents(
+    text: str, foreign: Callable[[str], bool], on_repeat: Callable[[Repeat], None]
+) -> Iterator[Any]:
     loader: Any = _Loader(text)
     while loader.check_node():
         node = loader.get_node()
-        _refuse_repeats(node, foreign, set())
+        for repeat in _repeats(node, foreign):
+            on_repeat(repeat)
         yield loader.construct_document(node)
 
 
@@ -107,13 +133,20 @@ def locate(
 
 
 def read_yaml(
-    path: Path, error: type[InputError], foreign: Callable[[str], bool] = lambda _: False
+    path: Path,
+    error: type[InputError],
+    foreign: Callable[[str], bool] = lambda _: False,
+    on_repeat: Callable[[Repeat], None] = refuse_repeat,
 ) -> dict[Any, Any]:
-    """The mapping in a YAML file. Any fault raises `error`, with one line that names the file."""
+    """The mapping in a YAML file. Any fault raises `error`, with one line that names the file.
+
+    `on_repeat` may refuse a key that is given again, by raising `ValueError`. The sections of
+    `foreign` nodes are not checked, since ROS takes such keys.
+    """
     try:
         with open(path, "rb") as stream:
             data = stream.read(MAX_BYTES + 1)
-        found = [d for d in _documents(_text(data), foreign) if d is not None]
+        found = [d for d in _documents(_text(data), foreign, on_repeat) if d is not None]
     except OSError as fault:
         raise error(f"{path}: {(fault.strerror or 'cannot be read').lower()}") from None
     except yaml.MarkedYAMLError as fault:
