@@ -93,6 +93,35 @@ def test_clocks(tmp_path, options, delay, note):
     assert lag(text) == near(delay) and note in text
 
 
+@pytest.mark.parametrize("stamped", [False, True])
+@pytest.mark.parametrize(("behind", "delay"), [(0.15, 0.08), (0.28, 0.0), (0.05, 0.02), (2, 0.1)])
+def test_an_odometry_clock_that_is_behind_is_found(tmp_path, stamped, behind, delay):
+    commands, odometry = drive(delay=(delay, delay), noise=0.005, seconds=12)
+    odometry[:, 0] -= behind
+    text = identify(record(tmp_path, (commands, odometry), stamped=stamped, odom_age=behind))
+    assert lag(text) == near(delay, within=0.01) and "another clock" in text
+
+
+def test_a_clock_that_cannot_be_told_from_a_slow_link_is_named(tmp_path):
+    commands, odometry = drive(delay=(0.25, 0.25))
+    odometry[:, 0] -= 0.15
+    text = identify(record(tmp_path, (commands, odometry), odom_age=0.15))
+    assert lag(text) == near(0.1) and "0.150 s old" in text and "the clocks differ" in text
+
+
+def test_clocks_that_agree_are_not_doubted(tmp_path):
+    text = identify(record(tmp_path, drive(delay=(0, 0)), odom_age=0.005))
+    assert lag(text) == near(0) and "clock" not in text
+
+
+def test_a_top_speed_is_told_and_is_no_line_to_paste(tmp_path):
+    commands, _ = drive()
+    _, odometry = drive(lambda times: np.clip(steps(times), [-0.3, -9], [0.3, 9]))
+    text = identify(record(tmp_path, (commands, odometry)))
+    told = float(text.partition("keep robot.max_speed at")[2].split()[0])
+    assert told == pytest.approx(0.3, abs=0.01) and "robot.max_speed" not in yaml.safe_load(text)
+
+
 def test_the_slower_velocity_decides(tmp_path):
     text = identify(record(tmp_path, drive(lag=(0.05, 0.2))))
     assert lag(text) == near() and "turn rate answers more slowly" in text

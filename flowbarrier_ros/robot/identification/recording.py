@@ -1,6 +1,7 @@
 """Commands and odometry on one clock, with the samples that say nothing about the lag left out."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -8,6 +9,9 @@ from scipy.integrate import cumulative_trapezoid
 from ...errors import InputError
 from .bag import Stream
 
+USUAL_AGE = 0.02  # s from a stamp to the recorder, which a local link stays below
+
+_MOST_AGES = 0.9  # so that a clock that drifts or jumps shows, and a few late messages do not
 _AGE_RANGE = (-0.005, 0.3)  # s; a stamp that is younger or older on arrival is on another clock
 _SILENCE = 0.25  # s without a command, after which a base may stop by itself
 _SETTLING = 1.5  # s
@@ -43,18 +47,38 @@ class Channel:
 
 @dataclass(frozen=True)
 class Recording:
+    """`age` is how much earlier the odometry is placed than it arrived, as its stamps say."""
+
     channels: tuple[Channel, ...]
     notes: tuple[str, ...]
+    age: float
 
 
-def align(commands: Stream, odometry: Stream) -> Recording:
-    """Both velocities, in seconds from the first command."""
-    command_times, times, clock_note = _common_clock(commands, odometry)
+class _Timing(NamedTuple):
+    command_times: np.ndarray
+    odometry_times: np.ndarray
+    ages: np.ndarray  # of the odometry on arrival, which these times leave out of the delay
+    note: str
+
+
+def align(commands: Stream, odometry: Stream, same_clock: bool = True) -> Recording:
+    """Both velocities, in seconds from the first command.
+
+    Without `same_clock`, the odometry's stamps are not believed even if they look right.
+    """
+    command_times, times, ages, clock_note = (
+        _common_clock(commands, odometry) if same_clock else _on_arrival(commands, odometry)
+    )
     command_times, sent = _in_order(command_times, commands.velocities)
     times, seen = _in_order(times, np.hstack([odometry.velocities, odometry.poses]))
     command_times, times = command_times - command_times[0], times - command_times[0]
 
     notes = [f"{commands.topic} against {odometry.topic}, {clock_note}"]
+    if (oldest := np.quantile(ages, _MOST_AGES)) > USUAL_AGE:
+        notes.append(
+            f"The odometry's stamps are up to {oldest:.3f} s old on arrival. If its link is not "
+            "that slow, the clocks differ and the delay is longer by as much: synchronise them"
+        )
     measured, span = seen[:, :2], 0.0
     if len(times) > _MIN_SAMPLES and (posed := _by_poses(times, seen[:, 2:], measured)) is not None:
         measured, span = posed, _POSE_SPAN
@@ -79,7 +103,7 @@ def align(commands: Stream, odometry: Stream) -> Recording:
     initial = np.median(measured[max(before - 5, 0) : before], axis=0)
     held = np.r_[-_SETTLING, command_times], np.vstack([initial, sent])
     channels = (Channel(axis, *held, times[keep], measured[keep, axis], span) for axis in (0, 1))
-    return Recording(tuple(channels), tuple(notes))
+    return Recording(tuple(channels), tuple(notes), float(np.median(ages)))
 
 
 def _by_poses(times: np.ndarray, poses: np.ndarray, twists: np.ndarray) -> np.ndarray | None:
@@ -102,8 +126,8 @@ def _by_poses(times: np.ndarray, poses: np.ndarray, twists: np.ndarray) -> np.nd
     return posed if (np.sqrt(np.mean(differences**2, axis=0)) > allowed).any() else None
 
 
-def _common_clock(commands: Stream, odometry: Stream) -> tuple[np.ndarray, np.ndarray, str]:
-    """The times of both streams, and how they were found.
+def _common_clock(commands: Stream, odometry: Stream) -> _Timing:
+    """By the stamps, where they can be on one clock.
 
     The controller carries odometry forward from its stamp, so its way to the recorder is no part
     of the delay. Stamps can still be on another clock than the bag: simulated, or a base's own.
@@ -117,12 +141,17 @@ def _common_clock(commands: Stream, odometry: Stream) -> tuple[np.ndarray, np.nd
             odometry.arrivals, commands.arrivals, commands.arrivals - commands.stamps
         )
         if overlap.any() and -0.02 <= np.median((ages - offset)[overlap]) <= _AGE_RANGE[1]:
-            return commands.stamps, odometry.stamps, "both timed by their stamps"
+            note = "both timed by their stamps"
+            return _Timing(commands.stamps, odometry.stamps, (ages - offset)[overlap], note)
     if _stamped(odometry) and _AGE_RANGE[0] <= (age := np.median(ages)) <= _AGE_RANGE[1]:
         note = f"timed by its stamps ({max(age, 0) * 1000:.0f} ms old on arrival)"
-        return commands.arrivals, odometry.stamps, note
+        return _Timing(commands.arrivals, odometry.stamps, ages, note)
+    return _on_arrival(commands, odometry)
+
+
+def _on_arrival(commands: Stream, odometry: Stream) -> _Timing:
     note = "timed on arrival as its stamps are on another clock: the delay includes transport"
-    return commands.arrivals, odometry.arrivals, note
+    return _Timing(commands.arrivals, odometry.arrivals, np.zeros(1), note)
 
 
 def _stamped(stream: Stream) -> bool:

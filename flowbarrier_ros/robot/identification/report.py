@@ -1,19 +1,24 @@
 """`flowbarrier identify`: a bag's fit, as parameter lines and as a picture."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...config import Robot
+from ...config.text import printable
 from ...errors import InputError
-from .bag import read_bag
+from .bag import Stream, read_bag
 from .fit import ChannelFit, Fit, fit_response
-from .recording import Channel, Recording, align
+from .recording import USUAL_AGE, Channel, Recording, align
 
 _GAIN_TOLERANCE = 0.1
 _UNLIMITED = Robot(max_speed=math.inf, max_acceleration=math.inf, max_turn_rate=math.inf)
 _TIMING = "robot.command_delay", "robot.response_time"
+_TOP_SPEEDS = "robot.max_speed", "robot.max_turn_rate"
+_DELAY_ERROR = 0.015  # s by which a fitted delay may be off
 
 
 def identify(
@@ -24,14 +29,32 @@ def identify(
     A topic left as None is found by its type and name. `plot` is where to save a picture.
     """
     try:
-        commands, odometry = read_bag(bag, cmd_topic, odom_topic)
-        recording = align(commands, odometry)
-        fit = fit_response(recording.channels)
+        recording, fit = _fitted(*read_bag(bag, cmd_topic, odom_topic))
     except InputError as fault:
         raise InputError(f"{bag}: {fault}") from None
     if plot is not None:
         draw(fit, plot)
     return describe(recording, fit)
+
+
+def _fitted(commands: Stream, odometry: Stream) -> tuple[Recording, Fit]:
+    """Old stamps come from a slow link or a clock that is behind, and the two look alike.
+
+    But no base answers a command before it is sent. If the answers arrive sooner than the stamps
+    are old, it is the clock.
+    """
+    recording = align(commands, odometry)
+    if recording.age > USUAL_AGE:
+        with suppress(InputError):  # a slow link's arrivals may fit nothing
+            arrived = align(commands, odometry, same_clock=False)
+            fit = fit_response(arrived.channels)
+            if fit.response.delay < recording.age - _DELAY_ERROR:
+                note = (
+                    f"The clocks differ: the odometry's is about {recording.age:.3f} s behind. "
+                    "Synchronise them, since the controller goes by the stamps"
+                )
+                return replace(arrived, notes=(*arrived.notes, note)), fit
+    return recording, fit_response(recording.channels)
 
 
 def describe(recording: Recording, fit: Fit) -> str:
@@ -55,11 +78,15 @@ def describe(recording: Recording, fit: Fit) -> str:
             f"The base settles between odometry messages, {period:.2f} s apart: "
             "the delay can be off by as much"
         )
-    lines = [f"# {note}." for note in notes]
     values = fit.response.parameters()
     found = {name: values[name] for name in _TIMING} | {
         name: values[name] for name in fit.response.corrections(_UNLIMITED)
     }
+    # As lines to paste, these would raise the speeds that were chosen for a first slow drive.
+    for name in _TOP_SPEEDS:
+        if name in found:
+            notes.append(f"The base has a top speed: keep {name} at {found.pop(name):.3f} or less")
+    lines = [f"# {printable(note)}." for note in notes]
     lines += [f"{name}: {value:.3f}" for name, value in found.items()]
     return "\n".join(lines)
 
