@@ -15,6 +15,13 @@ REAL = {
     "turtlebot4": (0.175, 0.26, 0.0, 2.5, 2.5, 1.0, 3.2),
     "linorobot2": (0.22, 0.4, 0.0, 2.5, 2.5, 0.75, 3.2),
 }
+LOST = {
+    "nav2_bringup": ("keepout_filter", "speed_filter", "FootprintApproach", "max_rotational_vel"),
+    "turtlebot3_burger": ("source_timeout", "PolygonStop", "PolygonSlow", "FootprintApproach"),
+    "turtlebot4": (),
+    "linorobot2": (),
+}
+GRACEFUL = {"plugin": "nav2_graceful_controller::GracefulController"}
 PURSUIT = "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"
 SHIM = {"plugin": "nav2_rotation_shim_controller::RotationShimController", "max_angular_accel": 2}
 
@@ -37,7 +44,10 @@ def test_a_real_file_gives_its_robot_and_points_here_when_it_is_used_as_ours(nam
     config, said = imported(source)
     assert tuple(config[f"robot.{limit}"] for limit in NAMES) == REAL[name]
     assert config.goal.position_tolerance == config.goal.yaw_tolerance == 0.25
-    assert config.lidar.required and "scan" in config.lidar.topics
+    assert config.lidar.required and config.lidar.topics.split()[0] == "scan"
+    assert config.map.allow_unknown and "stop_on_failure" not in said
+    lost = [line for line in said.splitlines() if line.startswith("Not carried over")]
+    assert len(lost) == len(LOST[name]) and all(map(str.__contains__, lost, LOST[name]))
     assert config.stamped_cmd_vel == (name == "turtlebot3_burger") != ("the Twist type" in said)
     assert "from local_costmap.robot_radius" in said
     with pytest.raises(ConfigError, match="flowbarrier import"):
@@ -109,3 +119,136 @@ def test_a_key_that_is_doubled_in_another_nodes_section_does_not_matter(tmp_path
     path.write_text(section("flowbarrier", "robot.radius"))
     with pytest.raises(ConfigError, match="given twice"):
         load_config(path)
+
+
+def lost(said):
+    return "\n".join(line for line in said.splitlines() if line.startswith("Not carried over"))
+
+
+def costmap(key="plugins", **layers):
+    for layer in layers.values():
+        layer["plugin"] = f"nav2_costmap_2d::{layer['plugin']}"
+    return {key: [*layers], **layers}
+
+
+def test_the_collision_monitors_sensors_are_taken_and_the_rest_of_it_is_named(imported, tmp_path):
+    sources = {
+        "front": {"topic": "/scan", "source_timeout": 0.2},
+        "rear": {"type": "scan", "topic": "/rear/scan"},
+        "depth": {"type": "pointcloud", "topic": "points", "min_height": 0.1, "max_height": 0.5},
+        "sonar": {"type": "range", "topic": "/sonar/left"},
+        "odd": {"topic": "$(var topic)"},
+        "spare": {"topic": "spare", "enabled": False},
+    }
+    polygons = {
+        "Bumper": {"action_type": "stop"},
+        "Crawl": {"action_type": "slowdown"},
+        "Unused": {"action_type": "stop", "enabled": False},
+    }
+    monitor = {"observation_sources": [*sources], "polygons": [*polygons]} | sources | polygons
+    seen = {"plugin": "ObstacleLayer", "observation_sources": "scan"}
+    config, said = imported(collision_monitor=monitor, local_costmap=costmap(seen=seen))
+    assert (config.lidar.topics, config.cloud.topics) == ("scan rear/scan", "points")
+    assert (config.cloud.min_height, config.cloud.max_height) == (0.1, 0.5)
+    for text in ("sonar/left", "$(var topic)", "Bumper", "Crawl", "source_timeout of 0.2"):
+        assert text in lost(said) and text in (tmp_path / "robot.yaml").read_text()
+    assert "Unused" not in said and "spare" not in said
+
+
+def test_one_clouds_heights_do_not_blind_another(imported):
+    depth = {"type": "pointcloud", "topic": "low", "min_height": 0.02, "max_height": 0.3}
+    seen = {"plugin": "VoxelLayer", "observation_sources": "all"}
+    config, _ = imported(
+        collision_monitor={"observation_sources": ["depth"], "depth": depth},
+        local_costmap=costmap(seen=seen | {"all": {"data_type": "PointCloud2"}}),
+    )
+    assert (config.cloud.min_height, config.cloud.max_height) == (0.02, 1.8)
+
+
+def test_layers_with_no_counterpart_are_named_even_inside_a_container(imported):
+    inner = costmap(
+        sonars={"plugin": "RangeSensorLayer", "topics": ["/us/left", "/us/right"]},
+        seen={"plugin": "ObstacleLayer", "observation_sources": "nested"},
+    )
+    layers = costmap(
+        box=inner | {"plugin": "PluginContainerLayer"},
+        floor={"plugin": "StaticLayer"},
+        walls={"plugin": "StaticLayer", "map_topic": "/virtual_walls"},
+        cliffs={"plugin": "CliffLayer"},
+        padding={"plugin": "InflationLayer"},
+    )
+    filters = costmap("filters", doors={"plugin": "BinaryFilter"})
+    config, said = imported(global_costmap=layers | filters)
+    assert config.lidar.topics == "nested" and len(lost(said).splitlines()) == 5
+    assert all(t in lost(said) for t in ("us/left", "us/right", "virtual_walls", "Cliff", "doors"))
+
+
+def filtered(kind, file, **scale):
+    zones = {"plugin": kind, "filter_info_topic": "/info", "enabled": "ZONES_ENABLED"}
+    return {
+        "global_costmap": costmap("filters", zones=zones),
+        "info_server": {"filter_info_topic": "info", "mask_topic": "/mask", **scale},
+        "map_server": {"yaml_filename": "office.yaml"},
+        "mask_server": {"topic_name": "mask", "yaml_filename": file},
+    }
+
+
+@pytest.mark.parametrize(("kind", "name"), [("KeepoutFilter", "keepout"), ("SpeedFilter", "speed")])
+def test_a_filters_mask_is_taken_from_its_server(imported, tmp_path, kind, name):
+    config, said = imported(**filtered(kind, "zones $🚧.yaml", type=1, base=100, multiplier=-1))
+    assert config[f"map.{name}_file"] == str(tmp_path / "zones $🚧.yaml")
+    assert "There is no file" in said and not lost(said)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "cause"),
+    [
+        (filtered("KeepoutFilter", ""), "Set map.keepout_file"),
+        (filtered("SpeedFilter", "speeds.yaml", type=2, base=0, multiplier=0.01), "another scale"),
+    ],
+)
+def test_zones_that_cannot_be_taken_are_named_with_the_cure(imported, nodes, cause):
+    config, said = imported(**nodes)
+    assert not config.map.keepout_file and not config.map.speed_file
+    assert all(text in lost(said) for text in ("global_costmap.zones", cause, "info renamed to"))
+
+
+@pytest.mark.parametrize(
+    ("plugin", "reverse"),
+    [
+        (GRACEFUL, 0),
+        (GRACEFUL | {"allow_backward": False}, 0),
+        (GRACEFUL | {"allow_backward": True, "initial_rotation": True}, 0),
+        (GRACEFUL | {"allow_backward": True, "initial_rotation": False}, 0.3),
+        (GRACEFUL | {"allow_backward": True}, 0.3),
+        (SHIM | {"primary_controller": GRACEFUL["plugin"], "allow_backward": False}, 0),
+        ({"plugin": "dwb_core::DWBLocalPlanner"}, 0),
+    ],
+)
+def test_a_ban_on_reversing_is_kept(imported, plugin, reverse):
+    smoother = {"min_velocity": [-0.3, 0, -1]}
+    config, _ = imported(controller_server={"FollowPath": plugin}, velocity_smoother=smoother)
+    assert config.robot.max_reverse_speed == reverse
+
+
+@pytest.mark.parametrize("value", [True, False, None])
+def test_unknown_space_and_stopping_on_failure(imported, value):
+    config, said = imported(
+        local_costmap={"robot_radius": 0.3},
+        planner_server={"planner_plugins": ["Mine"], "Mine": {"allow_unknown": value}},
+        waypoint_follower={"loop_rate": 20, "stop_on_failure": value},
+    )
+    assert config.map.allow_unknown is bool(value) and "Mine.allow_unknown" in said
+    assert ("stop_on_failure" in lost(said)) == (value is not False)
+
+
+@pytest.mark.parametrize("topic", ["/scan", "/r1/scan", "/<robot_namespace>/scan", "scan"])
+def test_topics_follow_the_node_into_its_namespace(imported, topic):
+    seen = {"plugin": "ObstacleLayer", "observation_sources": "a", "a": {"topic": topic}}
+    config, said = imported(**{"/r1/local_costmap/local_costmap": costmap(seen=seen)})
+    assert config.lidar.topics == "scan" and "namespace:=r1" in said
+
+
+def test_odd_names_stay_in_their_comments(imported):
+    config, said = imported(collision_monitor={"polygons": ["a\x01\u2028robot.radius: 2"]})
+    assert config.robot.radius == 0.2 and "robot.radius: 2" in lost(said.replace("\u2028", " "))

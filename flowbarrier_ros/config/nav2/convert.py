@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -10,29 +9,31 @@ from typing import NamedTuple
 from ...errors import ConfigError
 from ..footprint import parse_footprint
 from ..parameters import PARAMETERS, Config
+from ..text import printable
 from ..yaml_file import MARKER
 from .limits import LIMITS, REVERSE, limits_in
-from .source import Found, Nav2File
+from .losses import note_losses
+from .sensors import sensors_in
+from .source import COSTMAPS, MONITOR, SERVER, SMOOTHER, Found, Nav2File, Stated
+from .zones import map_files, unknown_space, zones_in
 
-_SERVER, _COSTMAPS = "controller_server", ("local_costmap", "global_costmap")
-_COMMAND_CHAIN = "collision_monitor", "velocity_smoother", _SERVER  # from the base backwards
+_COMMAND_CHAIN = MONITOR, SMOOTHER, SERVER  # from the base backwards
 _EXPECTED = "robot.radius", *LIMITS, "goal.position_tolerance", "goal.yaw_tolerance"
 _NEVER_STATED = "Nav2 does not state the base's delay and lag. They are learnt while driving."
-
-Stated = Iterator[tuple[str, Found | None]]
 
 
 class Conversion(NamedTuple):
     values: dict[str, Found]
     notes: list[str]
+    maps: list[str]  # the map files that Nav2's parameters name
 
     @property
     def text(self) -> str:
         """A parameter file."""
         lines = [f"# {note}" for note in self.notes] + ["/**/flowbarrier:", f"  {MARKER}:"]
         for name, (value, origin) in self.values.items():
-            lines.append(f"    {name}: {json.dumps(value)}  # {origin}")
-        return "\n".join(" ".join(line.splitlines()) for line in lines) + "\n"
+            lines.append(f"    {name}: {json.dumps(value, ensure_ascii=False)}  # {origin}")
+        return "\n".join(map(printable, lines)) + "\n"
 
     @property
     def report(self) -> str:
@@ -44,8 +45,8 @@ class Conversion(NamedTuple):
 
 def convert(path: Path) -> Conversion:
     source, config, values = Nav2File(path), Config(), {}
-    parts = _outline(source), limits_in(source).items(), _goal(source), _sensors(source)
-    for name, found in (pair for part in (*parts, _interface(source)) for pair in part):
+    readers = _outline, _limits, _goal, sensors_in, zones_in, unknown_space, _interface
+    for name, found in (pair for read in readers for pair in read(source)):
         if found is not None:
             span = PARAMETERS[name].range
             value = min(found.value, span[1]) if span and name in LIMITS else found.value
@@ -54,7 +55,9 @@ def convert(path: Path) -> Conversion:
                 values[name] = found._replace(value=config[name])
             except ConfigError as error:
                 source.notes.append(f"{found.origin} was left out: {error}.")
-    return Conversion(values, [*_missing(values, config), *source.notes, _NEVER_STATED])
+    note_losses(source, config)
+    notes = [*_missing(values, config), *source.notes, _NEVER_STATED, *source.losses]
+    return Conversion(values, [*dict.fromkeys(notes)], map_files(source))
 
 
 def _missing(values: dict[str, Found], config: Config) -> Iterator[str]:
@@ -70,6 +73,8 @@ def _missing(values: dict[str, Found], config: Config) -> Iterator[str]:
         yield "Not found: any sensor. A lidar on scan is used if there is one."
     if len(sensors) > 1:
         yield f"The robot waits for all of {', '.join(sensors)}: remove any that it lacks."
+    if any("/" in topic for topic in sensors):
+        yield "The topics are relative: if one starts with the robot's namespace, take that off."
     if not config[REVERSE]:
         yield f"With {REVERSE} at 0 the robot never reverses, and refuses the backup action."
 
@@ -77,7 +82,7 @@ def _missing(values: dict[str, Found], config: Config) -> Iterator[str]:
 def _outline(source: Nav2File) -> Stated:
     """The larger of the two costmaps'. In each, a footprint goes before a radius."""
     outlines = []
-    for costmap in _COSTMAPS:
+    for costmap in COSTMAPS:
         footprint, radius = source.get(costmap, "footprint"), source.number(costmap, "robot_radius")
         try:
             corners = parse_footprint(footprint.value) if footprint else []
@@ -89,67 +94,41 @@ def _outline(source: Nav2File) -> Stated:
             outlines.append((radius.value, "robot.radius", radius))
     if outlines:
         yield max(outlines, key=lambda outline: outline[0])[1:]
-    paddings = filter(None, (source.number(costmap, "footprint_padding") for costmap in _COSTMAPS))
+    paddings = filter(None, (source.number(costmap, "footprint_padding") for costmap in COSTMAPS))
     yield (
         "safety.margin",
         max((p for p in paddings if p.value > Config().safety.margin), default=None),
     )
 
 
+def _limits(source: Nav2File) -> Stated:
+    yield from limits_in(source).items()
+
+
 def _goal(source: Nav2File) -> Stated:
     def first(kind: str) -> str:
-        names = source.words(_SERVER, f"{kind}_plugins") or source.words(_SERVER, f"{kind}_plugin")
+        names = source.words(SERVER, f"{kind}_plugins") or source.words(SERVER, f"{kind}_plugin")
         return names[0] if names else kind
 
     checker, progress = first("goal_checker"), first("progress_checker")
-    yield "goal.position_tolerance", source.number(_SERVER, f"{checker}.xy_goal_tolerance")
-    yield "goal.yaw_tolerance", source.number(_SERVER, f"{checker}.yaw_goal_tolerance")
-    yield "goal.progress_timeout", source.number(_SERVER, f"{progress}.movement_time_allowance")
-
-
-def _sensors(source: Nav2File) -> Stated:
-    topics: dict[str, dict[str, str]] = {"LaserScan": {}, "PointCloud2": {}}  # and their origins
-    heights: dict[str, list[Found]] = {"min": [], "max": []}
-    for costmap, place in _observation_sources(source):
-        kind = "".join(source.words(costmap, f"{place}.data_type")) or "LaserScan"
-        topic = "".join(source.words(costmap, f"{place}.topic")) or place.rpartition(".")[2]
-        topic, known = re.sub(r"^/?<\w+>/?", "", topic), topics.get(kind)  # a namespace's stand-in
-        if known is None or {topic.lstrip("/"), f"/{topic}"} & known.keys():
-            continue
-        known.setdefault(topic, f"{costmap}.{place}")
-        for end, stated in heights.items() if kind == "PointCloud2" else ():
-            height = source.number(costmap, f"{place}.{end}_obstacle_height")
-            stated += [height] if height and height.value > 0 else []
-    scans, clouds = (Found([*one], ", ".join(one.values())) for one in topics.values())
-    if scans.value or clouds.value:
-        yield "lidar.topics", scans._replace(origin=scans.origin or "no costmap having a scan")
-    yield "lidar.required", scans._replace(value=True) if scans.value else None
-    yield "cloud.topics", clouds if clouds.value else None
-    yield "cloud.max_height", max(heights["max"], default=None)
-    yield "cloud.min_height", min(heights["min"], default=None)
-
-
-def _observation_sources(source: Nav2File) -> Iterator[tuple[str, str]]:
-    """Of the layers that are in use, and only those that mark obstacles."""
-    for costmap in _COSTMAPS:
-        for layer in source.words(costmap, "plugins") or ["obstacle_layer"]:
-            for name in source.words(costmap, f"{layer}.observation_sources"):
-                switches = f"{layer}.enabled", f"{layer}.{name}.marking"
-                if all(source.flag(costmap, switch, True) for switch in switches):
-                    yield costmap, f"{layer}.{name}"
+    yield "goal.position_tolerance", source.number(SERVER, f"{checker}.xy_goal_tolerance")
+    yield "goal.yaw_tolerance", source.number(SERVER, f"{checker}.yaw_goal_tolerance")
+    yield "goal.progress_timeout", source.number(SERVER, f"{progress}.movement_time_allowance")
 
 
 def _interface(source: Nav2File) -> Stated:
     for name, index in (("robot.min_speed", 0), ("robot.min_turn_rate", -1)):
-        least = source.number("velocity_smoother", "deadband_velocity", index)
+        least = source.number(SMOOTHER, "deadband_velocity", index)
         yield name, least if least and least.value else None
     stamped = (source.get(node, "enable_stamped_cmd_vel") for node in _COMMAND_CHAIN)
     yield "stamped_cmd_vel", next(filter(None, stamped), None)
     yield "map_frame", source.get("global_costmap", "global_frame")
     for argument, usual, node, name in (
-        ("odom_topic", "odom", _SERVER, "odom_topic"),
+        ("odom_topic", "odom", SERVER, "odom_topic"),
         ("odom_topic", "odom", "bt_navigator", "odom_topic"),
-        ("cmd_vel_topic", "cmd_vel", "collision_monitor", "cmd_vel_out_topic"),
+        ("cmd_vel_topic", "cmd_vel", MONITOR, "cmd_vel_out_topic"),
     ):
-        if (topic := "".join(source.words(node, name))).lstrip("/") not in ("", usual):
+        if (topic := source.topic(node, name, usual)) != usual:
             source.notes.append(f"Launch with {argument}:={topic}, as in {node}.{name}.")
+    if source.namespace:
+        source.notes.append(f"Launch with namespace:={source.namespace}, as in the file's keys.")

@@ -2,19 +2,19 @@
 
 from collections import defaultdict
 
-from .source import Found, Nav2File
+from .source import SERVER, SMOOTHER, Found, Nav2File
 
 SPEED, REVERSE, TURN = "robot.max_speed", "robot.max_reverse_speed", "robot.max_turn_rate"
 ACCELERATION, DECELERATION = "robot.max_acceleration", "robot.max_deceleration"
 TWIST = "robot.max_turn_acceleration"
 LIMITS = SPEED, REVERSE, ACCELERATION, DECELERATION, TURN, TWIST
 
-_SERVER, _SMOOTHER = "controller_server", "velocity_smoother"
+_DWB, _GRACEFUL = "DWBLocalPlanner", "GracefulController"
 _SHIM, _PURSUIT = "RotationShimController", "RegulatedPurePursuitController"
 _ROTATING = {"rotate_to_heading_angular_vel": TURN, "max_angular_accel": TWIST}
 # For each plugin's class, its names for our limits.
 _CONTROLLERS = {
-    "DWBLocalPlanner": {
+    _DWB: {
         **{"max_vel_x": SPEED, "max_speed_xy": SPEED, "min_vel_x": REVERSE, "max_vel_theta": TURN},
         **{"acc_lim_x": ACCELERATION, "decel_lim_x": DECELERATION},
         **{"acc_lim_theta": TWIST, "decel_lim_theta": TWIST},
@@ -28,9 +28,10 @@ _CONTROLLERS = {
         **{"max_linear_accel": ACCELERATION, "max_linear_decel": DECELERATION},
         **{"max_angular_vel": TURN, "max_angular_decel": TWIST, **_ROTATING},
     },
-    "GracefulController": {"v_linear_max": SPEED, "v_angular_max": TURN},
+    _GRACEFUL: {"v_linear_max": SPEED, "v_angular_max": TURN},
     _SHIM: _ROTATING,
 }
+_REVERSING_SWITCHES = {_PURSUIT: "allow_reversing", _GRACEFUL: "allow_backward"}
 # The smoother's arrays begin with x and end with yaw.
 _SMOOTHED = {
     "max_velocity": (SPEED, TURN),
@@ -45,11 +46,11 @@ def limits_in(source: Nav2File) -> dict[str, Found]:
     stated: list[tuple[str, Found | None]] = []
     for prefix, kind in _controllers(source):
         names = _CONTROLLERS[kind].items()
-        stated += [(ours, source.number(_SERVER, f"{prefix}.{name}")) for name, ours in names]
-        if kind == _PURSUIT and not source.flag(_SERVER, f"{prefix}.allow_reversing", False):
-            stated.append((REVERSE, Found(0.0, f"{_SERVER}.{prefix}.allow_reversing, not set")))
+        stated += [(ours, source.number(SERVER, f"{prefix}.{name}")) for name, ours in names]
+        if ban := _reversing_ban(source, prefix, kind):
+            stated.append((REVERSE, Found(0.0, f"{SERVER}.{prefix}.{ban}")))
     for name, both in _SMOOTHED.items():
-        stated += [(both[index], source.number(_SMOOTHER, name, index)) for index in (0, -1)]
+        stated += [(both[index], source.number(SMOOTHER, name, index)) for index in (0, -1)]
 
     candidates = defaultdict(list)
     for ours, found in stated:
@@ -60,6 +61,23 @@ def limits_in(source: Nav2File) -> dict[str, Found]:
     return {ours: _tightest(candidates[ours]) for ours in LIMITS if candidates[ours]}
 
 
+def _reversing_ban(source: Nav2File, prefix: str, kind: str) -> str:
+    """The setting that keeps this controller from reversing, if one does."""
+    if kind == _DWB and source.get(SERVER, f"{prefix}.min_vel_x") is None:
+        return "min_vel_x, which is 0 unless it is set"
+    switch = _REVERSING_SWITCHES.get(kind)
+    if switch and not source.flag(SERVER, f"{prefix}.{switch}", False):
+        return f"{switch}, which is not true"
+    if kind == _GRACEFUL and source.flag(SERVER, f"{prefix}.initial_rotation", False):
+        return f"initial_rotation, which turns {switch} off"
+    if kind == _GRACEFUL and source.get(SERVER, f"{prefix}.initial_rotation") is None:
+        source.notes.append(
+            f"Nav2 ignores {SERVER}.{prefix}.{switch} unless initial_rotation is false. "
+            f"Here the robot reverses: set {REVERSE} to 0 if it must not."
+        )
+    return ""
+
+
 def _tightest(candidates: list[Found]) -> Found:
     best = min(candidates, key=lambda found: found.value)
     looser = {f"{f.origin} {f.value:g}": None for f in candidates if f.value > best.value}
@@ -68,26 +86,22 @@ def _tightest(candidates: list[Found]) -> Found:
 
 def _controllers(source: Nav2File) -> list[tuple[str, str]]:
     """Where the parameters of each plugin that drives stand, and its class."""
-    names = source.words(_SERVER, "controller_plugins") or ["FollowPath"]
+    names = source.words(SERVER, "controller_plugins") or ["FollowPath"]
     prefix = "FollowPath" if "FollowPath" in names else names[0]
     if len(names) > 1:
         source.notes.append(f"Of the controllers {', '.join(names)}, only {prefix} was read.")
-    found = [(prefix, _class_of(source, f"{prefix}.plugin"))]
+    found = [(prefix, source.class_of(SERVER, f"{prefix}.plugin"))]
     if found[0][1] == _SHIM:
         primary = f"{prefix}.primary_controller"
-        nested = _class_of(source, f"{primary}.plugin")
-        found.append((primary, nested) if nested else (prefix, _class_of(source, primary)))
+        nested = source.class_of(SERVER, f"{primary}.plugin")
+        found.append((primary, nested) if nested else (prefix, source.class_of(SERVER, primary)))
     for place, kind in found:
         if kind not in _CONTROLLERS:
             what = f"is {kind}, whose limits are not known here" if kind else "names no plugin"
-            source.notes.append(f"{_SERVER}.{place} {what}.")
-        model = "".join(source.words(_SERVER, f"{place}.motion_model"))
+            source.notes.append(f"{SERVER}.{place} {what}.")
+        model = source.text(SERVER, f"{place}.motion_model")
         if model and "diff" not in model.lower():
             source.notes.append(
                 f"The motion model is {model}, but this drives a differential base."
             )
     return [(place, kind) for place, kind in found if kind in _CONTROLLERS]
-
-
-def _class_of(source: Nav2File, name: str) -> str:
-    return "".join(source.words(_SERVER, name)).replace("/", "::").rpartition("::")[2]

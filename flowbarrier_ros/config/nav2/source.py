@@ -1,6 +1,7 @@
 """A Nav2 parameter file, as values that know where they stand."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +10,10 @@ from ...errors import ConfigError
 from ..parameters import flatten
 from ..yaml_file import MARKER, read_yaml
 
-NODES = "controller_server", "velocity_smoother", "local_costmap", "global_costmap"
+SERVER, SMOOTHER = "controller_server", "velocity_smoother"
+MONITOR, PLANNER = "collision_monitor", "planner_server"
+COSTMAPS = "local_costmap", "global_costmap"
+NODES = SERVER, SMOOTHER, *COSTMAPS, MONITOR
 
 
 class Found(NamedTuple):
@@ -17,11 +21,19 @@ class Found(NamedTuple):
     origin: str
 
 
+Stated = Iterator[tuple[str, Found | None]]  # by our parameters' names
+
+
 class Nav2File:
-    """As in ROS, the last of two equal keys counts."""
+    """As in ROS, the last of two equal keys counts.
+
+    Its readers leave `notes` on it, and the `losses`: what protects the robot and is left behind.
+    """
 
     def __init__(self, path: Path, wanted: tuple[str, ...] = NODES) -> None:
+        self.path = path
         self.notes: list[str] = []
+        self.losses: list[str] = []
         self._nodes: dict[str, dict[str, Any]] = {}
         self._keys: dict[str, tuple[str, ...]] = {}
         for parts, values in _sections(read_yaml(path, ConfigError, lambda _: True)):
@@ -33,6 +45,19 @@ class Nav2File:
                 self.notes.append(f"Only {first} was read, and not {other}.")
         if not self._nodes.keys() & set(wanted):
             raise ConfigError(f"{path}: not Nav2's parameters: it has none of {', '.join(wanted)}")
+
+    @property
+    def nodes(self) -> list[str]:
+        return [*self._nodes]
+
+    @property
+    def namespace(self) -> str:
+        """The one that the file's keys put Nav2 in. A costmap has its own name as one more."""
+        node = next((node for node in self._keys if node in NODES), "")
+        return "/".join(part for part in self._keys.get(node, ()) if part != node)
+
+    def lose(self, text: str) -> None:
+        self.losses.append(f"Not carried over: {text}.")
 
     def section(self, node: str) -> dict[str, Any]:
         """By dotted names, and without what ROS cannot give a type to."""
@@ -50,6 +75,27 @@ class Nav2File:
         value = (self.get(node, name) or Found([], "")).value
         return [*map(str, value)] if isinstance(value, list) else str(value).split()
 
+    def text(self, node: str, name: str, default: str = "") -> str:
+        return " ".join(self.words(node, name)) or default
+
+    def class_of(self, node: str, name: str) -> str:
+        """A plugin's class, without its package."""
+        return self.text(node, name).replace("/", "::").rpartition("::")[2]
+
+    def topic(self, node: str, name: str, default: str) -> str:
+        return self.relative(self.text(node, name, default))
+
+    def relative(self, topic: str) -> str:
+        """A topic within the robot's namespace, so that it follows the node into any other.
+
+        Before Kilted a costmap's relative topics lay under its own name, so files have `/scan`,
+        or a stand-in such as `<robot_namespace>/scan`.
+        """
+        if not topic.startswith(("/", "<")):
+            return topic
+        inner = re.sub(r"^/?<\w+>", "", topic).lstrip("/")
+        return inner.removeprefix(f"{self.namespace}/")
+
     def flag(self, node: str, name: str, default: bool) -> bool:
         word = str((self.get(node, name) or Found("", "")).value).lower()
         return {"true": True, "false": False}.get(word, default)
@@ -64,8 +110,7 @@ class Nav2File:
         except (TypeError, ValueError, LookupError):
             number = math.nan
         if not math.isfinite(number):
-            note = f"{found.origin} was left out: {found.value!r} is no usable number."
-            self.notes += [note] * (note not in self.notes)
+            self.notes.append(f"{found.origin} was left out: {found.value!r} is no usable number.")
             return None
         return Found(number, found.origin)
 
