@@ -1,5 +1,6 @@
 """Nav2's filter masks as files, and the speed limits that a mask stands for."""
 
+import logging
 import math
 from dataclasses import dataclass
 from os import PathLike
@@ -11,6 +12,48 @@ from ..errors import MapError
 from ..geometry.field import Field
 from .map_file import load_map
 from .types import GridMap
+
+_log = logging.getLogger(__name__)
+
+_FREE, _FULL = 0, 100  # the values of a cell
+_NO_KEEPOUT = "paint keep-out zones in opaque black, since a colour counts only by its brightness"
+_NO_SPEED = (
+    "paint speed zones in opaque grey, since white and black both mean no limit, and set "
+    "`mode: scale`, `free_thresh: 0` and `occupied_thresh: 1`, since trinary mode has no greys"
+)
+
+
+def load_masks(rules: MapRules) -> tuple[GridMap | None, GridMap | None]:
+    """The keep-out and the speed mask. Whoever names a file counts on zones, so it needs one."""
+    return (
+        _keepout_mask(rules.keepout_file) if rules.keepout_file else None,
+        _speed_mask(rules.speed_file) if rules.speed_file else None,
+    )
+
+
+def _keepout_mask(file: str) -> GridMap:
+    mask = load_mask(file)
+    painted, zones = (np.count_nonzero(c) for c in (mask.cells != _FREE, mask.cells == _FULL))
+    faint = f"{painted - zones} painted cells are transparent or too light for occupied_thresh"
+    if not zones:
+        cause = faint if painted else "all its cells are free"
+        raise MapError(
+            f"{file}: the mask has no keep-out zone: {cause}; {_NO_KEEPOUT}, "
+            "or unset map.keepout_file"
+        )
+    if painted > zones:
+        _log.warning("%s: %s, so the robot may drive there; %s", file, faint, _NO_KEEPOUT)
+    return mask
+
+
+def _speed_mask(file: str) -> GridMap:
+    mask = load_mask(file)
+    if not ((mask.cells > _FREE) & (mask.cells < _FULL)).any():
+        raise MapError(
+            f"{file}: the mask has no speed zone: no cell is between {_FREE} and {_FULL}; "
+            f"{_NO_SPEED}; or unset map.speed_file"
+        )
+    return mask
 
 
 def load_mask(source: str | PathLike[str]) -> GridMap:

@@ -9,7 +9,7 @@ import numpy as np
 from ..config import PARAMETERS, Config, flatten
 from ..errors import ConfigError, InputError, MapError
 from ..geometry.pose import IDENTITY, Pose, checked_pose, compose, finite, place_of
-from ..maps.masks import SpeedZones, checked_mask, load_mask
+from ..maps.masks import SpeedZones, checked_mask, load_masks
 from ..maps.types import CircleMap, GridMap, Map
 from ..perception.cloud import Cloud
 from ..perception.scan import Scan
@@ -35,9 +35,9 @@ class Navigator:
     def __init__(self, config: Config, world: Map | None = None, *, background: bool = False):
         self.config, scene = config, Scene()
         self._world = WorldModel(config, scene, background)
-        if config.map.keepout_file:
-            self._world.planner.set_keepout(load_mask(config.map.keepout_file))
-        speed_mask = load_mask(config.map.speed_file) if config.map.speed_file else None
+        keepout_mask, speed_mask = load_masks(config.map)
+        if keepout_mask is not None:
+            self._world.planner.set_keepout(keepout_mask)
         if world is not None:
             self._world.planner.set_map(_checked_map(world))
         self._loop = loop = ControlLoop(config, self._world, scene, background)

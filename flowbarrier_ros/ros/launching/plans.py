@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...geometry.body import Body
 from ...geometry.pose import Pose
 from ...maps.map_file import load_map
-from ...maps.masks import load_mask
+from ...maps.masks import load_masks
 from ...maps.types import Map
 from ...sim.gazebo.bridge import bridge_entries
 from ...sim.gazebo.chassis import as_built
@@ -92,8 +92,7 @@ def _gazebo(values: Values, folder: Path) -> Plan:
 
 def _config(values: Values, given: Mapping[str, str]) -> Config:
     config = load_config(values["config"], given, node=f"{namespace(values)}/{NODE_NAME}")
-    for mask in filter(None, (config.map.keepout_file, config.map.speed_file)):
-        load_mask(mask)
+    load_masks(config.map)
     if flag(values, "rqt") and not config.monitor_wait and "monitor_wait" not in given:
         return config.updated({"monitor_wait": _RQT_START})
     return config
