@@ -10,7 +10,10 @@ import yaml
 from surface import surface
 
 from flowbarrier_ros import Command, Config, load_config, load_map
+from flowbarrier_ros.cli import main
+from flowbarrier_ros.navigation import incident_bag
 from flowbarrier_ros.ros import loopback
+from flowbarrier_ros.sim.playback import play_back
 
 FOLDER = Path(__file__).parent / "released"
 RELEASED, NOW = json.loads((FOLDER / "surface.json").read_text()), surface()
@@ -58,6 +61,21 @@ def test_stored_maps_and_parameter_files_open_whole(tmp_path):
     everything = {n: p[0] for n, p in RELEASED["parameters"].items() if not n.startswith("sim.")}
     (tmp_path / "all.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": everything}}))
     assert load_config(tmp_path / "all.yaml").as_dict() == Config().as_dict()
+
+
+def test_an_incident_of_version_1_opens_whole(tmp_path, capsys):
+    bag, plot = FOLDER / "incident_v1", str(tmp_path / "plot.png")
+    topics, played = incident_bag.read(bag), play_back(bag)
+    assert (len(topics), sum(map(len, topics.values()))) == (19, 575)
+    assert (played.world.cells.shape, (played.world.cells == 100).sum()) == ((60, 80), 200)
+    assert (played.goal, played.config.control_rate) == ((1.8, 1.7, 0), 25)
+    assert (len(played.obstacles), len(played.record.flows)) == (258, 8)
+    drive = played.record.length, played.record["linear"].max(), played.record["psi_m"][-1] > 0
+    assert drive == pytest.approx((0.804, 0.408, True), abs=0.001)
+    assert main(["show", str(bag), "--plot", plot]) == 0
+    assert "3.68 s  reached" in capsys.readouterr().out
+    assert main(["identify", str(bag), "--plot", plot]) == 0
+    assert "robot.command_delay: 0.200" in capsys.readouterr().out
 
 
 def test_topics_and_services_keep_their_names_and_types():

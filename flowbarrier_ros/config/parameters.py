@@ -195,6 +195,7 @@ class Cloud:
 class Incidents:
     folder: str = _parameter("", "Where incidents are saved; empty for `~/.ros/flowbarrier`")
     keep: int = _parameter(20, "How many incidents are kept; 0 saves none", "", (0, 1000))
+    simulated: bool = _parameter(False, "Count them apart from a real robot's; simulations set it")
 
 
 @dataclass(frozen=True)

@@ -12,26 +12,35 @@ _SMALL_RADIUS = 0.2  # m
 _MAX_FINE_CELLS = 2_000_000
 
 
-def to_grid(world: Map) -> GridMap:
+def to_grid(world: Map, window: tuple[np.ndarray, np.ndarray] | None = None) -> GridMap:
     """A grid in which every cell that overlaps a circle or the wall is occupied.
 
-    A ring of occupied cells shows the wall. A `GridMap` comes back as it is.
+    A ring of occupied cells shows the wall. With a `window`, given as its lowest and highest
+    corner, only that part is drawn. A `GridMap` comes back as it is.
     """
     if isinstance(world, GridMap):
         return world
     xmin, ymin, xmax, ymax = world.bounds
     step = _resolution(world)
     width, height = (math.ceil(side / step - 1e-9) + 2 for side in (xmax - xmin, ymax - ymin))
-    check_size(width, height)
     x_edges = xmin + step * np.arange(-1, width)
     y_edges = ymin + step * np.arange(-1, height)
+    if window is not None:
+        x_edges, y_edges = map(_covering, (x_edges, y_edges), *window)
+    check_size(len(x_edges) - 1, len(y_edges) - 1)
 
     blocked = _beyond_wall(world, x_edges, y_edges)
     for x, y, radius in world.circles:
         columns, dx = _gaps(x_edges, x, radius)
         rows, dy = _gaps(y_edges, y, radius)
         blocked[rows, columns] |= np.hypot(dx, dy[:, None]) < radius
-    return GridMap(blocked * np.int8(100), step, (xmin - step, ymin - step, 0.0))
+    return GridMap(blocked * np.int8(100), step, (float(x_edges[0]), float(y_edges[0]), 0.0))
+
+
+def _covering(edges: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The edges of the cells from `low` to `high`, or of the nearest cell if there are none."""
+    first, last = np.clip(np.searchsorted(edges, [low, high]), 1, len(edges) - 1)
+    return edges[first - 1 : last + 1]
 
 
 def _resolution(world: CircleMap) -> float:

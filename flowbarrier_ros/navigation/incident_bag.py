@@ -1,77 +1,96 @@
-"""Incidents on disk: ROS 2 bags in MCAP, in a folder that holds only so many."""
+"""Incidents on disk: ROS 2 bags in MCAP, which are safe to play beside a robot."""
 
-import re
-import shutil
 import tempfile
 from collections import defaultdict
-from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, Final
 
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 
 from ..errors import InputError
-from .incident_messages import NODE, TYPES, entries
+from .incident_folder import PARTIAL, newest, next_name, prune
+from .incident_messages import LATCHED, NODE, TYPES, Entry, entries
 from .recorder import Incident
 
-VERSION = 1
+VERSION = 2
+# Nothing listens in this namespace, so a bag that is played moves nothing. Version 1 has none.
+NAMESPACE = "/incident"
 
-_VERSION_TOPIC = f"{NODE}/incident_version"
+_VERSION_TOPIC = f"{NODE}/incident_version"  # the same in every version, so that each can tell
 _BAG_VERSION: Final = 8
-_PARTIAL = ".partial-incident-"
-_ABANDONED = 600.0  # s after which a bag that is half written was cut off
-_NAME = re.compile(r"incident-\d{8}-\d{6}-\d{6}")
+_UNSPECIFIED = QosTime(0, 0)
+_STREAM_QOS = Qos(
+    history=QosHistory.KEEP_LAST,
+    depth=100,
+    reliability=QosReliability.RELIABLE,
+    durability=QosDurability.VOLATILE,
+    deadline=_UNSPECIFIED,
+    lifespan=_UNSPECIFIED,
+    liveliness=QosLiveliness.AUTOMATIC,
+    liveliness_lease_duration=_UNSPECIFIED,
+    avoid_ros_namespace_conventions=False,
+)
+_LATCHED_QOS = _STREAM_QOS._replace(depth=1, durability=QosDurability.TRANSIENT_LOCAL)
+_LATCHED_TOPICS = {_VERSION_TOPIC, *(NAMESPACE + topic for topic in LATCHED)}
 
 
 def save(incident: Incident, folder: Path) -> Path:
     """A bag appears whole or not at all."""
     if not incident.cycles:
         raise InputError("nothing has been recorded yet")
-    found = sorted(entries(incident), key=lambda entry: entry[0])
+    found = [(time, NAMESPACE + topic, message) for time, topic, message in entries(incident)]
+    found.sort(key=lambda entry: entry[0])
     found.insert(0, (found[0][0], _VERSION_TOPIC, TYPES.types["std_msgs/msg/Int32"](VERSION)))
-    name = f"incident-{datetime.now(timezone.utc):%Y%m%d-%H%M%S-%f}"
+    rules = incident.config.incidents
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=_PARTIAL, dir=folder) as scratch:
-        writer = Writer(
-            Path(scratch, name), version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP
-        )
-        writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
-        with writer:
-            kinds = {topic: message.__msgtype__ for _, topic, message in found}
-            links = {
-                t: writer.add_connection(t, kind, typestore=TYPES) for t, kind in kinds.items()
-            }
-            for time, topic, message in found:
-                data = TYPES.serialize_cdr(message, kinds[topic])
-                writer.write(links[topic], round(time * 1e9), data)
+    name = next_name(folder, rules.simulated)
+    with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as scratch:
+        _write(Path(scratch, name), found)
         Path(scratch, name).rename(folder / name)
-    # The new one is kept even if the computer's date has gone back.
-    others = [path for path in saved(folder) if path.name != name]
-    keep = incident.config.incidents.keep
-    for old in others[: max(len(others) + 1 - keep, 0)] if keep else ():
-        shutil.rmtree(old, ignore_errors=True)
-    for partial in folder.glob(f"{_PARTIAL}*"):
-        if datetime.now().timestamp() - partial.stat().st_mtime > _ABANDONED:
-            shutil.rmtree(partial, ignore_errors=True)
+    prune(folder, rules.keep, rules.simulated)
     return folder / name
 
 
-def saved(folder: Path) -> list[Path]:
-    """The oldest first. One that has been renamed is not among them, and so is kept."""
-    return sorted(path for path in folder.glob("incident-*") if _NAME.fullmatch(path.name))
+def _write(path: Path, found: list[Entry]) -> None:
+    writer = Writer(path, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP)
+    writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+    with writer:
+        links = {}
+        for time, topic, message in found:
+            kind = message.__msgtype__
+            if topic not in links:
+                qos = _LATCHED_QOS if topic in _LATCHED_TOPICS else _STREAM_QOS
+                links[topic] = writer.add_connection(
+                    topic, kind, typestore=TYPES, offered_qos_profiles=[qos]
+                )
+            writer.write(links[topic], round(time * 1e9), TYPES.serialize_cdr(message, kind))
+
+
+def find(path: Path) -> Path:
+    """The bag that `path` means. A folder of incidents stands for its newest."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    return path.parent if path.name == "metadata.yaml" else newest(path) or path
 
 
 def read(path: Path) -> dict[str, list[tuple[float, Any]]]:
-    """Each topic's times and messages. A folder of incidents stands for its newest."""
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder")
-    path = path.parent if path.name == "metadata.yaml" else [path, *saved(path)][-1]
+    """Each topic's times and messages, by its name within `NAMESPACE`."""
+    path = find(path)
     topics: dict[str, list[tuple[float, Any]]] = defaultdict(list)
     try:
         with Reader(path) as reader:
             ours = _VERSION_TOPIC in reader.topics
             for link, time, data in reader.messages() if ours else ():
-                topics[link.topic].append((time / 1e9, TYPES.deserialize_cdr(data, link.msgtype)))
+                message = TYPES.deserialize_cdr(data, link.msgtype)
+                topics[link.topic.removeprefix(NAMESPACE)].append((time / 1e9, message))
     except Exception as fault:  # the reader and its decompressor each have errors of their own
         raise InputError(f"{path}: no incident there, or one that is cut off ({fault})") from fault
     if not topics[_VERSION_TOPIC]:

@@ -2,30 +2,41 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 import yaml
 from rosbags.typesys import Stores, get_typestore
 
+from ..config.text import printable
 from ..geometry.pose import IDENTITY, Pose, compose, invert, transform
 from ..maps.raster import to_grid
-from ..maps.types import GridMap
+from ..maps.types import CircleMap, GridMap, Map
 from ..perception.scan import Scan
 from .command import SCALARS, status_text
 from .recorder import KEPT, Cycle, Incident
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 NODE = "/flowbarrier"
+# Sent once or seldom, so that a viewer that starts late needs the last message.
+LATCHED = (
+    "/map",
+    "/goal_pose",
+    *(f"{NODE}/{name}" for name in ("status", "parameters", "measured", "obstacles")),
+)
 
 _MAP_AROUND = 15.0  # m beyond the robot's path
+_MAP_REACH = 150.0  # m from the last pose, which bounds the map if the odometry has jumped
+_LONGEST_NAME = 200  # characters of a sensor's; a whole topic may have 247
 _FLOW_POSES = 20
 _ODOMETRY_PERIOD = 0.009  # s, at least
 _FLOAT32 = 7  # in a PointField
 
 Entry = tuple[float, str, Any]  # time, topic and message
+_Stream = tuple[str, bool]  # a sensor's name, and whether these are its scans or its clouds
 
 
 def entries(incident: Incident) -> Iterator[Entry]:
@@ -51,11 +62,19 @@ def _setting(incident: Incident, cycles: list[Cycle], time: float) -> Iterator[E
     if incident.world is not None:
         frame = incident.plans[-1].localization if incident.plans else IDENTITY
         path = np.array([cycle.pose[:2] for cycle in cycles if cycle.pose] or [(0.0, 0.0)])
-        grid = _cropped(to_grid(incident.world), transform(frame, path))
+        grid = _map_around(incident.world, transform(frame, path))
         header, (height, width) = _header(time, "map"), grid.cells.shape
         size = grid.resolution, width, height
         info = _new("nav_msgs/MapMetaData", header.stamp, *size, _pose(grid.origin))
         yield time, "/map", _new("nav_msgs/OccupancyGrid", header, info, grid.cells.ravel())
+
+
+def _map_around(world: Map, path: np.ndarray) -> GridMap:
+    """A circle map is cut before it is drawn, since the whole may be too large for a grid."""
+    path = np.clip(path, path[-1] - _MAP_REACH, path[-1] + _MAP_REACH)
+    if isinstance(world, CircleMap):
+        return to_grid(world, (path.min(axis=0) - _MAP_AROUND, path.max(axis=0) + _MAP_AROUND))
+    return _cropped(world, path)
 
 
 def _cropped(grid: GridMap, path: np.ndarray) -> GridMap:
@@ -74,7 +93,7 @@ def _cycles(cycles: list[Cycle], shift: float) -> Iterator[Entry]:
         time, (linear, angular, status, reason, active) = cycle.time + shift, cycle.command
         if (text := status_text(status, reason)) != said:
             said = text
-            yield time, f"{NODE}/status", _new("std_msgs/String", text)
+            yield time, f"{NODE}/status", _new("std_msgs/String", printable(text))
         if active:
             command = _header(time, "base_link"), _twist(linear, angular)
             yield time, "/cmd_vel", _new("geometry_msgs/TwistStamped", *command)
@@ -112,16 +131,39 @@ def _plans(incident: Incident, start: float, shift: float) -> Iterator[Entry]:
 
 
 def _readings(incident: Incident, start: float, shift: float) -> Iterator[Entry]:
-    for sensor, readings in incident.readings.items():
-        name = "sensors/" + re.sub(r"^(?=\d|$)|[^A-Za-z0-9_]", "_", sensor.strip("~/"))
-        for reading in (reading for reading in readings if reading.time >= start):
-            time = reading.time + shift
-            yield time, "/tf", _link(_header(time, "odom"), name, reading.sensor)
-            header = _header(time, name)
-            if isinstance(reading, Scan):
-                yield time, f"/{name}", _scan(header, reading)
-            else:
-                yield time, f"/{name}", _cloud(header, reading.points)
+    recent = [
+        ((sensor, isinstance(reading, Scan)), reading)
+        for sensor, readings in incident.readings.items()
+        for reading in readings
+        if reading.time >= start
+    ]
+    names = _sensor_names({stream for stream, _ in recent})
+    for stream, reading in recent:
+        time, name = reading.time + shift, f"sensors/{names[stream]}"
+        yield time, "/tf", _link(_header(time, "odom"), name, reading.sensor)
+        header = _header(time, name)
+        if isinstance(reading, Scan):
+            yield time, f"/{name}", _scan(header, reading)
+        else:
+            yield time, f"/{name}", _cloud(header, reading.points)
+
+
+def _sensor_names(streams: Iterable[_Stream]) -> dict[_Stream, str]:
+    """A different topic name for each. One whose own name is fit for a topic keeps it."""
+    wanted = {stream: _topic_name(stream[0]) for stream in streams}
+    names: dict[_Stream, str] = {}
+    for stream in sorted(wanted, key=lambda stream: (wanted[stream] != stream[0], stream)):
+        numbered = (f"{wanted[stream]}_{number}" for number in count(2))
+        choices = chain([wanted[stream]], (n for n in numbered if n not in wanted.values()))
+        names[stream] = next(name for name in choices if name not in names.values())
+    return names
+
+
+def _topic_name(sensor: str) -> str:
+    """Each part starts with a letter: a digit is not allowed there, and `_` hides a topic."""
+    parts = (re.sub(r"[^A-Za-z0-9]+", "_", part).strip("_") for part in sensor.split("/"))
+    name = "/".join(part if part[0].isalpha() else f"sensor_{part}" for part in parts if part)
+    return name[:_LONGEST_NAME].rstrip("/") or "sensor"
 
 
 def _new(kind: str, *fields: Any) -> Any:

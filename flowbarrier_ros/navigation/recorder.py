@@ -1,9 +1,9 @@
 """The last half minute of a navigator's inputs, plans and commands, kept in memory."""
 
 import math
+import os
 from collections import deque
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,11 +54,11 @@ class Incident(NamedTuple):
     plans: list[Planned]
     readings: dict[str, list[Scan | Cloud]]
 
-    def save(self, folder: str | PathLike[str]) -> Path:
-        """Write it as a ROS 2 bag in that folder, and delete all but the newest there."""
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write it as a ROS 2 bag in that folder, and delete the oldest of its kind there."""
         from .incident_bag import save  # rosbags is slow to import
 
-        return save(self, Path(folder))
+        return save(self, Path(os.path.expanduser(folder)))
 
 
 class Recorder:

@@ -1,6 +1,7 @@
 """Saving the last half minute: after a fault or a give-up, and on `~/save_incident`."""
 
 import math
+import shlex
 import time
 from collections import deque
 from collections.abc import Callable
@@ -42,7 +43,7 @@ class IncidentSaver:
             self._said = command.status, command.reason
         if self._due and not (command.linear or command.angular):
             self._due = False
-            self._waiting.append((self._navigator.incident(), self._log))
+            self._waiting.append((self._incident(), self._log))
         self._worker.poll()
         if self._waiting and not self._worker.busy:
             self._start()
@@ -52,6 +53,13 @@ class IncidentSaver:
         self._worker.poll()
         while self._waiting:
             self._start()
+
+    def _incident(self) -> Incident:
+        """A node on simulated time drives no real robot, however it was launched."""
+        incident = self._navigator.incident()
+        if not self._node.get_parameter("use_sim_time").value:
+            return incident
+        return incident._replace(config=incident.config.updated({"incidents.simulated": True}))
 
     def _is_incident(self, command: Command) -> bool:
         """A fault that keeps coming back is saved only once in each half minute."""
@@ -74,7 +82,7 @@ class IncidentSaver:
     def _log(self, outcome: Outcome) -> None:
         saved, text = outcome
         self._node.get_logger().warning(
-            f"to see why, run: flowbarrier show {text}" if saved else text
+            f"to see why, run: flowbarrier show {shlex.quote(text)}" if saved else text
         )
 
     async def _on_request(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -84,7 +92,7 @@ class IncidentSaver:
         elif len(self._waiting) >= _MOST_WAITING:
             outcome.set_result((False, "earlier incidents are still being saved"))
         else:
-            self._waiting.append((self._navigator.incident(), outcome.set_result))
+            self._waiting.append((self._incident(), outcome.set_result))
         self.unanswered += 1
         response.success, response.message = await outcome
         self.unanswered -= 1

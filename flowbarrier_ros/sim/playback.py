@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from ..config import Config
+from ..config import PARAMETERS, Config
 from ..errors import InputError
 from ..geometry.pose import IDENTITY, Pose, compose, transform, yaw_of
 from ..maps.types import GridMap
@@ -41,7 +41,9 @@ def play_back(path: Path) -> Playback:
         world = GridMap(cells, grid.info.resolution, _planar(*_parts(grid.info.origin)))
     goal = next((_planar(*_parts(message.pose)) for _, message in topics["/goal_pose"]), ())
     points = np.frombuffer(topics[f"{NODE}/obstacles"][0][1].data, "<f4").reshape(-1, 3)
-    config = Config().updated(yaml.safe_load(topics[f"{NODE}/parameters"][0][1].data))
+    # Another release may have saved it, with parameters that this one lacks.
+    values = yaml.safe_load(topics[f"{NODE}/parameters"][0][1].data)
+    config = Config().updated({name: values[name] for name in PARAMETERS if name in values})
     measured = topics[f"{NODE}/measured"][0][1].data.strip("{}\n")
     said = [(time - start, text) for time, text in said]
     return Playback(record, config, world, goal, transform(frame, points), said, measured)

@@ -1,5 +1,6 @@
 """The picture of a drive."""
 
+import textwrap
 from os import PathLike
 from typing import Any
 
@@ -11,6 +12,7 @@ from matplotlib.patches import Circle, Polygon, Rectangle
 from matplotlib.transforms import Affine2D
 
 from ..config import Config
+from ..config.text import printable
 from ..geometry.body import Body
 from ..geometry.pose import transform
 from ..maps.masks import load_mask
@@ -22,6 +24,7 @@ INK, PATH, FLOW, GOAL = "#3d4452", "#1668c1", "#f0942c", "#1a9850"
 FURNITURE, PEOPLE, KEEP_OUT, SLOW = "#a0522d", "#9a4fb0", "#d7301f", "#e6c229"
 
 _PASSING = 2.5  # m within which someone is drawn beside the robot
+_TITLE_WIDTH, _TITLE_LINES = 140, 4
 
 
 def draw_map(axes: Any, world: Map) -> None:
@@ -52,7 +55,9 @@ def plot_drive(
 ) -> None:
     """With `sensed` obstacles, the record is a robot's own account, not a simulator's."""
     figure = Figure(figsize=(14, 7.5), layout="constrained")
-    figure.suptitle(title, wrap=True)
+    # Matplotlib's own wrapping reads what stands between two `$` as a formula, whatever it is told.
+    lines = textwrap.fill(printable(title), _TITLE_WIDTH, max_lines=_TITLE_LINES)
+    figure.suptitle(lines, parse_math=False, usetex=False)
     grid = figure.add_gridspec(6, 2, width_ratios=(1.15, 1))
     axes: Any = figure.add_subplot(grid[:, 0], aspect="equal")
     if truth is not None:

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from node_rig import running
+from node_rig import Trigger, running
 
 # While time stands still or goes back, a cycle counts as one period. The rig's queue is reliable,
 # so no command is lost between two that it sees.
@@ -58,6 +58,10 @@ def test_a_jump_stops_the_robot_and_then_it_resumes(rig, jump, reason):
     rig.wait(lambda: any(linear == 0 for _, linear, _ in rig.commands))
     rig.wait_for_cruise()
     rig.assert_bounded(PERIOD)
+
+
+def test_its_incidents_count_as_simulated(rig):
+    assert rig.call(Trigger, "save_incident").message.endswith("-simulated")
 
 
 def test_it_can_be_interrupted_while_paused(rig):

@@ -116,7 +116,7 @@ def _scene(values: Values, config: Config) -> tuple[Config, Map, Pose]:
 def _simulated_controller(values: Values, config: Config, use_sim_time: bool) -> Program:
     if not flag(values, "use_map") and not _has_lidar(values, config):
         raise InputError("use_map:=false needs lidar:=true")
-    parameters = config.as_dict() | {"use_sim_time": use_sim_time}
+    parameters = config.as_dict() | {"use_sim_time": use_sim_time, "incidents.simulated": True}
     if flag(values, "lidar"):
         parameters["lidar.required"] = True
     if not flag(values, "use_map"):
