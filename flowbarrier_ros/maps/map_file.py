@@ -4,6 +4,7 @@ import difflib
 import logging
 import math
 import reprlib
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from ..config import Config
 from ..config.resources import shipped
 from ..config.yaml_file import locate, read_yaml
 from ..errors import MapError
-from .map_image import find_image, read_image
+from .map_image import find_image, read_image, stand_in
 from .types import UNKNOWN, CircleMap, GridMap, Map
 
 _log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ def load_map(source: str | PathLike[str], config: Config | None = None) -> Map:
     if path.suffix.lower() in _IMAGE_SUFFIXES:
         raise MapError(f"{path}: this is the image; give the map's YAML file, which has its scale")
     document = read_yaml(path, MapError)
-    keys = {str(key).strip().lower(): value for key, value in document.items()}
+    keys = _keys(document)
     try:
         if len(keys) < len(document):
             raise MapError("a key is given twice, in different letter case")
@@ -49,6 +50,20 @@ def load_map(source: str | PathLike[str], config: Config | None = None) -> Map:
         return _grid_map(path, keys, config is not None and config.map.grey_is_free)
     except MapError as fault:
         raise MapError(f"{path}: {fault}") from None
+
+
+def map_files(source: str | PathLike[str]) -> list[Path]:
+    """A map's YAML file and where its image is looked for, as far as they can be told."""
+    files: list[Path | None] = []
+    with suppress(MapError):
+        files.append(path := locate(source, shipped("maps"), "shipped map", MapError))
+        if isinstance(name := _keys(read_yaml(path, MapError)).get("image"), str):
+            files += [path.parent / name.strip(), stand_in(name.strip(), path)]
+    return [file for file in files if file is not None]
+
+
+def _keys(document: dict[Any, Any]) -> Keys:
+    return {str(key).strip().lower(): value for key, value in document.items()}
 
 
 def _circle_map(keys: Keys) -> CircleMap:

@@ -35,16 +35,22 @@ def find_image(name: str, yaml_path: Path) -> Path:
     except OSError:
         # Someone else's home folder cannot be searched; the copy beside the YAML still can.
         _log.debug("%s cannot be reached", stated)
+    if found := stand_in(name, yaml_path):
+        _log.warning("%s: image %s does not exist; using %s", yaml_path, name, found)
+        return found
+    file = PureWindowsPath(name).name
+    beside = "" if stated.parent == folder else f", nor does {file} beside the YAML"
+    raise MapError(f"image {stated} does not exist{beside}")
+
+
+def stand_in(name: str, yaml_path: Path) -> Path | None:
+    """The file that is taken if `image: name` does not exist."""
+    folder = yaml_path.parent
     # PureWindowsPath splits at both kinds of slash.
     spellings = [PureWindowsPath(text) for text in (name, *other_readings(name))]
     places = [folder.joinpath(*path.parts) for path in spellings if not path.anchor]
     places += [home / p.name for home in (folder, yaml_path.resolve().parent) for p in spellings]
-    for place in places:
-        if found := _same_name(place):
-            _log.warning("%s: image %s does not exist; using %s", yaml_path, name, found)
-            return found
-    beside = "" if stated.parent == folder else f", nor does {spellings[0].name} beside the YAML"
-    raise MapError(f"image {stated} does not exist{beside}")
+    return next(filter(None, map(_same_name, places)), None)
 
 
 def _same_name(path: Path) -> Path | None:
