@@ -2,14 +2,8 @@
 
 import inspect
 import logging
-import re
-import sys
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, wraps
-from importlib.util import resolve_name
-from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
@@ -19,6 +13,8 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.extending import overload, register_jitable
+
+from .compile_cache import Locator, locating
 
 _log = logging.getLogger(__name__)
 
@@ -35,7 +31,6 @@ CYCLE_LOOPS: dict[Any, Any] = {}  # the source of each `in_cycle` function and `
 
 _DEFERRED: list[Callable[[], Any]] = []
 _AS_PYTHON = vars(numba.config)["DISABLE_JIT"]  # for debugging
-_RELATIVE_IMPORT = re.compile(r"^from (\.[\w.]*) import", re.MULTILINE)
 _NEGLIGIBLE = 1e-12
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 # Sums may be reordered, but NaN and infinity keep their meaning. These loops allocate nothing, so
@@ -59,7 +54,7 @@ def native(signature: Any, deferred: bool = True) -> Callable[[Function], Functi
         if _AS_PYTHON:
             return function
         dispatcher = _dispatcher(function, options)
-        if not (deferred and _is_on_disk(dispatcher, signature)):
+        if not (deferred and (disk := _locator(function)) and disk.warm):
             return cast(Function, _compiled(dispatcher, signature))
         _DEFERRED.append(load := cache(lambda: _compiled(dispatcher, signature)))
         return _on_first_call(function, load, options)
@@ -125,20 +120,18 @@ class _Cache(FunctionCache):
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
 
-    def holds(self, sig: Any, target_context: Any) -> bool:
-        files = self._cache_file
-        name = files._load_index().get(self._index_key(sig, target_context.codegen()))
-        return name is not None and Path(files._data_path(name)).is_file()
-
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    # Numba's cache watches only the function's own file, but its entries go by this name.
-    function.__qualname__ += f"_{_checksum_of_imports(function.__module__):x}"
     options = options | {"no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # there is nowhere to write
-        dispatcher._cache = _Cache(function)
+    if _locator(function):  # or there is nowhere to write
+        with locating():
+            dispatcher._cache = _Cache(function)
     return dispatcher
+
+
+def _locator(function: Callable[..., Any]) -> Locator | None:
+    return Locator.from_function(function, inspect.getfile(function))
 
 
 def _unchecked(function: Callable[..., Any]) -> Any:
@@ -146,24 +139,19 @@ def _unchecked(function: Callable[..., Any]) -> Any:
     return _compiled(_dispatcher(function, _ARITHMETIC), signature).get_overload(signature)
 
 
-def _is_on_disk(dispatcher: Any, signature: Any) -> bool:
-    with suppress(OSError):
-        if isinstance(disk := dispatcher._cache, _Cache):
-            return disk.holds(signature, dispatcher.targetctx)
-    return False
-
-
 def _compiled(dispatcher: Any, signature: Any) -> Any:
     with global_compiler_lock:  # two threads may ask for the same one
         if not dispatcher.overloads:
+            if not ((disk := _locator(dispatcher.py_func)) and disk.warm):
+                _say_compiling()
             try:
                 dispatcher.compile(signature)
+                if disk and not dispatcher.stats.cache_hits:
+                    disk.seal()
             except OSError:  # the disk is full, or the cache is someone else's
                 dispatcher._cache.disable()
                 dispatcher.compile(signature)
             dispatcher.disable_compile()
-    if not dispatcher.stats.cache_hits:
-        _say_compiling()
     return dispatcher
 
 
@@ -181,20 +169,6 @@ def _on_first_call(function: Function, compiled: Callable[[], Any], options: Any
 @cache
 def _say_compiling() -> None:
     _log.warning("compiling for this computer, once: that takes from half a minute to several")
-
-
-@cache
-def _checksum_of_imports(name: str) -> int:
-    """Of the package's modules that this one imports from, and of those that they import from."""
-    package = sys.modules[name].__package__
-    imported = (resolve_name(one, package) for one in _RELATIVE_IMPORT.findall(_source(name)))
-    parts = (f"{_source(one)}{_checksum_of_imports(one)}" for one in imported if one in sys.modules)
-    return zlib.crc32("".join(parts).encode())
-
-
-@cache
-def _source(name: str) -> str:
-    return Path(inspect.getfile(sys.modules[name])).read_text(encoding="utf-8")
 
 
 def signature_of(function: Callable[..., Any]) -> tuple[Any, ...]:

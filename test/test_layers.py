@@ -17,6 +17,7 @@ LAYERS = [
     {"control", "maps"},
     {"config", "geometry"},
     {"errors", "native", "worker"},
+    {"compile_cache"},
 ]
 LIBRARY_USERS = {"rclpy": {"ros"}, "jax": {"control", "robot"}}
 

@@ -1,0 +1,54 @@
+"""Compiled loops on disk, each start in a process of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+LOOP = """
+from flowbarrier_ros.native import native
+@native("f8(f8)", deferred=False)
+def loop(x):
+    return 3 * x
+"""
+# Root may write anywhere, so a start that must not gives that up.
+POWERLESS = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
+
+
+def start(folder, *prefix):
+    """Whether the loop was loaded from the disk."""
+    (folder / "loops.py").write_text(LOOP)
+    script = "from loops import loop; print(loop(2), len(loop.stats.cache_hits))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    command = [*prefix, sys.executable, "-c", script]
+    result, hits = subprocess.check_output(command, cwd=folder, env=environment).split()
+    assert float(result) == 6
+    return bool(int(hits))
+
+
+@pytest.mark.parametrize(
+    ("files", "spoilt"),
+    [
+        ("*.nbi", lambda data: b""),
+        ("*.nbc", lambda data: data[: len(data) // 2]),
+        ("*.nbc", lambda data: data[:200] + bytes(2000) + data[2200:]),
+        ("*", lambda data: bytes(len(data))),
+    ],
+    ids=["empty", "short", "zeros in the machine code", "all zeros"],
+)
+def test_what_a_power_cut_has_left_is_compiled_anew_once(tmp_path, files, spoilt):
+    assert not start(tmp_path)
+    for file in filter(os.path.isfile, (tmp_path / "cache").rglob(files)):
+        file.write_bytes(spoilt(file.read_bytes()))
+    assert [start(tmp_path), start(tmp_path)] == [False, True]
+
+
+def test_a_read_only_cache_is_used_while_it_is_sound_and_otherwise_passed_over(tmp_path):
+    start(tmp_path)
+    (code,) = (tmp_path / "cache").rglob("*.nbc")
+    subprocess.check_call(["chmod", "-R", "a-w", tmp_path / "cache"])
+    assert start(tmp_path, *POWERLESS)
+    code.chmod(0o644)
+    code.write_bytes(b"")
+    assert [start(tmp_path, *POWERLESS), start(tmp_path, *POWERLESS)] == [False, True]
