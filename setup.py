@@ -11,6 +11,7 @@ NAME = "flowbarrier_ros"
 HERE = Path(__file__).resolve().parent
 MANIFEST = ElementTree.parse(HERE / "package.xml")
 README = HERE / "README.md"
+REQUIREMENTS = (HERE / "requirements.txt").read_text().splitlines()
 
 # Unofficial builds of rclpy, for machines with no ROS.
 ROS = [
@@ -43,7 +44,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *map(shared, ("config", "launch", "maps")),
     ],
-    install_requires=(HERE / "requirements.txt").read_text().split(),
+    install_requires=[line for line in REQUIREMENTS if not line.startswith("#")],
     extras_require={"ros": ROS, "bench": BENCH, "test": TEST, "dev": TEST + COLCON + LINT},
     entry_points={
         "console_scripts": [

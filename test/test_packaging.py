@@ -8,12 +8,14 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from importlib.metadata import requires
 from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parents[1]
 REQUIREMENTS = set(re.findall(r"^[\w-]+", (ROOT / "requirements.txt").read_text(), re.MULTILINE))
@@ -117,3 +119,8 @@ def test_every_import_is_a_declared_dependency():
 def test_every_requirement_is_pinned():
     lines = (ROOT / "constraints.txt").read_text().splitlines()
     assert {line.split("==")[0] for line in lines} >= REQUIREMENTS
+
+
+def test_pip_replaces_a_system_coverage_that_numba_cannot_import():
+    stated = {one.name: one.specifier for one in map(Requirement, requires("flowbarrier_ros"))}
+    assert "7.4.4" not in stated["coverage"] and "7.6.1" in stated["coverage"]
