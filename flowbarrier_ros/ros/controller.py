@@ -58,7 +58,8 @@ class ControllerNode(Node):
         # rclpy's first log line inspects every loaded module, which is too slow for a cycle.
         self.get_logger().info(f"running at {config.control_rate:g} Hz")
 
-        self._ending = self._moving = self._sensing = self._shapes_due = False
+        self._held_by = ""
+        self._moving = self._sensing = self._shapes_due = False
         self._monitored = self._ticked = self._sensors_due = 0.0
         self._last_busy = time.monotonic()
         # A timer on the system clock would sleep through a jump back, so the steady one is used.
@@ -82,9 +83,9 @@ class ControllerNode(Node):
             self._pacer.wait(on_scan, self._navigator.pause)
             self._cycle()
 
-    def wind_down(self) -> bool:
-        """Begin to stop for good, and say whether the robot has."""
-        self._ending = True
+    def hold(self, cause: str) -> bool:
+        """Stop for as long as there is a `cause`, and say whether the robot stands."""
+        self._held_by = cause
         return not self._moving
 
     def destroy_node(self) -> None:
@@ -127,7 +128,7 @@ class ControllerNode(Node):
         odometry, now = inputs.new_odometry(began), inputs.now()
         self._slow_callbacks.update(began, self._incidents.unanswered > 0)
         inputs.take_requests(now)
-        doubt = "shutting down" if self._ending else inputs.locate(now)
+        doubt = self._held_by or inputs.locate(now)
         if odometry is None:
             command = navigator.step(now, None, 0.0, 0.0, doubt=doubt)
         else:

@@ -3,22 +3,20 @@
 import gc
 import logging
 import os
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
 from ..errors import InputError
+from .signals import Signals
 
 MISSING_ROS = (
     "rclpy is not installed. Source your ROS 2 setup file, or, with no ROS on this machine, "
     'run: pip install ".[ros]" in the flowbarrier_ros checkout'
 )
 
-_ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 _LAST_EFFORT = 5.0  # s for which callbacks may keep failing while the robot brakes
 _LONGEST_LOCK = 2e-4  # s for which a worker's Python code may keep the control thread waiting
 
@@ -56,8 +54,8 @@ def map_publisher() -> int:
 
 
 def _run(program: str, build: Callable[[], Any]) -> int:
-    """Spin a node until a signal comes and its `wind_down` says that it is done."""
-    signals = _collect_signals()
+    """Spin a node until a signal comes and its `hold` says that the robot stands."""
+    signals = Signals()
     if not has_ros():
         print(f"{program}: {MISSING_ROS}", file=sys.stderr)
         return 2
@@ -84,6 +82,7 @@ def _run(program: str, build: Callable[[], Any]) -> int:
     executor.add_node(node)
     gc.freeze()  # so that no later collection walks the libraries' objects
     gc.enable()
+    signals.defer()
     try:
         return _spin(executor, node, signals)
     finally:
@@ -91,29 +90,16 @@ def _run(program: str, build: Callable[[], Any]) -> int:
         rclpy.shutdown()
 
 
-def _collect_signals() -> list[int]:
-    """A list that gains each signal to end. Call it before any other thread is started.
-
-    A handler alone would miss some, because OSQP puts its own in its place while it solves. So
-    they are blocked in every thread, and one waits for them.
-    """
-
-    def wait() -> None:
-        while True:
-            signals.append(signal.sigwait(_ENDING))
-
-    signals: list[int] = []
-    for number in _ENDING:  # for a library's thread that is already there
-        signal.signal(number, lambda received, _: signals.append(received))
-    signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING)
-    threading.Thread(target=wait, name="flowbarrier-signals", daemon=True).start()
-    return signals
-
-
-def _spin(executor: Any, node: Any, signals: list[int]) -> int:
+def _spin(executor: Any, node: Any, signals: Signals) -> int:
     """A callback that raises ends the program too, but the robot is brought to rest first."""
     failed_at = None
-    while not ((signals or failed_at) and node.wind_down()):
+    while True:
+        ending = signals.ending or failed_at is not None
+        cause = "shutting down" if ending else "suspended" if signals.suspending else ""
+        if node.hold(cause) and cause:
+            if ending:
+                break
+            signals.suspend()
         try:
             node.spin_once(executor)
         except Exception:

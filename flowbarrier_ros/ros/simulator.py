@@ -112,7 +112,7 @@ class SimulatorNode(Node):
                 self._due[task] = max(due + 1 / self._rates[task], self._base.time)
                 task()
 
-    def wind_down(self) -> bool:
+    def hold(self, cause: str) -> bool:
         return True
 
     def _now(self) -> float:

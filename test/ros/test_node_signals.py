@@ -4,14 +4,16 @@ import os
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import psutil
 import pytest
 from node_rig import rclpy, ros_node, running
 
 from flowbarrier_ros.ros.program import _spin
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT])
 def test_a_signal_to_the_process_group_ramps_to_zero_and_exits_cleanly(number):
     with running(start_new_session=True) as rig:
         rig.cruise()
@@ -32,18 +34,39 @@ def test_a_signal_during_start_up_exits_cleanly_without_moving(number):
         assert rig.base.pose == (0.0, 0.0, 0.0) and "Traceback" not in rig.log
 
 
+def test_ctrl_z_brings_the_robot_to_rest_first_and_it_drives_on_afterwards():
+    with running(start_new_session=True) as rig:
+        rig.cruise()
+        os.killpg(rig.process.pid, signal.SIGTSTP)
+        rig.wait(lambda: psutil.Process(rig.process.pid).status() == psutil.STATUS_STOPPED)
+        rig.run(0.5)
+        assert rig.commands[-1][1:] == (0.0, 0.0)
+        os.killpg(rig.process.pid, signal.SIGCONT)
+        rig.wait_for_cruise()
+        rig.assert_bounded()
+
+
+def test_ctrl_c_ends_a_first_compilation(tmp_path):
+    with running(env={"NUMBA_CACHE_DIR": str(tmp_path)}) as rig:
+        rig.wait(lambda: "compiling" in rig.log)
+        rig.process.send_signal(signal.SIGINT)
+        assert rig.wait_for_exit() == 0
+        assert "running at" not in rig.log and len([*tmp_path.rglob("*.nbc")]) < 10
+
+
 def test_a_signal_is_heard_while_a_library_has_its_own_handler_in_place():
     script = """
 import os, signal, time
-from flowbarrier_ros.ros.program import _collect_signals
-signals, deadline = _collect_signals(), time.monotonic() + 10
+from flowbarrier_ros.ros.signals import Signals
+signals, deadline = Signals(), time.monotonic() + 10
+signals.defer()
 signal.signal(signal.SIGINT, lambda *_: None)  # as OSQP does while it solves
 os.kill(os.getpid(), signal.SIGINT)
-while not signals and time.monotonic() < deadline:
+while not signals.ending and time.monotonic() < deadline:
     time.sleep(0.01)
-print(*map(int, signals))
+print(signals.ending)
 """
-    assert int(subprocess.check_output([sys.executable, "-c", script])) == signal.SIGINT
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"True"
 
 
 def test_a_callback_that_raises_ends_the_program_only_once_the_robot_is_at_rest(caplog):
@@ -56,8 +79,8 @@ def test_a_callback_that_raises_ends_the_program_only_once_the_robot_is_at_rest(
     with ros_node() as node:
         node.create_timer(0.001, cycle)
         node.spin_once = lambda executor: executor.spin_once()
-        node.wind_down = lambda: speeds[-1] == 0
+        node.hold = lambda _: speeds[-1] == 0
         executor = rclpy.executors.SingleThreadedExecutor(context=node.context)
         executor.add_node(node)
-        assert _spin(executor, node, []) == 1
+        assert _spin(executor, node, SimpleNamespace(ending=False, suspending=False)) == 1
     assert speeds == [3, 2, 1, 0] and caplog.text.count("RuntimeError: out of order") == 1

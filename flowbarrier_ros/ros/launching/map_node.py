@@ -25,5 +25,5 @@ class MapNode(Node):
     def spin_once(self, executor: Any) -> None:
         executor.spin_once(_SIGNAL_CHECK)
 
-    def wind_down(self) -> bool:
+    def hold(self, cause: str) -> bool:
         return True
