@@ -17,6 +17,7 @@ BENCHMARKS = {
     "dirty": ("dirty", "main"),
     "crowds": ("crowds", "main"),
     "meetings": ("meetings", "main"),
+    "fleet": ("fleet", "main"),
     "false_tracks": ("false_tracks", "main"),
     "tracks_cost": ("speed", "tracks_cost"),
     "campaign": ("campaign", "main"),

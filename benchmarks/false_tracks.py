@@ -4,6 +4,7 @@ import gzip
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -42,11 +43,11 @@ def scans(path: Path) -> Iterator[Scan]:
 def main(options: Options) -> bool:
     config, path = load_config("default"), options.maps.parent / "lidar" / "freiburg-079.log.gz"
     body, log = Body.of(config.robot), [*islice(scans(path), 300 if options.quick else None)]
-    model = LidarModel(body, config.lidar.range, RepeatCheck(1.0, config.robot.max_turn_rate))
+    model = LidarModel(body, RepeatCheck(lambda: replace(config.robot, max_speed=1.0)))
     changes, tracker = ChangeDetector(), Tracker(body.reach)
     walls, trails, near = [], defaultdict(list), 0
     for scan in log:
-        if isinstance(reading := model.read(scan, [scan.sensor]), Reading):
+        if isinstance(reading := model.read(scan, [scan.sensor], config.lidar.range), Reading):
             change = changes.compare(scan.time, reading, None)
             tracker.update(change, scan.sensor)
             walls.append(change.view.places[::4])

@@ -50,6 +50,12 @@ def drive(world, start, goal, overrides=None, preset="default", mapped=True, **o
     return Drive(navigator, Truth(world, config.map), start, **options)
 
 
+def put(run, *boxes):
+    """Boxes (x, y, length, width, height) by their centres, in place of those before."""
+    rows = [(x - a / 2, y - b / 2, x + a / 2, y + b / 2, top) for x, y, a, b, top in boxes]
+    run.truth = Truth(run.truth.world, run.navigator.config.map, rows)
+
+
 def assert_arrives(run, goal, duration=60.0):
     """By the true plant and the true geometry."""
     record, config = run.run(duration), run.navigator.config

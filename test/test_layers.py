@@ -15,7 +15,7 @@ LAYERS = [
     {"navigation"},
     {"robot", "perception", "planning"},
     {"control", "maps"},
-    {"config", "geometry"},
+    {"config", "geometry", "input_limits"},
     {"errors", "native", "worker"},
     {"compile_cache"},
 ]

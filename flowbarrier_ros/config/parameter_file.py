@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 
 NODE_NAME = "flowbarrier"
 
+_OTHER_NODES = f"{NODE_NAME}_simulator", f"{NODE_NAME}_map"
 _WILDCARDS = {"*": "/[^/]+", "**": "(/[^/]+)*"}
 _GROUPS = {name.split(".")[0] for name in PARAMETERS if "." in name}
 _FILES = "map_file", "map.keepout_file", "map.speed_file"
@@ -56,9 +57,13 @@ def load_config(
         config = Config().updated(_values(document, node))
     except ConfigError as fault:
         raise ConfigError(f"{path}: {fault}") from None
-    for name, _, line, earlier in pasted:
+    for repeat in pasted:
+        lines = repeat.line, repeat.earlier_line
         _log.warning(
-            "%s: %s on line %d replaces line %d, which can be deleted", path, name, line, earlier
+            "%s: %s on line %d replaces line %d, which can be deleted",
+            path,
+            repeat.name,
+            *(reversed(lines) if repeat.nested else lines),
         )
     files = {name: _beside(path, config[name]) for name in _FILES if config[name]}
     return config.updated(files).updated(overrides or {})
@@ -71,7 +76,7 @@ def names_in(source: str | os.PathLike[str], node: str | None = None) -> set[str
 
 
 def _read(path: Path, node: str | None) -> tuple[dict[Any, Any], list[Repeat]]:
-    """The file, and the pasted lines in it that replace earlier ones.
+    """The file, and the pasted lines in it that replace others.
 
     ROS takes the last of any two values. Here only a pasted line may replace another: any other
     repeat is likely to be a slip, and could give the robot the wrong size.
@@ -80,8 +85,8 @@ def _read(path: Path, node: str | None) -> tuple[dict[Any, Any], list[Repeat]]:
     def on_repeat(repeat: Repeat) -> None:
         if repeat.name not in MEASURED:
             refuse_repeat(repeat)
-        if repeat.nested:
-            raise ValueError(f"{repeat}; keep one, or move a pasted line to the end of its section")
+        if repeat.nested and repeat.earlier_nested:
+            refuse_repeat(repeat)
         pasted.append(repeat)
 
     pasted: list[Repeat] = []
@@ -90,6 +95,32 @@ def _read(path: Path, node: str | None) -> tuple[dict[Any, Any], list[Repeat]]:
         path, ConfigError, lambda key: key.rpartition("/")[2] not in ours, on_repeat
     )
     return document, pasted
+
+
+def check_addressed(path: Path, node: str) -> None:
+    """Refuse a file for `--params-file` that describes a robot to other nodes, but not to this one.
+
+    ROS would pass over that section, and the robot would drive with the default one's size. It
+    would also pass over a pasted line that stands above the value that it is to replace.
+    """
+
+    def on_repeat(repeat: Repeat) -> None:
+        if repeat.nested and not repeat.earlier_nested and repeat.name in PARAMETERS:
+            raise ValueError(f"{repeat}; keep one, or move a pasted line to the end of its section")
+
+    robots = [
+        section
+        for section in _sections(read_yaml(path, ConfigError, on_repeat=on_repeat))
+        if section.parts[-1] not in _OTHER_NODES
+        and isinstance(section.values, Mapping)
+        and any("." in name and name in PARAMETERS for name in flatten(section.values))
+    ]
+    missed = [section.key for section in robots if not section.applies(node)]
+    if missed and not any(section.applies(node) and not section.any_node for section in robots):
+        raise ConfigError(
+            f"{path}: the section {missed[0]} does not apply to this node, which is {node}: "
+            f"key it /**/{node.rpartition('/')[2]}"
+        )
 
 
 @dataclass(frozen=True)
@@ -188,7 +219,7 @@ def _parameters(tree: Any) -> dict[str, Any]:
     """A block's values by dotted name, without empty groups and what every ROS node declares."""
     if not isinstance(tree, Mapping | None):
         raise ConfigError(f"{MARKER} must hold `name: value` lines, not {tree!r}")
-    # A dotted line replaces a nested one, since `_read` has refused them in the other order.
+    # A dotted line replaces a nested one, wherever it was pasted.
     dotted = {key: value for key, value in (tree or {}).items() if not isinstance(value, Mapping)}
     return {
         name: value

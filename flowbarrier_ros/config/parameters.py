@@ -114,6 +114,14 @@ class Safety:
         (0, 5),
         live=True,
     )
+    blind_speed: float = _parameter(
+        0.1,
+        "Fastest that it backs or swings, of its own accord, into space that no sensor watches; "
+        "0 forbids that to everyone",
+        "m/s",
+        (0, 10),
+        live=True,
+    )
     odom_timeout: float = _parameter(
         0.3, "Age of odometry at which the robot stops", "s", (0.05, 10), live=True
     )
@@ -170,7 +178,7 @@ class Guard:
 class Lidar:
     required: bool = _parameter(False, "Wait for a first scan even when there is a map")
     range: float = _parameter(
-        6.0, "Range within which obstacles are kept, for all sensors", "m", (1, 20)
+        6.0, "Range within which obstacles are kept, unless a stop takes more", "m", (1, 20)
     )
     topics: str = _parameter("scan", "The `LaserScan` topics, as a list or separated by spaces")
 
@@ -208,7 +216,7 @@ class Method:
     )
     knots: int = _parameter(80, "Knots p of the plan", "", (20, 2000))
     samples: int = _parameter(
-        80, "Intervals N of the flow; at least p - 1 are used", "", (20, 2000)
+        80, "Intervals N of the flow; more are used if accuracy or p needs them", "", (20, 2000)
     )
     cost_to_go: bool = _parameter(True, "Steer by the travel-time field, not the straight line")
     sliding_plan: bool = _parameter(True, "Shift the plan along in time as it is driven")

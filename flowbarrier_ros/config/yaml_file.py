@@ -54,6 +54,7 @@ class Repeat(NamedTuple):
     name: str
     nested: bool
     line: int
+    earlier_nested: bool
     earlier_line: int
 
     def __str__(self) -> str:
@@ -68,7 +69,9 @@ def _repeats(root: yaml.Node, foreign: Callable[[str], bool]) -> Iterator[Repeat
     """In the file's order. As in ROS, a dotted name and a nested one are the same."""
     seen: set[int] = set()
 
-    def within(node: yaml.Node, prefix: str, lines: dict[str, int]) -> Iterator[Repeat]:
+    def within(
+        node: yaml.Node, prefix: str, lines: dict[str, tuple[bool, int]]
+    ) -> Iterator[Repeat]:
         if id(node) in seen or not isinstance(node, yaml.MappingNode):
             return
         seen.add(id(node))
@@ -82,8 +85,8 @@ def _repeats(root: yaml.Node, foreign: Callable[[str], bool]) -> Iterator[Repeat
                 continue
             name, line = prefix + key.value, key.start_mark.line + 1
             if name in lines:
-                yield Repeat(name, bool(prefix), line, lines[name])
-            lines[name] = line
+                yield Repeat(name, bool(prefix), line, *lines[name])
+            lines[name] = bool(prefix), line
             if key.value == MARKER:
                 yield from within(value, "", {})
             else:

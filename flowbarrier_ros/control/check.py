@@ -110,18 +110,20 @@ class PlanCheck:
                 return found
             if plan is old:
                 followed = found
+                continue
+            tried.append(found)
             # A system that is already too close can do no better than to come no closer.
-            elif found.worst >= min(self._level(found) - _LEEWAY, 0.0):
-                if found.psi_stop >= 0 or self._escape_left <= 0:
-                    return found
-                # A new prediction has voided the certificate. But unless it also runs into the
-                # escape that was certified, nothing has strayed too far, and that is still safe.
-                followed = followed or now.examine(old)
-                return followed if min(followed.worst, followed.as_predicted) >= 0 else found
-            else:
-                tried.append(found)
-        assert followed is not None
-        return max(tried or [followed], key=lambda one: max(one.worst, -1e9) // _LEEWAY)
+            if found.worst >= (0.0 if found.h_s >= 0 else found.h_s - _LEEWAY):
+                break
+        if not tried:
+            return followed or now.examine(old)
+        best = max(tried, key=lambda one: max(one.worst, -1e9) // _LEEWAY)
+        if best.psi_stop >= 0 or self._escape_left <= 0:
+            return best
+        # A new prediction has voided the certificate. But unless it also runs into the escape
+        # that was certified, nothing has strayed too far, and that is still safe.
+        followed = followed or now.examine(old)
+        return followed if min(followed.worst, followed.as_predicted) >= 0 else best
 
     def note(self, executed: Pass, elapsed: float) -> None:
         """Call it with the plan that each cycle executes."""

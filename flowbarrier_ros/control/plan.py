@@ -32,6 +32,14 @@ def locate(knots: int, place: float) -> tuple[int, float]:
     return index, place - index
 
 
+def resampled(plan: Plan, horizon: float, new_horizon: float) -> Plan:
+    """The rest of a plan, from γ on, over another horizon. Past T it is zero."""
+    knots = np.linspace(0, 1, len(plan.theta))
+    times = plan.gamma + new_horizon * knots
+    controls = [np.interp(times, horizon * knots, control, right=0) for control in plan.theta.T]
+    return Plan(np.stack(controls, axis=1), 0.0)
+
+
 def control_at(theta: Matrix, horizon: float, tau: float) -> list[float]:
     """u_p(τ; θ)."""
     index, part = locate(len(theta), min(tau / horizon, 1.0) * (len(theta) - 1))

@@ -13,7 +13,7 @@ Pose = tuple[float, float, float]
 Place = tuple[float, float, float | None]  # with None, any heading will do
 IDENTITY: Pose = (0.0, 0.0, 0.0)
 
-FARTHEST = 1e7  # m
+FARTHEST = 2e7  # m; UTM coordinates reach 1e7 each, and so 1.4e7 in a turned frame
 
 
 def checked_pose(name: str, values: Sequence[float]) -> Pose:

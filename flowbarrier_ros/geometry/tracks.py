@@ -6,7 +6,9 @@ import numpy as np
 
 
 class Tracks(NamedTuple):
-    """`rows` has x, y, vx, vy and radius at `time`, nearest first, in the odometry's frame.
+    """`rows` has x, y, vx, vy, radius and veer at `time`, nearest first, in the odometry's frame.
+
+    The veer is the speed at which a track may stray beyond `safety.stray_speed`.
 
     One with no velocity has walked and now stands. It is an obstacle in the memory too, but may be
     wider than what the lidar sees of it.
@@ -15,6 +17,7 @@ class Tracks(NamedTuple):
     time: float
     rows: np.ndarray
     swerving: float = 0.0  # the share of the time in which they have lately been changing course
+    traffic: bool = False  # whether a wide one, such as another robot, has lately been driving
 
     @property
     def moving(self) -> np.ndarray:
@@ -26,4 +29,4 @@ class Tracks(NamedTuple):
         return self._replace(time=time, rows=rows)
 
 
-NO_TRACKS = Tracks(0.0, np.zeros((0, 5)))
+NO_TRACKS = Tracks(0.0, np.zeros((0, 6)))

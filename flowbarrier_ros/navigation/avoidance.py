@@ -26,6 +26,9 @@ _SCAN_AGE = 0.1  # s
 _SWERVING, _WARINESS = (0.03, 0.15), (0.45, 1.0)  # among steady walkers, and among erratic ones
 _HELD_UP, _IMPATIENCE = 0.6, 2.0  # m within which the robot stays, and s of that which halve ...
 _LEAST_COURTESY = 0.1  # ... its courtesy, down to this
+_CREEP = 0.1  # m/s; no speed at all is safe right beside a corner, but the robot must get past
+_SHORT_STOP = 0.1  # m of braking, at the speed at which it passes one in traffic
+_CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
 
 
@@ -74,12 +77,15 @@ class Avoidance:
         if sensed is None or sensed is self._sensed:
             return
         self._sensed, controller.outside_limit = sensed, math.inf
-        if safety.unseen_speed and len(sensed.corners):
+        if len(sensed.corners):
             corners = transform(invert(controller.estimator.pose), sensed.corners)
             corners[:, 0] *= -1 if controller.output.linear < 0 else 1
             top, reach = controller.output.robot.max_speed, self._body.reach + safety.margin
             stopping = controller.limits.max_deceleration, _reaction(controller) + _SCAN_AGE
-            controller.outside_limit = speed_at(corners, safety.unseen_speed, top, *stopping, reach)
+            unseen, least = safety.unseen_speed, _CREEP
+            if not unseen:  # another robot slows down for the corner too
+                unseen, least = safety.stray_speed, math.sqrt(2 * stopping[0] * _SHORT_STOP)
+            controller.outside_limit = max(speed_at(corners, unseen, top, *stopping, reach), least)
 
     def _courtesy(self, now: float, place: Point) -> float:
         """A robot that is held up makes do with less room, so that it does not freeze."""
@@ -107,8 +113,8 @@ class Avoidance:
             "turn_rate": turn_rate,
             "tolerance": task.tolerance,
             "pace": pace,
-            "max_speed": min(task.speed, controller.speed_limit),
-            "reverse_speed": min(limits.reverse_speed, controller.speed_limit),
+            "max_speed": max(min(task.speed, controller.speed_limit), _CRAWL),
+            "reverse_speed": min(limits.reverse_speed, controller.reverse_limit),
             "acceleration": limits.max_acceleration,
             "deceleration": limits.max_deceleration,
             "max_turn_rate": limits.max_turn_rate,

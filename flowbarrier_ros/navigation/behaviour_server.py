@@ -1,5 +1,6 @@
 """Checks what the robot is asked to do, and keeps the behaviour that does it."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..config import Config
 from ..errors import ConfigError, InputError
 from ..geometry.pose import FARTHEST, Place, finite, place_of
+from ..input_limits import LONGEST_COURSE, MOST_PATH_POINTS, MOST_WAYPOINTS, check_count
 from ..planning.line import lengths
 from ..planning.route import Course
 from ..robot.motion_controller import MotionController
@@ -17,7 +19,6 @@ from .behaviours.moves import BackUp, Spin
 from .behaviours.waypoints import WaypointFollower
 from .world_model import WorldModel
 
-_LONGEST_COURSE = 10_000.0  # m
 _SLOWEST_BACKING = 0.01  # m/s
 
 
@@ -38,9 +39,12 @@ class BehaviourServer:
 
     def visit(self, poses: Any, stop: bool) -> None:
         try:
-            places = [place_of(f"waypoint {n}", pose) for n, pose in enumerate(poses, 1)]
+            some = islice(poses, MOST_WAYPOINTS + 1)
+            places = [place_of(f"waypoint {n}", pose) for n, pose in enumerate(some, 1)]
         except TypeError:
             raise InputError(f"waypoints must be a list of poses, not {poses!r}") from None
+        if len(places) > MOST_WAYPOINTS:
+            raise InputError(f"there are over {MOST_WAYPOINTS} waypoints: send them in parts")
         if not places:
             raise InputError("there are no waypoints")
         if len(places) == 1 and not stop:
@@ -57,6 +61,7 @@ class BehaviourServer:
             rows = np.zeros(0)
         if rows.ndim != 2 or rows.shape[1] not in (2, 3) or not len(rows):
             raise InputError("a path must be one or more rows of x, y or of x, y, yaw")
+        check_count("points of a path", len(rows), MOST_PATH_POINTS)
         if not (np.abs(rows[:, :2]) < FARTHEST).all():
             raise InputError(f"a path's points must be finite and within {FARTHEST:g} m")
         self._follow(Course(rows[:, :2], exact=True), place_of("the path's end", rows[-1]))
@@ -84,8 +89,12 @@ class BehaviourServer:
             self.behaviour.reconfigure(config)
 
     def tick(self, elapsed: float) -> None:
+        """A goal that a new map has reopened still counts as ended, until the robot sets off."""
         ended = self.behaviour is None or self.behaviour.finished
-        self._ended_for = self._ended_for + elapsed if ended else 0.0
+        if ended or (self._ended_for and self._controller.at_rest):
+            self._ended_for += elapsed
+        else:
+            self._ended_for = 0.0
 
     def world_changed(self) -> None:
         """Only for a while after its end, or the robot would set off by surprise."""
@@ -106,8 +115,8 @@ class BehaviourServer:
 
     def _follow(self, course: Course, end: Place) -> None:
         self.require_method("following a path or passing through waypoints")
-        if lengths(course.points)[-1] > _LONGEST_COURSE:
-            raise InputError(f"the way is longer than {_LONGEST_COURSE:g} m: send it in parts")
+        if lengths(course.points)[-1] > LONGEST_COURSE:
+            raise InputError(f"the way is longer than {LONGEST_COURSE:g} m: send it in parts")
         goal, old = target_for(self._config, *end)._replace(course=course), self.behaviour
         if not (isinstance(old, MakingWay) and old.takes_over(goal)):
             self.behaviour = MakingWay(self._config, goal, self._world)
@@ -119,3 +128,4 @@ class BehaviourServer:
 
     def _note(self, place: Place) -> None:
         self.end = tuple(value for value in place if value is not None)
+        self._ended_for = 0.0

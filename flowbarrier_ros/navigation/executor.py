@@ -38,8 +38,7 @@ class Executor:
             task, decision = None, _TOUCHED
         if task is None:
             controller.stop(now, elapsed)
-            return decision
-        if isinstance(task, Velocity):
+        elif isinstance(task, Velocity):
             self._avoidance.slow_at_corners(controller)
             controller.steer(now, elapsed, task)
         else:
@@ -48,7 +47,8 @@ class Executor:
                 if sensing:
                     self._avoidance.update(now, task, controller)
             controller.drive(now, elapsed, task)
-        executed = controller.result.executed
-        if (executed.worst < 0 or executed.psi_stop < 0) and decision.status is not Status.WAITING:
+        executed, status = controller.result.executed, decision.status
+        driving = status is Status.NAVIGATING or (task is not None and status is not Status.WAITING)
+        if driving and not (executed.worst >= 0 and executed.psi_stop >= 0):
             return _INSIDE_MARGIN if controller.inside_margin else _UNCERTIFIED
         return decision

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config import PARAMETERS, Config, flatten
 from ..errors import ConfigError, InputError, MapError
-from ..geometry.pose import IDENTITY, Pose, checked_pose, compose, finite, place_of
+from ..geometry.pose import IDENTITY, Pose, checked_pose, compose, finite, place_of, relative, wrap
 from ..maps.masks import SpeedZones, checked_mask, load_masks
 from ..maps.types import CircleMap, GridMap, Map
 from ..perception.cloud import Cloud
@@ -22,6 +22,7 @@ from .world_model import WorldModel
 
 _REPEATED = 5.0  # s within which the same goal again is no new try
 _RELOCATED = 0.25  # m of a jump in localisation, beyond which the route is planned again
+_ELSEWHERE = 0.5  # m or rad, beyond which it is no mere correction
 
 
 class Navigator:
@@ -145,7 +146,10 @@ class Navigator:
         robot = self._controller.estimator.pose
         self._world.set_localization(new)
         self._supervisor.review()
-        if math.dist(compose(new, robot)[:2], compose(old, robot)[:2]) > _RELOCATED:
+        jump = relative(compose(old, robot), compose(new, robot))
+        if max(math.hypot(*jump[:2]), abs(wrap(jump[2]))) > _ELSEWHERE:
+            self._world.relocations += 1
+        if math.hypot(*jump[:2]) > _RELOCATED:
             self._world.planner.replan()
             self._world_changed()
 
@@ -158,7 +162,7 @@ class Navigator:
                     f"{name} is fixed at start-up: restart the controller to change it"
                 )
         self.config = self._loop.config = self._supervisor.guard.config = config
-        self._controller.output.robot = config.robot
+        self._controller.reconfigure(config)
         self._world.reconfigure(config)
         self._behaviours.reconfigure(config)
         self._supervisor.review()
@@ -177,13 +181,13 @@ class Navigator:
     ) -> None:
         """Take in a scan whose first beam left at time t from the sensor's `pose`."""
         geometry = angle_min, angle_increment, range_min, range_max, time_increment
-        self._observe(sensor, Scan.checked(t, pose, ranges, *geometry))
+        self._observe(sensor, Scan, t, pose, ranges, *geometry)
 
     def observe_points(
         self, t: float, pose: Sequence[float], points: Any, sensor: str = "points"
     ) -> None:
         """Take in points (n x 3): x and y as seen from the sensor's `pose`, z above the floor."""
-        self._observe(sensor, Cloud.checked(t, pose, points))
+        self._observe(sensor, Cloud, t, pose, points)
 
     def clear_obstacles(self) -> None:
         """Forget what the sensors have seen. What is in view is back with their next message."""
@@ -204,7 +208,7 @@ class Navigator:
     @property
     def tracks(self) -> np.ndarray:
         """What moves, as rows of x, y, vx, vy and radius at the last step, in its frame."""
-        return self._world.sensors.tracks.at(self._clock.now).moving
+        return self._world.sensors.tracks.at(self._clock.now).moving[:, :5]
 
     @property
     def scan_age(self) -> float:
@@ -257,7 +261,6 @@ class Navigator:
         """A goal that is sent again and again is no decision by anyone to try once more."""
         before, now = self._behaviours.end, self._clock.now
         start(*arguments)
-        self._behaviours.tick(0.0)
         self._supervisor.review()
         if not before or self._behaviours.end != before or now > self._goal_sent + _REPEATED:
             self._loop.try_again()
@@ -271,9 +274,14 @@ class Navigator:
     def _pose_on_map(self) -> Pose:
         return compose(self._world.localization, self._controller.estimator.pose)
 
-    def _observe(self, sensor: str, message: Scan | Cloud) -> None:
+    def _observe(self, sensor: str, kind: type[Scan | Cloud], *fields: Any) -> None:
         if not isinstance(sensor, str):
             raise InputError(f"sensor must be a name, not {sensor!r}")
+        try:
+            message = kind.checked(*fields)
+        except InputError as error:
+            self._world.sensors.refuse(sensor, str(error), self._clock.now)
+            raise
         self._loop.recorder.sense(sensor, message, self._clock.offset, self._clock.now)
         if not self._loop.adrift:  # or there is no pose to place it by
             self._world.sensors.add(sensor, message, self._clock.now)

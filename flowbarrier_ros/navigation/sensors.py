@@ -14,6 +14,7 @@ from ..perception.scan import Scan
 from ..worker import Worker
 from .watchdogs import Clock, Lateness
 
+STILL_SENDING = 2.0  # s after a malformed message, for which its sensor counts as being there
 _QUEUED_SCANS = 16  # of each sensor; of its clouds only the newest is kept
 _SWEEP_POSES = 5
 _FRESH = 0.3  # s; the age that the readings of a 5 Hz lidar reach, with time to take them in
@@ -33,6 +34,7 @@ class Sensors:
         self._worker = Worker("flowbarrier-sensors", background)
         self._memory = ObstacleMemory(config)
         self._feeds: dict[str, _Feed] = {}
+        self._refusals: dict[str, tuple[float, str]] = {}  # when the last was, and why
         self._queued = self._clear_due = False
         self.config = config
         self.lateness = Lateness()
@@ -52,12 +54,18 @@ class Sensors:
             self._feeds[sensor] = _Feed(noun, deque(maxlen=depth))
         self._feeds[sensor].queue.append(message)
         self._feeds[sensor].arrived, self._queued = now, True
+        self._refusals.pop(sensor, None)
+
+    def refuse(self, sensor: str, reason: str, now: float) -> None:
+        """Note a malformed message. A sensor that sends nothing else has failed."""
+        self._refusals[sensor] = now, reason
 
     def clear(self) -> None:
         """The barrier keeps its field until the next message has made a new one."""
         self._clear_due = True
         if (sensed := self.sensed) is not None:
-            self.sensed = Sensed(sensed.distance, sensed.times, sensed.faults, tracks=sensed.tracks)
+            kept = sensed.distance, sensed.times, sensed.faults, sensed.coverage
+            self.sensed = Sensed(*kept, tracks=sensed.tracks)
 
     def ages(self, now: float) -> dict[str, float]:
         """Of each sensor's newest reading in the barrier."""
@@ -69,6 +77,10 @@ class Sensors:
 
     def problem(self, now: float, overloaded: bool) -> str:
         timeout, sensed = self.config.safety.scan_timeout, self.sensed
+        for name, (when, reason) in self._refusals.items():
+            usable = sensed is not None and now - sensed.times.get(name, -math.inf) <= timeout
+            if not usable and now < when + STILL_SENDING:
+                return f"nothing usable from {name}: {reason}"
         if self.config.lidar.required and all(f.noun != "scan" for f in self._feeds.values()):
             return "no usable scan yet: check the lidar, or unset lidar.required"
         for name, feed in self._feeds.items():
@@ -96,8 +108,10 @@ class Sensors:
         if not observations:
             return
         clear, self._clear_due, here = self._clear_due, False, context()
+        config = self.config
 
         def job() -> Sensed:
+            self._memory.reconfigure(config)
             if clear:
                 self._memory.clear()
             try:

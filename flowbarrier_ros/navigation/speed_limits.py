@@ -8,6 +8,8 @@ from ..geometry.pose import Pose, transform
 from ..maps.masks import SpeedZones
 from ..planning.approach import approach_speed
 from ..planning.line import lengths
+from ..robot.deadband import slowest_turn
+from ..robot.limits import Bounds
 from ..robot.motion_controller import MotionController
 
 _PERIOD = 0.035  # s, at least
@@ -15,6 +17,7 @@ _REACTION = 0.2  # s, besides the base's own
 _SETTLING = 3.0  # response times
 _SIDES = np.array([[-1.0], [0.0], [1.0]])
 _STEP = 0.05  # m
+_TOO_LOW = "the speed limit is below robot.min_speed, so the base cannot keep it"
 
 
 class SpeedLimits:
@@ -27,12 +30,20 @@ class SpeedLimits:
     def set_zones(self, zones: SpeedZones | None) -> None:
         self._zones, self._ahead, self._due = zones, math.inf, -math.inf
 
-    def limit(self, now: float, controller: MotionController, localization: Pose) -> float:
-        if self._zones is None:
-            return self.everywhere
-        if now >= self._due:
+    def bounds(self, now: float, controller: MotionController, localization: Pose) -> Bounds:
+        """As in Nav2, the turn rate is cut by the same share as the speed."""
+        if self._zones is not None and now >= self._due:
             self._ahead, self._due = self._in(self._zones, controller, localization), now + _PERIOD
-        return min(self.everywhere, self._ahead)
+        limit, robot = min(self.everywhere, self._ahead), controller.output.robot
+        if limit >= robot.max_speed:
+            return Bounds(limit, limit)
+        # Until it has slowed down, the robot must still be able to take its bends.
+        share = max(limit, abs(controller.output.linear)) / robot.max_speed
+        speed, turn = controller.estimator.response.axes
+        turn_rate = max(share * robot.max_turn_rate, slowest_turn(turn))
+        if limit < speed.gain * speed.least:
+            return Bounds(0.0, 0.0, turn_rate, _TOO_LOW)
+        return Bounds(limit, limit, turn_rate)
 
     def _in(self, zones: SpeedZones, controller: MotionController, localization: Pose) -> float:
         flow, speed = controller.result.executed.flow, abs(controller.output.linear)

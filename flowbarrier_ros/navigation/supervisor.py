@@ -10,6 +10,7 @@ from .behaviours.base import Decision, Motion
 from .behaviours.guard import Guard
 from .command import Status
 from .executor import ZONES_PENDING
+from .sight_limits import within_sight
 from .speed_limits import SpeedLimits
 from .world_model import WorldModel
 
@@ -67,7 +68,12 @@ class Supervisor:
         elapsed, self._unreviewed_for, self.standing = self._unreviewed_for, 0.0, None
         world, controller = self._world, self._controller
         world.update_plans(now, controller.estimator.pose if located else None)
-        controller.posted_limit = self.speed_limits.limit(now, controller, world.localization)
+        bounds = self.speed_limits.bounds(now, controller, world.localization)
+        if (sensed := world.sensors.sensed) is not None:
+            behaviour = self.behaviours.behaviour
+            asked = self.guard.in_charge or (behaviour is not None and behaviour.literal)
+            bounds = within_sight(bounds, sensed.coverage, controller, world.sensors.config, asked)
+        controller.bounds = bounds
         return halt or self._objection(problem) or self._ask_driver(now, elapsed)
 
     def _objection(self, problem: str) -> Decision | None:
@@ -105,5 +111,6 @@ class Supervisor:
             room=controller.result.executed.h_s,
             measured=estimator.pose,
             resting=estimator.coasted(state),
+            max_turn_rate=controller.limits.max_turn_rate,
             giving_way=self._avoidance.giving_way(now),
         )

@@ -1,12 +1,13 @@
 """Whether the clock and the computer can be trusted."""
 
-import math
 from collections import deque
 
 from ..errors import InputError
+from ..input_limits import LATEST_TIME
 
 _LATEST_CYCLE = 3  # periods that a cycle may always take, whatever the timeout
 _LATENESS_STEP = 0.005  # s; the rows' buffer takes up less than this
+_LONGEST_GAP = 1e5  # s that a jump counts for, so that the own time keeps its precision
 _SPELL = 0.5  # s
 _RECENT_SPELLS = 3  # with the present one
 
@@ -23,8 +24,10 @@ class Clock:
 
     def tick(self, time: float, timeout: float, pause: float) -> tuple[float, str]:
         """The time elapsed, and what is wrong with the clock, if anything is."""
-        if not math.isfinite(time):
-            raise InputError(f"t must be finite, not {time}")
+        if not abs(time) <= LATEST_TIME:
+            raise InputError(
+                f"t must be finite, in seconds and at most {LATEST_TIME:g}, not {time}"
+            )
         last, self._last = self._last, time
         if last is None:
             self.offset = -time
@@ -38,6 +41,7 @@ class Clock:
             elapsed, problem = self.period, "the clock has stopped: check /clock and use_sim_time"
         elif elapsed > patience:
             problem = f"a cycle came {elapsed:.3g} s after the last: overload, or a clock jump"
+            elapsed = min(elapsed, _LONGEST_GAP)
         planned = pause if pause > self.period else self.period
         self.lateness = (elapsed if elapsed < patience else patience) - planned
         self.now += elapsed

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ..config import Config
 from ..geometry.body import Body
@@ -21,6 +22,8 @@ from ..robot.scene import MAP, ROUTE, SENSED, Scene
 from .sensors import Sensors
 from .watchdogs import Clock
 
+_MANOEUVRING = 2.5  # m round the body, in which a manoeuvre keeps to space that has been seen
+
 
 class WorldModel:
     """Maps, goals and routes are in the map's frame. Scans, the obstacle memory and the scene are
@@ -33,12 +36,18 @@ class WorldModel:
         self.sensors = Sensors(config, background)
         self._config, self._scene, self._horizon = config, scene, horizon_for(config)
         self.localization = self._map_in_odometry = IDENTITY
+        self.relocations = 0
         self.driven = config.guard.only  # whether a driver, and not a goal, moved the robot last
 
     @property
     def unseen_blocks(self) -> bool:
         """Whether there is space where the robot may drive only once its sensors have looked."""
         return self.planner.site.walls is None or self._exploring
+
+    @property
+    def swings_blind(self) -> bool:
+        """Whether a turn on the spot would sweep space that no sensor has lately seen."""
+        return self.sensors.sensed is not None and self.sensors.sensed.coverage.blind_arm > 0
 
     @property
     def _exploring(self) -> bool:
@@ -67,7 +76,7 @@ class WorldModel:
 
     def reconfigure(self, config: Config) -> None:
         self._config = self.sensors.config = config
-        self.planner.router.robot = config.robot
+        self.planner.router.robot, self._horizon = config.robot, horizon_for(config)
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         self.sensors.update(clock, pose_at, self._context)
@@ -85,7 +94,13 @@ class WorldModel:
                 return Snapshot(pose, self.localization, None, None)
             reach = max(self._config.robot.max_speed * self._horizon, LEAST_REACH)
             seen = Sightings(sensed.blocking, sensed.confirmed, now, reach)
-            return Snapshot(pose, self.localization, seen, sensed.distance)
+            unseen = None
+            if self.swings_blind:
+                body, margin = self.planner.site.body, self._config.safety.margin
+                unseen = partial(
+                    sensed.coverage.to_unseen, body, pose, margin, body.reach + _MANOEUVRING
+                )
+            return Snapshot(pose, self.localization, seen, sensed.distance, unseen)
 
         if self._exploring:
             self.planner.open_edges()
@@ -113,4 +128,5 @@ class WorldModel:
             known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))
         wary = config.safety.unseen_speed > 0
         reach += config.safety.margin
-        return Context(reach, self.unseen_blocks, known, mapped, wary, self.driven)
+        place = self.planner.surveys + self.relocations
+        return Context(reach, self.unseen_blocks, known, mapped, wary, self.driven, place)

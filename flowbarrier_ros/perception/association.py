@@ -37,6 +37,7 @@ TRACK = np.dtype(
 DETECTION = np.dtype(
     [
         ("place", "c16"),
+        ("regrown", "c16"),  # by how much of that `place` has moved only because it seems wider
         ("noise", "f8"),  # m
         ("half_width", "f8"),
         ("extent", "f8"),  # m from `place` to its farthest return
@@ -60,6 +61,7 @@ _DEPTH = 0.75  # of its half width, that a round part's centre lies behind its r
 _WIDE_NOISE, _PAIR_NOISE, _PART_NOISE = 0.03, 0.05, 0.1  # m
 _BESIDE = 0.2  # m
 _FIT_STEPS = 4
+_SOME = 3  # new returns that are no noise
 
 _TRACKS, _DETECTIONS = numba.from_dtype(TRACK)[::1], numba.from_dtype(DETECTION)[::1]
 _PLACES, _INDICES, _VERDICTS = numba.c16[::1], numba.i8[::1], numba.i1[::1]
@@ -111,7 +113,8 @@ def _claimant(tracks: Any, place: complex, verdict: int, wall: bool) -> int:
         if offset.real**2 + offset.imag**2 > (track.half_width + _STANCE + _WIDEST_GATE) ** 2:
             continue
         dawdles = track.state == MOVING and abs(track.velocity) < _SLOW and not wall
-        if verdict == STILL and not (track.state == STANDING or dawdles):
+        slides = track.half_width > 0 and not wall  # a cart's side stays where its side has been
+        if verdict == STILL and not (track.state == STANDING or dawdles or slides):
             continue
         if wall and verdict != APPEARED and not (track.half_width and track.state == MOVING):
             continue
@@ -141,7 +144,9 @@ def associate(tracks: Any, places: Any, verdicts: Any, starts: Any, owners: Any)
                 leader = owner if lead == 0 else leader
                 lead += 1 if owner == leader else -1
         wall = width > _LONGEST
-        if (wall and appeared < 3) or (not wall and 2 * still > end - first + appeared):
+        wide = width > _WIDE and (leader == NOBODY or tracks[leader].half_width > 0)
+        sets_off = wide and (appeared >= _SOME or leader != NOBODY)
+        if appeared < _SOME if wall else 2 * still > end - first + appeared and not sets_off:
             continue
         if leader != NOBODY and width > _WIDE:
             # Two things that were taken for one have come apart.
@@ -203,7 +208,11 @@ def _measure(own: Any, sensor: complex, half_width: float, found: Any) -> None:
     found.half_width = min(widest, _LONGEST) / 2 if widest > _WIDE else 0.0
     radius = max(found.half_width, half_width)
     if radius > 0:
+        as_before = found.place
         found.place = _fitted(own, _behind(own, sensor, radius), radius)
+        if 0 < half_width < radius:
+            as_before = _fitted(own, _behind(own, sensor, half_width), half_width)
+        found.regrown = found.place - as_before if half_width < radius else 0j
         hidden = max(1 - widest / (1.5 * radius), 0.0)
         found.noise = _WIDE_NOISE + (hidden * radius + radius - half_width) / 2
     for end, other in ((0, -1), (-1, 0)):
@@ -232,6 +241,7 @@ def detect(tracks: Any, places: Any, verdicts: Any, owners: Any, sensor: complex
             for index in range(len(places)):
                 if (
                     verdicts[index] == STILL
+                    and not (owners[index] == number and found.half_width)
                     and abs(places[index] - found.place) < found.extent + _BESIDE
                 ):
                     found.in_clutter = True

@@ -25,6 +25,7 @@ _VEIL = 0.1  # m from both an edge and its background, beyond which a point betw
 _NEAR_CLIP = 0.6  # m within which a depth camera may see nothing at all
 _LOW = 0.3  # m; what reaches below this is in view wherever the floor is
 _FOOT = 0.2  # m; low points that lie closer than this before an obstacle may be its foot
+_LEAST_HALF_VIEW, _LEAST_RANGE = 0.5, 2.0  # rad and m, that any camera is taken to have
 _FLOOR_BEAMS = 20  # that must meet the floor for it to count as in view
 
 _POINTS = numba.types.Array(numba.float32, 2, "C", readonly=True)
@@ -35,8 +36,8 @@ _X, _Y, _RANGE, _COUNT, _BOTTOM, _TOP = range(6)  # the columns of `_gather`'s
 class CloudModel(SensorModel):
     most_support = 12
 
-    def __init__(self, body: Body, farthest: float, cell: float, band: tuple[float, float]) -> None:
-        self._body, self._farthest, self._cell, self._band = body, farthest, cell, band
+    def __init__(self, body: Body, cell: float, band: tuple[float, float]) -> None:
+        self._body, self._cell, self._band = body, cell, band
         self._view = FieldOfView()
         self._own: tuple[Pose, np.ndarray] | None = None  # a mount, and `_to_outline` for it
         self.forget()
@@ -44,7 +45,7 @@ class CloudModel(SensorModel):
     def forget(self) -> None:
         self._sees_floor = False
 
-    def read(self, cloud: Cloud, robot: list[Pose]) -> Reading | Blind:
+    def read(self, cloud: Cloud, robot: list[Pose], farthest: float) -> Reading | Blind:
         points, mount = cloud.points, relative(robot[0], cloud.sensor)
         if not self._view.reach:
             self.facing = wrap(mount[2])
@@ -66,13 +67,18 @@ class CloudModel(SensorModel):
         if not self._sees_floor:
             # Such a sensor has no return from an empty place, nor a background behind a gone one.
             free[~returned & ~gap & self._view.holds(_ANGLES)] = self._view.reach
-        clear = wedges(
-            np.minimum(free, self._farthest), ~returned & ~gap, np.zeros(_BEAMS, bool), _STEP
-        )
+        clear = wedges(np.minimum(free, farthest), ~returned & ~gap, np.zeros(_BEAMS, bool), _STEP)
         origins = np.tile(np.add(cloud.sensor, (0, 0, _ANGLES[0])), (_BEAMS, 1))
         floor_from = float(np.median(floor)) if len(floor) >= _FLOOR_BEAMS else math.inf
-        hits = self._hits(cloud, beams, extents[_NEAREST])
-        return Reading(hits, origins, _STEP, *clear, self._farthest, 0.0, floor_from)
+        hits = self._hits(cloud, beams, extents[_NEAREST], farthest)
+        watched, sight = self._view.holds(_ANGLES), self._view.reach
+        if not self._sees_floor:  # so its points show little of where it looks
+            watched, sight = (
+                watched | (np.abs(_ANGLES) < _LEAST_HALF_VIEW),
+                max(sight, _LEAST_RANGE),
+            )
+        zones = farthest, 0.0, floor_from
+        return Reading(hits, origins, _STEP, *clear, *zones, watched, min(sight, farthest))
 
     def _to_outline(self, mount: Pose) -> np.ndarray:
         """Along each beam, how far the robot's own body reaches."""
@@ -85,15 +91,15 @@ class CloudModel(SensorModel):
             self._own = mount, np.maximum((own * lengths).max(axis=0), _INVALID)
         return self._own[1]
 
-    def _hits(self, cloud: Cloud, beams: np.ndarray, nearest: np.ndarray) -> np.ndarray:
+    def _hits(
+        self, cloud: Cloud, beams: np.ndarray, nearest: np.ndarray, farthest: float
+    ) -> np.ndarray:
         """One for each cell that holds obstacle points, at the nearest of them."""
         sides = np.roll(nearest, 2), np.roll(nearest, -2)
         veil = np.array([np.minimum(*sides) + _VEIL, np.maximum(*sides) - _VEIL])
-        side = 2 * math.ceil(self._farthest / self._cell) + 4
+        side = 2 * math.ceil(farthest / self._cell) + 4
         index, cells = np.zeros((side, side), np.int32), np.empty((min(len(beams), side**2), 6))
-        cells = cells[
-            : _gather(cloud.points, beams, veil, self._farthest, self._cell, index, cells)
-        ]
+        cells = cells[: _gather(cloud.points, beams, veil, farthest, self._cell, index, cells)]
         counts = np.append(0, cells[:, _COUNT])
         column, row = (np.floor(cells[:, :2] / self._cell).astype(int) + side // 2).T
         support = sum(

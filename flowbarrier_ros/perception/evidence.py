@@ -37,15 +37,16 @@ _TENTATIVE_FOR = 1.0  # s that a lying sensor keeps a point with little support,
 _SLOWEST_MISS = 0.5  # of the rate of fading, for a thing that may always hide between two beams
 _FARTHEST_KEPT = 50.0  # m from the sensor
 _LONGEST_KEPT = 200.0  # m of travel, after which the odometry no longer knows where a point is
+_BORDER = 48  # cells round a reading, for the way that its sensor moves meanwhile
+_GONE_FROM_MAP = 0.25  # m from the nearest of its obstacles
 _TELLING_GAP = 0.04  # m between beams; beyond it, thin things come and go without being false
 _REFUTED_MEMORY, _REFUTED_ALLOWED = 4.0, 2.5  # s, and how many points of one support within it
 
 
 class EvidenceLayer:
-    def __init__(self, cell: float, farthest: float, most_support: int) -> None:
+    def __init__(self, cell: float, most_support: int) -> None:
         self._cell, self._points, self._count = cell, np.zeros(0, POINT), 0
-        side = 2 * math.ceil(farthest / cell) + 8
-        self._index = np.zeros((side, side), np.int32)
+        self._index = np.zeros((0, 0), np.int32)
         self._refuted = np.zeros(most_support)  # lately, by their support
         self._certain = _CERTAIN * most_support
         self._time = -math.inf
@@ -79,6 +80,8 @@ class EvidenceLayer:
             self._points = np.append(self.points, np.zeros(self._count + len(reading.hits), POINT))
         x, y, _ = reading.origins[len(reading.origins) // 2]
         inherited, certain = np.zeros(len(reading.hits), np.int32), self._certain
+        if len(self._index) < (side := 2 * math.ceil(reading.range / self._cell) + _BORDER):
+            self._index = np.zeros((side, side), np.int32)
         lattice = self._index, x, y, self._cell
         self._count = _hit(
             self._points, self._count, reading.hits, inherited, *lattice, certain, time, odometer
@@ -91,6 +94,12 @@ class EvidenceLayer:
     def remove(self, gone: Any) -> None:
         kept = np.delete(self.points, gone)
         self._points[: len(kept)], self._count = kept, len(kept)
+
+    def remove_old_walls(self, mapped: Field) -> None:
+        """Drop what was a wall of the map when it was seen, and has none near it now."""
+        walls = np.flatnonzero(self.points["mapped"])
+        places = np.c_[self.points["x"][walls], self.points["y"][walls]]
+        self.remove(walls[mapped.at(places) > _GONE_FROM_MAP])
 
     def remove_trails(self, tracks: np.ndarray, since: float) -> None:
         """Drop the recent points that have only ever been part of these tracks."""
@@ -189,6 +198,7 @@ def _hit(
             point.support = min(support, SOLID)
             point.evidence = min(max(point.evidence, 0.0) + 1, _MOST_EVIDENCE)
         point.x, point.y, point.width, point.low = hit.x, hit.y, hit.width, hit.low
+        point.mapped = hit.mapped
         point.check_from = hit.check_from if point.support >= certain else 0.0
         point.track *= point.track == hit.track
         point.time, point.odometer = time, odometer

@@ -11,6 +11,7 @@ from ..native import native
 from .reading import Reading
 
 _SIDE = 4096  # cells; what falls off this square as the robot travels is forgotten
+_SWEPT = 0.5  # m that a sensor may move during one message
 _SEAM = 0.1  # cells by which wedges overlap, so that a moving sensor leaves none out between them
 
 
@@ -21,8 +22,8 @@ class FreeSpace:
         self._cell, self._seen = cell, np.zeros((_SIDE, _SIDE), bool)
         self._corner: np.ndarray | None = None
 
-    def add(self, reading: Reading, farthest: float) -> None:
-        half = math.ceil(farthest / self._cell) + 2
+    def add(self, reading: Reading) -> None:
+        half = math.ceil((reading.free.max() + _SWEPT) / self._cell) + 2
         low = np.floor(reading.origins[0, :2] / self._cell).astype(int) - half
         origins = (reading.origins - (*(low + 0.5) * self._cell, 0)) / (self._cell, self._cell, 1)
         _fill(self.window(low, 2 * half), origins, reading.increment, reading.free / self._cell)

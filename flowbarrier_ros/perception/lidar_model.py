@@ -33,8 +33,8 @@ _MOST_THIN = 100  # returns in a scan that are followed by their bearing
 class LidarModel(SensorModel):
     most_support = 4
 
-    def __init__(self, body: Body, farthest: float, repeats: RepeatCheck) -> None:
-        self._body, self._farthest, self._repeats = body, farthest, repeats
+    def __init__(self, body: Body, repeats: RepeatCheck) -> None:
+        self._body, self._repeats = body, repeats
         self._view, self._own_view = FieldOfView(), FieldOfView()
         self._says_no_return = False  # with +inf, so that its zeros and NaN are failures
         self._thin = np.zeros(0), np.zeros(0, int)  # bearings, and for how many scans in a row
@@ -43,12 +43,12 @@ class LidarModel(SensorModel):
     def forget(self) -> None:
         self._near_span = 0.0  # rad of the last usable scan that had near returns
 
-    def read(self, scan: Scan, robot: list[Pose]) -> Reading | Blind:
+    def read(self, scan: Scan, robot: list[Pose], farthest: float) -> Reading | Blind:
         if self._repeats.frozen(scan):
             return Blind("it repeats one scan while the robot moves")
         ranges, angles, step = scan.ranges, scan.angles, abs(scan.angle_increment)
-        mount, limit = relative(robot[0], scan.sensor), min(scan.range_max, self._farthest)
-        sight = min(scan.range_max, _SIGHT * self._farthest)
+        mount, limit = relative(robot[0], scan.sensor), min(scan.range_max, farthest)
+        sight = min(scan.range_max, _SIGHT * farthest)
         too_close, no_return = ranges == -np.inf, ranges >= scan.range_max
         returned = ((ranges >= scan.range_min) & (ranges > 0) & ~no_return) | too_close
         length = np.where(too_close, scan.range_min, np.where(returned, ranges, np.inf))
@@ -61,7 +61,7 @@ class LidarModel(SensorModel):
         if not (returned.any() or no_return.any() or self._receded(scan)):
             return Blind("it reads nothing", scan.range_min * (view < _CAMERA_VIEW))
         self.faces_only = view < _CAMERA_VIEW
-        self._learn(scan, angles, mount, length, gap)
+        self._learn(scan, mount, length, gap, limit)
         self._says_no_return |= bool(no_return.sum() >= max(empty.sum(), _HABIT))
         free[no_return & ~gap] = sight
         if not self._says_no_return:
@@ -75,7 +75,9 @@ class LidarModel(SensorModel):
         self._credit_persistence(hits, beams, length, bearings, view)
         clear = wedges(free, ~returned, (no_return | empty) & ~gap, step)
         zones = _NEAR * limit, scan.range_min, math.inf
-        return Reading(hits, origins, scan.angle_increment, *clear, *zones)
+        # Beams that have never returned may be masked, but nobody masks the way ahead.
+        watched = ((free > 0) | returned | (np.cos(angles + mount[2]) > 0)) & ~own
+        return Reading(hits, origins, scan.angle_increment, *clear, *zones, watched, limit)
 
     def _own_body(self, length: np.ndarray, angles: np.ndarray, mount: Pose) -> np.ndarray:
         own = np.zeros(len(length), bool)
@@ -119,11 +121,11 @@ class LidarModel(SensorModel):
         hits["support"][thin] = np.maximum(hits["support"][thin], credit)
 
     def _learn(
-        self, scan: Scan, angles: np.ndarray, mount: Pose, length: np.ndarray, gap: np.ndarray
+        self, scan: Scan, mount: Pose, length: np.ndarray, gap: np.ndarray, limit: float
     ) -> None:
-        returned = length < np.inf
+        angles, returned = scan.angles, length < np.inf
         covered, (before, after) = returned | gap, flanks(returned)
-        far = length >= _NEAR * min(scan.range_max, self._farthest)
+        far = length >= _NEAR * limit
         self._near_span = float((covered & ~far[before]).sum() * abs(scan.angle_increment))
         # Where surfaces run out of range on both sides of a gap, the sensor does look between them.
         receding = far[before] & far[after] & (returned[before] | returned[after])

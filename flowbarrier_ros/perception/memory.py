@@ -14,10 +14,12 @@ from ..geometry.field import FAR, Field
 from ..geometry.pose import Point, Pose, invert, relative, transform
 from ..geometry.tracks import NO_TRACKS, Tracks
 from ..maps.distance import SPACING
+from ..maps.keepout import on
 from ..maps.types import GridMap
 from .change import ChangeDetector
 from .cloud import Cloud
 from .cloud_model import CloudModel
+from .coverage import Coverage, CoverageMonitor, View
 from .evidence import EvidenceLayer
 from .free_space import FreeSpace
 from .legs import OVERHANG, possible_legs, widened
@@ -27,7 +29,7 @@ from .reading import Blind, Reading, SensorModel
 from .repeats import RepeatCheck
 from .scan import Scan
 from .shadow import Shadows
-from .silence import DOUBTFUL_ZONE
+from .silence import DOUBTFUL_ZONE, VANISHED, CoverCheck
 from .tracker import Tracker
 
 _MOST_CELLS = 240  # within a sensor's range
@@ -37,6 +39,10 @@ _SAME_THING = 0.15  # m
 _CAMERA_HALF_VIEW = 0.6  # rad
 _CLIP_DOUBT = 0.1  # m
 _UNCHECKED = 1.0  # s
+_ON_THE_ROBOT = 1.0  # m beyond the body, within which a sensor may be mounted
+_ON_THE_MAP = 0.2  # m from its obstacles, which allows for a localiser's error
+_LONGEST_RANGE = 20.0  # m
+_IN_HAND = 1.2  # times the stopping distance, that the memory reaches
 _TRAIL = 1.5  # s; what a track left before that may have been something that stands
 
 
@@ -54,6 +60,7 @@ class Context(NamedTuple):
     Where `unseen_blocks`, only space is free that a sensor has seen, or that is free on the
     `known` map. `mapped` is the distance to the map's obstacles. Both are in the odometry's frame.
     While the robot is `driven` by someone else, people get the room of `legs.py`.
+    `place` changes with each new map, and when the robot is found to be somewhere else.
     """
 
     reach: float
@@ -62,6 +69,7 @@ class Context(NamedTuple):
     mapped: Field | None = None
     corners_wanted: bool = False
     driven: bool = False
+    place: int = 0
 
 
 class Viewpoint(NamedTuple):
@@ -84,6 +92,7 @@ class Sensed:
     distance: Field
     times: dict[str, float]  # of each sensor's last usable reading
     faults: dict[str, str]  # why a sensor's last message was not usable
+    coverage: Coverage
     blocking: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     confirmed: np.ndarray = field(default_factory=lambda: np.zeros(0))  # when each was last seen
     sighted: Sequence[_Sighted] = ()
@@ -116,23 +125,38 @@ class Sensed:
 class _Sensor:
     model: SensorModel
     layer: EvidenceLayer
-    changes: ChangeDetector | None
+    changes: ChangeDetector | None = None  # these two are a lidar's
+    cover: CoverCheck | None = None
     least_distance: float = 0.0
     shadows: Shadows | None = None
     corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
 
+def memory_range(config: Config) -> float:
+    """`lidar.range`, or more if a stop from the top speed takes that."""
+    robot, safety = config.robot, config.safety
+    reaction = safety.scan_timeout + robot.command_delay + robot.response_time
+    stop = robot.max_speed * (reaction + robot.max_speed / (2 * robot.deceleration))
+    needed = _IN_HAND * stop + Body.of(robot).reach + safety.margin
+    return min(max(config.lidar.range, needed), _LONGEST_RANGE)
+
+
 class ObstacleMemory:
     def __init__(self, config: Config) -> None:
         self._config, self._body = config, Body.of(config.robot)
-        self._farthest = config.lidar.range
-        self._cell = max(SPACING, self._farthest / _MOST_CELLS)
+        self._farthest = memory_range(config)
+        self._cell = max(SPACING, config.lidar.range / _MOST_CELLS)
+        self._coverage, self._place = CoverageMonitor(self._body), 0
         self._sensors: dict[tuple[str, type], _Sensor] = {}
         self._times: dict[str, float] = {}
         self._faults: dict[str, str] = {}
         self._free: FreeSpace | None = None
         self._robot: Pose | None = None
         self._odometer, self._tracker = 0.0, Tracker(self._body.reach)
+
+    def reconfigure(self, config: Config) -> None:
+        if config is not self._config:
+            self._config, self._farthest = config, memory_range(config)
 
     def clear(self) -> None:
         """Forget the obstacles, but not which space has been seen."""
@@ -144,6 +168,10 @@ class ObstacleMemory:
                 sensor.shadows.clear()
 
     def observe(self, observations: Sequence[Observation], context: Context) -> Sensed:
+        if context.place != self._place and context.mapped is not None:
+            self._place = context.place
+            for sensor in self._sensors.values():
+                sensor.layer.remove_old_walls(context.mapped)
         for observation in observations:
             robot = self._take_in(observation, context)
         sighted = [self._blocking(sensor, robot) for sensor in self._sensors.values()]
@@ -151,35 +179,59 @@ class ObstacleMemory:
             np.concatenate([one.points[name] for one in sighted]) for name in ("x", "y", "time")
         )
         points, tracks = np.stack([x, y], axis=1), self._tracker.tracks
-        distance = self._distance(points, robot, context)
+        distance, coverage = self._distance(points, robot, context), self._coverage.coverage(robot)
+        if coverage.blind_arm and not self._config.safety.blind_speed:
+            self._block_unseen(distance, coverage, robot)
         if context.driven:
             tracks = widened(tracks)
         health = dict(self._times), dict(self._faults)
         corners = np.concatenate([sensor.corners for sensor in self._sensors.values()])
-        return Sensed(distance, *health, points, confirmed, sighted, tracks, corners)
+        return Sensed(distance, *health, coverage, points, confirmed, sighted, tracks, corners)
 
     def _take_in(self, observation: Observation, context: Context) -> Pose:
         name, message, poses = observation
         robot, sensor = poses[-1 if message.sweep > 0 else 0], self._sensor(name, message)
         self._odometer += math.dist(robot[:2], (self._robot or robot)[:2])
         self._robot = robot
-        reading = sensor.model.read(message, poses)
-        time = message.time + max(message.sweep, 0.0)
+        time, off = (
+            message.time + max(message.sweep, 0.0),
+            math.dist(message.sensor[:2], poses[0][:2]),
+        )
+        aboard = off < self._body.reach + _ON_THE_ROBOT
+        if isinstance(message, Cloud):  # one in a fixed frame is taken to be seen from the axle
+            message = message.seen_from(message.sensor if aboard else robot)
+        elif not aboard:
+            self._note(name, time, f"it lies {off:.1f} m from the robot: check its frame")
+            return robot
+        reading = sensor.model.read(message, poses, self._farthest)
         if isinstance(reading, Blind):
             clipped = self._fills_view(
                 message.sensor, robot[2] + sensor.model.facing, reading.near_clip
             )
             self._note(name, time, "" if clipped else reading.cause)
             return robot
-        if context.corners_wanted and sensor.changes is not None:
-            sensor.corners = blind_corners(reading)
-        reading = self._without_tracks(sensor, reading, time, robot, context)
-        if not sensor.layer.update(reading, time, self._odometer, context.mapped):
-            self._note(name, time, "many of its returns vanished at once: is it covered?")
+        if sensor.cover and (fault := sensor.cover.fault(reading, context.mapped)):
+            if not sensor.cover.proven:  # its earlier scans were no better
+                self._times.pop(name, None)
+            self._note(name, time, fault)
             return robot
-        self._note(name, time, "")
+        if sensor.changes is not None:
+            sensor.corners = self._corners(reading, context)
+        reading = self._without_tracks(sensor, reading, time, robot, context)
+        if context.mapped is not None:
+            places = np.c_[reading.hits["x"], reading.hits["y"]]
+            reading.hits["mapped"] = context.mapped.at(places) < _ON_THE_MAP
+        covered = not sensor.layer.update(reading, time, self._odometer, context.mapped)
+        self._note(name, time, VANISHED if covered else "")
+        if sensor.cover:
+            sensor.cover.caught = covered
+        if covered:
+            return robot
+        x, y, first = reading.origins[-1 if message.sweep > 0 else 0].tolist()
+        beams = reading.increment, reading.watched, reading.range
+        self._coverage.add(name, View(time, robot, (x, y, first), *beams))
         if sensor.model.faces_only:
-            sensor.shadows = sensor.shadows or Shadows(self._cell, self._farthest)
+            sensor.shadows = sensor.shadows or Shadows(self._cell)
             others = [one.layer.points for one in self._sensors.values() if one is not sensor]
             sensor.shadows.update(reading, sensor.layer.points, others, context.mapped)
         mount = relative(poses[0], message.sensor)
@@ -189,9 +241,18 @@ class ObstacleMemory:
             # never move.
             room = self._config.safety.margin + _START_ROOM if self._free is None else 0.0
             self._free = self._free or FreeSpace(self._cell)
-            self._free.add(reading, self._farthest)
+            self._free.add(reading)
             self._free.add_body(self._body, robot, room)
         return robot
+
+    def _corners(self, reading: Reading, context: Context) -> np.ndarray:
+        """In traffic the map's own count unasked, since there the robot drives past its sight."""
+        if context.corners_wanted:
+            return blind_corners(reading)
+        if context.mapped is None or not self._tracker.traffic:
+            return np.zeros((0, 2))
+        corners = blind_corners(reading)
+        return corners[context.mapped.at(corners) < _ON_THE_MAP]
 
     def _without_tracks(
         self, sensor: _Sensor, reading: Reading, time: float, robot: Pose, context: Context
@@ -225,15 +286,16 @@ class ObstacleMemory:
     def _sensor(self, name: str, message: Scan | Cloud) -> _Sensor:
         key = name, type(message)
         if key not in self._sensors:
-            repeats = RepeatCheck(self._config.robot.max_speed, self._config.robot.max_turn_rate)
-            model: SensorModel = LidarModel(self._body, self._farthest, repeats)
+            model: SensorModel
             if isinstance(message, Cloud):
                 band = self._config.cloud.min_height, self._config.cloud.max_height
-                model = CloudModel(self._body, self._farthest, self._cell, band)
-            layer = EvidenceLayer(self._cell, self._farthest, model.most_support)
-            self._sensors[key] = _Sensor(
-                model, layer, ChangeDetector() if isinstance(message, Scan) else None
-            )
+                model = CloudModel(self._body, self._cell, band)
+                sensor = _Sensor(model, EvidenceLayer(self._cell, model.most_support))
+            else:
+                model = LidarModel(self._body, RepeatCheck(lambda: self._config.robot))
+                layer = EvidenceLayer(self._cell, model.most_support)
+                sensor = _Sensor(model, layer, ChangeDetector(), CoverCheck())
+            self._sensors[key] = sensor
         return self._sensors[key]
 
     def _blocking(self, sensor: _Sensor, robot: Pose) -> _Sighted:
@@ -271,6 +333,14 @@ class ObstacleMemory:
             # A field's edge continues outwards, and must not carry an obstacle with it.
             distance.values[[0, -1]] = distance.values[:, [0, -1]] = FAR
         return distance
+
+    def _block_unseen(self, distance: Field, coverage: Coverage, robot: Pose) -> None:
+        """Near the robot, where a turn would sweep it."""
+        margin = self._config.safety.margin
+        reach = self._body.reach + margin + _START_ROOM
+        unseen = coverage.to_unseen(self._body, robot, margin, 2 * reach)
+        near = distance.cut(distance.window(robot[:2], reach))
+        np.minimum(near.values, on(near, unseen), out=near.values)
 
     def _mark(self, window: np.ndarray, low: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Set the cells of these points, in a square window whose first cell is `low`."""

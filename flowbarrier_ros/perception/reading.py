@@ -23,6 +23,7 @@ HIT = np.dtype(
         ("width", "f4"),  # m; the least that the thing can be across
         ("check_from", "f4"),  # m; from any nearer, the sensor might look over or under it
         ("low", "i4"),  # 1 if it is seen wherever the floor is
+        ("mapped", "i4"),  # 1 if the map had an obstacle there
         ("track", "i4"),  # the id of the track that it is part of, or 0
     ]
 )
@@ -46,6 +47,8 @@ class Reading(NamedTuple):
     reach: float  # m within which the sensor can be counted on to see a thing
     blind_zone: float  # m
     floor_from: float  # m from which the floor is in view
+    watched: np.ndarray  # whether each beam would show what is there
+    range: float  # m to which it would
 
     def within(self, farthest: float, hits: np.ndarray) -> "Reading":
         """As if the sensor saw no farther, and had only those hits."""
@@ -75,8 +78,11 @@ class SensorModel(ABC):
     faces_only = False  # whether it shows just the near face of a thing that the robot passes
 
     @abstractmethod
-    def read(self, message: Any, robot: list[Pose]) -> Reading | Blind:
-        """`robot` has its poses at even times, from the message's first beam to its last."""
+    def read(self, message: Any, robot: list[Pose], farthest: float) -> Reading | Blind:
+        """`robot` has its poses at even times, from the message's first beam to its last.
+
+        Obstacles are remembered out to `farthest`.
+        """
 
     @abstractmethod
     def forget(self) -> None:

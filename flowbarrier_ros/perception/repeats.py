@@ -1,9 +1,11 @@
 """Telling a driver that repeats its last scan from a lidar that truly sees the same again."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from ..config import Robot
 from ..geometry.pose import relative, wrap
 from .scan import Scan
 
@@ -15,8 +17,8 @@ _JUMP = 3.0  # times the robot's top speed or turn rate, beyond which a change o
 class RepeatCheck:
     """A simulated lidar with no noise repeats itself whenever the robot stands still."""
 
-    def __init__(self, max_speed: float, max_turn_rate: float) -> None:
-        self._fastest = _JUMP * max_speed, _JUMP * max_turn_rate
+    def __init__(self, robot: Callable[[], Robot]) -> None:
+        self._robot = robot
         self._first: Scan | None = None  # that had the last scan's very ranges
         self._last: Scan | None = None
         self._varies = False
@@ -44,5 +46,6 @@ class RepeatCheck:
     def _jumped(self, last: Scan, scan: Scan) -> bool:
         """As when the odometry is reset."""
         (x, y, turn), elapsed = relative(last.sensor, scan.sensor), abs(scan.time - last.time)
-        moves = zip((math.hypot(x, y), abs(wrap(turn))), self._fastest, strict=True)
-        return any(move > _TRAVEL + fastest * elapsed for move, fastest in moves)
+        robot = self._robot()
+        moves = (math.hypot(x, y), robot.max_speed), (abs(wrap(turn)), robot.max_turn_rate)
+        return any(move > _TRAVEL + _JUMP * fastest * elapsed for move, fastest in moves)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.pose import Pose, checked_pose
+from ..input_limits import MOST_BEAMS, check_count
 
 LONGEST_SWEEP = 2.0  # s
 
@@ -40,6 +41,7 @@ class Scan:
             raise InputError("the scan's time and angles must be finite")
         if scan.ranges.ndim != 1 or len(scan.ranges) < 2 or scan.angle_increment == 0:
             raise InputError("the scan needs at least two ranges and an angle_increment besides 0")
+        check_count("beams", len(scan.ranges), MOST_BEAMS)
         if not 0 <= scan.range_min < scan.range_max:
             raise InputError(
                 f"the scan needs 0 <= range_min < range_max, "

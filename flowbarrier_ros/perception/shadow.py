@@ -20,8 +20,8 @@ _SAME_FACE = 0.15  # m within which the map or another sensor has the same thing
 
 
 class Shadows:
-    def __init__(self, cell: float, farthest: float) -> None:
-        self._seen, self._farthest = FreeSpace(cell), farthest
+    def __init__(self, cell: float) -> None:
+        self._seen = FreeSpace(cell)
         self.clear()
 
     def clear(self) -> None:
@@ -39,7 +39,7 @@ class Shadows:
         self, reading: Reading, own: np.ndarray, others: Sequence[np.ndarray], mapped: Field | None
     ) -> None:
         """`own` and `others` are the points that this sensor remembers, and that the rest do."""
-        self._seen.add(reading, self._farthest)
+        self._seen.add(reading)
         faces = _places(reading.hits[reading.hits["support"] >= SOLID])
         if mapped is not None:
             faces = faces[mapped.at(faces) > _SAME_FACE]

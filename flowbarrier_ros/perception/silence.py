@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.field import Field
-from .reading import InView, Reading
+from .reading import SOLID, FieldOfView, InView, Reading
 
+VANISHED = "many of its returns vanished at once: is it covered?"
+_NEVER_WORKED = "it has no returns from the map's walls: is it covered, or the robot elsewhere?"
 DOUBTFUL_ZONE = 0.3  # m from the sensor within which a missing return may be its blind zone
 
 _SECTOR = math.radians(5)
@@ -15,6 +17,8 @@ _ESTABLISHED = 0.75  # s between a point's first hit and its last; a passer-by's
 _JUST_SEEN = 1.5  # s
 _TOUCHING = 0.04  # m from the map's obstacles at which a ray has met one
 _STRIDES = 24
+_SURELY = 0.8  # of its farthest return so far, within which a lidar would see a wall
+_OF_ITS_VIEW = 0.6  # that the walls must fill, for a sensor whose view is narrow
 # The angle over which things must vanish for the sensor to count as covered.
 _BEFORE_WALLS, _WITHOUT_MAP, _BEFORE_NOTHING = map(math.radians, (60, 90, 150))
 
@@ -57,6 +61,38 @@ class Silence(NamedTuple):
         )
         most = _WITHOUT_MAP if mapped is None else _BEFORE_NOTHING
         return cls(span > most or span_walled > _BEFORE_WALLS, excused)
+
+
+class CoverCheck:
+    """For one lidar, whether its scans are those of a lidar that sees, whatever is remembered.
+
+    One that shows nothing solid, or that has been `caught` as covered, must show the map's walls.
+    """
+
+    def __init__(self) -> None:
+        self._worked, self.caught = FieldOfView(), False
+
+    @property
+    def proven(self) -> bool:
+        return self._worked.reach > 0
+
+    def fault(self, reading: Reading, mapped: Field | None) -> str:
+        angles, step = reading.increment * np.arange(len(reading.free)), abs(reading.increment)
+        if solid := bool((reading.hits["support"] >= SOLID).any()):
+            returned = ~reading.weak & (reading.free > 0)
+            self._worked.add(angles[returned], float(reading.free[returned].max(initial=0.0)))
+        if solid and not self.caught:
+            return ""
+        expected = reading.silent & (reading.free > 0)
+        if self.proven:  # the rest may be masked, or beyond its true range
+            expected &= self._worked.holds(angles)
+            reading = reading._replace(reach=min(reading.reach, _SURELY * self._worked.reach))
+        stride = max(round(_SECTOR / step), 1)
+        beams = stride * np.flatnonzero(expected[::stride])
+        missed = _walled(reading, beams, mapped).sum() * stride * step
+        if missed > min(_BEFORE_WALLS, _OF_ITS_VIEW * step * len(angles)):
+            return VANISHED if self.proven else _NEVER_WORKED
+        return VANISHED if self.caught and not solid else ""
 
 
 def _walled(reading: Reading, beams: np.ndarray, mapped: Field | None) -> np.ndarray:

@@ -51,6 +51,10 @@ _PARTLY = 0.15  # how much a partly hidden thing counts against its track's size
 _SAME_TRACK, _CROSSING = 0.25, 0.7  # m between two tracks of one thing, unless these m/s part them
 _PROBES = np.array([0, 1, 1j, -1, -1j])  # radii from its centre, that must all be in plain view
 _NEAR_A_TRACK = 0.1  # m
+# Of its speed, by which a wide track may stray besides. It may be a robot like this one, which
+# swerves at speed, and whose outline changes as it turns.
+_VEER = 0.4
+_TRAFFIC = 20.0  # s after a wide track, for which there may be more
 _ANKLE = 0.07  # m; whatever walks or rolls is at least this wide
 
 
@@ -67,6 +71,7 @@ class Tracker:
     def __init__(self, reach: float) -> None:
         self._reach = reach
         self._tracks, self._time, self._next_id = np.zeros(0, TRACK), -math.inf, 1
+        self._traffic_at = -math.inf
         self._shown, self._swerving = self._tracks, Swerving()
 
     def clear(self) -> None:
@@ -78,8 +83,13 @@ class Tracker:
         place, velocity = shown["place"], shown["velocity"] * (shown["state"] == MOVING)
         hidden_for = np.maximum(self._time - shown["seen"], 0.0) * (shown["state"] == MOVING)
         radius = shown["radius"] + np.minimum(_SPREADING * hidden_for, _MOST_SPREAD)
-        rows = place.real, place.imag, velocity.real, velocity.imag, radius
-        return Tracks(self._time, np.stack(rows, axis=1), self._swerving.share)
+        veer = _VEER * np.abs(velocity) * (shown["half_width"] > 0)
+        rows = place.real, place.imag, velocity.real, velocity.imag, radius, veer
+        return Tracks(self._time, np.stack(rows, axis=1), self._swerving.share, self.traffic)
+
+    @property
+    def traffic(self) -> bool:
+        return self._time < self._traffic_at + _TRAFFIC
 
     @property
     def moving_ids(self) -> np.ndarray:
@@ -114,6 +124,8 @@ class Tracker:
         shown = tracks[tracks["state"] != TENTATIVE]
         self._shown = shown[np.argsort(np.abs(shown["place"] - complex(*robot[:2])))[:_MOST_SHOWN]]
         seen = shown[(shown["state"] == MOVING) & (shown["seen"] >= time)]
+        if (seen["half_width"] > 0).any():
+            self._traffic_at = time
         self._swerving.update(time, seen["id"], seen["velocity"])
         return Owned(ids, self._is_moving(ids))
 
@@ -186,10 +198,11 @@ def _correct(
             continue
         if not track.id:
             track.id, next_id = next_id, next_id % 2**30 + 1
-            track.place = track.origin = found.place
+            track.place = track.origin = found.place - found.regrown
             track.variance, track.speed_variance = 1e3, _FIRST_SPEED**2
             track.born, track.seen = time, time - _LONGEST_STEP
         elapsed, track.seen = max(time - track.seen, 0.0), max(time, track.seen)
+        track.place, track.origin = track.place + found.regrown, track.origin + found.regrown
         _filter(track, found, elapsed)
 
         before, speed = track.place - since * track.velocity, abs(track.velocity)
@@ -200,7 +213,9 @@ def _correct(
         share = _STILL_CHANGING
         if track.state == TENTATIVE:
             gain, loss, share = _IN_CLUTTER if found.in_clutter else 1.0, 0.5, _CHANGING
-        changed = changed >= max(_FEWEST_CHANGED, share * found.returns)
+        # A cart that drives along its own side changes only at its two ends.
+        at_both_ends = track.half_width > 0 and min(found.appeared, left) > _FEWEST_CHANGED
+        changed = at_both_ends or changed >= max(_FEWEST_CHANGED, share * found.returns)
         step = min(elapsed, _LONGEST_STEP) * (gain if changed else -loss)
         track.evidence = min(max(track.evidence + step, 0.0), _MOST_EVIDENCE)
 

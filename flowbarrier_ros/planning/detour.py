@@ -66,7 +66,7 @@ class Surroundings(NamedTuple):
 
 def find_detour(robot: np.void, around: Surroundings, last: Detour | None) -> Detour | None:
     """The best way from the tracks' time on, or None if that is the route. `robot` is a `ROBOT`."""
-    time, tracks, _ = around.tracks
+    time, tracks = around.tracks[:2]
     gaps = np.abs(tracks[:, :2] @ (1, 1j) - robot["place"]) - tracks[:, 4]
     closing = robot["max_speed"] + np.hypot(tracks[:, 2], tracks[:, 3])
     tracks = tracks[gaps < closing * STEP * STEPS + _OUT_OF_REACH]

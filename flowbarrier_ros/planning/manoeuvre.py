@@ -44,6 +44,14 @@ class Manoeuvre:
     moves: tuple[Move, ...]  # empty if none was found
 
 
+class Wanted(NamedTuple):
+    """What kind of manoeuvre is looked for."""
+
+    along_route: bool  # some way along the route, or else to the goal's own pose
+    reverse: bool  # whether it may back up
+    only_seen: bool = False  # or it may enter space that no sensor has seen, if it must
+
+
 class SideOn(NamedTuple):
     """The body stands along an obstacle, too close to turn. The room is on the left at `side` 1."""
 

@@ -17,9 +17,9 @@ from ..maps.types import GridMap, Map
 from .costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
 from .lay_by import RANGE, find_lay_by
 from .line import resampled
-from .manoeuvre import Manoeuvre, Room, SideOn, find_manoeuvre, side_on
+from .manoeuvre import Manoeuvre, Room, SideOn, Wanted, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
-from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
+from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way, region_of
 from .site import Site, Whereabouts
 from .turning import ON_THE_SPOT, Turning, rings_for
 
@@ -34,6 +34,8 @@ _UNKNOWN_BORDER = 3.0  # m
 _ROOMY = 0.3  # m of room with which a straight line needs no planning
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
 _THE_OTHER = 0.3  # m beyond the robot's own size within which returns are of what it makes way for
+_CLOSE_BY = 4.0  # m
+_FAR_SIDE = 0.3  # m farther from a point that it is worth to drive a metre less
 _WINDOW_STEP = 0.5  # m between the places that a mended route may be centred on
 
 NO_POINTS = np.zeros((0, 2))
@@ -110,11 +112,28 @@ class Planner:
         return self._last[1]
 
     def manoeuvre(
-        self, start: Pose, goal: Target, route: Route | None, sensed: Field | None, reverse: bool
+        self,
+        start: Pose,
+        goal: Target,
+        route: Route | None,
+        sensed: Field | None,
+        unseen: Field | None,
+        wanted: Wanted,
     ) -> Manoeuvre | SideOn:
-        fields = [field for field in (self.site.obstacles, sensed) if field is not None]
-        room = Room(self._body, self._margin, fields)
-        return side_on(room, start, reverse) or find_manoeuvre(room, start, goal, route, reverse)
+        """One that keeps out of `unseen` space comes first."""
+
+        def room_in(*more: Field | None) -> Room:
+            fields = [field for field in (self.site.obstacles, *more) if field is not None]
+            return Room(self._body, self._margin, fields)
+
+        found = Manoeuvre(())
+        if not wanted.only_seen and (edging := side_on(room_in(sensed), start, wanted.reverse)):
+            return edging
+        if unseen is not None:
+            found = find_manoeuvre(room_in(sensed, unseen), start, goal, route, wanted.reverse)
+        if found.moves or wanted.only_seen:
+            return found
+        return find_manoeuvre(room_in(sensed), start, goal, route, wanted.reverse)
 
     def lay_by(self, start: Pose, other: Point, sensed: np.ndarray) -> Point | None:
         near = self.around(start[:2], RANGE, None)
@@ -146,6 +165,21 @@ class Planner:
         near = base.cut(base.window(start, reach))
         points = NO_POINTS if seen is None else self._unmapped(seen, start, 1.5 * reach).points
         return with_points(near, points, self._size)
+
+    def nearest_reachable(
+        self, start: Point, point: Point, within: float, seen: Sightings | None
+    ) -> Point | None:
+        """The place with room to spare that is nearest to a point close by, on the robot's side."""
+        distance = self.around(start, _CLOSE_BY + within, seen)
+        if (region := region_of(distance, self._size, start)) is None:
+            return None
+        roomy = region & (distance.values > self._size.passable(distance.spacing) + SPACING)
+        places = distance.point(np.argwhere(roomy)[:, ::-1])
+        gaps = np.hypot(*(places - point).T)
+        if math.dist(start, point) > _CLOSE_BY or gaps.min(initial=np.inf) > within:
+            return None
+        x, y = places[(gaps + _FAR_SIDE * np.hypot(*(places - start).T)).argmin()].tolist()
+        return x, y
 
     def room_at(self, points: np.ndarray, seen: Sightings | None) -> np.ndarray:
         """How much more room than it needs to pass the robot has at these points."""

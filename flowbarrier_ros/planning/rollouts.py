@@ -133,9 +133,11 @@ def _rooms(
         centre = complex(tracks[index, 0], tracks[index, 1]) + time * motion
         needed, here = robot.reach + tracks[index, 4], _size(place - centre)
         if motion != 0:
-            ahead = _size(end - centre - lasts * motion) - robot.stray * lasts
-            room = min(room, min(ahead, _size(end - centre), here) - needed)
-            now = min(now, here - needed - robot.stray * robot.reaction)
+            stray = robot.stray + tracks[index, 5]
+            ahead = _size(end - centre - lasts * motion) - stray * lasts
+            halted = _closest(end - centre, end - centre - lasts * motion)
+            room = min(room, min(ahead, halted, here) - needed)
+            now = min(now, here - needed - stray * robot.reaction)
             reach = _size(motion) * (lasts + _NOTICING)
             exposed += min(max(1 - (_size(end - centre) - needed) / reach, 0.0), 1.0)
         else:

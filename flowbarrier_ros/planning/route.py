@@ -34,6 +34,7 @@ class Course:
     line: Line | None = None
     marks: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0, int))
     at: int = 0
+    wanted: bool = True  # or the router need not finish laying it
 
     @property
     def passed(self) -> int:
@@ -162,14 +163,18 @@ class Way(NamedTuple):
     target: Point
 
 
+def region_of(distance: Field, size: Size, start: Point) -> np.ndarray | None:
+    """The nodes that the robot can reach, unless it has no room where it stands."""
+    passable = distance.values > size.passable(distance.spacing)
+    entry = _entry(distance, passable, start, size.drive + _WAY_IN)
+    return None if entry is None else connected(passable, entry)
+
+
 def find_way(distance: Field, size: Size, start: Point, goal: Point, near: float) -> Way | NoRoute:
     """Whether the robot can come within `near` of the goal at all."""
     spacing = distance.spacing
-    passable = distance.values > size.passable(spacing)
-    entry = _entry(distance, passable, start, size.drive + _WAY_IN)
-    if entry is None:
+    if (region := region_of(distance, size, start)) is None:
         return NoRoute("the robot has no room to move where it stands", Failure.START_BLOCKED)
-    region = connected(passable, entry)
     last = _entry(distance, region, goal, near + 1.5 * spacing)
     target = goal if last is None else _target(distance, size, goal, last, near)
     if last is None or target is None:

@@ -12,7 +12,8 @@ import numpy as np
 from ..config import Robot
 from ..errors import Failure
 from ..geometry.pose import Point, Pose
-from .line import Line, resampled, smoothed
+from ..input_limits import LONGEST_COURSE
+from .line import Line, lengths, resampled, smoothed
 from .planner import Planner, Sightings
 from .route import Course, NoRoute, Route, Target
 from .turning import Turning
@@ -23,13 +24,16 @@ _WAYPOINT_SPAN, _LONGEST_SPAN = 1.5, 1.5  # ... in turning radii at full speed, 
 _LEAST_ALLOWANCE, _OFF_THE_WALL = 0.005, 0.1  # m
 _JOIN = 1.5  # m within which a path is joined midway
 _AS_NEAR = 0.25  # m that count as level
-_LOOK = 1.2  # m ahead, besides the braking distance, from which a blockage is gone round
+_LOOK = 0.6  # m ahead, besides the braking distance, from which a blockage is gone round
 _CLEAR, _CLEAR_AGAIN = 0.005, 0.03  # m of room in a passage
-_CLEAR_RUN, _RUN_IN = 0.5, 1.0  # m of free line after a blockage: at least, and at most
+_CLEAR_RUN, _RUN_IN = 0.3, 0.5  # m of free line after a blockage: at least, and at most
 _ON_THE_LINE = 0.35  # m
 _AIM = 0.25  # m from a point on the way, within which the robot must fit
 _PASSED_BY = 0.7  # m; as in Nav2, for a robot that has had to swerve at a waypoint
 _HOLLOWS, _WIDEST_HOLLOW = 2, 5.0  # that a path may lead through in a row, and m
+_ROUNDABOUT = 2.0  # times the straight line, beyond which the way to a point is no short detour
+_NEAR_AS_CAN = 1.5  # m from a waypoint that is taken, within which the robot passes it
+_BESIDE = 0.15  # m from the nearest place that it can reach, at which it has
 _AT_THE_EXIT = 0.1  # m
 _BETWEEN_ROUTES = 0.3  # s
 _AT_A_CUSP = 0.04  # m
@@ -47,12 +51,13 @@ class Router:
         self._planner, self.robot = planner, robot
         self._left_by: Point | None = None  # the exit of a keep-out zone, once it is reached
         self._rejoin: int | None = None  # the index on the line that a detour makes for
+        self._beside: tuple[int, Point] | None = None  # a waypoint that is taken, and its stand-in
         self._detour: tuple[Target, Route | NoRoute, Route | NoRoute] | None = None
         self._following: tuple[int, object, Route] | None = None
 
     def plan(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         site = self._planner.site
-        self._rejoin = self._detour = self._following = None
+        self._rejoin = self._detour = self._following = self._beside = None
         if site.in_a_zone(goal[:2]):
             return NoRoute("the goal is in a keep-out zone", Failure.GOAL_BLOCKED)
         if site.exit is None and goal.course is None:
@@ -95,7 +100,7 @@ class Router:
         """A free run of a path may lie inside something hollow. Then the next one is tried."""
 
         def towards(index: int) -> tuple[Route | NoRoute, bool]:
-            x, y = line.points[index].tolist()
+            x, y = self._place_for(course, line, index, start, seen, room)
             aim = goal if index == line.last else Target(x, y, None, _AIM, math.pi)
             found = self._via(start, aim, seen, line.points[index + 1 :], course.passed)
             return found, isinstance(found, Route) and not self._planner.blocked
@@ -110,6 +115,31 @@ class Router:
                 self._rejoin = index
                 return found
         return first
+
+    def _place_for(
+        self,
+        course: Course,
+        line: Line,
+        index: int,
+        start: Point,
+        seen: Sightings | None,
+        room: np.ndarray,
+    ) -> Point:
+        """The point of the line, or if that is a waypoint with something on it, the nearest."""
+        x, y = line.points[index].tolist()
+        if course.exact or index == line.last:
+            return x, y
+        if self._beside is not None and self._beside[0] == index:
+            if (
+                not self._planner.blocked
+                and self._planner.room_at(np.array([self._beside[1]]), seen) > 0
+            ):
+                return self._beside[1]
+        elif room[index] >= _CLEAR and not self._planner.blocked:
+            return x, y
+        place = self._planner.nearest_reachable(start, (x, y), _NEAR_AS_CAN, seen)
+        self._beside = place and (index, place)
+        return place or (x, y)
 
     def _leave(
         self, start: Point, exit: Point, goal: Target, seen: Sightings | None
@@ -142,7 +172,11 @@ class Router:
         if not course.exact:
             legs, most = [np.array([start])], _WAYPOINT_ALLOWANCE
             span = min(_WAYPOINT_SPAN * robot.max_speed / robot.max_turn_rate, _LONGEST_SPAN)
+            if lengths(np.vstack([start, course.points]))[-1] > LONGEST_COURSE:
+                return NoRoute(f"the way through the waypoints is over {LONGEST_COURSE:g} m long")
             for number, (x, y) in enumerate(course.points.tolist(), 1):
+                if not course.wanted:
+                    return NoRoute("the waypoints were dropped", Failure.CANCELLED)
                 aim = goal if number == len(course.points) else Target(x, y, None, _AIM, math.pi)
                 leg = self._planner.leg(tuple(legs[-1][-1].tolist()), aim)
                 if isinstance(leg, NoRoute):
@@ -184,7 +218,10 @@ class Router:
     ) -> int | None:
         """Where the detour leads now, or None if the robot is back on the line."""
         at, off = line.nearest(start, course.at, rejoin)
-        if rejoin < line.last and math.dist(start, line.points[rejoin]) < _ON_THE_LINE:
+        there = math.dist(start, line.points[rejoin]) < _ON_THE_LINE
+        if self._beside is not None and self._beside[0] == rejoin:
+            there |= math.dist(start, self._beside[1]) < _BESIDE
+        if rejoin < line.last and there:
             course.at = rejoin
             return None
         ahead = room[at : min(line.index(at, self._look), rejoin) + 1]
@@ -192,10 +229,11 @@ class Router:
             course.at = at
             return None
         if course.exact and (later := _next_run(course, line, rejoin, room)):
-            hollow = line.along[later] - line.along[rejoin] < _WIDEST_HOLLOW
-            if hollow and math.dist(start, line.points[later]) < math.dist(
-                start, line.points[rejoin]
-            ):
+            to_rejoin, to_later = np.hypot(*(line.points[[rejoin, later]] - start).T)
+            route = self._detour and self._detour[1]
+            walled_off = isinstance(route, Route) and route.length(start) > _ROUNDABOUT * to_rejoin
+            hollow = walled_off and line.along[later] - line.along[rejoin] < _WIDEST_HOLLOW
+            if hollow and to_later < to_rejoin:
                 return later
         return rejoin if room[rejoin] >= _CLEAR else _beyond(course, line, rejoin, room)
 

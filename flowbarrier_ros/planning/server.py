@@ -15,7 +15,7 @@ from ..geometry.pose import Point, Pose, compose, transform
 from ..maps.types import GridMap, Map, frozen, same_map
 from ..worker import Worker
 from .line import lengths
-from .manoeuvre import Manoeuvre, SideOn
+from .manoeuvre import Manoeuvre, SideOn, Wanted
 from .planner import NO_POINTS, Planner, Sightings
 from .route import NoRoute, Route, Target
 from .router import Router
@@ -40,12 +40,14 @@ class Snapshot(NamedTuple):
     """The robot and what it has sensed, in the odometry's frame, and where that lies in the map's.
 
     `sensed` is the distance to the obstacles in `seen`, and to any unseen space that blocks.
+    `unseen` works out the distance to the space near the robot that no sensor has lately seen.
     """
 
     pose: Pose
     localization: Pose
     seen: Sightings | None
     sensed: Field | None
+    unseen: Callable[[], Field] | None = None
 
 
 class PlannerServer:
@@ -58,7 +60,7 @@ class PlannerServer:
         self._last_job: _Job | None = None
         self._goal: Target | None = None
         self._goals = 0  # counted, so that a late answer for an old one is known
-        self._along_route = self._may_reverse = False  # of the manoeuvre that is due
+        self._wanted = Wanted(along_route=False, reverse=False)  # of the manoeuvre that is due
         self._open_edges = self._refusal_deferred = False
         self._planned_round: np.ndarray | None = None
         self._now, self._next_mend = 0.0, -math.inf
@@ -66,7 +68,7 @@ class PlannerServer:
         self._keepout: GridMap | None = None
         self._robot: Snapshot | None = None
         self._next_zone_check = self._surveyed_at = -math.inf
-        self.site, self.zones_pending = planner.site, False
+        self.site, self.zones_pending, self.surveys = planner.site, False, 0
         self.route: Route | NoRoute | None = None
         self.route_field: Field | None = None  # the last route's, which outlasts it
         self.manoeuvre: Manoeuvre | SideOn | None = None
@@ -113,6 +115,9 @@ class PlannerServer:
             self.restart()
 
     def set_goal(self, goal: Target | None) -> None:
+        for one, wanted in ((self._goal, False), (goal, True)):
+            if one and one.course:
+                one.course.wanted = wanted
         self._goal, self.route, self.manoeuvre = goal, None, None
         self._refusal_deferred, self._letting_by = False, None
         self._goals += 1
@@ -129,9 +134,8 @@ class PlannerServer:
         if self._goal is not None:
             self._due.add(_Job.ROUTE)
 
-    def request_manoeuvre(self, along_route: bool, may_reverse: bool) -> None:
-        """Look for moves that lead some way along the route, or else to the goal's own pose."""
-        self.manoeuvre, self._along_route, self._may_reverse = None, along_route, may_reverse
+    def request_manoeuvre(self, wanted: Wanted) -> None:
+        self.manoeuvre, self._wanted = None, wanted
         self._due.add(_Job.MANOEUVRE)
 
     def request_lay_by(self, other: Point) -> None:
@@ -198,7 +202,7 @@ class PlannerServer:
             return self._planner.set_map(world, open_edges, keepout, robot)
 
         def done(answer: Site) -> None:
-            self.site, self._surveyed_at = answer, self._now
+            self.site, self._surveyed_at, self.surveys = answer, self._now, self.surveys + 1
             self.zones_pending &= keepout is not self._keepout
             self.replan()
 
@@ -246,15 +250,15 @@ class PlannerServer:
             if number == self._goals:
                 self.manoeuvre = manoeuvre
 
-        start, sensed, reverse = (
-            compose(here.localization, here.pose),
-            here.sensed,
-            self._may_reverse,
-        )
-        number = self._goals
-        route = self.route if isinstance(self.route, Route) and self._along_route else None
-        if sensed is not None:
-            sensed = replace(sensed, origin=compose(here.localization, sensed.origin))
+        def job() -> Manoeuvre | SideOn:
+            sensed, unseen = (
+                field and replace(field, origin=compose(here.localization, field.origin))
+                for field in (here.sensed, here.unseen and here.unseen())
+            )
+            start = compose(here.localization, here.pose)
+            return self._planner.manoeuvre(start, goal, route, sensed, unseen, wanted)
+
+        number, wanted = self._goals, self._wanted
+        route = self.route if isinstance(self.route, Route) and wanted.along_route else None
         self._begin(_Job.MANOEUVRE)
-        job = partial(self._planner.manoeuvre, start, goal, route, sensed, reverse)
         self._worker.submit(job, done)

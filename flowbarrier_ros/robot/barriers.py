@@ -13,7 +13,8 @@ from .limits import Limits
 from .scene import Layer, cell_at, read
 from .unicycle import HEADING, SPEED, TRUE_SPEED, TRUE_TURN_RATE, X, Y
 
-_ROUNDING = 0.002  # m, for the integrator's error and the fields' single precision
+_ROUNDING = 0.002  # m, at least, for the integrator's error and the fields' single precision
+_TRUNCATION = 0.5  # times v ω step²: the most that plans have been seen to be off, and some more
 _NEAR_ZERO = 1e-3  # m/s or rad/s within which a size is rounded off
 _NO_OBSTACLE = FAR, 0.0, 0.0
 
@@ -31,6 +32,12 @@ class Barriers(NamedTuple):
     def of(cls, body: Body, margin: float, step: float) -> "Barriers":
         discs = np.array([(x, y, radius, math.hypot(x, y)) for x, y, radius in body.discs], float)
         return cls(discs, float(discs[:, 3].max()), float(body.reach), float(margin), step)
+
+
+@inlined
+def integration_error(limits: Limits, step: float) -> float:
+    """How far the flow may lie from the plan's true path. The integrator is of second order."""
+    return _TRUNCATION * limits.max_speed * limits.max_turn_rate * step**2
 
 
 @inlined
@@ -64,7 +71,7 @@ def _nearest(mapped: Layer, sensed: Layer, x: float, y: float) -> tuple[float, f
 def _safe(
     barriers: Barriers, limits: Limits, states: Matrix, mapped: Layer, sensed: Layer, safe: Matrix
 ) -> None:
-    """h_s = min over discs of d(centre) - √((r + margin)² + ℓ²/4 + Δ²/2) - bow - stray.
+    """h_s = min over discs of d(centre) - √((r + margin)² + ℓ²/4 + Δ²/2) - bow - stray - error.
 
     Where it is at least zero at two successive samples, the body keeps its margin at all
     times between them. A chord of length ℓ whose ends are √(ρ² + ℓ²/4) from a set is nowhere
@@ -75,6 +82,7 @@ def _safe(
     lag, spacing = limits.response_time, max(mapped.spacing, sensed.spacing)
     change, moving = max(limits.max_acceleration, limits.max_deceleration), _moving(limits)
     twist = min(2 * turn / max(step, lag), limits.max_turn_acceleration)
+    error = max(integration_error(limits, step), _ROUNDING)
     for at in range(len(states)):
         velocity, heading = states[at, moving], states[at, HEADING]
         speed = abs(velocity) + change * step / 2
@@ -89,7 +97,7 @@ def _safe(
             bow = (change + speed * turn + arm * (turn**2 + twist)) * step**2 / 8
             x, y = states[at, X] + off_x, states[at, Y] + off_y
             distance, by_x, by_y = _nearest(mapped, sensed, x, y)
-            room = distance - needed - bow - stray - _ROUNDING
+            room = distance - needed - bow - stray - error
             if disc and (room >= safe[at, 0] or math.isnan(safe[at, 0])):
                 continue
             by_speed = np.sign(velocity) * (chord * step / (4 * needed) + turn * step**2 / 8)

@@ -54,6 +54,10 @@ class BaseMonitor:
     def settled(self) -> Response:
         return self._learner.settled
 
+    def reconfigure(self, config: Config) -> None:
+        self._fastest = config.robot.max_speed, config.robot.max_turn_rate
+        self.advice = Advice(config)
+
     def forget(self) -> None:
         """What the base has done until now was not ours, or cannot be timed."""
         self.track.forget()

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 _SPEEDS = 40  # that are tried
-_CREEP = 0.1  # m/s; no speed at all is safe right beside a corner, but the robot must get past
 
 
 def speed_at(
@@ -20,4 +19,4 @@ def speed_at(
     speeds = np.linspace(0, top, _SPEEDS + 1)
     way, time = speeds * (reaction + speeds / braking / 2), reaction + speeds / braking
     caught = (np.hypot(np.maximum(x - way, 0), y) < reach + unseen * time).any(axis=0)
-    return max(float(speeds[max(caught.argmax() - 1, 0)]), _CREEP) if caught.any() else math.inf
+    return float(speeds[max(caught.argmax() - 1, 0)]) if caught.any() else math.inf

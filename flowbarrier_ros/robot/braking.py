@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..control.plan import Plan
+from ..control.plan import Plan, resampled
 from .limits import UNBOUNDED, Limits
 
 _SWERVING_SPEED = 0.3  # m/s below which a swerve fades, so that the robot does not spin at rest
@@ -19,8 +19,7 @@ def stops(
     theta, knots = plan.theta, len(plan.theta)
     gap = horizon / (knots - 1)
     if plan.gamma:
-        times = gap * np.arange(knots)
-        theta = np.stack([np.interp(times + plan.gamma, times, u, right=0) for u in theta.T], 1)
+        theta = resampled(plan, horizon, horizon).theta
     kept = min(math.ceil(lead / gap) + 1, knots - 1) if lead else 0
     planned = np.clip(s + _integral(theta[:, 0], gap), *speeds)
 

@@ -16,6 +16,15 @@ _SHORTEST_LAG = 0.005  # s
 _IN_HAND = 0.9  # of a bound that was found, so that the base can follow
 
 
+class Bounds(NamedTuple):
+    """What is imposed on the commands from outside, in m/s and rad/s of true motion."""
+
+    forwards: float = math.inf
+    backwards: float = math.inf
+    turn_rate: float = math.inf
+    reason: str = ""  # if that is worth saying
+
+
 class Caution(NamedTuple):
     """How far the base, the computer and the sensors are trusted just now."""
 
@@ -25,6 +34,7 @@ class Caution(NamedTuple):
     braking: float = math.inf  # m/s², likewise
     sure_braking: float = math.inf  # m/s² that the certificate may count on
     probe: float = _IN_HAND  # times a bound that was found, where going beyond it is harmless
+    turn_rate: float = math.inf  # rad/s that is imposed
 
 
 class Limits(NamedTuple):
@@ -54,6 +64,7 @@ class Limits(NamedTuple):
         speed, turn = found.speed, found.turn
         pace = min(speed.gain, 1.0)
         turn_rate = turn.gain * min(robot.max_turn_rate, caution.probe * turn.top)
+        turn_rate = min(turn_rate, caution.turn_rate)
         braking = min(pace * min(robot.deceleration, _IN_HAND * speed.fall), caution.sure_braking)
         twist = min(robot.max_turn_acceleration or math.inf, caution.probe * turn.rise) * turn.gain
         wheel = robot.max_wheel_speed or math.inf

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config import Config
 from ..control.cycle import FlowBarrier, Mode, Result
-from ..control.plan import Plan, integral
+from ..control.plan import Plan, integral, resampled
 from ..geometry.body import Body
 from ..geometry.pose import Pose
 from ..native import clipped
@@ -18,7 +18,7 @@ from .edging import Edging
 from .estimator import Estimator
 from .governor import Governor
 from .identification.online import Submit
-from .limits import Caution, Limits
+from .limits import Bounds, Caution, Limits
 from .problem import PERIOD, RobotModel, late_alphas, passes_for
 from .response import Axis, Response
 from .scene import Scene, Task
@@ -56,21 +56,22 @@ class _Action(Enum):
 class MotionController:
     """The method plans the base's true motion. `output` holds the command that brings it about."""
 
+    result: Result
+    _rested_in: object  # the inputs of the last cycle, if the robot stood in it
+
     def __init__(self, config: Config, scene: Scene, submit: Submit) -> None:
         """`submit` runs a slow job, and gives its result to a callback."""
         self._config, self._scene, self._printed = config, scene, config.method.as_printed
         self._period, self._submit = config.command_period, submit
         # The work of a cycle depends on the configured rate alone, so lateness never adds to it.
         self._updates = 1 if self._printed else max(1, round(self._period / PERIOD))
-        passes = passes_for(config, self._period / self._updates, scene)
-        self._model, self._method = passes.model, FlowBarrier(passes)
-        self.horizon, self.output = passes.settings.horizon, VelocitySmoother(config.robot)
-        self.limits, self._caution, self._creep = Limits.of(config.robot), Caution(), CREEP
-        self._arm = Body.of(config.robot).reach * bool(config.robot.footprint)
-        self._modelled_lag = config.robot.response_time
-        self._tuned_for: Response | None = None
+        self._build_method()
+        self.output, self._caution, self._creep = VelocitySmoother(config.robot), Caution(), CREEP
+        self.reach = Body.of(config.robot).reach
+        self._arm = self.reach * bool(config.robot.footprint)
         self.outside_limit = math.inf  # m/s, for reasons that lie outside the robot
-        self.posted_limit = math.inf  # m/s; unlike that one, it bounds the commands
+        self.bounds = Bounds()  # unlike that one, these bound the commands
+        self._turn_bound = math.inf  # as far as the turn rate has come down to theirs
         self.refused, self._aim = False, 0.0  # whether the last `Velocity` was, and its speed
         self.trust = Trust(config.robot.command_delay)
         self._reset(0.0, Response.stated(config.robot))
@@ -85,30 +86,63 @@ class MotionController:
 
     @property
     def speed_limit(self) -> float:
-        """Infinite while there is no reason to go slower than the robot can."""
-        trusted = self._governor.speed_limit(self.output.robot.max_speed)
-        imposed = (
-            self.outside_limit if self.outside_limit < self.posted_limit else self.posted_limit
-        )
-        limit, least = trusted if trusted < imposed else imposed, self.limits.least_speed
-        return limit if limit > least else least
+        """Forwards. It is infinite while there is no reason to go slower than the robot can."""
+        return min(self._prudent_speed(), self.bounds.forwards)
+
+    @property
+    def reverse_limit(self) -> float:
+        return min(self._prudent_speed(), self.bounds.backwards)
 
     @property
     def slowed_by(self) -> str:
-        return self._governor.reason
+        return self.bounds.reason or self._governor.reason
+
+    def limit_for(self, speed: float) -> float:
+        """The one of those two that holds in this direction."""
+        return self.reverse_limit if speed < 0 else self.speed_limit
+
+    def reconfigure(self, config: Config) -> None:
+        """Take up changed live parameters."""
+        if config.robot != self._config.robot:
+            self.monitor.reconfigure(config)
+        self._config, self.output.robot = config, config.robot
 
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
         self._reset(time, self.monitor.settled)
 
+    def _prudent_speed(self) -> float:
+        trusted = self._governor.speed_limit(self.output.robot.max_speed)
+        return max(min(trusted, self.outside_limit), self.limits.least_speed)
+
+    def _build_method(self) -> None:
+        """The horizon and the weights follow from the robot's limits."""
+        passes = passes_for(self._config, self._period / self._updates, self._scene)
+        self._model, self._method = passes.model, FlowBarrier(passes)
+        self._built_for, self.horizon = self._config.robot, passes.settings.horizon
+        self.limits, self._modelled_lag = Limits.of(self._built_for), self._built_for.response_time
+        self._tuned_for: Response | None = None
+
+    def _fit_method(self, time: float) -> None:
+        """To changed limits, once the robot is within them: until then it needs the old horizon."""
+        if abs(self.output.linear) > self._config.robot.max_speed:
+            return
+        plan, horizon = self.result.executed.plan, self.horizon
+        self._build_method()
+        plan = resampled(plan, horizon, self.horizon)
+        self._method.reset(plan)
+        self.result = self.result._replace(executed=self.result.executed._replace(plan=plan))
+        self._rested_in = None
+        self._retune(time)
+
     def _reset(self, time: float, response: Response) -> None:
         self.estimator = Estimator(response)
         self.monitor = BaseMonitor(self._config, self.estimator, self.trust, self._submit)
         self._governor, self._action = Governor(self.monitor, self._period), _Action.DRIVE
-        self._rested_in: object = None
+        self._rested_in = None
         self._deadband = SpeedDeadband()
         self._method.reset()
-        self.result: Result = self._method.stop([0.0] * self._model.states, 0.0)
+        self.result = self._method.stop([0.0] * self._model.states, 0.0)
         self.take_over(time, 0.0, 0.0)
 
     def follow(self, time: float, speed: float, turn_rate: float) -> None:
@@ -142,12 +176,12 @@ class MotionController:
                 self._retune(time)
 
     def drive(self, time: float, elapsed: float, task: Task) -> None:
-        least, limit = self.limits.least_speed, self.speed_limit
-        if self._must_brake(limit):
+        if self._must_brake(self.limit_for(self.output.linear)):
             return self.stop(time, elapsed)
+        least, limit = self.limits.least_speed, self.limit_for(task.speed)
         limit = min(limit, self._creep) if self.inside_margin else limit
         if task.speed and not least <= abs(task.speed) <= limit:
-            speed = math.copysign(clipped(abs(task.speed), least, limit), task.speed)
+            speed = math.copysign(min(max(abs(task.speed), least), limit), task.speed)
             task = task._replace(speed=speed)
         self._scene.task = task
         # On the spot, what is left of the last task's plan must not set the robot rolling.
@@ -175,7 +209,8 @@ class MotionController:
         """Make for this command if a stop can follow. If not, keep the speed, or else lose it."""
         _, _, speed, turn = self.estimator.response
         x, last = self._state(time, elapsed, self._action is _Action.BRAKE), self.output.linear
-        most = min(self.speed_limit, self._creep if self.inside_margin else math.inf) / speed.gain
+        creep = self._creep if self.inside_margin else math.inf
+        most = min(self.limit_for(wanted.linear), creep) / speed.gain
         aim, escape = clipped(wanted.linear, -most, most), abs(x[2]) <= _ESCAPE * self._creep
         aims = [aim, last] if last * aim > 0 and abs(last) < abs(aim) else [aim]
         aims += [0.0] if aim and wanted.angular else []
@@ -218,13 +253,13 @@ class MotionController:
         """Bring the cycle's limits into line with what is known of the base and the computer."""
         command, response = (self.output.linear, self.output.angular), self.estimator.response
         caution = self._governor.caution(time, command, self.result.executed.psi_m)
+        caution = caution._replace(turn_rate=self._turn_bound)
         unchanged = caution == self._caution and response is self._tuned_for
         if unchanged or not isinstance(self._model, RobotModel):
             return
         self._caution, self._tuned_for = caution, response
-        self.limits = limits = Limits.of(self._config.robot, response, caution)
+        self.limits = limits = Limits.of(self._built_for, response, caution)
         self._creep = max(limits.least_speed, CREEP)
-        self._s = self.output.linear  # what it has run past a speed limit would delay braking
         self._model.retune(limits)
         self._modelled_lag = self._model.limits.response_time
         self._method.set_alphas(*late_alphas(self._method.settings, self._governor.cycle_lateness))
@@ -233,27 +268,27 @@ class MotionController:
         """Ramp the commanded speed on over the time elapsed, and return the method's state."""
         delay, lag, speed, _ = self.estimator.response
         self._scene.time = time + delay
+        if self._config.robot is not self._built_for:
+            self._fit_method(time)
+        if self._turn_bound != self.bounds.turn_rate:
+            self._bound_turns(time, elapsed)
         self._advance_speed(elapsed, brake, speed.gain)
         robot = self.output.robot
         low, high = -robot.reverse_speed, robot.max_speed
         if speed.gain > 1 or speed.top < high:
             high = min(high / max(speed.gain, 1), self._caution.probe * speed.top)
             low = max(low / max(speed.gain, 1), -high)
-        if self.posted_limit < math.inf:
-            posted = max(self.posted_limit, self.limits.least_speed) / speed.gain
-            low, high = max(low, -posted), min(high, posted)
-            if (excess := abs(self.output.linear) - posted) > 0:
-                # In proportion, since the limit before a zone falls in steps.
-                most = posted + max(excess - elapsed * (excess / _SLOWING + _LEAST_SLOWING), 0.0)
-                self._s = clipped(self._s, -most, most)
-        if pinned:
-            low, high = self.output.ramp(self._s, elapsed, 0.0, 0.0)
-            self._s = self.output.linear
-        else:
-            low, high = self.output.ramp(self._s, elapsed, low, high)
+        forwards, backwards = self.bounds.forwards / speed.gain, self.bounds.backwards / speed.gain
+        low, high = max(low, -backwards), min(high, forwards)
+        bound = backwards if self.output.linear < 0 else forwards
+        if (excess := abs(self.output.linear) - bound) > 0:
+            # In proportion, since the limit before a zone falls in steps.
+            most = bound + max(excess - elapsed * (excess / _SLOWING + _LEAST_SLOWING), 0.0)
+            self._s = clipped(self._s, -most, most)
+        low, high = self.output.ramp(self._s, elapsed, *((0.0, 0.0) if pinned else (low, high)))
+        self._s = self.output.linear  # what it has run past a limit would delay its return
         x, y, yaw, v, w = self.estimator.predict(time)
         if self._printed:
-            self._s = self.output.linear
             self._scene.speed_limits = -math.inf, math.inf
             return [x, y, self._s, yaw]
 
@@ -275,6 +310,13 @@ class MotionController:
         x, y, yaw = x + ahead * math.cos(yaw), y + ahead * math.sin(yaw), yaw + turn
         return [x, y, s, yaw, v, w][: self._model.states]
 
+    def _bound_turns(self, time: float, elapsed: float) -> None:
+        """A bound that is lowered during a turn closes in no faster than the turn can slow down."""
+        turning = abs(self.output.angular) * self.estimator.response.turn.gain
+        slowed = turning - self.limits.max_turn_acceleration * elapsed
+        self._turn_bound = max(self.bounds.turn_rate, slowed)
+        self._retune(time)
+
     def _advance_speed(self, elapsed: float, brake: bool, gain: float) -> None:
         last, result = self.output.linear, self.result
         braking, mode = self.limits.max_deceleration / gain, result.mode
@@ -293,7 +335,9 @@ class MotionController:
         else:
             self._s += integral(result.executed.plan, ACCELERATION, self.horizon, elapsed) / gain
             least = self.estimator.response.speed.least if mode is Mode.OPTIMAL else 0.0
-            if self._deadband.traps(last, least, elapsed):  # the next plan is checked from there
+            most = min(self.limit_for(last), self.output.robot.max_speed) / gain if least else 0.0
+            # The next plan is checked from there.
+            if self._deadband.traps(last, least, most, elapsed):
                 self._s = last + math.copysign(self.limits.max_acceleration * elapsed, last)
 
     def _ramped_turn(self, turn_rate: float) -> float:

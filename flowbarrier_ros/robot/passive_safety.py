@@ -16,6 +16,7 @@ ESCAPES = 0.6, 1.3  # s for which the robot may drive on before it brakes, to ge
 
 _STRETCHES = 8  # of each stop
 _AT_REST = 0.02  # m/s and rad/s, of a base that coasts with no command
+_FITS = 0.05  # m of a stop that may lie beyond the flow, and count on every side
 _NO_COMMAND = 1e-6  # m/s
 _LEADS = 0.0, *ESCAPES
 # A stop has a row of each of these, with a column for each end of a stretch. The blur is how far
@@ -29,12 +30,12 @@ class PassiveSafety:
         self._barriers, self._arcs, self._stops = barriers, np.zeros(samples + 1), np.zeros(_STOPS)
 
     def stopping_room(self, limits: Limits, lead: float, flow: Flow, scene: Scene) -> StoppingRoom:
-        """ψ_stop = max_L min_(track, t) |q(t) - c - u t| - r - reach - margin - σ t.
+        """ψ_stop = max_L min_(track, s ≤ t) |q(t) - c - u s| - σ s - r - reach - margin.
 
         q(t) follows the flow for L seconds, which is `lead` or one of the `ESCAPES`, and then
         brakes fully along its path until rest. A track has the centre c, velocity u and radius r,
-        and may stray at the speed σ. Its times count from its scan. It may also stop dead, so the
-        same must hold with u = σ = 0. ψ_stop is infinite for a robot that stays at rest.
+        and may stray at the speed σ until it stops dead, at any time s. Its times count from its
+        scan. ψ_stop is infinite for a robot that stays at rest.
         """
         stops, tracks, age = self._stops, scene.track_rows, scene.time - scene.tracks.time
         rests = _lay_stops(limits, lead, flow, scene.speed_limits, self._arcs, stops)
@@ -50,7 +51,7 @@ def _between(states: Matrix, place: float, state: int) -> float:
 
 @inlined
 def _on_path(states: Matrix, arcs: Vector, place: float, beyond: float) -> tuple[float, float]:
-    """The point on the flow's path that lies this far beyond this fractional sample."""
+    """The point on the flow's path that lies this far beyond this fractional sample, or its end."""
     at = int(place)
     arc = arcs[at] + (place - at) * (arcs[at + 1] - arcs[at]) + beyond
     while at < len(arcs) - 2 and arcs[at + 1] < arc:
@@ -93,6 +94,12 @@ def _lay_stops(
         bow = (braking + fastest * limits.max_turn_rate) * stretch**2 / 8
         lagging = min(braking * lag / 2, fastest) * lag
         blur = bow + lagging + fastest * (limits.lag_doubt + limits.lateness / 2)
+        # A stop that does not fit into the flow has no path to be checked on.
+        at = int(place)
+        left = arcs[-1] - arcs[at] - (place - at) * (arcs[at + 1] - arcs[at])
+        beyond_end = max(true * lag + told**2 / (2 * braking) - left, 0.0)
+        fits = driven <= flow.times[-1] - flow.times[0] or not index
+        blur += beyond_end if fits and beyond_end < _FITS else math.inf
         for end in range(_STRETCHES + 1):
             time = end * stretch
             braked = clipped(time - driven - lag, 0.0, told / braking)
@@ -118,14 +125,42 @@ def _closest(stop: Matrix, end: int, x: float, y: float, vx: float, vy: float) -
 
 
 @inlined
+def _to_trail(x: float, y: float, vx: float, vy: float, time: float, stray: float) -> float:
+    """min over 0 ≤ s ≤ `time` of |(x, y) - v s| - `stray` s."""
+    speed = math.sqrt(vx * vx + vy * vy)
+    along, aside = (x * vx + y * vy) / speed, abs(y * vx - x * vy) / speed
+    when = time
+    if speed > stray:
+        when = clipped((along + aside * stray / math.sqrt(speed**2 - stray**2)) / speed, 0.0, time)
+    return math.sqrt((along - speed * when) ** 2 + aside**2) - stray * when
+
+
+@inlined
+def _crosses(stop: Matrix, end: int, x: float, y: float, vx: float, vy: float, age: float) -> bool:
+    """Whether the stretch before `end` crosses the way that a track has come by then."""
+    x, y = stop[_X, end - 1] - x, stop[_Y, end - 1] - y
+    dx, dy = stop[_X, end] - stop[_X, end - 1], stop[_Y, end] - stop[_Y, end - 1]
+    across = dx * vy - dy * vx
+    share, when = (y * vx - x * vy) / (across + 1e-18), (y * dx - x * dy) / (across + 1e-18)
+    then = stop[_TIME, end - 1] + share * (stop[_TIME, end] - stop[_TIME, end - 1])
+    return 0 <= share <= 1 and 0 <= when <= age + then
+
+
+@inlined
 def _room(
-    barriers: Barriers, stop: Matrix, tracks: Matrix, age: float, stray: float
+    barriers: Barriers, stop: Matrix, tracks: Matrix, age: float, stray_speed: float
 ) -> tuple[float, float]:
-    """One stop's room, and its bare gap to the tracks as they are predicted."""
+    """One stop's room, and its bare gap to the tracks as they are predicted.
+
+    Over a stretch, the room is convex in s and t. So it is least where the two ways cross, or on an
+    edge: with the track where it was scanned or where it has come to, or at an end of the stretch.
+    """
     room, bare, kept = math.inf, math.inf, barriers.margin + stop[_BLUR, 0]
+    if kept == math.inf:
+        return -math.inf, -math.inf
     for track in range(len(tracks)):
         x, y, vx, vy = tracks[track, 0], tracks[track, 1], tracks[track, 2], tracks[track, 3]
-        size = tracks[track, 4] + barriers.reach
+        size, stray = tracks[track, 4] + barriers.reach, stray_speed + tracks[track, 5]
         if not math.isfinite(x + y + vx + vy + size + age + stop[_X, -1] + stop[_Y, -1]):
             return -math.inf, -math.inf
         gap = ahead = strayed = math.inf
@@ -136,6 +171,11 @@ def _room(
             strayed = min(strayed, predicted - stray * (age + stop[_TIME, end]))
         gap = math.sqrt(gap)
         if vx or vy:
+            for end in range(_STRETCHES + 1):
+                to_x, to_y, time = stop[_X, end] - x, stop[_Y, end] - y, age + stop[_TIME, end]
+                strayed = min(strayed, _to_trail(to_x, to_y, vx, vy, max(time, 0.0), stray))
+                if end and _crosses(stop, end, x, y, vx, vy, age):
+                    strayed = min(strayed, 0.0)
             room = min(room, min(gap, strayed) - size - kept)
         else:  # someone may come to stand inside the margin, and the robot may then go no nearer
             start = math.sqrt((stop[_X, 0] - x) ** 2 + (stop[_Y, 0] - y) ** 2) - size

@@ -1,5 +1,6 @@
 """The differential-drive robot as the method's `Model`, with every gain derived from its limits."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..control.plan import Plan
 from ..control.settings import Settings
 from ..geometry.body import Body
 from . import braking
-from .barriers import Barriers, measure
+from .barriers import Barriers, integration_error, measure
 from .cost import TrackingCost, cost_slopes
 from .guide import Guide, update_guide
 from .limits import Limits
@@ -30,6 +31,8 @@ _TIME_IN_HAND, _STOPS = 1.5, 1.7  # s, and stopping times from full speed, that 
 _MOST_OF_A_TURN, _LONGEST_TURN = 3, 8  # rad that it holds too, but in no more than so many seconds
 _ROWS = 6
 _BUFFER = 0.02  # m beyond the margin that the rows aim for, so that sampling cannot fail a check
+_ACCURACY = 0.0026  # m of `integration_error`
+_MOST_SAMPLES = 2000
 _MOMENTUM = 0.03  # s
 
 
@@ -96,8 +99,7 @@ def horizon_for(config: Config) -> float:
 
 def passes_for(config: Config, period: float, scene: Scene) -> Passes:
     limits, method, horizon = Limits.of(config.robot), config.method, float(horizon_for(config))
-    # With more knots than samples, some would be executed without having been checked.
-    body, samples = Body.of(config.robot), max(method.samples, method.knots - 1)
+    body, samples = Body.of(config.robot), _samples(config, limits, horizon)
     lag = 0.0 if method.as_printed else limits.response_time
     integrator: Integrator = UnicycleIntegrator(scene, lag, samples)
     if method.engine == "diffrax":
@@ -122,6 +124,21 @@ def late_alphas(settings: Settings, lateness: float) -> tuple[float, float]:
     ψ fall further."""
     longer, most = 1 + lateness / PERIOD, _BOLDEST / settings.period
     return min(settings.alpha_m * longer, most), min(settings.alpha_b * longer, most)
+
+
+def _samples(config: Config, limits: Limits, horizon: float) -> int:
+    """With more knots than samples, some would be executed without having been checked.
+
+    A fast robot with a long horizon needs still more. They then fall on the knots, which halves the
+    integrator's error.
+    """
+    intervals = config.method.knots - 1
+    samples = max(config.method.samples, intervals)
+    error = integration_error(limits, horizon / samples)
+    if error <= _ACCURACY or config.method.as_printed:
+        return samples
+    needed = min(samples * math.sqrt(error / _ACCURACY), _MOST_SAMPLES)
+    return intervals * math.ceil(needed / intervals)
 
 
 def _settings(config: Config, cost: TrackingCost, samples: int, period: float) -> Settings:

@@ -51,6 +51,12 @@ class CommandOutput:
         advice = f"set stamped_cmd_vel to {str(ours == 'Twist').lower()}"
         return f"{takers[theirs]} takes {theirs} on {topic}, not {ours}: {advice}"
 
+    def rivals(self) -> list[str]:
+        """The other nodes that publish on the topic."""
+        found = self._node.get_publishers_info_by_topic(self._publisher.topic_name)
+        names = {f"{one.node_namespace.rstrip('/')}/{one.node_name}" for one in found}
+        return sorted(names - {self._node.get_fully_qualified_name()})
+
     def _open(self, kind: type) -> None:
         self._kind, self._publisher = kind, advertise(self._node, kind, _TOPIC, 1)
         self._publish = self._publisher.handle.publish_raw

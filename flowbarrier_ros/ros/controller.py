@@ -1,16 +1,19 @@
 """The `flowbarrier` node: a timer round a `Navigator`."""
 
 import math
+import sys
 import time
+from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
 from std_srvs.srv import SetBool, Trigger
 
 from ..config import PARAMETERS, Config, parse_pose
+from ..config.parameter_file import NODE_NAME, check_addressed
 from ..errors import InputError
 from ..maps.map_file import load_map
 from ..navigation.command import Command
@@ -21,7 +24,7 @@ from .incidents import IncidentSaver
 from .inputs import HAS_NAV2, Inputs
 from .monitor import Monitor
 from .pacing import Pacer, SlowCallbacks
-from .parameters import declare
+from .parameters import ConfiguredNode
 from .requests import Request, go_to
 
 if TYPE_CHECKING:
@@ -34,14 +37,16 @@ _FIRST_READING = 0.05  # s between looks for one, on a robot that may have no se
 _PAUSES_IN_TIMEOUT = 5  # so that a pause is never mistaken for a stall
 
 
-class ControllerNode(Node):
+class ControllerNode(ConfiguredNode):
     def __init__(self) -> None:
-        super().__init__("flowbarrier", automatically_declare_parameters_from_overrides=True)
-        given = declare(self, PARAMETERS, ignored="sim.")
-        config = Config().updated(given)
+        super().__init__(NODE_NAME, PARAMETERS, ignored="sim.")
+        for option, file in pairwise(sys.argv):
+            if option == "--params-file":
+                check_addressed(Path(file), self.get_fully_qualified_name())
+        config = Config().updated(self.given)
         world = load_map(config.map_file, config) if config.map_file else None
         self._inputs = Inputs(self, config)
-        self._commands = CommandOutput(self, given.get("stamped_cmd_vel"))
+        self._commands = CommandOutput(self, self.given.get("stamped_cmd_vel"))
         self._navigator = Navigator(config, world, background=True)
         self._inputs.connect(self._navigator)
         self._monitor = Monitor(self, self._navigator)
@@ -56,6 +61,7 @@ class ControllerNode(Node):
         self._slow_callbacks = SlowCallbacks(self, self._inputs.slow_subscriptions)
 
         # rclpy's first log line inspects every loaded module, which is too slow for a cycle.
+        self.get_logger().info(_summary(config))
         self.get_logger().info(f"running at {config.control_rate:g} Hz")
 
         self._held_by = ""
@@ -213,3 +219,13 @@ class ControllerNode(Node):
         except InputError as error:
             return SetParametersResult(reason=str(error))
         return SetParametersResult(successful=True)
+
+
+def _summary(config: Config) -> str:
+    robot = config.robot
+    size = f"footprint {robot.footprint}" if robot.footprint else f"radius {robot.radius:g} m"
+    return (
+        f"the robot has the {size} and a margin of {config.safety.margin:g} m; it drives at up to "
+        f"{robot.max_speed:g} m/s forwards, {robot.reverse_speed:g} m/s backwards and "
+        f"{robot.max_turn_rate:g} rad/s, and brakes at {robot.deceleration:g} m/s²"
+    )

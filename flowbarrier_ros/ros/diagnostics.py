@@ -27,7 +27,7 @@ class Diagnostics:
         self._array = advertise(node, DiagnosticArray, "/diagnostics", 10)
         self._status = advertise(node, String, "~/status", LATCHED)
         self._said: tuple[Status | None, str] = None, ""
-        self._warned = ""
+        self._warned = self._bypassed = ""
         self._published = time.monotonic()
         self.due_at = self._published + _PERIOD
         self._cycles = self._failed_solves = 0
@@ -68,7 +68,7 @@ class Diagnostics:
         if self._text(command) != self._said[1]:
             self._say(command)
         rate = self._cycles / self._spanned if self._cycles else 0.0
-        warnings = self._warnings(rate)
+        bypass, warnings = self._bypass(), self._warnings(rate)
         slowed = command.status is Status.NAVIGATING and command.reason
         level = (
             DiagnosticStatus.WARN
@@ -87,16 +87,18 @@ class Diagnostics:
             "odometry age (s)": _age(now - odometry.stamp if odometry else math.inf),
             "scan age (s)": _age(self._scan_age),
             "scan latency (s)": _age(latency),
-            "map age (s)": _age(self._published - self._inputs.map_time),
+            "map age (s)": _age(self._published - self._inputs.maps.received),
         }
         ages = self._inputs.navigator.sensor_ages
         values |= {f"age of {sensor} (s)": _age(age) for sensor, age in ages.items()}
         if measured := self._inputs.navigator.measured_parameters:
             values["parameters to paste"] = "\n".join(f"{n}: {v:g}" for n, v in measured.items())
         entry = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if command.status in _ERRORS else level,
+            level=DiagnosticStatus.ERROR if command.status in _ERRORS or bypass else level,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: controller",
-            message="; ".join([self._said[1], *(w for w in warnings if w not in self._said[1])]),
+            message="; ".join(
+                [self._said[1], *(w for w in (bypass, *warnings) if w not in self._said[1])]
+            ),
             hardware_id=self._node.get_namespace(),
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
@@ -126,6 +128,18 @@ class Diagnostics:
             for topic, (when, why) in self._inputs.refused.items()
             if self._published < when + _REFUSAL_SHOWN
         ]
+
+    def _bypass(self) -> str:
+        """Sharing `cmd_vel` is usual between goals, but it defeats guard mode."""
+        rivals = self._commands.rivals() if self._inputs.guarding else []
+        bypass = ""
+        if rivals:
+            bypass = f"guard mode is bypassed by {', '.join(rivals)} on cmd_vel: "
+            bypass += "remap their cmd_vel to cmd_vel_in"
+        if bypass and bypass != self._bypassed:
+            self._node.get_logger().error(bypass)
+        self._bypassed = bypass
+        return bypass
 
     def _warnings(self, rate: float) -> list[str]:
         warnings = self._refusals()

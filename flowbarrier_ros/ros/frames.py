@@ -43,8 +43,6 @@ class Link(NamedTuple):
 
 
 class Frames:
-    """An empty name stands for the other frame."""
-
     def __init__(self, node: Node) -> None:
         self._node = node
         self._buffer: Any = None
@@ -63,15 +61,17 @@ class Frames:
         self._now = now
 
     def mount(self, base: str, sensor: str) -> Link:
-        if base == sensor or not base or not sensor:
+        if base == sensor or not (sensor or HAS_TF2):  # without tf2 there is only one frame
             return Link(IDENTITY)
+        if not sensor:
+            raise FrameError("a sensor's frame_id is empty, so its mount is unknown: set it")
         found = self._newest(base, sensor, math.inf).transform
         pose = planar(found.translation, found.rotation)
         return Link(pose, rotation_matrix(found.rotation), found.translation.z)
 
     def lookup(self, target: str, source: str, timeout: float) -> Pose:
-        """The newest pose of `source` in `target`."""
-        if target == source or not target or not source:
+        """The newest pose of `source` in `target`. An empty `source` stands for `target`."""
+        if target == source or not source:
             return IDENTITY
         found = self._newest(target, source, timeout).transform
         return planar(found.translation, found.rotation)
@@ -82,7 +82,7 @@ class Frames:
         They drift apart where a filter publishes the transform, and the wheels the topic.
         """
         frames = recent[-1].frame, recent[-1].base_frame
-        if self._buffer is None or not all(frames) or frames[0] == frames[1]:
+        if self._buffer is None or frames[0] == frames[1]:
             return IDENTITY
         if self._offset is None and not self._buffer.can_transform_core(*frames, Time())[0]:
             return IDENTITY

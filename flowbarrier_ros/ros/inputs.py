@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 
 from ..config import Config
@@ -18,8 +18,9 @@ from ..geometry.pose import IDENTITY, compose
 from ..navigation.navigator import Navigator
 from . import cdr, messages
 from .endpoints import PolledSubscription, subscribe
-from .frames import HAS_TF2, Frames
-from .messages import LATCHED, NEWEST, Measurement
+from .frames import Frames
+from .map_input import MapInput
+from .messages import NEWEST, Measurement
 from .requests import Refused, Request, RequestQueue, follow, go_to
 from .sensor_inputs import SensorInputs
 from .side_node import SideNode
@@ -33,6 +34,8 @@ _LOG_PERIOD = 5.0  # s between lines about one topic
 _ODOMETRY_GAP = 0.017  # s between the messages that are read; the estimator bridges it
 _LOOKUP_PERIOD = 0.02  # s
 _STILL = 0.03  # m/s and rad/s together
+_ODOM, _BASE = "odom", "base_link"  # as in REP 105
+_UNNAMED = f" (the odometry's empty frame_id or child_frame_id is taken as {_ODOM} or {_BASE})"
 _RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
 
 
@@ -46,13 +49,10 @@ class Inputs:
         self.odometry: Measurement | None = None
         self.refused: dict[str, tuple[float, str]] = {}  # by topic: when last, and why
         self._logged: dict[str, float] = {}
-        self.map_time = -math.inf
+        self._unnamed = ""  # what is said of odometry that lacks a frame
         self._recent: deque[Measurement] = deque(maxlen=_RECENT_ODOMETRY)
-        # Without tf2 there can be only one frame, so a map file is taken to be in it.
-        self._file_frame = config.map_frame if HAS_TF2 else ""
-        self._map_frame = self._file_frame if config.map_file else ""
         self.requests, self.localization = RequestQueue(), IDENTITY
-        self._doubt = ""
+        self._doubt = self._anchor = ""
         self._looked_up = self._odometry_due = -math.inf
         simulated = node.get_parameter("use_sim_time").value
         self._odometry_gap = 0.0 if simulated else _ODOMETRY_GAP
@@ -67,22 +67,18 @@ class Inputs:
         if not config.guard.only:
             self.slow_subscriptions += [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
             self.side.listen(Path, "path", self._on_path, 1)
-        if not config.map_file:
-            # Only a latched subscription gets a map that was sent before it, and only a volatile
-            # one matches a volatile publisher.
-            for qos in (LATCHED, 1):
-                self.slow_subscriptions.append(
-                    self._subscribe(OccupancyGrid, "map", self._on_map, qos)
-                )
+        self.maps = MapInput(node, config, self._subscribe)
+        self.slow_subscriptions += self.maps.subscriptions
 
     def connect(self, navigator: Navigator) -> None:
         self.navigator = self.sensors.navigator = self.requests.navigator = navigator
+        self.maps.navigator = navigator
 
     @property
     def anchor(self) -> str:
         """The frame of the map, or else of a mask, or else of the odometry."""
-        masks = (frame or self._file_frame for frame in self._zones.frames.values())
-        return self._map_frame or next(masks, "") or (self.odometry.frame if self.odometry else "")
+        masks = (frame or self.maps.default_frame for frame in self._zones.frames.values())
+        return self.maps.frame or next(masks, "") or (self.odometry.frame if self.odometry else "")
 
     @property
     def busy(self) -> bool:
@@ -90,6 +86,11 @@ class Inputs:
         odometry = self.odometry
         moving = odometry is not None and abs(odometry.speed) + abs(odometry.turn_rate) > _STILL
         return moving or self._velocity.offered
+
+    @property
+    def guarding(self) -> bool:
+        """Whether someone counts on guard mode."""
+        return self.navigator.config.guard.only or self._velocity.offered
 
     def cancel(self, reason: str) -> None:
         self.requests.cancel(reason)
@@ -118,9 +119,10 @@ class Inputs:
 
     def locate(self, now: float) -> str:
         """Bring the map's transform and the goal up to date. The result is any reason to stop."""
-        if self.odometry is not None and abs(now - self._looked_up) >= _LOOKUP_PERIOD:
-            self._looked_up, self._doubt = now, ""
-            anchor, timeout = self.anchor, self.navigator.config.safety.transform_timeout
+        due = abs(now - self._looked_up) >= _LOOKUP_PERIOD or self.anchor != self._anchor
+        if self.odometry is not None and due:
+            self._looked_up, self._doubt, self._anchor = now, self.maps.doubt(), self.anchor
+            anchor, timeout = self._anchor, self.navigator.config.safety.transform_timeout
             try:
                 self._frames.update(now)
                 frame = self._frames.lookup(anchor, self.odometry.frame, timeout)
@@ -133,10 +135,11 @@ class Inputs:
                 self._refuse("goal_pose, path or an action", str(error))
             except InputError as error:
                 self._doubt = str(error)
-        return self._doubt or self.sensors.doubt
+        doubt = self._doubt or self.sensors.doubt
+        return doubt and doubt + self._unnamed
 
     def take_sensors(self) -> None:
-        self.sensors.take(self.odometry, self.now)
+        self.sensors.take(self.odometry, self.now, (self._anchor, self.localization))
 
     def _check_masks(self, anchor: str) -> None:
         for name, frame in self._zones.frames.items():
@@ -166,6 +169,10 @@ class Inputs:
 
     def _on_odometry(self, message: bytes) -> None:
         odometry = cdr.odometry(message)
+        self._unnamed = "" if odometry.frame and odometry.base_frame else _UNNAMED
+        if self._unnamed:
+            frame, base = odometry.frame or _ODOM, odometry.base_frame or _BASE
+            odometry = odometry._replace(frame=frame, base_frame=base)
         self.odometry = odometry if odometry.stamp else odometry._replace(stamp=self.now())
         self._recent.append(self.odometry)
 
@@ -174,8 +181,3 @@ class Inputs:
 
     def _on_path(self, message: Path) -> None:
         self.requests.submit(Request(follow, *messages.read_path(message)))
-
-    def _on_map(self, message: OccupancyGrid) -> None:
-        self.navigator.set_map(messages.read_grid(message))
-        self._map_frame = messages.frame_of(message.header.frame_id)
-        self.map_time, self._looked_up = time.monotonic(), -math.inf

@@ -12,7 +12,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2, PointField
 
 from ..errors import InputError, MapError
-from ..geometry.pose import Pose, yaw_of
+from ..geometry.pose import FARTHEST, Pose, yaw_of
+from ..input_limits import MOST_PATH_POINTS, check_count
 from ..maps.types import GridMap, check_size
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -54,8 +55,10 @@ def frame_of(name: str) -> str:
 def planar(position: Any, rotation: Any) -> Pose:
     x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
     norm = x * x + y * y + z * z + w * w
-    if not abs(position.x) + abs(position.y) + norm < 1e7:
+    if not math.isfinite(position.x + position.y + norm):
         raise InputError("its pose is not finite")
+    if max(abs(position.x), abs(position.y)) > FARTHEST:
+        raise InputError(f"its pose lies beyond {FARTHEST:g} m")
     if norm < 1e-6:
         raise InputError("its orientation is all zeros")
     return position.x, position.y, yaw_of(rotation)
@@ -97,6 +100,7 @@ def read_goal(pose: Any) -> tuple[Pose, bool]:
 
 def read_poses(poses: Sequence[Any], frame: str = "") -> tuple[np.ndarray, list[str]]:
     """Rows of x, y and a yaw that is NaN for any, and each one's frame, or else this one."""
+    check_count("poses", len(poses), MOST_PATH_POINTS)
     rows = [read_goal(one.pose) for one in poses]
     values = [(x, y, yaw if has_yaw else math.nan) for (x, y, yaw), has_yaw in rows]
     return np.reshape(values, (-1, 3)), [frame_of(one.header.frame_id or frame) for one in poses]

@@ -10,22 +10,34 @@ from ..config import Parameter, coerce, known
 from ..config.parameter_file import ROS_OWN
 
 
-def declare(node: Node, table: Mapping[str, Parameter], ignored: str = "") -> dict[str, Any]:
-    """Declare the table's parameters, and return the values that the user gave, checked.
+class ConfiguredNode(Node):
+    """`given` has the values that the user gave for the `table`'s parameters, checked.
 
-    The node must have been made with `automatically_declare_parameters_from_overrides`, which is
-    how a misspelt name comes to light. Names that start with `ignored` are another node's.
+    Names that start with `ignored` are another node's.
     """
-    given = {}
-    for name in list(node.get_parameters_by_prefix("")):
-        if name.split(".")[0] in ROS_OWN or (ignored and name.startswith(ignored)):
-            continue
-        given[name] = coerce(name, table[known(name, table)], node.get_parameter(name).value)
-        node.undeclare_parameter(name)
-    for name, entry in table.items():
-        value = given.get(name, entry.default)
-        node.declare_parameter(name, value, _descriptor(entry), ignore_override=True)
-    return given
+
+    def __init__(self, name: str, table: Mapping[str, Parameter], ignored: str = "") -> None:
+        # Having rclpy declare all that is given is how a misspelt name comes to light.
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.given: dict[str, Any] = {}
+        for key in list(self.get_parameters_by_prefix("")):
+            if key.split(".")[0] in ROS_OWN or (ignored and key.startswith(ignored)):
+                continue
+            self.given[key] = coerce(key, table[known(key, table)], self.get_parameter(key).value)
+            self.undeclare_parameter(key)
+        for key, entry in table.items():
+            value = self.given.get(key, entry.default)
+            self.declare_parameter(key, value, _descriptor(entry), ignore_override=True)
+
+    def declare_parameters(
+        self, namespace: str, parameters: Any, ignore_override: bool = False
+    ) -> Any:
+        """An empty list has no type in ROS, so rclpy would raise. Here it is empty text."""
+        if ignore_override:
+            parameters = [
+                (n, "" if value is None else value, *rest) for n, value, *rest in parameters
+            ]
+        return super().declare_parameters(namespace, parameters, ignore_override)
 
 
 def _descriptor(entry: Parameter) -> ParameterDescriptor:

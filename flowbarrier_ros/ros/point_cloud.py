@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..input_limits import MOST_POINTS, check_count
 
 # By the values of PointField's datatype.
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), start=1))
@@ -15,6 +16,7 @@ def coordinates(message: Any) -> list[np.ndarray]:
     width, height, step = message.width, message.height, message.point_step
     if not width * height:
         return [np.zeros((0, 0), np.float32)] * 3
+    check_count("points", width * height, MOST_POINTS)
     row_step = max(message.row_step, width * step)  # some drivers leave it at zero
     if len(message.data) < (height - 1) * row_step + width * step:
         raise InputError(f"it has {len(message.data)} bytes, too few for {width} x {height} points")

@@ -1,6 +1,7 @@
 """The controller's scans and point clouds: placed by the odometry, and handed to the navigator."""
 
 import math
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable
 from functools import partial
@@ -10,8 +11,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from ..config import Config
-from ..geometry.pose import IDENTITY, compose
+from ..errors import InputError
+from ..geometry.pose import IDENTITY, Pose, compose, invert
 from ..navigation.navigator import Navigator
+from ..navigation.sensors import STILL_SENDING
 from ..perception.scan import LONGEST_SWEEP, Scan
 from ..perception.sweep import SweepClock
 from ..worker import Worker
@@ -38,19 +41,29 @@ class SensorInputs:
         self._sweeps: dict[str, SweepClock] = defaultdict(SweepClock)
         self._decoder = Worker("flowbarrier-clouds", background=True)
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=64)  # measured, and received
+        self._anchor, self._refused = ("", IDENTITY), ("", 0.0)
         named = clouds + scans * config.lidar.named
         self._doubts = {topic: f"nothing on {topic} yet: check its driver" for topic in named}
 
     @property
     def doubt(self) -> str:
+        topic, until = self._refused
+        if topic and time.monotonic() < until:
+            return f"nothing usable on {topic} yet"
         return next(iter(self._doubts.values())) if self._doubts else ""
 
     @property
     def scans(self) -> list[PolledSubscription]:
         return list(self._scans.values())
 
-    def take(self, odometry: Measurement | None, clock: Callable[[], float]) -> None:
-        """Take each topic's newest message, but only one cloud, since they are large."""
+    def take(
+        self, odometry: Measurement | None, clock: Callable[[], float], anchor: tuple[str, Pose]
+    ) -> None:
+        """Take each topic's newest message, but only one cloud, since they are large.
+
+        `anchor` is the map's frame, and the pose of the odometry's in it.
+        """
+        self._anchor = anchor
         for topic, subscription in self._scans.items():
             if (message := subscription.take()) is not None:
                 self._place(topic, message, odometry, clock() - subscription.waited, self._on_scan)
@@ -80,17 +93,27 @@ class SensorInputs:
         timeout = self.navigator.config.safety.odom_timeout
         if odometry is None or abs(arrival - odometry.stamp) > timeout:
             return  # with no pose to place it by, it would draw obstacles where there are none
-        try:
-            mount = self._frames.mount(
-                odometry.base_frame, messages.frame_of(message.header.frame_id)
-            )
-        except FrameError as error:
-            self._doubts[topic] = str(error)
-            return
         stamp = messages.seconds(message.header.stamp) or arrival
-        self._guarded(topic, partial(use, topic, mount, stamp, arrival), message)
 
-    def _on_scan(self, topic: str, mount: Link, stamp: float, arrival: float, message: Any) -> None:
+        def take(message: Any) -> None:
+            try:
+                use(topic, odometry, stamp, arrival, message)
+            except FrameError as error:
+                self._doubts[topic] = str(error)
+            except InputError:
+                if topic not in self.navigator.sensor_ages:  # or it times out as usual
+                    self._refused = topic, time.monotonic() + STILL_SENDING
+                raise
+
+        self._guarded(topic, take, message)
+
+    def _mount(self, odometry: Measurement, message: Any) -> Link:
+        return self._frames.mount(odometry.base_frame, messages.frame_of(message.header.frame_id))
+
+    def _on_scan(
+        self, topic: str, odometry: Measurement, stamp: float, arrival: float, message: Any
+    ) -> None:
+        mount = self._mount(odometry, message)
         sign = -1 if mount.upside_down else 1
         angles = sign * message.angle_min, sign * message.angle_increment
         # Some drivers work the increment out from the time since their last scan, however long.
@@ -100,7 +123,7 @@ class SensorInputs:
             stamp, IDENTITY, message.ranges, *angles, message.range_min, message.range_max, step
         )
         scan = self._sweeps[topic].corrected(
-            scan, arrival, lambda time: compose(self.navigator.pose_at(time), mount.pose)
+            scan, arrival, lambda when: compose(self.navigator.pose_at(when), mount.pose)
         )
         geometry = scan.angle_min, scan.angle_increment, scan.range_min, scan.range_max
         self._heard(topic, scan.time + max(scan.sweep, 0.0), arrival)
@@ -109,13 +132,18 @@ class SensorInputs:
         )
 
     def _on_cloud(
-        self, topic: str, mount: Link, stamp: float, arrival: float, message: Any
+        self, topic: str, odometry: Measurement, stamp: float, arrival: float, message: Any
     ) -> None:
         def done(points: Any) -> None:
             self._heard(topic, stamp, arrival)
             self.navigator.observe_points(stamp, pose, points, topic)
 
-        pose = compose(self.navigator.pose_at(stamp), (*mount.pose[:2], 0.0))
+        fixed = {self._anchor[0]: invert(self._anchor[1]), odometry.frame: IDENTITY}
+        if (frame := messages.frame_of(message.header.frame_id)) in fixed:
+            mount, pose = Link(IDENTITY), fixed[frame]
+        else:  # its frame rides on the robot
+            mount = self._mount(odometry, message)
+            pose = compose(self.navigator.pose_at(stamp), (*mount.pose[:2], 0.0))
         views = point_cloud.coordinates(message)
         self._decoder.submit(
             partial(point_cloud.levelled, views, mount.rotation, mount.height), done
@@ -124,3 +152,5 @@ class SensorInputs:
     def _heard(self, topic: str, measured: float, arrival: float) -> None:
         self._arrivals.append((measured, arrival))
         self._doubts.pop(topic, None)
+        if self._refused[0] == topic:
+            self._refused = "", 0.0

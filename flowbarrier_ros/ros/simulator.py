@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
-from rclpy.node import Node
 from std_msgs.msg import Float64, Int32
 
 from ..config import PARAMETERS, Config, parse_pose
@@ -27,7 +26,7 @@ from ..sim.truth import Truth
 from .endpoints import PolledSubscription, advertise
 from .frames import HAS_TF2, tf2_ros
 from .messages import LATCHED, write_grid, write_pose, write_stamp
-from .parameters import declare
+from .parameters import ConfiguredNode
 from .simulated_sensors import SensorPublisher
 
 _QUEUED_COMMANDS = 200
@@ -36,7 +35,7 @@ _SERVICE_PERIOD = 0.05  # s
 _LONGEST_SLEEP = 0.01  # s
 
 
-class SimulatorNode(Node):
+class SimulatorNode(ConfiguredNode):
     """Without drift or jitter its odometry is in the map's frame, so no transform is needed.
 
     Commands are polled, and take effect from when they were received. The executor would cost
@@ -44,10 +43,8 @@ class SimulatorNode(Node):
     """
 
     def __init__(self) -> None:
-        super().__init__(
-            "flowbarrier_simulator", automatically_declare_parameters_from_overrides=True
-        )
-        given = declare(self, PARAMETERS | SIM_PARAMETERS)
+        super().__init__("flowbarrier_simulator", PARAMETERS | SIM_PARAMETERS)
+        given = self.given
         config = Config().updated({n: v for n, v in given.items() if n in PARAMETERS})
         sim, flaws, furniture, sensors, failure, self._localiser = setup_for(config, given)
         if self._localiser is not None and not HAS_TF2:

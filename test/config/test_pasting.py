@@ -8,7 +8,7 @@ import pytest
 from bag_writer import drive, write_bag
 
 from flowbarrier_ros import Config, ConfigError, load_config
-from flowbarrier_ros.config.parameter_file import MEASURED
+from flowbarrier_ros.config.parameter_file import MEASURED, check_addressed
 from flowbarrier_ros.config.resources import shipped
 from flowbarrier_ros.robot.identification.advice import Advice
 from flowbarrier_ros.robot.identification.report import identify
@@ -58,6 +58,15 @@ def test_each_paste_replaces_what_is_above_it(file, identified, caplog):
     assert re.search(r"robot.command_delay on line \d+ replaces line \d+", caplog.text)
 
 
+def test_lines_may_be_pasted_at_the_top_too_unless_ros_is_to_read_them(file, caplog):
+    before, (values, lines) = load_config(file), logged(file, caplog)
+    head, marker, rest = file.read_text().partition("ros__parameters:\n")
+    file.write_text(f"{head}{marker}{indent(lines, '    ')}\n{rest}")
+    assert load_config(file) == before.updated(values)
+    with pytest.raises(ConfigError, match="given twice.*to the end of its section"):
+        check_addressed(file, "/flowbarrier")
+
+
 def test_ros_reads_the_same_values(file, identified, caplog):
     rclpy = pytest.importorskip("rclpy", reason="needs ROS 2 or the ros extra")
     paste(file, identified)
@@ -81,7 +90,6 @@ def test_ros_reads_the_same_values(file, identified, caplog):
 @pytest.mark.parametrize(
     ("lines", "cause"),
     [
-        ("robot.turn_gain: 2\nrobot:\n  turn_gain: 1", "line 5: robot.turn_gain .* 3; .*the end"),
         ("robot:\n  max_speed: 1\n  max_speed: 2", "line 5: robot.max_speed is given twice"),
         ("robot:\n  radius: 0.4\nrobot.radius: 0.2", "line 5: robot.radius .* line 4; keep one"),
         ("robot:\n  radius: 0.4\nrobot:\n  max_speed: 1", "line 5: robot is given twice"),

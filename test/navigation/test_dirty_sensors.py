@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import FAST, assert_arrives, circles, drive, room, wall_with_door
+from scenes import FAST, assert_arrives, circles, drive, put, room, wall_with_door
 
 from flowbarrier_ros.maps.types import GridMap
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.camera import DepthCamera
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.sensors import Failure, Localiser
-from flowbarrier_ros.sim.truth import Truth
 
 LIDAR = Lidar(450, math.tau * 449 / 450, rate=5, noise=0.01)
 CAMERA_SCAN = Lidar(160, math.radians(70), 10, 0.01, 0.3, 3.0, (0.15, 0, 0), "camera", height=0.05)
@@ -23,12 +22,6 @@ CORNERS = [
 ]
 CORRIDOR = room((0, 0, 12, 2.4), (0, 3.6, 12, 6), size=(12, 6))
 START, GOAL = (1, 3, 0), (4.5, 3)
-
-
-def put(run, *boxes):
-    """Boxes (x, y, length, width, height) by their centres, in place of those before."""
-    rows = [(x - a / 2, y - b / 2, x + a / 2, y + b / 2, top) for x, y, a, b, top in boxes]
-    run.truth = Truth(run.truth.world, run.navigator.config.map, rows)
 
 
 def remembered_near(run, x, y, within=0.4):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scenes import FAST, LAGGY, LONG, assert_arrives, drive, room, three_rooms, wall_with_door
+from scenes import FAST, LAGGY, LONG, assert_arrives, drive, put, room, three_rooms, wall_with_door
 from scipy.spatial import cKDTree
 
 from flowbarrier_ros import ConfigError, InputError
@@ -239,3 +239,22 @@ def test_single_and_repeated_points_will_do(kind, points):
 def test_the_printed_algorithm_takes_no_path():
     with pytest.raises(ConfigError, match="as_printed"):
         drive(room(), (1, 3, 0), None, preset="paper").navigator.set_path(STRAIGHT)
+
+
+@pytest.mark.parametrize(("size", "mapped"), [(0.4, True), (1.0, False)])
+def test_a_waypoint_with_something_on_it_is_passed_as_near_as_can_be(size, mapped):
+    run = drive(room(size=(12, 6)), (3, 3, 0), None, FAST, mapped=mapped, lidar=LIDAR)
+    put(run, (6, 2, size, size, 1))
+    run.navigator.set_waypoints([(4, 4), (6, 2), (9, 4)])
+    record = assert_arrives(run, (9, 4), 25)
+    assert np.hypot(record["x"] - 6, record["y"] - 2).min() < size / 2 + 0.5
+
+
+@pytest.mark.parametrize("x", [2.6, 4.0])
+def test_of_close_rows_only_what_is_beside_a_bin_is_left_out(x):
+    along = np.linspace(1.5, 5.5, 81)
+    path = np.array([(x, 2 + 0.3 * row) for row in range(4) for x in along[:: (-1) ** row]])
+    run = following(path, {"control_rate": 50}, lidar=LIDAR)
+    put(run, (x, 2.45, 0.25, 0.25, 1))
+    missed = cKDTree(assert_arrives(run, path[-1]).poses[:, :2]).query(path)[0] > 0.12
+    assert np.hypot(*(path[missed] - (x, 2.45)).T).max() < 1.2

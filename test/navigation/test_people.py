@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scenes import FAST, assert_arrives, drive, room, wall_with_door
 
-from benchmarks import crowds, meetings
+from benchmarks import crowds, fleet, guard, meetings
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.people import TICK, People
 
@@ -127,3 +127,16 @@ def test_the_speed_of_someone_unseen_slows_it_at_a_blind_corner(unseen, slowed):
     at_the_corner = record["speed"][np.abs(record["x"] - 5.7) < 0.1]
     assert at_the_corner.max() < 0.4 if slowed else at_the_corner.min() > 1.2
     assert record["speed"][record["x"] > 7].max() > 1.2
+
+
+@pytest.mark.parametrize("arrival", [2.2, 2.6, 3.0, 3.4])
+def test_someone_who_crosses_may_stop_on_the_robots_line(arrival):
+    robot = {"robot.max_speed": 1.5, "robot.max_acceleration": 2, "robot.max_deceleration": 0.7}
+    walker = [(arrival - 3, 7, 0.5), (arrival, 7, 5), (20, 7, 5)]
+    run = among(room(size=(16, 10)), (1, 5, 0), None, walker, overrides=robot)
+    assert not guard.driven(run, lambda _: (1.5, 0.0), 7).touched
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_carts_that_set_off_side_by_side_do_not_touch(seed):
+    assert fleet.drive({"seed": seed, "acceleration": 0.5, "longest": 4.0})["gap"] > 0.1

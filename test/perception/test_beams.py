@@ -54,5 +54,7 @@ def test_a_field_of_view_goes_round_the_circle():
 def test_a_view_is_clear_only_as_far_as_the_neighbouring_beams_are(degrees, beams):
     free = np.random.default_rng(0).uniform(0, 9, round(360 / degrees))
     none, origins = np.zeros(len(free), bool), np.zeros((len(free), 3))
-    reading = Reading(np.zeros(0, HIT), origins, degrees * DEGREE, free, none, none, 9, 0, INF)
+    reading = Reading(
+        np.zeros(0, HIT), origins, degrees * DEGREE, free, none, none, 9, 0, INF, none, 9
+    )
     assert (View.of(0, reading).clear == ndimage.minimum_filter1d(free, beams, mode="wrap")).all()

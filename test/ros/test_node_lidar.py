@@ -14,6 +14,8 @@ from visualization_msgs.msg import MarkerArray
 
 from flowbarrier_ros.ros.endpoints import PolledSubscription
 from flowbarrier_ros.ros.frames import HAS_TF2
+from flowbarrier_ros.ros.messages import write_cloud
+from flowbarrier_ros.sim.base import Base
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 
@@ -131,3 +133,40 @@ def test_what_moves_is_shown_as_markers(rig):
         rig.truth.movers = np.zeros((0, 3))
     assert bodies[0].header.frame_id == "map"
     assert bodies[0].pose.position.x == pytest.approx(0.6, abs=0.2)
+
+
+@without_tf2
+@pytest.mark.parametrize(
+    ("field", "frames"), [("child_frame_id", "base_link and laser"), ("frame_id", "map and odom")]
+)
+def test_odometry_that_names_no_frame_does_not_make_every_frame_the_same(rig, field, frames):
+    def spoil(message):
+        setattr(message if field == "child_frame_id" else message.header, field, "")
+        return message
+
+    rig.spoil, rig.lidar_frame = spoil, "laser"
+    assert rig.wait_for_report("stale", frames, "empty frame_id or child_frame_id")
+
+
+def test_a_lidar_whose_scans_are_all_refused_stops_a_robot_that_has_a_map():
+    with running() as rig:
+        rig.lidar = replace(LIDAR, range_max=0.0)
+        rig.wait_for_report("stale", "nothing usable on scan", "range_min < range_max")
+        rig.send_goal(2.5, 0.0)
+        rig.run(0.5)
+        assert rig.base.pose == (0.0, 0.0, 0.0)
+
+
+def test_a_cloud_in_the_odometrys_frame_is_used_far_from_its_origin():
+    y, z = np.meshgrid(np.linspace(-2.5, 2.5, 200), np.linspace(0.1, 1, 10))
+    wall = PointCloud2()
+    wall.header.frame_id = "map"
+    write_cloud(wall, np.dstack([np.full(y.shape, 12.5), y, z]))
+    with running({"cloud.topics": "points"}) as rig:
+        rig.base, clouds = (
+            Base((11.0, 0.0, 0.0)),
+            rig.node.create_publisher(PointCloud2, "points", 1),
+        )
+        rig.also.append(lambda: clouds.publish(wall))
+        rig.send_goal(13.3, 0.0)
+        rig.wait_for("waiting", "in the way at (12.5")

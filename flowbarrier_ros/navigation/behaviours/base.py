@@ -24,6 +24,7 @@ class Motion(NamedTuple):
     room: float  # m beyond the margin
     measured: Pose  # where the odometry last had it
     resting: Pose  # where it would coast to
+    max_turn_rate: float  # that is allowed just now
     giving_way: bool = False  # to something that moves
 
 
@@ -41,6 +42,8 @@ class Decision(NamedTuple):
 
 class Behaviour(ABC):
     """It only says what is wanted. The certificate decides how much of that the robot does."""
+
+    literal = False  # whether someone has asked for the very motion, and not for a place
 
     @property
     @abstractmethod

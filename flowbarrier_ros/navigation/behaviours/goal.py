@@ -10,8 +10,8 @@ import numpy as np
 from ...config import Config
 from ...errors import Failure
 from ...geometry.body import Body
-from ...geometry.pose import IDENTITY, Point, Pose, compose, invert, relative
-from ...planning.manoeuvre import SideOn
+from ...geometry.pose import IDENTITY, Point, Pose, compose, invert, relative, wrap
+from ...planning.manoeuvre import SideOn, Wanted
 from ...planning.route import NoRoute, Route, Target
 from ...robot.edging import Edging
 from ...robot.motion_controller import CREEP
@@ -30,6 +30,7 @@ _MANOEUVRE_PATIENCE = 4  # times the progress timeout
 _MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
 _LEAST_TOLERANCE = 0.005  # m
 _SAME_BLOCKAGE = 0.5  # m
+_ON_THE_SPOT = 0.8  # rad off the route, beyond which the robot turns before it gets going
 _TURNING = 0.25  # rad/s
 _EDGED_OUT = 0.03  # m beyond the margin
 _IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
@@ -49,6 +50,7 @@ class GoToGoal(Behaviour):
         self._phases = StateMachine(PHASES)
         self._progress, self._since_review = ProgressChecker(), 0.0
         self._follower = ManoeuvreFollower([], IDENTITY)
+        self._wanted = Wanted(along_route=True, reverse=False)  # of the last manoeuvre
         self._route: Route | None = None
         self._frame = SteadyFrame(goal, world.localization)
         self._aimed_by: Pose | None = None  # the frame that `_driving` was worked out for
@@ -137,10 +139,12 @@ class GoToGoal(Behaviour):
             return self._look(motion, elapsed)
         if isinstance(route, NoRoute):
             return self._without_route(route, motion, elapsed)
-        if Event.ROUTE in PHASES[phases.state]:
-            phases.fire(Event.ROUTE)
+        setting_off = phases.state is Phase.PLANNING
+        phases.fire(Event.ROUTE)
         if route is not self._route or self._frame.pose is not self._aimed_by:
             self._adopt(route, motion.measured)
+        if setting_off and self._would_swing_blind(route, motion):
+            self._seek_manoeuvre(self._left(route, motion.measured), only_seen=True)
         self._since_review += elapsed
         if self._since_review >= _REVIEW:
             self._review(route, motion)
@@ -248,7 +252,7 @@ class GoToGoal(Behaviour):
         return self._driving
 
     def _manoeuvre(self, motion: Motion) -> Decision:
-        if self._follower.finished:
+        if self._follower.finished or (self._wanted.only_seen and not self._world.swings_blind):
             self._phases.fire(Event.NO_MOVES)
             return self._driving
         task = self._steered(*self._follower.follow(motion, self._config.robot))
@@ -257,9 +261,9 @@ class GoToGoal(Behaviour):
     def _review(self, route: Route, motion: Motion) -> None:
         elapsed, self._since_review = self._since_review, 0.0
         left = self._left(route, motion.measured)
-        phase, robot = self._phases.state, self._config.robot
+        phase = self._phases.state
         manoeuvring = phase in (Phase.MANOEUVRING, Phase.EDGING)
-        turning = motion.turn_rate > min(robot.max_turn_rate / 2, _TURNING)
+        turning = motion.turn_rate > min(motion.max_turn_rate / 2, _TURNING)
         counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
         giving_way = motion.giving_way and phase is Phase.DRIVING
         self._progress.update(left, motion, turning, 0.0 if giving_way else counted)
@@ -297,10 +301,24 @@ class GoToGoal(Behaviour):
         ):
             return
         if self._body.corners or self._world.unseen_blocks or motion.room < 0:
-            self._phases.fire(Event.STALLED)
             self._recoveries += 1
-            along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach or not self._last_stretch
-            self._world.planner.request_manoeuvre(along_route, self._config.robot.reverse_speed > 0)
+            self._seek_manoeuvre(left, only_seen=False)
+
+    def _would_swing_blind(self, route: Route, motion: Motion) -> bool:
+        """Whether it must first turn on the spot, through space that the map alone says is free."""
+        if not self._world.swings_blind or self._world.unseen_blocks:
+            return False
+        pose = compose(self._world.localization, motion.pose)
+        x, y = (float(route.field.at(np.array(pose[:2]), channel)) for channel in (1, 2))
+        turn = wrap(math.atan2(y, x) + route.field.origin[2] - pose[2])
+        return abs(turn) > _ON_THE_SPOT and motion.speed < STILL and not route.paced
+
+    def _seek_manoeuvre(self, left: float, only_seen: bool) -> None:
+        self._phases.fire(Event.STALLED)
+        along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach or not self._last_stretch
+        reverse = self._config.robot.reverse_speed > 0
+        self._wanted = Wanted(along_route, reverse, only_seen)
+        self._world.planner.request_manoeuvre(self._wanted)
 
     def _end(
         self, event: Event, status: Status, reason: str = "", failure: Failure = Failure.NO_PROGRESS

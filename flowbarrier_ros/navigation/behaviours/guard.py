@@ -81,7 +81,10 @@ class Guard:
             if changed or self._now >= self._due or linear * self._looked_at.linear < 0:
                 self._look_ahead(motion, Velocity(linear, angular))
             linear, angular = clipped(linear, -self._most, self._most), angular + self._nudge
-        held = self._controller.refused or (abs(self._asked.linear) >= _CRAWL and not linear)
+        held = self._controller.refused or (
+            abs(self._asked.linear) >= _CRAWL
+            and not (linear and self._controller.limit_for(linear))
+        )
         if held and max(motion.speed, motion.turn_rate) < STILL:
             return Decision(Velocity(linear, angular), Status.WAITING, _BLOCKED)
         return Decision(Velocity(linear, angular), Status.NAVIGATING)
@@ -89,7 +92,8 @@ class Guard:
     def _look_ahead(self, motion: Motion, asked: Velocity) -> None:
         controller, limits = self._controller, self._controller.limits
         response = controller.estimator.response
-        speed = math.copysign(min(abs(asked.linear), controller.speed_limit), asked.linear)
+        allowed = max(controller.limit_for(asked.linear), _CRAWL)
+        speed = clipped(asked.linear, -allowed, allowed)
         stopping = abs(speed) / limits.max_deceleration + response.response_time
         look_ahead = min(max(_LOOK_AHEAD + stopping, _LEAST_LOOK / abs(speed)), _LONGEST_LOOK)
         turn_rate = response.turn.gain * asked.angular

@@ -20,6 +20,7 @@ _SETTLING = Decision(None, Status.NAVIGATING)
 class _Move(Behaviour):
     """Along one coordinate, in the odometry's frame, from wherever the robot has come to rest."""
 
+    literal = True
     _tolerance: float
     _blocked: str
 

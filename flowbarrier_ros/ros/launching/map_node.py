@@ -3,22 +3,21 @@
 from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
-from rclpy.node import Node
 
 from ...config import PARAMETERS, Config
 from ...maps.map_file import load_map
 from ...maps.raster import to_grid
 from ..messages import LATCHED, write_grid
-from ..parameters import declare
+from ..parameters import ConfiguredNode
 from .plans import MAP_PARAMETERS, SHOWN_MAP
 
 _SIGNAL_CHECK = 0.2  # s
 
 
-class MapNode(Node):
+class MapNode(ConfiguredNode):
     def __init__(self) -> None:
-        super().__init__("flowbarrier_map", automatically_declare_parameters_from_overrides=True)
-        config = Config().updated(declare(self, {n: PARAMETERS[n] for n in MAP_PARAMETERS}))
+        super().__init__("flowbarrier_map", {name: PARAMETERS[name] for name in MAP_PARAMETERS})
+        config = Config().updated(self.given)
         grid = write_grid(to_grid(load_map(config.map_file, config)), config.map_frame)
         self.create_publisher(OccupancyGrid, SHOWN_MAP, LATCHED).publish(grid)
 

@@ -12,13 +12,13 @@ import numpy as np
 from nav2_msgs import action, msg
 
 from ...errors import Failure, InputError
+from ...input_limits import MOST_WAYPOINTS
 from ...navigation.command import Missed
 from ...navigation.navigator import Navigator
 from .. import messages
 from ..requests import Ending, Feedback, Request, follow, go_to, places
 from .error_codes import error_code
 
-_MOST_STOPS = 10_000
 _PENDING, _COMPLETED, _FAILED = 0, 1, 3  # of a `WaypointStatus`
 _NO_POSES = np.zeros((0, 3))
 
@@ -109,8 +109,8 @@ class FollowWaypoints(Action):
 
         poses, frames = messages.read_poses(self._goal.poses)
         first, rounds = self._first, 1 + getattr(self._goal, "number_of_loops", 0)
-        if first >= len(poses) or rounds * len(poses) > _MOST_STOPS:
-            raise InputError(f"there must be 1 to {_MOST_STOPS} waypoints from goal_index on")
+        if first >= len(poses) or rounds * len(poses) > MOST_WAYPOINTS:
+            raise InputError(f"there must be 1 to {MOST_WAYPOINTS} waypoints from goal_index on")
         return Request(start, np.tile(poses, (rounds, 1))[first:], (frames * rounds)[first:])
 
     def feedback(self, state: Feedback) -> Any:

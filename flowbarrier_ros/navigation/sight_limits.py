@@ -1,0 +1,63 @@
+"""Speeds from which the robot stops within the space that its sensors watch."""
+
+import math
+
+from ..config import Config
+from ..perception.coverage import Coverage
+from ..robot.deadband import slowest_turn
+from ..robot.limits import Bounds
+from ..robot.motion_controller import MotionController
+from .behaviours.base import STILL
+
+_HELD = 0.9  # of a bound, from which it is what holds the robot back
+_BLIND = "slowed down, because it moves into space that no sensor watches"
+_FORBIDDEN = "it keeps out of space that no sensor watches, because safety.blind_speed is 0"
+
+
+def within_sight(
+    bounds: Bounds, coverage: Coverage, controller: MotionController, config: Config, asked: bool
+) -> Bounds:
+    """The `bounds`, lowered where the sensors are too short or do not look.
+
+    Whoever has `asked` for the very motion answers for what no sensor watches.
+    """
+    blind, output = config.safety.blind_speed, controller.output
+    if blind:
+        blind = max(blind, controller.limits.least_speed)
+    unwatched = math.inf if asked and blind else blind
+    forwards, backwards = (
+        max(_speed_within(seen, controller, config), blind) if seen else unwatched
+        for seen in (coverage.ahead, coverage.behind)
+    )
+    swing = math.inf  # with a blind speed of 0, the memory blocks that space
+    if coverage.blind_arm and unwatched:
+        turn = controller.estimator.response.turn
+        swing = max(unwatched / coverage.blind_arm, slowest_turn(turn))
+
+    reversing, reason = output.linear < 0, bounds.reason
+    speed, seen = (backwards, coverage.behind) if reversing else (forwards, coverage.ahead)
+    if speed < (output.robot.reverse_speed if reversing else output.robot.max_speed):
+        short = f"slowed down, because the sensors cover only {seen:.1f} m to stop in"
+        reason = reason or (short if seen else _BLIND if speed else _FORBIDDEN)
+    elif abs(output.angular) > _HELD * swing:
+        reason = reason or _BLIND
+    elif coverage.blind_arm and not blind and abs(output.linear) < STILL:
+        reason = reason or _FORBIDDEN
+    return Bounds(
+        min(bounds.forwards, forwards),
+        min(bounds.backwards, backwards),
+        min(bounds.turn_rate, swing),
+        reason,
+    )
+
+
+def _speed_within(seen: float, controller: MotionController, config: Config) -> float:
+    """The v for which v t + v² / 2a is the way that is `seen`, less the body and its margin.
+
+    The time t runs from the last scan that counts as fresh until the base has begun to brake.
+    """
+    limits, safety = controller.limits, config.safety
+    way = max(seen - controller.reach - safety.margin, 0.0)
+    time = safety.scan_timeout + controller.estimator.response.trailing
+    lost = limits.max_deceleration * (time + limits.lag_doubt + limits.lateness)
+    return math.sqrt(lost**2 + 2 * limits.max_deceleration * way) - lost
