@@ -2,7 +2,10 @@
 
 import inspect
 import logging
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
@@ -145,14 +148,32 @@ def _compiled(dispatcher: Any, signature: Any) -> Any:
             if not ((disk := _locator(dispatcher.py_func)) and disk.warm):
                 _say_compiling()
             try:
-                dispatcher.compile(signature)
-                if disk and not dispatcher.stats.cache_hits:
-                    disk.seal()
+                with _ctrl_c_afterwards():
+                    dispatcher.compile(signature)
+                    if disk and not dispatcher.stats.cache_hits:
+                        disk.seal()
             except OSError:  # the disk is full, or the cache is someone else's
                 dispatcher._cache.disable()
                 dispatcher.compile(signature)
             dispatcher.disable_compile()
     return dispatcher
+
+
+@contextmanager
+def _ctrl_c_afterwards() -> Iterator[None]:
+    """LLVM calls back into Python, where a `KeyboardInterrupt` would be lost or spoil the code."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not (in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
+        yield
+        return
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if received:
+        raise KeyboardInterrupt
 
 
 def _on_first_call(function: Function, compiled: Callable[[], Any], options: Any) -> Function:

@@ -1,6 +1,7 @@
 """Compiled loops on disk, each start in a process of its own."""
 
 import os
+import signal
 import subprocess
 import sys
 
@@ -52,3 +53,12 @@ def test_a_read_only_cache_is_used_while_it_is_sound_and_otherwise_passed_over(t
     code.chmod(0o644)
     code.write_bytes(b"")
     assert [start(tmp_path, *POWERLESS), start(tmp_path, *POWERLESS)] == [False, True]
+
+
+def test_ctrl_c_ends_the_command_lines_first_compilation_quietly(tmp_path):
+    command = sys.executable, "-m", "flowbarrier_ros", "run", "--map", "indoor"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
+        assert "compiling" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert not process.stderr.read() and process.wait() == 130

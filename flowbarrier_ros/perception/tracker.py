@@ -51,9 +51,9 @@ _PARTLY = 0.15  # how much a partly hidden thing counts against its track's size
 _SAME_TRACK, _CROSSING = 0.25, 0.7  # m between two tracks of one thing, unless these m/s part them
 _PROBES = np.array([0, 1, 1j, -1, -1j])  # radii from its centre, that must all be in plain view
 _NEAR_A_TRACK = 0.1  # m
-# Of its speed, by which a wide track may stray besides. It may be a robot like this one, which
-# swerves at speed, and whose outline changes as it turns.
-_VEER = 0.4
+# A wide track of up to so many times this robot's size may be another like it. That swerves at
+# speed, and its outline changes as it turns, so it may stray by this share of its speed besides.
+_LIKE_US, _VEER = 1.25, 0.4
 _TRAFFIC = 20.0  # s after a wide track, for which there may be more
 _ANKLE = 0.07  # m; whatever walks or rolls is at least this wide
 
@@ -83,7 +83,8 @@ class Tracker:
         place, velocity = shown["place"], shown["velocity"] * (shown["state"] == MOVING)
         hidden_for = np.maximum(self._time - shown["seen"], 0.0) * (shown["state"] == MOVING)
         radius = shown["radius"] + np.minimum(_SPREADING * hidden_for, _MOST_SPREAD)
-        veer = _VEER * np.abs(velocity) * (shown["half_width"] > 0)
+        like_us = (shown["half_width"] > 0) & (shown["half_width"] < _LIKE_US * self._reach)
+        veer = _VEER * np.abs(velocity) * like_us
         rows = place.real, place.imag, velocity.real, velocity.imag, radius, veer
         return Tracks(self._time, np.stack(rows, axis=1), self._swerving.share, self.traffic)
 
