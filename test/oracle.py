@@ -87,7 +87,7 @@ class World:
         gaps = [x.min() - x0, y.min() - y0, x1 - x.max(), y1 - y.max()]
         centres = (self.circles[:, :2] @ (1, 1j) - places[:, None]) / facings[:, None]
         apart, reach = np.abs(centres) - self.circles[:, 2], np.abs(points[0] - places[0]).max()
-        pose, circle = np.nonzero(apart <= min(apart.min(initial=np.inf), 0.3) + reach)
+        pose, circle = np.nonzero(apart <= min(apart.min(initial=np.inf), 0.3 + radius) + reach)
         body = shapely.Polygon(corners) if corners else shapely.Point(0, 0)
         near = shapely.points(centres[pose, circle].view(float).reshape(-1, 2))
         return min([*gaps, *(shapely.distance(body, near) - self.circles[circle, 2])]) - radius

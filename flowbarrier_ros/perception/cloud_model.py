@@ -71,7 +71,7 @@ class CloudModel(SensorModel):
         origins = np.tile(np.add(cloud.sensor, (0, 0, _ANGLES[0])), (_BEAMS, 1))
         floor_from = float(np.median(floor)) if len(floor) >= _FLOOR_BEAMS else math.inf
         hits = self._hits(cloud, beams, extents[_NEAREST], farthest)
-        watched, sight = self._view.holds(_ANGLES), self._view.reach
+        watched, sight = self._view.holds(_ANGLES), self._view.farthest
         if not self._sees_floor:  # so its points show little of where it looks
             watched, sight = (
                 watched | (np.abs(_ANGLES) < _LEAST_HALF_VIEW),

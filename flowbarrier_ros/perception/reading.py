@@ -94,11 +94,16 @@ class FieldOfView:
 
     def __init__(self) -> None:
         self._live = np.zeros(_SECTORS, bool)
-        self.reach = 0.0  # m; a little beyond its farthest return, so that one can be cleared
+        self.farthest = 0.0  # m, of its returns
+
+    @property
+    def reach(self) -> float:
+        """A little beyond its farthest return, so that one can be cleared."""
+        return self.farthest and self.farthest + _BEYOND_FARTHEST
 
     def add(self, angles: np.ndarray, farthest: float = 0.0) -> None:
         _enliven(self._live, angles)
-        self.reach = max(self.reach, farthest and farthest + _BEYOND_FARTHEST)
+        self.farthest = max(self.farthest, farthest)
 
     def holds(self, angles: np.ndarray) -> np.ndarray:
         return _is_live(self._live, angles)

@@ -86,7 +86,7 @@ class CoverCheck:
         expected = reading.silent & (reading.free > 0)
         if self.proven:  # the rest may be masked, or beyond its true range
             expected &= self._worked.holds(angles)
-            reading = reading._replace(reach=min(reading.reach, _SURELY * self._worked.reach))
+            reading = reading._replace(reach=min(reading.reach, _SURELY * self._worked.farthest))
         stride = max(round(_SECTOR / step), 1)
         beams = stride * np.flatnonzero(expected[::stride])
         missed = _walled(reading, beams, mapped).sum() * stride * step

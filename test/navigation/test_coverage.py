@@ -188,3 +188,10 @@ def test_the_walls_of_another_floor_are_forgotten_with_its_map(first):
     assert not ((x > 2.9) & (np.abs(y - 3) < 0.3)).any()
     navigator.set_goal(27, 3)
     assert_arrives(run, (7, 3), 15)
+
+
+def test_a_camera_covers_no_more_than_its_farthest_point():
+    camera = DepthCamera(80, 120, range_max=3.8)
+    run = drive(room(size=(40, 10)), (1, 5, 0), (39, 5), {"robot.max_speed": 3}, sensors=[camera])
+    speed = run.run(4)["speed"].max()
+    assert 3.5 < speed**2 / 2 + 0.5 * speed + 0.25 <= 3.81
