@@ -9,7 +9,6 @@ import numpy as np
 
 from ..config import Config, MapRules
 from ..errors import MapError
-from ..geometry.field import Field
 from .map_file import load_map
 from .types import GridMap
 
@@ -85,10 +84,6 @@ class SpeedZones:
 
     def limits_at(self, points: np.ndarray, top_speed: float) -> np.ndarray:
         """In m/s, for points (n x 2)."""
-        cells = self.mask.cells
-        places = np.floor(Field(cells, self.mask.origin, self.mask.resolution).place(points))
-        inside = ((places >= 0) & (places < cells.shape[::-1])).all(axis=1)
-        column, row = (places * inside[:, None]).astype(int).T
-        values = cells[row, column].astype(float)
+        values = self.mask.at(points).astype(float)
         limits = (self.base + self.multiplier * values) * (top_speed / 100 if self.percent else 1)
-        return np.where(inside & (values > 0) & (limits > 0), limits, np.inf)
+        return np.where((values > 0) & (limits > 0), limits, np.inf)

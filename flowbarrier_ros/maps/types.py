@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import MapError
-from ..geometry.pose import compose
+from ..geometry.pose import compose, invert, transform
 
 MAX_CELLS = 50_000_000
 MAX_SIDE = 5000.0  # m
@@ -52,6 +52,13 @@ class GridMap:
             return self
         origin = compose(self.origin, (-count * self.resolution, -count * self.resolution, 0.0))
         return GridMap(np.pad(self.cells, count, constant_values=UNKNOWN), self.resolution, origin)
+
+    def at(self, points: np.ndarray, outside: int = UNKNOWN) -> np.ndarray:
+        """The values of the cells that hold points (..., 2)."""
+        places = np.floor(transform(invert(self.origin), points) / self.resolution)
+        inside = ((places >= 0) & (places < self.cells.shape[::-1])).all(axis=-1)
+        places = (places * inside[..., None]).astype(int)
+        return np.where(inside, self.cells[places[..., 1], places[..., 0]], np.int8(outside))
 
     def blocked(self, occupied_threshold: int = 50, allow_unknown: bool = False) -> np.ndarray:
         """The cells that a robot must not touch. Values outside 0 to 100 count as unknown."""

@@ -29,7 +29,7 @@ def within_sight(
         max(_speed_within(seen, controller, config), blind) if seen else unwatched
         for seen in (coverage.ahead, coverage.behind)
     )
-    swing = math.inf  # with a blind speed of 0, the memory blocks that space
+    swing = math.inf  # with a blind speed of 0, unseen space is an obstacle
     if coverage.blind_arm and unwatched:
         turn = controller.estimator.response.turn
         swing = max(unwatched / coverage.blind_arm, slowest_turn(turn))

@@ -42,7 +42,8 @@ class WorldModel:
     @property
     def unseen_blocks(self) -> bool:
         """Whether there is space where the robot may drive only once its sensors have looked."""
-        return self.planner.site.walls is None or self._exploring
+        wary = self.sensors.present and not self._config.safety.blind_speed
+        return self.planner.site.walls is None or self._exploring or wary
 
     @property
     def swings_blind(self) -> bool:
@@ -122,11 +123,12 @@ class WorldModel:
         return replace(field, origin=compose(self._map_in_odometry, field.origin))
 
     def _context(self) -> Context:
-        config, grid, mapped, known = self._config, self.planner.map, self.walls, None
+        config, world, mapped, grid = self._config, self.planner.map, self.walls, None
         reach = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
-        if mapped is not None and self._exploring and isinstance(grid, GridMap):
-            known = replace(grid, origin=compose(self._map_in_odometry, grid.origin))
+        if mapped is not None and isinstance(world, GridMap):
+            grid = replace(world, origin=compose(self._map_in_odometry, world.origin))
         wary = config.safety.unseen_speed > 0
         reach += config.safety.margin
+        exploring = self._exploring and config.safety.blind_speed > 0
         place = self.planner.surveys + self.relocations
-        return Context(reach, self.unseen_blocks, known, mapped, wary, self.driven, place)
+        return Context(reach, self.unseen_blocks, grid, mapped, wary, self.driven, place, exploring)

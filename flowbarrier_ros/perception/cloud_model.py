@@ -24,6 +24,7 @@ _OWN_RETURN = 0.03  # m outside the outline within which a return is the robot's
 _VEIL = 0.1  # m from both an edge and its background, beyond which a point between them is false
 _NEAR_CLIP = 0.6  # m within which a depth camera may see nothing at all
 _LOW = 0.3  # m; what reaches below this is in view wherever the floor is
+_TALL = 0.35  # m
 _FOOT = 0.2  # m; low points that lie closer than this before an obstacle may be its foot
 _LEAST_HALF_VIEW, _LEAST_RANGE = 0.5, 2.0  # rad and m, that any camera is taken to have
 _FLOOR_BEAMS = 20  # that must meet the floor for it to count as in view
@@ -115,6 +116,7 @@ class CloudModel(SensorModel):
         )
         hits["check_from"] = np.minimum(cells[:, _RANGE], still_in_view)
         hits["low"] = cells[:, _BOTTOM] < _LOW
+        hits["tall"] = cells[:, _TOP] > _TALL
         return hits
 
 

@@ -47,6 +47,7 @@ class View(NamedTuple):
 class Coverage(NamedTuple):
     """`ahead` and `behind` are how far from the axle the way is watched now, or 0 if it is not.
 
+    The shortest sensor that looks that way counts, since it may be the only one to see a low thing.
     `blind_arm` is how far from the axle a turn on the spot would sweep unseen space, or 0.
     """
 
@@ -108,10 +109,14 @@ class CoverageMonitor:
         latest, ahead, behind = zip(*self._latest.values(), strict=True)
         since = max(view.time for view in latest) - _REMEMBERED
         earlier = [view for views in self._earlier.values() for view in views if view.time > since]
-        found = Coverage(max(ahead), max(behind), 0.0, [*latest, *earlier])
+        found = Coverage(_shortest(ahead), _shortest(behind), 0.0, [*latest, *earlier])
         if not len(unseen := found.unseen(self._body, transform(robot, self._swept))):
             return found
         return found._replace(blind_arm=float(np.hypot(*(unseen - robot[:2]).T).max()) + _CELL)
+
+
+def _shortest(ranges: Sequence[float]) -> float:
+    return min(filter(None, ranges), default=0.0)
 
 
 def _lattice(half: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+import scipy
 
 from ..geometry.field import Field
 from ..native import inlined, native
@@ -38,7 +39,9 @@ _SLOWEST_MISS = 0.5  # of the rate of fading, for a thing that may always hide b
 _FARTHEST_KEPT = 50.0  # m from the sensor
 _LONGEST_KEPT = 200.0  # m of travel, after which the odometry no longer knows where a point is
 _BORDER = 48  # cells round a reading, for the way that its sensor moves meanwhile
-_GONE_FROM_MAP = 0.25  # m from the nearest of its obstacles
+_OF_A_WALL = 0.5  # m from the map's obstacles, which allows for a localiser's error
+_RECEDED = 0.06  # m; more than a cell of a map that is drawn anew
+_FOOT = 0.08  # m from a wall, within which low points are of the wall too
 _TELLING_GAP = 0.04  # m between beams; beyond it, thin things come and go without being false
 _REFUTED_MEMORY, _REFUTED_ALLOWED = 4.0, 2.5  # s, and how many points of one support within it
 
@@ -95,11 +98,17 @@ class EvidenceLayer:
         kept = np.delete(self.points, gone)
         self._points[: len(kept)], self._count = kept, len(kept)
 
-    def remove_old_walls(self, mapped: Field) -> None:
-        """Drop what was a wall of the map when it was seen, and has none near it now."""
-        walls = np.flatnonzero(self.points["mapped"])
-        places = np.c_[self.points["x"][walls], self.points["y"][walls]]
-        self.remove(walls[mapped.at(places) > _GONE_FROM_MAP])
+    def remove_old_walls(self, old: Field, new: Field) -> None:
+        """Drop the walls that the `old` map had and the `new` one has not. Both are distances.
+
+        What is low stays, since a map that is made with a lidar drops it although it is there.
+        """
+        places = np.c_[self.points["x"], self.points["y"]]
+        before = old.at(places)
+        receded = (before < _OF_A_WALL) & (new.at(places) > np.maximum(before, 0) + _RECEDED)
+        if len(walls := places[receded & (self.points["tall"] > 0)]):
+            gaps = scipy.spatial.cKDTree(walls).query(places, distance_upper_bound=_FOOT)[0]
+            self.remove(np.flatnonzero(receded & (gaps < _FOOT)))
 
     def remove_trails(self, tracks: np.ndarray, since: float) -> None:
         """Drop the recent points that have only ever been part of these tracks."""
@@ -186,7 +195,7 @@ def _hit(
             continue
         if cells[home] == 0:
             points[count].evidence, points[count].time, points[count].support = 0, -np.inf, 0
-            points[count].first, points[count].track = time, hit.track
+            points[count].first, points[count].track, points[count].tall = time, hit.track, 0
             count += 1
             cells[home] = count
         point = points[cells[home] - 1]
@@ -198,7 +207,7 @@ def _hit(
             point.support = min(support, SOLID)
             point.evidence = min(max(point.evidence, 0.0) + 1, _MOST_EVIDENCE)
         point.x, point.y, point.width, point.low = hit.x, hit.y, hit.width, hit.low
-        point.mapped = hit.mapped
+        point.tall |= hit.tall
         point.check_from = hit.check_from if point.support >= certain else 0.0
         point.track *= point.track == hit.track
         point.time, point.odometer = time, odometer

@@ -71,12 +71,13 @@ class LidarModel(SensorModel):
 
         origins, overlooks = _origins(scan, mount, robot), _CAMERA_OVERLOOKS * self.faces_only
         hits, beams = hits_of(length, origins, scan.angle_increment, sight, overlooks)
+        hits["tall"] = not self.faces_only
         bearings = origins[beams, 2] + scan.angle_increment * beams
         self._credit_persistence(hits, beams, length, bearings, view)
         clear = wedges(free, ~returned, (no_return | empty) & ~gap, step)
         zones = _NEAR * limit, scan.range_min, math.inf
         # Beams that have never returned may be masked, but nobody masks the way ahead.
-        watched = ((free > 0) | returned | (np.cos(angles + mount[2]) > 0)) & ~own
+        watched = (self._view.holds(angles) | (np.cos(angles + mount[2]) > 0)) & ~own
         return Reading(hits, origins, scan.angle_increment, *clear, *zones, watched, limit)
 
     def _own_body(self, length: np.ndarray, angles: np.ndarray, mount: Pose) -> np.ndarray:

@@ -14,7 +14,6 @@ from ..geometry.field import FAR, Field
 from ..geometry.pose import Point, Pose, invert, relative, transform
 from ..geometry.tracks import NO_TRACKS, Tracks
 from ..maps.distance import SPACING
-from ..maps.keepout import on
 from ..maps.types import GridMap
 from .change import ChangeDetector
 from .cloud import Cloud
@@ -25,6 +24,7 @@ from .free_space import FreeSpace
 from .legs import OVERHANG, possible_legs, widened
 from .lidar_model import LidarModel
 from .occlusion import blind_corners
+from .placement import Placement
 from .reading import Blind, Reading, SensorModel
 from .repeats import RepeatCheck
 from .scan import Scan
@@ -39,7 +39,6 @@ _SAME_THING = 0.15  # m
 _CAMERA_HALF_VIEW = 0.6  # rad
 _CLIP_DOUBT = 0.1  # m
 _UNCHECKED = 1.0  # s
-_ON_THE_ROBOT = 1.0  # m beyond the body, within which a sensor may be mounted
 _ON_THE_MAP = 0.2  # m from its obstacles, which allows for a localiser's error
 _LONGEST_RANGE = 20.0  # m
 _IN_HAND = 1.2  # times the stopping distance, that the memory reaches
@@ -57,19 +56,20 @@ class Observation(NamedTuple):
 class Context(NamedTuple):
     """`reach` is how far the robot's plan can lead before the next field is made.
 
-    Where `unseen_blocks`, only space is free that a sensor has seen, or that is free on the
-    `known` map. `mapped` is the distance to the map's obstacles. Both are in the odometry's frame.
+    Where `unseen_blocks`, only space is free that a sensor has seen or, while `exploring`, that the
+    `grid` knows. `mapped` is the distance to the map's obstacles. Both are in the odometry's frame.
     While the robot is `driven` by someone else, people get the room of `legs.py`.
     `place` changes with each new map, and when the robot is found to be somewhere else.
     """
 
     reach: float
     unseen_blocks: bool
-    known: GridMap | None = None
+    grid: GridMap | None = None
     mapped: Field | None = None
     corners_wanted: bool = False
     driven: bool = False
     place: int = 0
+    exploring: bool = False
 
 
 class Viewpoint(NamedTuple):
@@ -125,8 +125,9 @@ class Sensed:
 class _Sensor:
     model: SensorModel
     layer: EvidenceLayer
-    changes: ChangeDetector | None = None  # these two are a lidar's
-    cover: CoverCheck | None = None
+    changes: ChangeDetector | None = None  # a lidar's
+    cover: CoverCheck = field(default_factory=CoverCheck)
+    placement: Placement = field(default_factory=Placement)
     least_distance: float = 0.0
     shadows: Shadows | None = None
     corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
@@ -146,7 +147,8 @@ class ObstacleMemory:
         self._config, self._body = config, Body.of(config.robot)
         self._farthest = memory_range(config)
         self._cell = max(SPACING, config.lidar.range / _MOST_CELLS)
-        self._coverage, self._place = CoverageMonitor(self._body), 0
+        self._coverage = CoverageMonitor(self._body)
+        self._context: Context | None = None  # the last
         self._sensors: dict[tuple[str, type], _Sensor] = {}
         self._times: dict[str, float] = {}
         self._faults: dict[str, str] = {}
@@ -168,10 +170,12 @@ class ObstacleMemory:
                 sensor.shadows.clear()
 
     def observe(self, observations: Sequence[Observation], context: Context) -> Sensed:
-        if context.place != self._place and context.mapped is not None:
-            self._place = context.place
+        last, self._context = self._context, context
+        if last and last.place != context.place and last.mapped and context.mapped:
             for sensor in self._sensors.values():
-                sensor.layer.remove_old_walls(context.mapped)
+                sensor.layer.remove_old_walls(last.mapped, context.mapped)
+        if not context.unseen_blocks:
+            self._free = None
         for observation in observations:
             robot = self._take_in(observation, context)
         sighted = [self._blocking(sensor, robot) for sensor in self._sensors.values()]
@@ -180,8 +184,6 @@ class ObstacleMemory:
         )
         points, tracks = np.stack([x, y], axis=1), self._tracker.tracks
         distance, coverage = self._distance(points, robot, context), self._coverage.coverage(robot)
-        if coverage.blind_arm and not self._config.safety.blind_speed:
-            self._block_unseen(distance, coverage, robot)
         if context.driven:
             tracks = widened(tracks)
         health = dict(self._times), dict(self._faults)
@@ -193,14 +195,13 @@ class ObstacleMemory:
         robot, sensor = poses[-1 if message.sweep > 0 else 0], self._sensor(name, message)
         self._odometer += math.dist(robot[:2], (self._robot or robot)[:2])
         self._robot = robot
-        time, off = (
-            message.time + max(message.sweep, 0.0),
-            math.dist(message.sensor[:2], poses[0][:2]),
-        )
-        aboard = off < self._body.reach + _ON_THE_ROBOT
-        if isinstance(message, Cloud):  # one in a fixed frame is taken to be seen from the axle
-            message = message.seen_from(message.sensor if aboard else robot)
-        elif not aboard:
+        time, was_fixed = message.time + max(message.sweep, 0.0), sensor.placement.fixed
+        off = sensor.placement.off_the_robot(message.sensor, poses[0], self._body.reach)
+        if isinstance(message, Cloud):
+            if sensor.placement.fixed and not was_fixed:
+                sensor.model = self._cloud_model()  # what it has learnt of its view was wrong
+            message = message.seen_from(robot if sensor.placement.fixed else message.sensor)
+        elif off:
             self._note(name, time, f"it lies {off:.1f} m from the robot: check its frame")
             return robot
         reading = sensor.model.read(message, poses, self._farthest)
@@ -210,7 +211,7 @@ class ObstacleMemory:
             )
             self._note(name, time, "" if clipped else reading.cause)
             return robot
-        if sensor.cover and (fault := sensor.cover.fault(reading, context.mapped)):
+        if fault := sensor.cover.fault(reading, context.mapped, context.grid):
             if not sensor.cover.proven:  # its earlier scans were no better
                 self._times.pop(name, None)
             self._note(name, time, fault)
@@ -218,13 +219,9 @@ class ObstacleMemory:
         if sensor.changes is not None:
             sensor.corners = self._corners(reading, context)
         reading = self._without_tracks(sensor, reading, time, robot, context)
-        if context.mapped is not None:
-            places = np.c_[reading.hits["x"], reading.hits["y"]]
-            reading.hits["mapped"] = context.mapped.at(places) < _ON_THE_MAP
         covered = not sensor.layer.update(reading, time, self._odometer, context.mapped)
         self._note(name, time, VANISHED if covered else "")
-        if sensor.cover:
-            sensor.cover.caught = covered
+        sensor.cover.caught = covered
         if covered:
             return robot
         x, y, first = reading.origins[-1 if message.sweep > 0 else 0].tolist()
@@ -288,15 +285,18 @@ class ObstacleMemory:
         if key not in self._sensors:
             model: SensorModel
             if isinstance(message, Cloud):
-                band = self._config.cloud.min_height, self._config.cloud.max_height
-                model = CloudModel(self._body, self._cell, band)
+                model = self._cloud_model()
                 sensor = _Sensor(model, EvidenceLayer(self._cell, model.most_support))
             else:
                 model = LidarModel(self._body, RepeatCheck(lambda: self._config.robot))
                 layer = EvidenceLayer(self._cell, model.most_support)
-                sensor = _Sensor(model, layer, ChangeDetector(), CoverCheck())
+                sensor = _Sensor(model, layer, ChangeDetector())
             self._sensors[key] = sensor
         return self._sensors[key]
+
+    def _cloud_model(self) -> CloudModel:
+        band = self._config.cloud.min_height, self._config.cloud.max_height
+        return CloudModel(self._body, self._cell, band)
 
     def _blocking(self, sensor: _Sensor, robot: Pose) -> _Sighted:
         """A sensor's points that block, once those are dropped that the robot stands on."""
@@ -321,8 +321,8 @@ class ObstacleMemory:
         if context.unseen_blocks:
             if self._free is not None:
                 blocked = ~self._free.window(low, side)
-            if context.known is not None:
-                self._unblock_known(blocked, corner, context.known)
+            if context.exploring and context.grid is not None:
+                self._unblock_known(blocked, corner, context.grid)
             blocked[[0, -1]] = blocked[:, [0, -1]] = True
         distance = cell_distance(self._mark(blocked, low, points), corner, self._cell, signed=False)
         if context.driven and len(legs := possible_legs(points, robot[:2], context.mapped)):
@@ -333,14 +333,6 @@ class ObstacleMemory:
             # A field's edge continues outwards, and must not carry an obstacle with it.
             distance.values[[0, -1]] = distance.values[:, [0, -1]] = FAR
         return distance
-
-    def _block_unseen(self, distance: Field, coverage: Coverage, robot: Pose) -> None:
-        """Near the robot, where a turn would sweep it."""
-        margin = self._config.safety.margin
-        reach = self._body.reach + margin + _START_ROOM
-        unseen = coverage.to_unseen(self._body, robot, margin, 2 * reach)
-        near = distance.cut(distance.window(robot[:2], reach))
-        np.minimum(near.values, on(near, unseen), out=near.values)
 
     def _mark(self, window: np.ndarray, low: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Set the cells of these points, in a square window whose first cell is `low`."""
@@ -353,7 +345,4 @@ class ObstacleMemory:
         """The map's own obstacles have a field of their own, so here all that it knows is free."""
         rows, columns = np.nonzero(blocked)
         centres = (np.stack([columns, rows], axis=1) + 0.5) * self._cell
-        cells = np.floor(transform(relative(known.origin, corner), centres) / known.resolution)
-        on_map = ((cells >= 0) & (cells < known.cells.shape[::-1])).all(axis=1)
-        column, row = cells[on_map].astype(int).T
-        blocked[rows[on_map], columns[on_map]] = known.cells[row, column].view(np.uint8) > 100
+        blocked[rows, columns] = known.at(transform(corner, centres)).view(np.uint8) > 100

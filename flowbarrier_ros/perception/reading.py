@@ -23,7 +23,7 @@ HIT = np.dtype(
         ("width", "f4"),  # m; the least that the thing can be across
         ("check_from", "f4"),  # m; from any nearer, the sensor might look over or under it
         ("low", "i4"),  # 1 if it is seen wherever the floor is
-        ("mapped", "i4"),  # 1 if the map had an obstacle there
+        ("tall", "i4"),  # 1 if a lidar would see it, so that a map does not leave it out
         ("track", "i4"),  # the id of the track that it is part of, or 0
     ]
 )

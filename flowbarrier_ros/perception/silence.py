@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.field import Field
+from ..maps.types import GridMap
 from .reading import SOLID, FieldOfView, InView, Reading
 
 VANISHED = "many of its returns vanished at once: is it covered?"
@@ -17,7 +18,10 @@ _ESTABLISHED = 0.75  # s between a point's first hit and its last; a passer-by's
 _JUST_SEEN = 1.5  # s
 _TOUCHING = 0.04  # m from the map's obstacles at which a ray has met one
 _STRIDES = 24
-_SURELY = 0.8  # of its farthest return so far, within which a lidar would see a wall
+_AROUND = np.array([(x, y) for x in (-1, -0.5, 0, 0.5, 1) for y in (-1, -0.5, 0, 0.5, 1)])
+_OCCUPIED = 100
+_NEXT_TO_NOTHING = math.radians(15)  # of surfaces in view
+_SURELY = 0.8  # of its range, and of its farthest return so far, within which it would see a wall
 _OF_ITS_VIEW = 0.6  # that the walls must fill, for a sensor whose view is narrow
 # The angle over which things must vanish for the sensor to count as covered.
 _BEFORE_WALLS, _WITHOUT_MAP, _BEFORE_NOTHING = map(math.radians, (60, 90, 150))
@@ -64,9 +68,9 @@ class Silence(NamedTuple):
 
 
 class CoverCheck:
-    """For one lidar, whether its scans are those of a lidar that sees, whatever is remembered.
+    """Whether one sensor's messages are those of a sensor that sees, whatever is remembered.
 
-    One that shows nothing solid, or that has been `caught` as covered, must show the map's walls.
+    One that shows next to nothing, or that has been `caught` as covered, must show the map's walls.
     """
 
     def __init__(self) -> None:
@@ -74,29 +78,38 @@ class CoverCheck:
 
     @property
     def proven(self) -> bool:
-        return self._worked.reach > 0
+        return self._worked.farthest > 0
 
-    def fault(self, reading: Reading, mapped: Field | None) -> str:
+    def fault(self, reading: Reading, mapped: Field | None, grid: GridMap | None) -> str:
+        """`mapped` is the distance to the map's obstacles, the `grid`'s unknown cells included."""
         angles, step = reading.increment * np.arange(len(reading.free)), abs(reading.increment)
-        if solid := bool((reading.hits["support"] >= SOLID).any()):
-            returned = ~reading.weak & (reading.free > 0)
-            self._worked.add(angles[returned], float(reading.free[returned].max(initial=0.0)))
-        if solid and not self.caught:
+        surfaces = ~reading.weak & (reading.free > 0)
+        if sees := surfaces.sum() * step > _NEXT_TO_NOTHING:
+            self._worked.add(angles[surfaces], float(reading.free[surfaces].max()))
+        if sees and not self.caught:
             return ""
-        expected = reading.silent & (reading.free > 0)
+        expected, reach = (
+            reading.weak & reading.watched,
+            min(reading.reach, _SURELY * reading.range),
+        )
         if self.proven:  # the rest may be masked, or beyond its true range
             expected &= self._worked.holds(angles)
-            reading = reading._replace(reach=min(reading.reach, _SURELY * self._worked.farthest))
+            reach = min(reach, _SURELY * self._worked.farthest)
         stride = max(round(_SECTOR / step), 1)
         beams = stride * np.flatnonzero(expected[::stride])
-        missed = _walled(reading, beams, mapped).sum() * stride * step
-        if missed > min(_BEFORE_WALLS, _OF_ITS_VIEW * step * len(angles)):
+        missed = _walled(reading._replace(reach=reach), beams, mapped, grid).sum() * stride * step
+        if missed > min(_BEFORE_WALLS, _OF_ITS_VIEW * step * reading.watched.sum()):
             return VANISHED if self.proven else _NEVER_WORKED
-        return VANISHED if self.caught and not solid else ""
+        return VANISHED if self.caught and not (reading.hits["support"] >= SOLID).any() else ""
 
 
-def _walled(reading: Reading, beams: np.ndarray, mapped: Field | None) -> np.ndarray:
-    """Whether each beam meets an obstacle of the map within the sensor's reach."""
+def _walled(
+    reading: Reading, beams: np.ndarray, mapped: Field | None, grid: GridMap | None = None
+) -> np.ndarray:
+    """Whether each beam meets an obstacle of the map within the sensor's reach.
+
+    With a `grid`, its unknown cells do not count as one.
+    """
     if mapped is None:
         return np.zeros(len(beams), bool)
     direction = reading.origins[beams, 2] + reading.increment * beams
@@ -108,4 +121,8 @@ def _walled(reading: Reading, beams: np.ndarray, mapped: Field | None) -> np.nda
         if not going.any():
             break
         length += gap * going
-    return np.asarray((gap <= _TOUCHING) & (length < reading.reach))
+    walled = (gap <= _TOUCHING) & (length < reading.reach)
+    if grid is not None:
+        around = (start + length[:, None] * way)[:, None] + (_TOUCHING + grid.resolution) * _AROUND
+        walled &= (grid.at(around, outside=_OCCUPIED) > 0).any(axis=1)
+    return np.asarray(walled)

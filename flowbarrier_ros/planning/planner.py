@@ -35,7 +35,6 @@ _ROOMY = 0.3  # m of room with which a straight line needs no planning
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
 _THE_OTHER = 0.3  # m beyond the robot's own size within which returns are of what it makes way for
 _CLOSE_BY = 4.0  # m
-_FAR_SIDE = 0.3  # m farther from a point that it is worth to drive a metre less
 _WINDOW_STEP = 0.5  # m between the places that a mended route may be centred on
 
 NO_POINTS = np.zeros((0, 2))
@@ -169,16 +168,22 @@ class Planner:
     def nearest_reachable(
         self, start: Point, point: Point, within: float, seen: Sightings | None
     ) -> Point | None:
-        """The place with room to spare that is nearest to a point close by, on the robot's side."""
+        """The place with room to spare that is nearest to a point close by.
+
+        One in plain view comes first, since what looks free behind a thing may be more of it.
+        """
         distance = self.around(start, _CLOSE_BY + within, seen)
-        if (region := region_of(distance, self._size, start)) is None:
+        region = region_of(distance, self._size, start)
+        if region is None or math.dist(start, point) > _CLOSE_BY:
             return None
         roomy = region & (distance.values > self._size.passable(distance.spacing) + SPACING)
         places = distance.point(np.argwhere(roomy)[:, ::-1])
-        gaps = np.hypot(*(places - point).T)
-        if math.dist(start, point) > _CLOSE_BY or gaps.min(initial=np.inf) > within:
+        places = places[np.hypot(*(places - point).T) < within]
+        if not len(places):
             return None
-        x, y = places[(gaps + _FAR_SIDE * np.hypot(*(places - start).T)).argmin()].tolist()
+        lines = np.linspace(start, places, round((_CLOSE_BY + within) / _STRIDE))
+        hidden = distance.at(lines).min(axis=0) < _STRIDE
+        x, y = places[(np.hypot(*(places - point).T) + within * hidden).argmin()].tolist()
         return x, y
 
     def room_at(self, points: np.ndarray, seen: Sightings | None) -> np.ndarray:

@@ -133,7 +133,7 @@ def _trace(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
         arrived |= left - ahead < _GUIDE_ARRIVED * task.tolerance
         trace[_WAY_X, at], trace[_WAY_Y, at], trace[_LEFT, at] = way_x, way_y, left
         trace[_AHEAD, at] = ahead
-        trace[_CAP, at] = share * guide.limits.max_speed if task.paced else math.inf
+        trace[_CAP, at] = share * task.paced * guide.limits.max_speed if task.paced else math.inf
     # Apart from the loop above, which it would hold up. Single precision is quicker.
     for at in range(len(states)):
         trace[_WAY, at] = math.atan2(np.float32(trace[_WAY_Y, at]), np.float32(trace[_WAY_X, at]))

@@ -124,8 +124,12 @@ class MotionController:
         self._tuned_for: Response | None = None
 
     def _fit_method(self, time: float) -> None:
-        """To changed limits, once the robot is within them: until then it needs the old horizon."""
-        if abs(self.output.linear) > self._config.robot.max_speed:
+        """To changed limits, once the robot is within them: until then it needs the old horizon.
+
+        Diffrax compiles again, and so waits until the robot stands.
+        """
+        too_fast = abs(self.output.linear) > self._config.robot.max_speed
+        if too_fast or (self._config.method.engine == "diffrax" and not self.at_rest):
             return
         plan, horizon = self.result.executed.plan, self.horizon
         self._build_method()
@@ -183,6 +187,10 @@ class MotionController:
         if task.speed and not least <= abs(task.speed) <= limit:
             speed = math.copysign(min(max(abs(task.speed), least), limit), task.speed)
             task = task._replace(speed=speed)
+        if task.paced and self.bounds.turn_rate < math.inf:  # its bends were paced for full turns
+            task = task._replace(
+                paced=min(self.bounds.forwards / self.limits.max_speed, 1.0) or 1.0
+            )
         self._scene.task = task
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         pinned = task.manual > 0 and not task.speed and self.result.executed.psi_m > _ROOM_TO_TURN
@@ -275,6 +283,8 @@ class MotionController:
         self._advance_speed(elapsed, brake, speed.gain)
         robot = self.output.robot
         low, high = -robot.reverse_speed, robot.max_speed
+        if robot is not self._built_for:
+            low, high = max(low, -self._built_for.max_speed), min(high, self._built_for.max_speed)
         if speed.gain > 1 or speed.top < high:
             high = min(high / max(speed.gain, 1), self._caution.probe * speed.top)
             low = max(low / max(speed.gain, 1), -high)

@@ -26,7 +26,8 @@ class Task(NamedTuple):
     speed: float  # to cruise at
     # Where `manual` is 1 the route is ignored: the robot turns to `yaw`, unwrapped, at `speed`.
     manual: float = 0.0
-    paced: float = 0.0  # 1 where the length of the route's direction is a share of the top speed
+    # Unless 0, the length of the route's direction is a share of so many times the top speed.
+    paced: float = 0.0
 
 
 STANDING = Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import LONG, assert_arrives, circles, drive, put, room
+from scenes import LONG, assert_arrives, circles, drive, put, room, wall_with_door
 
 from benchmarks import guard
 from flowbarrier_ros import InputError
@@ -50,7 +50,7 @@ def test_a_short_lidar_slows_the_robot_and_it_says_why(driver):
 
 
 @pytest.mark.parametrize("required", [False, True])
-@pytest.mark.parametrize("phantoms", [0, 3])
+@pytest.mark.parametrize("phantoms", [0, 20])
 def test_a_lidar_that_never_shows_the_maps_walls_is_not_believed(required, phantoms):
     lidar = replace(LIDAR, phantoms=phantoms)
     run = drive(room(size=(8, 4)), (1, 2, 0), (7, 2), {"lidar.required": required}, lidar=lidar)
@@ -102,16 +102,20 @@ def test_clearing_releases_a_lidar_whose_obstacles_have_really_gone():
     assert_arrives(run, (3, 0))
 
 
+def send_in_the_odometrys_frame(run):
+    observe = run.navigator.observe_points
+    run.navigator.observe_points = lambda t, pose, points, name: observe(
+        t, IDENTITY, np.c_[transform(pose, points), points[:, 2]], name
+    )
+
+
 @pytest.mark.parametrize("offset", [12.0, 9e6])
 def test_a_cloud_in_the_odometrys_frame_is_used(offset):
     world = circles(bounds=(offset - 1, offset - 3, offset + 7, offset + 3))
     goal = offset + 4, offset
     run = drive(world, (offset, offset, 0), goal, sensors=[CAMERA])
     put(run, (offset + 2, offset, 0.3, 0.4, 0.5))
-    observe = run.navigator.observe_points
-    run.navigator.observe_points = lambda t, pose, points, name: observe(
-        t, IDENTITY, np.c_[transform(pose, points), points[:, 2]], name
-    )
+    send_in_the_odometrys_frame(run)
     assert assert_arrives(run, goal).clearance.min() > 0.05
 
 
@@ -157,7 +161,8 @@ def test_whoever_asks_to_back_up_may_do_so_faster():
 
 @pytest.mark.parametrize("asked", ["goal", "back up", "spin", "driver"])
 def test_a_blind_speed_of_zero_keeps_everyone_out_of_unseen_space(asked):
-    run = drive(room(), (7.4, 3, 0), None, LONG | {"safety.blind_speed": 0}, lidar=FRONT)
+    robot = LONG | {"safety.blind_speed": 0, "control_rate": 50}
+    run = drive(room(), (7.4, 3, 0), None, robot, lidar=FRONT)
     put(run, (6.8, 3, 0.2, 0.6, 1), (7.1, 3.42, 0.3, 0.1, 1), (7.1, 2.58, 0.3, 0.1, 1))
     navigator = run.navigator
     {
@@ -166,28 +171,85 @@ def test_a_blind_speed_of_zero_keeps_everyone_out_of_unseen_space(asked):
         "spin": lambda: navigator.spin(3),
         "driver": lambda: guard.driven(run, lambda _: (-0.2, 0.5), 3),
     }[asked]()
-    record = run.run(4)
+    record = run.run(12, lambda _: False)
     assert not record.contact and record["speed"].min() >= 0 and record.status != "reached"
+
+
+def floor(door_x):
+    """A lift's car from x = 5 to 6.6, with a door of 0.8 m at one end."""
+    ends = [(x, 0, x + 0.1, 6) for x in (4.9, 6.6) if x != door_x]
+    jambs = wall_with_door(0.8, door_x, 2.6)
+    return room((5, 0, 6.6, 2.2), (5, 3.8, 6.6, 6), *ends, *jambs, size=(12, 6))
 
 
 @pytest.mark.parametrize("first", ["map", "localisation"])
 def test_the_walls_of_another_floor_are_forgotten_with_its_map(first):
-    shaft = (0, 0, 8, 2.4), (0, 3.6, 8, 6)
-    run = drive(room(*shaft, (3, 0, 3.1, 6)), (1, 3, 0), (2.55, 3, 0), sensors=[CAMERA])
+    run = drive(floor(4.9), (3, 3, 0), (6.1, 3, 0), {"control_rate": 50}, sensors=[CAMERA])
     run.run(20)
-    upstairs, navigator = room(*shaft), run.navigator
-    run.truth = Truth(upstairs)
+    run.truth, navigator = Truth(floor(6.6)), run.navigator
     swaps = [
-        lambda: navigator.set_map(replace(upstairs, origin=(20.0, 0.0, 0.0))),
+        lambda: navigator.set_map(replace(floor(6.6), origin=(20.0, 0.0, 0.0))),
         lambda: navigator.set_localization((20, 0, 0)),
     ]
     for swap in swaps[:: 1 if first == "map" else -1]:
         swap()
         run.run(0.4, lambda _: False)
-    x, y = navigator.obstacles.T
-    assert not ((x > 2.9) & (np.abs(y - 3) < 0.3)).any()
-    navigator.set_goal(27, 3)
-    assert_arrives(run, (7, 3), 15)
+    navigator.set_goal(29, 3)
+    assert_arrives(run, (9, 3), 10)
+
+
+def test_a_low_box_that_a_new_map_drops_is_still_avoided():
+    camera = replace(CAMERA, rows=60, height=0.5)
+    run = drive(room((4, 2.7, 4.3, 3.3)), (1.5, 3, 0), (3.68, 3, 0), sensors=[camera])
+    run.truth = Truth(room())
+    put(run, (4.15, 3, 0.3, 0.6, 0.15))
+    run.run(20)
+    run.navigator.set_map(room())
+    run.run(0.5, lambda _: False)
+    run.navigator.set_goal(6, 3)
+    assert_arrives(run, (6, 3))
+
+
+def test_the_shortest_sensor_sets_the_speed():
+    camera, robot = DepthCamera(60, 60, range_max=3), HEAVY | {"robot.max_speed": 2}
+    run = drive(AISLE, (1, 1, 0), (39, 1), robot, lidar=LIDAR, sensors=[camera])
+    put(run, (12, 1, 0.8, 2, 0.15))
+    assert run.run(13).clearance.min() > 0.05
+
+
+def test_a_maps_unknown_cells_need_not_give_returns():
+    hall = room(size=(24, 16))
+    explored = room((0, 0, 24, 6.5), (0, 9.5, 24, 16), size=(24, 16), value=-1)
+    run = drive(explored, (8, 8, 0), (10, 8), lidar=replace(LIDAR, range_max=3.5))
+    run.truth = Truth(hall)
+    assert_arrives(run, (10, 8))
+
+
+def test_a_camera_that_shows_nothing_of_the_wall_before_it_is_not_believed():
+    run = drive(room(), (7, 3, 0), (4, 3))
+    for _ in range(5):
+        run.navigator.observe_points(run.base.time, run.base.pose, np.zeros((0, 3)))
+        record = run.run(0.1)
+    assert record.status == "stale" and "from points" in record.reason and record.length == 0
+
+
+def test_beams_that_are_masked_as_no_return_watch_nothing():
+    lidar = Lidar(360, 6.266, noise=0.005, mount=(0.45, 0, 0))
+    run = drive(room(), (7.2, 3, 0), (2, 3), LONG, lidar=lidar)
+    observe, behind = run.navigator.observe_scan, np.abs(np.arange(360) - 179.5) > 90
+    run.navigator.observe_scan = lambda t, pose, ranges, *rest: observe(
+        t, pose, np.where(behind, np.inf, ranges), *rest
+    )
+    assert 0.1 < np.abs(run.run(4)["angular"]).max() < 0.2
+
+
+def test_a_cloud_in_a_fixed_frame_does_not_watch_behind_once_the_robot_has_passed_its_origin():
+    run = drive(circles(bounds=(-4, -3, 4, 3)), (-1, 0, 0), (0.8, 0), sensors=[CAMERA])
+    send_in_the_odometrys_frame(run)
+    assert_arrives(run, (0.8, 0))
+    run.navigator.update({"safety.blind_speed": 0})
+    run.navigator.back_up(0.5, 0.2)
+    assert run.run(4).status == "stuck" and run.base.pose[0] > 0.7
 
 
 def test_a_camera_covers_no_more_than_its_farthest_point():

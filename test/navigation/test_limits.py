@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from scenes import FAST, assert_arrives, drive, room, wall_with_door
 
 from flowbarrier_ros import InputError, Navigator, input_limits, load_config
@@ -148,3 +149,13 @@ def test_utm_coordinates_work(in_utm):
         run.navigator.set_goal(*goal)
         goal = compose(invert(frame), goal)
     assert_arrives(run, goal, 15)
+
+
+def test_a_path_is_kept_under_a_limit_that_cuts_the_turn_rate():
+    bend = np.linspace(-math.pi / 2, math.pi / 2, 20)
+    path = np.vstack([(2, 2), np.c_[3 + 0.2 * np.cos(bend), 2.2 + 0.2 * np.sin(bend)], (2, 2.4)])
+    run = drive(room(), (2, 2, 0), None, {"robot.max_speed": 1.5, "control_rate": 50})
+    run.navigator.set_speed_limit(0.3)
+    run.navigator.set_path(path)
+    places = shapely.points(assert_arrives(run, path[-1]).poses[:, :2])
+    assert shapely.distance(shapely.LineString(path), places).max() < 0.1

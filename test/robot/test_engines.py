@@ -201,3 +201,12 @@ def test_with_diffrax_new_maps_goals_and_scans_never_compile(caplog):
         run.navigator.observe_scan(0.1, run.base.pose, np.full(77, 3.0), -2, 0.05, 0.1, 9)
         assert run.run(0.1).status == "navigating"
     assert not [record for record in caplog.records if "ompil" in record.getMessage()]
+
+
+def test_with_diffrax_a_higher_top_speed_waits_until_the_robot_stands(caplog):
+    run = drive(circles(), (1, 3, 0), (7, 3), {"method.engine": "diffrax", "control_rate": 50})
+    run.run(0.6)
+    run.navigator.update({"robot.max_speed": 1.0})
+    with jax.log_compiles():
+        assert run.run(0.6)["linear"].max() == pytest.approx(0.5)
+    assert not [record for record in caplog.records if "ompil" in record.getMessage()]
