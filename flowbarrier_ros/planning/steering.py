@@ -25,6 +25,8 @@ _INTERFERING = 0.025  # for any steering, so that a rough wall does not turn the
 _STEERING_COST = 0.03  # for each squared radian
 _FICKLE = 0.02  # for steering to the other side than last time
 _IN_HAND = 0.025  # m beyond the margin, so that the certificate seldom has to step in
+# A sensed wall is rough. So up to this slope half of that may be used, at this cost a metre.
+_GRAZING, _SCRAPING = 0.3, 4.0
 _LEEWAY = 1e-4  # m that a robot with less may still lose
 _NOTHING = Field(np.full((2, 2), FAR, np.float32), IDENTITY, 1.0)
 
@@ -140,7 +142,7 @@ def _roll_out(
     for number in range(len(candidates)):
         share, offset, lasts = candidates[number]
         place, wished, heading, turn_rate, gap = start, start, yaw, turning, gap_now
-        squares, free = 0.0, np.inf
+        squares, scraped, free = 0.0, 0.0, np.inf
         for count in range(_STEPS):
             time = count * step
             error = yaw + share * asked * time + offset * (time < lasts * look_ahead) - heading
@@ -151,8 +153,10 @@ def _roll_out(
             turned = heading + turn_rate * step
             end = place + cmath.rect(speed * step, (heading + turned) / 2)
             ahead = _gap(discs, mapped, sensed, lattices, tracks, end, turned, time + step)
-            if ahead >= needed:
+            grazes = gap - ahead < _GRAZING * abs(speed) * step and ahead >= margin + _IN_HAND / 2
+            if ahead >= needed or grazes:
                 place, heading, gap = end, turned, ahead
+                scraped += max(margin + _IN_HAND - ahead, 0.0) / _STEPS
             else:
                 part = max(gap - needed, 0.0) / max(gap - ahead, 1e-9)
                 free = min(free, abs(speed) * (time + min(part, 1.0) * step))
@@ -163,4 +167,5 @@ def _roll_out(
             squares += abs(place - wished) ** 2
         steered = offset**2 + ((1 - share) * asked * response) ** 2
         cost = math.sqrt(squares / _STEPS) + _INTERFERING * (number > 0) + _STEERING_COST * steered
+        cost += _SCRAPING * scraped
         out[number, 0], out[number, 2], out[number, 3] = cost, free, gap_now - margin
