@@ -9,7 +9,7 @@ from ..config import Config
 from ..geometry.body import Body
 from ..geometry.pose import Point, Pose, invert, transform
 from ..geometry.tracks import NO_TRACKS
-from ..perception.memory import Sensed
+from ..perception.sensed import Sensed
 from ..planning.detour import Detour, find_detour
 from ..planning.rollouts import ROBOT, STEP
 from ..planning.route import Route

@@ -9,8 +9,9 @@ from ..config import Config
 from ..geometry.pose import Pose
 from ..geometry.tracks import NO_TRACKS, Tracks
 from ..perception.cloud import Cloud
-from ..perception.memory import Context, Observation, ObstacleMemory, Sensed
+from ..perception.memory import ObstacleMemory
 from ..perception.scan import Scan
+from ..perception.sensed import Context, Observation, Sensed
 from ..worker import Worker
 from .watchdogs import Clock, Lateness
 

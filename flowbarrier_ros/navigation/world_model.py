@@ -10,7 +10,7 @@ from ..geometry.field import Field
 from ..geometry.pose import IDENTITY, Pose, compose, invert
 from ..geometry.tracks import Tracks
 from ..maps.types import GridMap
-from ..perception.memory import Context
+from ..perception.sensed import Context
 from ..planning.detour import Surroundings
 from ..planning.planner import Planner, Sightings
 from ..planning.route import Route
@@ -35,6 +35,7 @@ class WorldModel:
         self.planner = PlannerServer(planner, config.robot, background)
         self.sensors = Sensors(config, background)
         self._config, self._scene, self._horizon = config, scene, horizon_for(config)
+        self._reach = 0.0  # of a plan; it never shrinks, since the robot takes time to slow down
         self.localization = self._map_in_odometry = IDENTITY
         self.relocations = 0
         self.driven = config.guard.only  # whether a driver, and not a goal, moved the robot last
@@ -124,11 +125,11 @@ class WorldModel:
 
     def _context(self) -> Context:
         config, world, mapped, grid = self._config, self.planner.map, self.walls, None
-        reach = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
+        way = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
+        self._reach = reach = max(self._reach, way + config.safety.margin)
         if mapped is not None and isinstance(world, GridMap):
             grid = replace(world, origin=compose(self._map_in_odometry, world.origin))
         wary = config.safety.unseen_speed > 0
-        reach += config.safety.margin
         exploring = self._exploring and config.safety.blind_speed > 0
         place = self.planner.surveys + self.relocations
         return Context(reach, self.unseen_blocks, grid, mapped, wary, self.driven, place, exploring)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +10,13 @@ from ..config import Config
 from ..geometry.body import Body
 from ..geometry.distance_transform import cell_distance
 from ..geometry.field import FAR, Field
-from ..geometry.pose import Point, Pose, invert, relative, transform
-from ..geometry.tracks import NO_TRACKS, Tracks
+from ..geometry.pose import Pose, invert, relative, transform
 from ..maps.distance import SPACING
 from ..maps.types import GridMap
 from .change import ChangeDetector
 from .cloud import Cloud
 from .cloud_model import CloudModel
-from .coverage import Coverage, CoverageMonitor, View
+from .coverage import CoverageMonitor, View
 from .evidence import EvidenceLayer
 from .free_space import FreeSpace
 from .legs import OVERHANG, possible_legs, widened
@@ -28,6 +26,7 @@ from .placement import Placement
 from .reading import Blind, Reading, SensorModel
 from .repeats import RepeatCheck
 from .scan import Scan
+from .sensed import Context, Observation, Sensed, Sighted
 from .shadow import Shadows
 from .silence import DOUBTFUL_ZONE, VANISHED, CoverCheck
 from .tracker import Tracker
@@ -35,90 +34,12 @@ from .tracker import Tracker
 _MOST_CELLS = 240  # within a sensor's range
 _START_ROOM = 0.07  # m beyond the margin
 _LEAST_WINDOW = 2.5  # m
-_SAME_THING = 0.15  # m
 _CAMERA_HALF_VIEW = 0.6  # rad
 _CLIP_DOUBT = 0.1  # m
-_UNCHECKED = 1.0  # s
 _ON_THE_MAP = 0.2  # m from its obstacles, which allows for a localiser's error
 _LONGEST_RANGE = 20.0  # m
 _IN_HAND = 1.2  # times the stopping distance, that the memory reaches
 _TRAIL = 1.5  # s; what a track left before that may have been something that stands
-
-
-class Observation(NamedTuple):
-    """`robot` has the robot's poses at even times, from the message's first beam to its last."""
-
-    sensor: str
-    message: Scan | Cloud
-    robot: list[Pose]
-
-
-class Context(NamedTuple):
-    """`reach` is how far the robot's plan can lead before the next field is made.
-
-    Where `unseen_blocks`, only space is free that a sensor has seen or, while `exploring`, that the
-    `grid` knows. `mapped` is the distance to the map's obstacles. Both are in the odometry's frame.
-    While the robot is `driven` by someone else, people get the room of `legs.py`.
-    `place` changes with each new map, and when the robot is found to be somewhere else.
-    """
-
-    reach: float
-    unseen_blocks: bool
-    grid: GridMap | None = None
-    mapped: Field | None = None
-    corners_wanted: bool = False
-    driven: bool = False
-    place: int = 0
-    exploring: bool = False
-
-
-class Viewpoint(NamedTuple):
-    """How to check a remembered obstacle: from how far off, and at which bearing."""
-
-    distance: float
-    bearing: float
-
-
-class _Sighted(NamedTuple):
-    points: np.ndarray  # of `evidence.POINT`
-    facing: float
-    least_distance: float  # of the robot's centre from what the sensor can check
-
-
-@dataclass(frozen=True, eq=False)
-class Sensed:
-    """The distance field round the robot, and all that blocks as points (n x 2)."""
-
-    distance: Field
-    times: dict[str, float]  # of each sensor's last usable reading
-    faults: dict[str, str]  # why a sensor's last message was not usable
-    coverage: Coverage
-    blocking: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
-    confirmed: np.ndarray = field(default_factory=lambda: np.zeros(0))  # when each was last seen
-    sighted: Sequence[_Sighted] = ()
-    tracks: Tracks = NO_TRACKS
-    corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # blind ones
-
-    @property
-    def points(self) -> np.ndarray:
-        """Those that were seen, and are not just in the shadow of one that was."""
-        return self.blocking[self.confirmed > -math.inf]
-
-    def nearest(self, place: Point) -> Point | None:
-        if not len(self.blocking):
-            return None
-        x, y = self.blocking[np.hypot(*(self.blocking - place).T).argmin()].tolist()
-        return x, y
-
-    def viewpoint(self, place: Point) -> Viewpoint | None:
-        """For the obstacle at `place`, if a sensor that remembers it has not seen it lately."""
-        found, lately = [], max(self.times.values(), default=0.0) - _UNCHECKED
-        for points, facing, least in self.sighted:
-            near = points[np.hypot(points["x"] - place[0], points["y"] - place[1]) < _SAME_THING]
-            if len(near) and near["time"].max() < lately:
-                distance = least + float(near["check_from"].max())
-                found.append(Viewpoint(distance, facing))
-        return max(found, default=None)
 
 
 @dataclass
@@ -157,8 +78,9 @@ class ObstacleMemory:
         self._odometer, self._tracker = 0.0, Tracker(self._body.reach)
 
     def reconfigure(self, config: Config) -> None:
+        """The range never shrinks, since the robot may still be faster than its new limit."""
         if config is not self._config:
-            self._config, self._farthest = config, memory_range(config)
+            self._config, self._farthest = config, max(self._farthest, memory_range(config))
 
     def clear(self) -> None:
         """Forget the obstacles, but not which space has been seen."""
@@ -298,7 +220,7 @@ class ObstacleMemory:
         band = self._config.cloud.min_height, self._config.cloud.max_height
         return CloudModel(self._body, self._cell, band)
 
-    def _blocking(self, sensor: _Sensor, robot: Pose) -> _Sighted:
+    def _blocking(self, sensor: _Sensor, robot: Pose) -> Sighted:
         """A sensor's points that block, once those are dropped that the robot stands on."""
         points, reach = sensor.layer.points, self._body.reach
         x, y = points["x"], points["y"]
@@ -310,7 +232,7 @@ class ObstacleMemory:
         blocking = points.compress(points["support"] >= sensor.layer.support_needed)
         if sensor.shadows:
             blocking = np.append(blocking, sensor.shadows.points)
-        return _Sighted(blocking, sensor.model.facing, sensor.least_distance)
+        return Sighted(blocking, sensor.model.facing, sensor.least_distance)
 
     def _distance(self, points: np.ndarray, robot: Pose, context: Context) -> Field:
         reach = min(max(context.reach + self._body.reach, _LEAST_WINDOW), self._farthest)

@@ -19,8 +19,9 @@ from benchmarks import guard
 from flowbarrier_ros import InputError, Navigator, load_config
 from flowbarrier_ros.cli import main
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.perception.memory import Context, Observation, ObstacleMemory
+from flowbarrier_ros.perception.memory import ObstacleMemory
 from flowbarrier_ros.perception.scan import Scan
+from flowbarrier_ros.perception.sensed import Context, Observation
 from flowbarrier_ros.planning.planner import Planner
 from flowbarrier_ros.robot.identification import online
 from flowbarrier_ros.sim.base import Flaws

@@ -5,8 +5,9 @@ import pytest
 
 from flowbarrier_ros import InputError, load_config
 from flowbarrier_ros.perception.cloud import Cloud
-from flowbarrier_ros.perception.memory import Context, Observation, ObstacleMemory
+from flowbarrier_ros.perception.memory import ObstacleMemory
 from flowbarrier_ros.perception.scan import Scan
+from flowbarrier_ros.perception.sensed import Context, Observation
 
 HERE = (0.0, 0.0, 0.0)
 

@@ -4,7 +4,7 @@ import math
 
 from ...config import Robot
 from ...geometry.pose import Point, Pose, relative, wrap
-from ...perception.memory import Sensed, Viewpoint
+from ...perception.sensed import Sensed, Viewpoint
 from ...planning.manoeuvre import Move
 from .base import Motion
 from .manoeuvre_follower import ManoeuvreFollower
