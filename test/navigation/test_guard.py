@@ -113,6 +113,19 @@ def test_the_check_itself_keeps_a_turning_robot_off_people_who_stand(places, pre
     assert 0 < ask(run, 0.3, 1.0, 2).to_people.min() < 0.3
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_it_keeps_off_a_huddle_whose_legs_run_together(seed):
+    random = np.random.default_rng(seed)
+    places = np.c_[np.full(6, 3.5), np.linspace(2.5, 3.5, 6)] + random.normal(0, 0.04, (6, 2))
+    run = drive(room(), (2, 3, 0), None, people=standing(*places), **NO_MAP)
+    assert 0 < guard.driven(run, guard.aiming((3.5, 3), 0.5), 6).to_people.min() < 0.3
+
+
+def test_it_drives_right_up_to_a_crate_that_is_as_wide_as_a_huddle():
+    run = drive(room((3.5, 2.4, 4.2, 3.6)), (2, 3, 0), None, **NO_MAP)
+    assert 0 < guard.driven(run, guard.aiming((3.5, 3), 0.5), 6).clearance.min() < 0.15
+
+
 def test_a_goal_after_a_driver_may_lie_beside_something_small():
     run = drive(room((3.5, 2.9, 3.7, 3.1)), (2, 3, 0), None, **NO_MAP)
     assert guard.driven(run, guard.aiming((3.6, 3), 0.5), 3).clearance.min() > 0.22
