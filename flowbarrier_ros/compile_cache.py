@@ -27,8 +27,9 @@ _CHECKSUM = "checksum"  # the file beside Numba's own
 class Locator:
     """A folder for one version of one loop, on one kind of processor."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, source_file: str) -> None:
         self._folder = folder
+        self._py_file = source_file  # Numba names it when it warns that a loop cannot be kept
         self.warm = self._intact()
 
     @classmethod
@@ -39,7 +40,7 @@ class Locator:
         name = f"{function.__module__}.{function.__qualname__}-{version:08x}"
         for root in _roots(source_file):
             with suppress(OSError):
-                locator = cls(root / "flowbarrier" / name)
+                locator = cls(root / "flowbarrier" / name, source_file)
                 if not locator.warm:
                     locator._make_ready()
                 return locator

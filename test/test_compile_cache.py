@@ -17,9 +17,9 @@ def loop(x):
 POWERLESS = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
 
 
-def start(folder, *prefix):
+def start(folder, *prefix, loop=LOOP):
     """Whether the loop was loaded from the disk."""
-    (folder / "loops.py").write_text(LOOP)
+    (folder / "loops.py").write_text(loop)
     script = "from loops import loop; print(loop(2), len(loop.stats.cache_hits))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     command = [*prefix, sys.executable, "-c", script]
@@ -53,6 +53,12 @@ def test_a_read_only_cache_is_used_while_it_is_sound_and_otherwise_passed_over(t
     code.chmod(0o644)
     code.write_bytes(b"")
     assert [start(tmp_path, *POWERLESS), start(tmp_path, *POWERLESS)] == [False, True]
+
+
+def test_a_loop_that_numba_cannot_keep_is_compiled_at_every_start(tmp_path):
+    large_global = "import numpy\nTHREES = numpy.full(10**6, 3.0)\n"
+    loop = large_global + LOOP.replace("3 * x", "THREES[int(x)] * x")
+    assert [start(tmp_path, loop=loop), start(tmp_path, loop=loop)] == [False, False]
 
 
 def test_ctrl_c_ends_the_command_lines_first_compilation_quietly(tmp_path):
