@@ -4,6 +4,7 @@ import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -113,15 +114,16 @@ class SensorInputs:
     def _on_scan(
         self, topic: str, odometry: Measurement, stamp: float, arrival: float, message: Any
     ) -> None:
-        mount = self._mount(odometry, message)
-        sign = -1 if mount.upside_down else 1
-        angles = sign * message.angle_min, sign * message.angle_increment
+        angles = message.angle_min, message.angle_increment
         # Some drivers work the increment out from the time since their last scan, however long.
         step = message.time_increment
         step = step if abs(step) * len(message.ranges) < LONGEST_SWEEP else 0.0
         scan = Scan.checked(
             stamp, IDENTITY, message.ranges, *angles, message.range_min, message.range_max, step
         )
+        mount = self._mount(odometry, message)
+        if mount.upside_down:
+            scan = replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment)
         scan = self._sweeps[topic].corrected(
             scan, arrival, lambda when: compose(self.navigator.pose_at(when), mount.pose)
         )
