@@ -13,7 +13,7 @@ from ..errors import ConfigError
 from .nav2.source import is_nav2s
 from .parameters import PARAMETERS, Config, flatten
 from .resources import shipped
-from .yaml_file import MARKER, Repeat, locate, other_readings, read_yaml, refuse_repeat
+from .yaml_file import MARKER, Repeat, locate, read_yaml, refuse_repeat
 
 _log = logging.getLogger(__name__)
 
@@ -235,7 +235,5 @@ def _ours(name: str) -> bool:
 
 
 def _beside(path: Path, map_file: str) -> str:
-    for name in (map_file, *other_readings(map_file)):
-        if os.path.isfile(candidate := path.parent / os.path.expanduser(name)):
-            return str(candidate.absolute())
-    return map_file
+    candidate = path.parent / os.path.expanduser(map_file)
+    return str(candidate.absolute()) if os.path.isfile(candidate) else map_file

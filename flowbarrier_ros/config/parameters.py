@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import ConfigError
 from .footprint import parse_footprint
+from .text import check_decoded
 
 _TOPIC = r"(~?/)?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
 _LEAST_BRAKING = 0.05  # m/s²
@@ -351,6 +352,7 @@ def coerce(name: str, parameter: Parameter, value: Any) -> Any:
         return _number(name, parameter, parameter.range, value)
     if not isinstance(value, str) and not hasattr(value, "__fspath__"):
         raise ConfigError(f"{name} must be text, not {value!r}")
+    check_decoded(name, str(value), ConfigError)
     if not parameter.choices:
         return str(value)
     if (choice := str(value).strip().lower()) not in parameter.choices:

@@ -1,11 +1,10 @@
 """Reading YAML as editors save it, for maps and parameter files alike."""
 
-import codecs
 import difflib
+import json
 import os
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,31 +20,24 @@ else:
 MAX_BYTES = 16 * 2**20
 MARKER = "ros__parameters"
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# Windows-1252 with its five gaps filled, so that any bytes decode and can be had back.
-_WESTERN = "".join(bytes([n]).decode("cp1252", "ignore") or chr(0xF700 + n) for n in range(256))
-_OTHER_CODE_PAGES = ("cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gbk", "cp949", "cp950")
-_TAG = "tag:yaml.org,2002:"
-
 
 class _Loader(SafeLoader):
-    """Numbers as YAML 1.2 reads them: `5e-2` is one, `010` is ten, and `1:30` or a date is text."""
+    """Numbers stay text until their field's reader converts them.
 
-    yaml_implicit_resolvers = {
-        first: [rule for rule in rules if not rule[0].endswith(("int", "float", "timestamp"))]
-        for first, rules in SafeLoader.yaml_implicit_resolvers.items()
-    }
+    PyYAML would read `010` as eight, `1:30` as ninety, and a folder `2026-01-01` as a date.
+    """
+
+    def text(self, node: Any) -> Any:
+        return self.construct_scalar(node)
+
+    def mapping(self, node: Any) -> Any:
+        """Deep construction refuses a mapping that holds an alias of itself."""
+        return self.construct_mapping(node, deep=True)
 
 
-def _mapping(loader: _Loader, node: yaml.MappingNode) -> dict[Hashable, Any]:
-    # Deep construction refuses a mapping that holds an alias of itself.
-    return loader.construct_mapping(node, deep=True)
+for _tag in ("int", "float", "timestamp"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.text)
+_Loader.add_constructor("tag:yaml.org,2002:map", _Loader.mapping)
 
 
 class Repeat(NamedTuple):
@@ -65,55 +57,25 @@ def refuse_repeat(repeat: Repeat) -> None:
     raise ValueError(f"{repeat}; keep one")
 
 
-def _repeats(root: yaml.Node, foreign: Callable[[str], bool]) -> Iterator[Repeat]:
+def _repeats(
+    node: yaml.Node, foreign: Callable[[str], bool], prefix: str, seen: dict[str, tuple[bool, int]]
+) -> Iterator[Repeat]:
     """In the file's order. As in ROS, a dotted name and a nested one are the same."""
-    seen: set[int] = set()
-
-    def within(
-        node: yaml.Node, prefix: str, lines: dict[str, tuple[bool, int]]
-    ) -> Iterator[Repeat]:
-        if id(node) in seen or not isinstance(node, yaml.MappingNode):
-            return
-        seen.add(id(node))
-        for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode) or key.tag == _TAG + "merge":
-                continue
-            section = isinstance(value, yaml.MappingNode) and any(
-                k.value == MARKER for k, _ in value.value
-            )
-            if section and foreign(key.value):
-                continue
-            name, line = prefix + key.value, key.start_mark.line + 1
-            if name in lines:
-                yield Repeat(name, bool(prefix), line, *lines[name])
-            lines[name] = bool(prefix), line
-            if key.value == MARKER:
-                yield from within(value, "", {})
-            else:
-                yield from within(value, f"{name}.", lines)
-
-    return within(root, "", {})
-
-
-def _documents(
-    text: str, foreign: Callable[[str], bool], on_repeat: Callable[[Repeat], None]
-) -> Iterator[Any]:
-    loader: Any = _Loader(text)
-    while loader.check_node():
-        node = loader.get_node()
-        for repeat in _repeats(node, foreign):
-            on_repeat(repeat)
-        yield loader.construct_document(node)
-
-
-_Loader.add_implicit_resolver(_TAG + "int", re.compile(r"[-+]?[0-9]+$"), list("-+0123456789"))
-_Loader.add_implicit_resolver(
-    _TAG + "float",
-    re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|\.inf|\.nan)$", re.IGNORECASE),
-    list("-+.0123456789"),
-)
-_Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
-_Loader.add_constructor(_TAG + "map", _mapping)
+    for key, value in node.value:
+        name, line = f"{prefix}{key.value}", key.start_mark.line + 1
+        # An alias stands below its anchor, where its keys have been looked at already.
+        group = (
+            isinstance(value, yaml.MappingNode) and value.start_mark.index > key.start_mark.index
+        )
+        section = group and any(inner.value == MARKER for inner, _ in value.value)
+        if key.value == "<<" or (section and foreign(str(key.value))):
+            continue
+        if name in seen:
+            yield Repeat(name, bool(prefix), line, *seen[name])
+        seen[name] = bool(prefix), line
+        if group:
+            within = ("", {}) if key.value == MARKER else (f"{name}.", seen)
+            yield from _repeats(value, foreign, *within)
 
 
 def locate(
@@ -147,13 +109,18 @@ def read_yaml(
     `foreign` nodes are not checked, since ROS takes such keys.
     """
     try:
-        with open(path, "rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-        found = [d for d in _documents(_text(data), foreign, on_repeat) if d is not None]
+        text = _read_text(path)
+        for node in yaml.compose_all(text, _Loader):
+            if isinstance(node, yaml.MappingNode):
+                for repeat in _repeats(node, foreign, "", {}):
+                    on_repeat(repeat)
+        found = [document for document in yaml.load_all(text, _Loader) if document is not None]
     except OSError as fault:
         raise error(f"{path}: {(fault.strerror or 'cannot be read').lower()}") from None
+    except yaml.reader.ReaderError:
+        raise error(f"{path}: holds binary data, not YAML text") from None
     except yaml.MarkedYAMLError as fault:
-        raise error(f"{path}: {_explain(fault, _text(data))}") from None
+        raise error(f"{path}: {_explain(fault, text)}") from None
     except (yaml.YAMLError, ValueError, RecursionError) as fault:
         raise error(f"{path}: {str(fault).splitlines()[0]}") from None
     if not found:
@@ -165,41 +132,15 @@ def read_yaml(
     return found[0]
 
 
-def other_readings(text: str) -> list[str]:
-    """What `text` would be had its file been in another legacy code page than Windows-1252.
-
-    Nothing in a file tells them apart, but a file name can be tested against the disk.
-    """
-    if text.isascii() or not set(text) <= set(_WESTERN):
-        return []
-    data = bytes(map(_WESTERN.index, text))
-    readings = [data.decode("utf-8", "surrogateescape")]
-    for code_page in _OTHER_CODE_PAGES:
-        with suppress(UnicodeDecodeError):
-            readings.append(data.decode(code_page))
-    return readings
-
-
-def _text(data: bytes) -> str:
+def _read_text(path: Path) -> str:
+    """Bytes that are no Unicode do no harm in a comment. `text.check_decoded` is for the rest."""
+    with open(path, "rb") as stream:
+        data = stream.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise ValueError(f"over {MAX_BYTES // 2**20} MB, too large for a YAML file")
+    text = data.decode(json.detect_encoding(data), errors="replace")
     # Old DOS tools end a file with Ctrl-Z; text copied from a web page has no-break spaces.
-    text = _decode(data).rstrip("\0\x1a").replace("\ufeff", "").replace("\xa0", " ")
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        raise ValueError("holds binary data, not YAML text")
-    return text
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding is not None:
-            raise ValueError("is cut off, or holds binary data and not YAML text") from None
-        return data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_WESTERN)
+    return text.rstrip("\0\x1a").replace("\ufeff", "").replace("\xa0", " ")
 
 
 def _explain(fault: yaml.MarkedYAMLError, text: str) -> str:

@@ -15,7 +15,7 @@ from PIL.PngImagePlugin import PngImageFile
 from PIL.PpmImagePlugin import PpmImageFile
 from PIL.TiffImagePlugin import TiffImageFile
 
-from ..config.yaml_file import other_readings
+from ..config.text import check_decoded
 from ..errors import MapError
 from .types import check_size
 
@@ -28,6 +28,7 @@ _DAMAGE = (OSError, ValueError, SyntaxError, EOFError, struct.error, Image.Decom
 def find_image(name: str, yaml_path: Path) -> Path:
     """The file that `image: name` means, even if the map was saved on another computer."""
     folder = yaml_path.parent
+    check_decoded("image", PureWindowsPath(name).name, MapError)
     stated = folder / name
     try:
         if stated.is_file():
@@ -46,10 +47,9 @@ def find_image(name: str, yaml_path: Path) -> Path:
 def stand_in(name: str, yaml_path: Path) -> Path | None:
     """The file that is taken if `image: name` does not exist."""
     folder = yaml_path.parent
-    # PureWindowsPath splits at both kinds of slash.
-    spellings = [PureWindowsPath(text) for text in (name, *other_readings(name))]
-    places = [folder.joinpath(*path.parts) for path in spellings if not path.anchor]
-    places += [home / p.name for home in (folder, yaml_path.resolve().parent) for p in spellings]
+    path = PureWindowsPath(name)  # it splits at both kinds of slash
+    places = [] if path.anchor else [folder.joinpath(*path.parts)]
+    places += [home / path.name for home in (folder, yaml_path.resolve().parent)]
     return next(filter(None, map(_same_name, places)), None)
 
 

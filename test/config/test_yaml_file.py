@@ -1,9 +1,7 @@
-import math
-
 import pytest
 
-from flowbarrier_ros.config.yaml_file import MAX_BYTES, other_readings, read_yaml
-from flowbarrier_ros.errors import MapError
+from flowbarrier_ros import ConfigError, MapError, load_config
+from flowbarrier_ros.config.yaml_file import MAX_BYTES, read_yaml
 
 TEXT = "# Büro – 5 €\nname: café\nsize: 0.05\n"
 
@@ -16,42 +14,45 @@ def read(tmp_path, data):
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_encodings_and_line_ends(tmp_path, encoding, newline):
     data = TEXT.replace("\n", newline).encode(encoding)
-    assert read(tmp_path, data) == {"name": "café", "size": 0.05}
+    assert read(tmp_path, data) == {"name": "café", "size": "0.05"}
 
 
-@pytest.mark.parametrize("code_page", ["cp1251", "cp932"])
-def test_text_in_another_code_page_can_be_had_back(tmp_path, code_page):
-    name = read(tmp_path, "name: карта\n".encode(code_page))["name"]
-    assert "карта" in other_readings(name)
+@pytest.mark.parametrize(("code_page", "word"), [("cp1252", "Büro"), ("cp932", "地図")])
+def test_a_legacy_code_page_does_no_harm_in_a_comment_and_is_named_in_a_value(
+    tmp_path, code_page, word
+):
+    (path := tmp_path / "robot.yaml").write_bytes(f"robot.radius: 0.3  # {word}".encode(code_page))
+    assert load_config(path).robot.radius == 0.3
+    path.write_bytes(f"map_file: {word}.yaml".encode(code_page))
+    with pytest.raises(ConfigError, match="map_file has letters.*save the file as UTF-8"):
+        load_config(path)
 
 
 @pytest.mark.parametrize(
-    ("text", "value"),
+    ("name", "text", "value"),
     [
-        ("5e-2", 0.05),
-        ("5E-2", 0.05),
-        ("1.e3", 1000.0),
-        ("-.5", -0.5),
-        ("+3", 3),
-        ("010", 10),
-        ("-.INF", -math.inf),
-        ("1:30", "1:30"),
-        ("2024-13-45", "2024-13-45"),
-        ("TRUE", True),
+        ("safety.margin", "5e-2", 0.05),
+        ("safety.margin", "5.E-2", 0.05),
+        ("robot.max_speed", "+.5", 0.5),
+        ("incidents.keep", "010", 10),
+        ("incidents.folder", "1:30", "1:30"),
+        ("incidents.folder", "2024-13-45", "2024-13-45"),
+        ("lidar.required", "TRUE", True),
     ],
 )
-def test_scalars(tmp_path, text, value):
-    found = read(tmp_path, f"key: {text}")["key"]
+def test_scalars_mean_what_they_say(tmp_path, name, text, value):
+    (path := tmp_path / "robot.yaml").write_text(f"{name}: {text}")
+    found = load_config(path)[name]
     assert found == value and type(found) is type(value)
 
 
 def test_a_merged_key_may_be_overridden(tmp_path):
     found = read(tmp_path, "a: &base {x: 1, y: 2}\nb:\n  <<: *base\n  x: 3\n")
-    assert found["b"] == {"x": 3, "y": 2}
+    assert found["b"] == {"x": "3", "y": "2"}
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,6 @@ def test_a_merged_key_may_be_overridden(tmp_path):
         ("a: &a {b: *a}\n", "recursive"),
         ("a: !!python/name:math.pi\n", "line 1"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
-        ("a: 1\n".encode("utf-16")[:-1], "cut off"),
         pytest.param(b"#" * (MAX_BYTES + 1), "too large", id="huge"),
     ],
 )

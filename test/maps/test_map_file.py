@@ -67,13 +67,18 @@ def test_saved_unknown_stays_unknown_unless_overridden(tmp_path, caplog, negate,
 
 @pytest.mark.parametrize(
     ("encoding", "name"),
-    [("utf-16", "étage 1.png"), ("cp1252", "étage 1.png"), ("cp1251", "этаж.png")],
+    [("utf-16", "étage 1.png"), ("utf-8-sig", "этаж.png")],
 )
 def test_spaces_and_accents_in_paths(tmp_path, encoding, name):
     folder = tmp_path / "mes cartes à jour"
     folder.mkdir()
     path = saved(folder, encoding=encoding, file=name, image=name)
     assert np.array_equal(load_map(str(path)).cells, load_map(saved(tmp_path)).cells)
+
+
+def test_an_images_name_in_a_legacy_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(MapError, match="image has letters.*save the file as UTF-8"):
+        load_map(saved(tmp_path, encoding="cp1252", file="étage.png", image="étage.png"))
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-import weakref
 
 import numpy as np
 import pytest
@@ -19,12 +18,11 @@ from exploring import Mapper, frontier  # noqa: E402
 from geometry_msgs.msg import Point, PoseStamped  # noqa: E402
 from nav2_msgs.msg import CostmapFilterInfo, SpeedLimit  # noqa: E402
 from nav_msgs.msg import OccupancyGrid, Path  # noqa: E402
-from rclpy.action import ActionClient, ActionServer  # noqa: E402
+from rclpy.action import ActionClient  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
 
 from flowbarrier_ros.maps.types import GridMap  # noqa: E402
 from flowbarrier_ros.ros import messages  # noqa: E402
-from flowbarrier_ros.ros.nav2.packed_goal import with_packed_goals  # noqa: E402
 from flowbarrier_ros.sim.base import Base  # noqa: E402
 from flowbarrier_ros.sim.lidar import Lidar  # noqa: E402
 from flowbarrier_ros.sim.truth import Truth  # noqa: E402
@@ -279,19 +277,3 @@ def test_an_exploration_loop_maps_a_building_by_frontier_goals():
         scripted(rig, script)
         assert rig.least_gap() > 0
     assert np.mean(mapper.grid.cells[world.cells == 0] == 0) > 0.97 and len(outcomes) > 2
-
-
-def test_a_goal_is_acknowledged_while_it_is_still_packed(rig):
-    handles, kind = [], with_packed_goals(actions.FollowPath)
-    server = ActionServer(rig.node, kind, "packed", print, handle_accepted_callback=handles.append)
-    goal = actions.FollowPath.Goal(path=path(*[(0.01 * x, 1.0) for x in range(500)]))
-    sent = send(rig, "packed", goal)
-    (handle,) = handles
-    assert sent.accepted and handle.goal_id == sent.goal_id
-    assert handle.request.unpack() == goal
-    with pytest.raises(RuntimeError, match="unpacked already"):
-        handle.request.unpack()
-    packed = weakref.ref(handle.request)
-    handle._goal_request = None
-    assert packed() is None
-    server.destroy()

@@ -17,7 +17,6 @@ from ...navigation.navigator import Navigator
 from ..requests import Feedback, Request, RequestQueue
 from ..side_node import SideNode
 from .actions import ACTIONS, Action, refused
-from .packed_goal import with_packed_goals
 
 _PERIOD = 0.05  # s between looks at the goals that are open
 _RESULT_KEPT = 900  # s, as by Nav2's navigator
@@ -41,7 +40,7 @@ class Nav2Servers:
         self._servers = [
             ActionServer(
                 node,
-                with_packed_goals(action.kind),
+                action.kind,
                 action.name,
                 self._execute,
                 callback_group=ReentrantCallbackGroup(),
@@ -63,10 +62,8 @@ class Nav2Servers:
         return bool(self._goals)
 
     def _accept(self, kind: type[Action], handle: Any) -> None:
-        top_speed = self._requests.navigator.config.robot.max_speed
-        action = kind(kind.kind.Goal(), top_speed)  # for the result, if the goal cannot be read
+        action = kind(handle.request, self._requests.navigator.config.robot.max_speed)
         try:
-            action = kind(handle.request.unpack(), top_speed)
             request = action.request()
             request.awaited = True
             self._requests.submit(request)
