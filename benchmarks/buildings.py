@@ -14,7 +14,7 @@ from flowbarrier_ros.config import MapRules
 from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.maps.distance import distance_field
 from flowbarrier_ros.maps.types import GridMap
-from flowbarrier_ros.planning.marching import march
+from flowbarrier_ros.planning.routes.marching import march
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from flowbarrier_ros import Navigator, load_config
+from flowbarrier_ros.command import ENDINGS
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.navigation.command import ENDINGS
 from flowbarrier_ros.sim.plot import plot_drive
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.sensors import Localiser

@@ -1,11 +1,7 @@
-"""The last release and our MPPI peer, each with as much of a `Navigator` as a `Drive` calls."""
+"""Our MPPI peer, with as much of a `Navigator` as a `Drive` calls."""
 
-import importlib.util
 import math
-import sys
 from functools import cache
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,29 +15,6 @@ from .peers.mppi import TURN_ACCELERATION, Mppi
 
 _WINDOW = 240  # cells across the costmap, which so holds all that our own controller remembers
 _NEW_PATH = 1.0  # s, as in Nav2's behaviour tree
-
-
-@cache
-def _released(tree: str) -> ModuleType:
-    """Its package, under another name than ours."""
-    sys.path.append(tree)  # for the libraries that only it needs
-    spec = importlib.util.spec_from_file_location(
-        "released", Path(tree, "flowbarrier_ros", "__init__.py")
-    )
-    assert spec and spec.loader
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-class Released:
-    def __init__(self, robot: tuple[str, dict[str, Any]], tree: str) -> None:
-        package, self.config = _released(tree), load_config(*robot)
-        self._navigator = package.Navigator(package.load_config(*robot), None)
-        self.set_goal, self.step = self._navigator.set_goal, self._navigator.step
-
-    def observe_scan(self, *scan: Any) -> None:
-        self._navigator.observe_scan(*scan[:-2])  # it knows no sweeps, and only one sensor
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Driving among people by lidar alone, beside the last release and our MPPI peer."""
+"""Driving among people by lidar alone, beside our MPPI peer."""
 
 import math
 from collections import Counter
@@ -14,7 +14,6 @@ from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth
 
 from .encounters import SCENES, WALKS, Scene
-from .release import RELEASE, checkout
 from .runner import Options, Trial, fingerprint, product, report, run_trials
 
 OURS = "flowbarrier"
@@ -52,11 +51,9 @@ def prepare(trial: Trial) -> tuple[Drive, Scene]:
     if name == OURS:
         navigator = Navigator(load_config(*scene.robot), None)
     else:
-        from .crowd_rivals import LidarMppi, Released
+        from .crowd_rivals import LidarMppi
 
-        navigator = (
-            LidarMppi(scene.robot) if name == "mppi" else Released(scene.robot, trial["tree"])
-        )
+        navigator = LidarMppi(scene.robot)
     navigator.set_goal(*scene.goal)
     truth, parts = Truth(scene.world), {"lidar": _LIDAR, "people": scene.people}
     return Drive(navigator, truth, scene.start, seed=trial["seed"], **parts), scene
@@ -87,9 +84,8 @@ def drive(trial: Trial) -> Trial:
 
 def main(options: Options) -> bool:
     rows, passed = [], True
-    for name in options.only or (OURS, RELEASE, "mppi"):
+    for name in options.only or (OURS, "mppi"):
         who = {"controller": name}
-        who |= {"tree": str(checkout(options.out / RELEASE))} if name == RELEASE else {}
         version = product() if name == OURS else fingerprint("benchmarks/peers/*.py")
         for scene, some in trials(options).items():
             some = [trial | who for trial in some[:: 29 if options.quick else 1]]

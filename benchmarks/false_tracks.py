@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 
 from flowbarrier_ros import load_config
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.perception.change import ChangeDetector
-from flowbarrier_ros.perception.lidar_model import LidarModel
-from flowbarrier_ros.perception.reading import Reading
-from flowbarrier_ros.perception.repeats import RepeatCheck
-from flowbarrier_ros.perception.scan import Scan
-from flowbarrier_ros.perception.tracker import Tracker
+from flowbarrier_ros.perception.sensors.lidar_model import LidarModel
+from flowbarrier_ros.perception.sensors.reading import Reading
+from flowbarrier_ros.perception.sensors.repeats import RepeatCheck
+from flowbarrier_ros.perception.sensors.scan import Scan
+from flowbarrier_ros.perception.tracking.change import ChangeDetector
+from flowbarrier_ros.perception.tracking.tracker import Tracker
 from flowbarrier_ros.sim.plot import FLOW, INK, PEOPLE
 
 from .runner import Options, report

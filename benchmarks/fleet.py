@@ -9,9 +9,9 @@ import numpy as np
 from shapely import Polygon
 
 from flowbarrier_ros import Navigator, load_config
+from flowbarrier_ros.command import ENDINGS
 from flowbarrier_ros.geometry.pose import transform
 from flowbarrier_ros.maps.types import GridMap
-from flowbarrier_ros.navigation.command import ENDINGS
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from flowbarrier_ros import Navigator, load_config
+from flowbarrier_ros.command import ENDINGS
 from flowbarrier_ros.maps.types import GridMap
-from flowbarrier_ros.navigation.command import ENDINGS
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth

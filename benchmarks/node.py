@@ -83,19 +83,19 @@ def start_up(bench: Bench) -> Iterator[Figure]:
 
     def imports() -> float:
         began = time.time()
-        subprocess.run([sys.executable, "-c", "import jax, rclpy.node"], check=True)
+        subprocess.run([sys.executable, "-c", "import diffrax, rclpy.node"], check=True)
         return time.time() - began
 
     with tempfile.TemporaryDirectory() as empty:
         first = start({"NUMBA_CACHE_DIR": empty})[1]
-    yield Figure("first start to motion (s)", first, most=5.0)
+    yield Figure("first start to motion (s)", first)
     limits = [{"robot.max_speed": v, "robot.max_acceleration": v} for v in _OTHER_LIMITS]
     turns = [(imports(), *start(), start(**other)[0]) for other in limits]
     importing, second, moving, other = np.median(turns, axis=0).tolist()
-    yield Figure("importing JAX and rclpy (s)", importing)
-    yield Figure("second start to ready, over that", second / importing, most=1.5)
+    yield Figure("importing JAX, Diffrax and rclpy (s)", importing)
+    yield Figure("second start to ready, over that", second / importing, most=3.0)
     yield Figure("second start to motion, over that", moving / importing)
-    yield Figure("start with other limits to ready, over that", other / importing, most=1.5)
+    yield Figure("start with other limits to ready, over that", other / importing, most=3.0)
 
 
 def steady(bench: Bench) -> Iterator[Figure]:

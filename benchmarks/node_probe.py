@@ -21,9 +21,9 @@ from std_msgs.msg import Float64, Float64MultiArray, Int32, String
 
 from flowbarrier_ros.maps.types import GridMap
 from flowbarrier_ros.ros import loopback
+from flowbarrier_ros.ros.controller.monitor import NUMBERS
 from flowbarrier_ros.ros.endpoints import PolledSubscription, advertise
 from flowbarrier_ros.ros.messages import LATCHED, seconds, write_grid, write_pose
-from flowbarrier_ros.ros.monitor import NUMBERS
 
 from .runner import ROOT
 

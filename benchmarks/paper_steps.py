@@ -2,21 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from flowbarrier_ros import load_config
-from flowbarrier_ros.control import FlowBarrier
-from flowbarrier_ros.control.passes import Passes
+from flowbarrier_ros.base.limits import Limits
+from flowbarrier_ros.control import Settings
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.geometry.pose import IDENTITY
 from flowbarrier_ros.maps.distance import distance_field
-from flowbarrier_ros.robot.paper import RHO_S
-from flowbarrier_ros.robot.problem import passes_for
-from flowbarrier_ros.robot.scene import MAP, STANDING, Scene
+from flowbarrier_ros.robot.paper import RHO_S, PaperMethod
+from flowbarrier_ros.robot.policy import Cycle
+from flowbarrier_ros.robot.task import STANDING, Environment
 from flowbarrier_ros.sim.truth import Truth
 
 from .contestants import DURATION, advanced, circle_map, task
@@ -27,25 +24,16 @@ _CASES = (1, 5e-3), (40, 5e-3), (1, 1e-3), (40, 1e-3), (1, 2e-4)
 _TASKS = range(3, 100, 13)
 
 
-@lru_cache(maxsize=1)
-def _controller(path: str, step: float, rows: int) -> tuple[FlowBarrier, Scene]:
-    """The `paper` preset's, without a `Navigator`, which runs at 2 kHz at most."""
-    config, scene = load_config("paper"), Scene()
-    scene.show(MAP, distance_field(circle_map(path), config.map, RHO_S), IDENTITY)
-    scene.speed_limits = -math.inf, math.inf
-    printed = passes_for(config, step, scene)
-    return FlowBarrier(Passes(printed.model, replace(printed.settings, rows=rows))), scene
-
-
 def _cycles(trial: Trial) -> Iterator[tuple[float, ...]]:
-    """The state and ψ_m at each."""
-    controller, scene = _controller(trial["map"], trial["step"], trial["rows"])
-    start, goal = task(trial["task"])
-    scene.task = STANDING._replace(x=goal[0], y=goal[1], yaw=goal[3], has_yaw=1.0)
-    controller.reset()
-    state = tuple(start.tolist())
-    for _ in range(round(trial["duration"] / trial["step"])):
-        result = controller.step(state)
+    """The state and ψ_m at each. It does without a `Navigator`, which runs at 2 kHz at most."""
+    config, step, (start, goal) = load_config("paper"), trial["step"], task(trial["task"])
+    method = PaperMethod(config, Settings(period=step, rows=trial["rows"]))
+    environment = Environment(distance_field(circle_map(trial["map"]), config.map, RHO_S))
+    aim = STANDING._replace(x=goal[0], y=goal[1], yaw=goal[3], has_yaw=1.0, manual=0.0)
+    state, limits = tuple(start.tolist()), Limits.of(config.robot)
+    for _ in range(round(trial["duration"] / step)):
+        cycle = Cycle(0.0, step, [*state], [0.0, 0.0], (0.0, 0.0), limits, environment, False)
+        result = method.drive(cycle, aim, None)
         yield *state, result.executed.psi_m
         state = advanced(state, result.control, trial["step"])
 

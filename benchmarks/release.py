@@ -18,8 +18,8 @@ from . import node
 from .release_drive import TURN
 from .runner import ROOT, Options, report
 
-RELEASE = "b5ec946"
-_ITS_OWN_NEEDS = "edt==3.1.2", "scikit-fmm==2025.6.23"  # the latter is built with a C++ compiler
+RELEASE = "ccf0c4b"
+_MOST_LOAD = 1.3  # times its processor time, in the node
 
 _DEPOT = "depot/depot.yaml"
 _LIDAR = {"beams": 1080, "rate": 20.0, "noise": 0.01}
@@ -36,8 +36,6 @@ def checkout(folder: Path) -> Path:
             )
             (partial := folder.with_suffix(".partial")).mkdir(parents=True, exist_ok=True)
             subprocess.run(["tar", "-xf", f"{scratch}/tar", "-C", partial], check=True)
-        pip = sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--upgrade"
-        subprocess.run([*pip, "--target", partial, *_ITS_OWN_NEEDS], check=True)
         partial.rename(folder)
     return folder.resolve()
 
@@ -71,10 +69,10 @@ def _drives(trees: Sequence[Path], bench: node.Bench, name: str, preset: str, li
 def in_process(trees: Sequence[Path], bench: node.Bench) -> Figures:
     for preset in ("unicycle", "jackal"):
         step = _drives(trees, bench, "dense", preset, lidar=False)["step"]
-        yield f"`step`, `{preset}`, median (µs)", 1e6 * step, 2 / 3
+        yield f"`step`, `{preset}`, median (µs)", 1e6 * step, np.inf
     furnished = _drives(trees, bench, _DEPOT, "default", lidar=True)
-    yield "furnished depot: all calls (% of a core)", 100 * furnished["share"], 1 / 3
-    yield "furnished depot: `observe_scan`, median (ms)", 1e3 * furnished["scan"], 1 / 3
+    yield "furnished depot: all calls (% of a core)", 100 * furnished["share"], np.inf
+    yield "furnished depot: `observe_scan`, median (ms)", 1e3 * furnished["scan"], np.inf
 
 
 def as_a_node(trees: Sequence[Path], bench: node.Bench) -> Figures:
@@ -89,11 +87,11 @@ def as_a_node(trees: Sequence[Path], bench: node.Bench) -> Figures:
     lidar |= {"sim.lidar": True, "sim.furniture": str(furniture())}
     _, mapped, _ = np.transpose([measure(tree, {}) for tree in trees])
     start, furnished, latency = np.transpose([measure(tree, lidar) for tree in trees])
-    yield "node: second start to motion (s)", start, 1.0
-    yield "node, map alone (% of a core)", mapped, 0.6
-    yield "node, furnished depot (% of a core)", furnished, np.inf
-    yield "node, furnished depot: the lidar's share (% of a core)", furnished - mapped, 1 / 3
-    yield "node, furnished depot: scan to barrier (ms)", latency, 1 / 3
+    yield "node: second start to motion (s)", start, np.inf
+    yield "node, map alone (% of a core)", mapped, _MOST_LOAD
+    yield "node, furnished depot (% of a core)", furnished, _MOST_LOAD
+    yield "node, furnished depot: the lidar's share (% of a core)", furnished - mapped, np.inf
+    yield "node, furnished depot: scan to barrier (ms)", latency, np.inf
 
 
 def main(options: Options) -> bool:

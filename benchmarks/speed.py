@@ -1,7 +1,11 @@
 """The time of one whole cycle, beside the peers' in the same run, and how it grows."""
 
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from itertools import chain, islice
+from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -34,14 +38,29 @@ def take_turns(players: dict[str, Iterator[Tick]], seconds: float) -> dict[str, 
     return {name: np.array(values) for name, values in times.items()}
 
 
+@cache
+def _ticks(name: str, path: str, tasks: tuple[int, ...], seconds: float) -> Iterator[Tick]:
+    plays = (play(name, path, index) for index in tasks)
+    return chain.from_iterable(islice(one, round(seconds / TICK)) for one in plays)
+
+
+def _one_turn(*contestant: Any) -> list[Tick]:
+    ticks = islice(_ticks(*contestant), round(_TURN / TICK))
+    return [Tick(tick.state, tick.compute, None) for tick in ticks]
+
+
+def _in_its_own_process(*contestant: Any) -> Iterator[Tick]:
+    """So that none runs under another's settings of JAX, or shares its heap."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        while ticks := process.submit(_one_turn, *contestant).result():
+            yield from ticks
+
+
 def time_contestants(names: tuple[str, ...], options: Options) -> dict[str, np.ndarray]:
     tasks, seconds = (_TASKS[:1], 2.0) if options.quick else (_TASKS, _DRIVING)
-
-    def ticks(name: str) -> Iterator[Tick]:
-        plays = (play(name, str(options.maps / "paper.yaml"), index) for index in tasks)
-        return chain.from_iterable(islice(one, round(seconds / TICK)) for one in plays)
-
-    return take_turns({name: ticks(name) for name in names}, len(tasks) * seconds)
+    course = str(options.maps / "paper.yaml"), tasks, seconds
+    players = {name: _in_its_own_process(name, *course) for name in names}
+    return take_turns(players, len(tasks) * seconds)
 
 
 def main(options: Options) -> bool:

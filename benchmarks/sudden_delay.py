@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from flowbarrier_ros import Navigator, load_config
-from flowbarrier_ros.robot.problem import PERIOD
+from flowbarrier_ros.base.limits import PERIOD
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.run import Drive
 from flowbarrier_ros.sim.truth import Truth

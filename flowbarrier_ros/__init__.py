@@ -8,8 +8,8 @@ from .config.parameter_file import load_config
 from .errors import ConfigError, InputError, MapError
 
 if TYPE_CHECKING:
+    from .command import Command, Status
     from .maps.map_file import load_map
-    from .navigation.command import Command, Status
     from .navigation.navigator import Navigator
 
 __all__ = [
@@ -26,9 +26,9 @@ __all__ = [
 
 # Loaded on first use: launch files and the simulator start without JAX.
 _LAZY = {
-    "Command": ".navigation.command",
+    "Command": ".command",
     "Navigator": ".navigation.navigator",
-    "Status": ".navigation.command",
+    "Status": ".command",
     "load_map": ".maps.map_file",
 }
 

@@ -1,11 +1,12 @@
-"""Where compiled loops are kept on disk, and whether what is there can be trusted.
+"""Where compiled code is kept on disk, and whether what is there can be trusted.
 
-Numba loads whatever it finds, so a file that a power cut left short or zeroed would crash every
-start. It also passes over a folder that it cannot write to, and does not see edits to the files
-that a loop imports. `Locator` mends all three, through Numba's hook for cache locators.
+Numba and JAX load whatever they find, so a file that a power cut left short or zeroed could crash
+every start. So each piece of code has a `Folder` of its own, with a checksum. Numba also passes
+over a folder that it cannot write to, and does not see edits to the files that a loop imports.
 """
 
 import inspect
+import logging
 import os
 import re
 import sys
@@ -20,66 +21,78 @@ from typing import Any
 import numba
 from llvmlite import binding
 
-_RELATIVE_IMPORT = re.compile(r"^from (\.[\w.]*) import", re.MULTILINE)
-_CHECKSUM = "checksum"  # the file beside Numba's own
+_log = logging.getLogger(__name__)
+
+_RELATIVE_IMPORT = re.compile(r"^from (\.+\w[\w.]*) import", re.MULTILINE)
+_CHECKSUM = "checksum"  # the file beside the compiler's own
 
 
-class Locator:
-    """A folder for one version of one loop, on one kind of processor."""
+class Folder:
+    """For one version of one piece of code, on one kind of processor."""
 
-    def __init__(self, folder: Path, source_file: str) -> None:
-        self._folder = folder
-        self._py_file = source_file  # Numba names it when it warns that a loop cannot be kept
-        self.warm = self._intact()
+    def __init__(self, path: Path) -> None:
+        """What is there and cannot be vouched for is deleted."""
+        self.path, self._warm = path, False
+        with suppress(OSError):
+            self._warm = (path / _CHECKSUM).read_bytes() == self._checksum() != b""
+        if not self._warm:
+            path.mkdir(parents=True, exist_ok=True)
+            if not os.access(path, os.W_OK):
+                raise PermissionError(path)
+            for file in self._files():
+                file.unlink(missing_ok=True)
 
     @classmethod
-    @cache
-    def from_function(cls, function: Callable[..., Any], source_file: str) -> "Locator | None":
-        """The first folder that holds the loop or can take it, in Numba's order."""
-        version = zlib.crc32(f"{_platform()}{_source_checksum(function.__module__)}".encode())
-        name = f"{function.__module__}.{function.__qualname__}-{version:08x}"
-        for root in _roots(source_file):
+    def find(cls, module: str, name: str, version: str = "") -> "Folder | None":
+        """The first that holds this code of a module or can take it, in Numba's order."""
+        stamp = zlib.crc32(f"{_platform()}{_source_checksum(module)}{version}".encode())
+        for root in _roots(inspect.getfile(sys.modules[module])):
             with suppress(OSError):
-                locator = cls(root / "flowbarrier" / name, source_file)
-                if not locator.warm:
-                    locator._make_ready()
-                return locator
+                return cls(root / "flowbarrier" / f"{module}.{name}-{stamp:08x}")
         return None
 
-    def seal(self) -> None:
-        """Vouch for what has just been compiled."""
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """What is compiled into it meanwhile is vouched for afterwards."""
+        if not self._warm:
+            _say_compiling()
+        before = self._files()
+        yield
         with suppress(OSError):
-            (self._folder / _CHECKSUM).write_bytes(self._checksum())
-
-    def ensure_cache_path(self) -> None:
-        self._folder.mkdir(parents=True, exist_ok=True)
-
-    def get_cache_path(self) -> str:
-        return str(self._folder)
-
-    def get_source_stamp(self) -> str:
-        return self._folder.name
-
-    def get_disambiguator(self) -> str:
-        return "loop"
+            if self._files() != before:
+                (self.path / _CHECKSUM).write_bytes(self._checksum())
 
     def _files(self) -> list[Path]:
-        return sorted(self._folder.glob("*.nb[ic]"))
+        return sorted(file for file in self.path.iterdir() if file.name != _CHECKSUM)
 
     def _checksum(self) -> bytes:
         return b" ".join(b"%08x" % zlib.crc32(file.read_bytes()) for file in self._files())
 
-    def _intact(self) -> bool:
-        with suppress(OSError):
-            return (self._folder / _CHECKSUM).read_bytes() == self._checksum() != b""
-        return False
 
-    def _make_ready(self) -> None:
-        self.ensure_cache_path()
-        if not os.access(self._folder, os.W_OK):
-            raise PermissionError(self._folder)
-        for file in self._files():
-            file.unlink(missing_ok=True)
+class Locator:
+    """A loop's `Folder`, for Numba's hook `NUMBA_CACHE_LOCATOR_CLASSES`."""
+
+    def __init__(self, folder: Folder, source_file: str) -> None:
+        self.folder = folder
+        self._py_file = source_file  # Numba names it when it warns that a loop cannot be kept
+
+    @classmethod
+    @cache
+    def from_function(cls, function: Callable[..., Any], source_file: str) -> "Locator | None":
+        folder = Folder.find(function.__module__, function.__qualname__)
+        return cls(folder, source_file) if folder else None
+
+    def ensure_cache_path(self) -> None:
+        self.folder.path.mkdir(parents=True, exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return str(self.folder.path)
+
+    def get_source_stamp(self) -> str:
+        return self.folder.path.name
+
+    def get_disambiguator(self) -> str:
+        return "loop"
 
 
 @contextmanager
@@ -92,6 +105,11 @@ def locating() -> Iterator[None]:
         yield
     finally:
         settings["CACHE_LOCATOR_CLASSES"] = theirs
+
+
+@cache
+def _say_compiling() -> None:
+    _log.warning("compiling for this computer, once: that takes from half a minute to several")
 
 
 def _roots(source_file: str) -> list[Path]:

@@ -7,7 +7,6 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SHARED_FIXTURES = {"shared", "topics", "prefix", "install"}
-USES_DIFFRAX = {"test_method", "test_engines"}
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -17,11 +16,9 @@ def ros_home(tmp_path_factory):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Tests that share a running node or a compiled problem stay together."""
+    """Tests that share a running node stay together."""
     if not config.pluginmanager.hasplugin("xdist"):
         return
     for item in items:
         if SHARED_FIXTURES & set(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
-        elif item.path.stem in USES_DIFFRAX:
-            item.add_marker(pytest.mark.xdist_group("diffrax"))

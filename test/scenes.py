@@ -50,6 +50,13 @@ def drive(world, start, goal, overrides=None, preset="default", mapped=True, **o
     return Drive(navigator, Truth(world, config.map), start, **options)
 
 
+def situation(run, x=None, speed=None):
+    """What the method was given in the last cycle, for another state or range of speeds."""
+    method, cycle = run.navigator._controller._method, run.navigator._controller.certificate.cycle
+    cycle = cycle._replace(x=x or cycle.x, speeds=(-speed, speed) if speed else cycle.speeds)
+    return method._situation(cycle, method._unguided)
+
+
 def put(run, *boxes):
     """Boxes (x, y, length, width, height) by their centres, in place of those before."""
     rows = [(x - a / 2, y - b / 2, x + a / 2, y + b / 2, top) for x, y, a, b, top in boxes]

@@ -9,7 +9,7 @@ import pytest
 
 LOOP = """
 from flowbarrier_ros.native import native
-@native("f8(f8)", deferred=False)
+@native("f8(f8)")
 def loop(x):
     return 3 * x
 """
@@ -53,6 +53,30 @@ def test_a_read_only_cache_is_used_while_it_is_sound_and_otherwise_passed_over(t
     code.chmod(0o644)
     code.write_bytes(b"")
     assert [start(tmp_path, *POWERLESS), start(tmp_path, *POWERLESS)] == [False, True]
+
+
+KERNEL = """
+import sys, numpy
+from jax import monitoring
+from flowbarrier_ros.compile_cache import Folder
+from flowbarrier_ros.control.xla import Kernel
+hits = []
+monitoring.register_event_listener(lambda name, **_: hits.append("cache_hits" in name))
+one = (numpy.array([2.0]),)
+kernel = Kernel(lambda x, arrays: [3 * x], one, (), Folder.find(Kernel.__module__, "thrice"))
+print(kernel(one, ())[0][0], sum(hits))
+"""
+
+
+def test_a_spoilt_kernel_of_jax_is_compiled_anew_once_too(tmp_path):
+    def loaded():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", KERNEL], env=environment).split()
+
+    assert loaded() == [b"6.0", b"0"]
+    (file,) = tmp_path.rglob("*-cache")
+    file.write_bytes(file.read_bytes()[:200] + bytes(300) + file.read_bytes()[500:])
+    assert [loaded(), loaded()] == [[b"6.0", b"0"], [b"6.0", b"1"]]
 
 
 def test_a_loop_that_numba_cannot_keep_is_compiled_at_every_start(tmp_path):

@@ -11,7 +11,7 @@ from surface import surface
 
 from flowbarrier_ros import Command, Config, load_config, load_map
 from flowbarrier_ros.cli import main
-from flowbarrier_ros.navigation import incident_bag
+from flowbarrier_ros.incidents import bag as incident_bag
 from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.sim.playback import play_back
 

@@ -9,7 +9,7 @@ import pytest
 from scenes import FAST, assert_arrives, room, wall_with_door
 
 from flowbarrier_ros import Navigator, load_config
-from flowbarrier_ros.perception.memory import ObstacleMemory
+from flowbarrier_ros.perception.obstacles.memory import ObstacleMemory
 from flowbarrier_ros.planning.planner import Planner
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.run import Drive

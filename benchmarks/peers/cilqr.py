@@ -22,7 +22,7 @@ class _FilteredIlqr(Peer):
     period = DT
 
     def __init__(self, world: CircleMap) -> None:
-        xla.start()
+        xla.device()
         ilqr, problem = Ilqr(world), Problem(world, Algebra.like_numpy(jnp))
         x = np.zeros(4)
         self._replan = compile_once(ilqr.replan, x, x, Plan.at_rest(x), fuse=True)

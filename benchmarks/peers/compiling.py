@@ -15,7 +15,7 @@ _ONE_FUNCTION = {"xla_cpu_small_call": "true", "inlineable": "false"}
 def compile_once(function: Callable[..., Any], *examples: Any, fuse: bool) -> Callable[..., Any]:
     """For these shapes only. With `fuse`, XLA is asked to emit one native function in place of a
     sequence of dispatched operations, which makes short loops all but free."""
-    with jax.default_device(xla.start()):
+    with jax.default_device(xla.device()):
         if fuse:
             with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA cannot fuse everything
                 return _fused(function, *examples)

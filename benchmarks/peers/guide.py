@@ -8,8 +8,8 @@ from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.maps.types import CircleMap
 from flowbarrier_ros.planning.planner import Planner
-from flowbarrier_ros.planning.route import Route, Target
-from flowbarrier_ros.planning.turning import Turning
+from flowbarrier_ros.planning.routes.route import Route, Target
+from flowbarrier_ros.planning.routes.turning import Turning
 
 
 class Guide:

@@ -74,7 +74,7 @@ class Mppi(Peer):
 
     def __init__(self, world: CircleMap | Costmap, vehicle: Vehicle = _PAPERS_ROBOT) -> None:
         """`costmap` may be replaced between steps by another of the same shape."""
-        xla.start()
+        xla.device()
         self.costmap = world if isinstance(world, Costmap) else Costmap.of(world, vehicle.radius)
         self._vehicle, self._change = vehicle, DT * np.float32(vehicle.acceleration)
         self._limits = np.float32(vehicle.slowest), np.float32(vehicle.fastest)

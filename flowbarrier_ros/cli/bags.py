@@ -9,7 +9,7 @@ from .outputs import bag_inputs, check_plot, named_inputs
 
 
 def show(arguments: argparse.Namespace) -> int:
-    from ..navigation.incident_bag import find
+    from ..incidents.bag import find
     from ..sim.playback import play_back
     from ..sim.plot import plot_drive
 
@@ -35,7 +35,7 @@ def show(arguments: argparse.Namespace) -> int:
 def identify(arguments: argparse.Namespace) -> int:
     check_plot(arguments.plot, bag_inputs(arguments.bag))
     try:
-        from ..robot.identification import report
+        from ..base.identification import report
     except ModuleNotFoundError as error:
         raise InputError(f"identify needs {error.name}: run pip install rosbags") from None
     topics = arguments.cmd_topic, arguments.odom_topic

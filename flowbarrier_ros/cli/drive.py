@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
+from ..command import ENDINGS, Command, Status
 from ..config import Config
 from ..config.parameter_file import load_config
 from ..config.resources import incident_folder
@@ -19,7 +20,6 @@ from ..geometry.body import Body
 from ..geometry.pose import Pose
 from ..maps.map_file import load_map
 from ..maps.masks import load_masks
-from ..navigation.command import ENDINGS, Command, Status
 from ..sim.parameters import setup_for, split_off
 from ..sim.record import Record
 from ..sim.tours import TOURS

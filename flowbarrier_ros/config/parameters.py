@@ -210,14 +210,16 @@ class Incidents:
 @dataclass(frozen=True)
 class Method:
     engine: str = _parameter(
-        "unicycle", "Integrator of the flow and its adjoint", choices=("unicycle", "diffrax")
+        "unicycle",
+        "Diffrax solver of the flow: closed form, or general",
+        choices=("unicycle", "diffrax"),
     )
     horizon: float = _parameter(
         0.0, "Prediction horizon T; 0 derives it from the limits", "s", (0, 300)
     )
     knots: int = _parameter(80, "Knots p of the plan", "", (20, 2000))
     samples: int = _parameter(
-        80, "Intervals N of the flow; more are used if accuracy or p needs them", "", (20, 2000)
+        80, "Intervals N of the flow; at least p - 1 are used", "", (20, 2000)
     )
     cost_to_go: bool = _parameter(True, "Steer by the travel-time field, not the straight line")
     sliding_plan: bool = _parameter(True, "Shift the plan along in time as it is driven")

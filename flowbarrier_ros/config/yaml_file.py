@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,21 +23,23 @@ MARKER = "ros__parameters"
 
 
 class _Loader(SafeLoader):
-    """Numbers stay text until their field's reader converts them.
+    """Python reads the numbers. PyYAML would take `5e-2` for text, `010` for eight, `1:30` for
+    ninety, and a folder `2026-01-01` for a date."""
 
-    PyYAML would read `010` as eight, `1:30` as ninety, and a folder `2026-01-01` as a date.
-    """
-
-    def text(self, node: Any) -> Any:
-        return self.construct_scalar(node)
+    def scalar(self, node: Any) -> Any:
+        text = self.construct_scalar(node)
+        for number in () if node.style else (int, float):
+            with suppress(ValueError):
+                return number(text)
+        return text
 
     def mapping(self, node: Any) -> Any:
         """Deep construction refuses a mapping that holds an alias of itself."""
         return self.construct_mapping(node, deep=True)
 
 
-for _tag in ("int", "float", "timestamp"):
-    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.text)
+for _tag in ("int", "str", "timestamp"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.scalar)
 _Loader.add_constructor("tag:yaml.org,2002:map", _Loader.mapping)
 
 

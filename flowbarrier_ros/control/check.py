@@ -1,137 +1,154 @@
 """Check, then commit: only a plan that this cycle's forward pass has examined is executed.
 
-The paper's proofs are in continuous time, and the loop is sampled. So where the updated plan fails
-its check, the first certified one of these takes its place:
+The paper's proofs are in continuous time, and the loop is sampled. So where Algorithm 1's plan
+fails its check, the first certified one of these takes its place:
 
-1. The updated plan for one cycle, then a stop. The QP goes on mending the updated plan.
+1. That plan for one cycle, then a stop. The QP goes on repairing the plan meanwhile.
 2. The last committed plan.
 3. Each of the problem's ways to stop.
-
-Where it fails only because something moves too near, the system stops, or gets out of the way and
-then stops, for as long as that lasts.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-from .model import Model
-from .passes import Pass
-from .plan import Plan
-from .settings import Settings
+from .algorithm import Algorithm, Mode, Step
+from .passes import Prediction, Situation
+from .plan import Plan, checked
+from .problem import Problem
 
-_LEEWAY = 1e-3  # how far below the present h_s a plan out of the unsafe set may dip
+Now = TypeVar("Now", bound=Situation)
+
+LEEWAY = 1e-3  # by which a plan may fall below an h_s that it cannot improve on
+DIP = 1 / 2  # of the buffer, by which h_s may fall in one cycle without a change of scene
+
 _IN_HAND = 1 / 3  # of the buffer; so that a new plan still passes when it is sampled anew
-_DIP = 1 / 2  # of the buffer, by which h_s may fall in one cycle without a change of scene
-_SUNK = 1.0  # s under the floor, after which the system has come to rest there
 
 
-class Situation(NamedTuple):
-    """One cycle's inputs. `examine` makes the forward pass of any plan from them."""
-
-    model: Model
-    x: Sequence[float]
-    elapsed: float
-    examine: Callable[[Plan], Pass]
+class Result(NamedTuple):
+    control: list[float]
+    mode: Mode
+    executed: Prediction  # the plan that `control` belongs to, with its flow and barrier values
 
 
-def certified(found: Pass, settings: Settings) -> bool:
-    clear = (found.psi_m if settings.variant == "psi_m" else found.worst) >= 0
-    return clear and found.psi_stop >= 0
+def attainable(found: Prediction, buffer: float) -> float:
+    """The h_s that a plan keeps if it goes no deeper than the system is already bound to."""
+    return max(found.h_b, found.h_s - DIP * buffer)
 
 
-class PlanCheck:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._floor = self._last_h_s = self._uncertified_for = self._escape_left = 0.0
-        self._sunk_for, self._may_lower = 0.0, True
+class SafetyCheck(Generic[Now]):
+    """Algorithm 1 from cycle to cycle. Without `Settings.check`, every plan passes.
 
-    def reset(self) -> None:
-        self._uncertified_for = 0.0
+    A subclass may have its own limits on a plan, barrier ψ_stop, ways to stop, and least ψ.
+    """
 
-    def accepts(self, found: Pass, escape: bool) -> bool:
-        """With `escape`, a plan may start outside the safe set if it goes no deeper."""
-        buffer = self._settings.buffer
-        if found.worst >= buffer:  # as it mostly is
-            self._floor, self._last_h_s, self._uncertified_for = 0.0, found.h_s, 0.0
-            return found.psi_stop >= 0
-        level = self._level(found)
-        # The floor is set where the system first finds itself too close, or is put so by something
-        # other than its plans, and after that only rises. One that followed it down would let it
-        # creep into the wall.
-        if self._floor == 0 or found.h_s < max(self._last_h_s, self._floor) - _DIP * buffer:
-            self._floor = min(level - _LEEWAY, 0.0) if level < 0 else 0.0
-            self._may_lower = True
-        elif self._sunk_for > _SUNK and self._may_lower:
-            # A base that coasted through the floor would have no leeway to set off with.
-            self._floor, self._may_lower = min(self._floor, found.h_s - 2 * _LEEWAY), False
-        self._floor = max(self._floor, min(found.h_s - _DIP * buffer, 0.0))
-        self._last_h_s = found.h_s
-        if escape and level < 0:
-            least = min(self._floor, found.h_s)
-        else:
-            least = max(min(_IN_HAND * buffer, level - _LEEWAY), 0.0)
-        if found.worst >= least:
-            self._uncertified_for = 0.0
-        return found.worst >= least and found.psi_stop >= 0
+    latest: Step  # Algorithm 1's own, whether or not its plan was executed
 
-    def fall_back(self, failed: Pass, committed: Plan, now: Situation) -> tuple[Pass, Pass]:
-        """The plan to go on improving, and the plan to execute.
+    def __init__(self, problem: Problem, algorithm: Algorithm, plan: Plan) -> None:
+        self._problem, self.algorithm = problem, algorithm
+        self.reset(plan)
+
+    def reset(self, plan: Plan) -> None:
+        self._update, self._committed = self.algorithm.following(plan), plan
+        self._repairing_for = 0.0
+
+    def next_plan(self, now: Now, time: float) -> Plan:
+        """The one that is being improved, `time` seconds after its last update."""
+        return self._limited(now, self.algorithm.advance(self._update, time, now.box))
+
+    def improve(self, now: Now, time: float) -> Step:
+        """One turn of Algorithm 1, with nothing executed."""
+        self.latest = self.algorithm.cycle(now, self.next_plan(now, time), self._update)
+        self._update = self.latest.update
+        return self.latest
+
+    def step(self, now: Now, time: float) -> Result:
+        """One turn of it, and the control to execute."""
+        settings, step = self.algorithm.settings, self.improve(now, time)
+        executed = found = self._with_psi_stop(now, step.prediction)
+        clear = not settings.check or found.worst >= self._least(now, found)
+        if clear:
+            self._repairing_for = 0.0
+        if settings.check and not (clear and found.psi_stop >= 0):
+            executed, repairable = self._fall_back(now, found)
+            if not repairable or executed.plan.gamma >= settings.horizon:
+                self.reset(executed.plan)
+                step = self.improve(now, 0.0)
+        backup = executed.plan.gamma >= settings.horizon
+        self._committed = step.update.plan if backup else executed.plan
+        if backup or (executed is found and found.psi_stop >= 0):
+            return Result(step.control, step.mode, executed)
+        return self._result(executed)
+
+    def stop(self, now: Now) -> Result:
+        """Make for the backup set, along the plan that is being driven."""
+        executed = self._safest(now, stop_first=True)
+        self.reset(executed.plan)
+        return self._result(executed)
+
+    def examine(self, now: Now, plan: Plan) -> Prediction:
+        """The forward pass of any plan, once it has been brought within its limits."""
+        plan = self.algorithm.advance(self.algorithm.following(plan), 0.0, now.box)
+        return self._with_psi_stop(now, self.algorithm.predict(now, self._limited(now, plan)))
+
+    def _limited(self, now: Now, plan: Plan) -> Plan:
+        return plan
+
+    def _with_psi_stop(self, now: Now, found: Prediction) -> Prediction:
+        return found
+
+    def _stops(self, now: Now, plan: Plan, lead: float) -> Iterator[Plan]:
+        stops = self._problem.stops(now.x, plan, now.scene, lead)
+        return (checked(stop, plan.theta.shape) for stop in stops)
+
+    def _least(self, now: Now, found: Prediction) -> float:
+        """The ψ_m and ψ_t that a plan needs: some of the buffer, if the system still has that."""
+        buffer = self.algorithm.settings.buffer
+        return max(min(_IN_HAND * buffer, attainable(found, buffer) - LEEWAY), 0.0)
+
+    def _least_bad(self, now: Now, best_stop: Prediction, old: Plan) -> Prediction:
+        """With nothing certified."""
+        return best_stop
+
+    def _result(self, executed: Prediction) -> Result:
+        mode = Mode.FOLLOWING if self.algorithm.certifies(executed) else Mode.SLACK
+        return Result(executed.control, mode, executed)
+
+    def _fall_back(self, now: Now, failed: Prediction) -> tuple[Prediction, bool]:
+        """The plan to execute, and whether to go on repairing the `failed` one.
 
         Mostly a plan fails far ahead. Then it may be driven for one more cycle, provided that a
         stop can follow.
         """
-        settings = self._settings
-        self._uncertified_for += now.elapsed
-        if self._uncertified_for <= settings.repair_time and failed.worst > -math.inf:
+        settings = self.algorithm.settings
+        self._repairing_for += now.elapsed
+        if self._repairing_for <= settings.repair_time and failed.worst > -math.inf:
             # A way out of the unsafe set also takes some updates to find.
             if failed.h_s < 0 or not failed.psi_stop >= 0:
-                return failed, self.safest(committed, now, stop_first=True)
+                return self._safest(now, stop_first=True), True
             lead = max(now.elapsed, settings.period)
-            if plan := next(now.model.stops(now.x, failed.plan, lead), None):
-                stopping = now.examine(plan)
+            if plan := next(self._stops(now, failed.plan, lead), None):
+                stopping = self.examine(now, plan)
                 least = max(min(_IN_HAND * settings.buffer, stopping.h_s), 0.0)
                 if stopping.worst >= least and stopping.psi_stop >= 0:
-                    return failed, stopping
-        self._uncertified_for = 0.0
-        safest = self.safest(committed, now, stop_first=False)
-        return safest, safest
+                    return stopping, True
+        return self._safest(now, stop_first=False), False
 
-    def safest(self, committed: Plan, now: Situation, stop_first: bool) -> Pass:
+    def _safest(self, now: Now, stop_first: bool) -> Prediction:
         """The first certified one of the old plan and the ways to stop, or else the least bad."""
-        old = Plan(committed.theta, min(committed.gamma + now.elapsed, self._settings.horizon))
-        stops = now.model.stops(now.x, old, 0.0)
-        tried: list[Pass] = []
-        followed: Pass | None = None
+        theta, gamma = self._committed
+        old = Plan(theta, min(gamma + now.elapsed, self.algorithm.settings.horizon))
+        stops, tried = self._stops(now, old, 0.0), []
         for plan in chain(stops, [old]) if stop_first else chain([old], stops):
-            found = now.examine(plan)
-            if certified(found, self._settings):
+            found = self.examine(now, plan)
+            if self.algorithm.certifies(found):
                 return found
-            if plan is old:
-                followed = found
-                continue
-            tried.append(found)
-            # A system that is already too close can do no better than to come no closer.
-            if found.worst >= (0.0 if found.h_s >= 0 else found.h_s - _LEEWAY):
-                break
+            if plan is not old:
+                tried.append(found)
+                # A system that is already too close can do no better than to come no closer.
+                if found.worst >= (0.0 if found.h_s >= 0 else found.h_s - LEEWAY):
+                    break
         if not tried:
-            return followed or now.examine(old)
-        best = max(tried, key=lambda one: max(one.worst, -1e9) // _LEEWAY)
-        if best.psi_stop >= 0 or self._escape_left <= 0:
-            return best
-        # A new prediction has voided the certificate. But unless it also runs into the escape
-        # that was certified, nothing has strayed too far, and that is still safe.
-        followed = followed or now.examine(old)
-        return followed if min(followed.worst, followed.as_predicted) >= 0 else best
-
-    def note(self, executed: Pass, elapsed: float) -> None:
-        """Call it with the plan that each cycle executes."""
-        self._sunk_for = self._sunk_for + elapsed if executed.h_s < self._floor else 0.0
-        self._escape_left = (
-            executed.escape if executed.psi_stop >= 0 else self._escape_left - elapsed
-        )
-
-    def _level(self, found: Pass) -> float:
-        """The h_s that a plan keeps if it goes no deeper than the system is already bound to."""
-        return max(found.h_b, found.h_s - _DIP * self._settings.buffer)
+            return found
+        return self._least_bad(now, max(tried, key=lambda one: max(one.worst, -1e9) // LEEWAY), old)

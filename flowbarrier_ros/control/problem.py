@@ -1,23 +1,21 @@
 """A system and its task, written as equations. JAX finds the gradients."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
 
 from .plan import Plan
 
-if TYPE_CHECKING:  # JAX is slow to import, and the robot does without it
-    from jax import Array
-
-    Slope = tuple[Array, Array]  # values at some states, and the gradient at each
-
 
 class Scene(NamedTuple):
-    """What may change between cycles without compiling again: numbers, and large device arrays."""
+    """What may change from cycle to cycle, such as a goal. Its shapes may not.
+
+    `values` are a few numbers: an array, or a tuple or dict of numbers and arrays. `arrays` are
+    large ones, such as a map. Make those with `jax.numpy`, or they are copied in every cycle.
+    """
 
     values: Any = np.zeros(0)
     arrays: tuple[Array, ...] = ()
@@ -26,7 +24,7 @@ class Scene(NamedTuple):
 class Problem(ABC):
     """A system ẋ = f(x) + g(x) u with u in a box, its safe and backup sets, and a cost.
 
-    Write the abstract methods with `jax.numpy`. `scene` may be ignored.
+    Write all but `stops` with `jax.numpy`. `scene` may be ignored.
     """
 
     states: int
@@ -48,13 +46,6 @@ class Problem(ABC):
     @abstractmethod
     def cost(self, times: Array, flow: Array, controls: Array, scene: Scene) -> Array:
         """J = W(φ(T)) + ∫ R dτ, from the flow and the controls at evenly spaced `times`."""
-
-    def barrier_slopes(self, flow: Array, scene: Scene) -> tuple[Slope, Slope]:
-        """h_s at every sample, and h_b at the first and last. Override it to be quicker."""
-        import jax
-
-        h_s, h_b = (jax.vmap(jax.value_and_grad(h), (0, None)) for h in (self.h_s, self.h_b))
-        return h_s(flow, scene), h_b(flow[:: len(flow) - 1], scene)
 
     def admissible(self, theta: Array, gamma: Array, last_control: Array, elapsed: Array) -> Array:
         """The nearest knots that keep any limits on the control beyond its box."""

@@ -1,6 +1,7 @@
 """The method's parameters. The defaults are the paper's."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..errors import ConfigError
 
@@ -61,6 +62,25 @@ class Settings:
     @property
     def shifts(self) -> bool:
         return self.variant == "flowbarrier"
+
+
+class Structure(NamedTuple):
+    """The settings that are compiled in."""
+
+    knots: int
+    samples: int
+    rows: int
+    barrier_rows: int  # those, and the one on ψ_t
+    knot_bounds: bool
+    slide: bool
+    shifts: bool
+    cost_shifts: bool
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Structure":
+        counts = settings.knots, settings.samples, settings.rows
+        choices = settings.knot_bounds, settings.slide, settings.shifts, settings.cost_shifts
+        return cls(*counts, settings.rows + (settings.variant != "psi_m"), *choices)
 
 
 _POSITIVE = ("horizon", "samples", "period", "q_u", "q_z", "q_slack", "rho_k", "rows", "discount")

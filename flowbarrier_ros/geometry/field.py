@@ -1,14 +1,32 @@
 """Values on a square lattice that lies anywhere in the plane."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, NamedTuple
 
+import numba
 import numpy as np
+from scipy import ndimage
 
-from .pose import Point, Pose, compose, invert, transform
+from ..native import inlined
+from .pose import IDENTITY, Point, Pose, compose, invert, transform
 
 Window = tuple[slice, slice]  # rows and columns
 
 FAR = 100.0  # m; the distance to an obstacle where there is none
+INSIDE = 1.001  # nodes short of a lattice's end, so that a cell's far corners exist
+
+
+class Lattice(NamedTuple):
+    """A `Field` as compiled loops take it: rows x columns x channels, and where those lie."""
+
+    values: Annotated[np.ndarray, numba.types.Array(numba.f4, 3, "C", readonly=True)]
+    x: float
+    y: float
+    cos: float
+    sin: float
+    spacing: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +65,46 @@ class Field:
     def at(self, points: np.ndarray, channel: int | None = None) -> np.ndarray:
         """The bilinear value at points (..., 2). Beyond the lattice its edge continues."""
         values = self.values if channel is None else self.values[..., channel]
-        place = np.clip(self.place(points), 0, np.array(values.shape[::-1]) - 1.001)
-        column, row = place[..., 0].astype(int), place[..., 1].astype(int)
-        across, up = place[..., 0] - column, place[..., 1] - row
-        below = values[row, column] * (1 - across) + values[row, column + 1] * across
-        above = values[row + 1, column] * (1 - across) + values[row + 1, column + 1] * across
-        return below * (1 - up) + above * up
+        places = self.place(points)
+        nodes = places.reshape(-1, 2).T[::-1]
+        found = ndimage.map_coordinates(values, nodes, float, order=1, mode="nearest")
+        return found.reshape(places.shape[:-1])
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The values are not copied, so they must never change."""
+        values, (x, y, yaw) = np.atleast_3d(self.values), self.origin
+        if min(values.shape[:2]) < 2:
+            values = np.pad(values, ((0, 1), (0, 1), (0, 0)), "edge")
+        values = np.ascontiguousarray(values, np.float32).view()
+        values.setflags(write=False)
+        return Lattice(values, *map(float, (x, y, math.cos(yaw), math.sin(yaw), self.spacing)))
+
+
+EMPTY = Field(np.full((2, 2), FAR, np.float32), IDENTITY, 1e-3)  # the distance to no obstacle
+
+
+@inlined
+def split(place: float, nodes: int) -> tuple[int, float]:
+    """The node before a place, and the share of the way to the next. Both nodes exist, even for a
+    place that is not a number."""
+    place = min(place, nodes - INSIDE) if place > 0 else 0.0
+    return int(place), place - int(place)
+
+
+@inlined
+def read(lattice: Lattice, x: float, y: float, channel: int) -> float:
+    """`Field.at`, for compiled loops."""
+    values, x, y, scale = lattice.values, x - lattice.x, y - lattice.y, 1 / lattice.spacing
+    column, across = split((lattice.cos * x + lattice.sin * y) * scale, values.shape[1])
+    row, up = split((lattice.cos * y - lattice.sin * x) * scale, values.shape[0])
+    below, above = np.float64(values[row, column, channel]), values[row + 1, column, channel]
+    below += across * (values[row, column + 1, channel] - below)
+    return below + up * (above + across * (values[row + 1, column + 1, channel] - above) - below)
+
+
+@inlined
+def read_direction(lattice: Lattice, x: float, y: float) -> tuple[float, float]:
+    """The vector that a route has in its channels 1 and 2, turned off the lattice's axes."""
+    along, across = read(lattice, x, y, 1), read(lattice, x, y, 2)
+    return lattice.cos * along - lattice.sin * across, lattice.sin * along + lattice.cos * across

@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
+from ..base.estimator import advance
 from ..config import Config
 from ..geometry.body import Body
 from ..geometry.pose import Point, Pose, invert, transform
 from ..geometry.tracks import NO_TRACKS
-from ..perception.sensed import Sensed
-from ..planning.detour import Detour, find_detour
-from ..planning.rollouts import ROBOT, STEP
-from ..planning.route import Route
+from ..perception.obstacles.sensed import Sensed
+from ..planning.local.detour import Detour, find_detour
+from ..planning.local.rollouts import ROBOT, STEP
+from ..planning.routes.route import Route
 from ..robot.blind_corners import speed_at
-from ..robot.estimator import advance
 from ..robot.motion_controller import MotionController
-from ..robot.scene import NO_REFERENCE, Reference, Scene, Task
+from ..robot.task import Reference, Task
 from ..worker import Worker
 from .world_model import WorldModel
 
@@ -33,14 +33,14 @@ _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of 
 
 
 class Avoidance:
-    def __init__(self, config: Config, world: WorldModel, scene: Scene, background: bool) -> None:
-        self._scene = scene
+    def __init__(self, config: Config, world: WorldModel, background: bool) -> None:
         self._world, self._worker = world, Worker("flowbarrier-detours", background)
         self._body, self._tracks, self._due = Body.of(config.robot), NO_TRACKS, -math.inf
         self._checked, self._touched_at = NO_TRACKS, -math.inf
         self._sensed: Sensed | None = None
         self._held_at, self._held_since = (math.inf, math.inf), 0.0
         self._detour: Detour | None = None
+        self.reference: Reference | None = None  # that detour, as the cycle follows it
 
     def giving_way(self, now: float) -> bool:
         return self._detour is not None and now <= self._detour.time + _OUTDATED
@@ -94,9 +94,8 @@ class Avoidance:
         return max(1 / (1 + ((now - self._held_since) / _IMPATIENCE) ** 2), _LEAST_COURTESY)
 
     def _adopt(self, detour: Detour | None) -> None:
-        self._detour, self._scene.reference = detour, NO_REFERENCE
-        if detour:
-            self._scene.reference = Reference(detour.time, STEP, detour.path[:, 2:].copy())
+        self._detour = detour
+        self.reference = Reference(detour.time, STEP, detour.path[:, 2:]) if detour else None
 
     def _robot(self, now: float, task: Task, controller: MotionController, pace: float) -> np.void:
         # Rollouts have no lag. So they start from the command, and from where the base would coast.
@@ -113,8 +112,8 @@ class Avoidance:
             "turn_rate": turn_rate,
             "tolerance": task.tolerance,
             "pace": pace,
-            "max_speed": max(min(task.speed, controller.speed_limit), _CRAWL),
-            "reverse_speed": min(limits.reverse_speed, controller.reverse_limit),
+            "max_speed": max(min(task.speed, controller.limit_for(1.0)), _CRAWL),
+            "reverse_speed": min(limits.reverse_speed, controller.limit_for(-1.0)),
             "acceleration": limits.max_acceleration,
             "deceleration": limits.max_deceleration,
             "max_turn_rate": limits.max_turn_rate,

@@ -9,8 +9,8 @@ from ..config import Config
 from ..errors import ConfigError, InputError
 from ..geometry.pose import FARTHEST, Place, finite, place_of
 from ..input_limits import LONGEST_COURSE, MOST_PATH_POINTS, MOST_WAYPOINTS, check_count
-from ..planning.line import lengths
-from ..planning.route import Course
+from ..planning.routes.line import lengths
+from ..planning.routes.route import Course
 from ..robot.motion_controller import MotionController
 from .behaviours.base import Behaviour
 from .behaviours.goal_checker import target_for

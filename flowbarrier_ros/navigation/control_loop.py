@@ -4,20 +4,19 @@ import logging
 import math
 from collections.abc import Sequence
 
+from ..base.governor import OVERLOADED
+from ..command import Command, Status
 from ..config import Config
-from ..robot.governor import OVERLOADED
+from ..incidents.recorder import Recorder
 from ..robot.motion_controller import MotionController
-from ..robot.scene import Scene
 from ..worker import Worker
 from .avoidance import Avoidance
 from .behaviours.base import Decision
-from .command import Command, Status
 from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
 from .executor import Executor
 from .odometry_check import OdometryCheck
 from .preload import preload
-from .recorder import Recorder
 from .states import STATES, Event, State, StateMachine
 from .supervisor import IDLE, Supervisor
 from .watchdogs import Clock, Lateness
@@ -35,15 +34,15 @@ _MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
 class ControlLoop:
-    def __init__(self, config: Config, world: WorldModel, scene: Scene, background: bool) -> None:
+    def __init__(self, config: Config, world: WorldModel, background: bool) -> None:
         self.config, self._world, self._background = config, world, background
         if background and (config.cloud.topics or config.guard.only):
             preload()  # their first readings need it
         self._fitter = Worker("flowbarrier-fitter", background)
-        self.controller = MotionController(config, scene, self._fitter.submit)
-        self._avoidance = Avoidance(config, world, scene, background)
+        self.controller = MotionController(config, self._fitter.submit)
+        self._avoidance = Avoidance(config, world, background)
         self.supervisor = Supervisor(config, world, self.controller, self._avoidance)
-        self._executor = Executor(self.controller, world.sensors, self._avoidance)
+        self._executor = Executor(self.controller, world, self._avoidance)
         self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)
         self.odometry, self.recorder = OdometryCheck(), Recorder(config.control_rate)
         self._states, self._link = StateMachine(STATES), CommandPacer(config)
@@ -117,8 +116,7 @@ class ControlLoop:
         controller, odometry, world = self.controller, self.odometry, self._world
         now, elapsed, located = self.clock.now, self._link.held_for, odometry.pose is not None
         self._estimate(clock_error)
-        if clock_error or self.supervisor.standing is None:
-            elapsed = self._advance_state(elapsed, clock_error, pause)
+        elapsed = self._advance_state(elapsed, clock_error, pause)
         if located and world.sensors.present:
             world.update_memory(self.clock, controller.estimator.pose_at)
 
@@ -195,7 +193,7 @@ class ControlLoop:
         return last_zeros or self.supervisor.wants_to_move
 
     def _report(self, decision: Decision, active: bool) -> Command:
-        controller, found = self.controller, self.controller.result.executed
+        controller, found = self.controller, self.controller.certificate.executed
         (theta, gamma), h_s, psi_m, psi_t = found.plan, found.h_s, found.psi_m, found.psi_t
         if self.odometry.pose is None or not self._world.has_obstacles:
             psi_m = psi_t = h_s = math.inf
@@ -214,7 +212,7 @@ class ControlLoop:
             found.k,
             h_s,
             found.flow[:, :4],
-            controller.result.mode._value_,  # `value` is many times slower
+            controller.certificate.mode._value_,  # `value` is many times slower
         )
 
     def _fail(self, error: Exception) -> None:
@@ -222,7 +220,6 @@ class ControlLoop:
         if reason != self._command.reason:
             _log.error(reason, exc_info=True)
         self._states.fire(Event.EXCEPTION)
-        self.supervisor.review()
         robot, horizon = self.config.robot, self.controller.horizon
         gain = self.controller.estimator.response.turn.gain
         self._emergency_stop = EmergencyStop(self._command, robot, gain, horizon, reason)

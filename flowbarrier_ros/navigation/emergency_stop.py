@@ -2,8 +2,8 @@
 
 import math
 
+from ..command import Command, Status
 from ..config import Robot
-from .command import Command, Status
 
 
 class EmergencyStop:

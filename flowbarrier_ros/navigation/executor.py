@@ -1,12 +1,12 @@
 """Having the robot do what was decided, and saying so if it does something else."""
 
+from ..command import Status
 from ..robot.edging import Edging
-from ..robot.motion_controller import MotionController, Velocity
-from ..robot.scene import Task
+from ..robot.motion_controller import MotionController
+from ..robot.task import Task, Velocity
 from .avoidance import Avoidance
 from .behaviours.base import Decision
-from .command import Status
-from .sensors import Sensors
+from .world_model import WorldModel
 
 ZONES_PENDING = Decision(None, Status.PLANNING, "taking in the keep-out zones")
 
@@ -17,9 +17,9 @@ _TOUCHED = Decision(None, Status.WAITING, "something that moves is right at the 
 
 class Executor:
     def __init__(
-        self, controller: MotionController, sensors: Sensors, avoidance: Avoidance
+        self, controller: MotionController, world: WorldModel, avoidance: Avoidance
     ) -> None:
-        self._controller, self._sensors, self._avoidance = controller, sensors, avoidance
+        self._controller, self._world, self._avoidance = controller, world, avoidance
         self._on_route: Task | None = None  # the last cycle's task, if it followed the route
 
     def restart(self) -> None:
@@ -28,27 +28,22 @@ class Executor:
     def execute(self, decision: Decision, now: float, elapsed: float) -> Decision:
         controller, task = self._controller, decision.task
         carried, self._on_route = self._on_route, None
-        if isinstance(task, Edging):
-            controller.edge(now, elapsed, task)
-            return decision
         if task is None and decision.status is Status.PLANNING and decision is not ZONES_PENDING:
             task = carried  # the old route carries the robot until the new one is ready
-        sensing = self._sensors.sensed is not None
-        if sensing and task is not None and self._avoidance.touched(now, controller.estimator.pose):
+        avoidance, sensing = self._avoidance, self._world.sensors.sensed is not None
+        if sensing and task is not None and avoidance.touched(now, controller.estimator.pose):
             task, decision = None, _TOUCHED
-        if task is None:
-            controller.stop(now, elapsed)
-        elif isinstance(task, Velocity):
-            self._avoidance.slow_at_corners(controller)
-            controller.steer(now, elapsed, task)
-        else:
-            if not task.manual:
-                self._on_route = task
-                if sensing:
-                    self._avoidance.update(now, task, controller)
-            controller.drive(now, elapsed, task)
-        executed, status = controller.result.executed, decision.status
-        driving = status is Status.NAVIGATING or (task is not None and status is not Status.WAITING)
-        if driving and not (executed.worst >= 0 and executed.psi_stop >= 0):
-            return _INSIDE_MARGIN if controller.inside_margin else _UNCERTIFIED
+        if isinstance(task, Velocity):
+            avoidance.slow_at_corners(controller)
+        elif isinstance(task, Task) and not task.manual:
+            self._on_route = task
+            if sensing:
+                avoidance.update(now, task, controller)
+        certificate = controller.step(
+            now, elapsed, self._world.environment, task, avoidance.reference
+        )
+        moving = task is not None and decision.status is not Status.WAITING
+        driving = decision.status is Status.NAVIGATING or (moving and not isinstance(task, Edging))
+        if driving and not certificate.holds:
+            return _INSIDE_MARGIN if certificate.inside_margin else _UNCERTIFIED
         return decision

@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..command import Command, Progress
 from ..config import PARAMETERS, Config, flatten
 from ..errors import ConfigError, InputError, MapError
 from ..geometry.pose import IDENTITY, Pose, checked_pose, compose, finite, place_of, relative, wrap
+from ..incidents.recorder import Incident
 from ..maps.masks import SpeedZones, checked_mask, load_masks
 from ..maps.types import CircleMap, GridMap, Map
-from ..perception.cloud import Cloud
-from ..perception.scan import Scan
-from ..planning.route import Route
-from ..robot.scene import Scene
-from .command import Command, Progress
+from ..perception.sensors.cloud import Cloud
+from ..perception.sensors.scan import Scan
+from ..planning.routes.route import Route
 from .control_loop import ControlLoop
-from .recorder import Incident
 from .world_model import WorldModel
 
 _REPEATED = 5.0  # s within which the same goal again is no new try
@@ -34,14 +33,14 @@ class Navigator:
     """
 
     def __init__(self, config: Config, world: Map | None = None, *, background: bool = False):
-        self.config, scene = config, Scene()
-        self._world = WorldModel(config, scene, background)
+        self.config = config
+        self._world = WorldModel(config, background)
         keepout_mask, speed_mask = load_masks(config.map)
         if keepout_mask is not None:
             self._world.planner.set_keepout(keepout_mask)
         if world is not None:
             self._world.planner.set_map(_checked_map(world))
-        self._loop = loop = ControlLoop(config, self._world, scene, background)
+        self._loop = loop = ControlLoop(config, self._world, background)
         self._controller, self._supervisor, self._clock = (
             loop.controller,
             loop.supervisor,
@@ -78,7 +77,6 @@ class Navigator:
         anew = not guard.in_charge
         guard.ask((t, linear, angular))
         if anew and guard.driving:
-            self._supervisor.review()
             self._behaviours.interrupt()
             self._loop.try_again()
 
@@ -102,19 +100,17 @@ class Navigator:
     def cancel(self) -> None:
         """Drop the goal and stop."""
         self._behaviours.cancel()
-        self._supervisor.review()
 
     def set_speed_limit(self, speed: float | None) -> None:
         """In m/s, or None for no limit."""
         if speed is not None and finite("the speed limit", speed) <= 0:
             raise InputError(f"the speed limit must be above 0, or None for none, not {speed}")
         self._supervisor.speed_limits.everywhere = math.inf if speed is None else float(speed)
-        self._supervisor.review()
 
     def set_keepout_mask(self, mask: GridMap | None) -> None:
         """Cells of 100 are walls. The mask is in the map's frame."""
         if self._world.planner.set_keepout(None if mask is None else checked_mask(mask)):
-            self._world_changed()
+            self._behaviours.world_changed()
 
     def set_speed_mask(
         self,
@@ -126,17 +122,15 @@ class Navigator:
         """A cell's limit is `base` + `multiplier` x its value, in percent or else in m/s."""
         zones = None if mask is None else SpeedZones(checked_mask(mask), base, multiplier, percent)
         self._supervisor.speed_limits.set_zones(zones)
-        self._supervisor.review()
 
     def enable(self, enabled: bool) -> None:
         """While disabled the robot stops, and keeps its goal."""
         self._supervisor.enabled = enabled
-        self._supervisor.review()
 
     def set_map(self, world: Map) -> None:
         """Use a new map. Until its fields are ready, the old ones stand."""
         if self._world.planner.set_map(_checked_map(world)):
-            self._world_changed()
+            self._behaviours.world_changed()
 
     def set_localization(self, pose: Sequence[float]) -> None:
         """Where the frame of `step` and `observe_scan` lies in the map's: the same, unless set."""
@@ -145,13 +139,12 @@ class Navigator:
             return
         robot = self._controller.estimator.pose
         self._world.set_localization(new)
-        self._supervisor.review()
         jump = relative(compose(old, robot), compose(new, robot))
         if max(math.hypot(*jump[:2]), abs(wrap(jump[2]))) > _ELSEWHERE:
             self._world.relocations += 1
         if math.hypot(*jump[:2]) > _RELOCATED:
             self._world.planner.replan()
-            self._world_changed()
+            self._behaviours.world_changed()
 
     def update(self, values: Mapping[str, Any]) -> None:
         """Change parameters while running. Those that are fixed at start-up are refused."""
@@ -165,7 +158,6 @@ class Navigator:
         self._controller.reconfigure(config)
         self._world.reconfigure(config)
         self._behaviours.reconfigure(config)
-        self._supervisor.review()
 
     def observe_scan(
         self,
@@ -261,14 +253,9 @@ class Navigator:
         """A goal that is sent again and again is no decision by anyone to try once more."""
         before, now = self._behaviours.end, self._clock.now
         start(*arguments)
-        self._supervisor.review()
         if not before or self._behaviours.end != before or now > self._goal_sent + _REPEATED:
             self._loop.try_again()
         self._goal_sent = now
-
-    def _world_changed(self) -> None:
-        self._behaviours.world_changed()
-        self._supervisor.review()
 
     @property
     def _pose_on_map(self) -> Pose:

@@ -7,9 +7,7 @@ import threading
 from functools import cache
 from importlib import import_module
 
-from ..native import load_deferred
-
-_LIBRARIES = "scipy.ndimage", "scipy.linalg", "scipy.spatial"  # SciPy imports each on first use
+_LIBRARIES = "scipy.linalg", "scipy.spatial"  # SciPy imports each on first use
 
 
 @cache
@@ -19,6 +17,5 @@ def preload() -> None:
 
 
 def _load() -> None:
-    load_deferred()
     for name in _LIBRARIES:
         import_module(name)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from ..config import Config
 from ..geometry.pose import Pose
 from ..geometry.tracks import NO_TRACKS, Tracks
-from ..perception.cloud import Cloud
-from ..perception.memory import ObstacleMemory
-from ..perception.scan import Scan
-from ..perception.sensed import Context, Observation, Sensed
+from ..perception.obstacles.memory import ObstacleMemory
+from ..perception.obstacles.sensed import Context, Observation, Sensed
+from ..perception.sensors.cloud import Cloud
+from ..perception.sensors.scan import Scan
 from ..worker import Worker
 from .watchdogs import Clock, Lateness
 

@@ -2,10 +2,10 @@
 
 import math
 
+from ..base.deadband import slowest_turn
+from ..base.limits import Bounds
 from ..config import Config
-from ..perception.coverage import Coverage
-from ..robot.deadband import slowest_turn
-from ..robot.limits import Bounds
+from ..perception.obstacles.coverage import Coverage
 from ..robot.motion_controller import MotionController
 from .behaviours.base import STILL
 

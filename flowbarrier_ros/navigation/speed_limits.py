@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from ..base.deadband import slowest_turn
+from ..base.limits import Bounds
 from ..geometry.pose import Pose, transform
 from ..maps.masks import SpeedZones
-from ..planning.approach import approach_speed
-from ..planning.line import lengths
-from ..robot.deadband import slowest_turn
-from ..robot.limits import Bounds
+from ..planning.routes.approach import approach_speed
+from ..planning.routes.line import lengths
 from ..robot.motion_controller import MotionController
 
 _PERIOD = 0.035  # s, at least
@@ -46,7 +46,7 @@ class SpeedLimits:
         return Bounds(limit, limit, turn_rate)
 
     def _in(self, zones: SpeedZones, controller: MotionController, localization: Pose) -> float:
-        flow, speed = controller.result.executed.flow, abs(controller.output.linear)
+        flow, speed = controller.certificate.executed.flow, abs(controller.output.linear)
         braking, (delay, lag, *_) = (
             controller.limits.max_deceleration,
             controller.estimator.response,

@@ -1,14 +1,13 @@
 """Who drives the robot, and what they ask of it."""
 
+from ..command import Status
 from ..config import Config
 from ..geometry.body import Body
 from ..robot.motion_controller import MotionController
-from ..robot.scene import Task
 from .avoidance import Avoidance
 from .behaviour_server import BehaviourServer
 from .behaviours.base import Decision, Motion
 from .behaviours.guard import Guard
-from .command import Status
 from .executor import ZONES_PENDING
 from .sight_limits import within_sight
 from .speed_limits import SpeedLimits
@@ -17,16 +16,10 @@ from .world_model import WorldModel
 IDLE = Decision(None, Status.IDLE)
 
 _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
-_REVIEW_PERIOD = 0.0425  # s, at most; at 200 Hz that is every eighth cycle, whatever the jitter
 
 
 class Supervisor:
-    """Guard mode goes before a goal.
-
-    On its route, with nothing tracked, a robot is asked for the same thing in every cycle. That
-    decision then stands until its next review, which spares most cycles the planner and the
-    behaviour. The inputs' health and the certificate are checked in every cycle all the same.
-    """
+    """Guard mode goes before a goal."""
 
     def __init__(
         self, config: Config, world: WorldModel, controller: MotionController, avoidance: Avoidance
@@ -36,8 +29,6 @@ class Supervisor:
         self.guard = Guard(config, world, controller)
         self.speed_limits = SpeedLimits(Body.of(config.robot).reach)
         self.enabled = True
-        self.standing: Decision | None = None
-        self._unreviewed_for = 0.0
 
     @property
     def has_goal(self) -> bool:
@@ -48,24 +39,14 @@ class Supervisor:
     def wants_to_move(self) -> bool:
         return self.enabled and (self.guard.driving or self.has_goal)
 
-    def review(self) -> None:
-        """Something has changed, so the next cycle must decide anew."""
-        self.standing = None
-
     def tick(self, now: float, callers_time: float, elapsed: float) -> None:
-        if self.standing is None:
-            self.behaviours.tick(elapsed)
-            self.guard.tick(now, callers_time, self.has_goal)
+        self.behaviours.tick(elapsed)
+        self.guard.tick(now, callers_time, self.has_goal)
 
     def decide(
         self, now: float, elapsed: float, located: bool, halt: Decision | None, problem: str
     ) -> Decision:
         """A `halt` goes before all else. A `problem` is one with the inputs."""
-        self._unreviewed_for += elapsed
-        can_wait = self._unreviewed_for + elapsed < _REVIEW_PERIOD
-        if self.standing and can_wait and not (halt or problem):
-            return self.standing
-        elapsed, self._unreviewed_for, self.standing = self._unreviewed_for, 0.0, None
         world, controller = self._world, self._controller
         world.update_plans(now, controller.estimator.pose if located else None)
         bounds = self.speed_limits.bounds(now, controller, world.localization)
@@ -92,12 +73,7 @@ class Supervisor:
             return self.guard.decide(self._motion(now), self.has_goal)
         if (behaviour := self.behaviours.behaviour) is None:
             return IDLE
-        decision = behaviour.decide(self._motion(now), elapsed)
-        on_route = isinstance(decision.task, Task) and not decision.task.manual
-        alone = not len(self._world.sensors.tracks.rows)
-        if on_route and alone and decision.status is Status.NAVIGATING:
-            self.standing = decision
-        return decision
+        return behaviour.decide(self._motion(now), elapsed)
 
     def _motion(self, now: float) -> Motion:
         controller, estimator = self._controller, self._controller.estimator
@@ -108,7 +84,7 @@ class Supervisor:
             speed=max(abs(output.linear), abs(estimator.speed), by_poses[0]),
             turn_rate=max(abs(output.angular), abs(estimator.turn_rate), by_poses[1]),
             commanded=not controller.at_rest or estimator.on_the_way,
-            room=controller.result.executed.h_s,
+            room=controller.certificate.executed.h_s,
             measured=estimator.pose,
             resting=estimator.coasted(state),
             max_turn_rate=controller.limits.max_turn_rate,

@@ -1,24 +1,25 @@
-"""The map, the obstacle memory and the route, kept current in the method's scene."""
+"""The map, the obstacle memory and the route, as the cycle's `Environment`."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import is_
 
 from ..config import Config
 from ..geometry.body import Body
-from ..geometry.field import Field
+from ..geometry.field import EMPTY, Field
 from ..geometry.pose import IDENTITY, Pose, compose, invert
-from ..geometry.tracks import Tracks
+from ..geometry.tracks import NO_TRACKS, Tracks
 from ..maps.types import GridMap
-from ..perception.sensed import Context
-from ..planning.detour import Surroundings
+from ..perception.obstacles.sensed import Context
+from ..planning.local.detour import Surroundings
 from ..planning.planner import Planner, Sightings
-from ..planning.route import Route
 from ..planning.router import LEAST_REACH
+from ..planning.routes.route import Route
 from ..planning.server import PlannerServer, Snapshot
 from ..robot.paper import RHO_S
-from ..robot.problem import horizon_for
-from ..robot.scene import MAP, ROUTE, SENSED, Scene
+from ..robot.task import Environment
+from ..robot.tuning import horizon_for
 from .sensors import Sensors
 from .watchdogs import Clock
 
@@ -26,15 +27,18 @@ _MANOEUVRING = 2.5  # m round the body, in which a manoeuvre keeps to space that
 
 
 class WorldModel:
-    """Maps, goals and routes are in the map's frame. Scans, the obstacle memory and the scene are
+    """Maps, goals and routes are in the map's frame. Scans, the obstacle memory and the environment
+        are
     in the odometry's frame, which does not jump; `localization` is its pose in the map's."""
 
-    def __init__(self, config: Config, scene: Scene, background: bool) -> None:
+    def __init__(self, config: Config, background: bool) -> None:
         soft = RHO_S if config.method.as_printed else None
         planner = Planner(Body.of(config.robot), config.safety.margin, config.map, soft)
         self.planner = PlannerServer(planner, config.robot, background)
         self.sensors = Sensors(config, background)
-        self._config, self._scene, self._horizon = config, scene, horizon_for(config)
+        self._config, self._horizon = config, horizon_for(config)
+        self._environment = Environment()
+        self._sources: tuple[object, ...] = (None,) * 6  # that it was made from
         self._reach = 0.0  # of a plan; it never shrinks, since the robot takes time to slow down
         self.localization = self._map_in_odometry = IDENTITY
         self.relocations = 0
@@ -62,10 +66,19 @@ class WorldModel:
         return self.planner.site.obstacles is not None or self.sensors.sensed is not None
 
     @property
-    def distances(self) -> tuple[Field | None, Field | None]:
-        """To the obstacles that stay put and to the sensed ones, as the barrier has them."""
-        fixed, sensed = self.planner.site.obstacles, self.sensors.sensed
-        return fixed and self._in_odometry(fixed), sensed.distance if sensed else None
+    def environment(self) -> Environment:
+        """The same object for as long as nothing in it has changed."""
+        fixed, route = self.planner.site.obstacles, self.planner.route_field
+        sensed = self.sensors.sensed.distance if self.sensors.sensed else EMPTY
+        tracks = self.sensors.tracks if len(self.sensors.tracks.rows) else NO_TRACKS
+        sources = fixed, route, sensed, tracks, self.localization, self._config
+        if not all(map(is_, sources, self._sources)):
+            fixed, route = (self._in_odometry(one) if one else EMPTY for one in (fixed, route))
+            self._environment = Environment(
+                fixed, sensed, route, tracks, self._config.safety.stray_speed
+            )
+            self._sources = sources
+        return self._environment
 
     @property
     def walls(self) -> Field | None:
@@ -82,9 +95,6 @@ class WorldModel:
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         self.sensors.update(clock, pose_at, self._context)
-        sensed = self.sensors.sensed
-        self._scene.show(SENSED, sensed.distance if sensed else None, IDENTITY)
-        self._scene.set_tracks(self.sensors.tracks, self._config.safety.stray_speed)
 
     def update_plans(self, now: float, pose: Pose | None) -> None:
         """With no `pose` the robot is lost, and only a map is worked on."""
@@ -108,8 +118,6 @@ class WorldModel:
             self.planner.open_edges()
         self.planner.watch_zones(now, snapshot)
         self.planner.update(now, snapshot)
-        self._scene.show(MAP, self.planner.site.obstacles, self._map_in_odometry)
-        self._scene.show(ROUTE, self.planner.route_field, self._map_in_odometry)
 
     def surroundings(self, route: Route, tracks: Tracks) -> Surroundings:
         assert self.sensors.sensed is not None

@@ -14,14 +14,14 @@ from ..geometry.pose import Point, Pose, transform
 from ..maps.distance import distance_field
 from ..maps.keepout import fenced
 from ..maps.types import GridMap, Map
-from .costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
-from .lay_by import RANGE, find_lay_by
-from .line import resampled
-from .manoeuvre import Manoeuvre, Room, SideOn, Wanted, find_manoeuvre, side_on
+from .poses.manoeuvre import Manoeuvre, Room, SideOn, Wanted, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
-from .route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way, region_of
-from .site import Site, Whereabouts
-from .turning import ON_THE_SPOT, Turning, rings_for
+from .routes.costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
+from .routes.line import resampled
+from .routes.passing_place import RANGE, find_lay_by
+from .routes.route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way, region_of
+from .routes.site import Site, Whereabouts
+from .routes.turning import ON_THE_SPOT, Turning, rings_for
 
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles

@@ -10,8 +10,8 @@ from ..errors import Failure
 from ..geometry.field import Field
 from ..geometry.pose import Point
 from ..maps.types import GridMap, Map
-from .manoeuvre import Room
-from .route import NoRoute, Target
+from .poses.manoeuvre import Room
+from .routes.route import NoRoute, Target
 
 
 def refusal(room: Room, known: Field, start: Point, goal: Target) -> NoRoute | None:

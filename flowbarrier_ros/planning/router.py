@@ -13,10 +13,10 @@ from ..config import Robot
 from ..errors import Failure
 from ..geometry.pose import Point, Pose
 from ..input_limits import LONGEST_COURSE
-from .line import Line, lengths, resampled, smoothed
 from .planner import Planner, Sightings
-from .route import Course, NoRoute, Route, Target
-from .turning import Turning
+from .routes.line import Line, lengths, resampled, smoothed
+from .routes.route import Course, NoRoute, Route, Target
+from .routes.turning import Turning
 
 _PATH_ALLOWANCE, _PATH_SPAN = 0.035, 0.15  # m by which a path may be moved, to spread its bends
 _WAYPOINT_ALLOWANCE = 0.17  # m; the same for the line through waypoints ...

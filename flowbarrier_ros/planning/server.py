@@ -14,12 +14,12 @@ from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, compose, transform
 from ..maps.types import GridMap, Map, frozen, same_map
 from ..worker import Worker
-from .line import lengths
-from .manoeuvre import Manoeuvre, SideOn, Wanted
 from .planner import NO_POINTS, Planner, Sightings
-from .route import NoRoute, Route, Target
+from .poses.manoeuvre import Manoeuvre, SideOn, Wanted
 from .router import Router
-from .site import Site, Whereabouts
+from .routes.line import lengths
+from .routes.route import NoRoute, Route, Target
+from .routes.site import Site, Whereabouts
 
 _MEND_PERIOD = 0.25  # s between routes while scans come in
 _SCAN_POLL = _MEND_PERIOD / 10  # s between looks for a new scan, once a route is due

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..base.limits import UNBOUNDED, Limits
 from ..control.plan import Plan, resampled
-from .limits import UNBOUNDED, Limits
 
 _SWERVING_SPEED = 0.3  # m/s below which a swerve fades, so that the robot does not spin at rest
 

@@ -3,6 +3,8 @@
 They are read at a *guide*: a point that runs down the cost-to-go from the robot's place, level
 with the flow. Read at the flow itself, they would swing with its sideways error, and in a
 passage that loop has enough gain to make the plan chatter.
+
+The flow is that of the plan's last update, so that both passes can be made in one call.
 """
 
 import math
@@ -10,11 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..control.integrator import Flow, step_of
-from ..native import Matrix, clipped, inlined, stage
-from .limits import Limits
-from .scene import Layer, Reference, Task, cell_at, read, split, turned
-from .unicycle import HEADING, SPEED, TRUE_SPEED, X, Y
+from ..base.limits import Limits
+from ..geometry.field import Lattice, read, read_direction, split
+from ..native import Matrix, Vector, clipped, in_cycle, inlined
+from .cost import (
+    WANTED,
+    WANTED_ACCELERATION,
+    WANTED_HEADING,
+    WANTED_SPEED,
+    WANTED_TURN_RATE,
+    WEIGHT_BELOW,
+)
+from .dynamics import HEADING, SPEED, TRUE_SPEED, X, Y
+from .task import Task
 
 _IN_SIGHT = 0.15  # m; within twice this the field is too coarse, and the guide makes for the goal
 _DRIFT = 0.5  # 1/s at which the guide drifts towards the flow
@@ -33,6 +43,7 @@ _SURPRISE = 0.3  # s of further delay that the approach to a goal by a wall allo
 _STEERING = 0.03  # of the turn rate, for which the wheels always keep speed in hand ...
 _FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
 _RAMPED = 0.5  # of its peak: the mean rate of a turn that is all ramps
+_TOO_SLOW = 0.5  # of the weight on speed above v*, for speed below it
 _AT_SPEED = 0.15  # m/s
 _SPIRAL = 0.5  # of the braking limit, for which the spiral into a goal is laid out
 _KEPT_ROOM = 0.05  # m that it never swings out into
@@ -41,22 +52,29 @@ _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5
 
 # The trace has a column for each sample: the heading, as an angle and as a vector, its way
 # left to go, its next advance, the cap on the speed there, and the `_swing` as a vector.
-_WAY, _WAY_X, _WAY_Y, _LEFT, _AHEAD, _CAP, _SWING_COS, _SWING_SIN = _TRACE = range(8)
+_TRACED = 8
+_WAY, _WAY_X, _WAY_Y, _LEFT, _AHEAD, _CAP, _SWING_COS, _SWING_SIN = range(_TRACED)
 
 
-class Guide(NamedTuple):
+class _Guide(NamedTuple):
     """Without `use_route` the guide runs straight for the goal."""
 
     limits: Limits
     horizon: float
     use_route: bool
-    trace: Matrix
-    wanted: Matrix  # the heading, unwrapped, and the speed at each sample
+    trace: np.ndarray
+    wanted: np.ndarray
 
-    @classmethod
-    def of(cls, limits: Limits, horizon: float, use_route: bool, samples: int) -> "Guide":
-        trace, wanted = np.zeros((len(_TRACE), samples + 1)), np.zeros((samples + 1, 2))
-        return cls(limits, horizon, use_route, trace, wanted)
+
+class _Flow(NamedTuple):
+    times: Vector
+    states: Matrix
+    room: Vector  # h_s
+
+
+@inlined
+def _step(flow: _Flow) -> float:
+    return flow.times[1] - flow.times[0]
 
 
 @inlined
@@ -84,14 +102,13 @@ def _swing(limits: Limits, task: Task, to_x: float, to_y: float, room: float) ->
 
 @inlined
 def _way_from(
-    guide: Guide, task: Task, route: Layer, x: float, y: float
+    guide: _Guide, task: Task, route: Lattice, x: float, y: float
 ) -> tuple[float, float, float, float]:
     """The direction from a point, the way left to go, and the share of the top speed there."""
-    cell, way_x, way_y, share = cell_at(route, x, y), 0.0, 0.0, 1.0
-    by_route = read(route, cell, 0)[0]
+    by_route, way_x, way_y, share = read(route, x, y, 0), 0.0, 0.0, 1.0
     far = clipped(by_route * (1 / _IN_SIGHT) - 1, 0.0, 1.0) if guide.use_route else 0.0
     if guide.use_route:
-        way_x, way_y = turned(route, read(route, cell, 1)[0], read(route, cell, 2)[0])
+        way_x, way_y = read_direction(route, x, y)
         if task.paced:
             share = math.sqrt(way_x**2 + way_y**2 + 1e-6)
             way_x, way_y = way_x / share, way_y / share
@@ -103,20 +120,20 @@ def _way_from(
 
 
 @inlined
-def _swings(guide: Guide, task: Task, flow: Flow) -> None:
+def _swings(guide: _Guide, task: Task, flow: _Flow) -> None:
     cos, sin, trace = math.cos(task.yaw), math.sin(task.yaw), guide.trace
     for at in range(len(flow.states)):
         to_x, to_y, swing = task.x - flow.states[at, X], task.y - flow.states[at, Y], 0.0
         if task.has_yaw and not task.paced:
             along, left = cos * to_x + sin * to_y, cos * to_y - sin * to_x
-            swing = _swing(guide.limits, task, along, left, flow.safe[at, 0])
+            swing = _swing(guide.limits, task, along, left, flow.room[at])
         trace[_SWING_COS, at] = 1 / math.sqrt(1 + swing**2)
         trace[_SWING_SIN, at] = trace[_SWING_COS, at] * swing
 
 
 @inlined
-def _trace(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
-    states, trace, pull = flow.states, guide.trace, step_of(flow) * _DRIFT
+def _trace(guide: _Guide, task: Task, route: Lattice, flow: _Flow) -> None:
+    states, trace, pull = flow.states, guide.trace, _step(flow) * _DRIFT
     x, y, way_x, way_y, arrived = states[0, X], states[0, Y], 0.0, 0.0, False
     for at in range(len(states)):
         to_x, to_y, left, share = _way_from(guide, task, route, x, y)
@@ -147,7 +164,7 @@ def _speed_in(limits: Limits, task: Task, room: float) -> float:
 
 
 @inlined
-def _fading(guide: Guide, tau: float) -> float:
+def _fading(guide: _Guide, tau: float) -> float:
     """The speed that falls to zero at T."""
     limits = guide.limits
     braking = min(limits.max_deceleration, limits.max_speed / _FADE_TIME)
@@ -160,7 +177,7 @@ def _safe_speed(limits: Limits, task: Task, off: float, left: float, room: float
     if left < _UNCAPPED * task.tolerance:
         return task.speed if off < 1 else 0.0
     # A wheel at its top speed leaves nothing to turn with.
-    (by_speed, by_turn), fastest = limits.wheel_share, limits.max_turn_rate
+    by_speed, by_turn, fastest = limits.wheel_per_speed, limits.wheel_per_turn, limits.max_turn_rate
     turning = min(_STEERING + off * (1 / _FULL_TURN), 1.0) * fastest
     cap = min(_speed_in(limits, task, room), (1 - by_turn * turning) * (1 / (by_speed + 1e-9)))
     # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
@@ -174,13 +191,13 @@ def _safe_speed(limits: Limits, task: Task, off: float, left: float, room: float
 
 
 @inlined
-def _cap_speeds(guide: Guide, task: Task, flow: Flow) -> float:
+def _cap_speeds(guide: _Guide, task: Task, flow: _Flow) -> float:
     """Each cap is so low that the later ones can be met. Returns the whole way to the goal."""
-    limits, trace, safe = guide.limits, guide.trace, flow.safe
+    limits, trace, room = guide.limits, guide.trace, flow.room
     squared, way = math.inf, trace[_LEFT, -1] - trace[_AHEAD, -1]
     for at in range(len(flow.times) - 1, -1, -1):
         off = abs(_wrap(trace[_WAY, at] - flow.states[at, HEADING]))
-        cap = min(_safe_speed(limits, task, off, trace[_LEFT, at], safe[at, 0]), trace[_CAP, at])
+        cap = min(_safe_speed(limits, task, off, trace[_LEFT, at], room[at]), trace[_CAP, at])
         squared = min(cap**2, squared + 2 * _BRAKING * limits.max_deceleration * trace[_AHEAD, at])
         trace[_CAP, at] = min(math.sqrt(squared), _fading(guide, flow.times[at]))
         way += trace[_AHEAD, at]
@@ -208,18 +225,17 @@ def _stopping_speed(limits: Limits, gap: float, beyond: float, cap: float) -> fl
 
 
 @inlined
-def _approach(guide: Guide, task: Task, flow: Flow, rest: float) -> None:
+def _approach(guide: _Guide, task: Task, flow: _Flow, rest: float) -> None:
     """Run an ideal robot along the caps for the `rest` of the way, then turn it to the goal's
     heading."""
     limits, trace, wanted = guide.limits, guide.trace, guide.wanted
-    states, step, turn = flow.states, step_of(flow), limits.max_turn_rate * step_of(flow)
+    states, step, turn = flow.states, _step(flow), limits.max_turn_rate * _step(flow)
     # At speed the final turn may begin early. From a standstill the robot must get there first.
     early = states[0, SPEED] > _AT_SPEED or trace[_LEFT, 0] < _EARLY_TURN * task.tolerance
     turn_within = task.tolerance * (_EARLY_TURN if early else _LATE_TURN)
-    if limits.response_time:
-        rest -= limits.response_time * states[0, TRUE_SPEED]
+    rest -= limits.response_time * states[0, TRUE_SPEED]
     speed = max(states[0, SPEED], 0.0) + _HEAD_START * limits.max_acceleration
-    heading, beyond = states[0, HEADING], max(flow.safe[-1, 0], 0.0) + _BUFFER_ROOM
+    heading, beyond = states[0, HEADING], max(flow.room[-1], 0.0) + _BUFFER_ROOM
     for at in range(len(flow.times)):
         gap = max(rest - _STOP_WITHIN * task.tolerance, 0.0)
         speed = min(speed, _stopping_speed(limits, gap, beyond, trace[_CAP, at]))
@@ -228,42 +244,86 @@ def _approach(guide: Guide, task: Task, flow: Flow, rest: float) -> None:
             heading += task.has_yaw * clipped(_wrap(task.yaw - heading), -turn, turn)
         else:
             heading += _wrap(trace[_WAY, at] - heading)
-        wanted[at, 0], wanted[at, 1] = heading, speed
+        wanted[at, WANTED_HEADING], wanted[at, WANTED_SPEED] = heading, speed
         speed, rest = speed + limits.max_acceleration * step, rest - speed * step
 
 
 @inlined
-def _follow_route(guide: Guide, task: Task, route: Layer, flow: Flow) -> None:
-    _swings(guide, task, flow)
-    _trace(guide, task, route, flow)
-    _approach(guide, task, flow, _cap_speeds(guide, task, flow))
+def _add_rates(guide: _Guide, flow: _Flow, exact: bool) -> None:
+    """If what is wanted is `exact`, the robot can make that motion, so its rates are fed forward.
+
+    Otherwise only braking is, or the robot would back up to take a run at it.
+    """
+    wanted, limits, rate = guide.wanted, guide.limits, 1 / (_step(flow) + 1e-9)
+    for at in range(len(wanted)):
+        speed, later = wanted[at, WANTED_SPEED], min(at + 1, len(wanted) - 1)
+        turning = (wanted[later, WANTED_HEADING] - wanted[at, WANTED_HEADING]) * rate
+        change = (wanted[later, WANTED_SPEED] - speed) * rate
+        if not exact:
+            # A robot that never reached v* must not brake from it too, or a short move cancels out.
+            reached = clipped(flow.states[at, SPEED] / (speed + 1e-3), 0.0, 1.0)
+            turning, change = 0.0, min(change * reached, 0.0)
+        change = clipped(change, -limits.max_deceleration, limits.max_acceleration)
+        wanted[at, WANTED_ACCELERATION], wanted[at, WANTED_TURN_RATE] = change, turning
+        wanted[at, WEIGHT_BELOW] = 1.0 if exact else _TOO_SLOW
 
 
 @inlined
-def _follow_reference(
-    guide: Guide, task: Task, reference: Reference, now: float, flow: Flow
-) -> None:
-    rows, wanted, safe = reference.rows, guide.wanted, flow.safe
-    for at in range(len(wanted)):
-        place = (now + at * step_of(flow) - reference.time) / (reference.step + 1e-9)
-        row, part = split(place, len(rows))
-        most = _speed_in(guide.limits, task, safe[at, 0])
-        most = min(most, _fading(guide, flow.times[at]))
-        wanted[at, 0] = (1 - part) * rows[row, 0] + part * rows[row + 1, 0]
-        wanted[at, 1] = clipped((1 - part) * rows[row, 1] + part * rows[row + 1, 1], -most, most)
+def _begin(
+    limits: Limits, window: tuple[float, float], use_route: bool, states: Matrix, room: Vector
+) -> tuple[_Guide, _Flow]:
+    (gamma, horizon), count = window, len(states)
+    trace, wanted = np.empty((_TRACED, count)), np.empty((count, WANTED))
+    times = np.empty(count)
+    for at in range(count):
+        times[at] = gamma + (horizon - gamma) * at / (count - 1)
+    return _Guide(limits, horizon, use_route, trace, wanted), _Flow(times, states, room)
 
 
-@stage
-def update_guide(
-    guide: Guide, task: Task, route: Layer, reference: Reference, now: float, flow: Flow
-) -> bool:
-    """Fill in what is `wanted` of this flow, and say whether that is the `reference`."""
-    if task.manual:
-        for at in range(len(guide.wanted)):
-            guide.wanted[at, 0], guide.wanted[at, 1] = task.yaw, task.speed
-    elif len(reference.rows):
-        _follow_reference(guide, task, reference, now, flow)
-        return True
-    else:
-        _follow_route(guide, task, route, flow)
-    return False
+@in_cycle
+def along_route(
+    limits: Limits,
+    task: Task,
+    window: tuple[float, float],
+    states: Matrix,
+    room: Vector,
+    route: Lattice,
+) -> np.ndarray:
+    """What is wanted of a flow from γ to T, whose h_s is `room`. A `route` with no directions
+    leads straight to the goal."""
+    guide, flow = _begin(limits, window, route.values.shape[2] > 1, states, room)
+    _swings(guide, task, flow)
+    _trace(guide, task, route, flow)
+    _approach(guide, task, flow, _cap_speeds(guide, task, flow))
+    _add_rates(guide, flow, False)
+    return guide.wanted
+
+
+@in_cycle
+def along_reference(
+    limits: Limits,
+    task: Task,
+    window: tuple[float, float],
+    states: Matrix,
+    room: Vector,
+    rows: Matrix,
+    timing: tuple[float, float],
+) -> np.ndarray:
+    """The same for a `Reference`'s rows. `timing` is its age at the flow's start, and its step."""
+    (guide, flow), (age, step) = _begin(limits, window, False, states, room), timing
+    for at in range(len(states)):
+        row, part = split((age + at * _step(flow)) / (step + 1e-9), len(rows))
+        most = min(_speed_in(limits, task, room[at]), _fading(guide, flow.times[at]))
+        guide.wanted[at, WANTED_HEADING] = (1 - part) * rows[row, 0] + part * rows[row + 1, 0]
+        speed = (1 - part) * rows[row, 1] + part * rows[row + 1, 1]
+        guide.wanted[at, WANTED_SPEED] = clipped(speed, -most, most)
+    _add_rates(guide, flow, True)
+    return guide.wanted
+
+
+def steady(task: Task, samples: int) -> np.ndarray:
+    """The task's own heading and speed throughout."""
+    wanted = np.zeros((samples + 1, WANTED))
+    wanted[:, WANTED_HEADING], wanted[:, WANTED_SPEED] = task.yaw, task.speed
+    wanted[:, WEIGHT_BELOW] = _TOO_SLOW
+    return wanted

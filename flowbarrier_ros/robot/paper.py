@@ -1,88 +1,118 @@
-"""The paper's ground robot, with its barriers and cost as printed."""
+"""The paper's ground robot, with its barriers, cost and weights as printed."""
 
-import math
+from functools import cache
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ..control.integrator import Adjoint, Flow, Integrator, step_of
-from ..control.model import Model
-from ..native import Matrix, in_cycle
-from .limits import Limits
-from .scene import MAP, SENSED, Layer, Scene, Task, cell_at, read
-from .unicycle import ACCELERATION, HEADING, SPEED, TURN_RATE, X, Y
+from ..config import Config
+from ..control import Engine, Mode, Plan, Problem, Scene, Settings
+from ..control.algorithm import Algorithm
+from ..control.check import Result, SafetyCheck
+from ..control.passes import Passes, Situation
+from ..control.settings import Structure
+from ..geometry.body import Body
+from .dynamics import ACCELERATION, HEADING, SPEED, TURN_RATE, X, Y
+from .method import Method
+from .policy import Cycle
+from .problem import kept
+from .task import STANDING, Reference, Task
+from .tuning import horizon_for, samples_for
+from .windows import Window, distance
 
-RHO_S = 20.0
+RHO_S = 20.0  # the sharpness of the soft minimum in h_s
 
 
-class PaperModel(Model):
-    """`clearance` is what the robot's centre keeps from obstacles: zero for the paper's point."""
+class PaperRobot(Problem):
+    """x = (q_x, q_y, v, ϑ) and u = (v̇, ϑ̇).
+
+    The scene's values are the limits, the goal with a weight for each state, and the placements of
+    its two arrays. Those are windows of the distances to mapped and to sensed obstacles.
+    """
 
     states = 4
-    scene: Scene
+    lower, upper = (-np.inf, -np.inf), (np.inf, np.inf)  # the box comes with each `Situation`
 
-    def __init__(
-        self, limits: Limits, clearance: float, scene: Scene, integrator: Integrator
-    ) -> None:
-        self.limits, self._clearance = limits, clearance
-        self.scene, self.integrator = scene, integrator
-        most = np.array([limits.max_acceleration, limits.max_turn_rate])
-        self.box = -most, most
+    def dynamics(self, x: Array, u: Array, scene: Scene) -> Array:
+        along = x[SPEED] * jnp.cos(x[HEADING]), x[SPEED] * jnp.sin(x[HEADING])
+        return jnp.stack([*along, u[ACCELERATION], u[TURN_RATE]])
 
-    def barriers(self, flow: Flow) -> None:
-        layers, ends = self.scene.layers, slice(None, None, len(flow.states) - 1)
-        flow.safe[:] = 0.0
-        _soft_room(
-            self.limits, self._clearance, flow.states, layers[MAP], layers[SENSED], flow.safe
-        )
-        flow.backup[:], speed = flow.safe[ends], flow.states[ends, SPEED]
-        flow.backup[:, 0] -= speed**2 / (2 * self.limits.max_acceleration)
-        flow.backup[:, 1 + SPEED] -= speed / self.limits.max_acceleration
+    def h_s(self, x: Array, scene: Scene) -> Array:
+        """The map's field holds the soft minimum over circles and wall. Soft minima nest, so taking
+        it again with the speed terms gives the paper's h_s."""
+        (forwards, backwards, _, clearance), _, placements = scene.values
+        fields = zip(scene.arrays, placements, strict=True)
+        rooms = [distance(*field, x[X], x[Y]) - clearance for field in fields]
+        terms = jnp.stack([*rooms, forwards - x[SPEED], x[SPEED] + backwards])
+        return -jax.nn.logsumexp(-RHO_S * terms) / RHO_S
 
-    def cost_slopes(self, flow: Flow, adjoint: Adjoint) -> float:
+    def h_b(self, x: Array, scene: Scene) -> Array:
+        _, _, acceleration, _ = scene.values[0]
+        return self.h_s(x, scene) - x[SPEED] ** 2 / (2 * acceleration)
+
+    def cost(self, times: Array, flow: Array, controls: Array, scene: Scene) -> Array:
         """R = W = |x - x_d|²."""
-        return _cost_slopes(self.scene.task, flow, adjoint.cost_by_states)
+        goal, weights = scene.values[1]
+        running = (weights * (flow - goal) ** 2).sum(axis=1)
+        return running[-1] + jnp.trapezoid(running, times)
 
 
-@in_cycle
-def _cost_slopes(task: Task, flow: Flow, by_states: Matrix) -> float:
-    states, last, narrowing = flow.states, len(flow.states) - 1, 0.0
-    for at in range(len(states)):
-        speed, heading, share = states[at, SPEED], states[at, HEADING], 1 if 0 < at < last else 0.5
-        turn = task.has_yaw * (heading - task.yaw)
-        errors = states[at, X] - task.x, states[at, Y] - task.y, speed, turn
-        along = speed * math.cos(heading), speed * math.sin(heading)
-        velocities = along + (flow.controls[at, ACCELERATION], flow.controls[at, TURN_RATE])
-        for state, error in enumerate(errors):
-            by_states[at, state] = 2 * error * (share * step_of(flow) + (at == last))
-            narrowing += by_states[at, state] * velocities[state] * (1 - at / last)
-            narrowing -= share * error**2 / last
-    return narrowing
+class PaperMethod(Method):
+    """It makes for its last goal whatever else is asked, and nothing checks its commands."""
+
+    def __init__(self, config: Config, settings: Settings | None = None) -> None:
+        shape = horizon_for(config), config.method.knots, samples_for(config)
+        self._settings = settings or Settings(*shape, config.command_period)
+        self._goal, self._windows = STANDING, (Window(), Window())
+        self.at_rest = Plan(np.zeros((self._settings.knots, 2)), 0.0)
+        algorithm = Algorithm(_compiled_passes(Structure.of(self._settings)), self._settings)
+        self._check = SafetyCheck[Situation](PaperRobot(), algorithm, self.at_rest)
+        self.refit(config, self.at_rest)
+
+    @property
+    def horizon(self) -> float:
+        return self._settings.horizon
+
+    def reset(self, plan: Plan) -> None:
+        self._check.reset(plan)
+
+    def refit(self, config: Config, plan: Plan) -> Plan:
+        robot, clearance = config.robot, Body.of(config.robot).reach + config.safety.margin
+        self._box = np.outer((-1, 1), (robot.max_acceleration, robot.max_turn_rate))
+        self._limits = np.array([robot.max_speed, robot.reverse_speed, self._box[1, 0], clearance])
+        # Nothing holds a plan to the speed limit.
+        self._reach = (robot.max_speed + robot.max_acceleration * self.horizon / 2) * self.horizon
+        return plan
+
+    def drive(self, cycle: Cycle, task: Task, reference: Reference | None) -> Result:
+        self._goal = self._goal if task.manual else task
+        return self._check.step(self._situation(cycle), cycle.elapsed)
+
+    def attempt(self, cycle: Cycle, plan: Plan, least: float | None = None) -> None:
+        return None
+
+    def stop(self, cycle: Cycle) -> Result:
+        self.reset(self.at_rest)
+        found = self._check.examine(self._situation(cycle), self.at_rest)
+        return Result(found.control, Mode.FOLLOWING if found.worst >= 0 else Mode.SLACK, found)
+
+    def _situation(self, cycle: Cycle) -> Situation:
+        x, fields = cycle.x[: PaperRobot.states], cycle.environment[:2]
+        for window, field in zip(self._windows, fields, strict=True):
+            window.cover(field, (x[X], x[Y]), self._reach)
+        scene = _scene(self._limits, self._goal, self._windows)
+        return Situation(x, cycle.elapsed, cycle.last_control, self._box, scene)
 
 
-@in_cycle
-def _soft_room(
-    limits: Limits, clearance: float, states: Matrix, mapped: Layer, sensed: Layer, safe: Matrix
-) -> None:
-    """The map's layer holds the soft minimum over circles and wall. Soft minima nest, so taking it
-    again with the speed terms gives the paper's h_s."""
-    for at in range(len(states)):
-        x, y, speed = states[at, X], states[at, Y], states[at, SPEED]
-        on_map, seen = (
-            read(mapped, cell_at(mapped, x, y), 0),
-            read(sensed, cell_at(sensed, x, y), 0),
-        )
-        terms = (  # each with its slopes by x, y and speed
-            (on_map[0] - clearance, on_map[1], on_map[2], 0.0),
-            (seen[0] - clearance, seen[1], seen[2], 0.0),
-            (limits.max_speed - speed, 0.0, 0.0, -1.0),
-            (speed + limits.reverse_speed, 0.0, 0.0, 1.0),
-        )
-        least, total = min(terms[0][0], terms[1][0], terms[2][0], terms[3][0]), 0.0
-        for term in terms:
-            weight = math.exp(RHO_S * (least - term[0]))
-            total += weight
-            for column in range(1, len(term)):
-                safe[at, column] += weight * term[column]
-        safe[at, 0] = least - math.log(total) / RHO_S
-        for column in range(1, safe.shape[1]):
-            safe[at, column] /= total
+def _scene(limits: np.ndarray, task: Task, windows: tuple[Window, Window]) -> Scene:
+    goal = np.array([(task.x, task.y, 0, task.yaw), (1, 1, 1, task.has_yaw)], float)
+    placements, arrays = zip(*((one.placement, one.values) for one in windows), strict=True)
+    return Scene((limits, goal, placements), arrays)
+
+
+@cache
+def _compiled_passes(structure: Structure) -> Passes:
+    scene = _scene(np.zeros(4), STANDING, (Window(), Window()))
+    return Passes(PaperRobot(), Engine(), structure, scene, kept(__name__, structure))

@@ -1,16 +1,14 @@
 """The barrier against things that move: the robot is at rest before any of them can reach it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..control.integrator import Flow, step_of
-from ..control.model import StoppingRoom
-from ..native import Matrices, Matrix, Vector, clipped, in_cycle, inlined
-from .barriers import Barriers
-from .limits import Limits
-from .scene import Scene, split
-from .unicycle import HEADING, SPEED, TRUE_SPEED, Range, X, Y
+from ..base.limits import Limits
+from ..geometry.field import split
+from ..native import Matrix, Vector, clipped, in_cycle, inlined
+from .dynamics import HEADING, SPEED, TRUE_SPEED, Range, X, Y
 
 ESCAPES = 0.6, 1.3  # s for which the robot may drive on before it brakes, to get out of the way
 
@@ -25,21 +23,20 @@ _TIME, _X, _Y, _BLUR = _ROWS = range(4)
 _STOPS = len(_LEADS), len(_ROWS), _STRETCHES + 1
 
 
-class PassiveSafety:
-    def __init__(self, barriers: Barriers, samples: int) -> None:
-        self._barriers, self._arcs, self._stops = barriers, np.zeros(samples + 1), np.zeros(_STOPS)
+class Encounter(NamedTuple):
+    """The robot's size, and what is assumed of the tracks."""
 
-    def stopping_room(self, limits: Limits, lead: float, flow: Flow, scene: Scene) -> StoppingRoom:
-        """ψ_stop = max_L min_(track, s ≤ t) |q(t) - c - u s| - σ s - r - reach - margin.
+    reach: float  # of a circle round the whole body
+    margin: float
+    stray_speed: float
+    age: float  # s from the tracks' scan to the flow's start
+    lead: float  # s for which this cycle's command may be held
 
-        q(t) follows the flow for L seconds, which is `lead` or one of the `ESCAPES`, and then
-        brakes fully along its path until rest. A track has the centre c, velocity u and radius r,
-        and may stray at the speed σ until it stops dead, at any time s. Its times count from its
-        scan. ψ_stop is infinite for a robot that stays at rest.
-        """
-        stops, tracks, age = self._stops, scene.track_rows, scene.time - scene.tracks.time
-        rests = _lay_stops(limits, lead, flow, scene.speed_limits, self._arcs, stops)
-        return _best_stop(self._barriers, stops, rests, tracks, age, scene.stray_speed)
+
+class StoppingRoom(NamedTuple):
+    psi_stop: float
+    escape: float  # s for which the robot must first keep to the plan, to get out of the way
+    as_predicted: float  # the room that such an escape has if nothing strays from its prediction
 
 
 @inlined
@@ -62,20 +59,20 @@ def _on_path(states: Matrix, arcs: Vector, place: float, beyond: float) -> tuple
 
 
 @inlined
-def _sample_at(flow: Flow, time: float) -> float:
-    sample, part = split(time / (step_of(flow) + 1e-9), len(flow.states))
+def _sample_at(states: Matrix, step: float, time: float) -> float:
+    sample, part = split(time / (step + 1e-9), len(states))
     return sample + part
 
 
-@in_cycle
+@inlined
 def _lay_stops(
-    limits: Limits, lead: float, flow: Flow, speed_limits: Range, arcs: Vector, stops: Matrices
+    limits: Limits, lead: float, states: Matrix, step: float, speeds: Range, stops: np.ndarray
 ) -> bool:
     """The result is whether the robot stays at rest for the `lead`.
 
     A first-order lag λ is taken as a delay, which is within a λ²/2 of it under an acceleration a.
     """
-    states, (low, high) = flow.states, speed_limits
+    (low, high), arcs = speeds, np.empty(len(states))
     braking, lag = limits.max_deceleration, limits.response_time
     now, rests, arcs[0] = abs(clipped(states[0, SPEED], low, high)), False, 0.0
     for at in range(1, len(states)):
@@ -83,11 +80,11 @@ def _lay_stops(
         arcs[at] = arcs[at - 1] + math.sqrt(x**2 + y**2)
     for index, stop in enumerate(stops):
         driven = lead + _LEADS[index]
-        place = _sample_at(flow, driven)
+        place = _sample_at(states, step, driven)
         told = abs(clipped(_between(states, place, SPEED), low, high))
         true = abs(_between(states, place, TRUE_SPEED)) if lag else told
         turn = abs(states[int(place) + 1, HEADING] - states[int(place), HEADING])
-        turn, fastest = turn / (step_of(flow) + 1e-9), max(now, told, true)
+        turn, fastest = turn / (step + 1e-9), max(now, told, true)
         coasting = lag * math.log(max(min(fastest, braking * lag) / _AT_REST, math.e))
         stretch = driven + coasting + max(told / braking, turn / limits.max_turn_acceleration)
         stretch /= _STRETCHES
@@ -98,7 +95,7 @@ def _lay_stops(
         at = int(place)
         left = arcs[-1] - arcs[at] - (place - at) * (arcs[at + 1] - arcs[at])
         beyond_end = max(true * lag + told**2 / (2 * braking) - left, 0.0)
-        fits = driven <= flow.times[-1] - flow.times[0] or not index
+        fits = driven <= step * (len(states) - 1) or not index
         blur += beyond_end if fits and beyond_end < _FITS else math.inf
         for end in range(_STRETCHES + 1):
             time = end * stretch
@@ -106,7 +103,7 @@ def _lay_stops(
             beyond = true * clipped(time - driven, 0.0, lag) + braked * (
                 told - braking * braked / 2
             )
-            x, y = _on_path(states, arcs, _sample_at(flow, min(time, driven)), beyond)
+            x, y = _on_path(states, arcs, _sample_at(states, step, min(time, driven)), beyond)
             stop[_TIME, end], stop[_X, end], stop[_Y, end], stop[_BLUR, end] = time, x, y, blur
         if not index:
             rests = now + told < _NO_COMMAND and true < _AT_REST and turn < _AT_REST
@@ -147,20 +144,19 @@ def _crosses(stop: Matrix, end: int, x: float, y: float, vx: float, vy: float, a
 
 
 @inlined
-def _room(
-    barriers: Barriers, stop: Matrix, tracks: Matrix, age: float, stray_speed: float
-) -> tuple[float, float]:
+def _room(encounter: Encounter, stop: Matrix, tracks: Matrix) -> tuple[float, float]:
     """One stop's room, and its bare gap to the tracks as they are predicted.
 
     Over a stretch, the room is convex in s and t. So it is least where the two ways cross, or on an
     edge: with the track where it was scanned or where it has come to, or at an end of the stretch.
     """
-    room, bare, kept = math.inf, math.inf, barriers.margin + stop[_BLUR, 0]
+    reach, margin, stray_speed, age, _ = encounter
+    room, bare, kept = math.inf, math.inf, margin + stop[_BLUR, 0]
     if kept == math.inf:
         return -math.inf, -math.inf
     for track in range(len(tracks)):
         x, y, vx, vy = tracks[track, 0], tracks[track, 1], tracks[track, 2], tracks[track, 3]
-        size, stray = tracks[track, 4] + barriers.reach, stray_speed + tracks[track, 5]
+        size, stray = tracks[track, 4] + reach, stray_speed + tracks[track, 5]
         if not math.isfinite(x + y + vx + vy + size + age + stop[_X, -1] + stop[_Y, -1]):
             return -math.inf, -math.inf
         gap = ahead = strayed = math.inf
@@ -185,12 +181,23 @@ def _room(
 
 
 @in_cycle
-def _best_stop(
-    barriers: Barriers, stops: Matrices, rests: bool, tracks: Matrix, age: float, stray: float
-) -> StoppingRoom:
+def stopping_room(
+    limits: Limits, encounter: Encounter, states: Matrix, step: float, speeds: Range, tracks: Matrix
+) -> tuple[float, float, float]:
+    """A `StoppingRoom`, for a flow whose `states` are `step` seconds apart.
+
+        ψ_stop = max_L min_(track, s ≤ t) |q(t) - c - u s| - σ s - r - reach - margin
+
+    q(t) follows the flow for L seconds, which is the `lead` or one of the `ESCAPES`, and then
+    brakes fully along its path until rest. A track has the centre c, velocity u and radius r,
+    and may stray at the speed σ until it stops dead, at any time s. Its times count from its
+    scan. ψ_stop is infinite for a robot that stays at rest.
+    """
+    stops = np.empty(_STOPS)
+    rests = _lay_stops(limits, encounter.lead, states, step, speeds, stops)
     best, escape, unharmed = math.inf if rests else -math.inf, 0.0, -math.inf
     for index, stop in enumerate(stops):
-        room, bare = _room(barriers, stop, tracks, age, stray)
+        room, bare = _room(encounter, stop, tracks)
         if best < 0 <= room:
             escape = _LEADS[index]
         best, unharmed = max(best, room), max(unharmed, bare) if index else unharmed

@@ -1,9 +1,9 @@
 """The limits on a plan's knots that their box does not express."""
 
+from ..base.limits import UNBOUNDED, Limits
 from ..control.plan import Plan, locate
-from ..native import Matrix, clipped, inlined, stage
-from .limits import UNBOUNDED, Limits
-from .unicycle import ACCELERATION, TURN_RATE
+from ..native import Matrix, Writable, clipped, in_cycle, inlined
+from .dynamics import ACCELERATION, TURN_RATE
 
 
 @inlined
@@ -19,7 +19,7 @@ def _anticipate(theta: Matrix, most: float) -> None:
 @inlined
 def _keep_achievable(limits: Limits, horizon: float, plan: Plan, speed: float) -> None:
     """Braking has a bound of its own, and turning gets what the speed leaves of the wheels."""
-    (theta, gamma), (by_speed, by_turn) = plan, limits.wheel_share
+    (theta, gamma), (by_speed, by_turn) = plan, (limits.wheel_per_speed, limits.wheel_per_turn)
     gap = horizon / (len(theta) - 1)
     for knot in range(len(theta)):
         change, weight = theta[knot, ACCELERATION], clipped(gap * (knot + 0.5) - gamma, 0.0, gap)
@@ -66,11 +66,19 @@ def _ramp_turns(limits: Limits, horizon: float, plan: Plan, last: float, elapsed
         theta[knot, TURN_RATE] = clipped(turn, -limits.max_turn_rate, limits.max_turn_rate)
 
 
-@stage
+@in_cycle
 def limit(
-    limits: Limits, horizon: float, plan: Plan, speed: float, last_turn: float, elapsed: float
+    limits: Limits,
+    horizon: float,
+    theta: Writable,
+    gamma: float,
+    speed: float,
+    last_turn: float,
+    elapsed: float,
 ) -> None:
-    """See `Model.limit`."""
+    """Move the knots to the nearest that the base can follow, from this commanded speed, and from
+    the turn rate of `elapsed` seconds ago."""
+    plan = Plan(theta, gamma)
     _keep_achievable(limits, horizon, plan, speed)
     if limits.lateness:  # the base's turn rate is constant while a late cycle holds it
         _flatten_start(horizon, plan, limits.lateness)

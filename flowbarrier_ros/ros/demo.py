@@ -5,10 +5,10 @@ import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ..command import ENDINGS, Command
 from ..config import Config
 from ..errors import InputError
 from ..geometry.pose import Pose
-from ..navigation.command import ENDINGS, Command
 from ..sim.record import Record
 from . import loopback
 

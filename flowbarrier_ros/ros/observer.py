@@ -15,7 +15,7 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from std_msgs.msg import Float64, Int32, String
 
-from ..navigation.command import SCALARS, Command, Status
+from ..command import SCALARS, Command, Status
 from ..sim.record import Record
 from .endpoints import PolledSubscription
 from .messages import LATCHED, read_odometry, seconds, write_pose

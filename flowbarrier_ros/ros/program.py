@@ -27,7 +27,7 @@ def has_ros() -> bool:
 
 def controller() -> int:
     def build() -> Any:
-        from .controller import ControllerNode
+        from .controller.node import ControllerNode
 
         sys.setswitchinterval(_LONGEST_LOCK)
         return ControllerNode()
@@ -37,7 +37,7 @@ def controller() -> int:
 
 def simulator() -> int:
     def build() -> Any:
-        from .simulator import SimulatorNode
+        from .simulator.node import SimulatorNode
 
         return SimulatorNode()
 

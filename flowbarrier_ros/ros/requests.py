@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..command import Command, Progress, Status
 from ..errors import Failure, InputError
 from ..geometry.pose import Pose, compose, transform
-from ..navigation.command import Command, Progress, Status
 from ..navigation.navigator import Navigator
 
 _FEEDBACK_PERIOD = 0.1  # s

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
+from ..command import SCALARS, Command
 from ..config import PARAMETERS, Config
 from ..errors import InputError
 from ..geometry.pose import IDENTITY, Pose, compose, transform, yaw_of
+from ..incidents import bag as incident_bag
+from ..incidents.messages import NODE
 from ..maps.types import GridMap
-from ..navigation import incident_bag
-from ..navigation.command import SCALARS, Command
-from ..navigation.incident_messages import NODE
 from .record import Record
 
 

@@ -4,10 +4,10 @@ from operator import attrgetter
 
 import numpy as np
 
+from ..command import Command, Status
 from ..config import Config
 from ..geometry.body import Body
 from ..geometry.pose import Pose, seen_from
-from ..navigation.command import Command, Status
 from .people import Presence
 from .truth import Truth
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from ..command import ENDINGS, Command
 from ..geometry.body import Body
 from ..geometry.pose import Pose
-from ..navigation.command import ENDINGS, Command
 from ..navigation.navigator import Navigator
 from .base import Base, Flaws, stated_flaws
 from .lidar import Lidar

@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..errors import InputError
 from ..geometry.body import Body
-from ..planning.marching import march
+from ..planning.routes.marching import march
 from .people import TICK, People
 from .truth import Truth
 

@@ -8,11 +8,11 @@ import pytest
 from bag_writer import drive, write_bag
 
 from flowbarrier_ros import Config, ConfigError, load_config
+from flowbarrier_ros.base.identification.advice import Advice
+from flowbarrier_ros.base.identification.report import identify
+from flowbarrier_ros.base.response import Axis, Response
 from flowbarrier_ros.config.parameter_file import MEASURED, check_addressed
 from flowbarrier_ros.config.resources import shipped
-from flowbarrier_ros.robot.identification.advice import Advice
-from flowbarrier_ros.robot.identification.report import identify
-from flowbarrier_ros.robot.response import Axis, Response
 from flowbarrier_ros.ros import loopback
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "bring-up.md").read_text(encoding="utf-8")

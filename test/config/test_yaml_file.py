@@ -18,7 +18,7 @@ def read(tmp_path, data):
 )
 def test_encodings_and_line_ends(tmp_path, encoding, newline):
     data = TEXT.replace("\n", newline).encode(encoding)
-    assert read(tmp_path, data) == {"name": "café", "size": "0.05"}
+    assert read(tmp_path, data) == {"name": "café", "size": 0.05}
 
 
 @pytest.mark.parametrize(("code_page", "word"), [("cp1252", "Büro"), ("cp932", "地図")])
@@ -52,7 +52,7 @@ def test_scalars_mean_what_they_say(tmp_path, name, text, value):
 
 def test_a_merged_key_may_be_overridden(tmp_path):
     found = read(tmp_path, "a: &base {x: 1, y: 2}\nb:\n  <<: *base\n  x: 3\n")
-    assert found["b"] == {"x": "3", "y": "2"}
+    assert found["b"] == {"x": 3, "y": 2}
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,23 @@
 """The paper's results, on a cart that is drawn towards a point beyond a wall."""
 
-import runpy
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from flowbarrier_ros import ConfigError, InputError
-from flowbarrier_ros.control import FlowBarrier, Plan, Problem, Settings
-from flowbarrier_ros.control.diffrax_engine import DiffraxEngine
-from flowbarrier_ros.control.problem import Scene
+from flowbarrier_ros.control import (
+    Engine,
+    FlowBarrier,
+    Plan,
+    Problem,
+    Scene,
+    Settings,
+    check_backup_set,
+)
+from flowbarrier_ros.control.passes import Passes, Situation, Tuning
+from flowbarrier_ros.control.settings import Structure
 
 
 @dataclass(frozen=True)
@@ -62,9 +68,12 @@ def certified_states(controller, count, seed):
 
 @pytest.mark.parametrize("slide", [False, True])
 def test_following_the_plan_is_feasible_throughout_the_certified_set(slide):
-    controller = FlowBarrier(Cart(), replace(CART, slide=slide))
-    for _, found in certified_states(controller, 200, seed=1):
-        program, follow = controller.program(found), np.r_[np.zeros(12), 1.0]
+    controller = FlowBarrier(Cart(), settings := replace(CART, slide=slide))
+    passes = Passes(Cart(), Engine(), Structure.of(settings), Scene())
+    for x, found in certified_states(controller, 200, seed=1):
+        now = Situation(x, 0.0, [0.0], np.array([[-1.0], [1.0]]), Scene())
+        program = passes.both(now, found.plan, Tuning.of(settings, 1), np.zeros(11))[1].program
+        follow = np.r_[np.zeros(12), 1.0]
         assert (program.lower <= follow).all() and (follow <= program.upper).all()
         # The least sample stands for the least point, which is exact only as N grows.
         inexact = found.flow[0, 1] if found.flow[:, 0].argmax() == 0 else 0.0
@@ -111,6 +120,7 @@ def test_the_simpler_controllers_turn_infeasible_where_flowbarrier_does_not(vari
     assert min(result.executed.psi_m, result.executed.psi_t, result.executed.k) >= 0
     for _ in range(50):
         modes.append(result.mode)
+        assert ("the row on ψ" in controller.reason) == (result.mode == "infeasible")
         result = controller.step(x := move(x, result))
     assert {"infeasible", "failed"}.isdisjoint(modes) == feasible
     assert (result.executed.plan.gamma > 0.1) == feasible
@@ -161,13 +171,28 @@ def test_a_problems_own_scene_and_limits_are_used():
         def admissible(self, theta, gamma, last_control, elapsed):
             return jnp.clip(theta, -0.1, 0.1)
 
-    controller = FlowBarrier(Gentle(), CART, DiffraxEngine(Gentle(), 2), Scene(np.array([1.0])))
+    controller = FlowBarrier(Gentle(), CART, Engine(substeps=2), Scene(np.array([1.0])))
     controller.reset(Plan(np.ones((11, 1), int), 0))
     first = controller.step([0, 0]).executed
     assert first.h_s == 1 and first.plan.theta.max() == 0.1
     assert controller.step([0, 0], scene=Scene(np.array([3.0]))).executed.h_s == 3
+    with pytest.raises(InputError, match="a first scene of the same shapes"):
+        controller.step([0, 0], scene=Scene(np.zeros(2)))
 
 
-def test_the_documented_example_leans_without_falling():
-    angles = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "pendulum.py"))["main"]()
-    assert 0.6 < angles.max() < 0.8
+@pytest.mark.parametrize(
+    ("braking", "offset", "fault"),
+    [(1.0, 0.0, "none is at fault"), (3.0, 0.0, "cannot be held"), (1.0, 0.5, "outside the safe")],
+)
+def test_sampling_finds_a_backup_set_that_is_too_bold(braking, offset, fault):
+    class Bold(Cart):
+        def h_b(self, x, scene):
+            return offset - x[0] - jnp.maximum(x[1], 0) ** 2 / (2 * braking)
+
+    report = check_backup_set(Bold(), (-2, -2), (1, 2))
+    assert fault in str(report) and report.passed == (fault == "none is at fault")
+    assert (report.unsafe[:, 0] > 0).all() and (report.escaping[:, 1] > 0).all()
+
+
+def test_a_backup_set_that_no_sample_lies_in_has_not_passed():
+    assert not check_backup_set(Cart(), (1, 0), (2, 1)).passed

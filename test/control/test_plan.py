@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from flowbarrier_ros.base.limits import Limits
 from flowbarrier_ros.config import Robot
 from flowbarrier_ros.control import Plan, plan
 from flowbarrier_ros.robot import braking, plan_limits
-from flowbarrier_ros.robot.limits import Limits
 
 THETA = np.random.default_rng(0).normal(size=(9, 2))
 KNOTS = np.linspace(0, 2, 9)
@@ -13,30 +13,20 @@ KNOTS = np.linspace(0, 2, 9)
 def test_the_plan_is_linear_between_its_knots():
     times = np.linspace(0, 2, 31)
     expected = np.c_[[np.interp(times, KNOTS, u) for u in THETA.T]].T
-    plan.sample(Plan(THETA, 0.0), 2.0, np.empty(31), sampled := np.empty((31, 2)))
-    np.testing.assert_allclose(sampled, expected)
     np.testing.assert_allclose([plan.control_at(THETA, 2.0, time) for time in times], expected)
-
-
-def test_pulling_back_is_the_transpose_of_evaluating():
-    weights, sampled = np.random.default_rng(1).normal(size=(14, 2)), np.empty((14, 2))
-    plan.sample(Plan(THETA, 0.3), 2.0, np.empty(14), sampled)
-    assert plan.pull_back(Plan(THETA, 0.3), 2.0, weights, 13, by_knots := np.zeros(18)) == 18
-    assert by_knots @ THETA.ravel() == pytest.approx((sampled * weights).sum())
 
 
 @pytest.mark.parametrize("time", [0.0, 0.1, 0.8, 5.0])
 def test_sliding_reads_the_plan_later(time):
     expected = [np.interp(KNOTS + time, np.r_[KNOTS, 2.25], np.r_[u, 0]) for u in THETA.T]
-    box, slid = (np.full(2, -9.0), np.full(2, 9.0)), np.empty_like(THETA)
-    plan.update(THETA, np.zeros(18), 0.005, time / 0.25, box, slid)
+    slid = plan.updated(THETA, np.zeros(18), 0.005, time / 0.25, np.outer((-9.0, 9.0), (1, 1)))
     np.testing.assert_allclose(slid.T, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("gamma", [0.0, 0.5])
 def test_a_limited_plan_starts_from_the_last_control_and_is_never_steep(gamma):
     limits, theta = Limits.of(Robot(max_turn_acceleration=1.5)), THETA.copy()
-    plan_limits.limit(limits, 2.0, Plan(theta, gamma), 0.0, 0.4, 0.01)
+    plan_limits.limit(limits, 2.0, theta, gamma, 0.0, 0.4, 0.01)
     knots = theta[:, 1]
     assert np.interp(gamma, KNOTS, knots) == pytest.approx(0.4, abs=0.015 + 1e-9)
     assert np.abs(np.diff(knots[gamma <= KNOTS])).max() <= 1.5 * 0.25 + 1e-9
@@ -58,13 +48,13 @@ def test_braking_ends_at_rest_on_the_plans_own_arc(speed):
 def test_the_integral_is_exact(start, duration):
     times = np.linspace(start, min(start + duration, 2), 20001)
     expected = np.trapezoid(np.interp(times, KNOTS, THETA[:, 0]), times)
-    assert plan.integral(Plan(THETA, start), 0, 2.0, duration) == pytest.approx(expected, abs=1e-6)
+    assert plan.integral(THETA[:, 0], start, 2.0, duration) == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("duration", [0.0, 0.5, 0.6])
 def test_flattening_holds_the_control_and_keeps_its_integral(duration):
     limits = Limits.of(Robot())._replace(lateness=duration)
-    plan_limits.limit(limits, 2.0, Plan(theta := THETA.copy(), 0.0), 0.0, 0.0, 0.0)
+    plan_limits.limit(limits, 2.0, theta := THETA.copy(), 0.0, 0.0, 0.0, 0.0)
     knots = theta[:, 1]
     assert np.ptp(knots[duration >= KNOTS]) < 1e-12
     assert np.trapezoid(knots) == pytest.approx(np.trapezoid(THETA[:, 1]))

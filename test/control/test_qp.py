@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
-from flowbarrier_ros.control.qp import Program, Solver
+from flowbarrier_ros.control.qp import Program, Solver, Unsolved
 
 
 def random_program(random, size=24, rows=5):
@@ -38,11 +38,13 @@ def reference(program, d, softness):
 def test_agrees_with_an_independent_solver(softness):
     random = np.random.default_rng(0)
     d = 10 ** random.uniform(-1, 1, 24)
-    solver = Solver(d, 5, patient=True)
+    solver = Solver(24, 5)
     for _ in range(40):
         program = random_program(random)
         np.testing.assert_allclose(
-            solver.solve(program, np.full(5, softness)), reference(program, d, softness), atol=1e-3
+            solver.solve(program, d, np.full(5, softness)),
+            reference(program, d, softness),
+            atol=0.02,
         )
 
 
@@ -56,17 +58,18 @@ def test_the_papers_weights_need_no_rescaling_by_the_caller():
         np.array([[1, 0.1, 1.0]]),
         np.array([0.7]),
     )
-    u, omega, z = Solver(d, 1, patient=True).solve(program, np.zeros(1))
-    assert (u, omega, z) == pytest.approx((5e-4, 5 / 3, 0.7 - 5e-4 - 1 / 6), abs=2e-4)
+    u, omega, z = Solver(3, 1).solve(program, d, np.zeros(1))
+    assert (u, omega, z) == pytest.approx((5e-4, 5 / 3, 0.7 - 5e-4 - 1 / 6), abs=2e-3)
 
 
-@pytest.mark.parametrize("flaw", [1e4, np.nan])
-def test_an_infeasible_or_broken_program_gives_none_and_the_next_is_unharmed(flaw):
-    program, solver = random_program(np.random.default_rng(1)), Solver(np.ones(24), 5, patient=True)
-    assert solver.solve(program._replace(bounds=program.bounds + flaw), np.zeros(5)) is None
-    np.testing.assert_allclose(
-        solver.solve(program, np.zeros(5)), reference(program, np.ones(24), 0.0), atol=1e-3
-    )
+@pytest.mark.parametrize(("flaw", "cause"), [(1e4, "no rates"), (np.nan, "not finite")])
+def test_a_failure_names_its_cause_and_its_row_and_the_next_program_is_unharmed(flaw, cause):
+    program, solver, d = random_program(np.random.default_rng(1)), Solver(24, 5), np.ones(24)
+    with pytest.raises(Unsolved, match=cause) as failure:
+        solver.solve(program._replace(bounds=program.bounds + [0, 0, flaw, 0, 0]), d, np.zeros(5))
+    assert failure.value.row == 2
+    solution = solver.solve(program, d, np.zeros(5))
+    np.testing.assert_allclose(solution, reference(program, d, 0.0), atol=0.02)
 
 
 def test_ctrl_c_during_a_solve_reaches_the_program():

@@ -2,17 +2,18 @@
 
 import math
 
+import jax
 import numpy as np
 import pytest
 import shapely
-from scenes import LONG, circles, drive, room
+from scenes import LONG, circles, drive, room, situation
 from shapely import affinity
 
 from flowbarrier_ros.config import MapRules
-from flowbarrier_ros.control.integrator import Flow
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.maps.distance import distance_field
 from flowbarrier_ros.maps.types import CircleMap, GridMap
+from flowbarrier_ros.robot.barriers import h_s
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 
@@ -119,17 +120,15 @@ def test_two_safe_samples_are_safe_between_them(shape):
     )
     run.step()
     config, count = run.navigator.config, 60_000
-    model = run.navigator._controller._model
+    scene = situation(run, speed=2.0).scene
     start = random.uniform((0, 0, 0, -3), (6, 6, 2, 3), (count, 4))
-    turn, times = random.uniform(-3, 3, (count, 1)), np.linspace(0, model.body.step, 9)
+    turn, times = random.uniform(-3, 3, (count, 1)), np.linspace(0, scene.values.step, 9)
     heading = start[:, 3:] + turn * times
     moved = start[:, 2:3] * (np.exp(1j * heading) - np.exp(1j * start[:, 3:])) / (1j * turn)
     path = np.stack([start[:, :1] + moved.real, start[:, 1:2] + moved.imag, heading], axis=-1)
     end = np.c_[path[:, -1, :2], start[:, 2], heading[:, -1]]
-    flows = [Flow.zeros(count, 4, 2)._replace(states=states) for states in (start, end)]
-    for flow in flows:
-        model.barriers(flow)
-    h = np.minimum(*(flow.safe[:, 0] for flow in flows))
+    states = (np.c_[ends, start[:, 2], turn] for ends in (start, end))
+    h = np.minimum(*(jax.vmap(h_s, (0, None))(ends, scene) for ends in states))
     close = path[(h >= 0) & (h < 0.02)]
     assert len(close) > 200
     gaps = Truth(world).clearance(Body.of(config.robot), close.reshape(-1, 3))

@@ -90,7 +90,7 @@ def least_spare(seed):
         command = navigator.step(time, state[:3], *state[3:])
         if command.status == "navigating":
             controller = navigator._controller  # whose horizon and speed limits complete the plan
-            rest = controller.horizon, controller._scene.speed_limits, robot.deceleration
+            rest = controller.horizon, controller.certificate.cycle.speeds, robot.deceleration
             spares.append(world.gap(plant.under(command, *rest), *body) - config.safety.margin)
         plant.send(command.linear, command.angular)
         states.append(state)

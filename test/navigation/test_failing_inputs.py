@@ -5,7 +5,7 @@ import pytest
 from scenes import FAST, circles, drive, room
 
 from flowbarrier_ros import InputError, Navigator, load_config
-from flowbarrier_ros.control.qp import Solver
+from flowbarrier_ros.control.qp import Solver, Unsolved
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.pose import compose, invert
 from flowbarrier_ros.sim.base import Base
@@ -150,17 +150,15 @@ def test_one_spike_of_the_turn_rate_is_passed_over_and_two_are_not(rig):
     ],
     ids=["cancel", "disable", "doubt", "bad odometry"],
 )
-@pytest.mark.parametrize("cycles", [1, 3])
-def test_a_stop_does_not_wait_for_the_next_review(rig, interrupt, cycles):
-    rig.run(cycles * DT)
+def test_a_stop_begins_in_the_next_cycle(rig, interrupt):
     assert rig.run(DT, lambda _: interrupt(rig.navigator))[0].status != "navigating"
 
 
 @pytest.mark.parametrize(
     "broken",
     [
-        "control.passes.Passes.forward",
-        "robot.estimator._advanced",
+        "control.passes.Passes.both",
+        "base.estimator._advanced",
         "robot.motion_controller.MotionController._turn",
         "planning.server.PlannerServer.update",
         "navigation.control_loop.ControlLoop._report",
@@ -169,7 +167,6 @@ def test_a_stop_does_not_wait_for_the_next_review(rig, interrupt, cycles):
 def test_an_exception_anywhere_in_the_cycle(rig, monkeypatch, caplog, broken):
     with monkeypatch.context() as patch:
         patch.setattr(f"flowbarrier_ros.{broken}", lambda *_: 1 / 0)
-        rig.navigator.enable(True)  # so that the very next cycle asks the planner too
         commands = rig.run(2)
     rig.assert_stopped(commands, "fault", "ZeroDivisionError")
     assert all(command.status == "fault" and command.active for command in commands)
@@ -179,8 +176,10 @@ def test_an_exception_anywhere_in_the_cycle(rig, monkeypatch, caplog, broken):
 
 @pytest.mark.parametrize("answer", [None, math.nan])
 def test_a_failing_solver_never_passes_an_unchecked_command(monkeypatch, answer):
-    def solve(_, program, softness):
-        return answer and np.full_like(program.centre, answer)
+    def solve(_, program, d, softness):
+        if answer is None:
+            raise Unsolved("it is broken", 0)
+        return np.full_like(program.centre, answer)
 
     monkeypatch.setattr(Solver, "solve", solve)
     run = drive(circles((4, 3, 1)), (1, 3, 0), (7, 3), FAST | {"method.cost_to_go": False})

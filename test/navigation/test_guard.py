@@ -8,7 +8,7 @@ from scenes import FAST, LAGGY, assert_arrives, drive, room, wall_with_door
 
 from benchmarks import guard
 from flowbarrier_ros import InputError
-from flowbarrier_ros.planning.steering import Steering
+from flowbarrier_ros.planning.local.steering import Steering
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.people import People
 

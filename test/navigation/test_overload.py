@@ -7,9 +7,9 @@ import pytest
 from scenes import FAST, assert_arrives, drive, room
 
 from flowbarrier_ros import load_map
+from flowbarrier_ros.base.command_surge import CommandSurge
 from flowbarrier_ros.control.passes import Passes
 from flowbarrier_ros.navigation.watchdogs import Lateness
-from flowbarrier_ros.robot.command_surge import CommandSurge
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.lidar import Lidar
 
@@ -38,9 +38,9 @@ def test_a_starved_jackal_slows_down_keeps_its_margin_and_blames_the_load(patter
 
 
 def test_lateness_adds_no_work(monkeypatch):
-    calls, call = [], Passes.forward
+    calls, call = [], Passes.both
     run = drive(room(), (1, 3, 0), (7, 3), gaps=lambda t: 0.005 + t / 20)
-    monkeypatch.setattr(Passes, "forward", lambda *given: calls.append(1) or call(*given))
+    monkeypatch.setattr(Passes, "both", lambda *given: calls.append(1) or call(*given))
     assert len(run.run(4)["t"]) == len(calls)
 
 

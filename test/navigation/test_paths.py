@@ -8,7 +8,7 @@ from scenes import FAST, LAGGY, LONG, assert_arrives, drive, put, room, three_ro
 from scipy.spatial import cKDTree
 
 from flowbarrier_ros import ConfigError, InputError
-from flowbarrier_ros.planning.line import resampled
+from flowbarrier_ros.planning.routes.line import resampled
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 

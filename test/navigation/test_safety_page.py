@@ -17,13 +17,13 @@ from scenes import FAST, LONG, assert_arrives, circles, drive, put, room, wall_w
 
 from benchmarks import guard
 from flowbarrier_ros import InputError, Navigator, load_config
+from flowbarrier_ros.base.identification import online
 from flowbarrier_ros.cli import main
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.perception.memory import ObstacleMemory
-from flowbarrier_ros.perception.scan import Scan
-from flowbarrier_ros.perception.sensed import Context, Observation
+from flowbarrier_ros.perception.obstacles.memory import ObstacleMemory
+from flowbarrier_ros.perception.obstacles.sensed import Context, Observation
+from flowbarrier_ros.perception.sensors.scan import Scan
 from flowbarrier_ros.planning.planner import Planner
-from flowbarrier_ros.robot.identification import online
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.camera import DepthCamera
 from flowbarrier_ros.sim.lidar import Lidar
@@ -59,7 +59,7 @@ def cycles(run, duration, asked=None):
 def planned(run, pose, command):
     """The states along the last command's plan and the stop after it, by `oracle.py`."""
     controller = run.navigator._controller  # whose horizon and speed limits complete the plan
-    rest = controller.horizon, controller._scene.speed_limits
+    rest = controller.horizon, controller.certificate.cycle.speeds
     return Plant(pose, PERIOD, 0, 0).under(command, *rest, run.navigator.config.robot.deceleration)
 
 
@@ -497,7 +497,7 @@ def test_it_brakes_at_its_limit_along_its_plans_path(failure, monkeypatch):
     run.run(5, lambda _: run.base.pose[0] > 2.7)
     last, navigator, base = run.step(), run.navigator, run.base
     if failure == "exception":
-        monkeypatch.setattr("flowbarrier_ros.control.passes.Passes.forward", lambda *_: 1 / 0)
+        monkeypatch.setattr("flowbarrier_ros.control.passes.Passes.both", lambda *_: 1 / 0)
     heading, speeds, places = base.pose[2], [last.linear], []
     while speeds[-1] and len(speeds) < 400:
         command = navigator.step(base.time, *base.odometry(), doubt="lost" * (failure == "input"))

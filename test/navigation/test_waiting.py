@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import endurance
-from flowbarrier_ros.robot.estimator import advance
+from flowbarrier_ros.base.estimator import advance
 
 
 @pytest.mark.parametrize("hold", endurance.HOLDS)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from flowbarrier_ros.perception.change import View
-from flowbarrier_ros.perception.reading import HIT, SOLID, FieldOfView, Reading, bridged
-from flowbarrier_ros.perception.returns import hits_of
+from flowbarrier_ros.perception.sensors.reading import HIT, SOLID, FieldOfView, Reading, bridged
+from flowbarrier_ros.perception.sensors.returns import hits_of
+from flowbarrier_ros.perception.tracking.change import View
 
 DEGREE = math.radians(1)
 INF = math.inf

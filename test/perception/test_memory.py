@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from flowbarrier_ros import InputError, load_config
-from flowbarrier_ros.perception.cloud import Cloud
-from flowbarrier_ros.perception.memory import ObstacleMemory
-from flowbarrier_ros.perception.scan import Scan
-from flowbarrier_ros.perception.sensed import Context, Observation
+from flowbarrier_ros.perception.obstacles.memory import ObstacleMemory
+from flowbarrier_ros.perception.obstacles.sensed import Context, Observation
+from flowbarrier_ros.perception.sensors.cloud import Cloud
+from flowbarrier_ros.perception.sensors.scan import Scan
 
 HERE = (0.0, 0.0, 0.0)
 

@@ -9,8 +9,8 @@ import pytest
 from scenes import room
 
 from flowbarrier_ros.geometry.pose import IDENTITY
-from flowbarrier_ros.perception.scan import Scan
-from flowbarrier_ros.perception.sweep import SweepClock
+from flowbarrier_ros.perception.sensors.scan import Scan
+from flowbarrier_ros.perception.sensors.sweep import SweepClock
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 

@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from flowbarrier_ros.config import MapRules
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.planning.marching import connected, descent, march
 from flowbarrier_ros.planning.planner import Planner, Sightings
-from flowbarrier_ros.planning.route import NoRoute, Target
+from flowbarrier_ros.planning.routes.marching import connected, descent, march
+from flowbarrier_ros.planning.routes.route import NoRoute, Target
 
 
 def test_marching_gives_distances_round_a_wall_and_none_behind_one():

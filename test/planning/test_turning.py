@@ -12,8 +12,8 @@ from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.geometry.pose import compose, transform
 from flowbarrier_ros.planning.planner import Planner, Sightings
-from flowbarrier_ros.planning.route import Target
-from flowbarrier_ros.planning.turning import Ring, Turning, rings_for, slow_down
+from flowbarrier_ros.planning.routes.route import Target
+from flowbarrier_ros.planning.routes.turning import Ring, Turning, rings_for, slow_down
 
 
 def route(start, goal, radius, frame=(0.0, 0.0, 0.0), seen=None):

@@ -11,8 +11,8 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Path
 
 from flowbarrier_ros.ros import messages
+from flowbarrier_ros.ros.controller.inputs import HAS_NAV2
 from flowbarrier_ros.ros.endpoints import PolledSubscription
-from flowbarrier_ros.ros.inputs import HAS_NAV2
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 

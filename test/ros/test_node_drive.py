@@ -14,8 +14,8 @@ from shared_maps import shared_map
 from rclpy.signals import SignalHandlerOptions
 
 from flowbarrier_ros import load_map
+from flowbarrier_ros.command import ENDINGS, Status
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.navigation.command import ENDINGS, Status
 from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.ros.frames import HAS_TF2
 from flowbarrier_ros.ros.observer import Observer

@@ -7,8 +7,8 @@ import pytest
 from node_rig import ros_node, running, stamp
 from scenes import drive, room
 
+from flowbarrier_ros.ros.controller.incidents import IncidentSaver
 from flowbarrier_ros.ros.frames import FrameError, Frames
-from flowbarrier_ros.ros.incidents import IncidentSaver
 from flowbarrier_ros.sim.playback import play_back
 
 
@@ -27,7 +27,7 @@ def test_a_fault_is_saved_as_an_incident_with_its_stop(tmp_path, monkeypatch):
     with ros_node() as node:
         saver = IncidentSaver(node, run.navigator)
         run.run(1, saver.watch)
-        monkeypatch.setattr("flowbarrier_ros.control.passes.Passes.forward", lambda *_: 1 / 0)
+        monkeypatch.setattr("flowbarrier_ros.control.passes.Passes.both", lambda *_: 1 / 0)
         run.run(0.8, saver.watch)
         saver.close()
     played = play_back(tmp_path)

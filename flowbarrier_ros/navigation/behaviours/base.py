@@ -3,13 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from ...command import Progress, Status
 from ...config import Config
 from ...errors import Failure
 from ...geometry.pose import Pose
 from ...robot.edging import Edging
-from ...robot.motion_controller import Velocity
-from ...robot.scene import Task
-from ..command import Progress, Status
+from ...robot.task import Task, Velocity
 
 STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
 
@@ -55,7 +54,7 @@ class Behaviour(ABC):
 
     @abstractmethod
     def decide(self, motion: Motion, elapsed: float) -> Decision:
-        """Called while the inputs are sound: in each cycle, or at each review on the route."""
+        """Called in each cycle while the inputs are sound."""
 
     @abstractmethod
     def reconfigure(self, config: Config) -> None:

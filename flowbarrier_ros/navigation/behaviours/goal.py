@@ -7,16 +7,16 @@ import math
 
 import numpy as np
 
+from ...command import Progress, Status
 from ...config import Config
 from ...errors import Failure
 from ...geometry.body import Body
 from ...geometry.pose import IDENTITY, Point, Pose, compose, invert, relative, wrap
-from ...planning.manoeuvre import SideOn, Wanted
-from ...planning.route import NoRoute, Route, Target
+from ...planning.poses.manoeuvre import SideOn, Wanted
+from ...planning.routes.route import NoRoute, Route, Target
 from ...robot.edging import Edging
 from ...robot.motion_controller import CREEP
-from ...robot.scene import STANDING, Task
-from ..command import Progress, Status
+from ...robot.task import STANDING, Task
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
@@ -346,10 +346,8 @@ class GoToGoal(Behaviour):
         if self._world.planner.site.exit is not None:
             self._driving = Decision(task, Status.RECOVERING, _LEAVING)
 
-    def _steered(self, yaw: float, speed: float) -> Task | None:
+    def _steered(self, yaw: float, speed: float) -> Task:
         """The task of turning to `yaw` at `speed`, whatever the route says."""
-        if self._config.method.as_printed:
-            return self._task
         return (self._task or STANDING)._replace(yaw=yaw, speed=speed, manual=1.0)
 
     def _left(self, route: Route, pose: Pose) -> float:

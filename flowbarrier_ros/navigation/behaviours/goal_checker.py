@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...config import Config
 from ...geometry.pose import Pose, compose, invert, relative, wrap
-from ...planning.route import Target
+from ...planning.routes.route import Target
 from .base import STILL, Motion
 
 # Each stage aims further inside the tolerance than the next one asks, so noise cannot undo it.

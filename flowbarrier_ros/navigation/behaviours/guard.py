@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...command import Status
 from ...config import Config
 from ...errors import InputError
 from ...geometry.body import Body
 from ...native import clipped
-from ...planning.approach import approach_speed
-from ...planning.steering import Vehicle, steer
-from ...robot.motion_controller import MotionController, Velocity
-from ..command import Status
+from ...planning.local.steering import Vehicle, steer
+from ...planning.routes.approach import approach_speed
+from ...robot.motion_controller import MotionController
+from ...robot.task import Velocity
 from ..world_model import WorldModel
 from .base import STILL, Decision, Motion
 
@@ -81,7 +82,7 @@ class Guard:
             if changed or self._now >= self._due or linear * self._looked_at.linear < 0:
                 self._look_ahead(motion, Velocity(linear, angular))
             linear, angular = clipped(linear, -self._most, self._most), angular + self._nudge
-        held = self._controller.refused or (
+        held = self._controller.certificate.refused or (
             abs(self._asked.linear) >= _CRAWL
             and not (linear and self._controller.limit_for(linear))
         )
@@ -108,7 +109,9 @@ class Guard:
             self.config.safety.margin,
         )
         tracks = self._world.sensors.tracks.at(self._now + response.delay).rows
-        way = steer(motion.pose, vehicle, self._discs, self._world.distances, tracks, self._offset)
+        way = steer(
+            motion.pose, vehicle, self._discs, self._world.environment[:2], tracks, self._offset
+        )
 
         self._looked_at, self._due, self._offset = asked, self._now + _PERIOD, way.offset
         self._nudge = (way.turn_rate - turn_rate) / response.turn.gain

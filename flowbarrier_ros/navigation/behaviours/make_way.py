@@ -9,10 +9,10 @@ import zlib
 
 import numpy as np
 
+from ...command import Progress, Status
 from ...config import Config
 from ...geometry.pose import Point, Pose, compose
-from ...planning.route import Target
-from ..command import Progress, Status
+from ...planning.routes.route import Target
 from ..states import MAKING_WAY, Event, StateMachine, Way
 from ..world_model import WorldModel
 from .base import Behaviour, Decision, Motion

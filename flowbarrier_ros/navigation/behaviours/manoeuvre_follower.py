@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ...config import Robot
 from ...geometry.body import Body
 from ...geometry.pose import Pose, compose
-from ...planning.manoeuvre import Move
+from ...planning.poses.manoeuvre import Move
 from .base import STILL, Motion
 
 _SPEED = 0.3  # m/s

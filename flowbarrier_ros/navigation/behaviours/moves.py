@@ -3,11 +3,12 @@
 import math
 from abc import abstractmethod
 
+from ...command import Progress, Status
 from ...config import Config
 from ...errors import Failure
 from ...geometry.pose import Pose, relative
-from ...robot.motion_controller import MotionController, Velocity
-from ..command import Progress, Status
+from ...robot.motion_controller import MotionController
+from ...robot.task import Velocity
 from .base import STILL, Behaviour, Decision, Motion
 
 _PATIENCE = 2.0  # s without getting on, before it gives up

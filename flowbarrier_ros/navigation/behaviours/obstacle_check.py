@@ -4,8 +4,8 @@ import math
 
 from ...config import Robot
 from ...geometry.pose import Point, Pose, relative, wrap
-from ...perception.sensed import Sensed, Viewpoint
-from ...planning.manoeuvre import Move
+from ...perception.obstacles.sensed import Sensed, Viewpoint
+from ...planning.poses.manoeuvre import Move
 from .base import Motion
 from .manoeuvre_follower import ManoeuvreFollower
 from .progress_checker import ProgressChecker

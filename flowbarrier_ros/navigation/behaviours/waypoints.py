@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...command import Missed, Progress, Status
 from ...config import Config
 from ...errors import Failure
 from ...geometry.pose import Place, Pose
-from ...planning.line import lengths
-from ..command import Missed, Progress, Status
+from ...planning.routes.line import lengths
 from ..world_model import WorldModel
 from .base import Behaviour, Decision, Motion
 from .goal_checker import target_for

@@ -23,8 +23,8 @@ from launch.event_handlers import OnProcessIO
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node, PushRosNamespace, SetRemap
 
+from ...command import Status
 from ...errors import InputError
-from ...navigation.command import Status
 from .arguments import ARGUMENTS
 from .plans import plan
 from .programs import Include, Plan, Program

@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 from nav2_msgs import action, msg
 
+from ...command import Missed
 from ...errors import Failure, InputError
 from ...input_limits import MOST_WAYPOINTS
-from ...navigation.command import Missed
 from ...navigation.navigator import Navigator
 from .. import messages
 from ..requests import Ending, Feedback, Request, follow, go_to, places

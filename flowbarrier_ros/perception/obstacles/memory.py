@@ -1,0 +1,270 @@
+"""The obstacle memory: what all the sensors have seen, and the distance field round the robot."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...config import Config
+from ...geometry.body import Body
+from ...geometry.distance_transform import cell_distance
+from ...geometry.field import FAR, Field
+from ...geometry.pose import Pose, invert, relative, transform
+from ...maps.distance import SPACING
+from ...maps.types import GridMap
+from ..sensors.cloud import Cloud
+from ..sensors.cloud_model import CloudModel
+from ..sensors.lidar_model import LidarModel
+from ..sensors.placement import Placement
+from ..sensors.reading import Blind, Reading, SensorModel
+from ..sensors.repeats import RepeatCheck
+from ..sensors.scan import Scan
+from ..sensors.silence import DOUBTFUL_ZONE, VANISHED, CoverCheck
+from ..tracking.change import ChangeDetector
+from ..tracking.tracker import Tracker
+from .coverage import CoverageMonitor, View
+from .evidence import EvidenceLayer
+from .free_space import FreeSpace
+from .legs import OVERHANG, possible_legs, widened
+from .occlusion import blind_corners
+from .sensed import Context, Observation, Sensed, Sighted
+from .shadow import Shadows
+
+_MOST_CELLS = 240  # within a sensor's range
+_START_ROOM = 0.07  # m beyond the margin
+_LEAST_WINDOW = 2.5  # m
+_CAMERA_HALF_VIEW = 0.6  # rad
+_CLIP_DOUBT = 0.1  # m
+_ON_THE_MAP = 0.2  # m from its obstacles, which allows for a localiser's error
+_LONGEST_RANGE = 20.0  # m
+_IN_HAND = 1.2  # times the stopping distance, that the memory reaches
+_TRAIL = 1.5  # s; what a track left before that may have been something that stands
+
+
+@dataclass
+class _Sensor:
+    model: SensorModel
+    layer: EvidenceLayer
+    changes: ChangeDetector | None = None  # a lidar's
+    cover: CoverCheck = field(default_factory=CoverCheck)
+    placement: Placement = field(default_factory=Placement)
+    least_distance: float = 0.0
+    shadows: Shadows | None = None
+    corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+
+
+def memory_range(config: Config) -> float:
+    """`lidar.range`, or more if a stop from the top speed takes that."""
+    robot, safety = config.robot, config.safety
+    reaction = safety.scan_timeout + robot.command_delay + robot.response_time
+    stop = robot.max_speed * (reaction + robot.max_speed / (2 * robot.deceleration))
+    needed = _IN_HAND * stop + Body.of(robot).reach + safety.margin
+    return min(max(config.lidar.range, needed), _LONGEST_RANGE)
+
+
+class ObstacleMemory:
+    def __init__(self, config: Config) -> None:
+        self._config, self._body = config, Body.of(config.robot)
+        self._farthest = memory_range(config)
+        self._cell = max(SPACING, config.lidar.range / _MOST_CELLS)
+        self._coverage = CoverageMonitor(self._body)
+        self._context: Context | None = None  # the last
+        self._sensors: dict[tuple[str, type], _Sensor] = {}
+        self._times: dict[str, float] = {}
+        self._faults: dict[str, str] = {}
+        self._free: FreeSpace | None = None
+        self._robot: Pose | None = None
+        self._odometer, self._tracker = 0.0, Tracker(self._body.reach)
+
+    def reconfigure(self, config: Config) -> None:
+        """The range never shrinks, since the robot may still be faster than its new limit."""
+        if config is not self._config:
+            self._config, self._farthest = config, max(self._farthest, memory_range(config))
+
+    def clear(self) -> None:
+        """Forget the obstacles, but not which space has been seen."""
+        self._tracker.clear()
+        for sensor in self._sensors.values():
+            sensor.layer.remove(np.s_[:])
+            sensor.model.forget()
+            if sensor.shadows:
+                sensor.shadows.clear()
+
+    def observe(self, observations: Sequence[Observation], context: Context) -> Sensed:
+        last, self._context = self._context, context
+        if last and last.place != context.place and last.mapped and context.mapped:
+            for sensor in self._sensors.values():
+                sensor.layer.remove_old_walls(last.mapped, context.mapped)
+        if not context.unseen_blocks:
+            self._free = None
+        for observation in observations:
+            robot = self._take_in(observation, context)
+        sighted = [self._blocking(sensor, robot) for sensor in self._sensors.values()]
+        x, y, confirmed = (
+            np.concatenate([one.points[name] for one in sighted]) for name in ("x", "y", "time")
+        )
+        points, tracks = np.stack([x, y], axis=1), self._tracker.tracks
+        distance, coverage = self._distance(points, robot, context), self._coverage.coverage(robot)
+        if context.driven:
+            tracks = widened(tracks)
+        health = dict(self._times), dict(self._faults)
+        corners = np.concatenate([sensor.corners for sensor in self._sensors.values()])
+        return Sensed(distance, *health, coverage, points, confirmed, sighted, tracks, corners)
+
+    def _take_in(self, observation: Observation, context: Context) -> Pose:
+        name, message, poses = observation
+        robot, sensor = poses[-1 if message.sweep > 0 else 0], self._sensor(name, message)
+        self._odometer += math.dist(robot[:2], (self._robot or robot)[:2])
+        self._robot = robot
+        time, was_fixed = message.time + max(message.sweep, 0.0), sensor.placement.fixed
+        off = sensor.placement.off_the_robot(message.sensor, poses[0], self._body.reach)
+        if isinstance(message, Cloud):
+            if sensor.placement.fixed and not was_fixed:
+                sensor.model = self._cloud_model()  # what it has learnt of its view was wrong
+            message = message.seen_from(robot if sensor.placement.fixed else message.sensor)
+        elif off:
+            self._note(name, time, f"it lies {off:.1f} m from the robot: check its frame")
+            return robot
+        reading = sensor.model.read(message, poses, self._farthest)
+        if isinstance(reading, Blind):
+            clipped = self._fills_view(
+                message.sensor, robot[2] + sensor.model.facing, reading.near_clip
+            )
+            self._note(name, time, "" if clipped else reading.cause)
+            return robot
+        if fault := sensor.cover.fault(reading, context.mapped, context.grid):
+            if not sensor.cover.proven:  # its earlier scans were no better
+                self._times.pop(name, None)
+            self._note(name, time, fault)
+            return robot
+        if sensor.changes is not None:
+            sensor.corners = self._corners(reading, context)
+        reading = self._without_tracks(sensor, reading, time, robot, context)
+        covered = not sensor.layer.update(reading, time, self._odometer, context.mapped)
+        self._note(name, time, VANISHED if covered else "")
+        sensor.cover.caught = covered
+        if covered:
+            return robot
+        x, y, first = reading.origins[-1 if message.sweep > 0 else 0].tolist()
+        beams = reading.increment, reading.watched, reading.range
+        self._coverage.add(name, View(time, robot, (x, y, first), *beams))
+        if sensor.model.faces_only:
+            sensor.shadows = sensor.shadows or Shadows(self._cell)
+            others = [one.layer.points for one in self._sensors.values() if one is not sensor]
+            sensor.shadows.update(reading, sensor.layer.points, others, context.mapped)
+        mount = relative(poses[0], message.sensor)
+        sensor.least_distance = math.hypot(*mount[:2]) + max(reading.blind_zone, DOUBTFUL_ZONE)
+        if context.unseen_blocks:
+            # At the start the robot's margin counts as free where it cannot look, or it could
+            # never move.
+            room = self._config.safety.margin + _START_ROOM if self._free is None else 0.0
+            self._free = self._free or FreeSpace(self._cell)
+            self._free.add(reading)
+            self._free.add_body(self._body, robot, room)
+        return robot
+
+    def _corners(self, reading: Reading, context: Context) -> np.ndarray:
+        """In traffic the map's own count unasked, since there the robot drives past its sight."""
+        if context.corners_wanted:
+            return blind_corners(reading)
+        if context.mapped is None or not self._tracker.traffic:
+            return np.zeros((0, 2))
+        corners = blind_corners(reading)
+        return corners[context.mapped.at(corners) < _ON_THE_MAP]
+
+    def _without_tracks(
+        self, sensor: _Sensor, reading: Reading, time: float, robot: Pose, context: Context
+    ) -> Reading:
+        """What moves goes to the tracker, and leaves no trail in any layer."""
+        if sensor.changes is None:
+            owned = self._tracker.owned(np.c_[reading.hits["x"], reading.hits["y"]], time)
+        else:
+            change = sensor.changes.compare(time, reading, context.mapped)
+            owned = self._tracker.update(change, robot)
+        reading.hits["track"] = owned.ids
+        if len(moving := self._tracker.moving_ids):
+            sensor.layer.remove_trails(moving, time - _TRAIL)
+        return reading.within(self._farthest, ~owned.moving)
+
+    def _note(self, sensor: str, time: float, fault: str) -> None:
+        if fault:
+            self._faults[sensor] = fault
+        else:
+            self._faults.pop(sensor, None)
+            self._times[sensor] = max(time, self._times.get(sensor, -math.inf))
+
+    def _fills_view(self, camera: Pose, direction: float, near_clip: float) -> bool:
+        """Whether remembered obstacles, too near to be seen, stand right across a camera's view."""
+        points = np.concatenate([sensor.layer.points for sensor in self._sensors.values()])
+        x, y = transform(invert((*camera[:2], direction)), np.c_[points["x"], points["y"]]).T
+        bearings = np.arctan2(y, x)[(x > 0) & (x < near_clip + _CLIP_DOUBT) & (np.abs(y) < 2 * x)]
+        thirds = np.histogram(bearings, 3, (-_CAMERA_HALF_VIEW, _CAMERA_HALF_VIEW))[0]
+        return bool(near_clip and thirds.all())
+
+    def _sensor(self, name: str, message: Scan | Cloud) -> _Sensor:
+        key = name, type(message)
+        if key not in self._sensors:
+            model: SensorModel
+            if isinstance(message, Cloud):
+                model = self._cloud_model()
+                sensor = _Sensor(model, EvidenceLayer(self._cell, model.most_support))
+            else:
+                model = LidarModel(self._body, RepeatCheck(lambda: self._config.robot))
+                layer = EvidenceLayer(self._cell, model.most_support)
+                sensor = _Sensor(model, layer, ChangeDetector())
+            self._sensors[key] = sensor
+        return self._sensors[key]
+
+    def _cloud_model(self) -> CloudModel:
+        band = self._config.cloud.min_height, self._config.cloud.max_height
+        return CloudModel(self._body, self._cell, band)
+
+    def _blocking(self, sensor: _Sensor, robot: Pose) -> Sighted:
+        """A sensor's points that block, once those are dropped that the robot stands on."""
+        points, reach = sensor.layer.points, self._body.reach
+        x, y = points["x"], points["y"]
+        near = np.flatnonzero((np.abs(x - robot[0]) < reach) & (np.abs(y - robot[1]) < reach))
+        if len(near):
+            gap = self._body.distance(transform(invert(robot), np.c_[x[near], y[near]]))
+            sensor.layer.remove(near[gap < -self._cell])
+            points = sensor.layer.points
+        blocking = points.compress(points["support"] >= sensor.layer.support_needed)
+        if sensor.shadows:
+            blocking = np.append(blocking, sensor.shadows.points)
+        return Sighted(blocking, sensor.model.facing, sensor.least_distance)
+
+    def _distance(self, points: np.ndarray, robot: Pose, context: Context) -> Field:
+        reach = min(max(context.reach + self._body.reach, _LEAST_WINDOW), self._farthest)
+        half = math.ceil(reach / self._cell) + 3
+        side, low = 2 * half + 1, np.floor(np.divide(robot[:2], self._cell)).astype(int) - half
+        corner = float(low[0] * self._cell), float(low[1] * self._cell), 0.0
+        blocked = np.full((side, side), context.unseen_blocks)
+        if context.unseen_blocks:
+            if self._free is not None:
+                blocked = ~self._free.window(low, side)
+            if context.exploring and context.grid is not None:
+                self._unblock_known(blocked, corner, context.grid)
+            blocked[[0, -1]] = blocked[:, [0, -1]] = True
+        distance = cell_distance(self._mark(blocked, low, points), corner, self._cell, signed=False)
+        if context.driven and len(legs := possible_legs(points, robot[:2], context.mapped)):
+            marked = self._mark(np.zeros_like(blocked), low, legs)
+            to_legs = cell_distance(marked, corner, self._cell, signed=False)
+            np.minimum(distance.values, to_legs.values - OVERHANG, out=distance.values)
+        if not context.unseen_blocks:
+            # A field's edge continues outwards, and must not carry an obstacle with it.
+            distance.values[[0, -1]] = distance.values[:, [0, -1]] = FAR
+        return distance
+
+    def _mark(self, window: np.ndarray, low: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Set the cells of these points, in a square window whose first cell is `low`."""
+        columns, rows = (np.floor(points[:, axis] / self._cell) - low[axis] for axis in (0, 1))
+        inside = (np.minimum(columns, rows) >= 0) & (np.maximum(columns, rows) < len(window))
+        window[rows[inside].astype(int), columns[inside].astype(int)] = True
+        return window
+
+    def _unblock_known(self, blocked: np.ndarray, corner: Pose, known: GridMap) -> None:
+        """The map's own obstacles have a field of their own, so here all that it knows is free."""
+        rows, columns = np.nonzero(blocked)
+        centres = (np.stack([columns, rows], axis=1) + 0.5) * self._cell
+        blocked[rows, columns] = known.at(transform(corner, centres)).view(np.uint8) > 100

@@ -1,0 +1,95 @@
+"""What goes into the obstacle memory, and what it answers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.field import Field
+from ...geometry.pose import Point, Pose
+from ...geometry.tracks import NO_TRACKS, Tracks
+from ...maps.types import GridMap
+from ..sensors.cloud import Cloud
+from ..sensors.scan import Scan
+from .coverage import Coverage
+
+_SAME_THING = 0.15  # m
+_UNCHECKED = 1.0  # s
+
+
+class Observation(NamedTuple):
+    """`robot` has the robot's poses at even times, from the message's first beam to its last."""
+
+    sensor: str
+    message: Scan | Cloud
+    robot: list[Pose]
+
+
+class Context(NamedTuple):
+    """`reach` is how far the robot's plan can lead before the next field is made.
+
+    Where `unseen_blocks`, only space is free that a sensor has seen or, while `exploring`, that the
+    `grid` knows. `mapped` is the distance to the map's obstacles. Both are in the odometry's frame.
+    While the robot is `driven` by someone else, people get the room of `legs.py`.
+    `place` changes with each new map, and when the robot is found to be somewhere else.
+    """
+
+    reach: float
+    unseen_blocks: bool
+    grid: GridMap | None = None
+    mapped: Field | None = None
+    corners_wanted: bool = False
+    driven: bool = False
+    place: int = 0
+    exploring: bool = False
+
+
+class Viewpoint(NamedTuple):
+    """How to check a remembered obstacle: from how far off, and at which bearing."""
+
+    distance: float
+    bearing: float
+
+
+class Sighted(NamedTuple):
+    points: np.ndarray  # of `evidence.POINT`
+    facing: float
+    least_distance: float  # of the robot's centre from what the sensor can check
+
+
+@dataclass(frozen=True, eq=False)
+class Sensed:
+    """The distance field round the robot, and all that blocks as points (n x 2)."""
+
+    distance: Field
+    times: dict[str, float]  # of each sensor's last usable reading
+    faults: dict[str, str]  # why a sensor's last message was not usable
+    coverage: Coverage
+    blocking: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    confirmed: np.ndarray = field(default_factory=lambda: np.zeros(0))  # when each was last seen
+    sighted: Sequence[Sighted] = ()
+    tracks: Tracks = NO_TRACKS
+    corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # blind ones
+
+    @property
+    def points(self) -> np.ndarray:
+        """Those that were seen, and are not just in the shadow of one that was."""
+        return self.blocking[self.confirmed > -math.inf]
+
+    def nearest(self, place: Point) -> Point | None:
+        if not len(self.blocking):
+            return None
+        x, y = self.blocking[np.hypot(*(self.blocking - place).T).argmin()].tolist()
+        return x, y
+
+    def viewpoint(self, place: Point) -> Viewpoint | None:
+        """For the obstacle at `place`, if a sensor that remembers it has not seen it lately."""
+        found, lately = [], max(self.times.values(), default=0.0) - _UNCHECKED
+        for points, facing, least in self.sighted:
+            near = points[np.hypot(points["x"] - place[0], points["y"] - place[1]) < _SAME_THING]
+            if len(near) and near["time"].max() < lately:
+                distance = least + float(near["check_from"].max())
+                found.append(Viewpoint(distance, facing))
+        return max(found, default=None)

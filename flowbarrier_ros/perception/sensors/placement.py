@@ -1,0 +1,29 @@
+"""Whether the pose that comes with a sensor's messages rides on the robot."""
+
+import math
+
+from ...geometry.pose import Pose, relative, wrap
+
+_ON_THE_ROBOT = 1.0  # m beyond the body, within which a sensor may be mounted
+_MOVED = 0.05  # m or rad
+
+
+class Placement:
+    """It is `fixed` once the pose has been off the robot, or has stayed put while the robot moved.
+
+    The pose is then the origin of some frame, and says nothing of where the sensor is.
+    """
+
+    def __init__(self) -> None:
+        self.fixed = False
+        self._since: tuple[Pose, Pose] | None = None  # this pose, and the robot's when it began
+
+    def off_the_robot(self, sensor: Pose, robot: Pose, reach: float) -> float:
+        """Take in a message's pose. The result is its distance if that is too far, and else 0."""
+        if self._since is None or self._since[0] != sensor:
+            self._since = sensor, robot
+        x, y, turn = relative(self._since[1], robot)
+        distance = math.dist(sensor[:2], robot[:2])
+        off = distance if distance > reach + _ON_THE_ROBOT else 0.0
+        self.fixed |= off > 0 or max(math.hypot(x, y), abs(wrap(turn))) > _MOVED
+        return off

@@ -1,0 +1,94 @@
+"""Where a scan's returns lie, and how many neighbouring returns support each."""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+
+from ...native import inlined, native
+from .reading import HIT, SOLID, THINNEST
+
+NOISE = 0.04  # m by which neighbouring readings of one surface may differ, even head-on
+
+_GRAZING = math.radians(8)  # a surface at less than this to the beam cannot be told from an edge
+_SOLID_WIDTH = 0.05  # m
+_MOST_FAILED = 1  # readings in a row, across which a surface's returns stay together
+
+
+def hits_of(
+    length: np.ndarray, origins: np.ndarray, increment: float, sight: float, overlooks: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The returns within `sight`, and their beams. `length` is infinite where there is none.
+
+    The sensor may look over a low thing that is nearer than `overlooks`.
+    """
+    hits, beams = np.zeros(len(length), HIT), np.empty(len(length), np.int64)
+    count = _find(length, origins, increment, sight, overlooks, hits, beams)
+    return hits[:count], beams[:count]
+
+
+@inlined
+def _jump(length: float, step: float) -> float:
+    """The most by which the next beam's range differs if it hits the same surface."""
+    return NOISE + length * (step / math.tan(_GRAZING))
+
+
+@inlined
+def _veiled(before: float, here: float, after: float, step: float) -> bool:
+    """Whether a beam grazed an edge, and read somewhere between it and the background."""
+    jump = _jump(here, step)
+    return here > min(before, after) + jump and max(before, after) > here + jump
+
+
+@inlined
+def _smoothed(before: float, here: float, after: float, step: float) -> float:
+    """A reading averaged with both neighbours, if all three lie close together.
+
+    Otherwise the worst of the noise would set how wide a door seems.
+    """
+    close = max(abs(before - here), abs(after - here)) < NOISE and here * step < THINNEST
+    return (before + here + after) / 3 if close else here
+
+
+_F = numba.f8
+
+
+@native(numba.i8(_F[::1], _F[:, ::1], _F, _F, _F, numba.from_dtype(HIT)[::1], numba.i8[::1]))
+def _find(
+    length: Any,
+    origins: Any,
+    increment: float,
+    sight: float,
+    overlooks: float,
+    hits: Any,
+    beams: Any,
+) -> int:
+    step, ranges, count = abs(increment), np.empty(len(length)), 0
+    for beam, here in enumerate(length):
+        if not here < sight:
+            continue
+        if 0 < beam < len(length) - 1:
+            before, after = length[beam - 1], length[beam + 1]
+            if _veiled(before, here, after, step):
+                continue
+            here = _smoothed(before, here, after, step)
+        hit, direction = hits[count], origins[beam, 2] + increment * beam
+        hit.x = origins[beam, 0] + here * math.cos(direction)
+        hit.y = origins[beam, 1] + here * math.sin(direction)
+        hit.check_from = min(here, overlooks)
+        beams[count], ranges[count] = beam, here
+        count += 1
+
+    # The returns of one surface support each other.
+    first = 0
+    for end in range(1, count + 1):
+        beside = end < count and beams[end] - beams[end - 1] <= _MOST_FAILED + 1
+        if beside and abs(ranges[end] - ranges[end - 1]) <= _jump(ranges[end], step):
+            continue
+        for number in range(first, end):
+            width = (end - first - 1) * ranges[number] * step
+            hits[number].support = SOLID if width >= _SOLID_WIDTH else min(end - first, SOLID)
+            hits[number].width = max(width, THINNEST)
+        first = end
+    return count

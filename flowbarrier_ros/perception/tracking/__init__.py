@@ -1,0 +1,1 @@
+"""Finding what moves, and following it."""

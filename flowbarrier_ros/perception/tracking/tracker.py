@@ -1,0 +1,263 @@
+"""Following what moves, with a constant-velocity Kalman filter for each thing.
+
+Every small thing that is not known to stand still gets a TENTATIVE track, and its returns stay
+ordinary obstacles. It is MOVING once it has a speed, and successive scans have shown a change at
+its place. What has come some way and then stops is STANDING, and an ordinary obstacle again.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from ...geometry.pose import Pose
+from ...geometry.tracks import Tracks
+from ...native import native
+from .association import (
+    DETECTION,
+    MOVING,
+    NOBODY,
+    STANDING,
+    TENTATIVE,
+    TRACK,
+    associate,
+    detect,
+    parts,
+)
+from .change import APPEARED, Change
+from .swerving import Swerving
+
+_MOST_SHOWN = 32  # tracks, the nearest first
+_AGILITY = 0.35  # m²/s³: the spectral density of a track's acceleration
+_FIRST_SPEED = 1.2  # m/s: the standard deviation of a new track's velocity
+_SURPRISE = 3.0  # standard deviations, beyond which a track has turned or stopped
+_STARTS, _STOPS, _FASTEST = 0.25, 0.15, 4.0  # m/s
+_CONFIRMED, _MOST_EVIDENCE = 0.19, 0.8  # s
+_LONGEST_STEP = 0.1  # s of evidence that one scan gives
+_LEAST_SHIFT, _WALKED = 0.15, 0.7  # m from its first place
+_FEWEST_CHANGED = 2  # returns
+_CHANGING, _STILL_CHANGING = 0.5, 0.2  # shares of its returns: to be confirmed, and to stay so
+_IN_CLUTTER = 0.4  # of the evidence, where a new track is right beside something still
+_LOST, _HIDDEN = 0.35, 2.5  # s that a track lasts with no returns: in plain view, and out of it
+_SPREADING, _MOST_SPREAD = 0.15, 0.3  # m/s and m by which its disc grows meanwhile
+_UNDER_FOOT = 3.5  # s that one lasts that has come right up to the robot
+_PAUSE = 1.0  # s; someone who walks slowly seems to stop at each step
+_STANDS_FOR = 15.0  # s
+_BODY = 0.27  # m; a person is wider than their legs
+_BEYOND_RETURNS = 0.03  # m
+_SHRINKING = 0.5  # s in which a track's size forgets a larger one
+_PARTLY = 0.15  # how much a partly hidden thing counts against its track's size and its motion
+_SAME_TRACK, _CROSSING = 0.25, 0.7  # m between two tracks of one thing, unless these m/s part them
+_PROBES = np.array([0, 1, 1j, -1, -1j])  # radii from its centre, that must all be in plain view
+_NEAR_A_TRACK = 0.1  # m
+# A wide track of up to so many times this robot's size may be another like it. That swerves at
+# speed, and its outline changes as it turns, so it may stray by this share of its speed besides.
+_LIKE_US, _VEER = 1.25, 0.4
+_TRAFFIC = 20.0  # s after a wide track, for which there may be more
+_ANKLE = 0.07  # m; whatever walks or rolls is at least this wide
+
+
+class Owned(NamedTuple):
+    """For each return, the id of its track or 0, and whether that is one of the moving `Tracks`."""
+
+    ids: np.ndarray
+    moving: np.ndarray
+
+
+class Tracker:
+    """All lidars feed the same tracks."""
+
+    def __init__(self, reach: float) -> None:
+        self._reach = reach
+        self._tracks, self._time, self._next_id = np.zeros(0, TRACK), -math.inf, 1
+        self._traffic_at = -math.inf
+        self._shown, self._swerving = self._tracks, Swerving()
+
+    def clear(self) -> None:
+        self._shown = self._tracks = self._tracks[:0]
+
+    @property
+    def tracks(self) -> Tracks:
+        shown = self._shown
+        place, velocity = shown["place"], shown["velocity"] * (shown["state"] == MOVING)
+        hidden_for = np.maximum(self._time - shown["seen"], 0.0) * (shown["state"] == MOVING)
+        radius = shown["radius"] + np.minimum(_SPREADING * hidden_for, _MOST_SPREAD)
+        like_us = (shown["half_width"] > 0) & (shown["half_width"] < _LIKE_US * self._reach)
+        veer = _VEER * np.abs(velocity) * like_us
+        rows = place.real, place.imag, velocity.real, velocity.imag, radius, veer
+        return Tracks(self._time, np.stack(rows, axis=1), self._swerving.share, self.traffic)
+
+    @property
+    def traffic(self) -> bool:
+        return self._time < self._traffic_at + _TRAFFIC
+
+    @property
+    def moving_ids(self) -> np.ndarray:
+        return self._shown["id"][self._shown["state"] == MOVING]
+
+    def update(self, change: Change, robot: Pose) -> Owned:
+        view, time, tracks = change.view, change.view.time, self._tracks
+        _predict(tracks, time - self._time if len(tracks) else 0.0)
+        self._time, origins = time, view.reading.origins
+        places, sensor = view.places.view(complex).ravel(), complex(*origins[len(origins) // 2, :2])
+        starts, owners = parts(places, change.verdicts, sensor), np.empty(len(places), np.int64)
+        found = np.zeros(associate(tracks, places, change.verdicts, starts, owners), DETECTION)
+        specks = _specks(places, starts, sensor, view.reading.increment)
+        detect(tracks, places, change.verdicts, np.where(specks, NOBODY, owners), sensor, found)
+        beside = view.verdicts(found["beside"].copy().view(float).reshape(-1, 2))
+        found["whole"] = (beside.reshape(-1, 2) == APPEARED).all(axis=1)
+
+        tracks = np.concatenate([tracks, np.zeros(len(found) - len(tracks), TRACK)], dtype=TRACK)
+        vacated = np.ascontiguousarray(change.vacated).view(complex).ravel()
+        self._next_id = _correct(tracks, found, vacated, change.since, time, self._next_id)
+        ids = np.append(tracks["id"], 0)[owners]  # NOBODY has the last
+
+        gone = np.zeros(len(tracks), bool)
+        if len(missing := np.flatnonzero(tracks["seen"] < time - _LOST)):
+            around = tracks["place"][missing, None] + tracks["radius"][missing, None] * _PROBES
+            verdicts = view.verdicts(around.view(float).reshape(-1, 2)).reshape(around.shape)
+            gone[missing] = (verdicts == APPEARED).all(axis=1)
+        _retire(tracks, time, complex(*robot[:2]), self._reach, gone)
+        self._tracks = tracks = tracks[~gone]
+
+        # Beyond the nearest, which the cycle has time for, tracks stay ordinary obstacles.
+        shown = tracks[tracks["state"] != TENTATIVE]
+        self._shown = shown[np.argsort(np.abs(shown["place"] - complex(*robot[:2])))[:_MOST_SHOWN]]
+        seen = shown[(shown["state"] == MOVING) & (shown["seen"] >= time)]
+        if (seen["half_width"] > 0).any():
+            self._traffic_at = time
+        self._swerving.update(time, seen["id"], seen["velocity"])
+        return Owned(ids, self._is_moving(ids))
+
+    def owned(self, places: np.ndarray, time: float) -> Owned:
+        """For the returns (n x 2) of a sensor that does not feed the tracks."""
+        ids = np.zeros(len(places), np.int32)
+        if abs(time - self._time) < _LOST:
+            for track in self._tracks[np.argsort(self._tracks["state"] == MOVING)]:
+                centre = track["place"] + (time - self._time) * track["velocity"]
+                ids[np.abs(places @ (1, 1j) - centre) < track["radius"] + _NEAR_A_TRACK] = track[
+                    "id"
+                ]
+        return Owned(ids, self._is_moving(ids))
+
+    def _is_moving(self, ids: np.ndarray) -> np.ndarray:
+        return np.asarray((ids[:, None] == self.moving_ids).any(axis=1))
+
+
+def _specks(places: np.ndarray, starts: np.ndarray, sensor: complex, step: float) -> np.ndarray:
+    """Lone returns where an ankle would give two. Phantoms would otherwise keep a track going."""
+    sizes = np.diff(starts)
+    return np.repeat(sizes == 1, sizes) & (2 * abs(step) * np.abs(places - sensor) < _ANKLE)
+
+
+_TRACKS, _DETECTIONS = numba.from_dtype(TRACK)[::1], numba.from_dtype(DETECTION)[::1]
+_ONE, _FOUND, _F = numba.from_dtype(TRACK), numba.from_dtype(DETECTION), numba.f8
+
+
+@native(numba.void(_TRACKS, _F))
+def _predict(tracks: Any, elapsed: float) -> None:
+    """Another lidar's scan may be older than the last, so time may go back."""
+    step = abs(elapsed)
+    for track in tracks:
+        if track.state == STANDING and abs(track.velocity) < _STOPS:
+            track.velocity = 0j
+        track.place += elapsed * track.velocity
+        spread = track.speed_variance + _AGILITY * step / 3
+        track.variance += step * (2 * track.covariance + step * spread)
+        track.covariance += step * (track.speed_variance + _AGILITY * step / 2)
+        track.speed_variance += _AGILITY * step
+
+
+@native(numba.void(_ONE, _FOUND, _F))
+def _filter(track: Any, found: Any, elapsed: float) -> None:
+    error, noise = found.place - track.place, found.noise**2
+    # What makes no sense at the old velocity is put down to a new one.
+    scale = max(abs(error) ** 2 / (_SURPRISE**2 * (track.variance + noise)), 1.0)
+    variance, covariance = scale * track.variance, scale * track.covariance
+    keep = noise / (variance + noise)
+    track.place += (1 - keep) * error
+    track.velocity += covariance / (variance + noise) * error
+    track.speed_variance = scale * track.speed_variance - covariance**2 / (variance + noise)
+    track.variance, track.covariance = keep * variance, keep * covariance
+
+    forget = min(elapsed / _SHRINKING, 1.0) * (1.0 if found.whole else _PARTLY)
+    shrunk = track.half_width + forget / 2 * (found.half_width - track.half_width)
+    track.half_width = max(found.half_width, shrunk if 2 * shrunk > _BODY else 0.0)
+    radius = max(found.extent + _BEYOND_RETURNS, track.half_width, _BODY)
+    track.radius = max(radius, track.radius + forget * (radius - track.radius))
+
+
+@native(numba.i8(_TRACKS, _DETECTIONS, numba.c16[::1], _F, _F, numba.i8))
+def _correct(
+    tracks: Any, detections: Any, vacated: Any, since: float, time: float, next_id: int
+) -> int:
+    """Take in each track's detection, and start those with no id. The result is the next id."""
+    for number in range(len(tracks)):
+        track, found = tracks[number], detections[number]
+        if not found.returns:
+            continue
+        if not track.id:
+            track.id, next_id = next_id, next_id % 2**30 + 1
+            track.place = track.origin = found.place - found.regrown
+            track.variance, track.speed_variance = 1e3, _FIRST_SPEED**2
+            track.born, track.seen = time, time - _LONGEST_STEP
+        elapsed, track.seen = max(time - track.seen, 0.0), max(time, track.seen)
+        track.place, track.origin = track.place + found.regrown, track.origin + found.regrown
+        _filter(track, found, elapsed)
+
+        before, speed = track.place - since * track.velocity, abs(track.velocity)
+        left = 0
+        for place in vacated:
+            left += abs(place - before) < track.radius + _NEAR_A_TRACK
+        changed, gain, loss = found.appeared + left, 1.0, 0.5 if found.whole else _PARTLY
+        share = _STILL_CHANGING
+        if track.state == TENTATIVE:
+            gain, loss, share = _IN_CLUTTER if found.in_clutter else 1.0, 0.5, _CHANGING
+        # A cart that drives along its own side changes only at its two ends.
+        at_both_ends = track.half_width > 0 and min(found.appeared, left) > _FEWEST_CHANGED
+        changed = at_both_ends or changed >= max(_FEWEST_CHANGED, share * found.returns)
+        step = min(elapsed, _LONGEST_STEP) * (gain if changed else -loss)
+        track.evidence = min(max(track.evidence + step, 0.0), _MOST_EVIDENCE)
+
+        shift = abs(track.place - track.origin)
+        if track.state == MOVING:
+            if speed >= _STOPS and track.evidence > 0:
+                track.moved = time
+            elif shift < (_WALKED if found.in_clutter else 2 * _LEAST_SHIFT):
+                track.state = TENTATIVE
+            elif time > track.moved + _PAUSE:
+                track.state = STANDING
+        elif track.evidence > _CONFIRMED and speed > _STARTS and time - track.born > _CONFIRMED:
+            sure = speed**2 > 2 * track.speed_variance and shift > _LEAST_SHIFT
+            if sure and changed:
+                track.state, track.moved = MOVING, time
+    return next_id
+
+
+@native(numba.void(_TRACKS, _F, numba.c16, _F, numba.b1[::1]))
+def _retire(tracks: Any, time: float, robot: complex, reach: float, gone: Any) -> None:
+    """Add those to `gone` that have been lost, or that follow the same thing as an older one."""
+    for number in range(len(tracks)):
+        track = tracks[number]
+        believed = track.evidence / _MOST_EVIDENCE if abs(track.velocity) > _STARTS else 1.0
+        hidden = max(_HIDDEN * believed, _LOST)
+        unseen = time - track.seen > (_LOST if track.state == TENTATIVE else hidden)
+        offset = track.place - robot
+        if track.state == MOVING and track.seen < time and abs(offset) < reach + track.radius:
+            # It has come too near to be seen. It has not gone by until it is seen to have.
+            way = track.velocity / (abs(track.velocity) + 1e-9)
+            track.place -= way * max((offset * way.conjugate()).real, 0.0)
+            gone[number], unseen = False, time - track.seen > _UNDER_FOOT
+        settled = track.state == STANDING and time - track.moved > _STANDS_FOR
+        gone[number] |= unseen or settled or not track.id or abs(track.velocity) > _FASTEST
+        for older in range(number):
+            other = tracks[older]
+            same = _SAME_TRACK + max(track.half_width, other.half_width) / 4
+            comparable = not (gone[older] or gone[number]) and max(track.seen, other.seen) >= time
+            both_move = track.state == other.state == MOVING
+            crossing = both_move and abs(track.velocity - other.velocity) > _CROSSING
+            if comparable and not crossing and abs(track.place - other.place) < same:
+                surer = other.state == TENTATIVE and track.state != TENTATIVE
+                worse = surer or track.seen > other.seen + _LOST
+                gone[older if worse else number] = True

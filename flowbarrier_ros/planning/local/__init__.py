@@ -1,0 +1,1 @@
+"""Rollouts over the next few seconds, and their costs."""

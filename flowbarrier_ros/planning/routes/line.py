@@ -1,0 +1,134 @@
+"""A line to drive along: smoothed, with the speeds that its bends allow, and a field round it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ...config import Robot
+from ...geometry.field import Field
+from ...native import native
+from .approach import approach_speed
+
+STEP = 0.05  # m between its points, about
+
+_WIDEST_TURN = 2.3  # rad; a stretch that turns by less cannot come back on itself
+_TURNING = 0.8  # of the limits on turning; the rest is kept for corrections
+_SLOWEST = 0.06  # m/s, round the sharpest corner
+_REACTION = 0.1  # s by which the robot's speed trails a falling limit
+_SMOOTHING_ROUNDS = 15
+_PINNED = 1e6  # times the stiffness: the weight of a point that stays where it is
+_MERGE = 0.3  # m ahead at which a robot that is just beside the line makes for it
+
+
+class Line:
+    """`along` is the distance to each of its `points` (n x 2, with n ≥ 2) from the first."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points, self.along = points, lengths(points)
+        x, y = np.diff(points, axis=0).T
+        headings = np.unwrap(np.arctan2(y, x))
+        self._headings = np.append(headings, headings[-1])
+        self.last = len(points) - 1
+
+    def index(self, start: int, further: float) -> int:
+        return min(int(np.searchsorted(self.along, self.along[start] + further)), self.last)
+
+    def nearest(self, place: Sequence[float], start: int, end: int) -> tuple[int, float]:
+        """The index from `start` to `end`, and how far that point is."""
+        gaps = np.hypot(*(self.points[start : end + 1] - place).T)
+        return start + int(gaps.argmin()), float(gaps.min())
+
+    def stretch(self, start: int, length: float) -> int:
+        """The last index of a stretch that is at most so long, and does not turn back."""
+        headings = self._headings[start : self.index(start, length)]
+        spread = np.maximum.accumulate(headings) - np.minimum.accumulate(headings)
+        return start + int(np.searchsorted(spread, _WIDEST_TURN))
+
+    def _speeds(self, start: int, end: int, robot: Robot) -> np.ndarray:
+        """At each point from `start` to `end`, for the bends there and further on."""
+        ahead = slice(
+            max(start - 2, 0), self.index(end, robot.max_speed**2 / robot.deceleration) + 1
+        )
+        along = self.along[ahead] + 1e-9 * np.arange(len(self.along[ahead]))
+        bends = np.gradient(self._headings[ahead], along)
+        limits = _TURNING * robot.max_turn_rate / (np.abs(bends) + 1e-9)
+        if robot.max_turn_acceleration:
+            tightening = np.abs(np.gradient(bends, along)) + 1e-9
+            limits = np.minimum(
+                limits, np.sqrt(_TURNING * robot.max_turn_acceleration / tightening)
+            )
+        distances = along - self.along[start : end + 1, None]
+        reaction = _REACTION + robot.command_delay + robot.response_time
+        speeds = approach_speed(
+            np.maximum(limits, _SLOWEST), distances, robot.deceleration, reaction
+        )
+        return np.asarray(np.where(distances > -2 * STEP, speeds, np.inf).min(axis=1))
+
+    def field(self, start: int, end: int, lattice: Field, robot: Robot) -> Field:
+        """As a paced route's: the way left, and the direction along this stretch or back to it."""
+        part = slice(start, end + 1)
+        x, y = (lattice.place(self.points[part]) * lattice.spacing).T
+        left, headings = self.along[-1] - self.along[part], self._headings[part] - lattice.origin[2]
+        values = np.empty((*lattice.values.shape, 3), np.float32)
+        shares = np.minimum(self._speeds(start, end, robot) / robot.max_speed, 1.0)
+        line = np.array([x, y, np.cos(headings), np.sin(headings), left, shares])
+        _funnel(line, lattice.spacing, values)
+        return Field(values, lattice.origin, lattice.spacing)
+
+
+def lengths(points: np.ndarray) -> np.ndarray:
+    return np.append(0.0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+
+
+def resampled(points: np.ndarray) -> np.ndarray:
+    """Even steps from the first point to the last."""
+    along = lengths(points)
+    even = np.linspace(0, along[-1], max(round(along[-1] / STEP), 1) + 1)
+    return np.stack([np.interp(even, along, column) for column in points.T], axis=1)
+
+
+def smoothed(points: np.ndarray, span: float, allowance: np.ndarray) -> np.ndarray:
+    """Bends spread over about `span`, with no point moved by much more than its allowance.
+
+    This is Whittaker's smoother, with more weight on each point that has moved too far. It swings
+    wide before a corner, which gives a gentler bend than cutting it would.
+    """
+    if len(points) < 4:
+        return points
+    stiffness, bends, origin = (span / STEP) ** 4, np.ones(len(points) - 2), points[0]
+    bands = np.zeros((3, len(points)))  # of DᵀD, for the second difference D
+    bands[0, 2:], bands[1, 1:] = bends, np.convolve(bends, (-2, -2))
+    bands[2] = np.convolve(bends, (1, 4, 1))
+    weights, result = np.full(len(points), 1 / stiffness), points
+    weights[[0, -1]] = _PINNED
+    for _ in range(_SMOOTHING_ROUNDS):
+        matrix = np.vstack([bands[:2], bands[2] + weights])
+        result = origin + scipy.linalg.solveh_banded(matrix, weights[:, None] * (points - origin))
+        excess = np.hypot(*(result - points).T) / allowance
+        if excess.max() < 1:
+            break
+        weights = np.minimum(weights * np.where(excess > 1, 2 * excess**2, 1.0), _PINNED)
+    return result
+
+
+@native("void(f8[:, ::1], f8, f4[:, :, ::1])")
+def _funnel(line: Any, spacing: float, out: Any) -> None:
+    """`line` has rows of x, y, the heading's cosine and sine, the way left and a share of speed."""
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            x, y, nearest, least = column * spacing, row * spacing, 0, np.inf
+            for index in range(line.shape[1]):
+                squared = (x - line[0, index]) ** 2 + (y - line[1, index]) ** 2
+                if squared < least:
+                    nearest, least = index, squared
+            dx, dy = x - line[0, nearest], y - line[1, nearest]
+            cos, sin = line[2, nearest], line[3, nearest]
+            left, aside = line[4, nearest] - cos * dx - sin * dy, cos * dy - sin * dx
+            ahead = min(_MERGE + abs(aside), left)  # negative beyond the line's end
+            length = math.sqrt(ahead**2 + aside**2) + 1e-9
+            out[row, column, 0] = left - ahead + length
+            out[row, column, 1] = (cos * ahead + sin * aside) * line[5, nearest] / length
+            out[row, column, 2] = (sin * ahead - cos * aside) * line[5, nearest] / length

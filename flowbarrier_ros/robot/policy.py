@@ -1,0 +1,116 @@
+"""The robot's own rules for the safety check: its limits, its stops, ψ_stop and the floor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..base.limits import PERIOD, Limits
+from ..control import Plan
+from ..control.algorithm import Algorithm
+from ..control.check import Result, SafetyCheck, attainable
+from ..control.passes import Prediction, Situation
+from ..geometry.tracks import Tracks
+from . import braking, plan_limits
+from .dynamics import SPEED, TURN_RATE, Range
+from .floor import Floor
+from .passive_safety import Encounter, StoppingRoom, stopping_room
+from .problem import DifferentialDrive
+from .task import Environment
+
+
+class Cycle(NamedTuple):
+    """All that one of the robot's cycles is given."""
+
+    time: float  # at which its command takes effect, and the flow starts
+    elapsed: float  # since the last
+    x: list[float]
+    last_control: list[float]
+    speeds: Range
+    limits: Limits
+    environment: Environment
+    creeping: bool  # whether it is slow enough to move inside its margin
+
+    @property
+    def tracks(self) -> Tracks:
+        return self.environment.tracks
+
+
+@dataclass(frozen=True)
+class RobotSituation(Situation):
+    cycle: Cycle
+
+
+class RobotCheck(SafetyCheck[RobotSituation]):
+    def __init__(self, algorithm: Algorithm, plan: Plan, reach: float, margin: float) -> None:
+        super().__init__(DifferentialDrive(), algorithm, plan)
+        self._size, self._floor = (float(reach), float(margin)), Floor()
+        self._escape_left = 0.0  # s of the last certified plan that get it out of a track's way
+
+    def step(self, now: RobotSituation, time: float) -> Result:
+        result = super().step(now, time)
+        return self._noted(now, result, self._floor_for(result.executed))
+
+    def stop(self, now: RobotSituation) -> Result:
+        return self._noted(now, super().stop(now), self._floor)
+
+    def attempt(self, now: RobotSituation, plan: Plan, least: float | None) -> Result | None:
+        """One cycle of someone else's plan, if a stop can follow with ψ at `least` or more.
+
+        With no `least`, that stop must pass the same check as a plan of `step`.
+        """
+        lead = max(now.elapsed, self.algorithm.settings.period)
+        found = self.examine(now, next(self._stops(now, plan, lead)))
+        needed = self._least(now, found) if least is None else least
+        if not (found.worst >= needed and found.psi_stop >= 0):
+            return None
+        self.reset(found.plan)
+        floor = self._floor_for(found) if least is None else self._floor
+        return self._noted(now, self._result(found), floor)
+
+    def _limited(self, now: RobotSituation, plan: Plan) -> Plan:
+        horizon, last = self.algorithm.settings.horizon, now.last_control[TURN_RATE]
+        plan_limits.limit(now.cycle.limits, horizon, *plan, now.x[SPEED], last, now.elapsed)
+        return plan
+
+    def _stops(self, now: RobotSituation, plan: Plan, lead: float) -> Iterator[Plan]:
+        limits, horizon = now.cycle.limits, self.algorithm.settings.horizon
+        lead = lead and max(lead, limits.lateness)
+        return braking.stops(limits, horizon, now.x[SPEED], now.cycle.speeds, plan, lead)
+
+    def _with_psi_stop(self, now: RobotSituation, found: Prediction) -> Prediction:
+        if not len(now.cycle.tracks.rows):
+            return found
+        room = self._stopping_room(now.cycle, found)
+        return found._replace(psi_stop=room.psi_stop, lead=room.escape)
+
+    def _least(self, now: RobotSituation, found: Prediction) -> float:
+        if now.cycle.creeping and attainable(found, self.algorithm.settings.buffer) < 0:
+            return min(self._floor_for(found).level, found.h_s)
+        return super()._least(now, found)
+
+    def _least_bad(self, now: RobotSituation, best_stop: Prediction, old: Plan) -> Prediction:
+        """A new prediction may void the certificate of an escape. But unless it also runs into
+        that escape, nothing has strayed too far, and that is still safe."""
+        if best_stop.psi_stop >= 0 or self._escape_left <= 0:
+            return best_stop
+        escape = self.examine(now, old)
+        as_predicted = self._stopping_room(now.cycle, escape).as_predicted
+        return escape if min(escape.worst, as_predicted) >= 0 else best_stop
+
+    def _stopping_room(self, cycle: Cycle, found: Prediction) -> StoppingRoom:
+        settings, limits, tracks = self.algorithm.settings, cycle.limits, cycle.tracks
+        timing = float(cycle.time - tracks.time), PERIOD + limits.lateness
+        encounter = Encounter(*self._size, float(cycle.environment.stray_speed), *timing)
+        step = (settings.horizon - found.plan.gamma) / settings.samples
+        room = stopping_room(limits, encounter, found.flow, step, cycle.speeds, tracks.rows)
+        return StoppingRoom(*room)
+
+    def _floor_for(self, found: Prediction) -> Floor:
+        return self._floor.seeing(found, self.algorithm.settings.buffer)
+
+    def _noted(self, now: RobotSituation, result: Result, floor: Floor) -> Result:
+        executed = result.executed
+        self._floor = floor.after(executed.h_s, now.elapsed)
+        left = self._escape_left - now.elapsed
+        self._escape_left = executed.lead if executed.psi_stop >= 0 else left
+        return result

@@ -1,0 +1,51 @@
+"""What the robot is asked to do, and what it knows of its surroundings."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.field import EMPTY, Field
+from ..geometry.tracks import NO_TRACKS, Tracks
+
+
+class Task(NamedTuple):
+    """What the cost asks for."""
+
+    x: float
+    y: float
+    yaw: float
+    has_yaw: float  # 1 or 0
+    tolerance: float
+    speed: float  # to cruise at
+    # Where `manual` is 1 the route is ignored: the robot turns to `yaw`, unwrapped, at `speed`.
+    manual: float = 0.0
+    # Unless 0, the length of the route's direction is a share of so many times the top speed.
+    paced: float = 0.0
+
+
+STANDING = Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0)
+
+
+class Reference(NamedTuple):
+    """What the cost asks for in place of the route: a heading and a speed at each `step`."""
+
+    time: float
+    step: float
+    rows: np.ndarray
+
+
+class Velocity(NamedTuple):
+    """A command that is wanted as it is."""
+
+    linear: float
+    angular: float
+
+
+class Environment(NamedTuple):
+    """All in the odometry's frame. It is replaced, and never changed."""
+
+    mapped: Field = EMPTY  # the distance to the obstacles that stay put
+    sensed: Field = EMPTY  # and to those that the sensors have
+    route: Field = EMPTY  # the cost-to-go, and its direction
+    tracks: Tracks = NO_TRACKS
+    stray_speed: float = 0.0

@@ -1,0 +1,1 @@
+"""The `flowbarrier_simulator` node."""
