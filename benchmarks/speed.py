@@ -1,5 +1,6 @@
 """The time of one whole cycle, beside the peers' in the same run, and how it grows."""
 
+import os
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -25,6 +26,7 @@ from .runner import Options, report
 _TASKS = (9, 27, 45, 63, 81)
 _DRIVING = 10.0  # s of each task; after that some controllers are at rest, and have less to do
 _WALKERS, _RING = 20, 4.0  # and m
+_XLAS_OWN = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1024"
 _TURN = 0.25  # s of driving for which each has the processor
 
 
@@ -40,6 +42,8 @@ def take_turns(players: dict[str, Iterator[Tick]], seconds: float) -> dict[str, 
 
 @cache
 def _ticks(name: str, path: str, tasks: tuple[int, ...], seconds: float) -> Iterator[Tick]:
+    if name == "cbfjax":  # our flag is no part of the authors' package; set XLA_FLAGS to try it
+        os.environ.setdefault("XLA_FLAGS", _XLAS_OWN)
     plays = (play(name, path, index) for index in tasks)
     return chain.from_iterable(islice(one, round(seconds / TICK)) for one in plays)
 

@@ -6,7 +6,6 @@ position, the cost grows 41-fold near the goal, and each obstacle's barrier is d
 size. The example steps at 1 ms; this steps at the paper's 5 ms.
 """
 
-import os
 from typing import Any
 
 import cbfjax
@@ -31,8 +30,6 @@ class Reference(Peer):
     period = 0.005
 
     def __init__(self, world: CircleMap) -> None:
-        # Our flag for loops is no part of the authors' package. Set XLA_FLAGS to try it there.
-        os.environ.setdefault("XLA_FLAGS", "--xla_backend_extra_options=")
         xla.device()
         self._barrier = _flow_barrier(world)
         x, plan = np.zeros(4), np.zeros(2 * STEPS + 1)

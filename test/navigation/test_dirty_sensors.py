@@ -297,7 +297,7 @@ def test_while_mapping_the_flow_stays_in_space_that_is_known_to_be_free():
     run.navigator.set_map(partly_mapped(world, 4))
     for _ in range(400):
         assert run.step().flow[:, 0].max() + 0.2 < max(4, run.base.pose[0] + 1.5)
-    assert run.record["linear"].max() > 1.2
+    assert run.record["linear"].max() > 1.0  # so a plan of 3 s could reach unknown space
     assert_arrives(run, goal)
 
 

@@ -146,8 +146,9 @@ def test_psi_m_is_the_plans_spare_clearance_and_psi_t_its_spare_stopping_distanc
         plan = states[: round((run.navigator._controller.horizon - command.gamma) / STEP)]
         spare = run.truth.clearance(Body(0.2), plan[::-10, :3]) - MARGIN  # from the end backwards
         stop = plan[-1, 3] ** 2 / 2
-        errors.append((spare.min() - command.psi_m, spare[0] - stop - command.psi_t))
-    assert np.min(errors) >= 0 and np.max(errors) < 0.045 and np.max(errors[25:]) < 0.02
+        wound_up = max(command.flow[-1, 2] ** 2 / 2 - stop, 0)  # ψ_t counts speed beyond the limit
+        errors.append((spare.min() - command.psi_m, spare[0] - stop - wound_up - command.psi_t))
+    assert np.min(errors) >= 0 and np.max(errors) < 0.02
 
 
 # Within the sensors' range
