@@ -23,7 +23,7 @@ class Mode(str, Enum):
     BACKUP = "backup"  # γ = T
     RESCUE = "rescue"  # winning the horizon back after γ = T
     FAILED = "failed"  # the QP had no usable solution, so the last plan is followed
-    INFEASIBLE = "infeasible"  # the same for a variant with no shift, which then has no guarantee
+    INFEASIBLE = "infeasible"  # it has none at all, in a variant with no shift and so no guarantee
 
 
 class Update(NamedTuple):
@@ -70,7 +70,7 @@ class Algorithm:
         except Unsolved as failure:
             if rescuing:
                 return self._backup(found, rates)
-            mode = Mode.FAILED if settings.shifts else Mode.INFEASIBLE
+            mode = Mode.INFEASIBLE if failure.infeasible and not settings.shifts else Mode.FAILED
             reason = programs.explain(failure)
             return Step(found, found.control, self.following(found.plan), mode, reason)
 

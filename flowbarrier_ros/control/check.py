@@ -66,19 +66,23 @@ class SafetyCheck(Generic[Now]):
     def step(self, now: Now, time: float) -> Result:
         """One turn of it, and the control to execute."""
         settings, step = self.algorithm.settings, self.improve(now, time)
-        executed = found = self._with_psi_stop(now, step.prediction)
+        found = self._with_psi_stop(now, step.prediction)
         clear = not settings.check or found.worst >= self._least(now, found)
         if clear:
             self._repairing_for = 0.0
-        if settings.check and not (clear and found.psi_stop >= 0):
-            executed, repairable = self._fall_back(now, found)
-            if not repairable or executed.plan.gamma >= settings.horizon:
-                self.reset(executed.plan)
-                step = self.improve(now, 0.0)
-        backup = executed.plan.gamma >= settings.horizon
-        self._committed = step.update.plan if backup else executed.plan
-        if backup or (executed is found and found.psi_stop >= 0):
-            return Result(step.control, step.mode, executed)
+        if clear and found.psi_stop >= 0:
+            return self._commit(step, found)
+        if not settings.check:
+            return self._commit(step._replace(mode=Mode.SLACK), found)
+
+        executed, repairable = self._fall_back(now, found)
+        at_the_end = executed.plan.gamma >= settings.horizon
+        if at_the_end or not repairable:  # Algorithm 1 goes on from the plan that is executed
+            self.reset(executed.plan)
+            step = self.improve(now, 0.0)
+        if at_the_end:
+            return self._commit(step, executed)
+        self._committed = executed.plan
         return self._result(executed)
 
     def stop(self, now: Now) -> Result:
@@ -110,6 +114,10 @@ class SafetyCheck(Generic[Now]):
     def _least_bad(self, now: Now, best_stop: Prediction, old: Plan) -> Prediction:
         """With nothing certified."""
         return best_stop
+
+    def _commit(self, step: Step, found: Prediction) -> Result:
+        self._committed = step.update.plan  # which the backup starts anew
+        return Result(step.control, step.mode, found)
 
     def _result(self, executed: Prediction) -> Result:
         mode = Mode.FOLLOWING if self.algorithm.certifies(executed) else Mode.SLACK

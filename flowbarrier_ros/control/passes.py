@@ -130,7 +130,7 @@ class Passes:
     ) -> tuple[Array, ...]:
         scene, structure, gains = Scene(given.values, arrays), self._structure, Gains(*given.gains)
         stepping, flow, found = self._predict(given, scene)
-        theta, _, h_s, (_, h_b, _, psi_t, *_) = found
+        theta, _, h_s, (h_b, _, psi_t, *_) = found
         rates = backward(self.problem, structure, flow, stepping, h_s, scene)
 
         centre = rows.objective(rates, gains, weights, omega)
@@ -141,7 +141,7 @@ class Passes:
         return *found, shortcut, lack, jnp.vstack(qp[:4]), qp.bounds, backup_row
 
     def _predict(self, given: _Inputs, scene: Scene) -> tuple[Stepping, Flow, tuple[Array, ...]]:
-        """Last come θ, the states, h_s at each, and a `Prediction`'s numbers and its control."""
+        """Last come θ, the states, h_s at each, and the numbers that `_prediction` names."""
         problem, gains, (gamma, elapsed) = self.problem, Gains(*given.gains), given.present[:2]
         x, last_control = jnp.split(given.present[2:], [problem.states])
         theta = problem.admissible(given.theta, gamma, last_control, elapsed)
@@ -155,7 +155,7 @@ class Passes:
         psi_m, psi_t = jnp.where(sound, h_s.min(), jnp.nan), jnp.where(sound, h_b[-1], jnp.nan)
         worst = jnp.where(sound, jnp.minimum(psi_m, psi_t), -jnp.inf)
         k = rows.knot_room(theta, given.box, self._structure, gains)
-        numbers = jnp.stack([h_s[0], h_b[0], psi_m, psi_t, worst, k, *controls[0]])
+        numbers = jnp.stack([h_b[0], psi_m, psi_t, worst, k, *controls[0]])
         return stepping, flow, (theta, states, h_s, numbers)
 
 
@@ -167,5 +167,6 @@ def _inputs(now: Situation, plan: Plan, tuning: Tuning) -> _Inputs:
 def _prediction(
     plan: Plan, theta: np.ndarray, states: np.ndarray, h_s: np.ndarray, values: np.ndarray
 ) -> Prediction:
-    numbers = values.tolist()
-    return Prediction(Plan(theta, plan.gamma), numbers[6:], states, h_s, *numbers[:6])
+    h_b, psi_m, psi_t, worst, k, *control = values.tolist()
+    barriers = h_s.item(0), h_b, psi_m, psi_t, worst, k
+    return Prediction(Plan(theta, plan.gamma), control, states, h_s, *barriers)

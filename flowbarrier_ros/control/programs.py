@@ -6,6 +6,8 @@ from .passes import Linearisation
 from .qp import Program, Solver, Unsolved
 from .settings import Settings, Structure
 
+# With checks, following the plan for a cycle is cheap. These take about 2 ms, and 20 are usual.
+_IMPATIENT = 400  # iterations
 _FIRM = 0.0  # the softness of a row that has no slack
 _BACKUP_SOFTNESS = np.array([1e-6])  # just enough to give a control outside the backup set too
 
@@ -17,7 +19,9 @@ class Programs:
         structure, size = Structure.of(settings), controls * (settings.knots + 1) + 1
         self._names = [f"ψ_m in stretch {n + 1} of {settings.rows}" for n in range(settings.rows)]
         self._names += ["ψ_t"] * (settings.variant != "psi_m") + ["k"] * (not structure.knot_bounds)
-        self._own, self._rescue = (Solver(size, len(self._names) + more) for more in (0, 1))
+        rows = len(self._names)
+        self._own = Solver(size, rows, _IMPATIENT) if settings.check else Solver(size, rows)
+        self._rescue = Solver(size, rows + 1)
         self._backup, self._controls = Solver(controls, 1), controls
 
     def tune(self, settings: Settings, inverse_hessian: np.ndarray) -> None:

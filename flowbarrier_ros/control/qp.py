@@ -13,7 +13,6 @@ import osqp
 from scipy import sparse
 
 _ACCURACY = 1e-3  # of the way from the box's minimiser to the row that it misses most
-_MOST_ITERATIONS = 400  # about 2 ms at the robot's size; it mostly takes 20
 _TINY = 1e-12
 _USABLE = osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SOLVED_INACCURATE
 _INFEASIBLE = (
@@ -33,15 +32,15 @@ class Program(NamedTuple):
 class Unsolved(Exception):
     """`row` is the one that is most to blame."""
 
-    def __init__(self, cause: str, row: int) -> None:
+    def __init__(self, cause: str, row: int, infeasible: bool = False) -> None:
         super().__init__(cause)
-        self.row = row
+        self.row, self.infeasible = row, infeasible
 
 
 class Solver:
     """For programs of one size, each started from the last solution."""
 
-    def __init__(self, variables: int, rows: int) -> None:
+    def __init__(self, variables: int, rows: int, most_iterations: int = 10_000) -> None:
         """OSQP's variables are y and δ, and its constraints are the rows and then the box."""
         size = variables + rows
         blocks = [[np.ones((rows, variables)), sparse.eye(rows)], [sparse.eye(variables), None]]
@@ -62,7 +61,7 @@ class Solver:
             scaling=0,
             eps_abs=_ACCURACY,
             eps_rel=0,
-            max_iter=_MOST_ITERATIONS,
+            max_iter=most_iterations,
             check_termination=5,
             check_dualgap=False,
             adaptive_rho_interval=10,  # the default goes by the clock, so runs would differ
@@ -104,7 +103,7 @@ class Solver:
         self._osqp.warm_start(np.zeros(len(self._hessian)), np.zeros(len(self._hessian)))
         if result.info.status_val in _INFEASIBLE:
             blame = np.abs(result.prim_inf_cert[:count])
-            raise Unsolved("no rates within their bounds meet the rows", int(blame.argmax()))
+            raise Unsolved("no rates within their bounds meet the rows", int(blame.argmax()), True)
         raise Unsolved(f"OSQP gave up: {result.info.status}", int(lack.argmax()))
 
 

@@ -6,8 +6,9 @@ small argument and one result, and runs as one kernel on the caller's thread.
 
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import accumulate, pairwise
 from typing import Any
@@ -25,6 +26,7 @@ _OPTIONS = "--xla_backend_extra_options"
 _ONE_KERNEL = f"{_OPTIONS}=xla_cpu_small_while_loop_byte_threshold={10**12}"
 _ALIGNMENT = 64  # bytes, for XLA to use an array where it lies
 _ONCE = np.ones(1)
+_CONFIGURING = threading.Lock()
 
 
 @cache
@@ -54,13 +56,11 @@ def dot(a: Any, b: Any) -> Array:
     return (a * b).sum(axis=-1)
 
 
-def padded(values: np.ndarray, side: int) -> Array:
-    """The values in the corner of a square JAX array. The rest is undefined, and costs nothing."""
-    spare = np.empty(side * side + _ALIGNMENT, values.dtype)
+def aligned_square(side: int) -> np.ndarray:
+    """Of single precision. JAX can use it where it lies, and what is unused costs nothing."""
+    spare = np.zeros(side * side + _ALIGNMENT, np.float32)
     start = -spare.ctypes.data % _ALIGNMENT // spare.itemsize
-    square = spare[start : start + side * side].reshape(side, side)
-    square[: values.shape[0], : values.shape[1]] = values
-    return jax.device_put(square, device(), may_alias=True)
+    return spare[start : start + side * side].reshape(side, side)
 
 
 class Kernel:
@@ -95,8 +95,8 @@ class Kernel:
                 (jnp.zeros(()), jnp.zeros(packed.eval_shape(flat[1:], arrays).shape)),
             )[1]
 
-        with jax.default_device(device()), _kept_in(folder):
-            self._call = jax.jit(in_a_loop).lower(_flat(numbers), arrays).compile()
+        with jax.default_device(device()):
+            self._call = _compiled(jax.jit(in_a_loop).lower(_flat(numbers), arrays), folder)
 
     def __call__(self, numbers: tuple[Any, ...], arrays: Sequence[Any]) -> list[Any]:
         return self._results.unpack(np.asarray(self._call(_flat(numbers), arrays)))
@@ -122,23 +122,23 @@ def _flat(numbers: tuple[Any, ...]) -> np.ndarray:
     return np.concatenate([_ONCE, *jax.tree.leaves(numbers)], axis=None)
 
 
-@contextmanager
-def _kept_in(folder: Folder | None) -> Iterator[None]:
-    """JAX's persistent cache is there meanwhile. The rest of the program keeps its own."""
-    if folder is None:
-        yield
-        return
-    ours = {
-        "jax_compilation_cache_dir": str(folder.path),
-        "jax_persistent_cache_min_compile_time_secs": 0.0,
-    }
-    theirs = {name: getattr(jax.config, name) for name in ours}
-    try:
-        _configure(ours)
-        with folder.in_use():
-            yield
-    finally:
-        _configure(theirs)
+def _compiled(lowered: Any, folder: Folder | None) -> Any:
+    """JAX's persistent cache is in the folder meanwhile. The rest of the program keeps its own."""
+    if folder is not None:
+        ours = {
+            "jax_compilation_cache_dir": str(folder.path),
+            "jax_persistent_cache_min_compile_time_secs": 0.0,
+            "jax_raise_persistent_cache_errors": True,  # so that half a file is not vouched for
+        }
+        with _CONFIGURING:
+            theirs = {name: getattr(jax.config, name) for name in ours}
+            try:
+                _configure(ours)
+                with suppress(OSError), folder.in_use():  # without it if the disk is full
+                    return lowered.compile()
+            finally:
+                _configure(theirs)
+    return lowered.compile()
 
 
 def _configure(options: dict[str, Any]) -> None:

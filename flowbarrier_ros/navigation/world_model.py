@@ -27,9 +27,8 @@ _MANOEUVRING = 2.5  # m round the body, in which a manoeuvre keeps to space that
 
 
 class WorldModel:
-    """Maps, goals and routes are in the map's frame. Scans, the obstacle memory and the environment
-        are
-    in the odometry's frame, which does not jump; `localization` is its pose in the map's."""
+    """Maps, goals and routes are in the map's frame. Scans, the memory and the environment are in
+    the odometry's frame, which does not jump; `localization` is its pose in the map's."""
 
     def __init__(self, config: Config, background: bool) -> None:
         soft = RHO_S if config.method.as_printed else None

@@ -35,3 +35,12 @@ class Certificate(NamedTuple):
     @property
     def inside_margin(self) -> bool:
         return self.executed.h_s < 0
+
+    @property
+    def brakes(self) -> bool:
+        return self.action in (Action.BRAKE, Action.FOLLOW_OLD_PLAN)
+
+    @property
+    def keeps_to_plan(self) -> bool:
+        """Without `method.check`, the QP may move the control off its plan."""
+        return self.control == self.executed.control

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..base.limits import Limits
+from ..base.limits import PERIOD, Limits
 from ..config import Config
 from ..control import Plan, Scene
 from ..control.algorithm import Algorithm
@@ -56,18 +56,14 @@ class CheckedMethod(Method):
     def __init__(self, config: Config) -> None:
         self._choices, self._updates = config.method, tuning.updates_for(config)
         self._settings = settings = tuning.settings_for(config)
-        passes, body = (
-            compiled_passes(config.method.engine, Structure.of(settings)),
-            Body.of(config.robot),
-        )
+        self._usual_wait, body = max(config.command_period - PERIOD, 0.0), Body.of(config.robot)
+        passes = compiled_passes(config.method.engine, Structure.of(settings))
         self.at_rest = Plan(np.zeros((settings.knots, passes.controls)), 0.0)
         algorithm = Algorithm(passes, settings)
         self._check = RobotCheck(algorithm, self.at_rest, body.reach, config.safety.margin)
         self._outline, self._reach = outline_of(body, config.safety.margin), body.reach
-        self._windows, self._unguided = (
-            (Window(), Window()),
-            guide.steady(STANDING, settings.samples),
-        )
+        self._windows = Window(), Window()
+        self._unguided = guide.steady(STANDING, settings.samples)
         self._improving: Prediction | None = None  # the last flow of the plan that `drive` improves
         self._take_up(Limits.of(config.robot))
 
@@ -93,9 +89,8 @@ class CheckedMethod(Method):
         for _ in range(self._updates - 1):
             now = self._situation(cycle, self._wanted(cycle, task, reference, flow))
             flow, time = check.improve(now, time).prediction, 0.0
-        result = check.step(
-            self._situation(cycle, self._wanted(cycle, task, reference, flow)), time
-        )
+        now = self._situation(cycle, self._wanted(cycle, task, reference, flow))
+        result = check.step(now, time)
         self._improving = check.latest.prediction
         return result
 
@@ -135,7 +130,9 @@ class CheckedMethod(Method):
         return RobotSituation(x, cycle.elapsed, cycle.last_control, self._box, scene, cycle)
 
     def _take_up(self, limits: Limits) -> None:
-        self._limits, settings = limits, tuning.when_late(self._settings, limits.lateness)
+        # The usual wait for a command is made up for by more updates.
+        self._limits, late = limits, limits.lateness - self._usual_wait
+        settings = tuning.when_late(self._settings, max(late, 0.0))
         if self._choices.engine == "diffrax" and limits.response_time:
             # An explicit solver is unstable under a lag that is much shorter than its step.
             shortest = settings.horizon / settings.samples / GENERAL_SUBSTEPS / 2

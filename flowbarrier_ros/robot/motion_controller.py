@@ -203,16 +203,15 @@ class MotionController:
             return math.copysign(max(abs(speed) - braking * elapsed, 0.0), speed)
         change = last.control[ACCELERATION] * elapsed / axis.gain
         if last.action is Action.STEER:
-            return clipped(
-                last.aim, speed - abs(change) - _ROUNDING, speed + abs(change) + _ROUNDING
-            )
+            most = abs(change) + _ROUNDING
+            return clipped(last.aim, speed - most, speed + most)
         limit = self.limit_for(speed) if axis.least and last.mode is Mode.OPTIMAL else 0.0
         if self._shaper.traps(axis, limit, elapsed):  # the next plan is checked from there
             return speed + math.copysign(self.limits.max_acceleration * elapsed, speed)
-        if last.control == last.executed.control:  # or else the QP has moved it off the plan
+        if last.keeps_to_plan:
             change = integral(theta[:, ACCELERATION], gamma, self.horizon, elapsed) / axis.gain
-        # It is not put into reverse while the base still rolls on.
-        return change + speed * (speed * last.cycle.x[SPEED] >= 0)
+        against_the_base = speed * last.cycle.x[SPEED] < 0  # which still rolls on the other way
+        return change if against_the_base else speed + change
 
     def _cycle(self, time: float, elapsed: float, environment: Environment, speeds: Range) -> Cycle:
         response, command = self.estimator.response, (self.output.linear, self.output.angular)
@@ -227,15 +226,13 @@ class MotionController:
             speed = math.copysign(min(max(abs(task.speed), least), limit), task.speed)
             task = task._replace(speed=speed)
         if task.paced and self.bounds.turn_rate < math.inf:  # its bends were paced for full turns
-            task = task._replace(
-                paced=min(self.bounds.forwards / self.limits.max_speed, 1.0) or 1.0
-            )
+            share = min(self.bounds.forwards / self.limits.max_speed, 1.0)
+            task = task._replace(paced=share or 1.0)
         return task
 
     def _allowed(self, speed: float) -> float:
-        return min(
-            self.limit_for(speed), self._creep if self.certificate.inside_margin else math.inf
-        )
+        creep = self._creep if self.certificate.inside_margin else math.inf
+        return min(self.limit_for(speed), creep)
 
     def _edge(self, cycle: Cycle, edging: Edging) -> Certificate:
         """Creep along a wall and away from it, by plans that are checked but not optimised."""
@@ -255,10 +252,8 @@ class MotionController:
         aims += [0.0] if aim and wanted.angular else []
         for choice in aims:
             change = speed.gain * (choice - last) / self._config.command_period
-            plan = self._constant(
-                *self.limits.bounded(change, turn.gain * wanted.angular, cycle.x[SPEED])
-            )
-            if result := self._method.attempt(cycle, plan):
+            controls = self.limits.bounded(change, turn.gain * wanted.angular, cycle.x[SPEED])
+            if result := self._method.attempt(cycle, self._constant(*controls)):
                 return Certificate(*result, cycle, Action.STEER, choice, refused=choice != aim)
         return self._brake(cycle)._replace(refused=True)
 
@@ -268,13 +263,8 @@ class MotionController:
     def _brake(self, cycle: Cycle) -> Certificate:
         """Along the certified plan's path, or by whichever way to stop is certified."""
         last, then = self.certificate, self.certificate.cycle
-        unchanged = cycle.x == then.x and cycle.environment is then.environment
-        if (
-            unchanged
-            and last.action is Action.BRAKE
-            and not cycle.x[SPEED]
-            and cycle.limits is then.limits
-        ):
+        same_scene = cycle.environment is then.environment and cycle.limits is then.limits
+        if last.action is Action.BRAKE and not cycle.x[SPEED] and cycle.x == then.x and same_scene:
             return last._replace(refused=False) if last.refused else last
         result = self._method.stop(cycle)
         # Only the old plan has γ > 0.
@@ -283,9 +273,7 @@ class MotionController:
 
     def _turn(self, elapsed: float) -> None:
         last, arm = self.certificate, self.reach * bool(self.output.robot.footprint)
-        stopped = last.action in (Action.BRAKE, Action.FOLLOW_OLD_PLAN) and not (
-            self.output.linear or last.cycle.x[SPEED]
-        )
+        stopped = last.brakes and not (self.output.linear or last.cycle.x[SPEED])
         spare = last.executed.h_s / (arm * self._config.command_period) if arm else math.inf
         planned = 0.0 if stopped else last.control[TURN_RATE]
         self._shaper.turn(planned, elapsed, self.estimator.response.turn, self.limits, spare)

@@ -60,7 +60,7 @@ class PaperRobot(Problem):
 
 
 class PaperMethod(Method):
-    """It makes for its last goal whatever else is asked, and nothing checks its commands."""
+    """It knows only a task's goal, and nothing checks its commands."""
 
     def __init__(self, config: Config, settings: Settings | None = None) -> None:
         shape = horizon_for(config), config.method.knots, samples_for(config)
@@ -87,7 +87,7 @@ class PaperMethod(Method):
         return plan
 
     def drive(self, cycle: Cycle, task: Task, reference: Reference | None) -> Result:
-        self._goal = self._goal if task.manual else task
+        self._goal = task
         return self._check.step(self._situation(cycle), cycle.elapsed)
 
     def attempt(self, cycle: Cycle, plan: Plan, least: float | None = None) -> None:

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,7 +12,7 @@ from ..control import xla
 from ..geometry.field import EMPTY, INSIDE, Field
 from ..geometry.pose import Point, compose, relative
 
-_SIDE = 1024  # nodes
+_SIDE = 2000  # nodes
 _SPARE, _LEAST_SPARE = 0.25, 2.0  # of the flow's reach, and m, that are driven before the next cut
 
 
@@ -28,12 +29,13 @@ class Placement(NamedTuple):
 
 
 class Window:
-    """`values` and `placement` are what `distance` reads."""
+    """`values` and `placement` are what `distance` reads. They last until the next `cover`."""
 
     _centre: Point  # in the odometry's frame
     _radius: float
 
     def __init__(self) -> None:
+        self._square = xla.aligned_square(_SIDE)
         self._cut(EMPTY, (0.0, 0.0), 0.0)
 
     def cover(self, field: Field, centre: Point, reach: float) -> None:
@@ -49,13 +51,21 @@ class Window:
         """A window that would be too large takes every second or third node. The barrier allows
         for its spacing."""
         self._centre, self._radius = centre, reach + max(_SPARE * reach, _LEAST_SPARE)
-        rows, columns = window = field.window(centre, self._radius)
-        values = field.values[window]
-        self._stride = stride = math.ceil(max(values.shape) / (_SIDE - 1))
-        if stride > 1:  # the last node must be among them
-            values = np.pad(values, (0, stride - 1), "edge")[::stride, ::stride]
-        self._corner = columns.start * field.spacing, rows.start * field.spacing, 0.0
-        self._shape, self.values = values.shape, xla.padded(np.asarray(values, np.float32), _SIDE)
+        rows, columns = field.window(centre, self._radius)
+        longest = max(rows.stop - rows.start, columns.stop - columns.start)
+        self._stride = stride = math.ceil(longest / (_SIDE - 2))
+        # Each cut takes the same nodes, so that the distances do not jump.
+        row, column = rows.start - rows.start % stride, columns.start - columns.start % stride
+        values = field.values[row : rows.stop, column : columns.stop]
+        if values.shape == field.values.shape:
+            self._radius = math.inf
+        # A last row and column repeat the edge, which the stride may have stepped over.
+        height, width = (inner := values[::stride, ::stride]).shape
+        square, self._shape = self._square, (height + 1, width + 1)
+        square[:height, :width], square[height, width] = inner, values[-1, -1]
+        square[height, :width], square[:height, width] = values[-1, ::stride], values[::stride, -1]
+        self.values = jax.device_put(square, xla.device(), may_alias=True)
+        self._corner = column * field.spacing, row * field.spacing, 0.0
         self._place(field)
 
     def _place(self, field: Field) -> None:

@@ -47,6 +47,8 @@ def true_path(x, plan, horizon, speed, lag):
         ("unicycle", 2.0, 3.0, 3.0),
         ("unicycle", 2.0, 0.5, 2.0),
         ("unicycle", 2.4, 0.4, 1.0),
+        ("unicycle", 2.0, 0.2, 2.0),
+        ("unicycle", 5.0, 1.0, 3.0),
         ("diffrax", 2.0, 3.0, 3.0),
     ],
 )
@@ -138,7 +140,7 @@ def test_a_field_that_is_no_number_under_any_part_of_the_body_certifies_nothing(
     assert result.executed.worst == -np.inf
 
 
-@pytest.mark.parametrize("reach", [3.0, 30.0], ids=["every node", "every third"])
+@pytest.mark.parametrize("reach", [3.0, 30.0], ids=["every node", "every other"])
 def test_a_window_reads_as_its_field_wherever_the_robot_goes_and_the_map_is_moved(reach):
     """The field is a tilted plane, which any lattice holds exactly."""
     random, window = np.random.default_rng(0), Window()
@@ -151,6 +153,22 @@ def test_a_window_reads_as_its_field_wherever_the_robot_goes_and_the_map_is_move
         points = points[field.holds(points)]
         found = jax.vmap(distance, (None, None, 0, 0))(window.values, window.placement, *points.T)
         np.testing.assert_allclose(found, field.at(points), atol=0.03 if reach > 3 else 1e-4)
+
+
+def test_a_field_of_one_row_is_read_within_itself():
+    (window := Window()).cover(Field(np.full((1, 9), 3, np.float32), (0, 0, 0), 0.05), (0, 0), 2)
+    assert [distance(window.values, window.placement, 0.1, y) for y in (-1, 0, 1)] == [3, 3, 3]
+
+
+@pytest.mark.parametrize("rate", [20, 50, 200])
+def test_cycles_that_come_on_time_keep_the_rows_gains_at_any_rate(rate):
+    settings = started({"control_rate": rate})[1].settings
+    assert (settings.alpha_m, settings.alpha_b) == pytest.approx((10, 5))
+
+
+def test_the_printed_robot_turns_where_it_stands_for_a_goal_that_is_there():
+    run = drive(circles(), (4, 3, 0), (4, 3, 1), None, "paper")
+    assert np.abs(run.run(3).poses[:, :2] - (4, 3)).max() < 0.1 and run.base.pose[2] > 0
 
 
 def test_a_commands_arrays_are_read_only_and_outlast_later_cycles():
