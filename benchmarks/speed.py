@@ -1,6 +1,5 @@
 """The time of one whole cycle, beside the peers' in the same run, and how it grows."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -26,7 +25,6 @@ from .runner import Options, report
 _TASKS = (9, 27, 45, 63, 81)
 _DRIVING = 10.0  # s of each task; after that some controllers are at rest, and have less to do
 _WALKERS, _RING = 20, 4.0  # and m
-_XLAS_OWN = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1024"
 _TURN = 0.25  # s of driving for which each has the processor
 
 
@@ -42,8 +40,6 @@ def take_turns(players: dict[str, Iterator[Tick]], seconds: float) -> dict[str, 
 
 @cache
 def _ticks(name: str, path: str, tasks: tuple[int, ...], seconds: float) -> Iterator[Tick]:
-    if name == "cbfjax":  # our flag is no part of the authors' package; set XLA_FLAGS to try it
-        os.environ.setdefault("XLA_FLAGS", _XLAS_OWN)
     plays = (play(name, path, index) for index in tasks)
     return chain.from_iterable(islice(one, round(seconds / TICK)) for one in plays)
 
@@ -54,7 +50,7 @@ def _one_turn(*contestant: Any) -> list[Tick]:
 
 
 def _in_its_own_process(*contestant: Any) -> Iterator[Tick]:
-    """So that none runs under another's settings of JAX, or shares its heap."""
+    """So that none shares another's heap or threads."""
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         while ticks := process.submit(_one_turn, *contestant).result():
             yield from ticks

@@ -96,19 +96,18 @@ class Passes:
         structure: Structure,
         scene: Scene,
         folder_for: Callable[[str], Folder | None] = lambda _: None,
+        fused: bool = False,
     ) -> None:
-        """`folder_for` says where on disk to keep the code of a name."""
+        """`folder_for` says where on disk to keep the code of a name. For `fused`, see `Kernel`."""
         self.problem, self._engine, self._structure = problem, engine, structure
         self.controls = m = len(problem.lower)
         theta, gains = np.zeros((structure.knots, m)), np.zeros(len(Gains._fields))
-        inputs = _Inputs(
-            np.zeros(2 + problem.states + m), theta, np.zeros((2, m)), gains, scene.values
-        )
-        objective = np.zeros(m + theta.size + 1), theta.ravel()
-        self._forward = Kernel(self._trace_forward, (inputs,), scene.arrays, folder_for("forward"))
-        self._both = Kernel(
-            self._trace_both, (inputs, *objective), scene.arrays, folder_for("both")
-        )
+        present, box = np.zeros(2 + problem.states + m), np.zeros((2, m))
+        inputs = (_Inputs(present, theta, box, gains, scene.values),)
+        all_inputs = *inputs, np.zeros(m + theta.size + 1), theta.ravel()
+        arrays = scene.arrays
+        self._forward = Kernel(self._trace_forward, inputs, arrays, folder_for("forward"), fused)
+        self._both = Kernel(self._trace_both, all_inputs, arrays, folder_for("both"), fused)
 
     def forward(self, now: Situation, plan: Plan, tuning: Tuning) -> Prediction:
         found = self._forward((_inputs(now, plan, tuning),), now.scene.arrays)

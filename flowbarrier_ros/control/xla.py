@@ -1,7 +1,7 @@
 """Compiling with JAX for latency rather than throughput.
 
 A cycle's arithmetic takes less time than XLA's ordinary way of running it. So each call has one
-small argument and one result, and runs as one kernel on the caller's thread.
+small argument and one result, and may run as one kernel on the caller's thread.
 """
 
 import math
@@ -16,16 +16,17 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.experimental.compilation_cache import compilation_cache
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from ..compile_cache import Folder
 
-# XLA compiles a loop as one kernel only if it reads fewer bytes than this.
-_OPTIONS = "--xla_backend_extra_options"
-_ONE_KERNEL = f"{_OPTIONS}=xla_cpu_small_while_loop_byte_threshold={10**12}"
+_ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
+_PART_OF_IT = {"xla_cpu_small_call": "false", "inlineable": "true"}
+# Older versions of XLA abort if they share a part of a kernel among threads.
+_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 _ALIGNMENT = 64  # bytes, for XLA to use an array where it lies
-_ONCE = np.ones(1)
 _CONFIGURING = threading.Lock()
 
 
@@ -33,27 +34,27 @@ _CONFIGURING = threading.Lock()
 def device() -> Any:
     """The CPU, with JAX set to float64 and to one synchronous thread.
 
-    The flags are read when JAX starts. A program that has used JAX already keeps its own, and gets
-    the same results more slowly.
+    The pool is sized when JAX starts, so a program that has used JAX already keeps its own.
     """
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
-    theirs = dict(os.environ)
+    ours = "PJRT_NPROC" not in os.environ
     os.environ.setdefault("PJRT_NPROC", "1")
-    if _OPTIONS not in (flags := os.environ.get("XLA_FLAGS", "")):
-        os.environ["XLA_FLAGS"] = f"{flags} {_ONE_KERNEL}"
     try:
         return jax.devices("cpu")[0]
-    finally:  # they are not meant for the processes that this one starts
-        for name in ("PJRT_NPROC", "XLA_FLAGS"):
-            os.environ.pop(name, None)
-            if name in theirs:
-                os.environ[name] = theirs[name]
+    finally:
+        if ours:
+            del os.environ["PJRT_NPROC"]
 
 
 def dot(a: Any, b: Any) -> Array:
-    """Along the last axis. `@` may call a library, which splits the kernel and doubles its time."""
+    """Along the last axis. `@` may call a library, and so cannot be fused."""
     return (a * b).sum(axis=-1)
+
+
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """It may call no library, and so have no matrix product, scatter, sort or factorisation."""
+    return _marked(jax.jit(_marked(function, _PART_OF_IT)), _ONE_KERNEL)
 
 
 def aligned_square(side: int) -> np.ndarray:
@@ -76,27 +77,20 @@ class Kernel:
         numbers: tuple[Any, ...],
         arrays: Sequence[Any],
         folder: Folder | None = None,
+        fused: bool = False,
     ) -> None:
-        """It is kept on disk in the `folder`, if there is one."""
+        """It is kept on disk in the `folder`, if there is one. For `fused`, see `as_one_kernel`."""
         leaves, tree = jax.tree.flatten(numbers)
         given = _Packing(leaves)
 
-        @jax.jit
         def packed(flat: Array, arrays: Sequence[Array]) -> Array:
             result = function(*jax.tree.unflatten(tree, given.unpack(flat)), arrays)
             self._results = _Packing(result)
-            return jnp.concatenate([jnp.ravel(leaf) for leaf in result])
+            return jnp.concatenate([jnp.ravel(array) for array in result])
 
-        def in_a_loop(flat: Array, arrays: Sequence[Array]) -> Array:
-            # It makes one trip. But XLA cannot know, and so compiles all of it as one kernel.
-            return lax.while_loop(
-                lambda trips: trips[0] < flat[0],
-                lambda trips: (trips[0] + 1, packed(flat[1:] + trips[0], arrays)),
-                (jnp.zeros(()), jnp.zeros(packed.eval_shape(flat[1:], arrays).shape)),
-            )[1]
-
+        whole = as_one_kernel(packed) if fused else packed
         with jax.default_device(device()):
-            self._call = _compiled(jax.jit(in_a_loop).lower(_flat(numbers), arrays), folder)
+            self._call = _compiled(jax.jit(whole).lower(_flat(numbers), arrays), folder)
 
     def __call__(self, numbers: tuple[Any, ...], arrays: Sequence[Any]) -> list[Any]:
         return self._results.unpack(np.asarray(self._call(_flat(numbers), arrays)))
@@ -118,8 +112,18 @@ class _Packing:
         return arrays
 
 
+def _marked(function: Callable[..., Any], attributes: dict[str, str]) -> Callable[..., Any]:
+    """Each of its operations has these attributes for XLA."""
+
+    def call(*arguments: Any) -> Any:
+        with set_xla_metadata(**attributes):
+            return function(*arguments)
+
+    return call
+
+
 def _flat(numbers: tuple[Any, ...]) -> np.ndarray:
-    return np.concatenate([_ONCE, *jax.tree.leaves(numbers)], axis=None)
+    return np.concatenate(jax.tree.leaves(numbers), axis=None, dtype=float)
 
 
 def _compiled(lowered: Any, folder: Folder | None) -> Any:
@@ -135,10 +139,10 @@ def _compiled(lowered: Any, folder: Folder | None) -> Any:
             try:
                 _configure(ours)
                 with suppress(OSError), folder.in_use():  # without it if the disk is full
-                    return lowered.compile()
+                    return lowered.compile(_OPTIONS)
             finally:
                 _configure(theirs)
-    return lowered.compile()
+    return lowered.compile(_OPTIONS)
 
 
 def _configure(options: dict[str, Any]) -> None:

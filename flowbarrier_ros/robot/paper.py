@@ -115,4 +115,4 @@ def _scene(limits: np.ndarray, task: Task, windows: tuple[Window, Window]) -> Sc
 @cache
 def _compiled_passes(structure: Structure) -> Passes:
     scene = _scene(np.zeros(4), STANDING, (Window(), Window()))
-    return Passes(PaperRobot(), Engine(), structure, scene, kept(__name__, structure))
+    return Passes(PaperRobot(), Engine(), structure, scene, kept(__name__, structure), fused=True)

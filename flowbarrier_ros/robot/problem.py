@@ -84,9 +84,8 @@ def compiled_passes(engine: str, structure: Structure) -> Passes:
     limits, outline = np.zeros(len(Limits._fields)), outline_of(Body(0.0), 0.0)
     values = Values(limits, outline, (window.placement,) * 2, np.zeros(4), wanted)
     scene = Scene(values, (window.values,) * 2)
-    return Passes(
-        DifferentialDrive(), ENGINES[engine], structure, scene, kept(__name__, engine, structure)
-    )
+    folders = kept(__name__, engine, structure)
+    return Passes(DifferentialDrive(), ENGINES[engine], structure, scene, folders, fused=True)
 
 
 def kept(module: str, *variant: Any) -> partial[Folder | None]:
