@@ -67,7 +67,9 @@ class Limits(NamedTuple):
         turn_rate = turn.gain * min(robot.max_turn_rate, caution.probe * turn.top)
         turn_rate = min(turn_rate, caution.turn_rate)
         braking = min(pace * min(robot.deceleration, _IN_HAND * speed.fall), caution.sure_braking)
-        twist = min(robot.max_turn_acceleration or math.inf, caution.probe * turn.rise) * turn.gain
+        turn_change = (
+            min(robot.max_turn_acceleration or math.inf, caution.probe * turn.rise) * turn.gain
+        )
         wheel = robot.max_wheel_speed or math.inf
         shares = 1 / (wheel * speed.gain), robot.wheel_separation / 2 / (wheel * turn.gain)
         top = (
@@ -82,8 +84,8 @@ class Limits(NamedTuple):
             braking,
             min(braking, caution.braking),
             min(turn_rate, float(robot.max_turn_rate), 1 / (shares[1] or 1 / UNBOUNDED)),
-            min(twist, caution.turn_acceleration, UNBOUNDED),
-            1 / twist if turn.rise < (robot.max_turn_acceleration or math.inf) else 0.0,
+            min(turn_change, caution.turn_acceleration, UNBOUNDED),
+            1 / turn_change if turn.rise < (robot.max_turn_acceleration or math.inf) else 0.0,
             *shares,
             found.response_time,
             LAG_DOUBT * found.trailing + caution.doubt,

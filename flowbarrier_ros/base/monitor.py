@@ -1,4 +1,4 @@
-"""Comparing what the base does with what its model says, and mending the model."""
+"""Comparing what the base does with what its model says, and refitting the model."""
 
 import math
 from typing import NamedTuple

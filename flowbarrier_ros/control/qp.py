@@ -71,7 +71,7 @@ class Solver:
         """The minimiser. It raises `Unsolved` if there is none to be had.
 
         The paper's weights span twelve orders of magnitude, which OSQP's own scaling does not
-        mend. So y is measured from the box's minimiser, each entry in the step that costs about
+        undo. So y is measured from the box's minimiser, each entry in the step that costs about
         one: by its curvature, or by its slope if it lies far outside the box. Each row gets unit
         length, and the whole is scaled so that the worst row is one away.
         """

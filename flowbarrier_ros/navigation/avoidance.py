@@ -25,7 +25,7 @@ _OUTDATED = 0.6  # s
 _SCAN_AGE = 0.1  # s
 _SWERVING, _WARINESS = (0.03, 0.15), (0.45, 1.0)  # among steady walkers, and among erratic ones
 _HELD_UP, _IMPATIENCE = 0.6, 2.0  # m within which the robot stays, and s of that which halve ...
-_LEAST_COURTESY = 0.1  # ... its courtesy, down to this
+_LEAST_COMFORT = 0.1  # ... the share of comfortable distances that it asks for, down to this
 _CREEP = 0.1  # m/s; no speed at all is safe right beside a corner, but the robot must get past
 _SHORT_STOP = 0.1  # m of braking, at the speed at which it passes one in traffic
 _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
@@ -87,11 +87,11 @@ class Avoidance:
                 unseen, least = safety.stray_speed, math.sqrt(2 * stopping[0] * _SHORT_STOP)
             controller.outside_limit = max(speed_at(corners, unseen, top, *stopping, reach), least)
 
-    def _courtesy(self, now: float, place: Point) -> float:
+    def _comfort(self, now: float, place: Point) -> float:
         """A robot that is held up makes do with less room, so that it does not freeze."""
         if math.dist(place, self._held_at) > _HELD_UP:
             self._held_at, self._held_since = place, now
-        return max(1 / (1 + ((now - self._held_since) / _IMPATIENCE) ** 2), _LEAST_COURTESY)
+        return max(1 / (1 + ((now - self._held_since) / _IMPATIENCE) ** 2), _LEAST_COMFORT)
 
     def _adopt(self, detour: Detour | None) -> None:
         self._detour = detour
@@ -123,7 +123,7 @@ class Avoidance:
             "half_width": self._body.half_width + safety.margin,
             "stray": safety.stray_speed,
             "wariness": float(np.interp(self._tracks.swerving, _SWERVING, _WARINESS)),
-            "courtesy": self._courtesy(now, (x, y)),
+            "comfort": self._comfort(now, (x, y)),
         }
         robot: np.void = np.array([tuple(values[name] for name in ROBOT.names or ())], ROBOT)[0]
         return robot

@@ -40,7 +40,7 @@ class Way(_Key):
     """Whether a goal has been broken off to let someone by."""
 
     GOING = auto()
-    SEARCHING = auto()  # for a lay-by
+    SEARCHING = auto()  # for a passing place
     PULLING_IN = auto()
     PARKED = auto()
 

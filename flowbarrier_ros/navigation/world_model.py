@@ -47,7 +47,7 @@ class WorldModel:
     def unseen_blocks(self) -> bool:
         """Whether there is space where the robot may drive only once its sensors have looked."""
         wary = self.sensors.present and not self._config.safety.blind_speed
-        return self.planner.site.walls is None or self._exploring or wary
+        return self.planner.static.walls is None or self._exploring or wary
 
     @property
     def swings_blind(self) -> bool:
@@ -62,12 +62,12 @@ class WorldModel:
     @property
     def has_obstacles(self) -> bool:
         """Whether there is any field to measure the robot's room against."""
-        return self.planner.site.obstacles is not None or self.sensors.sensed is not None
+        return self.planner.static.obstacles is not None or self.sensors.sensed is not None
 
     @property
     def environment(self) -> Environment:
         """The same object for as long as nothing in it has changed."""
-        fixed, route = self.planner.site.obstacles, self.planner.route_field
+        fixed, route = self.planner.static.obstacles, self.planner.route_field
         sensed = self.sensors.sensed.distance if self.sensors.sensed else EMPTY
         tracks = self.sensors.tracks if len(self.sensors.tracks.rows) else NO_TRACKS
         sources = fixed, route, sensed, tracks, self.localization, self._config
@@ -82,7 +82,7 @@ class WorldModel:
     @property
     def walls(self) -> Field | None:
         """The distance to the map's obstacles, in the odometry's frame."""
-        walls = self.planner.site.walls
+        walls = self.planner.static.walls
         return walls and self._in_odometry(walls)
 
     def set_localization(self, pose: Pose) -> None:
@@ -107,7 +107,7 @@ class WorldModel:
             seen = Sightings(sensed.blocking, sensed.confirmed, now, reach)
             unseen = None
             if self.swings_blind:
-                body, margin = self.planner.site.body, self._config.safety.margin
+                body, margin = self.planner.static.body, self._config.safety.margin
                 unseen = partial(
                     sensed.coverage.to_unseen, body, pose, margin, body.reach + _MANOEUVRING
                 )

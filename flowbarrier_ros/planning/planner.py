@@ -18,9 +18,9 @@ from .poses.manoeuvre import Manoeuvre, Room, SideOn, Wanted, find_manoeuvre, si
 from .refusals import laxer_rules, refusal
 from .routes.costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
 from .routes.line import resampled
-from .routes.passing_place import RANGE, find_lay_by
+from .routes.passing_place import RANGE, find_passing_place
 from .routes.route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way, region_of
-from .routes.site import Site, Whereabouts
+from .routes.static_layer import RobotOnMap, StaticLayer
 from .routes.turning import ON_THE_SPOT, Turning, rings_for
 
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
@@ -35,7 +35,7 @@ _ROOMY = 0.3  # m of room with which a straight line needs no planning
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
 _THE_OTHER = 0.3  # m beyond the robot's own size within which returns are of what it makes way for
 _CLOSE_BY = 4.0  # m
-_WINDOW_STEP = 0.5  # m between the places that a mended route may be centred on
+_WINDOW_STEP = 0.5  # m between the places that a repaired route may be centred on
 
 NO_POINTS = np.zeros((0, 2))
 
@@ -58,7 +58,7 @@ class Planner:
     def __init__(self, body: Body, margin: float, rules: MapRules, soft: float | None) -> None:
         self._body, self._margin, self._rules, self._soft = body, margin, rules, soft
         self._size = Size(body.half_width + margin, max(body.reach, body.half_width) + margin)
-        self.site = Site(body, self._size)
+        self.static = StaticLayer(body, self._size)
         self._aim: Point | None = None
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
         self._last: tuple[object, Route] | None = None  # and what it was planned from
@@ -70,8 +70,8 @@ class Planner:
         world: Map | None,
         open_edges: bool = False,
         keepout: GridMap | None = None,
-        robot: Whereabouts | None = None,
-    ) -> Site:
+        robot: RobotOnMap | None = None,
+    ) -> StaticLayer:
         """Keep the map and the zones for later routes.
 
         With `open_edges`, the space round a grid is unknown rather than blocked.
@@ -79,21 +79,21 @@ class Planner:
         if open_edges and isinstance(world, GridMap):
             world = world.padded(_UNKNOWN_BORDER)
         walls = None if world is None else distance_field(world, self._rules, self._soft)
-        self.site = self.site.surveyed(world, walls, keepout, robot)
-        return self.site
+        self.static = self.static.surveyed(world, walls, keepout, robot)
+        return self.static
 
     def plan(
         self, start: Point, goal: Target, seen: Sightings | None, turning: Turning = ON_THE_SPOT
     ) -> Route | NoRoute:
-        """A new route. Where there are sensors it covers only `seen.reach`, and needs mending."""
+        """A new route. Where there are sensors it covers only `seen.reach`, and needs repairing."""
         self._cost = self._last = None
-        return self.mend(start, goal, seen, turning)
+        return self.repair(start, goal, seen, turning)
 
-    def mend(
+    def repair(
         self, start: Point, goal: Target, seen: Sightings | None, turning: Turning = ON_THE_SPOT
     ) -> Route | NoRoute:
         """The route to the same goal as before. It is the same object if nothing has changed."""
-        self.marched, aim = 0, goal[:2] if self.site.costmap else self._stand_in(start, goal[:2])
+        self.marched, aim = 0, goal[:2] if self.static.costmap else self._stand_in(start, goal[:2])
         if seen is None or self._cost is None or aim != self._aim:
             return self._march(start, goal, aim, seen, turning)
         centre = np.rint(np.divide(start, _WINDOW_STEP)) * _WINDOW_STEP
@@ -104,7 +104,7 @@ class Planner:
             np.unique(np.rint(near / SPACING) @ (1, 1j)).tobytes(),
         )
         if self._last is None or self._last[0] != inputs:
-            route = self._cost.mended(start, near, seen.reach + _WINDOW_STEP)
+            route = self._cost.repaired(start, near, seen.reach + _WINDOW_STEP)
             if route is None:
                 return self._march(start, goal, aim, seen, turning)
             self._last = inputs, _leading_to(goal, aim, route)
@@ -122,7 +122,7 @@ class Planner:
         """One that keeps out of `unseen` space comes first."""
 
         def room_in(*more: Field | None) -> Room:
-            fields = [field for field in (self.site.obstacles, *more) if field is not None]
+            fields = [field for field in (self.static.obstacles, *more) if field is not None]
             return Room(self._body, self._margin, fields)
 
         found = Manoeuvre(())
@@ -134,21 +134,21 @@ class Planner:
             return found
         return find_manoeuvre(room_in(sensed), start, goal, route, wanted.reverse)
 
-    def lay_by(self, start: Pose, other: Point, sensed: np.ndarray) -> Point | None:
+    def passing_place(self, start: Pose, other: Point, sensed: np.ndarray) -> Point | None:
         near = self.around(start[:2], RANGE, None)
         sensed = sensed[near.holds(sensed)]
         theirs = np.hypot(*(sensed - other).T) < self._size.turn + _THE_OTHER
         without = with_points(near, sensed[~theirs], self._size)
-        return find_lay_by(
+        return find_passing_place(
             with_points(without, sensed[theirs], self._size), without, self._size, start, other
         )
 
     def leg(self, start: Point, goal: Target) -> np.ndarray | NoRoute:
         """A line between two waypoints, round what is on the map."""
-        straight, costmap = np.array([start, goal[:2]]), self.site.costmap
+        straight, costmap = np.array([start, goal[:2]]), self.static.costmap
         if costmap is None:
             return straight
-        if refused := self._refusal(self.site, start, goal):
+        if refused := self._refusal(self.static, start, goal):
             return self._with_advice(refused, start, goal)
         room = self.room_at(resampled(straight), None)
         if room.min() >= max(min(_ROOMY, room[0] - SPACING, room[-1] - SPACING), SPACING):
@@ -160,7 +160,7 @@ class Planner:
 
     def around(self, start: Point, reach: float, seen: Sightings | None) -> Field:
         """The distance to all obstacles, in a square round the robot."""
-        base = self.site.base(np.add(start, [[-reach], [reach]]))
+        base = self.static.base(np.add(start, [[-reach], [reach]]))
         near = base.cut(base.window(start, reach))
         points = NO_POINTS if seen is None else self._unmapped(seen, start, 1.5 * reach).points
         return with_points(near, points, self._size)
@@ -188,7 +188,7 @@ class Planner:
 
     def room_at(self, points: np.ndarray, seen: Sightings | None) -> np.ndarray:
         """How much more room than it needs to pass the robot has at these points."""
-        fixed, distance = self.site.costmap or self.site.zones, np.full(len(points), np.inf)
+        fixed, distance = self.static.costmap or self.static.zones, np.full(len(points), np.inf)
         if fixed is not None:
             distance = fixed.at(points)
         if seen is not None and len(sensed := self._unmapped(seen, (0, 0), math.inf).points):
@@ -204,7 +204,7 @@ class Planner:
 
     def _stand_in(self, start: Point, goal: Point) -> Point:
         """The goal, or a place on the way to it that is within range and in no zone."""
-        zones, whole = self.site.zones, math.dist(start, goal)
+        zones, whole = self.static.zones, math.dist(start, goal)
         for distance in np.arange(_STAND_IN, min(whole, 4 * _STAND_IN), _STAND_IN_STEP):
             place = np.add(start, np.subtract(goal, start) * distance / whole)
             x, y = (np.rint(place / _STAND_IN_STEP) * _STAND_IN_STEP).tolist()
@@ -216,8 +216,8 @@ class Planner:
         seen = seen.where(np.hypot(*(seen.points - start).T) < within)
         return (
             seen
-            if self.site.costmap is None
-            else seen.where(self.site.costmap.at(seen.points) > _ON_THE_MAP)
+            if self.static.costmap is None
+            else seen.where(self.static.costmap.at(seen.points) > _ON_THE_MAP)
         )
 
     def _march(
@@ -225,11 +225,11 @@ class Planner:
     ) -> Route | NoRoute:
         self._aim, self._cost, self._last = aim, None, None
         if seen is not None:
-            seen = self._unmapped(seen, start, math.inf if self.site.costmap else _OPEN_RANGE)
+            seen = self._unmapped(seen, start, math.inf if self.static.costmap else _OPEN_RANGE)
         sensed = NO_POINTS if seen is None else seen.points
-        if refused := self._refusal(self.site, start, goal):
+        if refused := self._refusal(self.static, start, goal):
             return self._with_advice(refused, start, goal)
-        base = self.site.base(np.vstack([start, aim, sensed]), round_zones=True)
+        base = self.static.base(np.vstack([start, aim, sensed]), round_zones=True)
         self.marched = base.values.size
         rings = rings_for(turning, start, aim, goal.yaw if aim == goal[:2] else None)
         cost = cost_to_go(base, sensed, self._size, start, aim, goal.near, rings=rings)
@@ -265,13 +265,15 @@ class Planner:
             return NoRoute(f"{reason}, and there is no way round it", blockage=blockage)
         return route
 
-    def _refusal(self, site: Site, start: Point, goal: Target) -> NoRoute | None:
-        if site.costmap is None or site.obstacles is None:
+    def _refusal(self, static: StaticLayer, start: Point, goal: Target) -> NoRoute | None:
+        if static.costmap is None or static.obstacles is None:
             return None
-        return refusal(Room(self._body, self._margin, [site.obstacles]), site.costmap, start, goal)
+        return refusal(
+            Room(self._body, self._margin, [static.obstacles]), static.costmap, start, goal
+        )
 
     def _with_advice(self, refused: NoRoute, start: Point, goal: Target) -> NoRoute:
-        world, zones = self.site.world, self.site.zones
+        world, zones = self.static.world, self.static.zones
         if world is None:
             return refused
         laxer = [(rules, zones, advice) for rules, advice in laxer_rules(world, self._rules)]
@@ -279,8 +281,8 @@ class Planner:
         for rules, kept, advice in laxer:
             fine = fenced(distance_field(world, rules), kept)
             distance = coarsened(fine)
-            site = replace(self.site, obstacles=fine, costmap=distance)
-            if not self._refusal(site, start, goal) and isinstance(
+            static = replace(self.static, obstacles=fine, costmap=distance)
+            if not self._refusal(static, start, goal) and isinstance(
                 find_way(distance, self._size, start, goal[:2], goal.near), Way
             ):
                 return replace(refused, reason=f"{refused.reason}; {advice}")

@@ -56,24 +56,24 @@ class Router:
         self._following: tuple[int, object, Route] | None = None
 
     def plan(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
-        site = self._planner.site
+        static = self._planner.static
         self._rejoin = self._detour = self._following = self._beside = None
-        if site.in_a_zone(goal[:2]):
+        if static.in_a_zone(goal[:2]):
             return NoRoute("the goal is in a keep-out zone", Failure.GOAL_BLOCKED)
-        if site.exit is None and goal.course is None:
+        if static.exit is None and goal.course is None:
             return self._planner.plan(pose[:2], goal, seen, Turning.of(self.robot, pose[2]))
-        return self.mend(pose, goal, seen)
+        return self.repair(pose, goal, seen)
 
-    def mend(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
+    def repair(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """It is the same object as before if nothing has changed."""
         self._planner.marched, start = 0, pose[:2]
-        if (exit := self._planner.site.exit) not in (None, self._left_by):
+        if (exit := self._planner.static.exit) not in (None, self._left_by):
             assert exit is not None
             if math.dist(start, exit) > _AT_THE_EXIT:
                 return self._leave(start, exit, goal, seen)
             self._left_by, self._detour = exit, None
         if (course := goal.course) is None:
-            return self._planner.mend(start, goal, seen, Turning.of(self.robot, pose[2]))
+            return self._planner.repair(start, goal, seen, Turning.of(self.robot, pose[2]))
         if course.line is None and (refused := self._lay(course, start, goal)):
             return refused
         assert course.line is not None
@@ -157,7 +157,7 @@ class Router:
         if self._detour is None or self._detour[0] != aim:
             found = self._planner.plan(start, aim, seen)
         else:
-            found = self._planner.mend(start, aim, seen) if seen else self._detour[1]
+            found = self._planner.repair(start, aim, seen) if seen else self._detour[1]
         if self._detour is None or found is not self._detour[1]:
             longer = found
             if isinstance(found, Route):

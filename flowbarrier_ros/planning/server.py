@@ -19,7 +19,7 @@ from .poses.manoeuvre import Manoeuvre, SideOn, Wanted
 from .router import Router
 from .routes.line import lengths
 from .routes.route import NoRoute, Route, Target
-from .routes.site import Site, Whereabouts
+from .routes.static_layer import RobotOnMap, StaticLayer
 
 _MEND_PERIOD = 0.25  # s between routes while scans come in
 _SCAN_POLL = _MEND_PERIOD / 10  # s between looks for a new scan, once a route is due
@@ -33,7 +33,7 @@ class _Job(Enum):
     MAP = auto()
     ROUTE = auto()
     MANOEUVRE = auto()
-    LAY_BY = auto()
+    PASSING_PLACE = auto()
 
 
 class Snapshot(NamedTuple):
@@ -68,12 +68,12 @@ class PlannerServer:
         self._keepout: GridMap | None = None
         self._robot: Snapshot | None = None
         self._next_zone_check = self._surveyed_at = -math.inf
-        self.site, self.zones_pending, self.surveys = planner.site, False, 0
+        self.static, self.zones_pending, self.surveys = planner.static, False, 0
         self.route: Route | NoRoute | None = None
         self.route_field: Field | None = None  # the last route's, which outlasts it
         self.manoeuvre: Manoeuvre | SideOn | None = None
         self._letting_by: Point | None = None
-        self.lay_by: Point | None = None
+        self.passing_place: Point | None = None
 
     def set_map(self, world: Map) -> bool:
         """Start on a map, and say whether it is new."""
@@ -102,10 +102,10 @@ class PlannerServer:
             return
         self._next_zone_check, self._robot = now + _ZONE_PERIOD, here
         if not (self._worker.busy and self._last_job is _Job.MAP):
-            pose, leaving = compose(here.localization, here.pose), self.site.exit is not None
+            pose, leaving = compose(here.localization, here.pose), self.static.exit is not None
             blocked = leaving and self._planner.blocked and now > self._surveyed_at + _RESURVEY
-            self.zones_pending |= self.site.entered(pose)
-            if self.zones_pending or blocked or self.site.left(pose):
+            self.zones_pending |= self.static.entered(pose)
+            if self.zones_pending or blocked or self.static.left(pose):
                 self._due.add(_Job.MAP)
 
     def open_edges(self) -> None:
@@ -138,13 +138,13 @@ class PlannerServer:
         self.manoeuvre, self._wanted = None, wanted
         self._due.add(_Job.MANOEUVRE)
 
-    def request_lay_by(self, other: Point) -> None:
+    def request_passing_place(self, other: Point) -> None:
         """Look for a place to let something by. There may be none."""
-        self.lay_by, self._letting_by = None, other
-        self._due.add(_Job.LAY_BY)
+        self.passing_place, self._letting_by = None, other
+        self._due.add(_Job.PASSING_PLACE)
 
     @property
-    def seeking_lay_by(self) -> bool:
+    def seeking_passing_place(self) -> bool:
         return self._letting_by is not None
 
     def restart(self) -> None:
@@ -171,10 +171,10 @@ class PlannerServer:
                 self._start_route(self.router.plan, goal, here)
             elif _Job.MANOEUVRE in self._due:
                 self._start_manoeuvre(goal, here)
-            elif _Job.LAY_BY in self._due:
-                self._start_lay_by(here)
+            elif _Job.PASSING_PLACE in self._due:
+                self._start_passing_place(here)
             elif goal.course or (here.seen and here.seen.points is not self._planned_round):
-                self._start_route(self.router.mend, goal, here)
+                self._start_route(self.router.repair, goal, here)
             else:
                 self._next_mend = now + (_SCAN_POLL if here.seen else _MEND_PERIOD)
 
@@ -194,15 +194,15 @@ class PlannerServer:
         self._last_job = job
 
     def _start_map(self) -> None:
-        def job() -> Site:
+        def job() -> StaticLayer:
             robot = None
             if here is not None:
                 sensed = transform(here.localization, here.seen.points if here.seen else NO_POINTS)
-                robot = Whereabouts(compose(here.localization, here.pose), sensed)
+                robot = RobotOnMap(compose(here.localization, here.pose), sensed)
             return self._planner.set_map(world, open_edges, keepout, robot)
 
-        def done(answer: Site) -> None:
-            self.site, self._surveyed_at, self.surveys = answer, self._now, self.surveys + 1
+        def done(answer: StaticLayer) -> None:
+            self.static, self._surveyed_at, self.surveys = answer, self._now, self.surveys + 1
             self.zones_pending &= keepout is not self._keepout
             self.replan()
 
@@ -234,16 +234,16 @@ class PlannerServer:
         self._planned_round = here.seen.points if here.seen else None
         self._worker.submit(job, done)
 
-    def _start_lay_by(self, here: Snapshot) -> None:
+    def _start_passing_place(self, here: Snapshot) -> None:
         def done(place: Point | None) -> None:
             if other is self._letting_by:
-                self.lay_by, self._letting_by = place, None
+                self.passing_place, self._letting_by = place, None
 
         other, start = self._letting_by, compose(here.localization, here.pose)
         assert other is not None and here.seen is not None
         points = transform(here.localization, here.seen.points)
-        self._begin(_Job.LAY_BY)
-        self._worker.submit(partial(self._planner.lay_by, start, other, points), done)
+        self._begin(_Job.PASSING_PLACE)
+        self._worker.submit(partial(self._planner.passing_place, start, other, points), done)
 
     def _start_manoeuvre(self, goal: Target, here: Snapshot) -> None:
         def done(manoeuvre: Manoeuvre | SideOn) -> None:

@@ -144,7 +144,7 @@ def _trace(guide: _Guide, task: Task, route: Lattice, flow: _Flow) -> None:
             along = (states[later, X] - x) * way_x + (states[later, Y] - y) * way_y
             ahead = clipped(along, 0.0, left)
         x, y = x + ahead * way_x, y + ahead * way_y
-        # A slow drift towards the flow turns its sideways error into a heading that mends it.
+        # A slow drift towards the flow turns its sideways error into a heading that corrects it.
         drift = pull * clipped((left - _NO_DRIFT) / (2 * _NO_DRIFT), 0.0, 1.0)
         x, y = x + drift * (states[later, X] - x), y + drift * (states[later, Y] - y)
         arrived |= left - ahead < _GUIDE_ARRIVED * task.tolerance

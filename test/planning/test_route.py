@@ -52,12 +52,12 @@ def test_a_mended_route_is_the_one_that_marching_the_whole_map_gives():
     planner, goal = planner_on(room(size=(40, 20))), Target(38, 10, None, 0.07, 0.07)
     post = seen(*[(4, y) for y in np.arange(9.7, 10.4, 0.05)])
     planner.plan((2, 10), goal, seen())
-    mended = planner.mend((2, 10), goal, post)
-    assert planner.marched == 0 and planner.mend((2.1, 10), goal, post) is mended
+    repaired = planner.repair((2, 10), goal, post)
+    assert planner.marched == 0 and planner.repair((2.1, 10), goal, post) is repaired
     whole, places = planner.plan((2, 10), goal, post), np.array([[2, 10], [3, 10.3], [4, 9]])
     assert planner.marched > 300_000
     for channel in range(3):
-        found, expected = (route.field.at(places, channel) for route in (mended, whole))
+        found, expected = (route.field.at(places, channel) for route in (repaired, whole))
         np.testing.assert_allclose(found, expected, atol=0.03)
 
 
@@ -69,6 +69,6 @@ def test_a_closed_door_needs_the_whole_map_and_leads_to_another_way_or_to_none()
     ]:
         planner, goal = planner_on(room(*walls, size=(14, 12))), Target(12, 3, None, 0.07, 0.07)
         assert planner.plan((3, 3.4), goal, seen()).field.at(np.array([3, 3.4]), 1) > 0.9
-        route = planner.mend((3, 3.4), goal, door)
+        route = planner.repair((3, 3.4), goal, door)
         assert planner.marched and isinstance(route, NoRoute) != has_way
         assert route.field.at(np.array([3, 3.4]), 2) > 0.7 if has_way else route.blockage[0] == 4.05

@@ -22,7 +22,7 @@ def route(start, goal, radius, frame=(0.0, 0.0, 0.0), seen=None):
     planner.set_map(replace(room((4, 3.9, 8, 5.9), size=(12, 10)), origin=frame))
     start, goal = compose(frame, start), compose(frame, goal)
     arguments = start[:2], Target(*goal, 0.07, 0.07), seen, Turning(start[2], radius)
-    return planner.plan(*arguments), planner.mend(*arguments)
+    return planner.plan(*arguments), planner.repair(*arguments)
 
 
 @pytest.mark.parametrize("frame", [(0.0, 0.0, 0.0), (5.0, -3.0, 2.0)])
@@ -45,12 +45,12 @@ def test_crossing_a_ring_takes_as_long_as_the_rest_of_the_turn(bearing, turn):
 
 def test_a_mended_route_keeps_its_rings():
     nothing = Sightings(np.zeros((0, 2)), np.zeros(0), 0.0, 3.5)
-    planned, mended = route((2, 5, -2), (10, 5, 0), 1.5, seen=nothing)
-    assert mended is not planned
-    assert mended.field.at(np.array([2, 5]), 0) == pytest.approx(
+    planned, repaired = route((2, 5, -2), (10, 5, 0), 1.5, seen=nothing)
+    assert repaired is not planned
+    assert repaired.field.at(np.array([2, 5]), 0) == pytest.approx(
         planned.field.at(np.array([2, 5]), 0), abs=0.02
     )
-    np.testing.assert_allclose(mended.line[:40], planned.line[:40], atol=0.05)
+    np.testing.assert_allclose(repaired.line[:40], planned.line[:40], atol=0.05)
 
 
 def test_short_ways_and_nimble_robots_have_no_rings():

@@ -343,7 +343,7 @@ class GoToGoal(Behaviour):
             *aim, has_yaw, tolerance, self._config.robot.max_speed, paced=route.paced
         )
         self._driving = Decision(task, Status.NAVIGATING)
-        if self._world.planner.site.exit is not None:
+        if self._world.planner.static.exit is not None:
             self._driving = Decision(task, Status.RECOVERING, _LEAVING)
 
     def _steered(self, yaw: float, speed: float) -> Task:

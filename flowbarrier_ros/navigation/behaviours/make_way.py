@@ -23,7 +23,7 @@ _NEAR = 3.0  # m within which a track may be what holds the robot up
 _STAYS = 0.6  # m within which both must stay, to be at a stand-off
 _REMEMBERED = 25.0  # s after the other was last a track
 _PATIENCE = 1.5, 6.0  # s, the least and the most, at a stand-off
-_PARKED_FOR = 1.0, 7.0  # s, the same in the lay-by, while nothing comes
+_PARKED_FOR = 1.0, 7.0  # s, the same in the passing place, while nothing comes
 _COMING = 0.1  # m/s towards the robot, within `_IN_SIGHT`
 _IN_SIGHT = 5.0  # m
 _GONE_BY = 1.0  # m that the other must have left its place, for the robot to go on at once
@@ -33,7 +33,7 @@ _TOLERANCES = {"goal.position_tolerance": 0.04, "goal.yaw_tolerance": 0.8}
 
 
 class MakingWay(Behaviour):
-    """Goes to a goal, but breaks off to wait in a lay-by after a stand-off."""
+    """Goes to a goal, but breaks off to wait in a passing place after a stand-off."""
 
     def __init__(self, config: Config, goal: Target, world: WorldModel) -> None:
         self._config, self._world, self._going = config, world, GoToGoal(config, goal, world)
@@ -80,7 +80,7 @@ class MakingWay(Behaviour):
                 decision = self._going.decide(motion, elapsed)
                 self._lasted += elapsed * (motion.giving_way or decision.status is Status.WAITING)
                 return decision
-            self._world.planner.request_lay_by(self._other)
+            self._world.planner.request_passing_place(self._other)
             self._enter(Event.STALLED, _PATIENCE)
         self._lasted += elapsed
         reason = "making way for something at ({:.2f}, {:.2f})".format(*self._other)
@@ -128,9 +128,12 @@ class MakingWay(Behaviour):
             self._places, self._lasted, self._limit = places, 0.0, self._draw(_PATIENCE)
 
     def _search(self, motion: Motion) -> None:
-        if self._world.planner.seeking_lay_by:
+        if self._world.planner.seeking_passing_place:
             return
-        place, here = self._world.planner.lay_by, compose(self._world.localization, motion.pose)
+        place, here = (
+            self._world.planner.passing_place,
+            compose(self._world.localization, motion.pose),
+        )
         if place is None or math.dist(place, here[:2]) < _ALREADY_THERE:
             return self._go_on()
         config, (x, y) = self._config.updated(_TOLERANCES), np.subtract(self._other, place)

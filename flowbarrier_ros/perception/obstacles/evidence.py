@@ -77,7 +77,7 @@ class EvidenceLayer:
         fade = _MOST_EVIDENCE * min(elapsed / _FADE_TIME, 1 / _FADE_READINGS)
         beams = reading.free, reading.weak, abs(reading.increment)
         zones = reading.blind_zone, reading.floor_from
-        _miss(self.points, *in_view, silence.excused, *beams, *zones, self._certain, fade)
+        _miss(self.points, *in_view, silence.explained, *beams, *zones, self._certain, fade)
 
         if self._count + len(reading.hits) > len(self._points):
             self._points = np.append(self.points, np.zeros(self._count + len(reading.hits), POINT))
@@ -130,7 +130,7 @@ def _miss(
     in_view: Any,
     wedges: Any,
     lengths: Any,
-    excused: Any,
+    explained: Any,
     free: Any,
     weak: Any,
     step: float,
@@ -144,7 +144,7 @@ def _miss(
         point, wedge, length = points[in_view[number]], wedges[number], lengths[number]
         hidden = min(point.check_from, floor_from) if point.low else point.check_from
         in_sight = length >= max(blind_zone, hidden - _PASSED)
-        if excused[number] or not (in_sight and free[wedge] > length + _PASSED):
+        if explained[number] or not (in_sight and free[wedge] > length + _PASSED):
             continue
         # What has little support is more likely a phantom than the missing return is a failure.
         if weak[wedge] and point.support >= certain:

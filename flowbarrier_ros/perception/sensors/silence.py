@@ -29,7 +29,7 @@ _BEFORE_WALLS, _WITHOUT_MAP, _BEFORE_NOTHING = map(math.radians, (60, 90, 150))
 
 class Silence(NamedTuple):
     covered: bool
-    excused: np.ndarray  # for each point in view: its missing return is not to count against it
+    explained: np.ndarray  # for each point in view: its missing return is not to count against it
 
     @classmethod
     def of(
@@ -41,11 +41,11 @@ class Silence(NamedTuple):
         mapped: Field | None,
     ) -> "Silence":
         index, wedge, length = in_view
-        excused, unheard = np.zeros(len(index), bool), np.flatnonzero(reading.silent[wedge])
+        explained, unheard = np.zeros(len(index), bool), np.flatnonzero(reading.silent[wedge])
         first, last = points["first"][index[unheard]], points["time"][index[unheard]]
         established = last - first >= _ESTABLISHED
         if not established.any():
-            return cls(False, excused)
+            return cls(False, explained)
         unheard, recent = unheard[established], last[established] > last_usable - _JUST_SEEN
         step = abs(reading.increment)
         sectors = (np.arange(len(reading.silent)) * (step / _SECTOR)).astype(int)
@@ -56,7 +56,7 @@ class Silence(NamedTuple):
         shadowed = np.isin(own, [near - 1, near, near + 1])
         dark, where = np.unique(own, return_inverse=True)
         walled = _walled(reading, np.searchsorted(sectors, dark), mapped)[where]
-        excused[unheard] = shadowed | walled
+        explained[unheard] = shadowed | walled
 
         all_silent = np.bincount(sectors, reading.silent) >= np.bincount(sectors) - 1
         vanished = recent & ~shadowed & (length < reading.reach) & all_silent[own]
@@ -64,7 +64,7 @@ class Silence(NamedTuple):
             len(np.unique(own[some])) * max(_SECTOR, step) for some in (vanished, vanished & walled)
         )
         most = _WITHOUT_MAP if mapped is None else _BEFORE_NOTHING
-        return cls(span > most or span_walled > _BEFORE_WALLS, excused)
+        return cls(span > most or span_walled > _BEFORE_WALLS, explained)
 
 
 class CoverCheck:

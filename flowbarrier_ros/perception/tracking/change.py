@@ -45,10 +45,10 @@ class View(NamedTuple):
         _judge(*in_view, self.clear, reading.free, reading.weak, verdicts)
         return verdicts
 
-    def excuse(self, places: np.ndarray, verdicts: np.ndarray) -> None:
+    def explain_away(self, places: np.ndarray, verdicts: np.ndarray) -> None:
         """Take back `APPEARED` next to a return: thin things come and go between beams."""
         x, y, _ = self.reading.origins[0]
-        _excuse(places, self.places, x, y, verdicts)
+        _explain_away(places, self.places, x, y, verdicts)
 
 
 class Change(NamedTuple):
@@ -78,10 +78,10 @@ class ChangeDetector:
             for old in {old.time: old for old in picks[1:] if old is not recent}.values():
                 old.verdicts(view.places, verdicts)
             for old in picks[1:]:
-                old.excuse(view.places, verdicts)
+                old.explain_away(view.places, verdicts)
             left = picks[1] if time - picks[1].time < _AGES[-1] else recent
             gone = view.verdicts(left.places)
-            view.excuse(left.places, gone)
+            view.explain_away(left.places, gone)
             vacated, since = left.places[gone == APPEARED], time - left.time
         if mapped is not None and len(unknown := np.flatnonzero(verdicts == UNKNOWN)):
             verdicts[unknown[mapped.at(view.places[unknown]) < _ON_THE_MAP]] = STILL
@@ -108,7 +108,9 @@ def _judge(
 
 
 @native("void(f8[:, ::1], f8[:, ::1], f8, f8, i1[::1])")
-def _excuse(places: Any, returns: Any, sensor_x: float, sensor_y: float, verdicts: Any) -> None:
+def _explain_away(
+    places: Any, returns: Any, sensor_x: float, sensor_y: float, verdicts: Any
+) -> None:
     for point in range(len(verdicts)):
         if verdicts[point] != APPEARED:
             continue

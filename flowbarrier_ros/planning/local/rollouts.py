@@ -29,7 +29,7 @@ ROBOT = np.dtype(
         ("half_width", "f8"),  # the same from obstacles
         ("stray", "f8"),  # m/s
         ("wariness", "f8"),  # how much the tracks are expected to swerve, from 0 to about 1
-        ("courtesy", "f8"),  # the share of the comfortable distances that is still asked for
+        ("comfort", "f8"),  # the share of the comfortable distances that is still asked for
     ]
 )
 
@@ -144,7 +144,7 @@ def _close_calls(robot: Any, rooms: Any, path: Any) -> float:
             on_the_way = min(on_the_way, rooms[later, 1] - strayed)
             spare = max(spare, min(rooms[later, 0] - strayed - _ESCAPE_DOUBT, on_the_way))
         moving = min(max(abs(path[step, 3]), abs(path[step + 1, 3])) / _CRAWL, 1.0)
-        rate = robot.courtesy * _CLOSE_CALL * max(1 - spare / _SPARE, 0.0) ** 2 + _BRAKED * (
+        rate = robot.comfort * _CLOSE_CALL * max(1 - spare / _SPARE, 0.0) ** 2 + _BRAKED * (
             spare < _IN_HAND
         )
         rate = moving * rate + max(moving, _STRUCK) * robot.wariness * _SWERVE * rooms[step, 2]
@@ -163,7 +163,7 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
         if _size(offset) > size + 3 * _PERSONAL_SPACE:
             continue
         gap = _closest(start - centre, offset) - size
-        doubt = _DOUBT * (robot.courtesy if motion == 0 else 1.0)
+        doubt = _DOUBT * (robot.comfort if motion == 0 else 1.0)
         doubt += robot.wariness * _DOUBT_GROWTH * time * min(_size(motion), _BRISK)
         nearness = math.exp(-gap / doubt) if gap > 0 else 1 - gap / size
         risks[index] = max(risks[index], nearness * math.exp(-time / _FORESIGHT))
@@ -172,7 +172,7 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
             oncoming = (motion * (end - start).conjugate()).real < 0
             wrong_side = oncoming and (offset * motion.conjugate()).imag < 0
             discomfort += min(intrusion, _DEEPEST) ** 2 * (_WRONG_SIDE if wrong_side else 1.0)
-    return float(robot.courtesy * _CROWDING * discomfort)
+    return float(robot.comfort * _CROWDING * discomfort)
 
 
 @inlined
@@ -327,7 +327,7 @@ def roll_out(
                 discomfort += weight * STEP * _IN_THEIR_LANE * lane
             later, way = _route_at(route, robot, end)
             extra = _SCRAPING * max(1 - ahead / _NEAR_A_WALL, 0.0) ** 2
-            extra += robot.courtesy * _BRUSHING * max(1 - ahead / _OVERHANG, 0.0) ** 2 * (new != 0)
+            extra += robot.comfort * _BRUSHING * max(1 - ahead / _OVERHANG, 0.0) ** 2 * (new != 0)
             extra += _BACKING * (new < 0)
             lost += weight * (STEP * (1 + extra) + (later - left) / robot.max_speed) + discomfort
             if step + 1 < len(last_choice):

@@ -114,7 +114,7 @@ def _roll_out(
     out: Any,
 ) -> None:
     """Fill in each candidate's cost, and the first three fields of its `Steering`."""
-    x, y, yaw, speed, asked, turning, most, twist, response, look_ahead, margin = robot
+    x, y, yaw, speed, asked, turning, most, turn_change, response, look_ahead, margin = robot
     step, start = look_ahead / _STEPS, complex(x, y)
     gap_now = _gap(discs, mapped, sensed, tracks, start, yaw, 0.0)
     needed = min(margin + _IN_HAND, gap_now - _LEEWAY)
@@ -129,7 +129,9 @@ def _roll_out(
             wanted = min(max(share * asked + error / response, -most), most)
             if count == 0:
                 out[number, 1] = wanted
-            turn_rate = min(max(wanted, turn_rate - twist * step), turn_rate + twist * step)
+            turn_rate = min(
+                max(wanted, turn_rate - turn_change * step), turn_rate + turn_change * step
+            )
             turned = heading + turn_rate * step
             end = place + cmath.rect(speed * step, (heading + turned) / 2)
             ahead = _gap(discs, mapped, sensed, tracks, end, turned, time + step)

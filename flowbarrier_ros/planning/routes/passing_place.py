@@ -22,7 +22,7 @@ _MOST_TRIED = 1200
 _RIM = 1.5  # nodes
 
 
-def find_lay_by(
+def find_passing_place(
     distance: Field, without: Field, size: Size, start: Pose, other: Point
 ) -> Point | None:
     """The nearest that is no nearer to the `other`. The fields are with that and `without` it."""

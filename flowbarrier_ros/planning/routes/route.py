@@ -19,7 +19,7 @@ from .turning import Ring, slow_down
 _WAY_IN = 0.5  # m beyond its own size from which a robot still finds the passable region
 _SOURCE = 1.3  # nodes; the marching starts from a small disc, since a point would distort it
 _THROUGH = 0.05  # of the speed, through what is only avoided
-_DETOUR = 2.0  # m by which mending may lengthen the way before a better one is looked for
+_DETOUR = 2.0  # m by which repairing may lengthen the way before a better one is looked for
 
 
 @dataclass(eq=False)
@@ -117,7 +117,7 @@ class CostToGo:
         """The way down from here, as points."""
         return np.vstack([_traced(self.base, self.time, start, self.size), self.target])
 
-    def mended(self, start: Point, sensed: np.ndarray, reach: float) -> Route | None:
+    def repaired(self, start: Point, sensed: np.ndarray, reach: float) -> Route | None:
         """The route within `reach` of `start`, round the points that are `sensed` now.
 
         Only that window is marched, inwards from the times on its edge. Those know nothing of new

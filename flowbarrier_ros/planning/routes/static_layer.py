@@ -21,7 +21,7 @@ _IN_A_ZONE = 0.2  # of the speed outside, so that the way out crosses as little 
 _WAY_OUT, _BAY = 0.25, 0.06  # m beyond its margin that are opened: from inside, and from the edge
 
 
-class Whereabouts(NamedTuple):
+class RobotOnMap(NamedTuple):
     """The robot, and the obstacles that it has sensed (n x 2), in the map's frame."""
 
     pose: Pose
@@ -29,7 +29,7 @@ class Whereabouts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class StaticLayer:
     """A robot inside a zone would be deep in an obstacle, which would hide the true walls from
     its barrier. So a way is opened from it to the nearest `exit`, until it has left."""
 
@@ -48,19 +48,19 @@ class Site:
         world: Map | None,
         walls: Field | None,
         mask: GridMap | None,
-        robot: Whereabouts | None,
-    ) -> "Site":
+        robot: RobotOnMap | None,
+    ) -> "StaticLayer":
         cells = zone_cells(mask, _ZONE_BORDER + 2 * self.size.turn) if mask else None
         zones = cells and zone_distance(cells)
-        site = Site(self.body, self.size, world, walls, zones, zones)
-        if cells and zones and robot and site.entered(robot.pose):
-            way = site._way_out(zones, robot)
+        static = StaticLayer(self.body, self.size, world, walls, zones, zones)
+        if cells and zones and robot and static.entered(robot.pose):
+            way = static._way_out(zones, robot)
             inside = zones.at(np.array(robot.pose[:2])) < 0
             rest = opened(cells, way, self.size.turn + (_WAY_OUT if inside else _BAY))
-            site = replace(site, zones=zone_distance(rest), exit=tuple(way[0].tolist()))
-        obstacles = site.zones if walls is None else fenced(walls, site.zones)
+            static = replace(static, zones=zone_distance(rest), exit=tuple(way[0].tolist()))
+        obstacles = static.zones if walls is None else fenced(walls, static.zones)
         costmap = coarsened(obstacles) if walls and obstacles else None
-        return replace(site, obstacles=obstacles, costmap=costmap)
+        return replace(static, obstacles=obstacles, costmap=costmap)
 
     def base(self, points: np.ndarray, round_zones: bool = False) -> Field:
         """A lattice to plan on. With no map, it is made to hold these points."""
@@ -87,7 +87,7 @@ class Site:
         discs = np.array(self.body.discs)
         return float((zones.at(transform(robot, discs[:, :2])) - discs[:, 2]).min())
 
-    def _way_out(self, zones: Field, robot: Whereabouts) -> np.ndarray:
+    def _way_out(self, zones: Field, robot: RobotOnMap) -> np.ndarray:
         """From the exit back to the robot. Where there is none, it is just the robot's place."""
         start, size = np.array(robot.pose[:2]), self.size
         near = np.clip(_corners(zones), start - _RANGE, start + _RANGE)
