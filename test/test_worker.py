@@ -96,7 +96,7 @@ def test_a_failing_memory_is_a_fault_and_is_replaced(run, monkeypatch):
 def test_a_failing_planner_stops_the_robot_until_it_works_again(run, monkeypatch):
     run.run(1.5)
     with monkeypatch.context() as patch:
-        patch.setattr(Planner, "mend", lambda *_: 1 / 0)
+        patch.setattr(Planner, "repair", lambda *_: 1 / 0)
         record = run.run(3, lambda command: command.status == "fault" and not command.linear)
     assert record.status == "fault" and "ZeroDivisionError" in record.reason
     run.run(5, lambda command: command.status == "navigating")

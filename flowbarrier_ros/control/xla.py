@@ -138,7 +138,8 @@ def _compiled(lowered: Any, folder: Folder | None) -> Any:
             theirs = {name: getattr(jax.config, name) for name in ours}
             try:
                 _configure(ours)
-                with suppress(OSError), folder.in_use():  # without it if the disk is full
+                # The disk may be full, or another process half way through writing the file.
+                with suppress(Exception), folder.in_use():
                     return lowered.compile(_OPTIONS)
             finally:
                 _configure(theirs)
