@@ -24,8 +24,8 @@ from ..compile_cache import Folder
 
 _ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 _PART_OF_IT = {"xla_cpu_small_call": "false", "inlineable": "true"}
-# Older versions of XLA abort if they share a part of a kernel among threads.
-_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+# A kernel can neither share a large operation among threads nor hand it to a library.
+_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,dot-library-rewriter"}
 _ALIGNMENT = 64  # bytes, for XLA to use an array where it lies
 _CONFIGURING = threading.Lock()
 
@@ -88,9 +88,13 @@ class Kernel:
             self._results = _Packing(result)
             return jnp.concatenate([jnp.ravel(array) for array in result])
 
-        whole = as_one_kernel(packed) if fused else packed
+        examples = _flat(numbers), arrays
         with jax.default_device(device()):
-            self._call = _compiled(jax.jit(whole).lower(_flat(numbers), arrays), folder)
+            if fused:
+                with suppress(jax.errors.JaxRuntimeError):  # another XLA may not be able to
+                    self._call = _compiled(jax.jit(as_one_kernel(packed)).lower(*examples), folder)
+                    return
+            self._call = _compiled(jax.jit(packed).lower(*examples), folder)
 
     def __call__(self, numbers: tuple[Any, ...], arrays: Sequence[Any]) -> list[Any]:
         return self._results.unpack(np.asarray(self._call(_flat(numbers), arrays)))

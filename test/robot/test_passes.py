@@ -171,6 +171,12 @@ def test_the_printed_robot_turns_where_it_stands_for_a_goal_that_is_there():
     assert np.abs(run.run(3).poses[:, :2] - (4, 3)).max() < 0.1 and run.base.pose[2] > 0
 
 
+def test_the_largest_plan_compiles_as_one_kernel_too(capfd):
+    run = drive(circles(), (1, 3, 0), (7, 3), {"method.knots": 2000, "method.samples": 2000})
+    assert run.run(0.05).status == "navigating" and run.step().flow.shape == (2001, 4)
+    assert "UNIMPLEMENTED" not in capfd.readouterr().err
+
+
 def test_a_commands_arrays_are_read_only_and_outlast_later_cycles():
     run = drive(circles(), (1, 3, 0), (7, 3))
     run.run(0.5)
