@@ -4,19 +4,24 @@ import math
 from collections.abc import Sequence
 
 from ..errors import InputError
-from ..geometry.pose import Pose
+from ..geometry.pose import Pose, wrap
 from ..native import flushed
 
 _FASTEST, _FASTEST_TURN = 20.0, 60.0  # m/s and rad/s, well beyond what a robot may be given
-_BLIND_DISTANCE = 0.5  # m, or a quarter of the radians, commanded while the pose never changed ...
+_BLIND_DISTANCE = 0.5  # m of `_motion` commanded while the pose never changed ...
 _BLIND_TIME = 2.5  # s ... and for how long
 _MOVING_SPEED, _MOVING_TURN_RATE = 0.05, 0.1  # m/s and rad/s at which a pose must change
-_NO_DEAD_STOP = 0.15  # m/s from which no base stops between two poses
+_NO_DEAD_STOP = 0.15  # m/s of `_motion` from which no base stops between two poses
 _REPEATS = "it repeats one pose while reporting a speed"
 _STOPPED_DEAD = "it stopped dead at one pose; check it and the base's stop, then send a goal"
 _OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
 _FIRST_WAIT, _TRIES = 2.0, 5  # s after a dead stop; it doubles with each try
 _TRY = 0.005  # m, before it brakes again
+
+
+def _motion(linear: float, angular: float) -> float:
+    """Four radians count as a metre."""
+    return abs(linear) + abs(angular) / 4
 
 
 class _DeadStop:
@@ -94,8 +99,9 @@ class OdometryCheck:
         elif stamp > self.stamp + 1e-6:
             pose, self._spike = (x, y, yaw), None
             if pose != self.pose:
-                last_x, last_y, _ = self.pose or pose
-                self.reset_stall(math.hypot(x - last_x, y - last_y) / (stamp - self.stamp))
+                last_x, last_y, last_yaw = self.pose or pose
+                moved = _motion(math.hypot(x - last_x, y - last_y), wrap(yaw - last_yaw))
+                self.reset_stall(moved / (stamp - self.stamp))
             elif abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
                 self._doubt = _REPEATS
                 self._frozen |= now - self.stamp > timeout
@@ -110,9 +116,9 @@ class OdometryCheck:
     def commanded(self, now: float, linear: float, angular: float, elapsed: float) -> None:
         if not self._commanded:
             self._unchanged_since = now
-        distance = (abs(linear) + abs(angular) / 4) * elapsed
-        self._commanded += distance
-        self._dead_stop.commanded(abs(linear), distance)
+        speed = _motion(linear, angular)
+        self._commanded += speed * elapsed
+        self._dead_stop.commanded(speed, speed * elapsed)
 
     def reset_stall(self, speed: float = 0.0) -> None:
         """Trust a pose that has stood still again."""

@@ -576,6 +576,12 @@ def test_a_pose_that_freezes_with_no_speed_is_noticed_at_once_only_over_0_15_m_s
         assert run.base.pose[0] - frozen_at == pytest.approx(0.5, abs=0.02)
 
 
+def test_a_pose_that_freezes_in_a_turn_on_the_spot_is_noticed_at_once_too():
+    run = drive(HALL, (3, 3, 3), (29, 3), QUICK, failure=Failure(ODOMETRY, "blind", 0.6))
+    assert abs(run.run(0.6)["angular"][-1]) > 0.6 and abs(run.base.speed) < 0.05
+    assert time_of(run, stale, 8) - 0.6 == pytest.approx(0.3, abs=0.03)
+
+
 @pytest.mark.parametrize("asked", [(0.5, 0.0), (0.0, 0.5), (0.0, 1.5)])
 def test_a_pose_that_never_changes_is_noticed_after_2_5_s_and_half_a_metre_or_2_rad(asked):
     run = drive(HALL, (3, 3, 0), None, QUICK, flaws=Flaws(slip=1.0))
