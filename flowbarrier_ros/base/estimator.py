@@ -38,6 +38,7 @@ class Estimator:
         self._model_now: State = (0.0,) * 5
         self._predicted: tuple[float, State] | None = None
         self.speed = self.turn_rate = 0.0  # as measured, smoothed
+        self.extra_lag = 0.0  # s for which the base may keep those, beyond what its model says
 
     def restart(self, time: float, speed: float, turn_rate: float) -> None:
         """Forget past commands: take the base to have held these velocities all along."""
@@ -69,28 +70,30 @@ class Estimator:
         self._predicted = None
         self.speed = flushed(keep * self.speed + (1 - keep) * speed)
         self.turn_rate = flushed(keep * self.turn_rate + (1 - keep) * turn_rate)
-        if self._lag:
+        if self._lag or self.extra_lag:
             fast = keep * keep
             self._surplus = (
                 flushed(fast * self._surplus[0] + (1 - fast) * (speed - model[3])),
                 flushed(fast * self._surplus[1] + (1 - fast) * (turn_rate - model[4])),
             )
+        else:
+            self._surplus = speed - model[3], turn_rate - model[4]
         self.stamp, self.pose, self._model_then = stamp, pose, model
 
     def predict(self, time: float) -> State:
         """The state at which a command given at `time` starts to act."""
         if self._predicted is not None and self._predicted[0] == time:
             return self._predicted[1]
-        if time - self.stamp + self._delay < 1e-9 and self._prompt:
+        if time - self.stamp + self._delay < 1e-9 and self._prompt and not self.extra_lag:
             self._model_now = self._model_then  # nothing to carry forward
             return self.pose + self._model_then[3:]
         self._model_now = now = self._model(time)
         x, y, yaw = relative(self._model_then, now)
         speed, turn_rate = now[3:]
-        if self._lag:
-            fade = math.exp((self.stamp - self._delay - time) / self._lag)
-            x += self._surplus[0] * self._lag * (1 - fade)
-            yaw += self._surplus[1] * self._lag * (1 - fade)
+        if lag := self._lag + self.extra_lag:
+            fade = math.exp((self.stamp - self._delay - time) / lag)
+            x += self._surplus[0] * lag * (1 - fade)
+            yaw += self._surplus[1] * lag * (1 - fade)
             speed += self._surplus[0] * fade
             turn_rate += self._surplus[1] * fade
         self._predicted = time, (*compose(self.pose, (x, y, yaw)), speed, turn_rate)

@@ -11,7 +11,6 @@ from ..geometry.pose import Pose, wrap
 Pair = tuple[float, float]  # along the way and in heading: m and rad, or their rates
 
 _PERIOD = 0.039  # s between samples, at least
-_SPARSE = 1.5 * _PERIOD
 _KEPT = 200  # samples
 _NOISE_SAMPLES, _FIRST_NOISE = 50, 3
 _NOISE_BOUND = 3.5  # medians of a second difference: six deviations of one pose
@@ -36,18 +35,11 @@ class OdometryTrack:
     def __init__(self) -> None:
         self.samples: deque[Sample] = deque(maxlen=_KEPT)
         self.noise: Pair | None = None  # a bound on its effect on a difference of two poses
-        self.twists_agree = True
+        self.twists_agree, self.odometry_period = True, 0.0
         self._jitter: deque[Pair] = deque(maxlen=_NOISE_SAMPLES)
         self._last_error: Pair | None = None
         self._last = (0.0, 0.0, 0.0)  # stamp and twist
         self._way = self._turn = self._due = self._probation = 0.0
-
-    @property
-    def slow_to_start(self) -> bool:
-        """Whether samples are sparse, so that errors go unseen until the noise is known."""
-        if self.noise is not None or len(self.samples) < 2:
-            return False
-        return self.samples[-1].stamp - self.samples[-2].stamp > _SPARSE
 
     def forget(self) -> None:
         self.samples.clear()
@@ -57,6 +49,7 @@ class OdometryTrack:
         """Whether this odometry makes a new sample."""
         then, last_speed, last_turn_rate = self._last
         self._last, half = (stamp, speed, turn_rate), (stamp - then) / 2
+        self.odometry_period = 2 * half
         self._way += (speed + last_speed) * half
         self._turn += (turn_rate + last_turn_rate) * half
         if stamp < self._due:

@@ -81,7 +81,7 @@ class Avoidance:
             corners = transform(invert(controller.estimator.pose), sensed.corners)
             corners[:, 0] *= -1 if controller.output.linear < 0 else 1
             top, reach = controller.output.robot.max_speed, self._body.reach + safety.margin
-            stopping = controller.limits.max_deceleration, _reaction(controller) + _SCAN_AGE
+            stopping = controller.limits.proven_deceleration, _reaction(controller) + _SCAN_AGE
             unseen, least = safety.unseen_speed, _CREEP
             if not unseen:  # another robot slows down for the corner too
                 unseen, least = safety.stray_speed, math.sqrt(2 * stopping[0] * _SHORT_STOP)
@@ -132,4 +132,4 @@ class Avoidance:
 def _reaction(controller: MotionController) -> float:
     """The time from a scan to the braking that it causes."""
     limits = controller.limits
-    return _SCAN_AGE + controller.estimator.response.trailing + limits.lag_doubt + limits.lateness
+    return _SCAN_AGE + controller.estimator.response.trailing + limits.reaction_time

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 
-from ..base.governor import OVERLOADED
+from ..base.uncertainty import OVERLOADED
 from ..command import Command, Status
 from ..config import Config
 from ..incidents.recorder import Recorder
@@ -104,7 +104,7 @@ class ControlLoop:
 
     def try_again(self) -> None:
         """Give a base or an odometry that was given up on another chance."""
-        self.controller.trust.try_again()
+        self.controller.monitor.obedience.try_again()
         if self.controller.at_rest:
             self.odometry.reset_stall()
 
@@ -180,7 +180,7 @@ class ControlLoop:
             return problem
         if problem := self._world.sensors.problem(now, self._load.expected > OVERLOADED):
             return problem
-        problem = self.controller.trust.problem
+        problem = self.controller.monitor.obedience.problem
         return problem if problem and self.supervisor.wants_to_move else ""
 
     def _still_active(self, linear: float, angular: float, elapsed: float) -> bool:

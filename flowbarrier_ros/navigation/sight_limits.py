@@ -59,5 +59,5 @@ def _speed_within(seen: float, controller: MotionController, config: Config) -> 
     limits, safety = controller.limits, config.safety
     way = max(seen - controller.reach - safety.margin, 0.0)
     time = safety.scan_timeout + controller.estimator.response.trailing
-    lost = limits.max_deceleration * (time + limits.lag_doubt + limits.lateness)
-    return math.sqrt(lost**2 + 2 * limits.max_deceleration * way) - lost
+    lost = limits.proven_deceleration * (time + limits.reaction_time)
+    return math.sqrt(lost**2 + 2 * limits.proven_deceleration * way) - lost

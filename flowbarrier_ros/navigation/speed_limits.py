@@ -51,7 +51,7 @@ class SpeedLimits:
             controller.limits.max_deceleration,
             controller.estimator.response,
         )
-        reaction = _REACTION + delay + _SETTLING * lag + controller.limits.lateness
+        reaction = _REACTION + delay + _SETTLING * lag + controller.limits.hold
         along = lengths(flow[:, :2])
         distances = np.arange(0, self._reach + speed * (reaction + speed / braking) + _STEP, _STEP)
         x, y, heading = (np.interp(distances, along, flow[:, column]) for column in (0, 1, 3))

@@ -88,7 +88,7 @@ def _stray(velocity: Array, scene: Scene) -> Array:
     """
     limits, now = scene.values.limits, scene.values.velocity
     fastest = jnp.where(jnp.abs(velocity) > jnp.abs(now), _size(velocity), jnp.abs(now))
-    return limits.lateness / 2 * _size(velocity - now) + limits.stray * fastest
+    return limits.hold / 2 * _size(velocity - now) + limits.stray * fastest
 
 
 def _size(value: Array) -> Array:

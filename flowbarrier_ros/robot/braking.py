@@ -7,8 +7,11 @@ import numpy as np
 
 from ..base.limits import UNBOUNDED, Limits
 from ..control.plan import Plan, resampled
+from ..native import Matrix, Vector, in_cycle
+from .dynamics import SPEED, X, Y
 
 _SWERVING_SPEED = 0.3  # m/s below which a swerve fades, so that the robot does not spin at rest
+_CRAWL = 0.1  # m/s, from which the margin is room enough to stop
 
 
 def stops(
@@ -43,6 +46,20 @@ def stops(
         if kept and limits.max_turn_acceleration < UNBOUNDED:
             _ramp_on(turns, kept, limits.max_turn_acceleration * gap)
         yield Plan(np.stack([braking, turns], axis=1), 0.0)
+
+
+@in_cycle
+def fastest(limits: Limits, flow: Matrix, room: Vector) -> float:
+    """The speed from which the proven braking b can meet each of a flow's speeds s in time:
+
+    v² = min over the samples of s² + 2 b (the way to the sample + its `room`).
+    """
+    squared, way = math.inf, 0.0
+    for at in range(1, len(flow)):
+        way += math.hypot(flow[at, X] - flow[at - 1, X], flow[at, Y] - flow[at - 1, Y])
+        allowed = way + max(room[at], 0.0)
+        squared = min(squared, flow[at, SPEED] ** 2 + 2 * limits.proven_deceleration * allowed)
+    return max(math.sqrt(squared), limits.least_speed, _CRAWL)
 
 
 def _ramp_on(turns: np.ndarray, first: int, most: float) -> None:

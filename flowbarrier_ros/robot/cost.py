@@ -52,4 +52,4 @@ def curvatures(limits: Limits, horizon: float) -> tuple[float, float]:
 
 def _weights(limits: Limits) -> tuple[Any, Any]:
     """c and t. Half the top speed weighs as much as a radian."""
-    return (2 / limits.max_speed) ** 2, _TAKE_UP + limits.lag_doubt + limits.lateness / 2
+    return (2 / limits.max_speed) ** 2, _TAKE_UP + limits.stray + limits.hold / 2

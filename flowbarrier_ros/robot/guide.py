@@ -39,7 +39,6 @@ _LEAST_SPEED = 0.05  # m/s with no room at all, to stay above a deadband
 _BUFFER_ROOM = 0.04  # m of the margin that count as room, since the rows aim further out
 _LEAST_STRAY = 0.03  # m to the side that a turn may always carry the robot
 _EASE = 0.1  # s before rest at which braking eases off
-_SURPRISE = 0.3  # s of further delay that the approach to a goal by a wall allows for
 _STEERING = 0.03  # of the turn rate, for which the wheels always keep speed in hand ...
 _FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
 _RAMPED = 0.5  # of its peak: the mean rate of a turn that is all ramps
@@ -158,7 +157,7 @@ def _trace(guide: _Guide, task: Task, route: Lattice, flow: _Flow) -> None:
 
 @inlined
 def _speed_in(limits: Limits, task: Task, room: float) -> float:
-    reaction = _REACTION + limits.lag_doubt + limits.lateness
+    reaction = _REACTION + limits.reaction_time
     least = max(limits.least_speed, _LEAST_SPEED)
     return min(task.speed, least + (max(room, 0.0) + _BUFFER_ROOM) * (1 / reaction))
 
@@ -205,21 +204,11 @@ def _cap_speeds(guide: _Guide, task: Task, flow: _Flow) -> float:
 
 
 @inlined
-def _stopping_speed(limits: Limits, gap: float, beyond: float, cap: float) -> float:
-    """The `cap`, or less with only a `gap` to go, and some room `beyond` it.
-
-    With little room it comes in gently, so that a base that answers late, or brakes no harder than
-    it has shown, still stops short.
-    """
-    braking, shown = _BRAKING * limits.max_deceleration, limits.shown_deceleration
-    ease = braking * (_EASE + limits.lag_doubt + limits.lateness)  # braking eases off below it
-    for deceleration, way, slack in (
-        (braking, gap, ease),
-        (shown, gap + beyond, _SURPRISE * shown),
-    ):
-        squared = 2 * deceleration * way + slack**2
-        if squared < (cap + slack) ** 2:
-            cap = math.sqrt(squared) - slack
+def _stopping_speed(limits: Limits, gap: float, cap: float) -> float:
+    """The `cap`, or less with only a `gap` to go."""
+    braking = _BRAKING * limits.max_deceleration
+    ease = braking * (_EASE + limits.reaction_time)  # braking eases off below it
+    cap = min(cap, math.sqrt(2 * braking * gap + ease**2) - ease)
     least = limits.least_speed if 2 * braking * gap > limits.least_speed**2 else 0.0
     return max(cap, least) if cap > least / 3 else cap
 
@@ -235,10 +224,10 @@ def _approach(guide: _Guide, task: Task, flow: _Flow, rest: float) -> None:
     turn_within = task.tolerance * (_EARLY_TURN if early else _LATE_TURN)
     rest -= limits.response_time * states[0, TRUE_SPEED]
     speed = max(states[0, SPEED], 0.0) + _HEAD_START * limits.max_acceleration
-    heading, beyond = states[0, HEADING], max(flow.room[-1], 0.0) + _BUFFER_ROOM
+    heading = states[0, HEADING]
     for at in range(len(flow.times)):
         gap = max(rest - _STOP_WITHIN * task.tolerance, 0.0)
-        speed = min(speed, _stopping_speed(limits, gap, beyond, trace[_CAP, at]))
+        speed = min(speed, _stopping_speed(limits, gap, trace[_CAP, at]))
         if rest < turn_within and trace[_LEFT, at] < 2 * task.tolerance:
             # The final turn is a ramp: a step would be met early, and pull the robot off the goal.
             heading += task.has_yaw * clipped(_wrap(task.yaw - heading), -turn, turn)

@@ -131,7 +131,7 @@ class CheckedMethod(Method):
 
     def _take_up(self, limits: Limits) -> None:
         # The usual wait for a command is made up for by more updates.
-        self._limits, late = limits, limits.lateness - self._usual_wait
+        self._limits, late = limits, limits.hold - self._usual_wait
         settings = tuning.when_late(self._settings, max(late, 0.0))
         if self._choices.engine == "diffrax" and limits.response_time:
             # An explicit solver is unstable under a lag that is much shorter than its step.

@@ -3,19 +3,18 @@
 import math
 
 from ..base.estimator import Estimator
-from ..base.governor import Governor
 from ..base.identification.online import Submit
 from ..base.limits import Bounds, Limits
 from ..base.monitor import BaseMonitor
-from ..base.response import Response
 from ..base.shaping import Shaper
-from ..base.trust import Trust
+from ..base.uncertainty import ReactionTime, Uncertainty
 from ..config import Config
 from ..control import Mode, Plan
 from ..control.plan import integral
 from ..geometry.body import Body
 from ..geometry.pose import Pose
 from ..native import clipped
+from . import braking
 from .certificate import Action, Certificate
 from .dynamics import ACCELERATION, SPEED, STATES, TURN_RATE, Range
 from .edging import Edging
@@ -28,9 +27,10 @@ from .task import Environment, Reference, Task, Velocity
 CREEP = 0.1  # m/s, inside the margin
 
 _ESCAPE = 1.5  # times the creep, up to which a plan may start inside the margin
-_OVERSPEED = 1.25  # times the governor's speed limit, above which it brakes at once
+_OVERSPEED = 1.25  # times the speed limit, above which it brakes at once
 _EASING = 0.3  # s in which an edging robot comes up to its speed
 _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as it turns
+_CLOSE_CALL = 0.1  # m of ψ_stop
 _ROUNDING = 1e-12  # m/s
 
 
@@ -41,15 +41,19 @@ class MotionController:
 
     def __init__(self, config: Config, submit: Submit) -> None:
         """`submit` runs a slow job, and gives its result to a callback."""
-        self._config, self._submit = config, submit
+        self._config, self.monitor = config, BaseMonitor(config, submit)
         self._method: Method = (PaperMethod if config.method.as_printed else CheckedMethod)(config)
         self._fitted_for, self._shaper = config.robot, Shaper(config.robot)
         self.output, self.reach = self._shaper.output, Body.of(config.robot).reach
         self.outside_limit = math.inf  # m/s, for reasons that lie outside the robot
         self.bounds = Bounds()  # unlike that one, these bound the commands
         self._turn_bound = math.inf  # as far as the turn rate has come down to theirs
-        self.trust = Trust(config.robot.command_delay)
-        self._reset(0.0, Response.stated(config.robot))
+        self._uncertainty = Uncertainty()
+        self.restart(0.0)
+
+    @property
+    def estimator(self) -> Estimator:
+        return self.monitor.estimator
 
     @property
     def horizon(self) -> float:
@@ -61,11 +65,11 @@ class MotionController:
 
     @property
     def slowed_by(self) -> str:
-        return self.bounds.reason or self._governor.reason
+        return self.bounds.reason or self._uncertainty.reason
 
     def limit_for(self, speed: float) -> float:
         """In this direction. It is infinite while there is no reason to go slower than it can."""
-        trusted = self._governor.speed_limit(self.output.robot.max_speed)
+        trusted = self._uncertainty.speed_limit(self.output.robot.max_speed)
         prudent = max(min(trusted, self.outside_limit), self.limits.least_speed)
         return min(prudent, self.bounds.backwards if speed < 0 else self.bounds.forwards)
 
@@ -77,7 +81,13 @@ class MotionController:
 
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
-        self._reset(time, self.monitor.settled)
+        self.monitor.restart()
+        self.limits = Limits.of(self._fitted_for, self.estimator.response)
+        self._method.reset(self._method.at_rest)
+        x, still = [0.0] * len(STATES), (0.0, 0.0)
+        cycle = Cycle(time, 0.0, x, [*still], still, self.limits, Environment(), creeping=True)
+        self.certificate = Certificate(*self._method.stop(cycle), cycle, Action.DRIVE)
+        self.take_over(time, 0.0, 0.0)
 
     def follow(self, time: float, speed: float, turn_rate: float) -> None:
         """Keep up with a base that something else may be driving."""
@@ -92,7 +102,6 @@ class MotionController:
         theta[0, TURN_RATE] = turn_rate = self.output.angular * response.turn.gain
         self._method.reset(Plan(theta, 0.0))
         self.certificate = self.certificate._replace(control=[0.0, turn_rate])
-        self._halting = False
         self._retune(time)
 
     def measure(self, stamp: float, pose: Pose, speed: float, turn_rate: float) -> None:
@@ -101,10 +110,10 @@ class MotionController:
 
     def expect_lateness(self, time: float, of_cycles: float, of_scans: float) -> None:
         """From now on, certify each command for being held this much longer than a period."""
-        governor = self._governor
-        governor.scan_lateness = of_scans
-        if of_cycles != governor.cycle_lateness:
-            governor.cycle_lateness = of_cycles
+        late = self._uncertainty.reaction_time
+        if (of_cycles, of_scans) != late[1:]:
+            late = ReactionTime(late.base, of_cycles, of_scans)
+            self._uncertainty = self._uncertainty._replace(reaction_time=late)
             self._retune(time)
 
     def step(
@@ -116,7 +125,8 @@ class MotionController:
         reference: Reference | None,
     ) -> Certificate:
         """One cycle. With no `order` it stops. A `reference` takes the place of a task's route."""
-        if isinstance(order, Task) and self._must_brake():
+        speed = self.output.linear
+        if isinstance(order, Task) and abs(speed) > _OVERSPEED * self.limit_for(speed):
             order = None
         self._follow_limits(time, elapsed)
         speeds = self._ramp_speed(elapsed, order)
@@ -132,24 +142,11 @@ class MotionController:
             self.certificate = self._brake(cycle)
         self._turn(elapsed)
         self.estimator.record(time, self.output.linear, self.output.angular)
-        if not self.at_rest:
-            self._governor.surge.note(elapsed)
         return self.certificate
 
     @property
     def _creep(self) -> float:
         return max(self.limits.least_speed, CREEP)
-
-    def _reset(self, time: float, response: Response) -> None:
-        self.estimator = Estimator(response)
-        self.monitor = BaseMonitor(self._config, self.estimator, self.trust, self._submit)
-        self._governor = Governor(self.monitor, self._config.command_period)
-        self.limits = Limits.of(self._fitted_for, response)
-        self._method.reset(self._method.at_rest)
-        x, still = [0.0] * len(STATES), (0.0, 0.0)
-        cycle = Cycle(time, 0.0, x, [*still], still, self.limits, Environment(), creeping=True)
-        self.certificate = Certificate(*self._method.stop(cycle), cycle, Action.DRIVE)
-        self.take_over(time, 0.0, 0.0)
 
     def _follow_limits(self, time: float, elapsed: float) -> None:
         """A limit that is lowered closes in no faster than the robot can slow down. Until it is
@@ -166,43 +163,48 @@ class MotionController:
 
     def _retune(self, time: float) -> None:
         """Bring the cycle's limits into line with what is known of the base and the computer."""
+        monitor, response = self.monitor, self.estimator.response
         command, room = (self.output.linear, self.output.angular), self.certificate.executed.psi_m
-        caution = self._governor.caution(time, command, room)._replace(turn_rate=self._turn_bound)
-        limits = Limits.of(self._fitted_for, self.estimator.response, caution)
+        proven = monitor.braking.proven
+        if monitor.braking.tests_turning(time, command, room, response.trailing):
+            proven = proven._replace(angular=math.inf)
+        late = ReactionTime(monitor.tracking.reaction_time, *self._uncertainty.reaction_time[1:])
+        self._uncertainty = Uncertainty(late, monitor.tracking.error, proven)
+        imposed = self._config.command_period, self._turn_bound, monitor.obedience.reliable
+        limits = Limits.of(self._fitted_for, response, self._uncertainty, *imposed)
         if limits != self.limits:
             self.limits = limits
-
-    def _must_brake(self) -> bool:
-        """A base that has surprised it into a stop with no certificate is brought right to rest,
-        since the model that it would be steered by is still a guess."""
-        speed, last = self.output.linear, self.certificate
-        if self.trust.shaken and last.action is Action.BRAKE:
-            self._halting |= last.mode is Mode.SLACK
-        self._halting &= speed != 0
-        return self._halting or abs(speed) > _OVERSPEED * self.limit_for(speed)
 
     def _ramp_speed(self, elapsed: float, order: Task | Edging | Velocity | None) -> Range:
         """Carry the commanded speed on as the last certificate has it. The result is its range."""
         last, axis = self.certificate, self.estimator.response.speed
         stopping = order is None and last.action is not Action.FOLLOW_OLD_PLAN
-        wanted = self._planned_speed(elapsed, stopping or last.action is Action.BRAKE)
+        brake = stopping or last.action is Action.BRAKE
+        wanted = 0.0 if brake else self._within_proven_braking(self._planned_speed(elapsed))
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         on_the_spot = isinstance(order, Task) and order.manual and not order.speed
         if on_the_spot and last.executed.psi_m > _ROOM_TO_TURN:
             return self.output.ramp(wanted, elapsed, 0.0, 0.0)
         return self._shaper.ramp(wanted, elapsed, axis, self.limits, self.bounds)
 
-    def _planned_speed(self, elapsed: float, brake: bool) -> float:
+    def _within_proven_braking(self, wanted: float) -> float:
+        """The first time that unproven brakes hold the robot back, it tests them."""
+        limits, found, speed = self.limits, self.certificate.executed, self.output.linear
+        if limits.proven_deceleration >= limits.max_deceleration:
+            return wanted
+        most = braking.fastest(limits, found.flow, found.clearances)
+        most /= self.estimator.response.speed.gain
+        held_back = abs(wanted) > most or found.psi_stop < _CLOSE_CALL
+        testing = self.monitor.braking.tests_brakes(speed, held_back)
+        return 0.0 if testing else clipped(wanted, -most, most)
+
+    def _planned_speed(self, elapsed: float) -> float:
         last, speed, axis = self.certificate, self.output.linear, self.estimator.response.speed
-        braking, (theta, gamma) = self.limits.max_deceleration / axis.gain, last.executed.plan
-        hurried = last.mode is Mode.SLACK and (self._halting or abs(speed) > _ESCAPE * self._creep)
-        if hurried and braking < (stated := self.output.robot.deceleration):
-            # With no certified plan, the hope is that the brakes are better than they were found.
-            brake, braking = True, stated
-        if brake:
-            return math.copysign(max(abs(speed) - braking * elapsed, 0.0), speed)
+        theta, gamma = last.executed.plan
         change = last.control[ACCELERATION] * elapsed / axis.gain
         if last.action is Action.STEER:
+            if 0 <= last.aim * speed < speed**2:  # as in a stop, with all the stated braking
+                return last.aim
             most = abs(change) + _ROUNDING
             return clipped(last.aim, speed - most, speed + most)
         limit = self.limit_for(speed) if axis.least and last.mode is Mode.OPTIMAL else 0.0
@@ -216,7 +218,9 @@ class MotionController:
     def _cycle(self, time: float, elapsed: float, environment: Environment, speeds: Range) -> Cycle:
         response, command = self.estimator.response, (self.output.linear, self.output.angular)
         predicted, period = self.estimator.predict(time), self._config.command_period
-        x, speeds = start_of_flow(predicted, response, command, speeds, period)
+        x, speeds = start_of_flow(
+            predicted, response, self.limits.response_time, command, speeds, period
+        )
         given = x, self.certificate.control, speeds, self.limits, environment
         return Cycle(time + response.delay, elapsed, *given, abs(x[SPEED]) <= _ESCAPE * self._creep)
 

@@ -73,7 +73,7 @@ def _lay_stops(
     A first-order lag λ is taken as a delay, which is within a λ²/2 of it under an acceleration a.
     """
     (low, high), arcs = speeds, np.empty(len(states))
-    braking, lag = limits.max_deceleration, limits.response_time
+    braking, lag = limits.proven_deceleration, limits.response_time
     now, rests, arcs[0] = abs(clipped(states[0, SPEED], low, high)), False, 0.0
     for at in range(1, len(states)):
         x, y = states[at, X] - states[at - 1, X], states[at, Y] - states[at - 1, Y]
@@ -90,7 +90,7 @@ def _lay_stops(
         stretch /= _STRETCHES
         bow = (braking + fastest * limits.max_turn_rate) * stretch**2 / 8
         lagging = min(braking * lag / 2, fastest) * lag
-        blur = bow + lagging + fastest * (limits.lag_doubt + limits.lateness / 2)
+        blur = bow + lagging + fastest * (limits.stray + limits.hold / 2)
         # A stop that does not fit into the flow has no path to be checked on.
         at = int(place)
         left = arcs[-1] - arcs[at] - (place - at) * (arcs[at + 1] - arcs[at])

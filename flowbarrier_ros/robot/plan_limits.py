@@ -80,7 +80,7 @@ def limit(
     the turn rate of `elapsed` seconds ago."""
     plan = Plan(theta, gamma)
     _keep_achievable(limits, horizon, plan, speed)
-    if limits.lateness:  # the base's turn rate is constant while a late cycle holds it
-        _flatten_start(horizon, plan, limits.lateness)
+    if limits.hold:  # the base's turn rate is constant while a late cycle holds it
+        _flatten_start(horizon, plan, limits.hold)
     if limits.max_turn_acceleration < UNBOUNDED:
         _ramp_turns(limits, horizon, plan, last_turn, elapsed)

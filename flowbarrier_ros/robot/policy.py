@@ -74,7 +74,7 @@ class RobotCheck(SafetyCheck[RobotSituation]):
 
     def _stops(self, now: RobotSituation, plan: Plan, lead: float) -> Iterator[Plan]:
         limits, horizon = now.cycle.limits, self.algorithm.settings.horizon
-        lead = lead and max(lead, limits.lateness)
+        lead = lead and max(lead, limits.hold)
         return braking.stops(limits, horizon, now.x[SPEED], now.cycle.speeds, plan, lead)
 
     def _with_psi_stop(self, now: RobotSituation, found: Prediction) -> Prediction:
@@ -99,7 +99,7 @@ class RobotCheck(SafetyCheck[RobotSituation]):
 
     def _stopping_room(self, cycle: Cycle, found: Prediction) -> StoppingRoom:
         settings, limits, tracks = self.algorithm.settings, cycle.limits, cycle.tracks
-        timing = float(cycle.time - tracks.time), PERIOD + limits.lateness
+        timing = float(cycle.time - tracks.time), PERIOD + limits.hold
         encounter = Encounter(*self._size, float(cycle.environment.stray_speed), *timing)
         step = (settings.horizon - found.plan.gamma) / settings.samples
         room = stopping_room(limits, encounter, found.flow, step, cycle.speeds, tracks.rows)

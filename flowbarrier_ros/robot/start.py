@@ -8,14 +8,14 @@ from .dynamics import Range
 
 
 def start_of_flow(
-    predicted: State, response: Response, command: Range, speeds: Range, period: float
+    predicted: State, response: Response, lag: float, command: Range, speeds: Range, period: float
 ) -> tuple[list[float], Range]:
     """x, and the range of its commanded speed, both as true motion.
 
     `predicted` is the base's state when the next command takes effect, `command` has its speed and
-    the last turn rate, and `speeds` is the range of the commands.
+    the last turn rate, and `speeds` is the range of the commands. The `lag` is the flow's.
     """
-    (x, y, yaw, v, w), (_, lag, speed, turn) = predicted, response
+    (x, y, yaw, v, w), (speed, turn) = predicted, response.axes
     s, low, high = speed.gain * command[0], speed.gain * speeds[0], speed.gain * speeds[1]
     # A command that is held for a period acts like a ramp that is half a period late.
     x, y = x + s * period / 2 * math.cos(yaw), y + s * period / 2 * math.sin(yaw)

@@ -53,7 +53,7 @@ def test_the_integral_is_exact(start, duration):
 
 @pytest.mark.parametrize("duration", [0.0, 0.5, 0.6])
 def test_flattening_holds_the_control_and_keeps_its_integral(duration):
-    limits = Limits.of(Robot())._replace(lateness=duration)
+    limits = Limits.of(Robot())._replace(hold=duration)
     plan_limits.limit(limits, 2.0, theta := THETA.copy(), 0.0, 0.0, 0.0, 0.0)
     knots = theta[:, 1]
     assert np.ptp(knots[duration >= KNOTS]) < 1e-12

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from ...base.trust import Trust
+from ...base.obedience import Obedience
 from ...command import Command, Status
 from ...config.resources import incident_folder
 from ...incidents.recorder import KEPT, Incident
@@ -66,9 +66,11 @@ class IncidentSaver:
         status, now = command.status, time.monotonic()
         if not self._navigator.config.incidents.keep:
             return False
-        of_the_base = Trust.DISOBEYS in command.reason or OdometryCheck.NO_MOTION in command.reason
+        of_the_base = (
+            Obedience.DISOBEYS in command.reason or OdometryCheck.NO_MOTION in command.reason
+        )
         if status is Status.FAULT or of_the_base:
-            kind = status, command.reason.endswith(Trust.GIVEN_UP)
+            kind = status, command.reason.endswith(Obedience.GIVEN_UP)
             if now < self._last_saved.get(kind, -math.inf) + KEPT:
                 return False
             self._last_saved[kind] = now

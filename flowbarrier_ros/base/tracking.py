@@ -1,0 +1,43 @@
+"""The base's tracking error and reaction time, going by its residuals."""
+
+import math
+from collections import deque
+
+from ..native import flushed
+
+UNKNOWN_REACTION = 0.6  # s; the most that is allowed for
+
+_MOST_ERROR, _LEAST_ERROR = 0.18, 0.001  # m
+_LEAST_REACTION = 0.004  # s
+_RECOVERY = 0.8  # s of motion, in which both fall to a third
+_UNUSUAL = 2.0  # times the largest residual that is remembered
+_MEMORY = 20.0  # s of motion, in which that falls to a third
+_ONSET = 6  # samples that are too new to count as usual
+
+
+class Tracking:
+    """Both rise at once, and fall only while the base moves and so could show a fault.
+
+    A base that leaves its model by far more than it usually does has changed. Nothing tells yet
+    how late it will answer, so its reaction time is taken to be long. The threshold comes from the
+    base's own residuals, so that one which is always a little off does not keep setting it off.
+    """
+
+    def __init__(self) -> None:
+        self.error = self.reaction_time = 0.0  # m and s
+        self._usual, self._newest = 0.0, deque([0.0] * _ONSET, _ONSET)
+
+    def weigh(self, residual: float, latest: float, moved_for: float) -> None:
+        """The `residual` is of the last half second, and `latest` of the last few samples."""
+        kept = math.exp(-moved_for / _RECOVERY)
+        error = max(kept * self.error, min(residual, _MOST_ERROR))
+        self.error = error * (error > _LEAST_ERROR)
+        self.reaction_time *= kept * (self.reaction_time > _LEAST_REACTION)
+        self._usual = max(flushed(self._usual * math.exp(-moved_for / _MEMORY)), self._newest[0])
+        self._newest.append(latest)
+        if latest > _UNUSUAL * self._usual:
+            self.reaction_time = UNKNOWN_REACTION
+
+    def retimed(self, change: float) -> None:
+        """The model's timing was wrong by this many seconds, and so may be again."""
+        self.reaction_time = max(self.reaction_time, min(abs(change), UNKNOWN_REACTION))
