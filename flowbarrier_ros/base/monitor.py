@@ -26,7 +26,11 @@ class BaseMonitor:
     velocities: Pair  # their sizes by the poses, where twists are no use
 
     def __init__(self, config: Config, submit: Submit) -> None:
-        self._submit, self.obedience, self.tracking = submit, Obedience(), Tracking()
+        self._submit, self.obedience, self.tracking = (
+            submit,
+            Obedience(),
+            Tracking(config.command_period),
+        )
         self.braking = ProvenBraking(Limits.of(config.robot))
         self.reconfigure(config)
         self._begin(Response.stated(config.robot))
@@ -101,7 +105,8 @@ class BaseMonitor:
         track.check_twists(track.before(_WINDOW), noise)
         whole, latest = (residual(track, noise, self.estimator, s) for s in (_WINDOW, _LATEST))
         moving = abs(model[3]) + abs(model[4]) > _MOVING
-        self.tracking.weigh(whole.size, latest.size, gap * moving)
+        if self.tracking.weigh(whole.size, latest.size, gap * moving):
+            self._learner.start_afresh(last.stamp)
         self.obedience.weigh(whole, gap / _WINDOW, gap, moving)
         self.braking.update(track, noise, self.estimator)
         self._learner.update(whole.of_response, track, self.estimator)

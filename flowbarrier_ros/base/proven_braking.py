@@ -83,10 +83,11 @@ class ProvenBraking:
         self, time: float, command: tuple[float, float], room: float, trailing: float
     ) -> bool:
         """Whether the robot may turn more sharply than is proven. From rest or in the open, that is
-        how a base shows what it can do, unharmed. `room` is the present plan's ψ_m."""
+        how a base shows what it can do, unharmed. With no `room`, which is the present plan's ψ_m,
+        holding back would only keep it from swerving."""
         self._in_the_open = room > (_OPEN / 2 if self._in_the_open else _OPEN)
         if abs(command[0]) >= _UNTRIED_SPEED:
-            return self._in_the_open or time < self._trial_ends
+            return self._in_the_open or room < 0 or time < self._trial_ends
         self._trial_ends = time + trailing + _TRIAL if abs(command[1]) > _SHARP_TURN else -math.inf
         return True
 

@@ -13,29 +13,43 @@ _RECOVERY = 0.8  # s of motion, in which both fall to a third
 _UNUSUAL = 2.0  # times the largest residual that is remembered
 _MEMORY = 20.0  # s of motion, in which that falls to a third
 _ONSET = 6  # samples that are too new to count as usual
+_BUSIER = 1.5  # times the usual rate of commands
+_LATELY, _JUST_NOW = 2.0, 8  # s over which that is taken, and commands for the present rate
 
 
 class Tracking:
     """Both rise at once, and fall only while the base moves and so could show a fault.
 
-    A base that leaves its model by far more than it usually does has changed. Nothing tells yet
-    how late it will answer, so its reaction time is taken to be long. The threshold comes from the
-    base's own residuals, so that one which is always a little off does not keep setting it off.
+    What was measured holds only for the same base under the same load on its link. After a change
+    of either, nothing tells yet how late it will answer, so its reaction time is taken to be long.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, period: float) -> None:
+        self._gap, self._usual_rate = period, 1 / period  # of the commands
         self.error = self.reaction_time = 0.0  # m and s
         self._usual, self._newest = 0.0, deque([0.0] * _ONSET, _ONSET)
 
-    def weigh(self, residual: float, latest: float, moved_for: float) -> None:
-        """The `residual` is of the last half second, and `latest` of the last few samples."""
+    def weigh(self, residual: float, latest: float, moved_for: float) -> bool:
+        """The `residual` is of the last half second, and `latest` of the last few samples.
+
+        True if the base has changed. The threshold for that comes from its own residuals, so that
+        a base which is always a little off does not keep setting it off.
+        """
         kept = math.exp(-moved_for / _RECOVERY)
         error = max(kept * self.error, min(residual, _MOST_ERROR))
         self.error = error * (error > _LEAST_ERROR)
         self.reaction_time *= kept * (self.reaction_time > _LEAST_REACTION)
         self._usual = max(flushed(self._usual * math.exp(-moved_for / _MEMORY)), self._newest[0])
         self._newest.append(latest)
-        if latest > _UNUSUAL * self._usual:
+        if changed := latest > _UNUSUAL * self._usual:
+            self.reaction_time = UNKNOWN_REACTION
+        return changed
+
+    def commanded(self, gap: float) -> None:
+        """A link that kept up with a busy computer starts to queue when that recovers."""
+        self._gap += (gap - self._gap) / _JUST_NOW
+        self._usual_rate = self._usual_rate * math.exp(-gap / _LATELY) + 1 / _LATELY
+        if _BUSIER * self._usual_rate * self._gap < 1:
             self.reaction_time = UNKNOWN_REACTION
 
     def retimed(self, change: float) -> None:

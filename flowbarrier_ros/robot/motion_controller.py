@@ -142,6 +142,8 @@ class MotionController:
             self.certificate = self._brake(cycle)
         self._turn(elapsed)
         self.estimator.record(time, self.output.linear, self.output.angular)
+        if not self.at_rest:
+            self.monitor.tracking.commanded(elapsed)
         return self.certificate
 
     @property
@@ -179,7 +181,9 @@ class MotionController:
         """Carry the commanded speed on as the last certificate has it. The result is its range."""
         last, axis = self.certificate, self.estimator.response.speed
         stopping = order is None and last.action is not Action.FOLLOW_OLD_PLAN
-        brake = stopping or last.action is Action.BRAKE
+        # With no certified plan, the hope is that the brakes are better than they were found.
+        hurried = last.mode is Mode.SLACK and abs(self.output.linear) > _ESCAPE * self._creep
+        brake = stopping or hurried or last.action is Action.BRAKE
         wanted = 0.0 if brake else self._within_proven_braking(self._planned_speed(elapsed))
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         on_the_spot = isinstance(order, Task) and order.manual and not order.speed

@@ -17,6 +17,7 @@ Submit = Callable[[Callable[[], Any], Callable[[Any], None]], None]
 _PERIOD, _LONGEST_PERIOD = 0.2, 1.5  # s between fits, which grows while they explain nothing
 _PERIOD_GROWTH = 1.25
 _LEAD = 0.9  # s before the first error from which the motion is looked at
+_FIRST_ANSWERS = 0.8  # s after a change of the base
 _LONGEST, _RECENT = 6.0, 2.0  # s of motion in a fit; and after one that did not explain it
 _QUIET = 2.0  # s without an error, after which what was found is settled
 _WARM_UP = 1.5  # s of commands before the first sample
@@ -50,6 +51,13 @@ class Learner:
         if self._since is not None:
             self._since, self.found = None, self._explained
             self.settled = self._explained
+
+    def start_afresh(self, now: float) -> None:
+        """The base has just changed. A fit to what it did before, or to its first answers, would be
+        a wild guess: one that has become late looks at first like one that cannot brake."""
+        if self._since is None:
+            self._since, self._period, self._last_error = now - _SPAN, _PERIOD, now
+            self._last_fit = now + _FIRST_ANSWERS - _PERIOD
 
     def update(self, off: bool, track: OdometryTrack, estimator: Estimator) -> None:
         """Call it with each sample. `off` says whether the model in use fails to explain it."""
