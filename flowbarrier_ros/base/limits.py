@@ -23,6 +23,7 @@ class Bounds(NamedTuple):
     backwards: float = math.inf
     turn_rate: float = math.inf
     reason: str = ""  # if that is worth saying
+    unproven: float = math.inf  # m/s, for brakes that are no better than is proven
 
 
 class Limits(NamedTuple):

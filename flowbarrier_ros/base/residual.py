@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ..geometry.pose import wrap
+from ..native import clipped
 from .estimator import Estimator
 from .odometry_track import OdometryTrack, Pair, progress
 
@@ -36,9 +37,10 @@ def residual(track: OdometryTrack, noise: Pair, estimator: Estimator, span: floa
         changed = abs(now[3 + axis] - then[3 + axis])
         excess = abs(wrap(moved - wanted)) - noise[axis]
         if track.twists_agree:
-            by_twist = last.by_twist[axis] - first.by_twist[axis]
-            blur = changed * track.odometry_period / 2
-            excess = max(excess, abs(wrap(by_twist - wanted)) - blur)
+            # The twists tell where within the poses' noise the truth lies.
+            by_twist = wrap(last.by_twist[axis] - first.by_twist[axis] - moved)
+            error = wrap(moved + clipped(by_twist, -noise[axis], noise[axis]) - wanted)
+            excess = max(excess, abs(error) - changed * track.odometry_period / 2)
         excess -= _ALWAYS[axis] + _SLIP * abs(wanted) + _TIMING * changed
         excess -= axis * _VEER * abs(told[0])
         if excess <= 0:

@@ -45,12 +45,15 @@ class Tracking:
             self.reaction_time = UNKNOWN_REACTION
         return changed
 
-    def commanded(self, gap: float) -> None:
+    @property
+    def link_time(self) -> float:
         """A link that kept up with a busy computer starts to queue when that recovers."""
+        return UNKNOWN_REACTION * (_BUSIER * self._usual_rate * self._gap < 1)
+
+    def commanded(self, gap: float) -> None:
+        """Call it with each command that moves the base, and the time since the one before."""
         self._gap += (gap - self._gap) / _JUST_NOW
         self._usual_rate = self._usual_rate * math.exp(-gap / _LATELY) + 1 / _LATELY
-        if _BUSIER * self._usual_rate * self._gap < 1:
-            self.reaction_time = UNKNOWN_REACTION
 
     def retimed(self, change: float) -> None:
         """The model's timing was wrong by this many seconds, and so may be again."""

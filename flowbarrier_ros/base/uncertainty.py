@@ -18,6 +18,7 @@ class ReactionTime(NamedTuple):
     """How many seconds later than its model the robot may react, by cause."""
 
     base: float = 0.0
+    link: float = 0.0
     cycles: float = 0.0
     sensors: float = 0.0
 
@@ -41,18 +42,20 @@ class Uncertainty(NamedTuple):
 
     def speed_limit(self, max_speed: float) -> float:
         """1/v = 1/`max_speed` + (reaction time + stray time) / 0.2 m, or infinite if both are 0."""
-        base, cycles, sensors = self.reaction_time
-        time = base + max(cycles - _HARMLESS_LATENESS, 0.0) + sensors + self.stray_time
+        harmless = min(self.reaction_time.cycles, _HARMLESS_LATENESS)
+        time = sum(self.reaction_time) - harmless + self.stray_time
         return 1 / (1 / max_speed + time / _BLIND_TRAVEL) if time else math.inf
 
     @property
     def reason(self) -> str:
         """The chief cause of the speed limit, if it is worth saying."""
-        base, cycles, sensors = self.reaction_time
+        base, link, cycles, sensors = self.reaction_time
         if cycles > OVERLOADED:
             return "slowed down, because the computer is overloaded and cycles come late"
         if base + self.stray_time > _WORTH_SAYING:
             return "slowed down, because the base is not following its commands as expected"
+        if link:
+            return "slowed down for a moment, because the computer was overloaded until now"
         if sensors > _WORTH_SAYING:
             return "slowed down, because a sensor's readings come late"
         return ""

@@ -21,14 +21,16 @@ def within_sight(
 
     Whoever has `asked` for the very motion answers for what no sensor watches.
     """
-    blind, output = config.safety.blind_speed, controller.output
+    blind, output, limits = config.safety.blind_speed, controller.output, controller.limits
     if blind:
-        blind = max(blind, controller.limits.least_speed)
+        blind = max(blind, limits.least_speed)
     unwatched = math.inf if asked and blind else blind
-    forwards, backwards = (
-        max(_speed_within(seen, controller, config), blind) if seen else unwatched
-        for seen in (coverage.ahead, coverage.behind)
-    )
+
+    def within(seen: float, braking: float) -> float:
+        return max(_speed_within(seen, braking, controller, config), blind) if seen else unwatched
+
+    forwards = within(coverage.ahead, limits.max_deceleration)
+    backwards = within(coverage.behind, limits.max_deceleration)
     swing = math.inf  # with a blind speed of 0, unseen space is an obstacle
     if coverage.blind_arm and unwatched:
         turn = controller.estimator.response.turn
@@ -48,10 +50,13 @@ def within_sight(
         min(bounds.backwards, backwards),
         min(bounds.turn_rate, swing),
         reason,
+        within(seen, limits.proven_deceleration),
     )
 
 
-def _speed_within(seen: float, controller: MotionController, config: Config) -> float:
+def _speed_within(
+    seen: float, braking: float, controller: MotionController, config: Config
+) -> float:
     """The v for which v t + v² / 2a is the way that is `seen`, less the body and its margin.
 
     The time t runs from the last scan that counts as fresh until the base has begun to brake.
@@ -59,5 +64,5 @@ def _speed_within(seen: float, controller: MotionController, config: Config) -> 
     limits, safety = controller.limits, config.safety
     way = max(seen - controller.reach - safety.margin, 0.0)
     time = safety.scan_timeout + controller.estimator.response.trailing
-    lost = limits.proven_deceleration * (time + limits.reaction_time)
-    return math.sqrt(lost**2 + 2 * limits.proven_deceleration * way) - lost
+    lost = braking * (time + limits.reaction_time)
+    return math.sqrt(lost**2 + 2 * braking * way) - lost

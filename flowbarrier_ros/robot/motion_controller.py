@@ -7,7 +7,7 @@ from ..base.identification.online import Submit
 from ..base.limits import Bounds, Limits
 from ..base.monitor import BaseMonitor
 from ..base.shaping import Shaper
-from ..base.uncertainty import ReactionTime, Uncertainty
+from ..base.uncertainty import Uncertainty
 from ..config import Config
 from ..control import Mode, Plan
 from ..control.plan import integral
@@ -111,8 +111,8 @@ class MotionController:
     def expect_lateness(self, time: float, of_cycles: float, of_scans: float) -> None:
         """From now on, certify each command for being held this much longer than a period."""
         late = self._uncertainty.reaction_time
-        if (of_cycles, of_scans) != late[1:]:
-            late = ReactionTime(late.base, of_cycles, of_scans)
+        if of_cycles != late.cycles or of_scans != late.sensors:
+            late = late._replace(cycles=of_cycles, sensors=of_scans)
             self._uncertainty = self._uncertainty._replace(reaction_time=late)
             self._retune(time)
 
@@ -170,8 +170,9 @@ class MotionController:
         proven = monitor.braking.proven
         if monitor.braking.tests_turning(time, command, room, response.trailing):
             proven = proven._replace(angular=math.inf)
-        late = ReactionTime(monitor.tracking.reaction_time, *self._uncertainty.reaction_time[1:])
-        self._uncertainty = Uncertainty(late, monitor.tracking.error, proven)
+        tracking, late = monitor.tracking, self._uncertainty.reaction_time
+        late = late._replace(base=tracking.reaction_time, link=tracking.link_time)
+        self._uncertainty = Uncertainty(late, tracking.error, proven)
         imposed = self._config.command_period, self._turn_bound, monitor.obedience.reliable
         limits = Limits.of(self._fitted_for, response, self._uncertainty, *imposed)
         if limits != self.limits:
@@ -196,7 +197,7 @@ class MotionController:
         limits, found, speed = self.limits, self.certificate.executed, self.output.linear
         if limits.proven_deceleration >= limits.max_deceleration:
             return wanted
-        most = braking.fastest(limits, found.flow, found.clearances)
+        most = min(braking.fastest(limits, found.flow, found.clearances), self.bounds.unproven)
         most /= self.estimator.response.speed.gain
         held_back = abs(wanted) > most or found.psi_stop < _CLOSE_CALL
         testing = self.monitor.braking.tests_brakes(speed, held_back)
