@@ -5,6 +5,7 @@ every start. So each piece of code has a `Folder` of its own, with a checksum. N
 over a folder that it cannot write to, and does not see edits to the files that a loop imports.
 """
 
+import fcntl
 import inspect
 import logging
 import os
@@ -26,21 +27,19 @@ _log = logging.getLogger(__name__)
 _RELATIVE_IMPORT = re.compile(r"^from (\.+\w[\w.]*) import", re.MULTILINE)
 _CHECKSUM = "checksum"  # the file beside the compiler's own
 
+on_first_compilation: list[Callable[[], None]] = []
+
 
 class Folder:
     """For one version of one piece of code, on one kind of processor."""
 
     def __init__(self, path: Path) -> None:
-        """What is there and cannot be vouched for is deleted."""
-        self.path, self._warm = path, False
-        with suppress(OSError):
-            self._warm = (path / _CHECKSUM).read_bytes() == self._checksum() != b""
-        if not self._warm:
+        """It raises `OSError` unless the code is there or can be put there."""
+        self.path = path
+        if not (os.access(path, os.W_OK) or self._is_sound()):
             path.mkdir(parents=True, exist_ok=True)
             if not os.access(path, os.W_OK):
                 raise PermissionError(path)
-            for file in self._files():
-                file.unlink(missing_ok=True)
 
     @classmethod
     def find(cls, module: str, name: str, version: str = "") -> "Folder | None":
@@ -53,14 +52,28 @@ class Folder:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """What is compiled into it meanwhile is vouched for afterwards."""
-        if not self._warm:
-            _say_compiling()
-        before = self._files()
-        yield
+        """By one process at a time. What is there and cannot be vouched for is deleted first, and
+        what is compiled into it meanwhile is vouched for afterwards."""
+        handle = os.open(self.path, os.O_RDONLY)
+        try:
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(handle, fcntl.LOCK_EX)
+            if not self._is_sound():
+                for file in self._files():
+                    file.unlink(missing_ok=True)
+                _begin_compiling()
+            before = self._files()
+            yield
+            with suppress(OSError):
+                if self._files() != before:
+                    (self.path / _CHECKSUM).write_bytes(self._checksum())
+        finally:
+            os.close(handle)
+
+    def _is_sound(self) -> bool:
         with suppress(OSError):
-            if self._files() != before:
-                (self.path / _CHECKSUM).write_bytes(self._checksum())
+            return (self.path / _CHECKSUM).read_bytes() == self._checksum() != b""
+        return False
 
     def _files(self) -> list[Path]:
         return sorted(file for file in self.path.iterdir() if file.name != _CHECKSUM)
@@ -108,8 +121,10 @@ def locating() -> Iterator[None]:
 
 
 @cache
-def _say_compiling() -> None:
+def _begin_compiling() -> None:
     _log.warning("compiling for this computer, once: that takes from half a minute to several")
+    for callback in on_first_compilation:
+        callback()
 
 
 def _roots(source_file: str) -> list[Path]:

@@ -92,3 +92,11 @@ def test_ctrl_c_ends_the_command_lines_first_compilation_quietly(tmp_path):
         assert "compiling" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
         assert not process.stderr.read() and process.wait() == 130
+
+
+def test_processes_that_start_together_compile_a_loop_once_between_them(tmp_path):
+    (tmp_path / "loops.py").write_text(LOOP)
+    command = sys.executable, "-c", "from loops import loop; print(len(loop.stats.cache_hits))"
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
+    starts = [subprocess.Popen(command, stdout=subprocess.PIPE, **options) for _ in range(3)]
+    assert sorted(int(one.communicate()[0]) for one in starts) == [0, 1, 1]

@@ -7,6 +7,8 @@ from scenes import circles, drive
 
 START = """
 import sys
+import scipy.sparse  # OSQP needs it, and in Python 3.10's SciPy it brings scipy.linalg along
+slow = {"scipy.ndimage", "scipy.linalg", "scipy.spatial"} - set(sys.modules)
 from jax import monitoring
 from numba.core import event
 misses = []
@@ -20,11 +22,11 @@ with event.install_recorder("numba:compile") as compiles:
         navigator.observe_scan(time, (1, 1, 0), [0.8] * 90, -2, 0.045, 0.1, 9)
         assert navigator.step(time, (1, 1, 0), 0, 0).status != "fault"
 assert misses and {"jax", "diffrax", "osqp"} <= set(sys.modules)
-print(len(compiles.buffer), sum(misses))
+print(len(compiles.buffer), sum(misses), *slow & set(sys.modules))
 """
 
 
-def test_a_second_start_compiles_nothing_for_another_robot():
+def test_a_second_start_compiles_nothing_for_another_robot_and_leaves_out_slow_imports():
     drive(circles(), (1, 3, 0), (7, 3))  # the first start
     assert subprocess.check_output([sys.executable, "-c", START], text=True).split() == ["0", "0"]
 

@@ -99,10 +99,12 @@ class Estimator:
         self._predicted = time, (*compose(self.pose, (x, y, yaw)), speed, turn_rate)
         return self._predicted[1]
 
-    def coasted(self, state: State) -> Pose:
-        """Where the base's response time carries it from this state, with no further command."""
+    def coasted(self, state: State, turn_braking: float) -> Pose:
+        """Where the base's response time carries it from this state with no further command, and
+        the ramp of its turn rate, in rad/s²."""
         _, _, _, speed, turn_rate = state
-        return advance(state, speed, turn_rate, self._lag, 0.0)[:3] if self._lag else state[:3]
+        x, y, yaw = advance(state, speed, turn_rate, self._lag, 0.0)[:3] if self._lag else state[:3]
+        return x, y, yaw + turn_rate * abs(turn_rate) / (2 * turn_braking)
 
     def record(self, time: float, linear: float, angular: float) -> None:
         """Note the command given at the `time` of the last `predict`."""

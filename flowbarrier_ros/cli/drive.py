@@ -12,6 +12,7 @@ from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from ..command import ENDINGS, Command, Status
+from ..compile_ahead import compiling_ahead
 from ..config import Config
 from ..config.parameter_file import load_config
 from ..config.resources import incident_folder
@@ -82,10 +83,11 @@ def _progress(
 def run(arguments: argparse.Namespace) -> int:
     config, simulated, truth, start, goal = _task(arguments)
     folder = _incident_folder(config)
-    from ..navigation.navigator import Navigator
-    from ..sim.run import Drive
+    with compiling_ahead():
+        from ..navigation.navigator import Navigator
+        from ..sim.run import Drive
 
-    navigator = Navigator(config, None if arguments.no_map else truth.world)
+        navigator = Navigator(config, None if arguments.no_map else truth.world)
     navigator.set_goal(*goal)
     drive = Drive.from_setup(navigator, truth, start, setup_for(config, simulated))
     with _progress(start, goal) as watch:

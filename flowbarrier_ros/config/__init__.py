@@ -3,6 +3,7 @@
 from .parameters import (
     PARAMETERS,
     Config,
+    Goal,
     MapRules,
     Parameter,
     Robot,
@@ -15,6 +16,7 @@ from .parameters import (
 __all__ = [
     "PARAMETERS",
     "Config",
+    "Goal",
     "MapRules",
     "Parameter",
     "Robot",

@@ -113,11 +113,12 @@ def read_yaml(
     """
     try:
         text = _read_text(path)
-        for node in yaml.compose_all(text, _Loader):
+        nodes = list(yaml.compose_all(text, _Loader))
+        for node in nodes:
             if isinstance(node, yaml.MappingNode):
                 for repeat in _repeats(node, foreign, "", {}):
                     on_repeat(repeat)
-        found = [document for document in yaml.load_all(text, _Loader) if document is not None]
+        found = [one for one in map(_Loader("").construct_document, nodes) if one is not None]
     except OSError as fault:
         raise error(f"{path}: {(fault.strerror or 'cannot be read').lower()}") from None
     except yaml.reader.ReaderError:

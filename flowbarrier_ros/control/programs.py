@@ -6,8 +6,8 @@ from .passes import Linearisation
 from .qp import Program, Solver, Unsolved
 from .settings import Settings, Structure
 
-# With checks, following the plan for a cycle is cheap. These take about 2 ms, and 20 are usual.
-_IMPATIENT = 400  # iterations
+# A checked plan's safety does not rest on the QP, and following the plan for a cycle is cheap.
+_ROUGH, _IMPATIENT = 1e-3, 400  # accuracy and iterations; those take about 2 ms, and 20 are usual
 _FIRM = 0.0  # the softness of a row that has no slack
 _BACKUP_SOFTNESS = np.array([1e-6])  # just enough to give a control outside the backup set too
 
@@ -20,7 +20,7 @@ class Programs:
         self._names = [f"ψ_m in stretch {n + 1} of {settings.rows}" for n in range(settings.rows)]
         self._names += ["ψ_t"] * (settings.variant != "psi_m") + ["k"] * (not structure.knot_bounds)
         rows = len(self._names)
-        self._own = Solver(size, rows, _IMPATIENT) if settings.check else Solver(size, rows)
+        self._own = Solver(size, rows, _ROUGH, _IMPATIENT) if settings.check else Solver(size, rows)
         self._rescue = Solver(size, rows + 1)
         self._backup, self._controls = Solver(controls, 1), controls
 

@@ -12,7 +12,6 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-_ACCURACY = 1e-3  # of the way from the box's minimiser to the row that it misses most
 _TINY = 1e-12
 _USABLE = osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SOLVED_INACCURATE
 _INFEASIBLE = (
@@ -40,8 +39,11 @@ class Unsolved(Exception):
 class Solver:
     """For programs of one size, each started from the last solution."""
 
-    def __init__(self, variables: int, rows: int, most_iterations: int = 10_000) -> None:
-        """OSQP's variables are y and δ, and its constraints are the rows and then the box."""
+    def __init__(
+        self, variables: int, rows: int, accuracy: float = 1e-5, most_iterations: int = 10_000
+    ) -> None:
+        """The `accuracy` is a share of the way from the box's minimiser to the row that it misses
+        most. OSQP's variables are y and δ, and its constraints are the rows and then the box."""
         size = variables + rows
         blocks = [[np.ones((rows, variables)), sparse.eye(rows)], [sparse.eye(variables), None]]
         matrix = sparse.bmat(blocks, format="csc")
@@ -59,7 +61,7 @@ class Solver:
             self._upper,
             verbose=False,
             scaling=0,
-            eps_abs=_ACCURACY,
+            eps_abs=accuracy,
             eps_rel=0,
             max_iter=most_iterations,
             check_termination=5,

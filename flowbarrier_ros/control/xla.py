@@ -142,8 +142,7 @@ def _compiled(lowered: Any, folder: Folder | None) -> Any:
             theirs = {name: getattr(jax.config, name) for name in ours}
             try:
                 _configure(ours)
-                # The disk may be full, or another process half way through writing the file.
-                with suppress(Exception), folder.in_use():
+                with suppress(Exception), folder.in_use():  # the disk may be full
                     return lowered.compile(_OPTIONS)
             finally:
                 _configure(theirs)

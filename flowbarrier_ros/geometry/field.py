@@ -7,11 +7,11 @@ from typing import Annotated, NamedTuple
 
 import numba
 import numpy as np
-from scipy import ndimage
 
-from ..native import inlined
+from ..native import Matrix, in_cycle, inlined
 from .pose import IDENTITY, Point, Pose, compose, invert, transform
 
+Results = Annotated[np.ndarray, numba.f8[::1]]
 Window = tuple[slice, slice]  # rows and columns
 
 FAR = 100.0  # m; the distance to an obstacle where there is none
@@ -62,13 +62,12 @@ class Field:
         place = self.place(points)
         return ((place >= 0) & (place <= np.array(self.values.shape[1::-1]) - 1)).all(axis=-1)
 
-    def at(self, points: np.ndarray, channel: int | None = None) -> np.ndarray:
+    def at(self, points: np.ndarray, channel: int = 0) -> np.ndarray:
         """The bilinear value at points (..., 2). Beyond the lattice its edge continues."""
-        values = self.values if channel is None else self.values[..., channel]
-        places = self.place(points)
-        nodes = places.reshape(-1, 2).T[::-1]
-        found = ndimage.map_coordinates(values, nodes, float, order=1, mode="nearest")
-        return found.reshape(places.shape[:-1])
+        points = np.asarray(points, float)
+        found = np.empty(points.shape[:-1])
+        _read_all(self.lattice, points.reshape(-1, 2), channel, found.reshape(-1))
+        return found
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -94,7 +93,7 @@ def split(place: float, nodes: int) -> tuple[int, float]:
 
 @inlined
 def read(lattice: Lattice, x: float, y: float, channel: int) -> float:
-    """`Field.at`, for compiled loops."""
+    """The bilinear value at a point."""
     values, x, y, scale = lattice.values, x - lattice.x, y - lattice.y, 1 / lattice.spacing
     column, across = split((lattice.cos * x + lattice.sin * y) * scale, values.shape[1])
     row, up = split((lattice.cos * y - lattice.sin * x) * scale, values.shape[0])
@@ -108,3 +107,9 @@ def read_direction(lattice: Lattice, x: float, y: float) -> tuple[float, float]:
     """The vector that a route has in its channels 1 and 2, turned off the lattice's axes."""
     along, across = read(lattice, x, y, 1), read(lattice, x, y, 2)
     return lattice.cos * along - lattice.sin * across, lattice.sin * along + lattice.cos * across
+
+
+@in_cycle
+def _read_all(lattice: Lattice, points: Matrix, channel: int, out: Results) -> None:
+    for at in range(len(points)):
+        out[at] = read(lattice, points[at, 0], points[at, 1], channel)

@@ -73,7 +73,7 @@ class Avoidance:
         self._worker.close()
 
     def slow_at_corners(self, controller: MotionController) -> None:
-        sensed, safety = self._world.sensors.sensed, self._world.sensors.config.safety
+        sensed, safety = self._world.sensors.sensed, self._world.config.safety
         if sensed is None or sensed is self._sensed:
             return
         self._sensed, controller.outside_limit = sensed, math.inf
@@ -103,7 +103,7 @@ class Avoidance:
         state, response = estimator.predict(now), estimator.response
         x, y, heading, _, _ = advance(state, *state[3:], response.response_time, 0.0)
         speed, turn_rate = response.speed.gain * output.linear, response.turn.gain * output.angular
-        limits, safety = controller.limits, self._world.sensors.config.safety
+        limits, safety = controller.limits, self._world.config.safety
         values = {
             "place": complex(x, y),
             "goal": complex(task.x, task.y),

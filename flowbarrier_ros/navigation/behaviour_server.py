@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..config import Config
 from ..errors import ConfigError, InputError
 from ..geometry.pose import FARTHEST, Place, finite, place_of
 from ..input_limits import LONGEST_COURSE, MOST_PATH_POINTS, MOST_WAYPOINTS, check_count
@@ -25,16 +24,16 @@ _SLOWEST_BACKING = 0.01  # m/s
 class BehaviourServer:
     """A request that is refused leaves the present behaviour as it is."""
 
-    def __init__(self, config: Config, world: WorldModel, controller: MotionController) -> None:
-        self._config, self._world, self._controller = config, world, controller
+    def __init__(self, world: WorldModel, controller: MotionController) -> None:
+        self._world, self._controller = world, controller
         self.behaviour: Behaviour | None = None
         self._ended_for = 0.0
         self.end: tuple[float, ...] = ()  # of the latest request that has one
 
     def go_to(self, place: Place) -> None:
-        goal, old = target_for(self._config, *place), self.behaviour
+        goal, old = target_for(self._world.config.goal, *place), self.behaviour
         if not (isinstance(old, MakingWay) and old.covers(goal, self._controller.estimator.pose)):
-            self.behaviour = MakingWay(self._config, goal, self._world)
+            self.behaviour = MakingWay(goal, self._world)
         self._note(place)
 
     def visit(self, poses: Any, stop: bool) -> None:
@@ -51,7 +50,7 @@ class BehaviourServer:
             return self.go_to(places[0])
         if not stop:
             return self._follow(Course(np.array([p[:2] for p in places]), exact=False), places[-1])
-        self.behaviour = WaypointFollower(self._config, places, self._world)
+        self.behaviour = WaypointFollower(places, self._world)
         self._note(places[-1])
 
     def follow(self, points: Any) -> None:
@@ -75,7 +74,7 @@ class BehaviourServer:
         distance, speed = abs(finite("the distance", distance)), abs(finite("the speed", speed))
         if speed < _SLOWEST_BACKING:
             raise InputError(f"the speed must be at least {_SLOWEST_BACKING:g} m/s, not {speed:g}")
-        if not self._config.robot.reverse_speed:
+        if not self._world.config.robot.reverse_speed:
             raise InputError("robot.max_reverse_speed is 0, which bans backing up")
         self._move(BackUp(distance, speed, self._controller))
 
@@ -83,10 +82,9 @@ class BehaviourServer:
         self.behaviour = None
         self._world.planner.set_goal(None)
 
-    def reconfigure(self, config: Config) -> None:
-        self._config = config
+    def reconfigure(self) -> None:
         if self.behaviour is not None:
-            self.behaviour.reconfigure(config)
+            self.behaviour.reconfigure()
 
     def tick(self, elapsed: float) -> None:
         """A goal that a new map has reopened still counts as ended, until the robot sets off."""
@@ -98,7 +96,10 @@ class BehaviourServer:
 
     def world_changed(self) -> None:
         """Only for a while after its end, or the robot would set off by surprise."""
-        if self.behaviour is not None and self._ended_for <= self._config.goal.progress_timeout:
+        if (
+            self.behaviour is not None
+            and self._ended_for <= self._world.config.goal.progress_timeout
+        ):
             self.behaviour.world_changed()
 
     def interrupt(self) -> None:
@@ -109,7 +110,7 @@ class BehaviourServer:
             self.behaviour.interrupt()
 
     def require_method(self, what: str) -> None:
-        method = self._config.method
+        method = self._world.config.method
         if method.as_printed or not (method.check and method.cost_to_go):
             raise ConfigError(f"{what} needs method.check and method.cost_to_go, not as_printed")
 
@@ -117,9 +118,12 @@ class BehaviourServer:
         self.require_method("following a path or passing through waypoints")
         if lengths(course.points)[-1] > LONGEST_COURSE:
             raise InputError(f"the way is longer than {LONGEST_COURSE:g} m: send it in parts")
-        goal, old = target_for(self._config, *end)._replace(course=course), self.behaviour
+        goal, old = (
+            target_for(self._world.config.goal, *end)._replace(course=course),
+            self.behaviour,
+        )
         if not (isinstance(old, MakingWay) and old.takes_over(goal)):
-            self.behaviour = MakingWay(self._config, goal, self._world)
+            self.behaviour = MakingWay(goal, self._world)
         self._note(end)
 
     def _move(self, move: Behaviour) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from ..base.uncertainty import OVERLOADED
 from ..command import Command, Status
-from ..config import Config
 from ..incidents.recorder import Recorder
 from ..robot.motion_controller import MotionController
 from ..worker import Worker
@@ -34,14 +33,14 @@ _MAY_BE_SLOWED = Status.NAVIGATING, Status.RECOVERING, Status.STUCK
 
 
 class ControlLoop:
-    def __init__(self, config: Config, world: WorldModel, background: bool) -> None:
-        self.config, self._world, self._background = config, world, background
+    def __init__(self, world: WorldModel, background: bool) -> None:
+        config, self._world, self._background = world.config, world, background
         if background and (config.cloud.topics or config.guard.only):
             preload()  # their first readings need it
         self._fitter = Worker("flowbarrier-fitter", background)
         self.controller = MotionController(config, self._fitter.submit)
         self._avoidance = Avoidance(config, world, background)
-        self.supervisor = Supervisor(config, world, self.controller, self._avoidance)
+        self.supervisor = Supervisor(world, self.controller, self._avoidance)
         self._executor = Executor(self.controller, world, self._avoidance)
         self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)
         self.odometry, self.recorder = OdometryCheck(), Recorder(config.control_rate)
@@ -67,11 +66,11 @@ class ControlLoop:
         speed: float,
         turn_rate: float,
         stamp: float | None,
-        doubt: str,
+        objection: str,
         pause: float,
     ) -> Command:
         """See `Navigator.step`."""
-        clock, odometry, timeout = self.clock, self.odometry, self.config.safety.odom_timeout
+        clock, odometry, timeout = self.clock, self.odometry, self._world.config.safety.odom_timeout
         active = self._command.active
         elapsed, clock_error = clock.tick(t, timeout, 0.0 if active else pause)
         measured_at = clock.now if stamp is None else stamp + clock.offset
@@ -83,9 +82,9 @@ class ControlLoop:
             return self._command._replace(active=False)
         try:
             if self._states.state is State.FAULT:
-                command = self._after_fault(clock_error, doubt, pause)
+                command = self._after_fault(clock_error, objection, pause)
             else:
-                command = self._cycle(clock_error, doubt, pause)
+                command = self._cycle(clock_error, objection, pause)
         except Exception as error:  # whatever went wrong, the robot must still be stopped
             self._fail(error)
             command = self._brake_blind()
@@ -112,7 +111,7 @@ class ControlLoop:
         self._avoidance.close()
         self._fitter.close()
 
-    def _cycle(self, clock_error: str, doubt: str, pause: float) -> Command:
+    def _cycle(self, clock_error: str, objection: str, pause: float) -> Command:
         controller, odometry, world = self.controller, self.odometry, self._world
         now, elapsed, located = self.clock.now, self._link.held_for, odometry.pose is not None
         self._estimate(clock_error)
@@ -121,8 +120,8 @@ class ControlLoop:
             world.update_memory(self.clock, controller.estimator.pose_at)
 
         halt = self._halt if clock_error or self._states.state is State.HALTING else None
-        problem = self._input_problem(doubt)
-        decision = self.supervisor.decide(now, elapsed, located and not doubt, halt, problem)
+        problem = self._input_problem(objection)
+        decision = self.supervisor.decide(now, elapsed, located and not objection, halt, problem)
         decision = self._executor.execute(decision, now, elapsed)
         if (slowed := controller.slowed_by) and decision.status in _MAY_BE_SLOWED:
             decision = decision._replace(reason="; ".join(filter(None, [decision.reason, slowed])))
@@ -164,7 +163,7 @@ class ControlLoop:
     def _follow_base(self, wanted: bool) -> bool:
         """Keep up with a base that something else may drive. True if it is taken over rolling."""
         odometry, now = self.odometry, self.clock.now
-        if odometry.problem(now, self.config.safety.odom_timeout):
+        if odometry.problem(now, self._world.config.safety.odom_timeout):
             return False
         rolling = max(abs(odometry.speed), abs(odometry.turn_rate)) > _ROLLING
         velocities = odometry.speed * rolling, odometry.turn_rate * rolling
@@ -174,9 +173,12 @@ class ControlLoop:
         self.controller.take_over(now, *velocities)
         return rolling
 
-    def _input_problem(self, doubt: str) -> str:
+    def _input_problem(self, objection: str) -> str:
         now = self.clock.now
-        if problem := self.odometry.problem(now, self.config.safety.odom_timeout) or doubt:
+        if (
+            problem := self.odometry.problem(now, self._world.config.safety.odom_timeout)
+            or objection
+        ):
             return problem
         if problem := self._world.sensors.problem(now, self._load.expected > OVERLOADED):
             return problem
@@ -220,7 +222,7 @@ class ControlLoop:
         if reason != self._command.reason:
             _log.error(reason, exc_info=True)
         self._states.fire(Event.EXCEPTION)
-        robot, horizon = self.config.robot, self.controller.horizon
+        robot, horizon = self._world.config.robot, self.controller.horizon
         gain = self.controller.estimator.response.turn.gain
         self._emergency_stop = EmergencyStop(self._command, robot, gain, horizon, reason)
         self._rested_for = 0.0
@@ -230,7 +232,7 @@ class ControlLoop:
         command = self._emergency_stop.step(elapsed := self._link.held_for)
         return command._replace(active=self._still_active(command.linear, command.angular, elapsed))
 
-    def _after_fault(self, clock_error: str, doubt: str, pause: float) -> Command:
+    def _after_fault(self, clock_error: str, objection: str, pause: float) -> Command:
         """Stop, rest, and then build again all that the failed cycle may have left half done."""
         if self._rested_for <= _FAULT_PAUSE:
             return self._brake_blind()
@@ -240,4 +242,4 @@ class ControlLoop:
         if (behaviour := self.supervisor.behaviours.behaviour) is not None:
             behaviour.restart()
         self._states.fire(Event.RESTARTED)
-        return self._cycle(clock_error, doubt, pause)
+        return self._cycle(clock_error, objection, pause)

@@ -33,14 +33,13 @@ class Navigator:
     """
 
     def __init__(self, config: Config, world: Map | None = None, *, background: bool = False):
-        self.config = config
         self._world = WorldModel(config, background)
         keepout_mask, speed_mask = load_masks(config.map)
         if keepout_mask is not None:
             self._world.planner.set_keepout(keepout_mask)
         if world is not None:
             self._world.planner.set_map(_checked_map(world))
-        self._loop = loop = ControlLoop(config, self._world, background)
+        self._loop = loop = ControlLoop(self._world, background)
         self._controller, self._supervisor, self._clock = (
             loop.controller,
             loop.supervisor,
@@ -49,6 +48,11 @@ class Navigator:
         self._behaviours, self._goal_sent = loop.supervisor.behaviours, -math.inf
         self.set_speed_mask(speed_mask)
         self.pause = 0.0  # s until the next step, if the caller rests while nothing is sent
+
+    @property
+    def config(self) -> Config:
+        """The parameters that are in force. `update` changes them."""
+        return self._world.config
 
     def set_goal(self, x: float, y: float, yaw: float | None = None) -> None:
         """Drive to this pose in the map's frame. With no `yaw`, any final heading will do."""
@@ -154,10 +158,9 @@ class Navigator:
                 raise ConfigError(
                     f"{name} is fixed at start-up: restart the controller to change it"
                 )
-        self.config = self._loop.config = self._supervisor.guard.config = config
         self._controller.reconfigure(config)
         self._world.reconfigure(config)
-        self._behaviours.reconfigure(config)
+        self._behaviours.reconfigure()
 
     def observe_scan(
         self,

@@ -63,7 +63,7 @@ class OdometryCheck:
         self.pose: Pose | None = None
         self._unchanged_since = self._commanded = 0.0
         self._dead_stop = _DeadStop()
-        self._unusable = self._doubt = ""
+        self._unusable = self._cause = ""
         self._spike: tuple[float, float] | None = None  # the yaw and turn rate passed over
         self._frozen = False  # it stays so when the robot stops, or it would set off blind again
 
@@ -93,9 +93,9 @@ class OdometryCheck:
             if abs(speed) > _FASTEST or self._spike != (yaw, turn_rate):
                 self._unusable = "the odometry reports an impossible velocity"
         elif stamp > now + timeout:
-            self._doubt = "its stamps lie in the future; check use_sim_time and the clocks"
+            self._cause = "its stamps lie in the future; check use_sim_time and the clocks"
         elif stamp < self.stamp - 1e-6:
-            self._doubt = "its stamps are out of order"
+            self._cause = "its stamps are out of order"
         elif stamp > self.stamp + 1e-6:
             pose, self._spike = (x, y, yaw), None
             if pose != self.pose:
@@ -103,15 +103,15 @@ class OdometryCheck:
                 moved = _motion(math.hypot(x - last_x, y - last_y), wrap(yaw - last_yaw))
                 self.reset_stall(moved / (stamp - self.stamp))
             elif abs(speed) > _MOVING_SPEED or abs(turn_rate) > _MOVING_TURN_RATE:
-                self._doubt = _REPEATS
+                self._cause = _REPEATS
                 self._frozen |= now - self.stamp > timeout
                 return
             elif self._dead_stop.holds(now):
-                self._doubt, self._commanded = _STOPPED_DEAD, 0.0
+                self._cause, self._commanded = _STOPPED_DEAD, 0.0
                 return
             self.pose, self.speed, self.turn_rate = pose, flushed(speed), flushed(turn_rate)
             self.stamp = stamp if stamp < now else now
-            self._doubt = _OLD if now - stamp > timeout else ""
+            self._cause = _OLD if now - stamp > timeout else ""
 
     def commanded(self, now: float, linear: float, angular: float, elapsed: float) -> None:
         if not self._commanded:
@@ -132,8 +132,8 @@ class OdometryCheck:
             what = (
                 "no odometry yet" if self.pose is None else f"no fresh odometry for {timeout:g} s"
             )
-            doubt = self._doubt or ("its turn rate is impossible" if self._spike else "")
-            return f"{what}: {doubt or 'check the base driver and the odom topic'}"
+            cause = self._cause or ("its turn rate is impossible" if self._spike else "")
+            return f"{what}: {cause or 'check the base driver and the odom topic'}"
         if self._dead_stop.holding and self._dead_stop.tries:
             return f"{self.NO_MOTION}: {_STOPPED_DEAD}"
         if self._frozen:

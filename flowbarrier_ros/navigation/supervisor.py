@@ -1,7 +1,6 @@
 """Who drives the robot, and what they ask of it."""
 
 from ..command import Status
-from ..config import Config
 from ..geometry.body import Body
 from ..robot.motion_controller import MotionController
 from .avoidance import Avoidance
@@ -22,12 +21,12 @@ class Supervisor:
     """Guard mode goes before a goal."""
 
     def __init__(
-        self, config: Config, world: WorldModel, controller: MotionController, avoidance: Avoidance
+        self, world: WorldModel, controller: MotionController, avoidance: Avoidance
     ) -> None:
         self._world, self._controller, self._avoidance = world, controller, avoidance
-        self.behaviours = BehaviourServer(config, world, controller)
-        self.guard = Guard(config, world, controller)
-        self.speed_limits = SpeedLimits(Body.of(config.robot).reach)
+        self.behaviours = BehaviourServer(world, controller)
+        self.guard = Guard(world, controller)
+        self.speed_limits = SpeedLimits(Body.of(world.config.robot).reach)
         self.enabled = True
 
     @property
@@ -53,7 +52,7 @@ class Supervisor:
         if (sensed := world.sensors.sensed) is not None:
             behaviour = self.behaviours.behaviour
             asked = self.guard.in_charge or (behaviour is not None and behaviour.literal)
-            bounds = within_sight(bounds, sensed.coverage, controller, world.sensors.config, asked)
+            bounds = within_sight(bounds, sensed.coverage, controller, world.config, asked)
         controller.bounds = bounds
         return halt or self._objection(problem) or self._ask_driver(now, elapsed)
 
@@ -86,7 +85,7 @@ class Supervisor:
             commanded=not controller.at_rest or estimator.on_the_way,
             room=controller.certificate.executed.h_s,
             measured=estimator.pose,
-            resting=estimator.coasted(state),
+            resting=estimator.coasted(state, controller.limits.max_turn_acceleration),
             max_turn_rate=controller.limits.max_turn_rate,
             giving_way=self._avoidance.giving_way(now),
         )

@@ -31,11 +31,11 @@ class WorldModel:
     the odometry's frame, which does not jump; `localization` is its pose in the map's."""
 
     def __init__(self, config: Config, background: bool) -> None:
+        self.config = config  # the one that is in force, for all of the navigation
         soft = RHO_S if config.method.as_printed else None
         planner = Planner(Body.of(config.robot), config.safety.margin, config.map, soft)
         self.planner = PlannerServer(planner, config.robot, background)
-        self.sensors = Sensors(config, background)
-        self._config, self._horizon = config, horizon_for(config)
+        self.sensors = Sensors(lambda: self.config, background)
         self._environment = Environment()
         self._sources: tuple[object, ...] = (None,) * 6  # that it was made from
         self._reach = 0.0  # of a plan; it never shrinks, since the robot takes time to slow down
@@ -46,7 +46,7 @@ class WorldModel:
     @property
     def unseen_blocks(self) -> bool:
         """Whether there is space where the robot may drive only once its sensors have looked."""
-        wary = self.sensors.present and not self._config.safety.blind_speed
+        wary = self.sensors.present and not self.config.safety.blind_speed
         return self.planner.static.walls is None or self._exploring or wary
 
     @property
@@ -57,7 +57,7 @@ class WorldModel:
     @property
     def _exploring(self) -> bool:
         has_grid = isinstance(self.planner.map, GridMap)
-        return self._config.map.allow_unknown and has_grid and self.sensors.present
+        return self.config.map.allow_unknown and has_grid and self.sensors.present
 
     @property
     def has_obstacles(self) -> bool:
@@ -70,11 +70,11 @@ class WorldModel:
         fixed, route = self.planner.static.obstacles, self.planner.route_field
         sensed = self.sensors.sensed.distance if self.sensors.sensed else EMPTY
         tracks = self.sensors.tracks if len(self.sensors.tracks.rows) else NO_TRACKS
-        sources = fixed, route, sensed, tracks, self.localization, self._config
+        sources = fixed, route, sensed, tracks, self.localization, self.config
         if not all(map(is_, sources, self._sources)):
             fixed, route = (self._in_odometry(one) if one else EMPTY for one in (fixed, route))
             self._environment = Environment(
-                fixed, sensed, route, tracks, self._config.safety.stray_speed
+                fixed, sensed, route, tracks, self.config.safety.stray_speed
             )
             self._sources = sources
         return self._environment
@@ -89,8 +89,7 @@ class WorldModel:
         self.localization, self._map_in_odometry = pose, invert(pose)
 
     def reconfigure(self, config: Config) -> None:
-        self._config = self.sensors.config = config
-        self.planner.router.robot, self._horizon = config.robot, horizon_for(config)
+        self.config, self.planner.router.robot = config, config.robot
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         self.sensors.update(clock, pose_at, self._context)
@@ -103,11 +102,11 @@ class WorldModel:
                 return None
             if (sensed := self.sensors.sensed) is None:
                 return Snapshot(pose, self.localization, None, None)
-            reach = max(self._config.robot.max_speed * self._horizon, LEAST_REACH)
+            reach = max(self.config.robot.max_speed * horizon_for(self.config), LEAST_REACH)
             seen = Sightings(sensed.blocking, sensed.confirmed, now, reach)
             unseen = None
             if self.swings_blind:
-                body, margin = self.planner.static.body, self._config.safety.margin
+                body, margin = self.planner.static.body, self.config.safety.margin
                 unseen = partial(
                     sensed.coverage.to_unseen, body, pose, margin, body.reach + _MANOEUVRING
                 )
@@ -131,8 +130,8 @@ class WorldModel:
         return replace(field, origin=compose(self._map_in_odometry, field.origin))
 
     def _context(self) -> Context:
-        config, world, mapped, grid = self._config, self.planner.map, self.walls, None
-        way = config.robot.max_speed * (self._horizon + config.safety.scan_timeout)
+        config, world, mapped, grid = self.config, self.planner.map, self.walls, None
+        way = config.robot.max_speed * (horizon_for(config) + config.safety.scan_timeout)
         self._reach = reach = max(self._reach, way + config.safety.margin)
         if mapped is not None and isinstance(world, GridMap):
             grid = replace(world, origin=compose(self._map_in_odometry, world.origin))

@@ -197,7 +197,9 @@ def _cap_speeds(guide: _Guide, task: Task, flow: _Flow) -> float:
     for at in range(len(flow.times) - 1, -1, -1):
         off = abs(_wrap(trace[_WAY, at] - flow.states[at, HEADING]))
         cap = min(_safe_speed(limits, task, off, trace[_LEFT, at], room[at]), trace[_CAP, at])
-        squared = min(cap**2, squared + 2 * _BRAKING * limits.max_deceleration * trace[_AHEAD, at])
+        # Where the flow stands or backs, a cap of zero would otherwise reach all the way back.
+        ahead = max(trace[_AHEAD, at], _LEAST_SPEED * _step(flow))
+        squared = min(cap**2, squared + 2 * _BRAKING * limits.max_deceleration * ahead)
         trace[_CAP, at] = min(math.sqrt(squared), _fading(guide, flow.times[at]))
         way += trace[_AHEAD, at]
     return way

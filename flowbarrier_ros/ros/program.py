@@ -27,10 +27,13 @@ def has_ros() -> bool:
 
 def controller() -> int:
     def build() -> Any:
-        from .controller.node import ControllerNode
+        from ..compile_ahead import compiling_ahead
 
-        sys.setswitchinterval(_LONGEST_LOCK)
-        return ControllerNode()
+        with compiling_ahead():
+            from .controller.node import ControllerNode
+
+            sys.setswitchinterval(_LONGEST_LOCK)
+            return ControllerNode()
 
     return _run("flowbarrier_controller", build)
 

@@ -162,7 +162,7 @@ class RequestQueue:
 
 
 class Refused(Exception):
-    """The navigator would not take a request. Unlike a missing transform, that is no doubt."""
+    """The navigator would not take a request. Unlike a missing transform, that stops nothing."""
 
 
 def _in_one_frame(poses: np.ndarray, frames: Sequence[str], lookup: Lookup) -> np.ndarray:

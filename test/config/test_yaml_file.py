@@ -77,3 +77,11 @@ def test_faults_are_one_line_that_names_the_file(tmp_path, data, cause):
     with pytest.raises(MapError, match=f"file.yaml: .*{cause}") as error:
         read(tmp_path, data)
     assert "\n" not in str(error.value)
+
+
+def test_a_utf_16_file_that_is_cut_off_in_a_number_is_refused(tmp_path):
+    (path := tmp_path / "robot.yaml").write_bytes(
+        "robot: {}\ncontrol_rate: 100".encode("utf-16")[:-1]
+    )
+    with pytest.raises(ConfigError, match="robot.yaml: control_rate must be a number"):
+        load_config(path)

@@ -44,7 +44,7 @@ def test_agrees_with_an_independent_solver(softness):
         np.testing.assert_allclose(
             solver.solve(program, d, np.full(5, softness)),
             reference(program, d, softness),
-            atol=0.02,
+            atol=1e-3,
         )
 
 
@@ -59,7 +59,7 @@ def test_the_papers_weights_need_no_rescaling_by_the_caller():
         np.array([0.7]),
     )
     u, omega, z = Solver(3, 1).solve(program, d, np.zeros(1))
-    assert (u, omega, z) == pytest.approx((5e-4, 5 / 3, 0.7 - 5e-4 - 1 / 6), abs=2e-3)
+    assert (u, omega, z) == pytest.approx((5e-4, 5 / 3, 0.7 - 5e-4 - 1 / 6), abs=2e-4)
 
 
 @pytest.mark.parametrize(("flaw", "cause"), [(1e4, "no rates"), (np.nan, "not finite")])
@@ -69,7 +69,7 @@ def test_a_failure_names_its_cause_and_its_row_and_the_next_program_is_unharmed(
         solver.solve(program._replace(bounds=program.bounds + [0, 0, flaw, 0, 0]), d, np.zeros(5))
     assert failure.value.row == 2
     solution = solver.solve(program, d, np.zeros(5))
-    np.testing.assert_allclose(solution, reference(program, d, 0.0), atol=0.02)
+    np.testing.assert_allclose(solution, reference(program, d, 0.0), atol=1e-3)
 
 
 def test_ctrl_c_during_a_solve_reaches_the_program():

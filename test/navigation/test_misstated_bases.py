@@ -7,6 +7,7 @@ import pytest
 import yaml
 from scenes import assert_arrives, drive, room, three_rooms
 
+from benchmarks import guard
 from flowbarrier_ros import Config
 from flowbarrier_ros.geometry.pose import wrap
 from flowbarrier_ros.sim.base import Flaws
@@ -56,14 +57,6 @@ def test_a_link_that_queues_commands(task):
     assert assert_arrives(run, task[1]).clearance.min() >= 0.05
     found = run.navigator.measured_parameters
     assert found["robot.command_delay"] == pytest.approx(0.7, abs=0.05) and "command_rate" in found
-
-
-@pytest.mark.parametrize(("odom_rate", "held_back"), [(10, True), (50, False)])
-def test_it_starts_slowly_while_sparse_odometry_cannot_yet_be_judged(odom_rate, held_back):
-    quick = {"robot.max_speed": 1.0, "robot.max_acceleration": 1.5}
-    run = drive(HALL, (1, 3, 0), (29, 3), quick, odom_rate=odom_rate)
-    assert (run.run(0.4)["linear"].max() < 0.3) == held_back
-    assert run.run(2)["linear"][-1] == pytest.approx(1.0, abs=0.02)
 
 
 @pytest.mark.parametrize("true", [0.03, 0.6])
@@ -187,8 +180,45 @@ def test_a_base_that_is_stated_as_it_is(stated):
 def test_a_glitch_of_the_odometry_proves_nothing_of_the_brakes_or_the_turning():
     run = drive(HALL, (1, 3, 0), (29, 3), HEAVY)
     run.run(6)
-    capability = run.navigator._controller.monitor.capability
-    before, (x, y, yaw) = list(capability.allowed), run.base.pose
+    braking = run.navigator._controller.monitor.braking
+    before, (x, y, yaw) = braking.proven, run.base.pose
     run.base.pose = x - 0.01, y, yaw
     run.run(0.2)
-    assert capability.allowed == before and before[0] < np.inf
+    assert braking.proven == before and before.linear == pytest.approx(0.6 / 3)
+
+
+@pytest.mark.parametrize("driven", [False, True], ids=["to a goal", "by a driver"])
+@pytest.mark.parametrize("noise", [{}, NOISY, NOISY | {"twist_gain": 0.0}], ids=str)
+def test_brakes_of_a_third_the_strength_are_allowed_for_before_the_first_stop(noise, driven):
+    flaws, goal = Flaws(0.1, max_deceleration=0.2, **noise), None if driven else (7.65, 3)
+    run = drive(room(), (1, 3, 0), goal, HEAVY | {"robot.command_delay": 0.1}, flaws=flaws)
+    record = guard.driven(run, lambda _: (1.0, 0.0), 14) if driven else assert_arrives(run, goal)
+    assert record["speed"].max() > 0.9 and record.clearance.min() > 0.04
+
+
+def test_sound_brakes_are_tested_once_and_briefly_where_weak_ones_would_hold_it_back():
+    run = drive(room(), (1, 3, 0), (7.65, 3), HEAVY)
+    record = assert_arrives(run, (7.65, 3))
+    early = (record.acceleration < -0.59) & (record["x"] < 6.5)
+    assert 0.15 < np.ptp(record["t"][early]) < 0.3
+
+    began = run.base.time
+    run.navigator.set_goal(0.35, 3)
+    record = assert_arrives(run, (0.35, 3))
+    assert record["linear"][(record["t"] > began) & (abs(record["x"] - 3.5) < 2)].min() > 0.97
+
+
+def test_a_base_that_is_always_a_little_off_is_not_slowed_down_at_every_bend():
+    """Its turn rate overshoots in a way that no model of ours has."""
+    run, slowed = drive(HALL, (1, 3, 0), None, HEAVY), []
+    command, last = run.base.command, [0.0]
+
+    def jumpy(linear, angular):
+        last[0] += (angular - last[0]) / 10
+        command(linear, angular + 0.5 * (angular - last[0]))
+
+    run.base.command = jumpy
+    for bend in range(8):
+        guard.driven(run, lambda _, side=(-1) ** (bend + bend // 2): (0.5, 0.5 * side), 1)
+        slowed.append(run.navigator._controller.limit_for(1.0) < 0.5)
+    assert not any(slowed[4:])

@@ -158,7 +158,7 @@ def test_psi_m_is_the_plans_spare_clearance_and_psi_t_its_spare_stopping_distanc
 def test_a_plan_may_lead_beyond_the_sensors_but_the_stop_d_just_fits(delay, lag):
     robot = {"robot.max_speed": 2.4, "robot.command_delay": delay, "robot.response_time": lag}
     run = drive(HALL, (1, 3, 0), (29, 3), QUICK | robot, lidar=replace(LIDAR, range_max=3.2))
-    v, timeout = run.run(4)["speed"].max(), run.navigator.config.safety.scan_timeout
+    v, timeout = run.run(5)["speed"].max(), run.navigator.config.safety.scan_timeout
     assert 3.0 < v**2 / 2 + v * (timeout + delay + lag) + 0.2 + MARGIN <= 3.2
     assert run.step().flow[-1, 0] > run.base.pose[0] + 3.2
 
@@ -346,7 +346,9 @@ def test_an_error_of_the_base_is_noticed_with_the_next_comparison(values, odom_r
     assert max(taken) <= soon
 
 
-def test_the_model_is_refitted_at_once_and_then_up_to_five_times_a_second(monkeypatch):
+def test_the_model_is_refitted_0_8_s_after_a_sudden_change_and_then_up_to_five_times_a_second(
+    monkeypatch,
+):
     run, times, fit = drive(HALL, (1, 3, 0), (29, 3), QUICK), [], online._fit
     monkeypatch.setattr(online, "_fit", lambda *given: times.append(run.base.time) or fit(*given))
     run.run(2)
@@ -354,7 +356,7 @@ def test_the_model_is_refitted_at_once_and_then_up_to_five_times_a_second(monkey
     run.base.flaws = Flaws(slip=0.6)
     noticed = time_of(run, lambda one: "not following" in one.reason, 1)
     run.run(2)
-    assert times[0] <= noticed and 0.2 - 1e-6 <= np.diff(times).min() < 0.25
+    assert 0.75 < times[0] - noticed < 0.85 and 0.2 - 1e-6 <= np.diff(times).min() < 0.25
 
 
 @pytest.mark.parametrize("gain", [0.0, 2.0, -1.0])

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ...command import Progress, Status
-from ...config import Config
 from ...errors import Failure
 from ...geometry.pose import Pose
 from ...robot.edging import Edging
@@ -57,7 +56,7 @@ class Behaviour(ABC):
         """Called in each cycle while the inputs are sound."""
 
     @abstractmethod
-    def reconfigure(self, config: Config) -> None:
+    def reconfigure(self) -> None:
         """Take up changed live parameters."""
 
     @abstractmethod

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...command import Progress, Status
-from ...config import Config
+from ...config import Goal
 from ...errors import Failure
 from ...geometry.body import Body
 from ...geometry.pose import IDENTITY, Point, Pose, compose, invert, relative, wrap
@@ -44,9 +44,10 @@ _SETTLING = Decision(None, Status.NAVIGATING)
 
 
 class GoToGoal(Behaviour):
-    def __init__(self, config: Config, goal: Target, world: WorldModel) -> None:
-        self._config, self._goal, self._world = config, goal, world
-        self._body = Body.of(config.robot)
+    def __init__(self, goal: Target, world: WorldModel, tolerances: Goal | None = None) -> None:
+        """The `tolerances` take the place of the configured ones."""
+        self._goal, self._world, self._own_tolerances = goal, world, tolerances
+        self._body = Body.of(world.config.robot)
         self._phases = StateMachine(PHASES)
         self._progress, self._since_review = ProgressChecker(), 0.0
         self._follower = ManoeuvreFollower([], IDENTITY)
@@ -95,7 +96,7 @@ class GoToGoal(Behaviour):
     def wait(self, elapsed: float, reason: str) -> bool:
         """Count time that is spent waiting. True if that has made it give up."""
         self._progress.waited += elapsed
-        if self._progress.waited > (longest := self._config.goal.longest_wait):
+        if self._progress.waited > (longest := self._world.config.goal.longest_wait):
             self._end(Event.TIMED_OUT, Status.STUCK, f"waited {longest:g} s: {reason}")
         return self.finished
 
@@ -111,9 +112,9 @@ class GoToGoal(Behaviour):
         still_there = self._phases.state is Phase.REACHED and self._error(pose).within_tolerance
         return goal == self._goal and (still_there or not self.finished)
 
-    def reconfigure(self, config: Config) -> None:
-        self._config, self._aimed_by = config, None
-        goal = target_for(config, *self._goal[:3])._replace(course=self._goal.course)
+    def reconfigure(self) -> None:
+        self._aimed_by = None
+        goal = target_for(self._tolerances, *self._goal[:3])._replace(course=self._goal.course)
         if goal != self._goal and not self.finished:
             self._goal = goal
             self._world.planner.set_goal(goal)
@@ -166,6 +167,10 @@ class GoToGoal(Behaviour):
                 return self._settle(motion)
         return self._outcome
 
+    @property
+    def _tolerances(self) -> Goal:
+        return self._own_tolerances or self._world.config.goal
+
     def _without_route(self, refusal: NoRoute, motion: Motion, elapsed: float) -> Decision:
         if not motion.commanded and self._error(motion.pose).within_tolerance:
             return self._end(Event.ARRIVED, Status.REACHED)
@@ -191,14 +196,14 @@ class GoToGoal(Behaviour):
         if view is None or not self._phases.fire(Event.UNCHECKED):
             return False
         self._recoveries += 1
-        self._check = ObstacleCheck(place, view, motion.pose, self._config.robot)
+        self._check = ObstacleCheck(place, view, motion.pose, self._world.config.robot)
         return True
 
     def _look(self, motion: Motion, elapsed: float) -> Decision:
         assert self._check is not None
         self._progress.waited += elapsed
         wanted = self._check.step(motion, self._world.sensors.sensed, elapsed)
-        if self._check.finished or self._progress.waited > self._config.goal.longest_wait:
+        if self._check.finished or self._progress.waited > self._world.config.goal.longest_wait:
             self._phases.fire(Event.CHECKED)
         return Decision(wanted and self._steered(*wanted), Status.RECOVERING, _LOOKING)
 
@@ -213,7 +218,7 @@ class GoToGoal(Behaviour):
         if error.distance > 1:
             self._phases.fire(Event.OFF_GOAL)
             return self._driving
-        if error.aligned(motion) and self._error(motion.resting).heading < 1:
+        if self._error(motion.resting).aligned(motion.turn_rate >= STILL):
             self._phases.fire(Event.ALIGNED)
             return _SETTLING
         return Decision(self._steered(motion.pose[2] + error.turn, 0.0), Status.NAVIGATING)
@@ -230,7 +235,7 @@ class GoToGoal(Behaviour):
     def _search(self, motion: Motion) -> Decision:
         found = self._world.planner.manoeuvre
         if isinstance(found, SideOn):
-            robot = self._config.robot
+            robot = self._world.config.robot
             speed = (
                 min(CREEP, robot.max_speed) if found.forwards else -min(CREEP, robot.reverse_speed)
             )
@@ -255,7 +260,7 @@ class GoToGoal(Behaviour):
         if self._follower.finished or (self._wanted.only_seen and not self._world.swings_blind):
             self._phases.fire(Event.NO_MOVES)
             return self._driving
-        task = self._steered(*self._follower.follow(motion, self._config.robot))
+        task = self._steered(*self._follower.follow(motion, self._world.config.robot))
         return Decision(task, Status.RECOVERING, "making room to go on")
 
     def _review(self, route: Route, motion: Motion) -> None:
@@ -269,7 +274,7 @@ class GoToGoal(Behaviour):
         self._progress.update(left, motion, turning, 0.0 if giving_way else counted)
         if giving_way:
             self.wait(elapsed, "giving way to things that move")
-        elif self._progress.idle_for > (timeout := self._config.goal.progress_timeout):
+        elif self._progress.idle_for > (timeout := self._world.config.goal.progress_timeout):
             way = route.length(compose(self._world.localization, motion.measured)[:2])
             reason = f"no progress for {timeout:g} s, with {way:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
@@ -293,7 +298,7 @@ class GoToGoal(Behaviour):
             return self._follower.skip(motion.pose)
         just_checked, self._check = self._check is not None, None
         place = sensed.nearest(motion.pose[:2]) if sensed and not just_checked else None
-        close = self._body.reach + self._config.safety.margin + _IN_THE_WAY
+        close = self._body.reach + self._world.config.safety.margin + _IN_THE_WAY
         if (
             place
             and math.dist(place, motion.pose[:2]) < close
@@ -316,7 +321,7 @@ class GoToGoal(Behaviour):
     def _seek_manoeuvre(self, left: float, only_seen: bool) -> None:
         self._phases.fire(Event.STALLED)
         along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach or not self._last_stretch
-        reverse = self._config.robot.reverse_speed > 0
+        reverse = self._world.config.robot.reverse_speed > 0
         self._wanted = Wanted(along_route, reverse, only_seen)
         self._world.planner.request_manoeuvre(self._wanted)
 
@@ -337,10 +342,10 @@ class GoToGoal(Behaviour):
         aim = compose(invert(self._frame.pose), (*route.target, goal.yaw or 0.0))
         self._passed = route.passed
         short = math.dist(route.target, goal[:2]) if route.final else 0.0
-        tolerance = max(self._config.goal.position_tolerance - short, _LEAST_TOLERANCE)
+        tolerance = max(self._tolerances.position_tolerance - short, _LEAST_TOLERANCE)
         has_yaw = goal.yaw is not None and route.final
         self._task = task = Task(
-            *aim, has_yaw, tolerance, self._config.robot.max_speed, paced=route.paced
+            *aim, has_yaw, tolerance, self._world.config.robot.max_speed, paced=route.paced
         )
         self._driving = Decision(task, Status.NAVIGATING)
         if self._world.planner.static.exit is not None:
@@ -357,4 +362,4 @@ class GoToGoal(Behaviour):
     def _error(self, pose: Pose) -> GoalError:
         if not self._last_stretch:  # a closed round begins at its goal
             return GoalError(math.inf, math.inf, 0.0)
-        return GoalError.of(self._config, self._goal, compose(self._frame.pose, pose))
+        return GoalError.of(self._tolerances, self._goal, compose(self._frame.pose, pose))

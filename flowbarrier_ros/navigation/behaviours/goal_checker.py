@@ -3,18 +3,15 @@
 import math
 from typing import NamedTuple
 
-from ...config import Config
+from ...config import Goal
 from ...geometry.pose import Pose, compose, invert, relative, wrap
 from ...planning.routes.route import Target
-from .base import STILL, Motion
 
 # Each stage aims further inside the tolerance than the next one asks, so noise cannot undo it.
 _AIM = 0.7
 _NEAR = 0.85
 _ARRIVED = 0.97
-# A turn may be ended early while it is slow enough to coast to rest within the tolerance.
-_ALIGNED_COASTING, _COASTING_TURN_RATE = 0.3, 0.3  # tolerances, rad/s
-_ALIGNED_AT_REST = 0.8
+_ALIGNED_COASTING, _ALIGNED_AT_REST = 0.3, 0.8
 
 _GAIN = 0.15  # of each new localisation
 _SETTLED = 1.0  # s after which a localisation that stands is believed
@@ -22,8 +19,7 @@ _JUMP = 3.0  # times the jitter, beyond which a localisation is believed at once
 _MOST_JITTER = 0.1  # m
 
 
-def target_for(config: Config, x: float, y: float, yaw: float | None) -> Target:
-    tolerance = config.goal
+def target_for(tolerance: Goal, x: float, y: float, yaw: float | None) -> Target:
     return Target(x, y, yaw, _AIM * tolerance.position_tolerance, _AIM * tolerance.yaw_tolerance)
 
 
@@ -66,10 +62,10 @@ class GoalError(NamedTuple):
     turn: float  # rad, to the goal's heading
 
     @classmethod
-    def of(cls, config: Config, goal: Target, pose: Pose) -> "GoalError":
-        distance = math.hypot(goal.x - pose[0], goal.y - pose[1]) / config.goal.position_tolerance
+    def of(cls, tolerance: Goal, goal: Target, pose: Pose) -> "GoalError":
+        distance = math.hypot(goal.x - pose[0], goal.y - pose[1]) / tolerance.position_tolerance
         turn = 0.0 if goal.yaw is None else wrap(goal.yaw - pose[2])
-        return cls(distance, abs(turn) / config.goal.yaw_tolerance, turn)
+        return cls(distance, abs(turn) / tolerance.yaw_tolerance, turn)
 
     @property
     def within_tolerance(self) -> bool:
@@ -83,6 +79,6 @@ class GoalError(NamedTuple):
     def arrived(self) -> bool:
         return self.distance < _ARRIVED and self.heading < _ARRIVED
 
-    def aligned(self, motion: Motion) -> bool:
-        coasting = self.heading < _ALIGNED_COASTING and motion.turn_rate < _COASTING_TURN_RATE
-        return coasting or (self.heading < _ALIGNED_AT_REST and motion.turn_rate < STILL)
+    def aligned(self, turning: bool) -> bool:
+        """Whether to end the final turn, if this is the error of where it would come to rest."""
+        return self.heading < (_ALIGNED_COASTING if turning else _ALIGNED_AT_REST)

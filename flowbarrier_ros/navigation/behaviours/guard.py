@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...command import Status
-from ...config import Config
 from ...errors import InputError
 from ...geometry.body import Body
 from ...native import clipped
@@ -34,9 +33,9 @@ _HANDING_BACK = Decision(None, Status.WAITING, "someone else was driving: the go
 
 
 class Guard:
-    def __init__(self, config: Config, world: WorldModel, controller: MotionController) -> None:
-        self.config, self._world, self._controller = config, world, controller
-        self._discs = np.array(Body.of(config.robot).discs, float)
+    def __init__(self, world: WorldModel, controller: MotionController) -> None:
+        self._world, self._controller = world, controller
+        self._discs = np.array(Body.of(world.config.robot).discs, float)
         self._asked: Velocity | None = None
         self._stamp, self._now, self._driven_at = 0.0, 0.0, -math.inf
         self._looked_at, self._due = Velocity(0.0, 0.0), -math.inf
@@ -65,7 +64,7 @@ class Guard:
     def tick(self, now: float, callers_time: float, has_goal: bool) -> None:
         self._now = now
         if self._asked is not None:
-            if abs(callers_time - self._stamp) > self.config.guard.timeout:
+            if abs(callers_time - self._stamp) > self._world.config.guard.timeout:
                 self._asked = None
             else:
                 self._driven_at = now
@@ -74,7 +73,7 @@ class Guard:
     def decide(self, motion: Motion, has_goal: bool) -> Decision:
         if self._asked is None:
             return _HANDING_BACK if has_goal else _RELEASED
-        robot = self.config.robot
+        robot = self._world.config.robot
         linear = clipped(self._asked.linear, -robot.reverse_speed, robot.max_speed)
         angular = clipped(self._asked.angular, -robot.max_turn_rate, robot.max_turn_rate)
         if abs(linear) >= _CRAWL:
@@ -106,7 +105,7 @@ class Guard:
             limits.max_turn_acceleration,
             max(_RESPONSE, look_ahead / _CORRECTIONS) + response.response_time,
             look_ahead,
-            self.config.safety.margin,
+            self._world.config.safety.margin,
         )
         tracks = self._world.sensors.tracks.at(self._now + response.delay).rows
         way = steer(

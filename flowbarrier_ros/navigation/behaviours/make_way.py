@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 from ...command import Progress, Status
-from ...config import Config
+from ...config import Goal
 from ...geometry.pose import Point, Pose, compose
 from ...planning.routes.route import Target
 from ..states import MAKING_WAY, Event, StateMachine, Way
@@ -29,14 +29,14 @@ _IN_SIGHT = 5.0  # m
 _GONE_BY = 1.0  # m that the other must have left its place, for the robot to go on at once
 _PULLING_IN = 40.0  # s, at most
 _ALREADY_THERE = 0.1  # m
-_TOLERANCES = {"goal.position_tolerance": 0.04, "goal.yaw_tolerance": 0.8}
+_TOLERANCES = Goal(position_tolerance=0.04, yaw_tolerance=0.8)
 
 
 class MakingWay(Behaviour):
     """Goes to a goal, but breaks off to wait in a passing place after a stand-off."""
 
-    def __init__(self, config: Config, goal: Target, world: WorldModel) -> None:
-        self._config, self._world, self._going = config, world, GoToGoal(config, goal, world)
+    def __init__(self, goal: Target, world: WorldModel) -> None:
+        self._world, self._going = world, GoToGoal(goal, world)
         self._pulling_in: GoToGoal | None = None
         self._states = StateMachine(MAKING_WAY)
         self._places = np.full((2, 2), math.inf)  # of the robot and the other, at the stand-off
@@ -56,10 +56,9 @@ class MakingWay(Behaviour):
     def progress(self, pose: Pose) -> Progress:
         return self._going.progress(pose)
 
-    def reconfigure(self, config: Config) -> None:
+    def reconfigure(self) -> None:
         self._go_on()
-        self._config = config
-        self._going.reconfigure(config)
+        self._going.reconfigure()
 
     def world_changed(self) -> None:
         self._going.world_changed()
@@ -136,9 +135,9 @@ class MakingWay(Behaviour):
         )
         if place is None or math.dist(place, here[:2]) < _ALREADY_THERE:
             return self._go_on()
-        config, (x, y) = self._config.updated(_TOLERANCES), np.subtract(self._other, place)
-        facing_it = target_for(config, *place, math.atan2(y, x))
-        self._pulling_in = GoToGoal(config, facing_it, self._world)
+        x, y = np.subtract(self._other, place)
+        facing_it = target_for(_TOLERANCES, *place, math.atan2(y, x))
+        self._pulling_in = GoToGoal(facing_it, self._world, _TOLERANCES)
         self._enter(Event.ROUTE, _PATIENCE)
 
     def _wait(self, motion: Motion) -> None:

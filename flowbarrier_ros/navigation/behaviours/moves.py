@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 
 from ...command import Progress, Status
-from ...config import Config
 from ...errors import Failure
 from ...geometry.pose import Pose, relative
 from ...robot.motion_controller import MotionController
@@ -58,7 +57,7 @@ class _Move(Behaviour):
             return self._outcome
         return Decision(self._velocity(left, moved), Status.NAVIGATING)
 
-    def reconfigure(self, config: Config) -> None:
+    def reconfigure(self) -> None:
         """The limits are the controller's."""
 
     def world_changed(self) -> None:

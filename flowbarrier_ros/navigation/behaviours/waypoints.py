@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...command import Missed, Progress, Status
-from ...config import Config
 from ...errors import Failure
 from ...geometry.pose import Place, Pose
 from ...planning.routes.line import lengths
@@ -18,9 +17,9 @@ _NEXT = Decision(None, Status.PLANNING, "planning the route to the next waypoint
 
 
 class WaypointFollower(Behaviour):
-    def __init__(self, config: Config, places: Sequence[Place], world: WorldModel) -> None:
-        self._config, self._places, self._world = config, places, world
-        self._index, self._going = 0, MakingWay(config, target_for(config, *places[0]), world)
+    def __init__(self, places: Sequence[Place], world: WorldModel) -> None:
+        self._places, self._world = places, world
+        self._index, self._going = 0, MakingWay(target_for(world.config.goal, *places[0]), world)
         self._along = lengths(np.array([place[:2] for place in places]))
         self._missed: list[Missed] = []
         self._outcome: Decision | None = None
@@ -48,13 +47,12 @@ class WaypointFollower(Behaviour):
             self._outcome = self._summary() if self._missed else decision
             return self._outcome
         self._index += 1
-        goal = target_for(self._config, *self._places[self._index])
-        self._going = MakingWay(self._config, goal, self._world)
+        goal = target_for(self._world.config.goal, *self._places[self._index])
+        self._going = MakingWay(goal, self._world)
         return _NEXT
 
-    def reconfigure(self, config: Config) -> None:
-        self._config = config
-        self._going.reconfigure(config)
+    def reconfigure(self) -> None:
+        self._going.reconfigure()
 
     def world_changed(self) -> None:
         if not self.finished:

@@ -18,7 +18,7 @@ import scipy
 from ...geometry.field import Field
 from ...native import inlined, native
 from ..sensors.reading import HIT, SOLID, Reading, locate
-from ..sensors.silence import DOUBTFUL_ZONE, Silence
+from ..sensors.silence import WIDEST_BLIND_ZONE, Silence
 
 POINT = np.dtype(
     [
@@ -148,7 +148,7 @@ def _miss(
             continue
         # What has little support is more likely a phantom than the missing return is a failure.
         if weak[wedge] and point.support >= certain:
-            point.evidence -= fade * (length > DOUBTFUL_ZONE)
+            point.evidence -= fade * (length > WIDEST_BLIND_ZONE)
         else:
             # A thing that is thinner than the gap between two beams may have hidden there.
             found = min(point.width / (length * step + 1e-9), 1.0) ** 2

@@ -20,7 +20,7 @@ from ..sensors.placement import Placement
 from ..sensors.reading import Blind, Reading, SensorModel
 from ..sensors.repeats import RepeatCheck
 from ..sensors.scan import Scan
-from ..sensors.silence import DOUBTFUL_ZONE, VANISHED, CoverCheck
+from ..sensors.silence import VANISHED, WIDEST_BLIND_ZONE, CoverCheck
 from ..tracking.change import ChangeDetector
 from ..tracking.tracker import Tracker
 from .coverage import CoverageMonitor, View
@@ -35,7 +35,7 @@ _MOST_CELLS = 240  # within a sensor's range
 _START_ROOM = 0.07  # m beyond the margin
 _LEAST_WINDOW = 2.5  # m
 _CAMERA_HALF_VIEW = 0.6  # rad
-_CLIP_DOUBT = 0.1  # m
+_CLIP_SLACK = 0.1  # m
 _ON_THE_MAP = 0.2  # m from its obstacles, which allows for a localiser's error
 _LONGEST_RANGE = 20.0  # m
 _IN_HAND = 1.2  # times the stopping distance, that the memory reaches
@@ -154,7 +154,7 @@ class ObstacleMemory:
             others = [one.layer.points for one in self._sensors.values() if one is not sensor]
             sensor.shadows.update(reading, sensor.layer.points, others, context.mapped)
         mount = relative(poses[0], message.sensor)
-        sensor.least_distance = math.hypot(*mount[:2]) + max(reading.blind_zone, DOUBTFUL_ZONE)
+        sensor.least_distance = math.hypot(*mount[:2]) + max(reading.blind_zone, WIDEST_BLIND_ZONE)
         if context.unseen_blocks:
             # At the start the robot's margin counts as free where it cannot look, or it could
             # never move.
@@ -198,7 +198,7 @@ class ObstacleMemory:
         """Whether remembered obstacles, too near to be seen, stand right across a camera's view."""
         points = np.concatenate([sensor.layer.points for sensor in self._sensors.values()])
         x, y = transform(invert((*camera[:2], direction)), np.c_[points["x"], points["y"]]).T
-        bearings = np.arctan2(y, x)[(x > 0) & (x < near_clip + _CLIP_DOUBT) & (np.abs(y) < 2 * x)]
+        bearings = np.arctan2(y, x)[(x > 0) & (x < near_clip + _CLIP_SLACK) & (np.abs(y) < 2 * x)]
         thirds = np.histogram(bearings, 3, (-_CAMERA_HALF_VIEW, _CAMERA_HALF_VIEW))[0]
         return bool(near_clip and thirds.all())
 

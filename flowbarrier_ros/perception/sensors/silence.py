@@ -11,7 +11,7 @@ from .reading import SOLID, FieldOfView, InView, Reading
 
 VANISHED = "many of its returns vanished at once: is it covered?"
 _NEVER_WORKED = "it has no returns from the map's walls: is it covered, or the robot elsewhere?"
-DOUBTFUL_ZONE = 0.3  # m from the sensor within which a missing return may be its blind zone
+WIDEST_BLIND_ZONE = 0.3  # m from the sensor within which a missing return may be its blind zone
 
 _SECTOR = math.radians(5)
 _ESTABLISHED = 0.75  # s between a point's first hit and its last; a passer-by's trail has less
@@ -52,7 +52,7 @@ class Silence(NamedTuple):
         own, length = sectors[wedge[unheard]], length[unheard]
 
         # A thing in the blind zone shadows all that lies behind it.
-        near = own[length < DOUBTFUL_ZONE]
+        near = own[length < WIDEST_BLIND_ZONE]
         shadowed = np.isin(own, [near - 1, near, near + 1])
         dark, where = np.unique(own, return_inverse=True)
         walled = _walled(reading, np.searchsorted(sectors, dark), mapped)[where]

@@ -36,7 +36,7 @@ ROBOT = np.dtype(
 _STEERING = 0.22  # s in which an error of the heading is taken up
 _PATIENCE = 6.0  # s by which later gains and losses are discounted
 _HIT, _FORESIGHT = 40.0, 2.0  # s that a touch costs now, and in which that falls to a third
-_DOUBT, _DOUBT_GROWTH = 0.07, 0.13  # m and m/s: the gap at which that also falls to a third
+_SPREAD, _SPREAD_GROWTH = 0.07, 0.13  # m and m/s: the gap at which that also falls to a third
 _PERSONAL_SPACE, _CROWDING = 0.8, 0.8  # m; and s that each second at no distance costs
 _IN_FRONT = 0.7  # s of its way ahead that count as a walker's own space
 _IN_THEIR_LANE = 2.0  # s that each second in the way of someone head-on costs, or on the far side
@@ -53,7 +53,7 @@ _SWERVE = 4.5  # the same, if a track would reach it before it is at rest by tur
 _STRUCK = 0.5  # of that, for a robot that is at rest already
 _NOTICING = 0.25  # s that such a turn takes to show
 _CRAWL = 0.1  # m/s
-_ESCAPE_STEPS, _ESCAPE_DOUBT = 8, 0.15  # and m
+_ESCAPE_STEPS, _ESCAPE_SPARE = 8, 0.15  # and m
 _TIGHT, _TIGHT_REACTION = 0.03, 0.12  # m of room that the cycle needs, and s to cover the rest
 _STILL_TO_COME, _IN_THEIR_WAY = 6.0, 3.0  # s beyond the end; and s that it costs to stand there
 _PASSING = 2.0  # s that it costs if they will only pass near
@@ -142,7 +142,7 @@ def _close_calls(robot: Any, rooms: Any, path: Any) -> float:
         for later in range(step + 1, min(step + _ESCAPE_STEPS + 1, STEPS)):
             strayed = robot.stray * STEP * (later - step)
             on_the_way = min(on_the_way, rooms[later, 1] - strayed)
-            spare = max(spare, min(rooms[later, 0] - strayed - _ESCAPE_DOUBT, on_the_way))
+            spare = max(spare, min(rooms[later, 0] - strayed - _ESCAPE_SPARE, on_the_way))
         moving = min(max(abs(path[step, 3]), abs(path[step + 1, 3])) / _CRAWL, 1.0)
         rate = robot.comfort * _CLOSE_CALL * max(1 - spare / _SPARE, 0.0) ** 2 + _BRAKED * (
             spare < _IN_HAND
@@ -163,9 +163,9 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
         if _size(offset) > size + 3 * _PERSONAL_SPACE:
             continue
         gap = _closest(start - centre, offset) - size
-        doubt = _DOUBT * (robot.comfort if motion == 0 else 1.0)
-        doubt += robot.wariness * _DOUBT_GROWTH * time * min(_size(motion), _BRISK)
-        nearness = math.exp(-gap / doubt) if gap > 0 else 1 - gap / size
+        spread = _SPREAD * (robot.comfort if motion == 0 else 1.0)
+        spread += robot.wariness * _SPREAD_GROWTH * time * min(_size(motion), _BRISK)
+        nearness = math.exp(-gap / spread) if gap > 0 else 1 - gap / size
         risks[index] = max(risks[index], nearness * math.exp(-time / _FORESIGHT))
         intrusion = 1 - (_closest(offset, offset - _IN_FRONT * motion) - size) / _PERSONAL_SPACE
         if intrusion > 0:
@@ -307,9 +307,13 @@ def roll_out(
             up, down = robot.acceleration * STEP, robot.deceleration * STEP
             up, down = (up, down) if speed >= 0 else (down, up)
             new = min(max(wanted, speed - down), speed + up)
-            rooms[step] = _rooms(robot, tracks, time, place, facing * (speed + new) / 2)
+            # One by one: Numba takes seconds to compile the error message of a row's assignment.
+            velocity = facing * (speed + new) / 2
+            rooms[step, 0], rooms[step, 1], rooms[step, 2] = _rooms(
+                robot, tracks, time, place, velocity
+            )
 
-            end, weight = place + facing * (speed + new) / 2 * STEP, math.exp(-time / _PATIENCE)
+            end, weight = place + velocity * STEP, math.exp(-time / _PATIENCE)
             ahead = solid = _distance(obstacles, end)
             if time < _SEEN_BY_THEN:
                 ahead = min(ahead, _distance(sensed, end))

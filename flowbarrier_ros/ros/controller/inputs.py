@@ -52,7 +52,7 @@ class Inputs:
         self._unnamed = ""  # what is said of odometry that lacks a frame
         self._recent: deque[Measurement] = deque(maxlen=_RECENT_ODOMETRY)
         self.requests, self.localization = RequestQueue(), IDENTITY
-        self._doubt = self._anchor = ""
+        self._problem = self._anchor = ""
         self._looked_up = self._odometry_due = -math.inf
         simulated = node.get_parameter("use_sim_time").value
         self._odometry_gap = 0.0 if simulated else _ODOMETRY_GAP
@@ -121,7 +121,7 @@ class Inputs:
         """Bring the map's transform and the goal up to date. The result is any reason to stop."""
         due = abs(now - self._looked_up) >= _LOOKUP_PERIOD or self.anchor != self._anchor
         if self.odometry is not None and due:
-            self._looked_up, self._doubt, self._anchor = now, self.maps.doubt(), self.anchor
+            self._looked_up, self._problem, self._anchor = now, self.maps.problem(), self.anchor
             anchor, timeout = self._anchor, self.navigator.config.safety.transform_timeout
             try:
                 self._frames.update(now)
@@ -134,9 +134,9 @@ class Inputs:
             except Refused as error:
                 self._refuse("goal_pose, path or an action", str(error))
             except InputError as error:
-                self._doubt = str(error)
-        doubt = self._doubt or self.sensors.doubt
-        return doubt and doubt + self._unnamed
+                self._problem = str(error)
+        problem = self._problem or self.sensors.problem
+        return problem and problem + self._unnamed
 
     def take_sensors(self) -> None:
         self.sensors.take(self.odometry, self.now, (self._anchor, self.localization))

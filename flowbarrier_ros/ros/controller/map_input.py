@@ -52,7 +52,7 @@ class MapInput:
                 patches = OccupancyGridUpdate, self._patches, self._on_patch, _QUEUED_PATCHES
                 self.subscriptions.append(subscribe(*patches))
 
-    def doubt(self) -> str:
+    def problem(self) -> str:
         """Whether the map may have changed unheard."""
         if OccupancyGridUpdate or self._grid is None:
             return ""

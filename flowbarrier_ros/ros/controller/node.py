@@ -134,12 +134,12 @@ class ControllerNode(ConfiguredNode):
         odometry, now = inputs.new_odometry(began), inputs.now()
         self._slow_callbacks.update(began, self._incidents.unanswered > 0)
         inputs.take_requests(now)
-        doubt = self._held_by or inputs.locate(now)
+        problem = self._held_by or inputs.locate(now)
         if odometry is None:
-            command = navigator.step(now, None, 0.0, 0.0, doubt=doubt)
+            command = navigator.step(now, None, 0.0, 0.0, doubt=problem)
         else:
             stamp, pose, speed, turn_rate, _, _ = odometry
-            command = navigator.step(now, pose, speed, turn_rate, stamp=stamp, doubt=doubt)
+            command = navigator.step(now, pose, speed, turn_rate, stamp=stamp, doubt=problem)
         moving = bool(command.linear or command.angular)
         if command.active or (self._moving and not moving):  # the last word is always a zero
             self._send(command.linear, command.angular, now)

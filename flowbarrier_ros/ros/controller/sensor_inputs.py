@@ -45,14 +45,14 @@ class SensorInputs:
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=64)  # measured, and received
         self._anchor, self._refused = ("", IDENTITY), ("", 0.0)
         named = clouds + scans * config.lidar.named
-        self._doubts = {topic: f"nothing on {topic} yet: check its driver" for topic in named}
+        self._problems = {topic: f"nothing on {topic} yet: check its driver" for topic in named}
 
     @property
-    def doubt(self) -> str:
+    def problem(self) -> str:
         topic, until = self._refused
         if topic and time.monotonic() < until:
             return f"nothing usable on {topic} yet"
-        return next(iter(self._doubts.values())) if self._doubts else ""
+        return next(iter(self._problems.values())) if self._problems else ""
 
     @property
     def scans(self) -> list[PolledSubscription]:
@@ -101,7 +101,7 @@ class SensorInputs:
             try:
                 use(topic, odometry, stamp, arrival, message)
             except FrameError as error:
-                self._doubts[topic] = str(error)
+                self._problems[topic] = str(error)
             except InputError:
                 if topic not in self.navigator.sensor_ages:  # or it times out as usual
                     self._refused = topic, time.monotonic() + STILL_SENDING
@@ -154,6 +154,6 @@ class SensorInputs:
 
     def _heard(self, topic: str, measured: float, arrival: float) -> None:
         self._arrivals.append((measured, arrival))
-        self._doubts.pop(topic, None)
+        self._problems.pop(topic, None)
         if self._refused[0] == topic:
             self._refused = "", 0.0
