@@ -7,8 +7,6 @@ from scenes import circles, drive
 
 START = """
 import sys
-import scipy.sparse  # OSQP needs it, and in Python 3.10's SciPy it brings scipy.linalg along
-slow = {"scipy.ndimage", "scipy.linalg", "scipy.spatial"} - set(sys.modules)
 from jax import monitoring
 from numba.core import event
 misses = []
@@ -22,7 +20,7 @@ with event.install_recorder("numba:compile") as compiles:
         navigator.observe_scan(time, (1, 1, 0), [0.8] * 90, -2, 0.045, 0.1, 9)
         assert navigator.step(time, (1, 1, 0), 0, 0).status != "fault"
 assert misses and {"jax", "diffrax", "osqp"} <= set(sys.modules)
-print(len(compiles.buffer), sum(misses), *slow & set(sys.modules))
+print(len(compiles.buffer), sum(misses), *{"scipy.ndimage", "scipy.spatial"} & set(sys.modules))
 """
 
 

@@ -38,7 +38,7 @@ class ProvenBraking:
         self._prove(0, _WEAK_BRAKES * stated.max_deceleration)
         self._prove(1, _WEAK_TURN)
         self._testing, self._test_speed = False, _SHORTEST_TEST * stated.max_deceleration
-        self._in_the_open, self._trial_ends = False, -math.inf
+        self._in_the_open, self._trial_ends, self._jolted = False, -math.inf, -math.inf
 
     @property
     def proven(self) -> Braking:
@@ -49,7 +49,7 @@ class ProvenBraking:
         for span in _SPANS if wanted else ():
             first, middle, last = track.before(2 * span), track.before(span), track.samples[-1]
             early, late = middle.stamp - first.stamp, last.stamp - middle.stamp
-            for axis in wanted if early else ():
+            for axis in wanted if early and first.stamp >= self._jolted else ():
                 smooth = track.twists_agree and noise[axis] > _TWIST_NOISE
                 a, b, c = (
                     (s.by_twist if smooth else s.by_pose)[axis] for s in (first, middle, last)
@@ -63,6 +63,10 @@ class ProvenBraking:
                     commands = estimator.commands(first.stamp - _LATEST_ANSWER)[1][:, axis]
                     if change <= _MOST_GAIN * np.ptp(commands):
                         self._prove(axis, credit)
+
+    def jolted(self, stamp: float) -> None:
+        """The odometry has just been far off, so what it showed until now proves nothing."""
+        self._jolted = stamp
 
     def refitted(self, found: Response) -> None:
         """Anything beyond the bounds that the base has been found to have must be shown anew."""

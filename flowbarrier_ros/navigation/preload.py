@@ -7,7 +7,7 @@ import threading
 from functools import cache
 from importlib import import_module
 
-_LIBRARIES = "scipy.linalg", "scipy.spatial"  # SciPy imports each on first use
+_LIBRARIES = "scipy.ndimage", "scipy.spatial"  # SciPy imports each on first use
 
 
 @cache

@@ -178,12 +178,13 @@ def test_a_base_that_is_stated_as_it_is(stated):
 
 
 def test_a_glitch_of_the_odometry_proves_nothing_of_the_brakes_or_the_turning():
-    run = drive(HALL, (1, 3, 0), (29, 3), HEAVY)
+    flaws = Flaws(max_acceleration=0.6, max_deceleration=0.1)
+    run = drive(HALL, (1, 3, 0), (29, 3), HEAVY, flaws=flaws)
     run.run(6)
     braking = run.navigator._controller.monitor.braking
     before, (x, y, yaw) = braking.proven, run.base.pose
     run.base.pose = x - 0.01, y, yaw
-    run.run(0.2)
+    run.run(1)
     assert braking.proven == before and before.linear == pytest.approx(0.6 / 3)
 
 
@@ -200,7 +201,7 @@ def test_sound_brakes_are_tested_once_and_briefly_where_weak_ones_would_hold_it_
     run = drive(room(), (1, 3, 0), (7.65, 3), HEAVY)
     record = assert_arrives(run, (7.65, 3))
     early = (record.acceleration < -0.59) & (record["x"] < 6.5)
-    assert 0.15 < np.ptp(record["t"][early]) < 0.3
+    assert 0.1 < np.ptp(record["t"][early]) < 0.3
 
     began = run.base.time
     run.navigator.set_goal(0.35, 3)

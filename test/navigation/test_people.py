@@ -18,19 +18,21 @@ def among(world, start, goal, *tracks, overrides=None):
     return drive(world, start, goal, overrides, lidar=LIDAR, people=people)
 
 
-def one_walker(walk, speed, offset):
-    trial = {"scene": "one walker", "walk": walk, "speed": speed, "offset": offset, "seed": 0}
+def one_walker(walk, speed, offset, seed=0):
+    trial = {"scene": "one walker", "walk": walk, "speed": speed, "offset": offset, "seed": seed}
     run, scene = crowds.prepare(trial)
     assert crowds.play(run, scene) == "clean"
     return run.record, np.array([presence.places[0] for presence in run.record.people])
 
 
 def test_it_moves_over_early_and_to_one_side_for_someone_head_on():
-    record, walker = one_walker("head-on", 1.5, 0.0)
-    near = np.abs(walker[:, 0] - record["x"]) < 1.5
-    assert np.abs(record["y"][near]).min() > 0.5
-    assert np.ptp(np.sign(record["y"][np.abs(record["y"]) > 0.15])) == 0
-    assert record["speed"].min() > -0.05
+    aside = []
+    for seed in range(3):
+        record, walker = one_walker("head-on", 1.5, 0.0, seed)
+        aside.append(np.abs(record["y"][np.abs(walker[:, 0] - record["x"]) < 1.5]).min())
+        assert np.ptp(np.sign(record["y"][np.abs(record["y"]) > 0.15])) == 0
+        assert record["speed"].min() > -0.05
+    assert np.median(aside) > 0.55
 
 
 def test_it_passes_well_behind_someone_who_crosses():
