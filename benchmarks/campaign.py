@@ -1,4 +1,4 @@
-"""A thousand drives on bad days. Everything about a drive follows from its seed."""
+"""Three thousand drives on bad days. Everything about a drive follows from its seed."""
 
 import math
 from dataclasses import replace
@@ -25,9 +25,9 @@ MAPS = (buildings.ROOMS,) * 3 + ("indoor", *buildings.MAPS)  # the tests drive o
 
 ODOMETRY_RATES = 10, 20, 50, 200  # Hz
 
-_FIRST, _DRIVES, _QUICK = 50_000, 1000, 18
+_FIRST, _DRIVES, _QUICK = 100_000, 3000, 18
 _WITH_SENSORS = 0.5
-_TARGET = 0.97
+_TARGET = 0.99
 
 
 def trial_for(seed: int, maps: Path) -> Trial:

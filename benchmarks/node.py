@@ -153,7 +153,7 @@ def first_motion(name: str, most: float, bench: Bench) -> Iterator[Figure]:
         probe.stamps.clear()
         probe.watch(bench.duration / 3)
         yield from _timing(probe, empty)
-        yield Figure("peak memory, with workers (MB)", probe.peak_megabytes(), most=1500.0)
+        yield Figure("peak memory, with workers (MB)", probe.peak_megabytes(), most=600.0)
 
 
 def lidar(bench: Bench) -> Iterator[Figure]:

@@ -20,6 +20,7 @@ from .runner import ROOT, Options, report
 
 RELEASE = "ccf0c4b"
 _MOST_LOAD = 1.3  # times its processor time, in the node
+_FIRST_START = 0.6  # times its time
 
 _DEPOT = "depot/depot.yaml"
 _LIDAR = {"beams": 1080, "rate": 20.0, "noise": 0.01}
@@ -94,11 +95,24 @@ def as_a_node(trees: Sequence[Path], bench: node.Bench) -> Figures:
     yield "node, furnished depot: scan to barrier (ms)", latency, np.inf
 
 
+def first_start(trees: Sequence[Path], bench: node.Bench) -> Figures:
+    def measure(tree: Path) -> float:
+        with tempfile.TemporaryDirectory() as empty, bench.probe(_DEPOT) as probe:
+            probe.tree, began = tree, time.time()
+            probe.environment |= {"NUMBA_CACHE_DIR": empty}
+            node.set_off(probe, _DEPOT)
+            return probe.moved_at - began
+
+    yield "node: first start to motion (s)", [measure(tree) for tree in trees], _FIRST_START
+
+
 def main(options: Options) -> bool:
     trees = checkout(options.out / RELEASE), ROOT
     found: dict[tuple[str, float], list[list[float]]] = {}
     with tempfile.TemporaryDirectory() as cache:
-        for case in tqdm([in_process, as_a_node] * (1 if options.quick else 3), desc="release"):
+        for case in tqdm(
+            [in_process, as_a_node] * (1 if options.quick else 3) + [first_start], desc="release"
+        ):
             for name, values, most in case(trees, node.Bench(options, cache)):
                 found.setdefault((name, most), []).append(values)
     rows: list[dict[str, Any]] = []

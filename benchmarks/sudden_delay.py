@@ -1,6 +1,6 @@
 """The campaign's worst mishaps alone: a quick, prompt base that all at once answers very late.
 
-Commands that are on their way cannot be called back, so there is no target. It measures that limit.
+Commands that are on their way cannot be called back, so some contacts remain.
 """
 
 from dataclasses import replace
@@ -18,6 +18,7 @@ from .runner import Options, Trial, fingerprint, product, report, run_trials
 
 _MAPS = "indoor", buildings.ROOMS
 _DRIVES, _QUICK = 200, 10
+_MOST_CONTACTS = 5
 _DELAY, _RESPONSE_TIME = (0.3, 0.4), (0.2, 0.3)  # s
 _LINK_RATE = 50, 110  # Hz
 _LONGEST_GAP = 0.02, 0.06  # s
@@ -63,4 +64,4 @@ def main(options: Options) -> bool:
         contacts = sum(result["clearance"] <= 0 for result in results)
         rows.append({"cause": cause, "drives": len(results), "contacts": contacts})
     report("sudden_delay", rows, options)
-    return True
+    return all(row["contacts"] <= _MOST_CONTACTS for row in rows)

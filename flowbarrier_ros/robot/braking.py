@@ -11,7 +11,6 @@ from ..native import Matrix, Vector, in_cycle
 from .dynamics import SPEED, X, Y
 
 _SWERVING_SPEED = 0.3  # m/s below which a swerve fades, so that the robot does not spin at rest
-_CRAWL = 0.1  # m/s, from which the margin is room enough to stop
 
 
 def stops(
@@ -49,8 +48,8 @@ def stops(
 
 
 @in_cycle
-def fastest(limits: Limits, flow: Matrix, room: Vector) -> float:
-    """The speed from which the proven braking b can meet each of a flow's speeds s in time:
+def fastest(braking: float, flow: Matrix, room: Vector) -> float:
+    """The speed from which a `braking` of b can meet each of a flow's speeds s in time:
 
     v² = min over the samples of s² + 2 b (the way to the sample + its `room`).
     """
@@ -58,8 +57,8 @@ def fastest(limits: Limits, flow: Matrix, room: Vector) -> float:
     for at in range(1, len(flow)):
         way += math.hypot(flow[at, X] - flow[at - 1, X], flow[at, Y] - flow[at - 1, Y])
         allowed = way + max(room[at], 0.0)
-        squared = min(squared, flow[at, SPEED] ** 2 + 2 * limits.proven_deceleration * allowed)
-    return max(math.sqrt(squared), limits.least_speed, _CRAWL)
+        squared = min(squared, flow[at, SPEED] ** 2 + 2 * braking * allowed)
+    return math.sqrt(squared)
 
 
 def _ramp_on(turns: np.ndarray, first: int, most: float) -> None:

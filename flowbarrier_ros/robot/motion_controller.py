@@ -197,8 +197,10 @@ class MotionController:
         limits, found, speed = self.limits, self.certificate.executed, self.output.linear
         if limits.proven_deceleration >= limits.max_deceleration:
             return wanted
-        most = min(braking.fastest(limits, found.flow, found.clearances), self.bounds.unproven)
-        most /= self.estimator.response.speed.gain
+        most = braking.fastest(limits.proven_deceleration, found.flow, found.clearances)
+        most = (
+            max(min(most, self.bounds.unproven), self._creep) / self.estimator.response.speed.gain
+        )
         held_back = abs(wanted) > most or found.psi_stop < _CLOSE_CALL
         testing = self.monitor.braking.tests_brakes(speed, held_back)
         return 0.0 if testing else clipped(wanted, -most, most)

@@ -24,7 +24,7 @@ _LASTS = 0.25, 0.5, 1.0  # of the look-ahead
 _INTERFERING = 0.025  # for any steering, so that a rough wall does not turn the robot
 _STEERING_COST = 0.03  # for each squared radian
 _FICKLE = 0.02  # for steering to the other side than last time
-_IN_HAND = 0.035  # m beyond the margin, so that the certificate seldom has to step in
+_IN_HAND = 0.03  # m beyond the margin, so that the certificate seldom has to step in
 # A sensed wall is rough. So up to this slope half of that may be used, at this cost a metre.
 _GRAZING, _SCRAPING = 0.3, 4.0
 _LEEWAY = 1e-4  # m that a robot with less may still lose
