@@ -3,9 +3,11 @@
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from pathlib import Path
 
 from .compile_cache import on_first_compilation
 
@@ -22,7 +24,9 @@ def compiling_ahead() -> Iterator[None]:
                     subprocess.Popen(
                         [sys.executable, "-m", __name__],
                         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                        stdin=subprocess.DEVNULL,
+                        cwd=Path(__file__).parent.parent,
+                        stdin=subprocess.PIPE,
+                        stdout=subprocess.DEVNULL,
                         stderr=subprocess.DEVNULL,
                     )
                 )
@@ -34,7 +38,7 @@ def compiling_ahead() -> Iterator[None]:
         on_first_compilation.remove(start)
         for helper in helpers:
             helper.kill()
-            helper.wait()
+            helper.communicate()
 
 
 def _compile() -> None:
@@ -51,5 +55,12 @@ def _compile() -> None:
         import_module(module, __package__)
 
 
+def _end_with_the_parent() -> None:
+    """However that ends, its pipe is closed."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
     _compile()

@@ -4,7 +4,10 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 
+import psutil
 import pytest
 
 LOOP = """
@@ -100,3 +103,18 @@ def test_processes_that_start_together_compile_a_loop_once_between_them(tmp_path
     options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
     starts = [subprocess.Popen(command, stdout=subprocess.PIPE, **options) for _ in range(3)]
     assert sorted(int(one.communicate()[0]) for one in starts) == [0, 1, 1]
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="there is no core for a helper")
+def test_the_helper_of_a_first_compilation_ends_with_a_program_that_is_killed(tmp_path):
+    command = sys.executable, "-m", "flowbarrier_ros", "run", "--map", "indoor"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with psutil.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
+        while not (helpers := process.children()):
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.kill()
+    with suppress(psutil.NoSuchProcess):
+        while helpers[0].status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.05)
+    assert not list(tmp_path.rglob("*guide*/checksum"))

@@ -107,7 +107,6 @@ class BaseMonitor:
         moving = abs(model[3]) + abs(model[4]) > _MOVING
         if self.tracking.weigh(whole.size, latest.size, gap * moving):
             self._learner.start_afresh(last.stamp)
-            self.braking.jolted(last.stamp)
         self.obedience.weigh(whole, gap / _WINDOW, gap, moving)
         self.braking.update(track, noise, self.estimator)
         self._learner.update(whole.of_response, track, self.estimator)

@@ -1,12 +1,11 @@
 """How hard the base has been seen to brake and to turn, whatever is stated; and tests of both."""
 
 import math
-
-import numpy as np
+from itertools import pairwise
 
 from .estimator import Estimator
 from .limits import Limits
-from .odometry_track import OdometryTrack, Pair
+from .odometry_track import OdometryTrack, Pair, progress
 from .response import Response
 from .uncertainty import Braking
 
@@ -15,9 +14,9 @@ _CREDIT = 1.2, 1.6  # times what has been shown, that it is taken to be good for
 _WEAK_BRAKES, _WEAK_TURN = 1 / 3, 0.8  # of the stated braking, and rad/s², with nothing shown
 _QUICK_TURN = 0.6  # s to the full turn rate; a base that is quicker has shown enough
 
-_SPANS = 0.075, 0.19, 0.39  # s; half of the time over which an acceleration is taken
+_SEGMENTS = 3, 2  # over which velocities are taken and compared
+_SPANS = 0.039, 0.115, 0.19, 0.39  # s, of each segment
 _TWIST_NOISE = 0.002  # m and rad, on a difference of summed twists
-_LATEST_ANSWER, _MOST_GAIN = 1.0, 1.5  # s after a command, and times its change
 _ROUND = 1.08  # the least growth that is worth a change of the limits
 
 _SHORTEST_TEST = 0.2  # s of the stated braking; from a lower speed it would show nothing
@@ -38,35 +37,27 @@ class ProvenBraking:
         self._prove(0, _WEAK_BRAKES * stated.max_deceleration)
         self._prove(1, _WEAK_TURN)
         self._testing, self._test_speed = False, _SHORTEST_TEST * stated.max_deceleration
-        self._in_the_open, self._trial_ends, self._jolted = False, -math.inf, -math.inf
+        self._in_the_open, self._trial_ends = False, -math.inf
 
     @property
     def proven(self) -> Braking:
         return Braking(*self._proven)
 
     def update(self, track: OdometryTrack, noise: Pair, estimator: Estimator) -> None:
-        wanted = [axis for axis in (0, 1) if self._proven[axis] < math.inf]
-        for span in _SPANS if wanted else ():
-            first, middle, last = track.before(2 * span), track.before(span), track.samples[-1]
-            early, late = middle.stamp - first.stamp, last.stamp - middle.stamp
-            for axis in wanted if early and first.stamp >= self._jolted else ():
-                smooth = track.twists_agree and noise[axis] > _TWIST_NOISE
-                a, b, c = (
-                    (s.by_twist if smooth else s.by_pose)[axis] for s in (first, middle, last)
-                )
-                before, after = (b - a) / early, (c - b) / late
-                blur = (_TWIST_NOISE if smooth else noise[axis]) * (1 / early + 1 / late)
-                change = abs(after - before) - blur
-                credit = _CREDIT[axis] * 2 * change / (early + late)
-                if credit > _ROUND * self._proven[axis] and (axis or abs(after) < abs(before)):
-                    # A glitch of the odometry looks like an acceleration, but was not asked for.
-                    commands = estimator.commands(first.stamp - _LATEST_ANSWER)[1][:, axis]
-                    if change <= _MOST_GAIN * np.ptp(commands):
-                        self._prove(axis, credit)
-
-    def jolted(self, stamp: float) -> None:
-        """The odometry has just been far off, so what it showed until now proves nothing."""
-        self._jolted = stamp
+        """A glitch of the odometry looks like an acceleration. So only as much counts as the model
+        did too, and braking must show twice running, which no single step of the pose does."""
+        for axis in (axis for axis in (0, 1) if self._proven[axis] < math.inf):
+            by_twist = track.twists_agree and noise[axis] > _TWIST_NOISE
+            for span in _SPANS:
+                samples = [track.before(back * span) for back in range(_SEGMENTS[axis], -1, -1)]
+                stamps = [sample.stamp for sample in samples]
+                sums = ((s.by_twist if by_twist else s.by_pose)[axis] for s in samples)
+                ways = [after - before for before, after in pairwise(sums)]
+                shown = _shown(axis, stamps, ways, _TWIST_NOISE if by_twist else noise[axis])
+                if _CREDIT[axis] * shown > _ROUND * self._proven[axis]:
+                    model = pairwise(map(estimator.expected, stamps))
+                    asked = _shown(axis, stamps, [progress(*two)[2 * axis] for two in model], 0.0)
+                    self._prove(axis, max(_CREDIT[axis] * min(shown, asked), self._proven[axis]))
 
     def refitted(self, found: Response) -> None:
         """Anything beyond the bounds that the base has been found to have must be shown anew."""
@@ -97,3 +88,15 @@ class ProvenBraking:
 
     def _prove(self, axis: int, bound: float) -> None:
         self._proven[axis] = math.inf if bound >= self._enough[axis] else bound
+
+
+def _shown(axis: int, stamps: list[float], ways: list[float], noise: float) -> float:
+    """The least acceleration from one segment to the next. Of the speed, only braking counts."""
+    least, segments = math.inf, zip(ways, (b - a for a, b in pairwise(stamps)), strict=True)
+    for (first, early), (second, late) in pairwise(segments):
+        if not (early and late):
+            return 0.0
+        before, after = first / early, second / late
+        change = abs(after - before) if axis else abs(before) - abs(after)
+        least = min(least, 2 * (change - noise * (1 / early + 1 / late)) / (early + late))
+    return least

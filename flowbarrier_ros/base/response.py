@@ -8,7 +8,6 @@ where f is zero for a command that is too small to move the base, and clips it a
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 from ..config import PARAMETERS, Robot
@@ -59,11 +58,6 @@ class Response(NamedTuple):
     def trailing(self) -> float:
         """How long the base trails a ramp, which is what its stopping distance grows by."""
         return self.delay + self.response_time
-
-    def close_to(self, other: "Response") -> bool:
-        ours, theirs = ((one.delay, one.trailing, *one.speed, *one.turn) for one in (self, other))
-        close = partial(math.isclose, rel_tol=_NOTABLE, abs_tol=_NEGLIGIBLE)
-        return all(map(close, ours, theirs))
 
     def parameters(self) -> dict[str, float]:
         """The values that would state this response."""

@@ -132,4 +132,9 @@ class Avoidance:
 def _reaction(controller: MotionController) -> float:
     """The time from a scan to the braking that it causes."""
     limits = controller.limits
-    return _SCAN_AGE + controller.estimator.response.trailing + limits.reaction_time
+    return (
+        _SCAN_AGE
+        + controller.estimator.response.delay
+        + limits.response_time
+        + limits.reaction_time
+    )

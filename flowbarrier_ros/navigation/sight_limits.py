@@ -63,6 +63,6 @@ def _speed_within(
     """
     limits, safety = controller.limits, config.safety
     way = max(seen - controller.reach - safety.margin, 0.0)
-    time = safety.scan_timeout + controller.estimator.response.trailing
+    time = safety.scan_timeout + controller.estimator.response.delay + limits.response_time
     lost = braking * (time + limits.reaction_time)
     return math.sqrt(lost**2 + 2 * braking * way) - lost

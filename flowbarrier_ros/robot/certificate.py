@@ -41,6 +41,11 @@ class Certificate(NamedTuple):
         return self.action in (Action.BRAKE, Action.FOLLOW_OLD_PLAN)
 
     @property
+    def escapes(self) -> bool:
+        """Whether the robot has to drive on for a while, to get out of a track's way."""
+        return self.executed.lead > 0
+
+    @property
     def keeps_to_plan(self) -> bool:
         """Without `method.check`, the QP may move the control off its plan."""
         return self.control == self.executed.control

@@ -27,6 +27,7 @@ _FRESH = 2.5  # updates' periods for which the last flow can stand for the prese
 
 
 class Method(ABC):
+    checks = False  # whether it executes only plans that it has checked
     at_rest: Plan  # all zeros
 
     @property
@@ -55,6 +56,7 @@ class Method(ABC):
 class CheckedMethod(Method):
     def __init__(self, config: Config) -> None:
         self._choices, self._updates = config.method, tuning.updates_for(config)
+        self.checks = config.method.check
         self._settings = settings = tuning.settings_for(config)
         self._usual_wait, body = max(config.command_period - PERIOD, 0.0), Body.of(config.robot)
         passes = compiled_passes(config.method.engine, Structure.of(settings))

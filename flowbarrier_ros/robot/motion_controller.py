@@ -182,10 +182,10 @@ class MotionController:
         """Carry the commanded speed on as the last certificate has it. The result is its range."""
         last, axis = self.certificate, self.estimator.response.speed
         stopping = order is None and last.action is not Action.FOLLOW_OLD_PLAN
-        # With no certified plan, the hope is that the brakes are better than they were found.
-        hurried = last.mode is Mode.SLACK and abs(self.output.linear) > _ESCAPE * self._creep
-        brake = stopping or hurried or last.action is Action.BRAKE
-        wanted = 0.0 if brake else self._within_proven_braking(self._planned_speed(elapsed))
+        brake = stopping or last.action is Action.BRAKE
+        wanted = 0.0 if brake else self._planned_speed(elapsed)
+        if self._method.checks and not brake:
+            wanted = self._within_proven_braking(wanted)
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         on_the_spot = isinstance(order, Task) and order.manual and not order.speed
         if on_the_spot and last.executed.psi_m > _ROOM_TO_TURN:
@@ -194,8 +194,11 @@ class MotionController:
 
     def _within_proven_braking(self, wanted: float) -> float:
         """The first time that unproven brakes hold the robot back, it tests them."""
-        limits, found, speed = self.limits, self.certificate.executed, self.output.linear
-        if limits.proven_deceleration >= limits.max_deceleration:
+        limits, last, speed = self.limits, self.certificate, self.output.linear
+        found, obstructed = last.executed, last.mode is Mode.SLACK and last.executed.worst < 0
+        if obstructed and abs(speed) > _ESCAPE * self._creep:
+            return 0.0  # the hope is that the brakes are better than they were found
+        if limits.proven_deceleration >= limits.max_deceleration or last.escapes:
             return wanted
         most = braking.fastest(limits.proven_deceleration, found.flow, found.clearances)
         most = (

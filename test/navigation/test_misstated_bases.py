@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from scenes import assert_arrives, drive, room, three_rooms
+from scenes import assert_arrives, circles, drive, room, three_rooms
 
 from benchmarks import guard
 from flowbarrier_ros import Config
@@ -177,15 +177,23 @@ def test_a_base_that_is_stated_as_it_is(stated):
     assert record.acceleration.min() < -0.6 * run.navigator.config.robot.deceleration
 
 
-def test_a_glitch_of_the_odometry_proves_nothing_of_the_brakes_or_the_turning():
-    flaws = Flaws(max_acceleration=0.6, max_deceleration=0.1)
-    run = drive(HALL, (1, 3, 0), (29, 3), HEAVY, flaws=flaws)
-    run.run(6)
-    braking = run.navigator._controller.monitor.braking
-    before, (x, y, yaw) = braking.proven, run.base.pose
-    run.base.pose = x - 0.01, y, yaw
-    run.run(1)
-    assert braking.proven == before and before.linear == pytest.approx(0.6 / 3)
+@pytest.mark.parametrize("step", [-0.03, -0.008, 0.008])
+@pytest.mark.parametrize("when", [1.3, 4.0, 5.3, 5.4], ids="at {} s".format)
+def test_a_glitch_of_the_odometry_proves_nothing_of_the_brakes(when, step):
+    robot, flaws = HEAVY | {"robot.max_acceleration": 1.0}, Flaws(max_deceleration=0.35)
+    run = drive(room(), (1, 3, 0), (7.65, 3), robot, flaws=flaws)
+    run.run(when)
+    x, y, yaw = run.base.pose
+    run.base.pose = x + step, y, yaw
+    assert assert_arrives(run, (7.65, 3)).clearance.min() > 0.04
+    assert run.navigator._controller.monitor.braking.proven.linear < 0.35 * 1.3
+
+
+def test_the_papers_preset_tests_no_brakes():
+    run = drive(circles(), (1, 3, 0), (7, 3), preset="paper")
+    run.run(4)
+    assert not run.navigator._controller.monitor.braking.tests_brakes(1.0, due=False)
+    assert run.navigator._controller.monitor.braking.tests_brakes(0.5, due=True)
 
 
 @pytest.mark.parametrize("driven", [False, True], ids=["to a goal", "by a driver"])
@@ -201,7 +209,7 @@ def test_sound_brakes_are_tested_once_and_briefly_where_weak_ones_would_hold_it_
     run = drive(room(), (1, 3, 0), (7.65, 3), HEAVY)
     record = assert_arrives(run, (7.65, 3))
     early = (record.acceleration < -0.59) & (record["x"] < 6.5)
-    assert 0.1 < np.ptp(record["t"][early]) < 0.3
+    assert 0.05 < np.ptp(record["t"][early]) < 0.3
 
     began = run.base.time
     run.navigator.set_goal(0.35, 3)

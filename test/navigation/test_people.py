@@ -142,3 +142,18 @@ def test_someone_who_crosses_may_stop_on_the_robots_line(arrival):
 @pytest.mark.parametrize("seed", [1, 4])
 def test_carts_that_set_off_side_by_side_do_not_touch(seed):
     assert fleet.drive({"seed": seed, "acceleration": 0.5, "longest": 4.0})["gap"] > 0.1
+
+
+def test_no_test_of_the_brakes_interrupts_an_escape():
+    robot = {"robot.max_speed": 1.0, "robot.max_acceleration": 1.0}
+    run = among(
+        room(size=(14, 8)), (1, 4, 0), (13, 4), [(1.8, 4.4, 1.2), (6.8, 4.4, 7.6)], overrides=robot
+    )
+    escapes = 0
+    for _ in range(800):
+        last = run.navigator._controller.certificate
+        run.step()
+        if last.escapes and last.holds and last.control[0] > -0.5:
+            escapes += 1
+            assert np.diff(run.record["linear"][-2:]) > -0.6 * 0.005
+    assert escapes

@@ -115,7 +115,7 @@ class Guard:
         self._looked_at, self._due, self._offset = asked, self._now + _PERIOD, way.offset
         self._nudge = (way.turn_rate - turn_rate) / response.turn.gain
         reaction = _REACTION + limits.reaction_time
-        deaf = reaction + response.response_time
+        deaf = reaction + limits.response_time
         braking = approach_speed(np.zeros(()), np.array(way.free), limits.max_deceleration, deaf)
         most = min(float(braking), (max(way.room, 0.0) + _SQUEEZE) / reaction)
         self._most = most if most > _CRAWL else 0.0
