@@ -12,7 +12,7 @@ LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
     {"ros"},
-    {"sim"},
+    {"sim", "compile_ahead"},
     {"navigation"},
     {"incidents"},
     {"robot", "perception", "planning"},

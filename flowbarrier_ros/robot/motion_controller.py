@@ -30,6 +30,7 @@ _ESCAPE = 1.5  # times the creep, up to which a plan may start inside the margin
 _OVERSPEED = 1.25  # times the speed limit, above which it brakes at once
 _EASING = 0.3  # s in which an edging robot comes up to its speed
 _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as it turns
+_AT_A_LIMIT = 0.9  # of it
 _CLOSE_CALL = 0.1  # m of ψ_stop
 _ROUNDING = 1e-12  # m/s
 
@@ -185,7 +186,10 @@ class MotionController:
         brake = stopping or last.action is Action.BRAKE
         wanted = 0.0 if brake else self._planned_speed(elapsed)
         if self._method.checks and not brake:
-            wanted = self._within_proven_braking(wanted)
+            most = max(
+                self.limit_for(wanted) / axis.gain, abs(self.output.linear)
+            )  # a late cycle overshoots
+            wanted = self._within_proven_braking(clipped(wanted, -most, most))
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         on_the_spot = isinstance(order, Task) and order.manual and not order.speed
         if on_the_spot and last.executed.psi_m > _ROOM_TO_TURN:
@@ -204,7 +208,10 @@ class MotionController:
         most = (
             max(min(most, self.bounds.unproven), self._creep) / self.estimator.response.speed.gain
         )
-        held_back = abs(wanted) > most or found.psi_stop < _CLOSE_CALL
+        held_back = (
+            abs(wanted) > min(most, _AT_A_LIMIT * self.outside_limit)
+            or found.psi_stop < _CLOSE_CALL
+        )
         testing = self.monitor.braking.tests_brakes(speed, held_back)
         return 0.0 if testing else clipped(wanted, -most, most)
 

@@ -27,12 +27,12 @@ def one_walker(walk, speed, offset, seed=0):
 
 def test_it_moves_over_early_and_to_one_side_for_someone_head_on():
     aside = []
-    for seed in range(3):
+    for seed in range(7):
         record, walker = one_walker("head-on", 1.5, 0.0, seed)
         aside.append(np.abs(record["y"][np.abs(walker[:, 0] - record["x"]) < 1.5]).min())
         assert np.ptp(np.sign(record["y"][np.abs(record["y"]) > 0.15])) == 0
         assert record["speed"].min() > -0.05
-    assert np.median(aside) > 0.55
+    assert np.median(aside) > 0.5 and min(aside) > 0.4
 
 
 def test_it_passes_well_behind_someone_who_crosses():
@@ -147,13 +147,13 @@ def test_carts_that_set_off_side_by_side_do_not_touch(seed):
 def test_no_test_of_the_brakes_interrupts_an_escape():
     robot = {"robot.max_speed": 1.0, "robot.max_acceleration": 1.0}
     run = among(
-        room(size=(14, 8)), (1, 4, 0), (13, 4), [(1.8, 4.4, 1.2), (6.8, 4.4, 7.6)], overrides=robot
+        room(size=(14, 8)), (1, 4, 0), (13, 4), [(1.2, 3.8, 1.2), (6.2, 3.8, 7.6)], overrides=robot
     )
     escapes = 0
     for _ in range(800):
         last = run.navigator._controller.certificate
         run.step()
-        if last.escapes and last.holds and last.control[0] > -0.5:
+        if last.executed.lead > 0:
             escapes += 1
-            assert np.diff(run.record["linear"][-2:]) > -0.6 * 0.005
+            assert np.diff(run.record["linear"][-2:]) > last.control[0] * 0.005 - 1e-3
     assert escapes

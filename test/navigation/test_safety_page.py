@@ -355,7 +355,7 @@ def test_the_model_is_refitted_0_8_s_after_a_sudden_change_and_then_up_to_five_t
     assert not times
     run.base.flaws = Flaws(slip=0.6)
     noticed = time_of(run, lambda one: "not following" in one.reason, 1)
-    run.run(2)
+    run.run(4)
     assert 0.75 < times[0] - noticed < 0.85 and 0.2 - 1e-6 <= np.diff(times).min() < 0.25
 
 
