@@ -3,6 +3,7 @@
 Commands that are on their way cannot be called back, so some contacts remain.
 """
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -56,12 +57,13 @@ def drive(trial: Trial) -> Trial:
 
 
 def main(options: Options) -> bool:
-    seeds, rows = range(_QUICK if options.quick else _DRIVES), []
+    count, rows = _QUICK if options.quick else _DRIVES, []
     version = product() + fingerprint("benchmarks/*.py")
-    for cause in _CAUSES:
+    for cause, first in itertools.product(_CAUSES, (0, _DRIVES)):
+        seeds = range(first, first + count)
         trials = [{"cause": cause, "seed": n, "map": _MAPS[n % len(_MAPS)]} for n in seeds]
         results = run_trials("sudden_delay", version, drive, trials, options)
         contacts = sum(result["clearance"] <= 0 for result in results)
-        rows.append({"cause": cause, "drives": len(results), "contacts": contacts})
+        rows.append({"cause": cause, "seeds": f"{first} to {seeds[-1]}", "contacts": contacts})
     report("sudden_delay", rows, options)
     return all(row["contacts"] <= _MOST_CONTACTS for row in rows)
