@@ -92,6 +92,5 @@ class Limits(NamedTuple):
     def bounded(self, change: float, turn_rate: float, speed: float) -> tuple[float, float]:
         """These controls within their bounds, for a robot at this speed."""
         most = self.max_deceleration if speed * change < 0 else self.max_acceleration
-        return clipped(change, -most, most), clipped(
-            turn_rate, -self.max_turn_rate, self.max_turn_rate
-        )
+        sharpest = self.max_turn_rate
+        return clipped(change, -most, most), clipped(turn_rate, -sharpest, sharpest)

@@ -26,12 +26,8 @@ class BaseMonitor:
     velocities: Pair  # their sizes by the poses, where twists are no use
 
     def __init__(self, config: Config, submit: Submit) -> None:
-        self._submit, self.obedience, self.tracking = (
-            submit,
-            Obedience(),
-            Tracking(config.command_period),
-        )
-        self.braking = ProvenBraking(Limits.of(config.robot))
+        self._submit, self.tracking = submit, Tracking(config.command_period)
+        self.braking, self.obedience = ProvenBraking(Limits.of(config.robot)), Obedience()
         self.reconfigure(config)
         self._begin(Response.stated(config.robot))
 

@@ -46,7 +46,9 @@ class ProvenBraking:
     def update(self, track: OdometryTrack, noise: Pair, estimator: Estimator) -> None:
         """A glitch of the odometry looks like an acceleration. So only as much counts as the model
         did too, and braking must show twice running, which no single step of the pose does."""
-        for axis in (axis for axis in (0, 1) if self._proven[axis] < math.inf):
+        for axis, proven in enumerate(self.proven):
+            if proven == math.inf:
+                continue
             by_twist = track.twists_agree and noise[axis] > _TWIST_NOISE
             for span in _SPANS:
                 samples = [track.before(back * span) for back in range(_SEGMENTS[axis], -1, -1)]

@@ -30,8 +30,8 @@ _ESCAPE = 1.5  # times the creep, up to which a plan may start inside the margin
 _OVERSPEED = 1.25  # times the speed limit, above which it brakes at once
 _EASING = 0.3  # s in which an edging robot comes up to its speed
 _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as it turns
-_AT_A_LIMIT = 0.9  # of it
-_CLOSE_CALL = 0.1  # m of ψ_stop
+# Unproven brakes hold the robot back at this share of a corner's limit, and at this ψ_stop in m.
+_AT_A_LIMIT, _CLOSE_CALL = 0.9, 0.1
 _ROUNDING = 1e-12  # m/s
 
 
@@ -70,8 +70,8 @@ class MotionController:
 
     def limit_for(self, speed: float) -> float:
         """In this direction. It is infinite while there is no reason to go slower than it can."""
-        trusted = self._uncertainty.speed_limit(self.output.robot.max_speed)
-        prudent = max(min(trusted, self.outside_limit), self.limits.least_speed)
+        own = self._uncertainty.speed_limit(self.output.robot.max_speed)
+        prudent = max(min(own, self.outside_limit), self.limits.least_speed)
         return min(prudent, self.bounds.backwards if speed < 0 else self.bounds.forwards)
 
     def reconfigure(self, config: Config) -> None:
@@ -110,7 +110,7 @@ class MotionController:
             self._retune(stamp)
 
     def expect_lateness(self, time: float, of_cycles: float, of_scans: float) -> None:
-        """From now on, certify each command for being held this much longer than a period."""
+        """From now on, allow for cycles and for readings that come this many seconds late."""
         late = self._uncertainty.reaction_time
         if of_cycles != late.cycles or of_scans != late.sensors:
             late = late._replace(cycles=of_cycles, sensors=of_scans)
@@ -186,9 +186,8 @@ class MotionController:
         brake = stopping or last.action is Action.BRAKE
         wanted = 0.0 if brake else self._planned_speed(elapsed)
         if self._method.checks and not brake:
-            most = max(
-                self.limit_for(wanted) / axis.gain, abs(self.output.linear)
-            )  # a late cycle overshoots
+            # Late cycles would overshoot the speed limit.
+            most = max(self.limit_for(wanted) / axis.gain, abs(self.output.linear))
             wanted = self._within_proven_braking(clipped(wanted, -most, most))
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         on_the_spot = isinstance(order, Task) and order.manual and not order.speed
@@ -205,13 +204,10 @@ class MotionController:
         if limits.proven_deceleration >= limits.max_deceleration or last.escapes:
             return wanted
         most = braking.fastest(limits.proven_deceleration, found.flow, found.clearances)
-        most = (
-            max(min(most, self.bounds.unproven), self._creep) / self.estimator.response.speed.gain
-        )
-        held_back = (
-            abs(wanted) > min(most, _AT_A_LIMIT * self.outside_limit)
-            or found.psi_stop < _CLOSE_CALL
-        )
+        most = max(min(most, self.bounds.unproven), self._creep)
+        most /= self.estimator.response.speed.gain
+        at_a_corner = abs(wanted) > _AT_A_LIMIT * self.outside_limit
+        held_back = abs(wanted) > most or at_a_corner or found.psi_stop < _CLOSE_CALL
         testing = self.monitor.braking.tests_brakes(speed, held_back)
         return 0.0 if testing else clipped(wanted, -most, most)
 
