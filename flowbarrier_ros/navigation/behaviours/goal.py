@@ -260,8 +260,10 @@ class GoToGoal(Behaviour):
         if self._follower.finished or (self._wanted.only_seen and not self._world.swings_blind):
             self._phases.fire(Event.NO_MOVES)
             return self._driving
-        task = self._steered(*self._follower.follow(motion, self._world.config.robot))
-        return Decision(task, Status.RECOVERING, "making room to go on")
+        wanted = self._follower.follow(motion, self._world.config.robot)
+        return Decision(
+            wanted and self._steered(*wanted), Status.RECOVERING, "making room to go on"
+        )
 
     def _review(self, route: Route, motion: Motion) -> None:
         elapsed, self._since_review = self._since_review, 0.0

@@ -38,12 +38,16 @@ class ManoeuvreFollower:
         del self._moves[0]
         self._aim_from(pose)
 
-    def follow(self, motion: Motion, robot: Robot) -> tuple[float, float]:
-        """The heading and the speed that are wanted now."""
-        (x, y, yaw), (end_x, end_y, end_yaw) = motion.pose, self._end
+    def follow(self, motion: Motion, robot: Robot) -> tuple[float, float] | None:
+        """The heading and the speed that are wanted now, or None to stop."""
+        (x, y, _), (end_x, end_y, end_yaw) = motion.pose, self._end
         move, speed = self._moves[0], 0.0
         if move.turn:
-            done = abs(end_yaw - yaw) < _TURN_DONE and motion.turn_rate < _TURN_DONE_RATE
+            # A base with a deadband cannot ease into its heading, and would swing about it.
+            self._turned |= math.copysign(1, move.turn) * (end_yaw - motion.resting[2]) < _TURN_DONE
+            if self._turned and motion.turn_rate >= _TURN_DONE_RATE:
+                return None
+            done = self._turned
         else:
             sign = math.copysign(1, move.distance)
             left = sign * ((end_x - x) * math.cos(end_yaw) + (end_y - y) * math.sin(end_yaw))
@@ -58,4 +62,4 @@ class ManoeuvreFollower:
 
     def _aim_from(self, start: Pose) -> None:
         turn, distance = self._moves[0] if self._moves else (0.0, 0.0)
-        self._end = compose(start, (distance, 0.0, turn))
+        self._end, self._turned = compose(start, (distance, 0.0, turn)), False
