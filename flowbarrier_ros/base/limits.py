@@ -16,6 +16,11 @@ _IN_HAND = 0.9  # of a bound that was found, so that the base can follow
 _PROBE = 1.12  # times such a bound, to see whether it still holds
 
 
+def usual_hold(command_period: float) -> float:
+    """The seconds beyond `PERIOD` for which the base keeps a command that comes on time."""
+    return max(command_period - PERIOD, 0.0)
+
+
 class Bounds(NamedTuple):
     """What is imposed on the commands from outside, in m/s and rad/s of true motion."""
 
@@ -66,7 +71,7 @@ class Limits(NamedTuple):
         turn_rate = min(turn.gain * min(robot.max_turn_rate, probe * turn.top), turn_bound)
         braking = pace * min(robot.deceleration, _IN_HAND * speed.fall)
         turn_change = min(robot.max_turn_acceleration or math.inf, probe * turn.rise) * turn.gain
-        hold = max(command_period - PERIOD, 0.0) + late.cycles
+        hold = usual_hold(command_period) + late.cycles
         wheel = robot.max_wheel_speed or math.inf
         shares = 1 / (wheel * speed.gain), robot.wheel_separation / 2 / (wheel * turn.gain)
         top = probe * speed.top if speed.gain > 1 or speed.top < robot.max_speed else math.inf
@@ -88,6 +93,11 @@ class Limits(NamedTuple):
             hold,
         )
         return cls(*map(float, values))
+
+    @property
+    def proven(self) -> bool:
+        """Whether all of its braking has been shown."""
+        return self.proven_deceleration >= self.max_deceleration
 
     def bounded(self, change: float, turn_rate: float, speed: float) -> tuple[float, float]:
         """These controls within their bounds, for a robot at this speed."""

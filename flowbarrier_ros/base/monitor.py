@@ -4,6 +4,7 @@ import math
 
 from ..config import Config
 from ..geometry.pose import Pose, wrap
+from .command_rate import CommandRate
 from .estimator import Estimator
 from .identification.advice import Advice
 from .identification.online import Learner, Submit
@@ -26,7 +27,8 @@ class BaseMonitor:
     velocities: Pair  # their sizes by the poses, where twists are no use
 
     def __init__(self, config: Config, submit: Submit) -> None:
-        self._submit, self.tracking = submit, Tracking(config.command_period)
+        self._submit, self.tracking = submit, Tracking()
+        self.command_rate = CommandRate(config.command_period)
         self.braking, self.obedience = ProvenBraking(Limits.of(config.robot)), Obedience()
         self.reconfigure(config)
         self._begin(Response.stated(config.robot))

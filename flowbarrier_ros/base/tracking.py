@@ -13,19 +13,16 @@ _RECOVERY = 0.8  # s of motion, in which both fall to a third
 _UNUSUAL = 2.0  # times the largest residual that is remembered
 _MEMORY = 20.0  # s of motion, in which that falls to a third
 _ONSET = 6  # samples that are too new to count as usual
-_BUSIER = 1.5  # times the usual rate of commands
-_LATELY, _JUST_NOW = 2.0, 8  # s over which that is taken, and commands for the present rate
 
 
 class Tracking:
     """Both rise at once, and fall only while the base moves and so could show a fault.
 
-    What was measured holds only for the same base under the same load on its link. After a change
-    of either, nothing tells yet how late it will answer, so its reaction time is taken to be long.
+    What was measured holds only for the same base. After a change, nothing tells yet how late it
+    will answer, so its reaction time is taken to be long.
     """
 
-    def __init__(self, period: float) -> None:
-        self._gap, self._usual_rate = period, 1 / period  # of the commands
+    def __init__(self) -> None:
         self.error = self.reaction_time = 0.0  # m and s
         self._usual, self._newest = 0.0, deque([0.0] * _ONSET, _ONSET)
 
@@ -44,16 +41,6 @@ class Tracking:
         if changed := latest > _UNUSUAL * self._usual:
             self.reaction_time = UNKNOWN_REACTION
         return changed
-
-    @property
-    def link_time(self) -> float:
-        """A link that kept up with a busy computer starts to queue when that recovers."""
-        return UNKNOWN_REACTION * (_BUSIER * self._usual_rate * self._gap < 1)
-
-    def commanded(self, gap: float) -> None:
-        """Call it with each command that moves the base, and the time since the one before."""
-        self._gap += (gap - self._gap) / _JUST_NOW
-        self._usual_rate = self._usual_rate * math.exp(-gap / _LATELY) + 1 / _LATELY
 
     def retimed(self, change: float) -> None:
         """The model's timing was wrong by this many seconds, and so may be again."""

@@ -81,7 +81,10 @@ class Avoidance:
             corners = transform(invert(controller.estimator.pose), sensed.corners)
             corners[:, 0] *= -1 if controller.output.linear < 0 else 1
             top, reach = controller.output.robot.max_speed, self._body.reach + safety.margin
-            stopping = controller.limits.proven_deceleration, _reaction(controller) + _SCAN_AGE
+            stopping = (
+                controller.limits.proven_deceleration,
+                controller.braking_delay + 2 * _SCAN_AGE,
+            )
             unseen, least = safety.unseen_speed, _CREEP
             if not unseen:  # another robot slows down for the corner too
                 unseen, least = safety.stray_speed, math.sqrt(2 * stopping[0] * _SHORT_STOP)
@@ -118,7 +121,7 @@ class Avoidance:
             "deceleration": limits.max_deceleration,
             "max_turn_rate": limits.max_turn_rate,
             "turn_acceleration": limits.max_turn_acceleration,
-            "reaction": _reaction(controller),
+            "reaction": controller.braking_delay + _SCAN_AGE,
             "reach": self._body.reach + safety.margin,
             "half_width": self._body.half_width + safety.margin,
             "stray": safety.stray_speed,
@@ -127,14 +130,3 @@ class Avoidance:
         }
         robot: np.void = np.array([tuple(values[name] for name in ROBOT.names or ())], ROBOT)[0]
         return robot
-
-
-def _reaction(controller: MotionController) -> float:
-    """The time from a scan to the braking that it causes."""
-    limits = controller.limits
-    return (
-        _SCAN_AGE
-        + controller.estimator.response.delay
-        + limits.response_time
-        + limits.reaction_time
-    )

@@ -31,19 +31,19 @@ class _Feed:
 class Sensors:
     """A sensor that has been heard once must go on being heard."""
 
-    def __init__(self, config: Callable[[], Config], background: bool) -> None:
+    def __init__(self, config: Config, background: bool) -> None:
         self._worker = Worker("flowbarrier-sensors", background)
-        self._memory = ObstacleMemory(config())
+        self._memory = ObstacleMemory(config)
         self._feeds: dict[str, _Feed] = {}
         self._refusals: dict[str, tuple[float, str]] = {}  # when the last was, and why
         self._queued = self._clear_due = False
-        self._config = config
+        self.config = config
         self.lateness = Lateness()
         self.sensed: Sensed | None = None
 
     @property
     def present(self) -> bool:
-        return bool(self._feeds) or self._config().lidar.required
+        return bool(self._feeds) or self.config.lidar.required
 
     @property
     def tracks(self) -> Tracks:
@@ -77,12 +77,12 @@ class Sensors:
         return now - max(self.sensed.times.values(), default=-math.inf) if self.sensed else math.inf
 
     def problem(self, now: float, overloaded: bool) -> str:
-        timeout, sensed = self._config().safety.scan_timeout, self.sensed
+        timeout, sensed = self.config.safety.scan_timeout, self.sensed
         for name, (when, reason) in self._refusals.items():
             usable = sensed is not None and now - sensed.times.get(name, -math.inf) <= timeout
             if not usable and now < when + STILL_SENDING:
                 return f"nothing usable from {name}: {reason}"
-        if self._config().lidar.required and all(f.noun != "scan" for f in self._feeds.values()):
+        if self.config.lidar.required and all(f.noun != "scan" for f in self._feeds.values()):
             return "no usable scan yet: check the lidar, or unset lidar.required"
         for name, feed in self._feeds.items():
             if sensed is not None and now - sensed.times.get(name, -math.inf) <= timeout:
@@ -109,7 +109,7 @@ class Sensors:
         if not observations:
             return
         clear, self._clear_due, here = self._clear_due, False, context()
-        config = self._config()
+        config = self.config
 
         def job() -> Sensed:
             self._memory.reconfigure(config)
@@ -118,7 +118,7 @@ class Sensors:
             try:
                 return self._memory.observe(observations, here)
             except Exception:
-                self._memory = ObstacleMemory(self._config())  # it may be left half updated
+                self._memory = ObstacleMemory(config)  # it may be left half updated
                 raise
 
         def done(answer: Sensed) -> None:
@@ -134,7 +134,7 @@ class Sensors:
     def _note_lateness(self, now: float) -> None:
         """A sensor that has timed out stops the robot, and need not slow it afterwards."""
         oldest = min(self.sensed.times.values(), default=now) if self.sensed else now
-        late = now - oldest - _FRESH if now - oldest <= self._config().safety.scan_timeout else 0.0
+        late = now - oldest - _FRESH if now - oldest <= self.config.safety.scan_timeout else 0.0
         self.lateness.note(now, late)
 
     def _dequeue(self, clock: Clock, pose_at: Callable[[float], Pose]) -> list[Observation]:
@@ -144,7 +144,7 @@ class Sensors:
             while feed.queue:
                 message = feed.queue.popleft()
                 time, sweep = message.time + clock.offset, message.sweep
-                if abs(clock.now - time - max(sweep, 0.0)) < self._config().safety.scan_timeout:
+                if abs(clock.now - time - max(sweep, 0.0)) < self.config.safety.scan_timeout:
                     steps = range(_SWEEP_POSES if sweep else 1)
                     poses = [pose_at(time + sweep * step / (_SWEEP_POSES - 1)) for step in steps]
                     observations.append(Observation(name, replace(message, time=time), poses))

@@ -50,7 +50,7 @@ def within_sight(
         min(bounds.backwards, backwards),
         min(bounds.turn_rate, swing),
         reason,
-        within(seen, limits.proven_deceleration),
+        speed if limits.proven else within(seen, limits.proven_deceleration),
     )
 
 
@@ -61,8 +61,6 @@ def _speed_within(
 
     The time t runs from the last scan that counts as fresh until the base has begun to brake.
     """
-    limits, safety = controller.limits, config.safety
-    way = max(seen - controller.reach - safety.margin, 0.0)
-    time = safety.scan_timeout + controller.estimator.response.delay + limits.response_time
-    lost = braking * (time + limits.reaction_time)
+    way = max(seen - controller.reach - config.safety.margin, 0.0)
+    lost = braking * (config.safety.scan_timeout + controller.braking_delay)
     return math.sqrt(lost**2 + 2 * braking * way) - lost

@@ -35,7 +35,7 @@ class WorldModel:
         soft = RHO_S if config.method.as_printed else None
         planner = Planner(Body.of(config.robot), config.safety.margin, config.map, soft)
         self.planner = PlannerServer(planner, config.robot, background)
-        self.sensors = Sensors(lambda: self.config, background)
+        self.sensors = Sensors(config, background)
         self._environment = Environment()
         self._sources: tuple[object, ...] = (None,) * 6  # that it was made from
         self._reach = 0.0  # of a plan; it never shrinks, since the robot takes time to slow down
@@ -89,7 +89,8 @@ class WorldModel:
         self.localization, self._map_in_odometry = pose, invert(pose)
 
     def reconfigure(self, config: Config) -> None:
-        self.config, self.planner.router.robot = config, config.robot
+        self.config = self.sensors.config = config
+        self.planner.router.robot = config.robot
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         self.sensors.update(clock, pose_at, self._context)

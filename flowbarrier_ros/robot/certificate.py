@@ -37,6 +37,11 @@ class Certificate(NamedTuple):
         return self.executed.h_s < 0
 
     @property
+    def obstructed(self) -> bool:
+        """Whether even the least bad plan enters the margin."""
+        return self.mode is Mode.SLACK and self.executed.worst < 0
+
+    @property
     def brakes(self) -> bool:
         return self.action in (Action.BRAKE, Action.FOLLOW_OLD_PLAN)
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..base.limits import PERIOD, Limits
+from ..base.limits import Limits, usual_hold
 from ..config import Config
 from ..control import Plan, Scene
 from ..control.algorithm import Algorithm
@@ -58,7 +58,7 @@ class CheckedMethod(Method):
         self._choices, self._updates = config.method, tuning.updates_for(config)
         self.checks = config.method.check
         self._settings = settings = tuning.settings_for(config)
-        self._usual_wait, body = max(config.command_period - PERIOD, 0.0), Body.of(config.robot)
+        self._usual_wait, body = usual_hold(config.command_period), Body.of(config.robot)
         passes = compiled_passes(config.method.engine, Structure.of(settings))
         self.at_rest = Plan(np.zeros((settings.knots, passes.controls)), 0.0)
         algorithm = Algorithm(passes, settings)

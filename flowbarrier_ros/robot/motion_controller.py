@@ -65,6 +65,11 @@ class MotionController:
         return self.output.linear == 0 and self.output.angular == 0
 
     @property
+    def braking_delay(self) -> float:
+        """The longest time from a decision to brake until the base does."""
+        return self.estimator.response.delay + self.limits.response_time + self.limits.reaction_time
+
+    @property
     def slowed_by(self) -> str:
         return self.bounds.reason or self._uncertainty.reason
 
@@ -144,7 +149,7 @@ class MotionController:
         self._turn(elapsed)
         self.estimator.record(time, self.output.linear, self.output.angular)
         if not self.at_rest:
-            self.monitor.tracking.commanded(elapsed)
+            self.monitor.command_rate.note(elapsed)
         return self.certificate
 
     @property
@@ -172,7 +177,7 @@ class MotionController:
         if monitor.braking.tests_turning(time, command, room, response.trailing):
             proven = proven._replace(angular=math.inf)
         tracking, late = monitor.tracking, self._uncertainty.reaction_time
-        late = late._replace(base=tracking.reaction_time, link=tracking.link_time)
+        late = late._replace(base=tracking.reaction_time, link=monitor.command_rate.reaction_time)
         self._uncertainty = Uncertainty(late, tracking.error, proven)
         imposed = self._config.command_period, self._turn_bound, monitor.obedience.reliable
         limits = Limits.of(self._fitted_for, response, self._uncertainty, *imposed)
@@ -186,24 +191,27 @@ class MotionController:
         brake = stopping or last.action is Action.BRAKE
         wanted = 0.0 if brake else self._planned_speed(elapsed)
         if self._method.checks and not brake:
-            # Late cycles would overshoot the speed limit.
-            most = max(self.limit_for(wanted) / axis.gain, abs(self.output.linear))
-            wanted = self._within_proven_braking(clipped(wanted, -most, most))
+            wanted = self._prudent(wanted)
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         on_the_spot = isinstance(order, Task) and order.manual and not order.speed
         if on_the_spot and last.executed.psi_m > _ROOM_TO_TURN:
             return self.output.ramp(wanted, elapsed, 0.0, 0.0)
         return self._shaper.ramp(wanted, elapsed, axis, self.limits, self.bounds)
 
+    def _prudent(self, wanted: float) -> float:
+        """The planned speed, or less where the plan alone is not to be relied on."""
+        last, speed = self.certificate, abs(self.output.linear)
+        if last.obstructed and speed > _ESCAPE * self._creep:
+            return 0.0  # the hope is that the brakes are better than they were found
+        # Late cycles would overshoot the speed limit.
+        most = max(self.limit_for(wanted) / self.estimator.response.speed.gain, speed)
+        wanted = clipped(wanted, -most, most)
+        return wanted if self.limits.proven or last.escapes else self._within_proven_braking(wanted)
+
     def _within_proven_braking(self, wanted: float) -> float:
         """The first time that unproven brakes hold the robot back, it tests them."""
-        limits, last, speed = self.limits, self.certificate, self.output.linear
-        found, obstructed = last.executed, last.mode is Mode.SLACK and last.executed.worst < 0
-        if obstructed and abs(speed) > _ESCAPE * self._creep:
-            return 0.0  # the hope is that the brakes are better than they were found
-        if limits.proven_deceleration >= limits.max_deceleration or last.escapes:
-            return wanted
-        most = braking.fastest(limits.proven_deceleration, found.flow, found.clearances)
+        found, speed = self.certificate.executed, self.output.linear
+        most = braking.fastest(self.limits.proven_deceleration, found.flow, found.clearances)
         most = max(min(most, self.bounds.unproven), self._creep)
         most /= self.estimator.response.speed.gain
         at_a_corner = abs(wanted) > _AT_A_LIMIT * self.outside_limit

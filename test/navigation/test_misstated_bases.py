@@ -189,6 +189,16 @@ def test_a_glitch_of_the_odometry_proves_nothing_of_the_brakes(when, step):
     assert run.navigator._controller.monitor.braking.proven.linear < 0.35 * 1.3
 
 
+def test_a_glitch_of_the_odometry_proves_nothing_of_the_turning():
+    run = drive(room(), (1, 3, 0), (7.65, 3), HEAVY)
+    run.run(3)
+    braking = run.navigator._controller.monitor.braking
+    before, (x, y, yaw) = braking.proven.angular, run.base.pose
+    run.base.pose = x, y, yaw + 0.01
+    run.run(0.2)
+    assert braking.proven.angular == before < np.inf
+
+
 def test_the_papers_preset_tests_no_brakes():
     run = drive(circles(), (1, 3, 0), (7, 3), preset="paper")
     run.run(4)

@@ -7,7 +7,7 @@ import pytest
 from scenes import FAST, assert_arrives, drive, room
 
 from flowbarrier_ros import load_map
-from flowbarrier_ros.base.tracking import Tracking
+from flowbarrier_ros.base.command_rate import CommandRate
 from flowbarrier_ros.control.passes import Passes
 from flowbarrier_ros.navigation.watchdogs import Lateness
 from flowbarrier_ros.sim.base import Flaws
@@ -83,10 +83,10 @@ def test_it_slows_down_before_a_recovered_computer_can_fill_a_slow_link():
 
 @pytest.mark.parametrize("rate", [10, 50, 200])
 def test_steady_cycles_at_any_rate_leave_the_reaction_time_alone(rate):
-    tracking, random = Tracking(0.005), np.random.default_rng(0)
+    commands, random = CommandRate(0.005), np.random.default_rng(0)
     for gap in random.uniform(0.7, 1.3, 2000) / rate:
-        tracking.commanded(gap)
-        assert not tracking.link_time
+        commands.note(gap)
+        assert not commands.reaction_time
 
 
 @pytest.mark.parametrize(("gap", "blamed"), [(0.1, "overloaded"), (0.005, "check the lidar")])
