@@ -16,6 +16,8 @@ BENCHMARKS = {
     "barn": ("barn", "main"),
     "dirty": ("dirty", "main"),
     "crowds": ("crowds", "main"),
+    "ride": ("ride", "main"),
+    "shift": ("shift", "main"),
     "meetings": ("meetings", "main"),
     "fleet": ("fleet", "main"),
     "false_tracks": ("false_tracks", "main"),

@@ -9,9 +9,9 @@ import numpy as np
 from flowbarrier_ros import Navigator, load_config
 from flowbarrier_ros.command import ENDINGS
 from flowbarrier_ros.geometry.body import Body
+from flowbarrier_ros.sim.localiser import Localiser
 from flowbarrier_ros.sim.plot import plot_drive
 from flowbarrier_ros.sim.run import Drive
-from flowbarrier_ros.sim.sensors import Localiser
 from flowbarrier_ros.sim.truth import Truth
 
 from . import bad_days, buildings, dirty
@@ -27,6 +27,7 @@ ODOMETRY_RATES = 10, 20, 50, 200  # Hz
 
 _FIRST, _DRIVES, _QUICK = 100_000, 3000, 18
 _WITH_SENSORS = 0.5
+_LOCALISER_ERRORS = 0.03, 0.11  # m along each axis, as AMCL had on a small map and on a large
 _TARGET = 0.99
 
 
@@ -46,7 +47,7 @@ def prepare(trial: Trial, random: np.random.Generator) -> tuple[Drive, Trial]:
     if random.random() < _WITH_SENSORS:
         devices = [dirty.soiled(one, random) for one in dirty.sensors_for(task, config, random)]
         flaws = replace(flaws, drift=random.uniform(-0.02, 0.02))
-        localiser = Localiser(dirty.JITTER, seed=trial["seed"])
+        localiser = Localiser(error=random.uniform(*_LOCALISER_ERRORS), seed=trial["seed"])
     navigator, truth = Navigator(config, world), Truth(world, boxes=task["boxes"] * bool(devices))
     navigator.set_goal(*task["goal"])
     rate, start = float(random.choice(ODOMETRY_RATES)), tuple(task["start"])
@@ -73,7 +74,7 @@ def judged(run: Drive, day: Trial) -> Trial:
     record, config, (x, y, yaw) = run.record, run.navigator.config, day["goal"]
     off = math.dist(run.base.pose[:2], (x, y)) - config.goal.position_tolerance
     turned = abs(math.remainder(run.base.pose[2] - yaw, math.tau)) - config.goal.yaw_tolerance
-    blur = 3 * (run.base.flaws.pose_noise + (run.localiser.jitter if run.localiser else 0))
+    blur = 3 * (run.base.flaws.pose_noise + (run.localiser.error if run.localiser else 0))
     return day | {
         "reached": record.status == "reached" and max(off, turned) <= blur,
         "status": f"{record.status} {record.reason}",

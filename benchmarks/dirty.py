@@ -13,8 +13,9 @@ from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.sim.camera import DepthCamera
 from flowbarrier_ros.sim.furniture import Furniture
 from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.localiser import Localiser
 from flowbarrier_ros.sim.run import Drive, stated_flaws
-from flowbarrier_ros.sim.sensors import FAILURES, Device, Failure, Localiser
+from flowbarrier_ros.sim.sensors import FAILURES, Device, Failure
 from flowbarrier_ros.sim.truth import Truth
 
 from . import buildings

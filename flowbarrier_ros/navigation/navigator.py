@@ -142,7 +142,7 @@ class Navigator:
         if new == old:
             return
         robot = self._controller.estimator.pose
-        self._world.set_localization(new)
+        self._world.set_localization(new, robot)
         jump = relative(compose(old, robot), compose(new, robot))
         if max(math.hypot(*jump[:2]), abs(wrap(jump[2]))) > _ELSEWHERE:
             self._world.relocations += 1

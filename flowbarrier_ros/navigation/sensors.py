@@ -66,7 +66,7 @@ class Sensors:
         self._clear_due = True
         if (sensed := self.sensed) is not None:
             kept = sensed.distance, sensed.times, sensed.faults, sensed.coverage
-            self.sensed = Sensed(*kept, tracks=sensed.tracks)
+            self.sensed = Sensed(*kept, tracks=sensed.tracks, aligned=sensed.aligned)
 
     def ages(self, now: float) -> dict[str, float]:
         """Of each sensor's newest reading in the barrier."""

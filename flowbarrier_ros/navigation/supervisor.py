@@ -48,7 +48,7 @@ class Supervisor:
         """A `halt` goes before all else. A `problem` is one with the inputs."""
         world, controller = self._world, self._controller
         world.update_plans(now, controller.estimator.pose if located else None)
-        bounds = self.speed_limits.bounds(now, controller, world.localization)
+        bounds = self.speed_limits.bounds(now, controller, world.aligned)
         if (sensed := world.sensors.sensed) is not None:
             behaviour = self.behaviours.behaviour
             asked = self.guard.in_charge or (behaviour is not None and behaviour.literal)

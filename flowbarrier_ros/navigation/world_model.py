@@ -5,13 +5,16 @@ from dataclasses import replace
 from functools import partial
 from operator import is_
 
+import numpy as np
+
 from ..config import Config
 from ..geometry.body import Body
 from ..geometry.field import EMPTY, Field
 from ..geometry.pose import IDENTITY, Pose, compose, invert
 from ..geometry.tracks import NO_TRACKS, Tracks
 from ..maps.types import GridMap
-from ..perception.obstacles.sensed import Context
+from ..perception.obstacles.scan_matching import within_bounds
+from ..perception.obstacles.sensed import Context, Sensed
 from ..planning.local.detour import Surroundings
 from ..planning.planner import Planner, Sightings
 from ..planning.router import LEAST_REACH
@@ -28,7 +31,11 @@ _MANOEUVRING = 2.5  # m round the body, in which a manoeuvre keeps to space that
 
 class WorldModel:
     """Maps, goals and routes are in the map's frame. Scans, the memory and the environment are in
-    the odometry's frame, which does not jump; `localization` is its pose in the map's."""
+    the odometry's frame, which does not jump.
+
+    `localization` is the odometry's pose in the map's frame, by the localiser. It says whether a
+    goal is reached. All else goes by `aligned`, which is the same as the scans correct it.
+    """
 
     def __init__(self, config: Config, background: bool) -> None:
         self.config = config  # the one that is in force, for all of the navigation
@@ -39,7 +46,8 @@ class WorldModel:
         self._environment = Environment()
         self._sources: tuple[object, ...] = (None,) * 6  # that it was made from
         self._reach = 0.0  # of a plan; it never shrinks, since the robot takes time to slow down
-        self.localization = self._map_in_odometry = IDENTITY
+        self.localization = self.aligned = self._map_in_odometry = IDENTITY
+        self._sighted: tuple[Sensed, object, Sightings] | None = None
         self.relocations = 0
         self.driven = config.guard.only  # whether a driver, and not a goal, moved the robot last
 
@@ -70,7 +78,7 @@ class WorldModel:
         fixed, route = self.planner.static.obstacles, self.planner.route_field
         sensed = self.sensors.sensed.distance if self.sensors.sensed else EMPTY
         tracks = self.sensors.tracks if len(self.sensors.tracks.rows) else NO_TRACKS
-        sources = fixed, route, sensed, tracks, self.localization, self.config
+        sources = fixed, route, sensed, tracks, self.aligned, self.config
         if not all(map(is_, sources, self._sources)):
             fixed, route = (self._in_odometry(one) if one else EMPTY for one in (fixed, route))
             self._environment = Environment(
@@ -79,21 +87,19 @@ class WorldModel:
             self._sources = sources
         return self._environment
 
-    @property
-    def walls(self) -> Field | None:
-        """The distance to the map's obstacles, in the odometry's frame."""
-        walls = self.planner.static.walls
-        return walls and self._in_odometry(walls)
-
-    def set_localization(self, pose: Pose) -> None:
-        self.localization, self._map_in_odometry = pose, invert(pose)
+    def set_localization(self, pose: Pose, robot: Pose) -> None:
+        self.localization = pose
+        self._align(robot)
 
     def reconfigure(self, config: Config) -> None:
         self.config = self.sensors.config = config
         self.planner.router.robot = config.robot
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
+        before = self.sensors.sensed
         self.sensors.update(clock, pose_at, self._context)
+        if self.sensors.sensed is not before:
+            self._align(pose_at(clock.now))
 
     def update_plans(self, now: float, pose: Pose | None) -> None:
         """With no `pose` the robot is lost, and only a map is worked on."""
@@ -102,16 +108,16 @@ class WorldModel:
             if pose is None:
                 return None
             if (sensed := self.sensors.sensed) is None:
-                return Snapshot(pose, self.localization, None, None)
+                return Snapshot(pose, self.aligned, None, None)
             reach = max(self.config.robot.max_speed * horizon_for(self.config), LEAST_REACH)
-            seen = Sightings(sensed.blocking, sensed.confirmed, now, reach)
+            seen = self._sightings(sensed, now, reach)
             unseen = None
             if self.swings_blind:
                 body, margin = self.planner.static.body, self.config.safety.margin
                 unseen = partial(
                     sensed.coverage.to_unseen, body, pose, margin, body.reach + _MANOEUVRING
                 )
-            return Snapshot(pose, self.localization, seen, sensed.distance, unseen)
+            return Snapshot(pose, self.aligned, seen, sensed.distance, unseen, self.localization)
 
         if self._exploring:
             self.planner.open_edges()
@@ -127,16 +133,35 @@ class WorldModel:
         self.planner.close()
         self.sensors.close()
 
+    def _align(self, robot: Pose) -> None:
+        found = self.sensors.sensed and self.sensors.sensed.aligned
+        usable = found and within_bounds(self.localization, found, robot)
+        self.aligned = found if found and usable else self.localization
+        self._map_in_odometry = invert(self.aligned)
+
+    def _sightings(self, sensed: Sensed, now: float, reach: float) -> Sightings:
+        """Their points are the same object for as long as nothing has changed."""
+        leg = self.planner.leg
+        if self._sighted is None or self._sighted[0] is not sensed or self._sighted[1] != leg:
+            found = sensed.remembered(leg)
+            places = np.c_[found["x"], found["y"]]
+            self._sighted = (
+                sensed,
+                leg,
+                Sightings(places, found["first"], found["time"], now, reach),
+            )
+        return self._sighted[2]._replace(time=now, reach=reach)
+
     def _in_odometry(self, field: Field) -> Field:
         return replace(field, origin=compose(self._map_in_odometry, field.origin))
 
     def _context(self) -> Context:
-        config, world, mapped, grid = self.config, self.planner.map, self.walls, None
+        config, world, mapped = self.config, self.planner.map, self.planner.static.walls
         way = config.robot.max_speed * (horizon_for(config) + config.safety.scan_timeout)
         self._reach = reach = max(self._reach, way + config.safety.margin)
-        if mapped is not None and isinstance(world, GridMap):
-            grid = replace(world, origin=compose(self._map_in_odometry, world.origin))
+        grid = world if mapped is not None and isinstance(world, GridMap) else None
         wary = config.safety.unseen_speed > 0
         exploring = self._exploring and config.safety.blind_speed > 0
         place = self.planner.surveys + self.relocations
-        return Context(reach, self.unseen_blocks, grid, mapped, wary, self.driven, place, exploring)
+        given = reach, self.unseen_blocks, grid, mapped, wary, self.driven, place, exploring
+        return Context(*given, self.localization, self.planner.leg)

@@ -44,12 +44,13 @@ class Sightings(NamedTuple):
     """Obstacles that sensors have seen (n x 2), and how far out a route must go round them."""
 
     points: np.ndarray
-    confirmed: np.ndarray  # when each was last seen
+    first: np.ndarray  # when each was first seen ...
+    confirmed: np.ndarray  # ... and last
     time: float
     reach: float
 
     def where(self, kept: np.ndarray) -> "Sightings":
-        return self._replace(points=self.points[kept], confirmed=self.confirmed[kept])
+        return Sightings(self.points[kept], self.first[kept], self.confirmed[kept], *self[3:])
 
 
 class Planner:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..config import Robot
 from ..geometry.field import Field
-from ..geometry.pose import Point, Pose, compose, transform
+from ..geometry.pose import Point, Pose, compose, relative, transform
 from ..maps.types import GridMap, Map, frozen, same_map
 from ..worker import Worker
 from .planner import NO_POINTS, Planner, Sightings
@@ -41,13 +41,21 @@ class Snapshot(NamedTuple):
 
     `sensed` is the distance to the obstacles in `seen`, and to any unseen space that blocks.
     `unseen` works out the distance to the space near the robot that no sensor has lately seen.
+    `localization` is the `frame` as the localiser has it, before the scans' correction.
     """
 
     pose: Pose
-    localization: Pose
+    frame: Pose
     seen: Sightings | None
     sensed: Field | None
     unseen: Callable[[], Field] | None = None
+    localization: Pose | None = None
+
+    def placed(self, goal: Target) -> Target:
+        """Where on the map the robot is when the localiser has it at this goal."""
+        at = relative(self.localization or self.frame, (goal.x, goal.y, goal.yaw or 0.0))
+        x, y, yaw = compose(self.frame, at)
+        return goal._replace(x=x, y=y, yaw=None if goal.yaw is None else yaw)
 
 
 class PlannerServer:
@@ -102,7 +110,7 @@ class PlannerServer:
             return
         self._next_zone_check, self._robot = now + _ZONE_PERIOD, here
         if not (self._worker.busy and self._last_job is _Job.MAP):
-            pose, leaving = compose(here.localization, here.pose), self.static.exit is not None
+            pose, leaving = compose(here.frame, here.pose), self.static.exit is not None
             blocked = leaving and self._planner.blocked and now > self._surveyed_at + _RESURVEY
             self.zones_pending |= self.static.entered(pose)
             if self.zones_pending or blocked or self.static.left(pose):
@@ -142,6 +150,11 @@ class PlannerServer:
         """Look for a place to let something by. There may be none."""
         self.passing_place, self._letting_by = None, other
         self._due.add(_Job.PASSING_PLACE)
+
+    @property
+    def leg(self) -> tuple[int, int] | None:
+        """It changes with each goal and each waypoint that is passed."""
+        return self._goal and (self._goals, self._goal.course.passed if self._goal.course else 0)
 
     @property
     def seeking_passing_place(self) -> bool:
@@ -197,8 +210,8 @@ class PlannerServer:
         def job() -> StaticLayer:
             robot = None
             if here is not None:
-                sensed = transform(here.localization, here.seen.points if here.seen else NO_POINTS)
-                robot = RobotOnMap(compose(here.localization, here.pose), sensed)
+                sensed = transform(here.frame, here.seen.points if here.seen else NO_POINTS)
+                robot = RobotOnMap(compose(here.frame, here.pose), sensed)
             return self._planner.set_map(world, open_edges, keepout, robot)
 
         def done(answer: StaticLayer) -> None:
@@ -217,8 +230,8 @@ class PlannerServer:
 
         def job() -> Route | NoRoute:
             if seen := here.seen:
-                seen = seen._replace(points=transform(here.localization, seen.points))
-            return method(compose(here.localization, here.pose), goal, seen)
+                seen = seen._replace(points=transform(here.frame, seen.points))
+            return method(compose(here.frame, here.pose), goal, seen)
 
         def done(route: Route | NoRoute) -> None:
             # The map that is due may allow what this one refused. It is given one chance to.
@@ -239,9 +252,9 @@ class PlannerServer:
             if other is self._letting_by:
                 self.passing_place, self._letting_by = place, None
 
-        other, start = self._letting_by, compose(here.localization, here.pose)
+        other, start = self._letting_by, compose(here.frame, here.pose)
         assert other is not None and here.seen is not None
-        points = transform(here.localization, here.seen.points)
+        points = transform(here.frame, here.seen.points)
         self._begin(_Job.PASSING_PLACE)
         self._worker.submit(partial(self._planner.passing_place, start, other, points), done)
 
@@ -252,11 +265,11 @@ class PlannerServer:
 
         def job() -> Manoeuvre | SideOn:
             sensed, unseen = (
-                field and replace(field, origin=compose(here.localization, field.origin))
+                field and replace(field, origin=compose(here.frame, field.origin))
                 for field in (here.sensed, here.unseen and here.unseen())
             )
-            start = compose(here.localization, here.pose)
-            return self._planner.manoeuvre(start, goal, route, sensed, unseen, wanted)
+            start = compose(here.frame, here.pose)
+            return self._planner.manoeuvre(start, here.placed(goal), route, sensed, unseen, wanted)
 
         number, wanted = self._goals, self._wanted
         route = self.route if isinstance(self.route, Route) and wanted.along_route else None

@@ -105,7 +105,9 @@ def _way_from(
 ) -> tuple[float, float, float, float]:
     """The direction from a point, the way left to go, and the share of the top speed there."""
     by_route, way_x, way_y, share = read(route, x, y, 0), 0.0, 0.0, 1.0
-    far = clipped(by_route * (1 / _IN_SIGHT) - 1, 0.0, 1.0) if guide.use_route else 0.0
+    far = (
+        clipped((by_route - task.aside) * (1 / _IN_SIGHT) - 1, 0.0, 1.0) if guide.use_route else 0.0
+    )
     if guide.use_route:
         way_x, way_y = read_direction(route, x, y)
         if task.paced:

@@ -21,6 +21,7 @@ class Task(NamedTuple):
     manual: float = 0.0
     # Unless 0, the length of the route's direction is a share of so many times the top speed.
     paced: float = 0.0
+    aside: float = 0.0  # m from (x, y) to where the route ends
 
 
 STANDING = Task(0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0)

@@ -15,7 +15,8 @@ from ..geometry.pose import IDENTITY
 from .base import Flaws, stated_flaws
 from .camera import DepthCamera
 from .lidar import Lidar
-from .sensors import FAILURES, Device, Failure, Localiser
+from .localiser import Localiser
+from .sensors import FAILURES, Device, Failure
 
 _NO_RETURN = {"inf": math.inf, "zero": 0.0, "nan": math.nan, "beyond": 1e3}
 _SWEEP = {"instant": 0, "forwards": 1, "backwards": -1}
@@ -61,6 +62,9 @@ SIM_PARAMETERS = {
     "sim.speed_noise": Parameter(0.0, "Standard deviation of the velocities", "m/s, rad/s", (0, 1)),
     "sim.drift": Parameter(0.0, "Share by which the odometry overstates motion", "", (-0.5, 0.5)),
     "sim.jitter": Parameter(0.0, "Standard deviation of the localiser's position", "m", (0, 1)),
+    "sim.localiser_error": Parameter(
+        0.0, "The same for an error that wanders as AMCL's does", "m", (0, 1)
+    ),
     "sim.localiser_lead": Parameter(
         0.0, "How far ahead the localiser stamps its transform", "s", (0, 4)
     ),
@@ -131,7 +135,9 @@ def setup_for(config: Config, given: Mapping[str, Any]) -> Setup:
         **{name: sim[name] for name in _PLAIN_FLAWS},
     )
     sensors: list[Device] = [*_lidars(config, sim), *_cameras(config, sim)]
-    localiser = Localiser(sim["jitter"]) if sim["jitter"] or sim["drift"] else None
+    localiser = None
+    if sim["jitter"] or sim["drift"] or sim["localiser_error"]:
+        localiser = Localiser(sim["jitter"], error=sim["localiser_error"])
     return Setup(
         sim,
         flaws,

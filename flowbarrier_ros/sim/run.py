@@ -10,10 +10,11 @@ from ..geometry.pose import Pose
 from ..navigation.navigator import Navigator
 from .base import Base, Flaws, stated_flaws
 from .lidar import Lidar
+from .localiser import Localiser
 from .parameters import Setup
 from .people import People
 from .record import Record
-from .sensors import Device, Failure, Localiser, SensorRig
+from .sensors import Device, Failure, SensorRig
 from .strolling import strollers
 from .truth import Truth
 

@@ -1,12 +1,11 @@
-"""Sensors as they ride on the simulated base, and the localiser that watches it."""
+"""Sensors as they ride on the simulated base."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.pose import Pose, compose, invert, placed
+from ..geometry.pose import Pose, compose, placed
 from .base import Base
 from .camera import DepthCamera
 from .lidar import Lidar
@@ -65,21 +64,3 @@ class SensorRig:
             self._last.get(device.name, data) if fault == "frozen" else data
         )
         return Message(float(times[0]), compose(tuple(reported[0].tolist()), device.mount), data)
-
-
-@dataclass
-class Localiser:
-    """It finds the true pose, with an error that is new each time."""
-
-    jitter: float = 0.0  # standard deviation, in m; and a third of that in rad
-    rate: float = 5.0  # Hz
-    seed: int = 0
-    name = "localiser"
-
-    def __post_init__(self) -> None:
-        self._random = np.random.default_rng(self.seed)
-
-    def locate(self, true: Pose, odometry: Pose) -> Pose:
-        """Where the odometry's frame lies in the map's, from the robot's pose in each."""
-        x, y, yaw = self._random.normal(true, self.jitter * np.array([1, 1, 1 / 3])).tolist()
-        return compose((x, y, yaw), invert(odometry))

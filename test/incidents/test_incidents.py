@@ -20,8 +20,8 @@ from flowbarrier_ros.ros.launching.plans import plan
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.camera import DepthCamera
 from flowbarrier_ros.sim.lidar import Lidar
+from flowbarrier_ros.sim.localiser import Localiser
 from flowbarrier_ros.sim.playback import play_back
-from flowbarrier_ros.sim.sensors import Localiser
 from flowbarrier_ros.sim.truth import Truth
 
 ROOT = Path(__file__).parents[2]

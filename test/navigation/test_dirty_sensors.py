@@ -11,7 +11,8 @@ from flowbarrier_ros.maps.types import GridMap
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.camera import DepthCamera
 from flowbarrier_ros.sim.lidar import Lidar
-from flowbarrier_ros.sim.sensors import Failure, Localiser
+from flowbarrier_ros.sim.localiser import Localiser
+from flowbarrier_ros.sim.sensors import Failure
 
 LIDAR = Lidar(450, math.tau * 449 / 450, rate=5, noise=0.01)
 CAMERA_SCAN = Lidar(160, math.radians(70), 10, 0.01, 0.3, 3.0, (0.15, 0, 0), "camera", height=0.05)

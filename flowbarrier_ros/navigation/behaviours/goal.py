@@ -11,7 +11,7 @@ from ...command import Progress, Status
 from ...config import Goal
 from ...errors import Failure
 from ...geometry.body import Body
-from ...geometry.pose import IDENTITY, Point, Pose, compose, invert, relative, wrap
+from ...geometry.pose import IDENTITY, Point, Pose, compose, relative, wrap
 from ...planning.poses.manoeuvre import SideOn, Wanted
 from ...planning.routes.route import NoRoute, Route, Target
 from ...robot.edging import Edging
@@ -54,12 +54,15 @@ class GoToGoal(Behaviour):
         self._wanted = Wanted(along_route=True, reverse=False)  # of the last manoeuvre
         self._route: Route | None = None
         self._frame = SteadyFrame(goal, world.localization)
-        self._aimed_by: Pose | None = None  # the frame that `_driving` was worked out for
+        self._aimed_by: tuple[Pose, Pose] | None = (
+            None  # the frames that `_driving` was worked out for
+        )
         self._driving = self._edging = self._outcome = _PLANNING
         self._task: Task | None = None  # of driving
         self._check: ObstacleCheck | None = None
         self._refusal = NoRoute("")
         self._can_do_no_better, self._last_stretch = False, goal.course is None
+        self._by_scans = False  # whether they place the goal, since the localiser puts it in a wall
         self._passed = self._recoveries = 0
         world.planner.set_goal(goal)
 
@@ -130,7 +133,9 @@ class GoToGoal(Behaviour):
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         route, phases = self._world.planner.route, self._phases
         self._last_stretch = route.final if isinstance(route, Route) else self._last_stretch
-        self._frame.update(self._world.localization, elapsed)
+        self._frame.update(
+            self._world.aligned if self._by_scans else self._world.localization, elapsed
+        )
         if phases.state in ENDS:
             return self._outcome
         if route is None:
@@ -142,7 +147,7 @@ class GoToGoal(Behaviour):
             return self._without_route(route, motion, elapsed)
         setting_off = phases.state is Phase.PLANNING
         phases.fire(Event.ROUTE)
-        if route is not self._route or self._frame.pose is not self._aimed_by:
+        if route is not self._route or (self._frame.pose, self._world.aligned) != self._aimed_by:
             self._adopt(route, motion.measured)
         if setting_off and self._would_swing_blind(route, motion):
             self._seek_manoeuvre(self._left(route, motion.measured), only_seen=True)
@@ -185,7 +190,7 @@ class GoToGoal(Behaviour):
         self._since_review += elapsed
         if not motion.commanded and self._since_review >= _REVIEW:
             self._since_review = 0.0
-            x, y, _ = relative(self._world.localization, (*refusal.blockage, 0.0))
+            x, y, _ = relative(self._world.aligned, (*refusal.blockage, 0.0))
             self._start_looking((x, y), motion)
         return Decision(None, Status.WAITING, reason)
 
@@ -277,7 +282,7 @@ class GoToGoal(Behaviour):
         if giving_way:
             self.wait(elapsed, "giving way to things that move")
         elif self._progress.idle_for > (timeout := self._world.config.goal.progress_timeout):
-            way = route.length(compose(self._world.localization, motion.measured)[:2])
+            way = route.length(compose(self._world.aligned, motion.measured)[:2])
             reason = f"no progress for {timeout:g} s, with {way:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
         elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):
@@ -285,6 +290,13 @@ class GoToGoal(Behaviour):
 
     def _make_do(self, motion: Motion) -> bool:
         """After a stall within the tolerance, though short of the place that was aimed at."""
+        by_scans = GoalError.of(
+            self._tolerances, self._goal, compose(self._world.aligned, motion.pose)
+        )
+        if self._task and self._last_stretch and not self._by_scans:
+            self._by_scans = (
+                by_scans.distance < 1 + self._task.aside / self._tolerances.position_tolerance
+            )
         error = self._error(motion.pose)
         self._can_do_no_better |= error.distance < 1
         if error.within_tolerance:
@@ -315,7 +327,7 @@ class GoToGoal(Behaviour):
         """Whether it must first turn on the spot, through space that the map alone says is free."""
         if not self._world.swings_blind or self._world.unseen_blocks:
             return False
-        pose = compose(self._world.localization, motion.pose)
+        pose = compose(self._world.aligned, motion.pose)
         x, y = (float(route.field.at(np.array(pose[:2]), channel)) for channel in (1, 2))
         turn = wrap(math.atan2(y, x) + route.field.origin[2] - pose[2])
         return abs(turn) > _ON_THE_SPOT and motion.speed < STILL and not route.paced
@@ -340,15 +352,16 @@ class GoToGoal(Behaviour):
     def _adopt(self, route: Route, pose: Pose) -> None:
         if self._route is not None and route is not self._route:
             self._progress.route_changed(self._left(route, pose) - self._left(self._route, pose))
-        self._route, self._aimed_by, goal = route, self._frame.pose, self._goal
-        aim = compose(invert(self._frame.pose), (*route.target, goal.yaw or 0.0))
+        frames, goal = (self._frame.pose, self._world.aligned), self._goal
+        self._route, self._aimed_by = route, frames
+        aim, end = (relative(frame, (*route.target, goal.yaw or 0.0)) for frame in frames)
+        aim = aim if route.final else end
         self._passed = route.passed
         short = math.dist(route.target, goal[:2]) if route.final else 0.0
         tolerance = max(self._tolerances.position_tolerance - short, _LEAST_TOLERANCE)
         has_yaw = goal.yaw is not None and route.final
-        self._task = task = Task(
-            *aim, has_yaw, tolerance, self._world.config.robot.max_speed, paced=route.paced
-        )
+        speed, aside = self._world.config.robot.max_speed, math.dist(aim[:2], end[:2])
+        self._task = task = Task(*aim, has_yaw, tolerance, speed, paced=route.paced, aside=aside)
         self._driving = Decision(task, Status.NAVIGATING)
         if self._world.planner.static.exit is not None:
             self._driving = Decision(task, Status.RECOVERING, _LEAVING)
@@ -359,7 +372,7 @@ class GoToGoal(Behaviour):
 
     def _left(self, route: Route, pose: Pose) -> float:
         """By the cost-to-go, in which slow ground and the last turn count as more way."""
-        return float(route.field.at(np.array(compose(self._world.localization, pose)[:2]), 0))
+        return float(route.field.at(np.array(compose(self._world.aligned, pose)[:2]), 0))
 
     def _error(self, pose: Pose) -> GoalError:
         if not self._last_stretch:  # a closed round begins at its goal

@@ -108,7 +108,7 @@ class MakingWay(Behaviour):
     def _other(self) -> Point:
         """In the map's frame."""
         x, y = self._places[1].tolist()
-        return compose(self._world.localization, (x, y, 0.0))[:2]
+        return compose(self._world.aligned, (x, y, 0.0))[:2]
 
     def _watch(self, motion: Motion) -> None:
         """Start the time of a stand-off anew whenever either of the two gets somewhere."""
@@ -131,7 +131,7 @@ class MakingWay(Behaviour):
             return
         place, here = (
             self._world.planner.passing_place,
-            compose(self._world.localization, motion.pose),
+            compose(self._world.aligned, motion.pose),
         )
         if place is None or math.dist(place, here[:2]) < _ALREADY_THERE:
             return self._go_on()

@@ -13,19 +13,21 @@ from typing import Any
 
 import numba
 import numpy as np
-import scipy
 
 from ...geometry.field import Field
 from ...native import inlined, native
 from ..sensors.reading import HIT, SOLID, Reading, locate
-from ..sensors.silence import WIDEST_BLIND_ZONE, Silence
+from ..sensors.silence import JUST_SEEN, WIDEST_BLIND_ZONE, Silence
+from .forgetting import Fate, Odometer, explained_by_map
 
 POINT = np.dtype(
     [
         *HIT.descr,
         ("first", "f8"),  # the time of its first hit
         ("time", "f8"),  # of its last
-        ("odometer", "f4"),  # m that the robot had travelled by then
+        ("odometer", "f8"),  # m that the robot had travelled by then ...
+        ("turned", "f8"),  # ... and rad
+        ("off_map", "f4"),  # m from the map's obstacles at that time
         ("evidence", "f4"),  # hits less misses
     ]
 )
@@ -39,9 +41,6 @@ _SLOWEST_MISS = 0.5  # of the rate of fading, for a thing that may always hide b
 _FARTHEST_KEPT = 50.0  # m from the sensor
 _LONGEST_KEPT = 200.0  # m of travel, after which the odometry no longer knows where a point is
 _BORDER = 48  # cells round a reading, for the way that its sensor moves meanwhile
-_OF_A_WALL = 0.5  # m from the map's obstacles, which allows for a localiser's error
-_RECEDED = 0.06  # m; more than a cell of a map that is drawn anew
-_FOOT = 0.08  # m from a wall, within which low points are of the wall too
 _TELLING_GAP = 0.04  # m between beams; beyond it, thin things come and go without being false
 _REFUTED_MEMORY, _REFUTED_ALLOWED = 4.0, 2.5  # s, and how many points of one support within it
 
@@ -62,7 +61,9 @@ class EvidenceLayer:
     def support_needed(self) -> int:
         return 1 + int(np.flatnonzero(self._refuted > _REFUTED_ALLOWED).max(initial=0))
 
-    def update(self, reading: Reading, time: float, odometer: float, mapped: Field | None) -> bool:
+    def update(
+        self, reading: Reading, time: float, odometer: Odometer, mapped: Field | None
+    ) -> bool:
         """Take in a reading, unless it lacks so much of what was there that the sensor is covered.
 
         `mapped` is the distance to the map's obstacles.
@@ -87,28 +88,45 @@ class EvidenceLayer:
             self._index = np.zeros((side, side), np.int32)
         lattice = self._index, x, y, self._cell
         self._count = _hit(
-            self._points, self._count, reading.hits, inherited, *lattice, certain, time, odometer
+            self._points, self._count, reading.hits, inherited, *lattice, certain, time
         )
+        points, seen = self.points, np.flatnonzero(self.points["time"] == time)
+        points["odometer"][seen], points["turned"][seen] = odometer.way, odometer.turn
+        places = np.c_[points["x"][seen], points["y"][seen]]
+        points["off_map"][seen] = np.inf if mapped is None else mapped.at(places)
         telling = _TELLING_GAP / abs(reading.increment)
         since = time - _TENTATIVE_FOR if self.support_needed > 1 else -math.inf
-        self._count = _prune(self.points, x, y, certain, since, odometer, telling, self._refuted)
+        self._count = _prune(
+            self.points, x, y, certain, since, odometer.way, telling, self._refuted
+        )
         return True
 
     def remove(self, gone: Any) -> None:
-        kept = np.delete(self.points, gone)
-        self._points[: len(kept)], self._count = kept, len(kept)
+        stays = np.ones(self._count, bool)
+        stays[gone] = False
+        if not stays.all():
+            kept = self.points.compress(stays)
+            self._points[: len(kept)], self._count = kept, len(kept)
 
-    def remove_old_walls(self, old: Field, new: Field) -> None:
-        """Drop the walls that the `old` map had and the `new` one has not. Both are distances.
+    def forget_the_map(self) -> None:
+        """Drop the walls of a map that no longer holds. What is low stays, since a map that is
+        made with a lidar drops it although it is there."""
+        mapped, tall = explained_by_map(self.points), self.points["tall"] > 0
+        self.points["off_map"][mapped & ~tall] = np.inf
+        self.remove(np.flatnonzero(mapped & tall))
 
-        What is low stays, since a map that is made with a lidar drops it although it is there.
+    def sift(self, fate: Fate, afresh: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The points that block, and which of those are outdated. `afresh` drops them.
+
+        What the map explains blocks only while it is in view. It is kept a little longer, to tell
+        whether the sensor is covered.
         """
-        places = np.c_[self.points["x"], self.points["y"]]
-        before = old.at(places)
-        receded = (before < _OF_A_WALL) & (new.at(places) > np.maximum(before, 0) + _RECEDED)
-        if len(walls := places[receded & (self.points["tall"] > 0)]):
-            gaps = scipy.spatial.cKDTree(walls).query(places, distance_upper_bound=_FOOT)[0]
-            self.remove(np.flatnonzero(receded & (gaps < _FOOT)))
+        unseen_for, outdated = self._time - self.points["time"], fate.outdated
+        blocks = (self.points["support"] >= self.support_needed) & ~(outdated & afresh)
+        blocks &= ~fate.explained | (unseen_for <= 0)
+        blocking = self.points.compress(blocks), outdated[blocks]
+        self.remove(np.flatnonzero(fate.explained & (unseen_for > JUST_SEEN) | outdated & afresh))
+        return blocking
 
     def remove_trails(self, tracks: np.ndarray, since: float) -> None:
         """Drop the recent points that have only ever been part of these tracks."""
@@ -163,7 +181,7 @@ def _cell(x: float, y: float, middle_x: float, middle_y: float, size: float, sid
     return row * side + column if 1 < row < side - 1 and 1 < column < side - 1 else 0
 
 
-@native(_I(_POINTS, _I, _HITS, numba.i4[::1], numba.i4[:, ::1], _F, _F, _F, _I, _F, _F))
+@native(_I(_POINTS, _I, _HITS, numba.i4[::1], numba.i4[:, ::1], _F, _F, _F, _I, _F))
 def _hit(
     points: Any,
     count: int,
@@ -175,7 +193,6 @@ def _hit(
     cell: float,
     certain: int,
     time: float,
-    odometer: float,
 ) -> int:
     """Keep one point in each cell. `index` finds it, as its place plus one, and is left empty."""
     side, cells = len(index), index.reshape(-1)
@@ -210,7 +227,7 @@ def _hit(
         point.tall |= hit.tall
         point.check_from = hit.check_from if point.support >= certain else 0.0
         point.track *= point.track == hit.track
-        point.time, point.odometer = time, odometer
+        point.time = time
     for place in range(count):
         cells[_cell(points[place].x, points[place].y, x, y, cell, side)] = 0
     return count

@@ -10,7 +10,7 @@ from ...config import Config
 from ...geometry.body import Body
 from ...geometry.distance_transform import cell_distance
 from ...geometry.field import FAR, Field
-from ...geometry.pose import Pose, invert, relative, transform
+from ...geometry.pose import Pose, invert, relative, transform, wrap
 from ...maps.distance import SPACING
 from ...maps.types import GridMap
 from ..sensors.cloud import Cloud
@@ -25,9 +25,11 @@ from ..tracking.change import ChangeDetector
 from ..tracking.tracker import Tracker
 from .coverage import CoverageMonitor, View
 from .evidence import EvidenceLayer
+from .forgetting import Fate, Odometer
 from .free_space import FreeSpace
 from .legs import OVERHANG, possible_legs, widened
 from .occlusion import blind_corners
+from .scan_matching import ScanMatcher
 from .sensed import Context, Observation, Sensed, Sighted
 from .shadow import Shadows
 
@@ -75,7 +77,8 @@ class ObstacleMemory:
         self._faults: dict[str, str] = {}
         self._free: FreeSpace | None = None
         self._robot: Pose | None = None
-        self._odometer, self._tracker = 0.0, Tracker(self._body.reach)
+        self._odometer, self._tracker = Odometer((0.0, 0.0)), Tracker(self._body.reach)
+        self._matcher = ScanMatcher()
 
     def reconfigure(self, config: Config) -> None:
         """The range never shrinks, since the robot may still be faster than its new limit."""
@@ -93,14 +96,16 @@ class ObstacleMemory:
 
     def observe(self, observations: Sequence[Observation], context: Context) -> Sensed:
         last, self._context = self._context, context
-        if last and last.place != context.place and last.mapped and context.mapped:
+        if last and last.place != context.place:
             for sensor in self._sensors.values():
-                sensor.layer.remove_old_walls(last.mapped, context.mapped)
+                sensor.layer.forget_the_map()
         if not context.unseen_blocks:
             self._free = None
         for observation in observations:
             robot = self._take_in(observation, context)
-        sighted = [self._blocking(sensor, robot) for sensor in self._sensors.values()]
+        afresh = context.leg is None or last is None or context.leg != last.leg
+        context, time = context.in_odometry(self._matcher.aligned), observation.message.time
+        sighted = [self._blocking(one, time, robot, afresh) for one in self._sensors.values()]
         x, y, confirmed = (
             np.concatenate([one.points[name] for one in sighted]) for name in ("x", "y", "time")
         )
@@ -110,13 +115,19 @@ class ObstacleMemory:
             tracks = widened(tracks)
         health = dict(self._times), dict(self._faults)
         corners = np.concatenate([sensor.corners for sensor in self._sensors.values()])
-        return Sensed(distance, *health, coverage, points, confirmed, sighted, tracks, corners)
+        seen = points, confirmed, sighted, tracks, corners, self._matcher.aligned, context.leg
+        return Sensed(distance, *health, coverage, *seen)
+
+    def _move_to(self, robot: Pose) -> None:
+        x, y, turn = relative(self._robot or robot, robot)
+        _, way, turned = self._odometer
+        self._odometer = Odometer(robot[:2], way + math.hypot(x, y), turned + abs(wrap(turn)))
+        self._robot = robot
 
     def _take_in(self, observation: Observation, context: Context) -> Pose:
         name, message, poses = observation
         robot, sensor = poses[-1 if message.sweep > 0 else 0], self._sensor(name, message)
-        self._odometer += math.dist(robot[:2], (self._robot or robot)[:2])
-        self._robot = robot
+        self._move_to(robot)
         time, was_fixed = message.time + max(message.sweep, 0.0), sensor.placement.fixed
         off = sensor.placement.off_the_robot(message.sensor, poses[0], self._body.reach)
         if isinstance(message, Cloud):
@@ -133,6 +144,9 @@ class ObstacleMemory:
             )
             self._note(name, time, "" if clipped else reading.cause)
             return robot
+        if sensor.changes is not None and context.mapped is not None:
+            self._matcher.update(time, reading, robot, context.localization, context.mapped)
+        context = context.in_odometry(self._matcher.aligned)
         if fault := sensor.cover.fault(reading, context.mapped, context.grid):
             if not sensor.cover.proven:  # its earlier scans were no better
                 self._times.pop(name, None)
@@ -220,7 +234,7 @@ class ObstacleMemory:
         band = self._config.cloud.min_height, self._config.cloud.max_height
         return CloudModel(self._body, self._cell, band)
 
-    def _blocking(self, sensor: _Sensor, robot: Pose) -> Sighted:
+    def _blocking(self, sensor: _Sensor, time: float, robot: Pose, afresh: bool) -> Sighted:
         """A sensor's points that block, once those are dropped that the robot stands on."""
         points, reach = sensor.layer.points, self._body.reach
         x, y = points["x"], points["y"]
@@ -229,10 +243,11 @@ class ObstacleMemory:
             gap = self._body.distance(transform(invert(robot), np.c_[x[near], y[near]]))
             sensor.layer.remove(near[gap < -self._cell])
             points = sensor.layer.points
-        blocking = points.compress(points["support"] >= sensor.layer.support_needed)
+        blocking, outdated = sensor.layer.sift(Fate.of(points, time, self._odometer, reach), afresh)
         if sensor.shadows:
             blocking = np.append(blocking, sensor.shadows.points)
-        return Sighted(blocking, sensor.model.facing, sensor.least_distance)
+            outdated = np.pad(outdated, (0, len(blocking) - len(outdated)))
+        return Sighted(blocking, outdated, sensor.model.facing, sensor.least_distance)
 
     def _distance(self, points: np.ndarray, robot: Pose, context: Context) -> Field:
         reach = min(max(context.reach + self._body.reach, _LEAST_WINDOW), self._farthest)

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.field import Field
-from ...geometry.pose import Point, Pose
+from ...geometry.pose import IDENTITY, Point, Pose, compose, invert
 from ...geometry.tracks import NO_TRACKS, Tracks
 from ...maps.types import GridMap
 from ..sensors.cloud import Cloud
 from ..sensors.scan import Scan
 from .coverage import Coverage
+from .evidence import POINT
 
 _SAME_THING = 0.15  # m
 _UNCHECKED = 1.0  # s
@@ -31,9 +32,12 @@ class Context(NamedTuple):
     """`reach` is how far the robot's plan can lead before the next field is made.
 
     Where `unseen_blocks`, only space is free that a sensor has seen or, while `exploring`, that the
-    `grid` knows. `mapped` is the distance to the map's obstacles. Both are in the odometry's frame.
+    `grid` knows. `mapped` is the distance to the map's obstacles. Both are in the map's frame, in
+    which the localiser has the odometry's at `localization`.
     While the robot is `driven` by someone else, people get the room of `legs.py`.
     `place` changes with each new map, and when the robot is found to be somewhere else.
+    Nothing outdated is dropped while the `leg` stays the same, or the robot could go to and fro
+    between two blockages for ever. It is None with no goal.
     """
 
     reach: float
@@ -44,6 +48,17 @@ class Context(NamedTuple):
     driven: bool = False
     place: int = 0
     exploring: bool = False
+    localization: Pose = IDENTITY
+    leg: object = None
+
+    def in_odometry(self, aligned: Pose | None) -> "Context":
+        """With the map in the odometry's frame, which is `aligned` in it if that is known."""
+        back = invert(aligned or self.localization)
+        grid, mapped = self.grid, self.mapped
+        return self._replace(
+            grid=grid and replace(grid, origin=compose(back, grid.origin)),
+            mapped=mapped and replace(mapped, origin=compose(back, mapped.origin)),
+        )
 
 
 class Viewpoint(NamedTuple):
@@ -55,6 +70,7 @@ class Viewpoint(NamedTuple):
 
 class Sighted(NamedTuple):
     points: np.ndarray  # of `evidence.POINT`
+    outdated: np.ndarray  # whether each is
     facing: float
     least_distance: float  # of the robot's centre from what the sensor can check
 
@@ -72,6 +88,15 @@ class Sensed:
     sighted: Sequence[Sighted] = ()
     tracks: Tracks = NO_TRACKS
     corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # blind ones
+    aligned: Pose | None = None  # the odometry's frame in the map's, by the scans
+    leg: object = None  # as in the `Context`
+
+    def remembered(self, leg: object) -> np.ndarray:
+        """The `evidence.POINT`s that block on this leg."""
+        kept = [
+            one.points if leg == self.leg else one.points[~one.outdated] for one in self.sighted
+        ]
+        return np.concatenate(kept) if kept else np.zeros(0, POINT)
 
     @property
     def points(self) -> np.ndarray:
@@ -87,7 +112,7 @@ class Sensed:
     def viewpoint(self, place: Point) -> Viewpoint | None:
         """For the obstacle at `place`, if a sensor that remembers it has not seen it lately."""
         found, lately = [], max(self.times.values(), default=0.0) - _UNCHECKED
-        for points, facing, least in self.sighted:
+        for points, _, facing, least in self.sighted:
             near = points[np.hypot(points["x"] - place[0], points["y"] - place[1]) < _SAME_THING]
             if len(near) and near["time"].max() < lately:
                 distance = least + float(near["check_from"].max())

@@ -15,7 +15,7 @@ WIDEST_BLIND_ZONE = 0.3  # m from the sensor within which a missing return may b
 
 _SECTOR = math.radians(5)
 _ESTABLISHED = 0.75  # s between a point's first hit and its last; a passer-by's trail has less
-_JUST_SEEN = 1.5  # s
+JUST_SEEN = 1.5  # s
 _TOUCHING = 0.04  # m from the map's obstacles at which a ray has met one
 _STRIDES = 24
 _AROUND = np.array([(x, y) for x in (-1, -0.5, 0, 0.5, 1) for y in (-1, -0.5, 0, 0.5, 1)])
@@ -46,7 +46,7 @@ class Silence(NamedTuple):
         established = last - first >= _ESTABLISHED
         if not established.any():
             return cls(False, explained)
-        unheard, recent = unheard[established], last[established] > last_usable - _JUST_SEEN
+        unheard, recent = unheard[established], last[established] > last_usable - JUST_SEEN
         step = abs(reading.increment)
         sectors = (np.arange(len(reading.silent)) * (step / _SECTOR)).astype(int)
         own, length = sectors[wedge[unheard]], length[unheard]

@@ -48,7 +48,7 @@ class SimulatorNode(ConfiguredNode):
         config = Config().updated({n: v for n, v in given.items() if n in PARAMETERS})
         sim, flaws, furniture, sensors, failure, self._localiser = setup_for(config, given)
         if self._localiser is not None and not HAS_TF2:
-            raise ConfigError("sim.drift and sim.jitter need tf2_ros, which is not installed")
+            raise ConfigError("a simulated localiser needs tf2_ros, which is not installed")
         world = load_map(config.map_file or "dense", config)
         self._truth, self._body = Truth(world, config.map, furniture), Body.of(config.robot)
         x, y, yaw = parse_pose("sim.start", sim["start"], (0, 3)) or self._truth.somewhere_free(
