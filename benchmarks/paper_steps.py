@@ -32,7 +32,9 @@ def _cycles(trial: Trial) -> Iterator[tuple[float, ...]]:
     aim = STANDING._replace(x=goal[0], y=goal[1], yaw=goal[3], has_yaw=1.0, manual=0.0)
     state, limits = tuple(start.tolist()), Limits.of(config.robot)
     for _ in range(round(trial["duration"] / step)):
-        cycle = Cycle(0.0, step, [*state], [0.0, 0.0], (0.0, 0.0), limits, environment, False)
+        cycle = Cycle(
+            0.0, step, [*state], [0.0, 0.0], (0.0, 0.0), limits, limits, environment, False
+        )
         result = method.drive(cycle, aim, None)
         yield *state, result.executed.psi_m
         state = advanced(state, result.control, trial["step"])

@@ -7,6 +7,7 @@
       max_reverse_speed: 2.0
       max_acceleration: 2.0
       max_turn_rate: 1.0
+      smoothness: 0.0
     safety:
       margin: 0.0
     goal:

@@ -50,6 +50,10 @@ class Limits(NamedTuple):
     reaction_time: float  # s by which the robot may act later than its flow, from any cause
     stray: float  # s of travel that is kept as room on every side
     hold: float  # s beyond `PERIOD` for which the base may have to keep one command
+    # Those of a `Ride`:
+    max_lateral: float = UNBOUNDED  # acceleration
+    easing: float = 0.0  # s that its braking takes to set in, and to end
+    calm: float = 0.0  # 1 if its turns are laid out for their acceleration
 
     @classmethod
     def of(

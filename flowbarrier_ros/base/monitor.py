@@ -31,7 +31,7 @@ class BaseMonitor:
         self.command_rate = CommandRate(config.command_period)
         self.braking, self.obedience = ProvenBraking(Limits.of(config.robot)), Obedience()
         self.reconfigure(config)
-        self._begin(Response.stated(config.robot))
+        self._begin(self._stated)
 
     @property
     def response(self) -> Response:
@@ -44,7 +44,7 @@ class BaseMonitor:
 
     def reconfigure(self, config: Config) -> None:
         self._fastest = config.robot.max_speed, config.robot.max_turn_rate
-        self.advice = Advice(config)
+        self.advice, self._stated = Advice(config), Response.stated(config.robot)
 
     def forget(self) -> None:
         """What the base has done until now was not ours, or cannot be timed."""
@@ -52,6 +52,12 @@ class BaseMonitor:
         self._learner.abandon()
         self.advice.update(self._learner.settled)
         self.velocities = 0.0, 0.0
+
+    def unlearn(self) -> None:
+        """The odometry's stamps have been wrong until now."""
+        self._learner = Learner(self._stated, self._submit)
+        self.forget()
+        self._adopt(self._stated)
 
     def interrupt(self, time: float) -> None:
         """What the base did in a gap of the clock is unknown, and so is how it goes on."""

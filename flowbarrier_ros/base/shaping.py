@@ -1,10 +1,13 @@
 """Turning planned motion into commands: within the bounds, and out of the base's deadbands."""
 
+import math
+
 from ..config import Robot
 from ..native import clipped
 from .deadband import SpeedDeadband, least_turn_rate, nudged
 from .limits import Bounds, Limits
 from .response import Axis
+from .ride import Ride
 from .velocity_smoother import VelocitySmoother
 
 _ON_THE_SPOT = 0.05  # m/s
@@ -16,6 +19,7 @@ class Shaper:
 
     def __init__(self, robot: Robot) -> None:
         self.output, self._deadband = VelocitySmoother(robot), SpeedDeadband()
+        self._acceleration = 0.0
 
     def traps(self, speed: Axis, limit: float, elapsed: float) -> bool:
         """Whether the speed has stayed too low to move the base, though the `limit` allows more."""
@@ -23,9 +27,19 @@ class Shaper:
         return self._deadband.traps(self.output.linear, speed.least, most, elapsed)
 
     def ramp(
-        self, wanted: float, elapsed: float, speed: Axis, limits: Limits, bounds: Bounds
+        self,
+        wanted: float,
+        elapsed: float,
+        speed: Axis,
+        limits: Limits,
+        bounds: Bounds,
+        ride: Ride | None,
+        on_the_spot: bool,
     ) -> tuple[float, float]:
-        """Take the commanded speed towards `wanted`. The result is the range that it keeps to."""
+        """Take the commanded speed towards `wanted`. The result is the range that it keeps to.
+
+        With no `ride`, the change is as sudden as the base allows.
+        """
         output, robot, gain = self.output, self.output.robot, speed.gain
         forwards, backwards = bounds.forwards / gain, bounds.backwards / gain
         top, overshoot = limits.fastest_command, gain if gain > 1 else 1.0
@@ -36,7 +50,21 @@ class Shaper:
             # In proportion, since the limit before a zone falls in steps.
             most = bound + max(excess - elapsed * (excess / _SLOWING + _LEAST_SLOWING), 0.0)
             wanted = clipped(wanted, -most, most)
-        return output.ramp(wanted, elapsed, low, high)
+        if on_the_spot:
+            low = high = 0.0
+        last = output.linear
+        if ride is not None:  # it comes to rest before it reverses
+            reach = min(low, last) * (last <= 0), max(high, last) * (last >= 0)
+            wanted = ride.next_speed(
+                last,
+                self._acceleration,
+                clipped(wanted, low, high) if ride.jerk < math.inf else wanted,
+                reach,
+                elapsed,
+            )
+        speeds = output.ramp(wanted, elapsed, low, high)
+        self._acceleration = (output.linear - last) / elapsed if elapsed else 0.0
+        return speeds
 
     def turn(
         self, planned: float, elapsed: float, turn: Axis, limits: Limits, spare: float

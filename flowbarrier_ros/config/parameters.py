@@ -59,6 +59,23 @@ class Robot:
     max_turn_acceleration: float = _parameter(
         0.0, "Bound on changes of the turn rate; 0 for none", "rad/s²", (0, 200)
     )
+    smoothness: float = _parameter(
+        0.5, "0 for the least time, 1 for the calmest ride", "", (0, 1), live=True
+    )
+    max_jerk: float = _parameter(
+        0.0,
+        "Bound on changes of the acceleration in ordinary driving; 0 for none",
+        "m/s³",
+        (0, 1000),
+        live=True,
+    )
+    max_lateral_acceleration: float = _parameter(
+        0.0,
+        "Bound on speed times turn rate in ordinary driving; 0 for none",
+        "m/s²",
+        (0, 50),
+        live=True,
+    )
     max_wheel_speed: float = _parameter(
         0.0, "Fastest that either wheel can roll; 0 for no bound", "m/s", (0, 20)
     )
@@ -87,6 +104,9 @@ class Robot:
         """Refuse values that are each in range, but make no sense together."""
         if 0 < self.max_deceleration < _LEAST_BRAKING:
             raise ConfigError(f"robot.max_deceleration must be 0, or at least {_LEAST_BRAKING}")
+        for name in ("max_jerk", "max_lateral_acceleration"):
+            if 0 < getattr(self, name) < _LEAST_BRAKING:
+                raise ConfigError(f"robot.{name} must be 0, or at least {_LEAST_BRAKING}")
         if self.min_speed >= self.max_speed:
             raise ConfigError("robot.min_speed must be below robot.max_speed")
         if self.min_turn_rate >= self.max_turn_rate:
@@ -152,6 +172,13 @@ class Goal:
     @property
     def longest_wait(self) -> float:
         return self.wait_timeout or 4 * self.progress_timeout
+
+
+@dataclass(frozen=True)
+class Route:
+    keep: str = _parameter(
+        "middle", "The side of a corridor to keep to", choices=("middle", "right", "left")
+    )
 
 
 @dataclass(frozen=True)
@@ -253,6 +280,7 @@ class Config:
     robot: Robot = Robot()
     safety: Safety = Safety()
     goal: Goal = Goal()
+    route: Route = Route()
     guard: Guard = Guard()
     map: MapRules = MapRules()
     lidar: Lidar = Lidar()

@@ -55,7 +55,7 @@ class SafetyCheck(Generic[Now]):
 
     def next_plan(self, now: Now, time: float) -> Plan:
         """The one that is being improved, `time` seconds after its last update."""
-        return self._limited(now, self.algorithm.advance(self._update, time, now.box))
+        return self._limited(now, self._advanced(now, time))
 
     def improve(self, now: Now, time: float) -> Step:
         """One turn of Algorithm 1, with nothing executed."""
@@ -95,6 +95,9 @@ class SafetyCheck(Generic[Now]):
         """The forward pass of any plan, once it has been brought within its limits."""
         plan = self.algorithm.advance(self.algorithm.following(plan), 0.0, now.box)
         return self._with_psi_stop(now, self.algorithm.predict(now, self._limited(now, plan)))
+
+    def _advanced(self, now: Now, time: float) -> Plan:
+        return self.algorithm.advance(self._update, time, now.box)
 
     def _limited(self, now: Now, plan: Plan) -> Plan:
         return plan

@@ -1,4 +1,4 @@
-"""The zones of a keep-out mask, as distance fields."""
+"""The zones of a keep-out mask, as distance fields, and its graded costs."""
 
 import math
 from dataclasses import replace
@@ -12,6 +12,7 @@ from ..geometry.pose import compose, relative
 from .types import GridMap
 
 _KEEP_OUT = 100  # the value of a cell
+_COST_FACTOR = 4.0
 
 
 def zone_cells(mask: GridMap, border: float) -> Field | None:
@@ -23,6 +24,19 @@ def zone_cells(mask: GridMap, border: float) -> Field | None:
     pad = math.ceil(border / size)
     corner = (columns.start - pad) * size, (rows.start - pad) * size, 0.0
     return Field(np.pad(blocked[rows, columns], pad), compose(mask.origin, corner), size)
+
+
+def graded_speeds(mask: GridMap) -> Field | None:
+    """The share of its speed that a route counts on in each cell. None if no cell is graded.
+
+    As in NavFn, a cell just short of a zone costs five times as much as a free one.
+    """
+    grades = np.where((mask.cells > 0) & (mask.cells < _KEEP_OUT), mask.cells, 0)
+    if not grades.any():
+        return None
+    shares = np.pad(1 / (1 + np.float32(_COST_FACTOR / _KEEP_OUT) * grades), 1, constant_values=1)
+    corner = -mask.resolution / 2, -mask.resolution / 2, 0.0
+    return Field(shares.astype(np.float32), compose(mask.origin, corner), mask.resolution)
 
 
 def zone_distance(cells: Field) -> Field | None:

@@ -32,16 +32,16 @@ def load_masks(rules: MapRules) -> tuple[GridMap | None, GridMap | None]:
 
 def _keepout_mask(file: str) -> GridMap:
     mask = load_mask(file)
-    painted, zones = (np.count_nonzero(c) for c in (mask.cells != _FREE, mask.cells == _FULL))
-    faint = f"{painted - zones} painted cells are transparent or too light for occupied_thresh"
+    zones, faint = (np.count_nonzero(c) for c in (mask.cells > _FREE, mask.cells < _FREE))
+    cause = f"{faint} painted cells are transparent or too light for occupied_thresh"
     if not zones:
-        cause = faint if painted else "all its cells are free"
+        cause = cause if faint else "all its cells are free"
         raise MapError(
             f"{file}: the mask has no keep-out zone: {cause}; {_NO_KEEPOUT}, "
             "or unset map.keepout_file"
         )
-    if painted > zones:
-        _log.warning("%s: %s, so the robot may drive there; %s", file, faint, _NO_KEEPOUT)
+    if faint:
+        _log.warning("%s: %s, so the robot may drive there; %s", file, cause, _NO_KEEPOUT)
     return mask
 
 

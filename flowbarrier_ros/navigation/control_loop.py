@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from ..base.uncertainty import OVERLOADED
 from ..command import Command, Status
 from ..incidents.recorder import Recorder
+from ..perception.sensors.clock_offset import ClockOffset
+from ..perception.sensors.scan import Scan
 from ..robot.motion_controller import MotionController
 from ..worker import Worker
 from .avoidance import Avoidance
@@ -45,6 +47,7 @@ class ControlLoop:
         self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)
         self.odometry, self.recorder = OdometryCheck(), Recorder(config.control_rate)
         self._states, self._link = StateMachine(STATES), CommandPacer(config)
+        self.clock_offset = ClockOffset()
         self._halt = IDLE  # what is said while halting
         self._emergency_stop: EmergencyStop | None = None  # the latest
         self._rested_for = math.inf
@@ -75,7 +78,10 @@ class ControlLoop:
         elapsed, clock_error = clock.tick(t, timeout, 0.0 if active else pause)
         measured_at = clock.now if stamp is None else stamp + clock.offset
         pose = None if clock_error else pose  # its stamp would mean nothing
-        odometry.take(clock.now, measured_at, pose, speed, turn_rate, timeout)
+        newest, behind = odometry.stamp, self.clock_offset.seconds
+        odometry.take(clock.now, measured_at + behind, pose, speed, turn_rate, timeout)
+        if odometry.stamp > newest and odometry.pose is not None:
+            self.clock_offset.odometry(clock.now, measured_at, odometry.pose)
         self.supervisor.tick(clock.now, t, elapsed)
         self._load.note(clock.now, clock.lateness)
         if self._link.holds(elapsed, urgent=bool(clock_error) or not active):
@@ -92,6 +98,14 @@ class ControlLoop:
         cycle = clock.now, odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
         self.recorder.add((*cycle, command[:5]), command, self._world.localization)
         return command
+
+    def time_odometry_by(self, sensor: str, scan: Scan) -> None:
+        """What was learnt about the base with another offset was wrong."""
+        if self.odometry.pose is not None and not self.faulted:
+            time, before = scan.time + self.clock.offset, self.clock_offset.seconds
+            self.clock_offset.scan(sensor, time, scan, self.controller.estimator.pose_at(time))
+            if self.clock_offset.seconds != before:
+                self.controller.monitor.unlearn()
 
     def take_in_readings(self) -> None:
         """Between cycles. If that fails, the next step stops the robot and says why."""

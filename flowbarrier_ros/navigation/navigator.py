@@ -220,6 +220,11 @@ class Navigator:
         """The values to state, wherever the base has been found to differ from its parameters."""
         return dict(self._controller.monitor.advice.values)
 
+    @property
+    def odometry_offset(self) -> float:
+        """The seconds by which the odometry's stamps have been found to be behind the lidar's."""
+        return self._loop.clock_offset.seconds
+
     def step(
         self,
         t: float,
@@ -273,6 +278,8 @@ class Navigator:
             self._world.sensors.refuse(sensor, str(error), self._clock.now)
             raise
         self._loop.recorder.sense(sensor, message, self._clock.offset, self._clock.now)
+        if isinstance(message, Scan):
+            self._loop.time_odometry_by(sensor, message)
         if not self._loop.adrift:  # or there is no pose to place it by
             self._world.sensors.add(sensor, message, self._clock.now)
             self._loop.take_in_readings()

@@ -16,10 +16,11 @@ from ..maps.types import GridMap
 from ..perception.obstacles.scan_matching import within_bounds
 from ..perception.obstacles.sensed import Context, Sensed
 from ..planning.local.detour import Surroundings
-from ..planning.planner import Planner, Sightings
+from ..planning.planner import Planner
 from ..planning.router import LEAST_REACH
 from ..planning.routes.route import Route
 from ..planning.server import PlannerServer, Snapshot
+from ..planning.sightings import Sightings
 from ..robot.paper import RHO_S
 from ..robot.task import Environment
 from ..robot.tuning import horizon_for
@@ -40,8 +41,10 @@ class WorldModel:
     def __init__(self, config: Config, background: bool) -> None:
         self.config = config  # the one that is in force, for all of the navigation
         soft = RHO_S if config.method.as_printed else None
-        planner = Planner(Body.of(config.robot), config.safety.margin, config.map, soft)
-        self.planner = PlannerServer(planner, config.robot, background)
+        planner = Planner(
+            Body.of(config.robot), config.safety.margin, config.map, soft, config.route.keep
+        )
+        self.planner = PlannerServer(planner, config, background)
         self.sensors = Sensors(config, background)
         self._environment = Environment()
         self._sources: tuple[object, ...] = (None,) * 6  # that it was made from
@@ -93,7 +96,7 @@ class WorldModel:
 
     def reconfigure(self, config: Config) -> None:
         self.config = self.sensors.config = config
-        self.planner.router.robot = config.robot
+        self.planner.reconfigure(config)
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         before = self.sensors.sensed

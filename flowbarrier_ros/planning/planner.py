@@ -1,8 +1,8 @@
 """The slow work on maps and goals. It runs in a worker, so that no cycle waits for it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -10,25 +10,25 @@ import scipy
 from ..config import MapRules
 from ..geometry.body import Body
 from ..geometry.field import Field, Window
-from ..geometry.pose import Point, Pose, transform
+from ..geometry.pose import Point, Pose
 from ..maps.distance import distance_field
 from ..maps.keepout import fenced
 from ..maps.types import GridMap, Map
+from .blockages import Blockages, Marcher, Patience
 from .poses.manoeuvre import Manoeuvre, Room, SideOn, Wanted, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
 from .routes.costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
+from .routes.lanes import SIDES
 from .routes.line import resampled
 from .routes.passing_place import RANGE, find_passing_place
 from .routes.route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way, region_of
 from .routes.static_layer import RobotOnMap, StaticLayer
-from .routes.turning import ON_THE_SPOT, Turning, rings_for
+from .routes.turning import ON_THE_SPOT, Ring, Turning, rings_for
+from .sightings import NO_POINTS, Sightings
 
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles
 _STAND_IN_STEP = 2.0  # m between the places that it may take, so that it seldom moves
-_IN_SIGHT = 1.5  # m
-_UP_CLOSE = 0.4  # m
-_JUST_SEEN = 1.0  # s
 _STRIDE = 0.1  # m
 _UNKNOWN_BORDER = 3.0  # m
 _ROOMY = 0.3  # m of room with which a straight line needs no planning
@@ -37,33 +37,22 @@ _THE_OTHER = 0.3  # m beyond the robot's own size within which returns are of wh
 _CLOSE_BY = 4.0  # m
 _WINDOW_STEP = 0.5  # m between the places that a repaired route may be centred on
 
-NO_POINTS = np.zeros((0, 2))
-
-
-class Sightings(NamedTuple):
-    """Obstacles that sensors have seen (n x 2), and how far out a route must go round them."""
-
-    points: np.ndarray
-    first: np.ndarray  # when each was first seen ...
-    confirmed: np.ndarray  # ... and last
-    time: float
-    reach: float
-
-    def where(self, kept: np.ndarray) -> "Sightings":
-        return Sightings(self.points[kept], self.first[kept], self.confirmed[kept], *self[3:])
-
 
 class Planner:
     """With `soft`, a circle map's field is the paper's soft minimum of that sharpness."""
 
-    def __init__(self, body: Body, margin: float, rules: MapRules, soft: float | None) -> None:
+    def __init__(
+        self, body: Body, margin: float, rules: MapRules, soft: float | None, keep: str = "middle"
+    ) -> None:
         self._body, self._margin, self._rules, self._soft = body, margin, rules, soft
         self._size = Size(body.half_width + margin, max(body.reach, body.half_width) + margin)
         self.static = StaticLayer(body, self._size)
         self._aim: Point | None = None
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
         self._last: tuple[object, Route] | None = None  # and what it was planned from
-        self._blocked_since = math.inf
+        self._in_hand = NO_POINTS  # the last route's line
+        self._blockages, self._side = Blockages(self._size), SIDES[keep]
+        self.patience = Patience(1.0, 0.0)
         self.marched = 0  # nodes, in the last call that went over the whole map
 
     def set_map(
@@ -105,10 +94,10 @@ class Planner:
             np.unique(np.rint(near / SPACING) @ (1, 1j)).tobytes(),
         )
         if self._last is None or self._last[0] != inputs:
-            route = self._cost.repaired(start, near, seen.reach + _WINDOW_STEP)
+            route = self._cost.repaired(start, near, seen.reach + _WINDOW_STEP, self._in_hand)
             if route is None:
                 return self._march(start, goal, aim, seen, turning)
-            self._last = inputs, _leading_to(goal, aim, route)
+            self._last, self._in_hand = (inputs, _leading_to(goal, aim, route)), route.line
         return self._last[1]
 
     def manoeuvre(
@@ -152,9 +141,11 @@ class Planner:
         if refused := self._refusal(self.static, start, goal):
             return self._with_advice(refused, start, goal)
         room = self.room_at(resampled(straight), None)
-        if room.min() >= max(min(_ROOMY, room[0] - SPACING, room[-1] - SPACING), SPACING):
+        roomy = room.min() >= max(min(_ROOMY, room[0] - SPACING, room[-1] - SPACING), SPACING)
+        if roomy and not (self._side or self.static.grades):
             return straight
-        cost = cost_to_go(costmap, NO_POINTS, self._size, start, goal[:2], goal.near)
+        given = costmap, NO_POINTS, self._size, start, goal[:2], goal.near
+        cost = cost_to_go(*given, ground=self.static.ground(costmap), side=self._side)
         return (
             self._with_advice(cost, start, goal) if isinstance(cost, NoRoute) else cost.line(start)
         )
@@ -201,7 +192,7 @@ class Planner:
     @property
     def blocked(self) -> bool:
         """Whether sensed obstacles closed every way to the last goal."""
-        return self._blocked_since < math.inf
+        return self._blockages.every_way_closed
 
     def _stand_in(self, start: Point, goal: Point) -> Point:
         """The goal, or a place on the way to it that is within range and in no zone."""
@@ -231,40 +222,43 @@ class Planner:
         if refused := self._refusal(self.static, start, goal):
             return self._with_advice(refused, start, goal)
         base = self.static.base(np.vstack([start, aim, sensed]), round_zones=True)
-        self.marched = base.values.size
         rings = rings_for(turning, start, aim, goal.yaw if aim == goal[:2] else None)
-        cost = cost_to_go(base, sensed, self._size, start, aim, goal.near, rings=rings)
+        ground = self.static.ground(base)
+
+        def march(
+            points: np.ndarray, avoided: np.ndarray | None = None, rings: Sequence[Ring] = ()
+        ) -> CostToGo | NoRoute:
+            self.marched += base.values.size
+            side = self._side if self.static.costmap else 0.0
+            return cost_to_go(
+                base, points, self._size, start, aim, goal.near, avoided, rings, ground, side
+            )
+
+        cost = march(sensed, rings=rings)
         if isinstance(cost, CostToGo):
-            self._cost, self._blocked_since = cost if seen else None, math.inf
-            return _leading_to(goal, aim, cost.route(start, _window(cost, start, seen)))
+            if wait := seen and self._worth_a_wait(march, cost, start, seen):
+                return wait
+            self._blockages.opened()
+            route = cost.route(start, _window(cost, start, seen))
+            self._cost, self._in_hand = cost if seen else None, route.line
+            return _leading_to(goal, aim, route)
         if seen is None or not len(sensed):
             return self._with_advice(cost, start, goal)
-        answer = self._past_blockage(base, start, goal._replace(x=aim[0], y=aim[1]), seen)
-        return answer if isinstance(answer, NoRoute) else _leading_to(goal, aim, answer)
+        if isinstance(cost := self._blockages.past(march, seen), NoRoute):
+            return self._with_advice(cost, start, goal._replace(x=aim[0], y=aim[1]))
+        route = cost.route(start, _window(cost, start, seen))
+        return self._blockages.as_far_as_open(_leading_to(goal, aim, route), start, seen)
 
-    def _past_blockage(
-        self, base: Field, start: Point, aim: Target, seen: Sightings
-    ) -> Route | NoRoute:
-        """Where sensed obstacles close every way: drive to one that may have gone, and look.
-
-        First choice is what has not been seen since the way closed, so each place is visited once.
-        """
-        self._blocked_since = min(self._blocked_since, seen.time)
-        fresh = seen.points[seen.confirmed > self._blocked_since - _JUST_SEEN]
-        for blocking in (fresh, NO_POINTS):
-            cost = cost_to_go(base, blocking, self._size, start, aim[:2], aim.near, seen.points)
-            if isinstance(cost, CostToGo):
-                break
-        if isinstance(cost, NoRoute):
-            return self._with_advice(cost, start, aim)
-        route, ahead = cost.route(start, _window(cost, start, seen)), _IN_SIGHT + self._size.turn
-        # It stops short of what it can see, but goes right up to what may be hidden from here.
-        in_view = seen.points[seen.confirmed > seen.time - _JUST_SEEN]
-        blockage = _first_in_the_way(route, start, _UP_CLOSE, seen.points, self._size)
-        if blockage := blockage or _first_in_the_way(route, start, ahead, in_view, self._size):
-            reason = "a sensor sees something in the way at ({:.2f}, {:.2f})".format(*blockage)
-            return NoRoute(f"{reason}, and there is no way round it", blockage=blockage)
-        return route
+    def _worth_a_wait(
+        self, march: Marcher, way_round: CostToGo, start: Point, seen: Sightings
+    ) -> NoRoute | None:
+        """What is found where the map knows nothing is most likely a wall."""
+        if (world := self.static.world) is None:
+            return None
+        wait = self._blockages.worth_a_wait(march, way_round, start, seen, self.patience)
+        if wait and isinstance(world, GridMap) and world.at(np.array([wait.blockage]))[0] < 0:
+            return None
+        return wait
 
     def _refusal(self, static: StaticLayer, start: Point, goal: Target) -> NoRoute | None:
         if static.costmap is None or static.obstacles is None:
@@ -288,26 +282,6 @@ class Planner:
             ):
                 return replace(refused, reason=f"{refused.reason}; {advice}")
         return refused
-
-
-def _first_in_the_way(
-    route: Route, start: Point, length: float, points: np.ndarray, size: Size
-) -> Point | None:
-    """The first of the points that the robot would meet within `length` down the route."""
-    field, place, turn = route.field, np.array(start), (0.0, 0.0, route.field.origin[2])
-    for _ in range(round(length / _STRIDE) if len(points) else 0):
-        if arrived := math.dist(place, route.target) < _STRIDE:
-            place = np.array(route.target)
-        gaps = np.hypot(*(points - place).T)
-        if gaps.min() < size.passable(field.spacing) + field.spacing * arrived:
-            x, y = points[gaps.argmin()].tolist()
-            return x, y
-        if arrived:
-            break
-        place = place + _STRIDE * transform(
-            turn, np.array([field.at(place, 1), field.at(place, 2)])
-        )
-    return None
 
 
 def _window(cost: CostToGo, start: Point, seen: Sightings | None) -> Window:

@@ -6,6 +6,7 @@ planner finds a way to a point further on.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from ..config import Robot
 from ..errors import Failure
 from ..geometry.pose import Point, Pose
 from ..input_limits import LONGEST_COURSE
-from .planner import Planner, Sightings
+from .planner import Planner
 from .routes.line import Line, lengths, resampled, smoothed
 from .routes.route import Course, NoRoute, Route, Target
+from .routes.straightening import Straightener
 from .routes.turning import Turning
+from .sightings import Sightings
 
 _PATH_ALLOWANCE, _PATH_SPAN = 0.035, 0.15  # m by which a path may be moved, to spread its bends
 _WAYPOINT_ALLOWANCE = 0.17  # m; the same for the line through waypoints ...
@@ -49,6 +52,7 @@ class Router:
 
     def __init__(self, planner: Planner, robot: Robot) -> None:
         self._planner, self.robot = planner, robot
+        self._straightener = Straightener()
         self._left_by: Point | None = None  # the exit of a keep-out zone, once it is reached
         self._rejoin: int | None = None  # the index on the line that a detour makes for
         self._beside: tuple[int, Point] | None = None  # a waypoint that is taken, and its stand-in
@@ -58,10 +62,12 @@ class Router:
     def plan(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         static = self._planner.static
         self._rejoin = self._detour = self._following = self._beside = None
+        self._straightener = Straightener()
         if static.in_a_zone(goal[:2]):
             return NoRoute("the goal is in a keep-out zone", Failure.GOAL_BLOCKED)
         if static.exit is None and goal.course is None:
-            return self._planner.plan(pose[:2], goal, seen, Turning.of(self.robot, pose[2]))
+            turning = Turning.of(self.robot, pose[2])
+            return self._calm(self._planner.plan(pose[:2], goal, seen, turning), seen)
         return self.repair(pose, goal, seen)
 
     def repair(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
@@ -73,7 +79,8 @@ class Router:
                 return self._leave(start, exit, goal, seen)
             self._left_by, self._detour = exit, None
         if (course := goal.course) is None:
-            return self._planner.repair(start, goal, seen, Turning.of(self.robot, pose[2]))
+            turning = Turning.of(self.robot, pose[2])
+            return self._calm(self._planner.repair(start, goal, seen, turning), seen)
         if course.line is None and (refused := self._lay(course, start, goal)):
             return refused
         assert course.line is not None
@@ -87,6 +94,16 @@ class Router:
         if self._rejoin is None:
             return self._follow(course, line, start, seen)
         return self._go_round(course, line, start, goal, seen, room)
+
+    def _calm(self, found: Route | NoRoute, seen: Sightings | None) -> Route | NoRoute:
+        if isinstance(found, NoRoute):
+            return found
+        room_at = partial(self._leeway, seen=seen)
+        return self._straightener.straightened(found, self.robot, room_at)
+
+    def _leeway(self, points: np.ndarray, seen: Sightings | None) -> np.ndarray:
+        """The room in which a line may be smoothed."""
+        return np.where(self._planner.static.even(points), self._planner.room_at(points, seen), 0.0)
 
     def _go_round(
         self,
@@ -159,9 +176,9 @@ class Router:
         else:
             found = self._planner.repair(start, aim, seen) if seen else self._detour[1]
         if self._detour is None or found is not self._detour[1]:
-            longer = found
-            if isinstance(found, Route):
-                longer = replace(found, rest=rest, final=not len(rest), passed=passed)
+            longer = self._calm(found, seen)
+            if isinstance(longer, Route):
+                longer = replace(longer, rest=rest, final=not len(rest), passed=passed)
             self._detour, self._following = (aim, found, longer), None
         return self._detour[2]
 
@@ -184,7 +201,7 @@ class Router:
                 legs.append(resampled(leg)[1:])
             course.marks = np.cumsum([len(leg) for leg in legs[1:-1]], dtype=int)
         points = np.vstack(legs)
-        room = self._planner.room_at(points, None) - _OFF_THE_WALL
+        room = self._leeway(points, None) - _OFF_THE_WALL
         course.line = Line(smoothed(points, span, np.clip(room, _LEAST_ALLOWANCE, most)))
         course.at = _joined(course.line, start) if course.exact else 0
         return None
@@ -257,6 +274,7 @@ class Router:
             end == line.last,
             course.passed,
             paced=True,
+            exact=True,
         )
         self._following, self._detour = (at, seen and seen.points, route), None
         return route

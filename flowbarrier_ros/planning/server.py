@@ -9,17 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..config import Robot
+from ..config import Config
 from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, compose, relative, transform
 from ..maps.types import GridMap, Map, frozen, same_map
 from ..worker import Worker
-from .planner import NO_POINTS, Planner, Sightings
+from .blockages import Patience
+from .planner import Planner
 from .poses.manoeuvre import Manoeuvre, SideOn, Wanted
 from .router import Router
 from .routes.line import lengths
 from .routes.route import NoRoute, Route, Target
 from .routes.static_layer import RobotOnMap, StaticLayer
+from .sightings import NO_POINTS, Sightings
 
 _MEND_PERIOD = 0.25  # s between routes while scans come in
 _SCAN_POLL = _MEND_PERIOD / 10  # s between looks for a new scan, once a route is due
@@ -61,8 +63,9 @@ class Snapshot(NamedTuple):
 class PlannerServer:
     """Until a new answer is ready, the old one stands. All answers are in the map's frame."""
 
-    def __init__(self, planner: Planner, robot: Robot, background: bool) -> None:
-        self._planner, self.router = planner, Router(planner, robot)
+    def __init__(self, planner: Planner, config: Config, background: bool) -> None:
+        self._planner, self.router = planner, Router(planner, config.robot)
+        self.reconfigure(config)
         self._worker = Worker("flowbarrier-planner", background)
         self._due: set[_Job] = set()
         self._last_job: _Job | None = None
@@ -82,6 +85,10 @@ class PlannerServer:
         self.manoeuvre: Manoeuvre | SideOn | None = None
         self._letting_by: Point | None = None
         self.passing_place: Point | None = None
+
+    def reconfigure(self, config: Config) -> None:
+        self.router.robot = config.robot
+        self._planner.patience = Patience(config.robot.max_speed, config.goal.longest_wait)
 
     def set_map(self, world: Map) -> bool:
         """Start on a map, and say whether it is new."""
@@ -176,7 +183,7 @@ class PlannerServer:
             here = None if goal is None else snapshot()
             # A stream of new maps must not keep a route from ever being planned.
             route_first = here and self._last_job is _Job.MAP and _Job.ROUTE in self._due
-            if _Job.MAP in self._due and not route_first:
+            if _Job.MAP in self._due and (self.zones_pending or not route_first):
                 self._start_map()
             elif goal is None or here is None or not (self.map or here.sensed):
                 return

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.limits import Limits
+from ..base.limits import PERIOD, Limits
 from ..geometry.field import Lattice, read, read_direction, split
 from ..native import Matrix, Vector, clipped, in_cycle, inlined
 from .cost import (
@@ -23,7 +23,7 @@ from .cost import (
     WANTED_TURN_RATE,
     WEIGHT_BELOW,
 )
-from .dynamics import HEADING, SPEED, TRUE_SPEED, X, Y
+from .dynamics import HEADING, SPEED, TRUE_SPEED, TRUE_TURN_RATE, X, Y
 from .task import Task
 
 _IN_SIGHT = 0.15  # m; within twice this the field is too coarse, and the guide makes for the goal
@@ -38,6 +38,7 @@ _NO_DRIFT = 0.25  # m from the goal within which the guide keeps to the route
 _LEAST_SPEED = 0.05  # m/s with no room at all, to stay above a deadband
 _BUFFER_ROOM = 0.04  # m of the margin that count as room, since the rows aim further out
 _LEAST_STRAY = 0.03  # m to the side that a turn may always carry the robot
+_CALM_STRAY = 0.12  # m, at most: what it swings out, a calm robot is slow to steer back
 _EASE = 0.1  # s before rest at which braking eases off
 _STEERING = 0.03  # of the turn rate, for which the wheels always keep speed in hand ...
 _FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
@@ -46,7 +47,14 @@ _TOO_SLOW = 0.5  # of the weight on speed above v*, for speed below it
 _AT_SPEED = 0.15  # m/s
 _SPIRAL = 0.5  # of the braking limit, for which the spiral into a goal is laid out
 _KEPT_ROOM = 0.05  # m that it never swings out into
+_TURN_RAMP, _TURN_BRAKING = (
+    0.8,
+    0.85,
+)  # of the turn acceleration, and of that; the rest is kept for corrections
+_TURN_EASE, _TURN_RESPONSE = 0.3, 0.1  # s in which the last of a heading is taken up, and of a rate
+_PREVIEW = 12  # samples over which a bend's turn rate is taken
 # Distances from the goal, in tolerances.
+_MISS = 0.2  # by which a calm robot would rather pass it than slow down to steer
 _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
 
 # The trace has a column for each sample: the heading, as an angle and as a vector, its way
@@ -183,10 +191,14 @@ def _safe_speed(limits: Limits, task: Task, off: float, left: float, room: float
     cap = min(_speed_in(limits, task, room), (1 - by_turn * turning) * (1 / (by_speed + 1e-9)))
     # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
     # goal that must shrink with the distance, or the robot would circle it.
-    stray = min(max(room, 0.0) + _LEAST_STRAY, left * off / 4)
+    stray = min(
+        max(room, 0.0) + _LEAST_STRAY, left * off / 4 + _MISS * task.tolerance * limits.calm
+    )
+    stray = min(stray, _CALM_STRAY) if limits.calm else stray
     if limits.sluggishness:
         fastest = min(fastest, _RAMPED * math.sqrt((off + 1e-3) / limits.sluggishness))
-    cap = min(cap, fastest * (stray + 1e-4) / (off**2 / 2 + 1e-5))
+    radius = (stray + 1e-4) / (off**2 / 2 + 1e-8)
+    cap = min(cap, fastest * radius, math.sqrt(limits.max_lateral * radius))
     share = (_AT_REST_BEYOND - off) * (1 / (_AT_REST_BEYOND - _FULL_SPEED_WITHIN))
     return cap * clipped(share, 0.0, 1.0)
 
@@ -211,7 +223,9 @@ def _cap_speeds(guide: _Guide, task: Task, flow: _Flow) -> float:
 def _stopping_speed(limits: Limits, gap: float, cap: float) -> float:
     """The `cap`, or less with only a `gap` to go."""
     braking = _BRAKING * limits.max_deceleration
-    ease = braking * (_EASE + limits.reaction_time)  # braking eases off below it
+    ease = braking * (
+        _EASE + limits.reaction_time + limits.easing / 2
+    )  # braking eases off below it
     cap = min(cap, math.sqrt(2 * braking * gap + ease**2) - ease)
     least = limits.least_speed if 2 * braking * gap > limits.least_speed**2 else 0.0
     return max(cap, least) if cap > least / 3 else cap
@@ -222,7 +236,8 @@ def _approach(guide: _Guide, task: Task, flow: _Flow, rest: float) -> None:
     """Run an ideal robot along the caps for the `rest` of the way, then turn it to the goal's
     heading."""
     limits, trace, wanted = guide.limits, guide.trace, guide.wanted
-    states, step, turn = flow.states, _step(flow), limits.max_turn_rate * _step(flow)
+    states, step = flow.states, _step(flow)
+    turn = math.inf if limits.calm else limits.max_turn_rate * step
     # At speed the final turn may begin early. From a standstill the robot must get there first.
     early = states[0, SPEED] > _AT_SPEED or trace[_LEFT, 0] < _EARLY_TURN * task.tolerance
     turn_within = task.tolerance * (_EARLY_TURN if early else _LATE_TURN)
@@ -239,6 +254,29 @@ def _approach(guide: _Guide, task: Task, flow: _Flow, rest: float) -> None:
             heading += _wrap(trace[_WAY, at] - heading)
         wanted[at, WANTED_HEADING], wanted[at, WANTED_SPEED] = heading, speed
         speed, rest = speed + limits.max_acceleration * step, rest - speed * step
+
+
+@inlined
+def _ease_turns(guide: _Guide, flow: _Flow) -> None:
+    """Replace the wanted headings by those of an ideal robot that makes for them from the present
+    turn rate, with a bounded acceleration. It keeps up with a bend, and eases into a heading."""
+    limits, wanted, step = guide.limits, guide.wanted, _step(flow) + 1e-9
+    most, fastest = _TURN_RAMP * limits.max_turn_acceleration, limits.max_turn_rate
+    heading, rate = flow.states[0, HEADING], flow.states[0, TRUE_TURN_RATE]
+    braking = _TURN_BRAKING * most
+    ease = braking * (_TURN_EASE + limits.response_time)
+    for at in range(len(wanted)):
+        aim, later = wanted[at, WANTED_HEADING], min(at + _PREVIEW, len(wanted) - 1)
+        bend = (wanted[later, WANTED_HEADING] - aim) / (_PREVIEW * step)
+        bend *= abs(bend) < fastest and wanted[at, WANTED_SPEED] > 0
+        closing = math.sqrt(2 * braking * abs(aim - heading) + ease**2) - ease
+        target = clipped(bend + math.copysign(closing, aim - heading), -fastest, fastest)
+        change = clipped((target - rate) / max(_TURN_RESPONSE, step), -most, most)
+        if at == 0:  # the flow is that of the last update, and starts from the command before that
+            heading, rate = heading + PERIOD * rate, rate + 2 * PERIOD * change
+        wanted[at, WANTED_HEADING] = heading
+        wanted[at, WANTED_TURN_RATE] = rate + limits.response_time * change
+        heading, rate = heading + step * (rate + step * change / 2), rate + step * change
 
 
 @inlined
@@ -289,6 +327,21 @@ def along_route(
     _trace(guide, task, route, flow)
     _approach(guide, task, flow, _cap_speeds(guide, task, flow))
     _add_rates(guide, flow, False)
+    if limits.calm:
+        _ease_turns(guide, flow)
+    return guide.wanted
+
+
+@in_cycle
+def turning(
+    limits: Limits, task: Task, window: tuple[float, float], states: Matrix, room: Vector
+) -> np.ndarray:
+    """The task's own speed, and a gentle turn to its heading."""
+    guide, flow = _begin(limits, window, False, states, room)
+    for at in range(len(states)):
+        guide.wanted[at, WANTED_HEADING], guide.wanted[at, WANTED_SPEED] = task.yaw, task.speed
+    _add_rates(guide, flow, False)
+    _ease_turns(guide, flow)
     return guide.wanted
 
 

@@ -107,10 +107,12 @@ class CheckedMethod(Method):
     def _wanted(
         self, cycle: Cycle, task: Task, reference: Reference | None, flow: Prediction
     ) -> np.ndarray:
-        if task.manual:
+        if task.manual and not cycle.gentle.calm:
             return guide.steady(task, self._settings.samples)
         window = flow.plan.gamma, self.horizon
-        given = cycle.limits, Task(*map(float, task)), window, flow.flow, flow.clearances
+        given = cycle.gentle, Task(*map(float, task)), window, flow.flow, flow.clearances
+        if task.manual:
+            return guide.turning(*given)
         if reference is not None:
             timing = cycle.time - reference.time, reference.step
             return guide.along_reference(*given, reference.rows, timing)

@@ -6,6 +6,7 @@ from ..base.estimator import Estimator
 from ..base.identification.online import Submit
 from ..base.limits import Bounds, Limits
 from ..base.monitor import BaseMonitor
+from ..base.ride import Ride
 from ..base.shaping import Shaper
 from ..base.uncertainty import Uncertainty
 from ..config import Config
@@ -22,7 +23,7 @@ from .method import CheckedMethod, Method
 from .paper import PaperMethod
 from .policy import Cycle
 from .start import start_of_flow
-from .task import Environment, Reference, Task, Velocity
+from .task import Environment, Halt, Reference, Task, Velocity
 
 CREEP = 0.1  # m/s, inside the margin
 
@@ -33,6 +34,8 @@ _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as i
 # Unproven brakes hold the robot back at this share of a corner's limit, and at this ψ_stop in m.
 _AT_A_LIMIT, _CLOSE_CALL = 0.9, 0.1
 _ROUNDING = 1e-12  # m/s
+
+Order = Task | Edging | Velocity | Halt | None
 
 
 class MotionController:
@@ -88,10 +91,10 @@ class MotionController:
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
         self.monitor.restart()
-        self.limits = Limits.of(self._fitted_for, self.estimator.response)
+        self._take_up(Limits.of(self._fitted_for, self.estimator.response))
         self._method.reset(self._method.at_rest)
         x, still = [0.0] * len(STATES), (0.0, 0.0)
-        cycle = Cycle(time, 0.0, x, [*still], still, self.limits, Environment(), creeping=True)
+        cycle = Cycle(time, 0.0, x, [*still], still, self.limits, self.gentle, Environment(), True)
         self.certificate = Certificate(*self._method.stop(cycle), cycle, Action.DRIVE)
         self.take_over(time, 0.0, 0.0)
 
@@ -127,16 +130,18 @@ class MotionController:
         time: float,
         elapsed: float,
         environment: Environment,
-        order: Task | Edging | Velocity | None,
+        order: Order,
         reference: Reference | None,
     ) -> Certificate:
         """One cycle. With no `order` it stops. A `reference` takes the place of a task's route."""
         speed = self.output.linear
         if isinstance(order, Task) and abs(speed) > _OVERSPEED * self.limit_for(speed):
             order = None
+        if isinstance(order, Halt) and self._ride == Ride():
+            order = None
         self._follow_limits(time, elapsed)
         speeds = self._ramp_speed(elapsed, order)
-        cycle = self._cycle(time, elapsed, environment, speeds)
+        cycle = self._cycle(time, elapsed, environment, speeds, dodging=reference is not None)
         if isinstance(order, Task):
             result = self._method.drive(cycle, self._within_limits(order), reference)
             self.certificate = Certificate(*result, cycle, Action.DRIVE)
@@ -144,9 +149,11 @@ class MotionController:
             self.certificate = self._edge(cycle, order)
         elif isinstance(order, Velocity):
             self.certificate = self._steer(cycle, order)
+        elif isinstance(order, Halt):
+            self.certificate = self._halt(cycle)
         else:
             self.certificate = self._brake(cycle)
-        self._turn(elapsed)
+        self._turn(elapsed, ordinary=isinstance(order, Task))
         self.estimator.record(time, self.output.linear, self.output.angular)
         if not self.at_rest:
             self.monitor.command_rate.note(elapsed)
@@ -181,10 +188,14 @@ class MotionController:
         self._uncertainty = Uncertainty(late, tracking.error, proven)
         imposed = self._config.command_period, self._turn_bound, monitor.obedience.reliable
         limits = Limits.of(self._fitted_for, response, self._uncertainty, *imposed)
-        if limits != self.limits:
-            self.limits = limits
+        if limits != self.limits or self._ride != Ride.of(self._fitted_for):
+            self._take_up(limits)
 
-    def _ramp_speed(self, elapsed: float, order: Task | Edging | Velocity | None) -> Range:
+    def _take_up(self, limits: Limits) -> None:
+        self.limits, self._ride = limits, Ride.of(self._fitted_for)
+        self.gentle, self._agile = self._ride.within(limits), self._ride.agile.within(limits)
+
+    def _ramp_speed(self, elapsed: float, order: Order) -> Range:
         """Carry the commanded speed on as the last certificate has it. The result is its range."""
         last, axis = self.certificate, self.estimator.response.speed
         stopping = order is None and last.action is not Action.FOLLOW_OLD_PLAN
@@ -193,10 +204,11 @@ class MotionController:
         if self._method.checks and not brake:
             wanted = self._prudent(wanted)
         # On the spot, what is left of the last task's plan must not set the robot rolling.
-        on_the_spot = isinstance(order, Task) and order.manual and not order.speed
-        if on_the_spot and last.executed.psi_m > _ROOM_TO_TURN:
-            return self.output.ramp(wanted, elapsed, 0.0, 0.0)
-        return self._shaper.ramp(wanted, elapsed, axis, self.limits, self.bounds)
+        on_the_spot = isinstance(order, Task) and bool(order.manual) and not order.speed
+        on_the_spot = on_the_spot and last.executed.psi_m > _ROOM_TO_TURN
+        ordinary = isinstance(order, Task | Halt) and not last.brakes and last.holds
+        ride = self._ride if ordinary else None
+        return self._shaper.ramp(wanted, elapsed, axis, self.limits, self.bounds, ride, on_the_spot)
 
     def _prudent(self, wanted: float) -> float:
         """The planned speed, or less where the plan alone is not to be relied on."""
@@ -216,7 +228,8 @@ class MotionController:
         most /= self.estimator.response.speed.gain
         at_a_corner = abs(wanted) > _AT_A_LIMIT * self.outside_limit
         held_back = abs(wanted) > most or at_a_corner or found.psi_stop < _CLOSE_CALL
-        testing = self.monitor.braking.tests_brakes(speed, held_back)
+        may_jolt = self._ride.jerk == math.inf
+        testing = self.monitor.braking.tests_brakes(speed, held_back and may_jolt)
         return 0.0 if testing else clipped(wanted, -most, most)
 
     def _planned_speed(self, elapsed: float) -> float:
@@ -236,13 +249,16 @@ class MotionController:
         against_the_base = speed * last.cycle.x[SPEED] < 0  # which still rolls on the other way
         return change if against_the_base else speed + change
 
-    def _cycle(self, time: float, elapsed: float, environment: Environment, speeds: Range) -> Cycle:
+    def _cycle(
+        self, time: float, elapsed: float, environment: Environment, speeds: Range, dodging: bool
+    ) -> Cycle:
         response, command = self.estimator.response, (self.output.linear, self.output.angular)
         predicted, period = self.estimator.predict(time), self._config.command_period
         x, speeds = start_of_flow(
             predicted, response, self.limits.response_time, command, speeds, period
         )
-        given = x, self.certificate.control, speeds, self.limits, environment
+        gentle = self._agile if dodging else self.gentle
+        given = x, self.certificate.control, speeds, self.limits, gentle, environment
         return Cycle(time + response.delay, elapsed, *given, abs(x[SPEED]) <= _ESCAPE * self._creep)
 
     def _within_limits(self, task: Task) -> Task:
@@ -282,6 +298,14 @@ class MotionController:
                 return Certificate(*result, cycle, Action.STEER, choice, refused=choice != aim)
         return self._brake(cycle)._replace(refused=True)
 
+    def _halt(self, cycle: Cycle) -> Certificate:
+        period, gentle = self._config.command_period, self.gentle
+        turn_rate, step = cycle.last_control[TURN_RATE], gentle.max_turn_acceleration * period
+        change = gentle.bounded(-cycle.x[SPEED] / period, 0.0, cycle.x[SPEED])[ACCELERATION]
+        plan = self._constant(change, turn_rate - clipped(turn_rate, -step, step))
+        result = not self.at_rest and self._method.attempt(cycle, plan)
+        return Certificate(*result, cycle, Action.STEER) if result else self._brake(cycle)
+
     def _constant(self, acceleration: float, turn_rate: float) -> Plan:
         return Plan(self._method.at_rest.theta + (acceleration, turn_rate), 0.0)
 
@@ -296,9 +320,11 @@ class MotionController:
         action = Action.FOLLOW_OLD_PLAN if result.executed.plan.gamma > 0 else Action.BRAKE
         return Certificate(*result, cycle, action)
 
-    def _turn(self, elapsed: float) -> None:
+    def _turn(self, elapsed: float, ordinary: bool) -> None:
         last, arm = self.certificate, self.reach * bool(self.output.robot.footprint)
         stopped = last.brakes and not (self.output.linear or last.cycle.x[SPEED])
         spare = last.executed.h_s / (arm * self._config.command_period) if arm else math.inf
         planned = 0.0 if stopped else last.control[TURN_RATE]
+        if ordinary and last.mode is Mode.OPTIMAL and (speed := abs(self.output.linear)):
+            planned = clipped(planned, -self._ride.lateral / speed, self._ride.lateral / speed)
         self._shaper.turn(planned, elapsed, self.estimator.response.turn, self.limits, spare)

@@ -18,7 +18,8 @@ def _anticipate(theta: Matrix, most: float) -> None:
 
 @inlined
 def _keep_achievable(limits: Limits, horizon: float, plan: Plan, speed: float) -> None:
-    """Braking has a bound of its own, and turning gets what the speed leaves of the wheels."""
+    """Braking has a bound of its own, and turning gets what the speed leaves of the wheels and of
+    the lateral acceleration."""
     (theta, gamma), (by_speed, by_turn) = plan, (limits.wheel_per_speed, limits.wheel_per_turn)
     gap = horizon / (len(theta) - 1)
     for knot in range(len(theta)):
@@ -29,6 +30,8 @@ def _keep_achievable(limits: Limits, horizon: float, plan: Plan, speed: float) -
         asked = by_turn * abs(theta[knot, TURN_RATE]) + 1e-9
         if asked > left:
             theta[knot, TURN_RATE] *= left / asked
+        sharpest = limits.max_lateral / (min(abs(speed), limits.max_speed) + 1e-9)
+        theta[knot, TURN_RATE] = clipped(theta[knot, TURN_RATE], -sharpest, sharpest)
         speed += weight * change
 
 

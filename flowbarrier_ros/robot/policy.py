@@ -27,6 +27,7 @@ class Cycle(NamedTuple):
     last_control: list[float]
     speeds: Range
     limits: Limits
+    gentle: Limits  # those of the ride
     environment: Environment
     creeping: bool  # whether it is slow enough to move inside its margin
 
@@ -67,9 +68,16 @@ class RobotCheck(SafetyCheck[RobotSituation]):
         floor = self._floor_for(found) if least is None else self._floor
         return self._noted(now, self._result(found), floor)
 
+    def next_plan(self, now: RobotSituation, time: float) -> Plan:
+        """Only this one keeps to the ride. The ways to stop have all that the base can do."""
+        return self._within(now.cycle.gentle, now, self._advanced(now, time))
+
     def _limited(self, now: RobotSituation, plan: Plan) -> Plan:
+        return self._within(now.cycle.limits, now, plan)
+
+    def _within(self, limits: Limits, now: RobotSituation, plan: Plan) -> Plan:
         horizon, last = self.algorithm.settings.horizon, now.last_control[TURN_RATE]
-        plan_limits.limit(now.cycle.limits, horizon, *plan, now.x[SPEED], last, now.elapsed)
+        plan_limits.limit(limits, horizon, *plan, now.x[SPEED], last, now.elapsed)
         return plan
 
     def _stops(self, now: RobotSituation, plan: Plan, lead: float) -> Iterator[Plan]:

@@ -42,6 +42,13 @@ class Velocity(NamedTuple):
     angular: float
 
 
+class Halt:
+    """Coming to rest, as gently as the ride asks and a stop that follows allows."""
+
+
+HALT = Halt()
+
+
 class Environment(NamedTuple):
     """All in the odometry's frame. It is replaced, and never changed."""
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ..base.limits import PERIOD, Limits
+from ..base.ride import Ride
 from ..config import Config
 from ..control import Settings
 from .cost import DISCOUNT, curvatures
@@ -19,7 +20,8 @@ _MOMENTUM = 0.03  # s
 def horizon_for(config: Config) -> float:
     """Long enough to brake from full speed with time in hand, and to turn most of the way round."""
     robot = config.robot
-    stopping = robot.max_speed / robot.deceleration + 2 * robot.response_time
+    braking = min(robot.deceleration, Ride.of(robot).acceleration)
+    stopping = robot.max_speed / braking + 2 * robot.response_time
     turning = min(_MOST_OF_A_TURN / robot.max_turn_rate, _LONGEST_TURN)
     return config.method.horizon or max(_LEAST_HORIZON, _TIME_IN_HAND + _STOPS * stopping, turning)
 

@@ -33,6 +33,7 @@ class Flaws:
     link_queue: float = 0.7  # s of them that the link holds; more are lost
     timeout: float = math.inf  # s without a command, after which it stops
     twist_gain: float = 1.0  # reported velocities over the true ones
+    clock_behind: float = 0.0  # s by which the odometry's stamps are too early
 
 
 def stated_flaws(config: Config) -> Flaws:

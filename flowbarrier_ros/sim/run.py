@@ -61,7 +61,7 @@ class Drive:
         base, time = self.base, self._time
         now = time + self.clock_offset
         if self._due(ODOMETRY, self.odom_rate) and (fault := self.rig.fault(ODOMETRY)) != "silent":
-            self._stamp = now
+            self._stamp = now - base.flaws.clock_behind
             if fault != "frozen":
                 self._odometry = (self._odometry[0], 0.0, 0.0) if fault else base.odometry()
         localiser = self.localiser

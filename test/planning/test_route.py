@@ -9,9 +9,10 @@ from scipy import ndimage
 
 from flowbarrier_ros.config import MapRules
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.planning.planner import Planner, Sightings
+from flowbarrier_ros.planning.planner import Planner
 from flowbarrier_ros.planning.routes.marching import connected, descent, march
 from flowbarrier_ros.planning.routes.route import NoRoute, Target
+from flowbarrier_ros.planning.sightings import Sightings
 
 
 def test_marching_gives_distances_round_a_wall_and_none_behind_one():
@@ -45,7 +46,7 @@ def planner_on(world):
 
 
 def seen(*points):
-    return Sightings(np.array(points, float).reshape(-1, 2), np.zeros(len(points)), 0.0, 3.5)
+    return Sightings(np.array(points, float).reshape(-1, 2), *np.zeros((2, len(points))), 0.0, 3.5)
 
 
 def test_a_mended_route_is_the_one_that_marching_the_whole_map_gives():

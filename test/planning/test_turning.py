@@ -11,9 +11,10 @@ from flowbarrier_ros.config import MapRules, Robot
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.field import Field
 from flowbarrier_ros.geometry.pose import compose, transform
-from flowbarrier_ros.planning.planner import Planner, Sightings
+from flowbarrier_ros.planning.planner import Planner
 from flowbarrier_ros.planning.routes.route import Target
 from flowbarrier_ros.planning.routes.turning import Ring, Turning, rings_for, slow_down
+from flowbarrier_ros.planning.sightings import Sightings
 
 
 def route(start, goal, radius, frame=(0.0, 0.0, 0.0), seen=None):
@@ -44,7 +45,7 @@ def test_crossing_a_ring_takes_as_long_as_the_rest_of_the_turn(bearing, turn):
 
 
 def test_a_mended_route_keeps_its_rings():
-    nothing = Sightings(np.zeros((0, 2)), np.zeros(0), 0.0, 3.5)
+    nothing = Sightings(np.zeros((0, 2)), np.zeros(0), np.zeros(0), 0.0, 3.5)
     planned, repaired = route((2, 5, -2), (10, 5, 0), 1.5, seen=nothing)
     assert repaired is not planned
     assert repaired.field.at(np.array([2, 5]), 0) == pytest.approx(

@@ -6,8 +6,7 @@ from typing import NamedTuple
 from ...command import Progress, Status
 from ...errors import Failure
 from ...geometry.pose import Pose
-from ...robot.edging import Edging
-from ...robot.task import Task, Velocity
+from ...robot.motion_controller import Order
 
 STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
 
@@ -29,7 +28,7 @@ class Motion(NamedTuple):
 class Decision(NamedTuple):
     """What to do this cycle. With no task, stop."""
 
-    task: Task | Edging | Velocity | None
+    task: Order
     status: Status
     reason: str = ""
     failure: Failure | None = None

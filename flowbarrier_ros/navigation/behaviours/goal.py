@@ -16,7 +16,7 @@ from ...planning.poses.manoeuvre import SideOn, Wanted
 from ...planning.routes.route import NoRoute, Route, Target
 from ...robot.edging import Edging
 from ...robot.motion_controller import CREEP
-from ...robot.task import STANDING, Task
+from ...robot.task import HALT, STANDING, Task
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
@@ -29,6 +29,7 @@ _REVIEW = 0.1  # s between looks at progress
 _MANOEUVRE_PATIENCE = 4  # times the progress timeout
 _MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
 _LEAST_TOLERANCE = 0.005  # m
+_IGNORED = 0.3  # of the tolerance, by which the scans and the localiser may differ on the goal
 _SAME_BLOCKAGE = 0.5  # m
 _ON_THE_SPOT = 0.8  # rad off the route, beyond which the robot turns before it gets going
 _TURNING = 0.25  # rad/s
@@ -40,7 +41,7 @@ _SEARCHING = Decision(None, Status.RECOVERING, "no room to go on: looking for a 
 _LOOKING = "looking whether a remembered obstacle is still in the way"
 _EDGING = "inside the safety margin: edging away from the wall"
 _LEAVING = "leaving a keep-out zone"
-_SETTLING = Decision(None, Status.NAVIGATING)
+_SETTLING = Decision(HALT, Status.NAVIGATING)
 
 
 class GoToGoal(Behaviour):
@@ -183,8 +184,11 @@ class GoToGoal(Behaviour):
             return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason, refusal.failure)
         self._phases.fire(Event.BLOCKED)
         # The nearest return flickers from scan to scan, and the reason should not.
-        if math.dist(refusal.blockage, self._refusal.blockage or (math.inf, 0)) > _SAME_BLOCKAGE:
+        moved = math.dist(refusal.blockage, self._refusal.blockage or (math.inf, 0))
+        if moved > _SAME_BLOCKAGE or refusal.by_choice != self._refusal.by_choice:
             self._refusal = refusal
+        if refusal.by_choice:
+            return Decision(HALT, Status.WAITING, self._refusal.reason)
         if self.wait(elapsed, reason := self._refusal.reason):
             return self._outcome
         self._since_review += elapsed
@@ -330,7 +334,7 @@ class GoToGoal(Behaviour):
         pose = compose(self._world.aligned, motion.pose)
         x, y = (float(route.field.at(np.array(pose[:2]), channel)) for channel in (1, 2))
         turn = wrap(math.atan2(y, x) + route.field.origin[2] - pose[2])
-        return abs(turn) > _ON_THE_SPOT and motion.speed < STILL and not route.paced
+        return abs(turn) > _ON_THE_SPOT and motion.speed < STILL and not route.exact
 
     def _seek_manoeuvre(self, left: float, only_seen: bool) -> None:
         self._phases.fire(Event.STALLED)
@@ -355,9 +359,14 @@ class GoToGoal(Behaviour):
         frames, goal = (self._frame.pose, self._world.aligned), self._goal
         self._route, self._aimed_by = route, frames
         aim, end = (relative(frame, (*route.target, goal.yaw or 0.0)) for frame in frames)
-        aim = aim if route.final else end
+        apart = math.dist(aim[:2], end[:2])
+        ignored = (
+            min(apart, _IGNORED * self._tolerances.position_tolerance) if route.final else apart
+        )
+        (x, y), share = np.subtract(end[:2], aim[:2]).tolist(), ignored / apart if apart else 0.0
+        aim = aim[0] + share * x, aim[1] + share * y, aim[2]
         self._passed = route.passed
-        short = math.dist(route.target, goal[:2]) if route.final else 0.0
+        short = math.dist(route.target, goal[:2]) + ignored if route.final else 0.0
         tolerance = max(self._tolerances.position_tolerance - short, _LEAST_TOLERANCE)
         has_yaw = goal.yaw is not None and route.final
         speed, aside = self._world.config.robot.max_speed, math.dist(aim[:2], end[:2])

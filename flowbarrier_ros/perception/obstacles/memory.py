@@ -113,10 +113,10 @@ class ObstacleMemory:
         distance, coverage = self._distance(points, robot, context), self._coverage.coverage(robot)
         if context.driven:
             tracks = widened(tracks)
-        health = dict(self._times), dict(self._faults)
+        times, faults = dict(self._times), dict(self._faults)
         corners = np.concatenate([sensor.corners for sensor in self._sensors.values()])
         seen = points, confirmed, sighted, tracks, corners, self._matcher.aligned, context.leg
-        return Sensed(distance, *health, coverage, *seen)
+        return Sensed(distance, times, faults, coverage, *seen)
 
     def _move_to(self, robot: Pose) -> None:
         x, y, turn = relative(self._robot or robot, robot)

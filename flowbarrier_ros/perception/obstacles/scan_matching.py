@@ -28,6 +28,7 @@ _PRIOR = np.diag(np.array([0.15, 0.15, 0.05]) ** -2)  # from σ, in m and rad
 _SCAN_WEIGHT = 0.01**-2  # as one measurement of that error in m, since its returns err together
 _LEAST_MATCHED, _LEAST_SHARE = 12, 0.4  # of the returns, for a scan to lie on the map
 _SAME_START = 0.03  # m and rad
+_LEAST_GAIN = 0.2  # of a change that is as small as the noise of a match
 _HOLD, _RELEASE = 1.0, 1.0  # s for which a match stands, and in which it then falls to a third
 _NO_CORRECTION = 0.002  # m and rad
 _LOOK_BACK, _STRIDE = 0.4, 0.025  # m along a beam, in which a wall may lie before its return
@@ -63,7 +64,9 @@ class ScanMatcher:
         beams = _beams(reading, robot)
         starts = [last, np.zeros(3)] if np.abs(last).max() > _SAME_START else [last]
         best = max((_match(walls, beams, here, c) for c in starts), key=lambda one: one.matched)
-        aligned = _frame(np.add(here, best.correction), robot)
+        change = best.correction - last
+        gain = min(_LEAST_GAIN + np.abs(change).max() / _SAME_START, 1.0)
+        aligned = _frame(here + last + gain * change, robot)
         enough = best.matched > max(_LEAST_MATCHED, _LEAST_SHARE * len(beams))
         if enough and within_bounds(localization, aligned, robot):
             self.aligned, self._matched_at = aligned, time

@@ -62,3 +62,8 @@ class Scan:
     @property
     def angles(self) -> np.ndarray:
         return self.angle_min + self.angle_increment * np.arange(len(self.ranges))
+
+    def returns(self, about: int) -> np.ndarray:
+        """Of about so many evenly spread beams, those that hit something."""
+        beams = np.arange(0, len(self.ranges), max(len(self.ranges) // about, 1))
+        return beams[(self.ranges[beams] > self.range_min) & (self.ranges[beams] < self.range_max)]

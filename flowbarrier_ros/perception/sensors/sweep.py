@@ -20,7 +20,7 @@ from .scan import Scan
 _ARRIVALS = 20  # scans, of which the quickest counts
 _STEADY, _TURNING = 0.02, 0.1  # rad that the sensor turns in one sweep
 _REFERENCE_AGE, _REFERENCE_TRAVEL = 3.0, 0.5  # s and m, within which two scans are compared
-_COMPARED_BEAMS = 90
+COMPARED_BEAMS = 90
 _MISMATCH = 0.15  # m; a larger difference is another object, and counts no more
 _LEAST_TRIALS, _MOST_TRIALS = 3, 40
 _CLEARLY_BETTER = 0.75
@@ -93,14 +93,17 @@ class SweepClock:
 
 def _mismatch(scan: Scan, times: np.ndarray, poses: np.ndarray, reference: Scan) -> float:
     """How far the scan's returns lie from the reference's, on average."""
-    beams = np.arange(0, len(scan.ranges), max(len(scan.ranges) // _COMPARED_BEAMS, 1))
-    beams = beams[(scan.ranges[beams] > scan.range_min) & (scan.ranges[beams] < scan.range_max)]
+    beams = scan.returns(COMPARED_BEAMS)
     x, y, yaw = (np.interp(scan.time + scan.time_increment * beams, times, c) for c in poses.T)
     ends = x + 1j * y + scan.ranges[beams] * np.exp(1j * (yaw + scan.angles[beams]))
-    seen = ends - complex(*reference.sensor[:2])
-    bearings = np.angle(seen) - reference.sensor[2] - reference.angle_min
-    places = (bearings / reference.angle_increment + 0.5) % (
-        math.tau / abs(reference.angle_increment)
-    )
+    seen = (ends - complex(*reference.sensor[:2])) * np.exp(-1j * reference.sensor[2])
+    return float(misfit(seen, reference))
+
+
+def misfit(ends: np.ndarray, reference: Scan) -> np.ndarray:
+    """The mean along the last axis, for returns as complex numbers in the reference's own frame."""
+    places = (np.angle(ends) - reference.angle_min) / reference.angle_increment + 0.5
+    places %= math.tau / abs(reference.angle_increment)
     there = reference.ranges[np.minimum(places.astype(int), len(reference.ranges) - 1)]
-    return float(np.fmin(np.abs(np.abs(seen) - there), _MISMATCH).sum() / max(len(beams), 1))
+    apart = np.fmin(np.abs(np.abs(ends) - there), _MISMATCH)
+    return np.asarray(apart.sum(axis=-1) / max(ends.shape[-1], 1))

@@ -60,10 +60,21 @@ def with_points(base: Field, points: np.ndarray, size: Size) -> Field:
     """The field with point obstacles added, as far out from each as it affects the speed."""
     if not len(points):
         return base
-    reach = (size.passable(base.spacing) + size.comfort + POINT_RADIUS) / base.spacing
-    values, squares = np.array(base.values), np.full(base.values.shape, np.inf, np.float32)
-    _add_points(base.place(points), reach, base.spacing, squares, values)
-    return Field(values, base.origin, base.spacing)
+    return _with(points, base, np.array(base.values), size.passable(base.spacing) + size.comfort)
+
+
+def distance_to(points: np.ndarray, lattice: Field, reach: float) -> Field:
+    """On the nodes of the `lattice`. Beyond `reach` it is just that."""
+    return _with(points, lattice, np.full(lattice.values.shape, reach, np.float32), reach)
+
+
+def _with(points: np.ndarray, lattice: Field, values: np.ndarray, reach: float) -> Field:
+    squares, nodes = (
+        np.full(values.shape, np.inf, np.float32),
+        (reach + POINT_RADIUS) / lattice.spacing,
+    )
+    _add_points(lattice.place(points), nodes, lattice.spacing, squares, values)
+    return Field(values, lattice.origin, lattice.spacing)
 
 
 def speed_on(distance: Field, size: Size) -> np.ndarray:

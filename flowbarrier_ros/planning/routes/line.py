@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import scipy
 
+from ...base.ride import Ride
 from ...config import Robot
 from ...geometry.field import Field
-from ...native import native
+from ...native import inlined, native
 from .approach import approach_speed
 
 STEP = 0.05  # m between its points, about
@@ -18,6 +19,7 @@ _WIDEST_TURN = 2.3  # rad; a stretch that turns by less cannot come back on itse
 _TURNING = 0.8  # of the limits on turning; the rest is kept for corrections
 _SLOWEST = 0.06  # m/s, round the sharpest corner
 _REACTION = 0.1  # s by which the robot's speed trails a falling limit
+_BEHIND = 2  # points for which a bend still counts
 _SMOOTHING_ROUNDS = 15
 _PINNED = 1e6  # times the stiffness: the weight of a point that stays where it is
 _MERGE = 0.3  # m ahead at which a robot that is just beside the line makes for it
@@ -47,35 +49,42 @@ class Line:
         spread = np.maximum.accumulate(headings) - np.minimum.accumulate(headings)
         return start + int(np.searchsorted(spread, _WIDEST_TURN))
 
-    def _speeds(self, start: int, end: int, robot: Robot) -> np.ndarray:
-        """At each point from `start` to `end`, for the bends there and further on."""
-        ahead = slice(
-            max(start - 2, 0), self.index(end, robot.max_speed**2 / robot.deceleration) + 1
+    def _shares(self, start: int, end: int, robot: Robot) -> np.ndarray:
+        """Of the top speed, at each point from `start` to `end`, for the bends from there on."""
+        ride = Ride.of(robot)
+        braking = min(robot.deceleration, ride.acceleration)
+        first, count = (
+            max(start - _BEHIND, 0),
+            math.ceil(robot.max_speed**2 / braking / STEP) + 2 * _BEHIND,
         )
+        ahead = slice(first, end + count)
         along = self.along[ahead] + 1e-9 * np.arange(len(self.along[ahead]))
         bends = np.gradient(self._headings[ahead], along)
-        limits = _TURNING * robot.max_turn_rate / (np.abs(bends) + 1e-9)
-        if robot.max_turn_acceleration:
-            tightening = np.abs(np.gradient(bends, along)) + 1e-9
-            limits = np.minimum(
-                limits, np.sqrt(_TURNING * robot.max_turn_acceleration / tightening)
-            )
-        distances = along - self.along[start : end + 1, None]
-        reaction = _REACTION + robot.command_delay + robot.response_time
+        curvature, tightening = np.abs(bends) + 1e-9, np.abs(np.gradient(bends, along)) + 1e-9
+        turn_acceleration = min(robot.max_turn_acceleration or math.inf, ride.turn_acceleration)
+        squared = np.minimum(turn_acceleration / tightening, ride.lateral / curvature)
+        limits = np.minimum(_TURNING * robot.max_turn_rate / curvature, np.sqrt(_TURNING * squared))
+        own = np.arange(start, end + 1)[:, None] - first
+        others = np.clip(own + np.arange(1 - _BEHIND, count), 0, len(along) - 1)
+        reaction = _REACTION + robot.command_delay + robot.response_time + braking / ride.jerk / 2
         speeds = approach_speed(
-            np.maximum(limits, _SLOWEST), distances, robot.deceleration, reaction
+            np.maximum(limits, _SLOWEST)[others], along[others] - along[own], braking, reaction
         )
-        return np.asarray(np.where(distances > -2 * STEP, speeds, np.inf).min(axis=1))
+        return np.asarray(np.minimum(speeds.min(axis=1) / robot.max_speed, 1.0))
 
-    def field(self, start: int, end: int, lattice: Field, robot: Robot) -> Field:
-        """As a paced route's: the way left, and the direction along this stretch or back to it."""
+    def rows(self, start: int, end: int, lattice: Field, robot: Robot) -> np.ndarray:
+        """Rows of x, y and the heading's cosine and sine along the lattice's axes, of the way left,
+        and of the share of the top speed."""
         part = slice(start, end + 1)
         x, y = (lattice.place(self.points[part]) * lattice.spacing).T
         left, headings = self.along[-1] - self.along[part], self._headings[part] - lattice.origin[2]
+        shares = self._shares(start, end, robot)
+        return np.array([x, y, np.cos(headings), np.sin(headings), left, shares])
+
+    def field(self, start: int, end: int, lattice: Field, robot: Robot) -> Field:
+        """As a paced route's: the way left, and the direction along this stretch or back to it."""
         values = np.empty((*lattice.values.shape, 3), np.float32)
-        shares = np.minimum(self._speeds(start, end, robot) / robot.max_speed, 1.0)
-        line = np.array([x, y, np.cos(headings), np.sin(headings), left, shares])
-        _funnel(line, lattice.spacing, values)
+        _funnel(self.rows(start, end, lattice, robot), lattice.spacing, values)
         return Field(values, lattice.origin, lattice.spacing)
 
 
@@ -114,9 +123,27 @@ def smoothed(points: np.ndarray, span: float, allowance: np.ndarray) -> np.ndarr
     return result
 
 
+@inlined
+def towards(
+    line: Any, nearest: int, x: float, y: float, merge: float
+) -> tuple[float, float, float]:
+    """The way left from a place beside `Line.rows`, and the paced direction that meets the line
+    about `merge` further on."""
+    dx, dy = x - line[0, nearest], y - line[1, nearest]
+    cos, sin = line[2, nearest], line[3, nearest]
+    left, aside = line[4, nearest] - cos * dx - sin * dy, cos * dy - sin * dx
+    ahead = min(merge + abs(aside), left)  # negative beyond the line's end
+    length = math.sqrt(ahead**2 + aside**2) + 1e-9
+    pace = line[5, nearest] / length
+    return (
+        left - ahead + length,
+        (cos * ahead + sin * aside) * pace,
+        (sin * ahead - cos * aside) * pace,
+    )
+
+
 @native("void(f8[:, ::1], f8, f4[:, :, ::1])")
 def _funnel(line: Any, spacing: float, out: Any) -> None:
-    """`line` has rows of x, y, the heading's cosine and sine, the way left and a share of speed."""
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             x, y, nearest, least = column * spacing, row * spacing, 0, np.inf
@@ -124,11 +151,5 @@ def _funnel(line: Any, spacing: float, out: Any) -> None:
                 squared = (x - line[0, index]) ** 2 + (y - line[1, index]) ** 2
                 if squared < least:
                     nearest, least = index, squared
-            dx, dy = x - line[0, nearest], y - line[1, nearest]
-            cos, sin = line[2, nearest], line[3, nearest]
-            left, aside = line[4, nearest] - cos * dx - sin * dy, cos * dy - sin * dx
-            ahead = min(_MERGE + abs(aside), left)  # negative beyond the line's end
-            length = math.sqrt(ahead**2 + aside**2) + 1e-9
-            out[row, column, 0] = left - ahead + length
-            out[row, column, 1] = (cos * ahead + sin * aside) * line[5, nearest] / length
-            out[row, column, 2] = (sin * ahead - cos * aside) * line[5, nearest] / length
+            node = out[row, column]
+            node[0], node[1], node[2] = towards(line, nearest, x, y, _MERGE)

@@ -11,7 +11,8 @@ import numpy as np
 from ...errors import Failure
 from ...geometry.field import Field, Window
 from ...geometry.pose import Point
-from .costmap import SLACK, SLOWEST, Size, speed_on, with_points
+from .costmap import SLACK, SLOWEST, Size, distance_to, speed_on, with_points
+from .lanes import lane_speed
 from .line import Line, lengths
 from .marching import connected, descent, march, trace
 from .turning import Ring, slow_down
@@ -19,6 +20,8 @@ from .turning import Ring, slow_down
 _WAY_IN = 0.5  # m beyond its own size from which a robot still finds the passable region
 _SOURCE = 1.3  # nodes; the marching starts from a small disc, since a point would distort it
 _THROUGH = 0.05  # of the speed, through what is only avoided
+_SAME_WAY = 0.35  # m from the line in hand ...
+_CHANGE_OF_MIND = 0.7  # ... beyond which this share of the speed is left
 _DETOUR = 2.0  # m by which repairing may lengthen the way before a better one is looked for
 
 
@@ -75,6 +78,7 @@ class Route:
     final: bool = True
     passed: int = 0  # waypoints
     paced: bool = False  # the direction's length is then the share of the top speed to drive at
+    exact: bool = False  # whether it is a stretch of a course, and not the planner's own way
 
     def ahead(self, place: Point) -> np.ndarray:
         """The whole way that is left."""
@@ -89,6 +93,7 @@ class NoRoute:
     reason: str
     failure: Failure = Failure.NO_WAY
     blockage: Point | None = None  # where something that a sensor saw is in the way, and may go
+    by_choice: bool = False  # whether there is a way round, which it takes if waiting does not help
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,7 @@ class CostToGo:
     target: Point
     scale: float
     rings: Sequence[Ring]
+    ground: np.ndarray | None  # the share of each node's speed that lanes and graded zones leave
 
     def route(self, start: Point, window: Window = np.s_[0:, 0:]) -> Route:
         lattice, line = self.distance.cut(window), self.line(start)
@@ -117,16 +123,21 @@ class CostToGo:
         """The way down from here, as points."""
         return np.vstack([_traced(self.base, self.time, start, self.size), self.target])
 
-    def repaired(self, start: Point, sensed: np.ndarray, reach: float) -> Route | None:
+    def repaired(
+        self, start: Point, sensed: np.ndarray, reach: float, in_hand: np.ndarray
+    ) -> Route | None:
         """The route within `reach` of `start`, round the points that are `sensed` now.
 
         Only that window is marched, inwards from the times on its edge. Those know nothing of new
         obstacles, so the result is None if the way has become much longer, or has closed.
+        The line `in_hand` is given up only for one that is clearly better.
         """
         window = self.base.window(start, reach)
         near = with_points(self.base.cut(window), sensed, self.size)
         speed, known = speed_on(near, self.size), self.time[window]
         slow_down(speed, near, self.rings)
+        if self.ground is not None:
+            speed *= self.ground[window]
         entry = _entry(near, speed > 0, start, self.size.drive + _WAY_IN)
         if entry is None or known[entry] == np.inf:
             return None
@@ -140,6 +151,11 @@ class CostToGo:
         if (time[entry] - known[entry]) * near.spacing > _DETOUR:
             return None
         line = _traced(near, time, start, self.size)
+        beside = distance_to(in_hand[near.holds(in_hand)], near, 2 * _SAME_WAY)
+        if beside.at(line).max() > _SAME_WAY:
+            speed[beside.values > _SAME_WAY] *= _CHANGE_OF_MIND
+            time = march(seeds, speed)
+            line = _traced(near, time, start, self.size)
         return self._route(near, time, speed, np.vstack([line, self.line(tuple(line[-1]))[1:]]))
 
     def _route(
@@ -194,10 +210,13 @@ def cost_to_go(
     near: float,
     avoided: np.ndarray | None = None,
     rings: Sequence[Ring] = (),
+    ground: np.ndarray | None = None,
+    side: float = 0.0,
 ) -> CostToGo | NoRoute:
     """March all of a distance field, with `sensed` points added.
 
-    `avoided` points are gone round where that can be done, and else gone through.
+    `avoided` points are gone round where that can be done, and else gone through. `ground` has a
+    share of the speed for each node, and `side` is one of `lanes.SIDES`.
     """
     distance, spacing = with_points(base, sensed, size), base.spacing
     if isinstance(way := find_way(distance, size, start, goal, near), NoRoute):
@@ -220,12 +239,25 @@ def cost_to_go(
             speed_on(with_points(base, avoided, size), size) * region[box], _THROUGH * speed
         )
     slow_down(speed, base, rings)
-    source = _source(base, target, last, float(speed[last]))
-    seeds = np.full(speed.shape, np.inf, np.float32)
-    seeds[source[0]] = source[1]
-    scale = spacing * max(float(speed[last]), SLOWEST)
+    pace = max(float(speed[last]), SLOWEST)
+
+    def marched(speed: np.ndarray) -> tuple[np.ndarray, tuple[Window, np.ndarray]]:
+        source = _source(base, target, last, float(speed[last]))
+        seeds = np.full(speed.shape, np.inf, np.float32)
+        seeds[source[0]] = source[1]
+        return march(seeds, speed), source
+
+    ground = None if ground is None else ground[box]
+    if side:
+        graded = speed if ground is None else speed * ground
+        lanes = lane_speed(base, marched(graded)[0], graded, size, side)
+        ground = lanes if ground is None else lanes * ground
+    if ground is not None:
+        speed, pace = speed * ground, pace * float(ground[last])
+    time, source = marched(speed)
+    scale = spacing * pace
     return CostToGo(
-        base, distance.cut(box), size, speed, march(seeds, speed), source, target, scale, rings
+        base, distance.cut(box), size, speed, time, source, target, scale, rings, ground
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.body import Body
 from ...geometry.field import Field
 from ...geometry.pose import Point, Pose, transform
-from ...maps.keepout import fenced, on, opened, zone_cells, zone_distance
+from ...maps.keepout import fenced, graded_speeds, on, opened, zone_cells, zone_distance
 from ...maps.types import GridMap, Map
 from .costmap import Size, coarsened, open_space, with_points
 from .marching import march, trace
@@ -19,6 +19,8 @@ _OUT, _WELL_OUT = 0.02, 0.15  # m beyond its margin: at which it has left a zone
 _WORTH = 1.0  # m of way that it is worth to be well out
 _IN_A_ZONE = 0.2  # of the speed outside, so that the way out crosses as little as it can
 _WAY_OUT, _BAY = 0.25, 0.06  # m beyond its margin that are opened: from inside, and from the edge
+_AROUND = 0.15 * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])  # m
+_AS_CHEAP = 0.9
 
 
 class RobotOnMap(NamedTuple):
@@ -42,6 +44,7 @@ class StaticLayer:
     exit: Point | None = None
     obstacles: Field | None = None  # walls and zones, for the barrier
     costmap: Field | None = None  # the same for routes, where there is a map
+    grades: Field | None = None  # the share of the speed that the mask leaves
 
     def surveyed(
         self,
@@ -60,7 +63,12 @@ class StaticLayer:
             static = replace(static, zones=zone_distance(rest), exit=tuple(way[0].tolist()))
         obstacles = static.zones if walls is None else fenced(walls, static.zones)
         costmap = coarsened(obstacles) if walls and obstacles else None
-        return replace(static, obstacles=obstacles, costmap=costmap)
+        return replace(
+            static,
+            obstacles=obstacles,
+            costmap=costmap,
+            grades=graded_speeds(mask) if mask else None,
+        )
 
     def base(self, points: np.ndarray, round_zones: bool = False) -> Field:
         """A lattice to plan on. With no map, it is made to hold these points."""
@@ -70,6 +78,17 @@ class StaticLayer:
             near = np.clip(_corners(self.zones), points[0] - _RANGE, points[0] + _RANGE)
             points = np.vstack([points, near])
         return fenced(open_space(points, self.size), self.zones)
+
+    def ground(self, base: Field) -> np.ndarray | None:
+        """The `grades` at the nodes of a lattice."""
+        return None if self.grades is None else on(base, self.grades)
+
+    def even(self, points: np.ndarray) -> np.ndarray:
+        """Whether a line may be moved a little at each point, and cost no more by the `grades`."""
+        if self.grades is None:
+            return np.ones(len(points), bool)
+        around = self.grades.at(points[:, None] + _AROUND).min(axis=1)
+        return np.asarray(around > _AS_CHEAP * self.grades.at(points))
 
     def in_a_zone(self, point: Point) -> bool:
         return self.all_zones is not None and bool(self.all_zones.at(np.array(point)) < 0)

@@ -12,25 +12,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.ride import Ride
 from ...config import Robot
 from ...geometry.field import Field
 from ...geometry.pose import Point
 
-_FREE_TURN = 1.2  # rad that the robot turns anyway while it speeds up or brakes
+_FREE_TURN = 1.2  # rad, and half of that for a calm robot
 _INNER, _OUTER = 0.2, 1.75  # a ring's edges, in turning radii
 _SHORTEST_WAY = 4.0  # turning radii that keep the two rings apart
 _LEAST_RADIUS = 1.0  # m; a robot that turns tighter gains little, and just turns on the spot
+_SMALLEST = 0.3  # m, of the radius that a ring is drawn for
 
 
 class Turning(NamedTuple):
     heading: float  # the robot's, now
     radius: float  # of its tightest turn at speed
+    free: float = 0.0  # rad that it turns anyway while it speeds up or brakes
 
     @classmethod
     def of(cls, robot: Robot, heading: float) -> "Turning":
         """The speed is the highest from which it can brake to rest within that radius."""
         speed = min(robot.max_speed, 2 * robot.deceleration / robot.max_turn_rate)
-        return cls(heading, speed / robot.max_turn_rate)
+        calm = math.sqrt(Ride.of(robot).turn_acceleration) / 2  # its mean rate through a radian
+        if calm < robot.max_turn_rate:
+            return cls(heading, speed / calm, _FREE_TURN / 2)
+        radius = speed / robot.max_turn_rate
+        return cls(heading, radius * (radius >= _LEAST_RADIUS), _FREE_TURN)
 
 
 ON_THE_SPOT = Turning(0.0, 0.0)  # for a route that ignores headings
@@ -40,24 +47,25 @@ class Ring(NamedTuple):
     centre: Point
     bearing: float  # from the centre to the side that is free
     radius: float  # the turning radius, at which a radian takes as long as a radius of way
+    free: float
 
 
 def rings_for(turning: Turning, start: Point, goal: Point, yaw: float | None) -> list[Ring]:
     """On a short way they shrink, since the robot stays slow there."""
     radius = min(turning.radius, math.dist(start, goal) / _SHORTEST_WAY)
-    if radius < _LEAST_RADIUS:
+    if radius < _SMALLEST:
         return []
-    leaving = Ring(start, turning.heading, radius)
-    return [leaving] if yaw is None else [leaving, Ring(goal, yaw + math.pi, radius)]
+    leaving = Ring(start, turning.heading, radius, turning.free)
+    return [leaving] if yaw is None else [leaving, Ring(goal, yaw + math.pi, radius, turning.free)]
 
 
 def slow_down(speed: np.ndarray, lattice: Field, rings: Sequence[Ring]) -> None:
     """Lower the speeds on the lattice's nodes, most in the middle of each ring."""
-    for centre, bearing, radius in rings:
+    for centre, bearing, radius, free in rings:
         window = lattice.window(centre, _OUTER * radius)
         (rows, columns), (x, y) = np.ogrid[window], lattice.place(np.array(centre))
         offsets = (columns - x + 1j * (rows - y)) * (lattice.spacing / radius)
         turn = np.abs(np.angle(offsets * np.exp(1j * (lattice.origin[2] - bearing))))
         across = np.clip((np.abs(offsets) - _INNER) / (_OUTER - _INNER), 0.0, 1.0)
         share = 6 * across * (1 - across) / (_OUTER - _INNER)  # it sums to 1 across the ring
-        speed[window] /= 1 + share * np.maximum(turn - _FREE_TURN, 0.0)
+        speed[window] /= 1 + share * np.maximum(turn - free, 0.0)

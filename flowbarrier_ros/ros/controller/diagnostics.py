@@ -91,6 +91,8 @@ class Diagnostics:
         }
         ages = self._inputs.navigator.sensor_ages
         values |= {f"age of {sensor} (s)": _age(age) for sensor, age in ages.items()}
+        if behind := self._inputs.navigator.odometry_offset:
+            values["odometry's clock offset (s)"] = f"{behind:.2f}"
         if measured := self._inputs.navigator.measured_parameters:
             values["parameters to paste"] = "\n".join(f"{n}: {v:g}" for n, v in measured.items())
         entry = DiagnosticStatus(
@@ -145,6 +147,8 @@ class Diagnostics:
         warnings = self._refusals()
         if self._planned < _ON_TIME * self._spanned:
             warnings.append(f"running at {rate:.0f} Hz: free the CPU or lower control_rate")
+        if behind := self._inputs.navigator.odometry_offset:
+            warnings.append(f"the odometry's clock is {behind:.2f} s behind the lidar's")
         listeners = self._commands.check()
         if listeners and listeners != self._warned:
             self._node.get_logger().warning(listeners)
