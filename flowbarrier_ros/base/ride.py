@@ -11,7 +11,7 @@ from .limits import UNBOUNDED, Limits
 _TURN_ACCELERATION = 0.44  # rad/s², and more in proportion for a robot that is faster than ...
 _WALKING_PACE = 0.5  # ... this many m/s
 _RUN_UP = 1.0  # s to the top speed
-_STRAIGHTENING = 0.3  # m
+_STRAIGHTENING = 1.5  # m
 
 _REACHED = 0.7  # of √(jerk x top speed), which is the acceleration that a start just reaches
 _PLANNED = 0.98  # of the lateral acceleration, since a plan keeps it only at its knots

@@ -40,7 +40,7 @@ class Executor:
             if sensing:
                 avoidance.update(now, task, controller)
         certificate = controller.step(
-            now, elapsed, self._world.environment, task, avoidance.reference
+            now, elapsed, self._world.environment, task, avoidance.reference, decision.calm
         )
         moving = task is not None and decision.status is not Status.WAITING
         driving = decision.status is Status.NAVIGATING or (moving and not isinstance(task, Edging))

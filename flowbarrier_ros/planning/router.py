@@ -103,7 +103,7 @@ class Router:
 
     def _leeway(self, points: np.ndarray, seen: Sightings | None) -> np.ndarray:
         """The room in which a line may be smoothed."""
-        return np.where(self._planner.static.even(points), self._planner.room_at(points, seen), 0.0)
+        return np.minimum(self._planner.room_at(points, seen), self._planner.static.evenness(points))
 
     def _go_round(
         self,
@@ -176,9 +176,9 @@ class Router:
         else:
             found = self._planner.repair(start, aim, seen) if seen else self._detour[1]
         if self._detour is None or found is not self._detour[1]:
-            longer = self._calm(found, seen)
-            if isinstance(longer, Route):
-                longer = replace(longer, rest=rest, final=not len(rest), passed=passed)
+            longer = found
+            if isinstance(found, Route):
+                longer = replace(found, rest=rest, final=not len(rest), passed=passed)
             self._detour, self._following = (aim, found, longer), None
         return self._detour[2]
 
@@ -274,7 +274,6 @@ class Router:
             end == line.last,
             course.passed,
             paced=True,
-            exact=True,
         )
         self._following, self._detour = (at, seen and seen.points, route), None
         return route

@@ -38,7 +38,7 @@ _NO_DRIFT = 0.25  # m from the goal within which the guide keeps to the route
 _LEAST_SPEED = 0.05  # m/s with no room at all, to stay above a deadband
 _BUFFER_ROOM = 0.04  # m of the margin that count as room, since the rows aim further out
 _LEAST_STRAY = 0.03  # m to the side that a turn may always carry the robot
-_CALM_STRAY = 0.12  # m, at most: what it swings out, a calm robot is slow to steer back
+_CALM_STRAY = 0.07  # m, at most: what it swings out, a calm robot is slow to steer back
 _EASE = 0.1  # s before rest at which braking eases off
 _STEERING = 0.03  # of the turn rate, for which the wheels always keep speed in hand ...
 _FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
@@ -273,7 +273,7 @@ def _ease_turns(guide: _Guide, flow: _Flow) -> None:
         target = clipped(bend + math.copysign(closing, aim - heading), -fastest, fastest)
         change = clipped((target - rate) / max(_TURN_RESPONSE, step), -most, most)
         if at == 0:  # the flow is that of the last update, and starts from the command before that
-            heading, rate = heading + PERIOD * rate, rate + 2 * PERIOD * change
+            heading, rate = heading + PERIOD * rate, rate + (2 * PERIOD + limits.hold) * change
         wanted[at, WANTED_HEADING] = heading
         wanted[at, WANTED_TURN_RATE] = rate + limits.response_time * change
         heading, rate = heading + step * (rate + step * change / 2), rate + step * change

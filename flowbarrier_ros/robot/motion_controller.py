@@ -94,7 +94,7 @@ class MotionController:
         self._take_up(Limits.of(self._fitted_for, self.estimator.response))
         self._method.reset(self._method.at_rest)
         x, still = [0.0] * len(STATES), (0.0, 0.0)
-        cycle = Cycle(time, 0.0, x, [*still], still, self.limits, self.gentle, Environment(), True)
+        cycle = Cycle(time, 0.0, x, [*still], still, self.limits, self._calm, Environment(), True)
         self.certificate = Certificate(*self._method.stop(cycle), cycle, Action.DRIVE)
         self.take_over(time, 0.0, 0.0)
 
@@ -132,8 +132,12 @@ class MotionController:
         environment: Environment,
         order: Order,
         reference: Reference | None,
+        calm: bool,
     ) -> Certificate:
-        """One cycle. With no `order` it stops. A `reference` takes the place of a task's route."""
+        """One cycle. With no `order` it stops. A `reference` takes the place of a task's route.
+
+        It is `calm` as asked, unless it has to get out of someone's way or out of its margin.
+        """
         speed = self.output.linear
         if isinstance(order, Task) and abs(speed) > _OVERSPEED * self.limit_for(speed):
             order = None
@@ -141,7 +145,9 @@ class MotionController:
             order = None
         self._follow_limits(time, elapsed)
         speeds = self._ramp_speed(elapsed, order)
-        cycle = self._cycle(time, elapsed, environment, speeds, dodging=reference is not None)
+        dodging = reference is not None and isinstance(order, Task) and not order.manual
+        calm &= not (dodging or self.certificate.inside_margin)
+        cycle = self._cycle(time, elapsed, environment, speeds, calm)
         if isinstance(order, Task):
             result = self._method.drive(cycle, self._within_limits(order), reference)
             self.certificate = Certificate(*result, cycle, Action.DRIVE)
@@ -153,7 +159,7 @@ class MotionController:
             self.certificate = self._halt(cycle)
         else:
             self.certificate = self._brake(cycle)
-        self._turn(elapsed, ordinary=isinstance(order, Task))
+        self._turn(elapsed, isinstance(order, Task))
         self.estimator.record(time, self.output.linear, self.output.angular)
         if not self.at_rest:
             self.monitor.command_rate.note(elapsed)
@@ -193,7 +199,7 @@ class MotionController:
 
     def _take_up(self, limits: Limits) -> None:
         self.limits, self._ride = limits, Ride.of(self._fitted_for)
-        self.gentle, self._agile = self._ride.within(limits), self._ride.agile.within(limits)
+        self._calm, self._agile = self._ride.within(limits), self._ride.agile.within(limits)
 
     def _ramp_speed(self, elapsed: float, order: Order) -> Range:
         """Carry the commanded speed on as the last certificate has it. The result is its range."""
@@ -250,14 +256,14 @@ class MotionController:
         return change if against_the_base else speed + change
 
     def _cycle(
-        self, time: float, elapsed: float, environment: Environment, speeds: Range, dodging: bool
+        self, time: float, elapsed: float, environment: Environment, speeds: Range, calm: bool
     ) -> Cycle:
         response, command = self.estimator.response, (self.output.linear, self.output.angular)
         predicted, period = self.estimator.predict(time), self._config.command_period
         x, speeds = start_of_flow(
             predicted, response, self.limits.response_time, command, speeds, period
         )
-        gentle = self._agile if dodging else self.gentle
+        gentle = self._calm if calm else self._agile
         given = x, self.certificate.control, speeds, self.limits, gentle, environment
         return Cycle(time + response.delay, elapsed, *given, abs(x[SPEED]) <= _ESCAPE * self._creep)
 
@@ -299,7 +305,7 @@ class MotionController:
         return self._brake(cycle)._replace(refused=True)
 
     def _halt(self, cycle: Cycle) -> Certificate:
-        period, gentle = self._config.command_period, self.gentle
+        period, gentle = max(cycle.elapsed, self._config.command_period), cycle.gentle
         turn_rate, step = cycle.last_control[TURN_RATE], gentle.max_turn_acceleration * period
         change = gentle.bounded(-cycle.x[SPEED] / period, 0.0, cycle.x[SPEED])[ACCELERATION]
         plan = self._constant(change, turn_rate - clipped(turn_rate, -step, step))

@@ -22,12 +22,16 @@ def painted(folder, keys, *colours):
     return str(path)
 
 
+def test_a_keepout_mask_may_have_graded_costs_alone(tmp_path, caplog):
+    Navigator(load_config("default", {"map.keepout_file": painted(tmp_path, SCALE, GREY)}))
+    assert not caplog.records
+
+
 @pytest.mark.parametrize(
     ("kind", "keys", "colours", "message"),
     [
         ("keepout", TRINARY, [RED], "2 painted cells .* too light .* black"),
         ("keepout", TRINARY, [GLASS], "transparent .* opaque black"),
-        ("keepout", SCALE, [GREY], "too light for occupied_thresh"),
         ("keepout", TRINARY, [], "all its cells are free"),
         ("speed", TRINARY, [GREY, BLACK], "mode: scale.*trinary"),
         ("speed", SCALE, [BLACK], "black both mean no limit"),

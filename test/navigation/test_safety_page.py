@@ -36,6 +36,7 @@ ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "safety.md").read_text(encoding="utf-8")
 
 PERIOD, MARGIN = 0.02, 0.05  # s and m
+BRISK = {"robot.smoothness": 0.0}
 QUICK, QUICKEST = {"control_rate": 50}, {"control_rate": 20}
 HALL, OPEN = room(size=(30, 6)), circles(bounds=(-40, -40, 40, 40))
 LIDAR = Lidar(180, noise=0.005)
@@ -206,7 +207,7 @@ def test_a_base_with_a_deadband_swings_just_above_it():
 @pytest.mark.parametrize(("after", "slowed"), [(9.5, False), (11.5, True)])
 def test_space_counts_as_seen_for_10_s(after, slowed):
     """Half a turn takes the space beside its tail out of view, within its first second."""
-    run = drive(room(), (4, 3, 0), None, LONG | QUICKEST, lidar=FRONT)
+    run = drive(room(), (4, 3, 0), None, LONG | QUICKEST | BRISK, lidar=FRONT)
     run.navigator.spin(math.pi)
     run.run(after, never)
     run.navigator.set_goal(4, 3, 0.5)
@@ -496,7 +497,7 @@ def test_a_surge_begins_at_one_and_a_half_times_the_rate_and_lasts_about_2_s_at_
 
 @pytest.mark.parametrize("failure", ["input", "exception"])
 def test_it_brakes_at_its_limit_along_its_plans_path(failure, monkeypatch):
-    run = drive(room((0, 2, 3, 6), (4, 0, 8, 6), (0, 0, 8, 1)), (0.5, 1.5, 0), (3.5, 5.5), FAST)
+    run = drive(room((0, 2, 3, 6), (4, 0, 8, 6), (0, 0, 8, 1)), (0.5, 1.5, 0), (3.5, 5.5), FAST | BRISK)
     run.run(5, lambda _: run.base.pose[0] > 2.7)
     last, navigator, base = run.step(), run.navigator, run.base
     if failure == "exception":
@@ -579,7 +580,7 @@ def test_a_pose_that_freezes_with_no_speed_is_noticed_at_once_only_over_0_15_m_s
 
 
 def test_a_pose_that_freezes_in_a_turn_on_the_spot_is_noticed_at_once_too():
-    run = drive(HALL, (3, 3, 3), (29, 3), QUICK, failure=Failure(ODOMETRY, "blind", 0.6))
+    run = drive(HALL, (3, 3, 3), (29, 3), QUICK | BRISK, failure=Failure(ODOMETRY, "blind", 0.6))
     assert abs(run.run(0.6)["angular"][-1]) > 0.6 and abs(run.base.speed) < 0.05
     assert time_of(run, stale, 8) - 0.6 == pytest.approx(0.3, abs=0.03)
 

@@ -32,6 +32,7 @@ class Decision(NamedTuple):
     status: Status
     reason: str = ""
     failure: Failure | None = None
+    calm: bool = False  # whether it is ordinary driving, for which `robot.smoothness` counts
 
     def concluding(self, progress: Progress) -> Progress:
         return progress._replace(failure=self.failure, reason=self.reason if self.failure else "")

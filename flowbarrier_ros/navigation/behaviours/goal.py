@@ -36,12 +36,12 @@ _TURNING = 0.25  # rad/s
 _EDGED_OUT = 0.03  # m beyond the margin
 _IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
 
-_PLANNING = Decision(None, Status.PLANNING, "planning the route")
+_PLANNING = Decision(None, Status.PLANNING, "planning the route", calm=True)
 _SEARCHING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
 _LOOKING = "looking whether a remembered obstacle is still in the way"
 _EDGING = "inside the safety margin: edging away from the wall"
 _LEAVING = "leaving a keep-out zone"
-_SETTLING = Decision(HALT, Status.NAVIGATING)
+_SETTLING = Decision(HALT, Status.NAVIGATING, calm=True)
 
 
 class GoToGoal(Behaviour):
@@ -188,7 +188,7 @@ class GoToGoal(Behaviour):
         if moved > _SAME_BLOCKAGE or refusal.by_choice != self._refusal.by_choice:
             self._refusal = refusal
         if refusal.by_choice:
-            return Decision(HALT, Status.WAITING, self._refusal.reason)
+            return Decision(HALT, Status.WAITING, self._refusal.reason, calm=True)
         if self.wait(elapsed, reason := self._refusal.reason):
             return self._outcome
         self._since_review += elapsed
@@ -220,6 +220,8 @@ class GoToGoal(Behaviour):
         if motion.speed < STILL and self._error(motion.pose).near:
             self._phases.fire(Event.NEAR_GOAL)
             return self._align(motion)
+        if self._goal.course and motion.speed > CREEP:  # its bends are not the robot's to choose
+            return self._driving._replace(calm=False)
         return self._driving
 
     def _align(self, motion: Motion) -> Decision:
@@ -230,7 +232,9 @@ class GoToGoal(Behaviour):
         if self._error(motion.resting).aligned(motion.turn_rate >= STILL):
             self._phases.fire(Event.ALIGNED)
             return _SETTLING
-        return Decision(self._steered(motion.pose[2] + error.turn, 0.0), Status.NAVIGATING)
+        return Decision(
+            self._steered(motion.pose[2] + error.turn, 0.0), Status.NAVIGATING, calm=True
+        )
 
     def _settle(self, motion: Motion) -> Decision:
         if motion.commanded or max(motion.speed, motion.turn_rate) >= STILL / 2:
@@ -334,7 +338,8 @@ class GoToGoal(Behaviour):
         pose = compose(self._world.aligned, motion.pose)
         x, y = (float(route.field.at(np.array(pose[:2]), channel)) for channel in (1, 2))
         turn = wrap(math.atan2(y, x) + route.field.origin[2] - pose[2])
-        return abs(turn) > _ON_THE_SPOT and motion.speed < STILL and not route.exact
+        on_a_line = route.paced and self._goal.course is not None
+        return abs(turn) > _ON_THE_SPOT and motion.speed < STILL and not on_a_line
 
     def _seek_manoeuvre(self, left: float, only_seen: bool) -> None:
         self._phases.fire(Event.STALLED)
@@ -371,7 +376,7 @@ class GoToGoal(Behaviour):
         has_yaw = goal.yaw is not None and route.final
         speed, aside = self._world.config.robot.max_speed, math.dist(aim[:2], end[:2])
         self._task = task = Task(*aim, has_yaw, tolerance, speed, paced=route.paced, aside=aside)
-        self._driving = Decision(task, Status.NAVIGATING)
+        self._driving = Decision(task, Status.NAVIGATING, calm=True)
         if self._world.planner.static.exit is not None:
             self._driving = Decision(task, Status.RECOVERING, _LEAVING)
 

@@ -49,9 +49,8 @@ class Line:
         spread = np.maximum.accumulate(headings) - np.minimum.accumulate(headings)
         return start + int(np.searchsorted(spread, _WIDEST_TURN))
 
-    def _shares(self, start: int, end: int, robot: Robot) -> np.ndarray:
+    def _shares(self, start: int, end: int, robot: Robot, ride: Ride) -> np.ndarray:
         """Of the top speed, at each point from `start` to `end`, for the bends from there on."""
-        ride = Ride.of(robot)
         braking = min(robot.deceleration, ride.acceleration)
         first, count = (
             max(start - _BEHIND, 0),
@@ -72,19 +71,20 @@ class Line:
         )
         return np.asarray(np.minimum(speeds.min(axis=1) / robot.max_speed, 1.0))
 
-    def rows(self, start: int, end: int, lattice: Field, robot: Robot) -> np.ndarray:
+    def rows(self, start: int, end: int, lattice: Field, robot: Robot, ride: Ride) -> np.ndarray:
         """Rows of x, y and the heading's cosine and sine along the lattice's axes, of the way left,
         and of the share of the top speed."""
         part = slice(start, end + 1)
         x, y = (lattice.place(self.points[part]) * lattice.spacing).T
         left, headings = self.along[-1] - self.along[part], self._headings[part] - lattice.origin[2]
-        shares = self._shares(start, end, robot)
+        shares = self._shares(start, end, robot, ride)
         return np.array([x, y, np.cos(headings), np.sin(headings), left, shares])
 
     def field(self, start: int, end: int, lattice: Field, robot: Robot) -> Field:
         """As a paced route's: the way left, and the direction along this stretch or back to it."""
         values = np.empty((*lattice.values.shape, 3), np.float32)
-        _funnel(self.rows(start, end, lattice, robot), lattice.spacing, values)
+        line = self.rows(start, end, lattice, robot, Ride.of(robot).agile)
+        _funnel(line, lattice.spacing, values)
         return Field(values, lattice.origin, lattice.spacing)
 
 

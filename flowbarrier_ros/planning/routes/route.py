@@ -78,7 +78,6 @@ class Route:
     final: bool = True
     passed: int = 0  # waypoints
     paced: bool = False  # the direction's length is then the share of the top speed to drive at
-    exact: bool = False  # whether it is a stretch of a course, and not the planner's own way
 
     def ahead(self, place: Point) -> np.ndarray:
         """The whole way that is left."""
@@ -130,7 +129,7 @@ class CostToGo:
 
         Only that window is marched, inwards from the times on its edge. Those know nothing of new
         obstacles, so the result is None if the way has become much longer, or has closed.
-        The line `in_hand` is given up only for one that is clearly better.
+        The line `in_hand` is given up only if it is blocked, or for one that is clearly better.
         """
         window = self.base.window(start, reach)
         near = with_points(self.base.cut(window), sensed, self.size)
@@ -151,8 +150,9 @@ class CostToGo:
         if (time[entry] - known[entry]) * near.spacing > _DETOUR:
             return None
         line = _traced(near, time, start, self.size)
-        beside = distance_to(in_hand[near.holds(in_hand)], near, 2 * _SAME_WAY)
-        if beside.at(line).max() > _SAME_WAY:
+        in_hand = in_hand[near.holds(in_hand)]
+        beside = distance_to(in_hand, near, 2 * _SAME_WAY)
+        if beside.at(line).max() > _SAME_WAY and (near.at(in_hand) > self.size.drive).all():
             speed[beside.values > _SAME_WAY] *= _CHANGE_OF_MIND
             time = march(seeds, speed)
             line = _traced(near, time, start, self.size)

@@ -19,8 +19,8 @@ _OUT, _WELL_OUT = 0.02, 0.15  # m beyond its margin: at which it has left a zone
 _WORTH = 1.0  # m of way that it is worth to be well out
 _IN_A_ZONE = 0.2  # of the speed outside, so that the way out crosses as little as it can
 _WAY_OUT, _BAY = 0.25, 0.06  # m beyond its margin that are opened: from inside, and from the edge
-_AROUND = 0.15 * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])  # m
-_AS_CHEAP = 0.9
+_LOOKED_AT, _AROUND = 0.3, np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])  # m to each side
+_AS_CHEAP = 0.9  # of the speed
 
 
 class RobotOnMap(NamedTuple):
@@ -83,12 +83,12 @@ class StaticLayer:
         """The `grades` at the nodes of a lattice."""
         return None if self.grades is None else on(base, self.grades)
 
-    def even(self, points: np.ndarray) -> np.ndarray:
-        """Whether a line may be moved a little at each point, and cost no more by the `grades`."""
+    def evenness(self, points: np.ndarray) -> np.ndarray:
+        """How far from each point the `grades` stay about as cheap, at least."""
         if self.grades is None:
-            return np.ones(len(points), bool)
-        around = self.grades.at(points[:, None] + _AROUND).min(axis=1)
-        return np.asarray(around > _AS_CHEAP * self.grades.at(points))
+            return np.full(len(points), np.inf)
+        around = self.grades.at(points[:, None] + _LOOKED_AT * _AROUND).min(axis=1)
+        return np.asarray(_LOOKED_AT * (around > _AS_CHEAP * self.grades.at(points)))
 
     def in_a_zone(self, point: Point) -> bool:
         return self.all_zones is not None and bool(self.all_zones.at(np.array(point)) < 0)

@@ -19,7 +19,8 @@ from ...native import inlined, native
 from .line import STEP, Line, resampled, towards
 from .route import Route
 
-_OF_THE_ROOM = 0.35  # by which the band may move
+_OF_THE_ROOM, _UNTOUCHED = 0.5, 0.13  # by which the band may move, beyond so many m
+_FAR_GOAL = 1.0  # m beyond the end of what has been planned
 _KEPT_WITHIN = 1.6  # times that, within which the line in hand still does for a new route
 _LEAST_ALLOWANCE = 0.015  # m
 _ROUNDING, _HOLDING = 0.35, 0.5  # m over which a corner is rounded, and a bound takes hold
@@ -42,28 +43,32 @@ class Straightener:
         """The route's field is drawn on, so nobody else may have it yet."""
         if self._last is not None and route is self._last[0]:
             return self._last[1]
-        ride, field, way = Ride.of(robot), route.field, resampled(route.line)
+        planned = len(route.line) - (math.dist(*route.line[-2:]) > _FAR_GOAL)
+        ride, field, way = Ride.of(robot), route.field, resampled(route.line[:planned])
         if ride == Ride() or len(way) < _SHORTEST:
             return route
-        room = np.maximum(room_at(way), 0.0)
+        room = room_at(way) - _UNTOUCHED
         allowance = np.maximum(
             np.minimum(_OF_THE_ROOM * room, ride.straightening), _LEAST_ALLOWANCE
         )
-        if self._line is None or not _serves(self._line, way, allowance, field.holds(way)):
+        if self._line is None or not _serves(self._line, way, allowance):
             self._line = Line(taut(way, allowance))
         line = self._line
         if len(inside := np.flatnonzero(field.holds(line.points))):
             first, last = inside[0], inside[-1]
             beside = np.clip(room_at(line.points[first : last + 1]), *_BESIDE)
-            _draw(line.rows(first, last, field, robot), beside, field.spacing, field.values)
-        self._last = route, replace(route, paced=True)
+            _draw(line.rows(first, last, field, robot, ride), beside, field.spacing, field.values)
+        self._last = (
+            route,
+            replace(route, line=np.vstack([line.points, route.line[planned:]]), paced=True),
+        )
         return self._last[1]
 
 
-def _serves(line: Line, way: np.ndarray, allowance: np.ndarray, near: np.ndarray) -> bool:
-    gaps = scipy.spatial.cKDTree(line.points).query(way[near])[0]
+def _serves(line: Line, way: np.ndarray, allowance: np.ndarray) -> bool:
+    gaps = scipy.spatial.cKDTree(line.points).query(way)[0]
     aside = np.sqrt(np.maximum(gaps**2 - (STEP / 2) ** 2, 0.0))
-    return bool((aside < _KEPT_WITHIN * allowance[near]).all())
+    return bool((aside < _KEPT_WITHIN * allowance).all())
 
 
 def taut(points: np.ndarray, allowance: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ...config import Robot
 from ...geometry.field import Field
 from ...geometry.pose import Point
 
-_FREE_TURN = 1.2  # rad, and half of that for a calm robot
+_FREE_TURN = 1.2  # rad that the robot turns anyway while it speeds up or brakes
 _INNER, _OUTER = 0.2, 1.75  # a ring's edges, in turning radii
 _SHORTEST_WAY = 4.0  # turning radii that keep the two rings apart
 _LEAST_RADIUS = 1.0  # m; a robot that turns tighter gains little, and just turns on the spot
@@ -27,17 +27,14 @@ _SMALLEST = 0.3  # m, of the radius that a ring is drawn for
 class Turning(NamedTuple):
     heading: float  # the robot's, now
     radius: float  # of its tightest turn at speed
-    free: float = 0.0  # rad that it turns anyway while it speeds up or brakes
+    calm_radius: float = 0.0  # of a turn that keeps to its ride
 
     @classmethod
     def of(cls, robot: Robot, heading: float) -> "Turning":
         """The speed is the highest from which it can brake to rest within that radius."""
         speed = min(robot.max_speed, 2 * robot.deceleration / robot.max_turn_rate)
-        calm = math.sqrt(Ride.of(robot).turn_acceleration) / 2  # its mean rate through a radian
-        if calm < robot.max_turn_rate:
-            return cls(heading, speed / calm, _FREE_TURN / 2)
-        radius = speed / robot.max_turn_rate
-        return cls(heading, radius * (radius >= _LEAST_RADIUS), _FREE_TURN)
+        calm_rate = math.sqrt(Ride.of(robot).turn_acceleration) / 2  # the mean, through a radian
+        return cls(heading, speed / robot.max_turn_rate, speed / calm_rate)
 
 
 ON_THE_SPOT = Turning(0.0, 0.0)  # for a route that ignores headings
@@ -47,16 +44,20 @@ class Ring(NamedTuple):
     centre: Point
     bearing: float  # from the centre to the side that is free
     radius: float  # the turning radius, at which a radian takes as long as a radius of way
-    free: float
+    free: float = _FREE_TURN
 
 
 def rings_for(turning: Turning, start: Point, goal: Point, yaw: float | None) -> list[Ring]:
     """On a short way they shrink, since the robot stays slow there."""
-    radius = min(turning.radius, math.dist(start, goal) / _SHORTEST_WAY)
-    if radius < _SMALLEST:
+    most = math.dist(start, goal) / _SHORTEST_WAY
+    if turning.calm_radius > max(turning.radius, _LEAST_RADIUS) and most > _SMALLEST:
+        radius, free = min(turning.calm_radius, most), _FREE_TURN / 2
+    elif (radius := min(turning.radius, most)) >= _LEAST_RADIUS:
+        free = _FREE_TURN
+    else:
         return []
-    leaving = Ring(start, turning.heading, radius, turning.free)
-    return [leaving] if yaw is None else [leaving, Ring(goal, yaw + math.pi, radius, turning.free)]
+    leaving = Ring(start, turning.heading, radius, free)
+    return [leaving] if yaw is None else [leaving, Ring(goal, yaw + math.pi, radius, free)]
 
 
 def slow_down(speed: np.ndarray, lattice: Field, rings: Sequence[Ring]) -> None:
