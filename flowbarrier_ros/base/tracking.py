@@ -12,6 +12,7 @@ _LEAST_REACTION = 0.004  # s
 _RECOVERY = 0.8  # s of motion, in which both fall to a third
 _UNUSUAL = 2.0  # times the largest residual that is remembered
 _MEMORY = 20.0  # s of motion, in which that falls to a third
+_PROBATION = 2.0  # s of motion with no residual, after which an old model's are forgotten
 _ONSET = 6  # samples that are too new to count as usual
 
 
@@ -25,6 +26,7 @@ class Tracking:
     def __init__(self) -> None:
         self.error = self.reaction_time = 0.0  # m and s
         self._usual, self._newest = 0.0, deque([0.0] * _ONSET, _ONSET)
+        self._probation = 0.0  # s that a new model has yet to hold
 
     def weigh(self, residual: float, latest: float, moved_for: float) -> bool:
         """The `residual` is of the last half second, and `latest` of the last few samples.
@@ -38,10 +40,14 @@ class Tracking:
         self.reaction_time *= kept * (self.reaction_time > _LEAST_REACTION)
         self._usual = max(flushed(self._usual * math.exp(-moved_for / _MEMORY)), self._newest[0])
         self._newest.append(latest)
+        if self._probation:
+            self._probation = _PROBATION if latest else max(self._probation - moved_for, 0.0)
+            self._usual *= self._probation > 0
         if changed := latest > _UNUSUAL * self._usual:
             self.reaction_time = UNKNOWN_REACTION
         return changed
 
     def retimed(self, change: float) -> None:
-        """The model's timing was wrong by this many seconds, and so may be again."""
+        """A new model. The old one's timing was wrong by so many seconds, and so may this be."""
+        self._probation = _PROBATION
         self.reaction_time = max(self.reaction_time, min(abs(change), UNKNOWN_REACTION))

@@ -9,6 +9,7 @@ from scenes import assert_arrives, circles, drive, room, three_rooms
 
 from benchmarks import guard
 from flowbarrier_ros import Config
+from flowbarrier_ros.base.tracking import Tracking
 from flowbarrier_ros.geometry.pose import wrap
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.lidar import Lidar
@@ -197,6 +198,18 @@ def test_a_glitch_of_the_odometry_proves_nothing_of_the_turning():
     run.base.pose = x, y, yaw + 0.01
     run.run(0.2)
     assert braking.proven.angular == before < np.inf
+
+
+@pytest.mark.parametrize("refitted", [True, False])
+def test_residuals_that_a_new_model_has_ended_do_not_hide_the_next_change(refitted):
+    tracking = Tracking()
+    for _ in range(10):
+        tracking.weigh(0.1, 0.05, 0.04)
+    if refitted:
+        tracking.retimed(0.7)
+    for _ in range(75):
+        tracking.weigh(0.0, 0.0, 0.04)
+    assert tracking.weigh(0.01, 0.01, 0.04) == refitted
 
 
 def test_the_papers_preset_tests_no_brakes():
