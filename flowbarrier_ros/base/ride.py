@@ -66,17 +66,20 @@ class Ride(NamedTuple):
         bounds: tuple[float, float],
         time: float,
     ) -> float:
-        """As near to `wanted` as the jerk allows in this `time`. It eases into the `bounds`."""
+        """As near to `wanted` as the jerk allows in this `time`.
+
+        It eases into the `bounds`, and into rest before it reverses.
+        """
         if self.jerk == math.inf or not time:
             return wanted
-        jerk, (low, high) = _IN_HAND * self.jerk, bounds
+        jerk, half = _IN_HAND * self.jerk, _IN_HAND * self.jerk * time / 2
 
-        def most(gap: float) -> float:
-            half = jerk * time / 2
-            return math.copysign(
-                min(math.sqrt(2 * jerk * abs(gap) + half**2) - half, abs(gap) / time), gap
-            )
+        def towards(bound: float) -> float:
+            gap = abs(bound - speed)
+            most = min(math.sqrt(2 * jerk * gap + half**2) - half, gap / time)
+            return math.copysign(most, bound - speed)
 
-        aim = clipped((wanted - speed) / time, most(low - speed), most(high - speed))
+        low, high = min(bounds[0], speed) * (speed <= 0), max(bounds[1], speed) * (speed >= 0)
+        aim = clipped((clipped(wanted, *bounds) - speed) / time, towards(low), towards(high))
         step = self.jerk * time
         return speed + time * clipped(aim, acceleration - step, acceleration + step)

@@ -1,7 +1,5 @@
 """Turning planned motion into commands: within the bounds, and out of the base's deadbands."""
 
-import math
-
 from ..config import Robot
 from ..native import clipped
 from .deadband import SpeedDeadband, least_turn_rate, nudged
@@ -53,15 +51,8 @@ class Shaper:
         if on_the_spot:
             low = high = 0.0
         last = output.linear
-        if ride is not None:  # it comes to rest before it reverses
-            reach = min(low, last) * (last <= 0), max(high, last) * (last >= 0)
-            wanted = ride.next_speed(
-                last,
-                self._acceleration,
-                clipped(wanted, low, high) if ride.jerk < math.inf else wanted,
-                reach,
-                elapsed,
-            )
+        if ride is not None:
+            wanted = ride.next_speed(last, self._acceleration, wanted, (low, high), elapsed)
         speeds = output.ramp(wanted, elapsed, low, high)
         self._acceleration = (output.linear - last) / elapsed if elapsed else 0.0
         return speeds

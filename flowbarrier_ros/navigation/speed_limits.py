@@ -47,11 +47,9 @@ class SpeedLimits:
 
     def _in(self, zones: SpeedZones, controller: MotionController, localization: Pose) -> float:
         flow, speed = controller.certificate.executed.flow, abs(controller.output.linear)
-        braking, (delay, lag, *_) = (
-            controller.limits.max_deceleration,
-            controller.estimator.response,
-        )
-        reaction = _REACTION + delay + _SETTLING * lag + controller.limits.hold
+        gentle, (delay, lag, *_) = controller.gentle, controller.estimator.response
+        reaction = _REACTION + delay + _SETTLING * lag + gentle.hold + gentle.easing
+        braking = gentle.max_deceleration
         along = lengths(flow[:, :2])
         distances = np.arange(0, self._reach + speed * (reaction + speed / braking) + _STEP, _STEP)
         x, y, heading = (np.interp(distances, along, flow[:, column]) for column in (0, 1, 3))

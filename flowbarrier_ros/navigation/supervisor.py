@@ -85,9 +85,7 @@ class Supervisor:
             commanded=not controller.at_rest or estimator.on_the_way,
             room=controller.certificate.executed.h_s,
             measured=estimator.pose,
-            resting=estimator.coasted(
-                state, controller.certificate.cycle.gentle.max_turn_acceleration
-            ),
+            resting=estimator.coasted(state, controller.gentle.max_turn_acceleration),
             max_turn_rate=controller.limits.max_turn_rate,
             giving_way=self._avoidance.giving_way(now),
         )

@@ -38,7 +38,11 @@ class Blockages:
         return self._closed_since < math.inf
 
     def opened(self) -> None:
-        self._closed_since = self._waiting_since = math.inf
+        """There is some way."""
+        self._closed_since = math.inf
+
+    def stop_waiting(self) -> None:
+        self._waiting_since = math.inf
 
     def worth_a_wait(
         self, march: Marcher, way_round: CostToGo, start: Point, seen: Sightings, patience: Patience

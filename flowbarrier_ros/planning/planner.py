@@ -77,6 +77,7 @@ class Planner:
     ) -> Route | NoRoute:
         """A new route. Where there are sensors it covers only `seen.reach`, and needs repairing."""
         self._cost = self._last = None
+        self._blockages.stop_waiting()
         return self.repair(start, goal, seen, turning)
 
     def repair(
@@ -236,9 +237,10 @@ class Planner:
 
         cost = march(sensed, rings=rings)
         if isinstance(cost, CostToGo):
+            self._blockages.opened()
             if wait := seen and self._worth_a_wait(march, cost, start, seen):
                 return wait
-            self._blockages.opened()
+            self._blockages.stop_waiting()
             route = cost.route(start, _window(cost, start, seen))
             self._cost, self._in_hand = cost if seen else None, route.line
             return _leading_to(goal, aim, route)

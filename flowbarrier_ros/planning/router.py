@@ -96,14 +96,16 @@ class Router:
         return self._go_round(course, line, start, goal, seen, room)
 
     def _calm(self, found: Route | NoRoute, seen: Sightings | None) -> Route | NoRoute:
-        if isinstance(found, NoRoute):
+        if isinstance(found, NoRoute) or self._planner.blocked:
             return found
         room_at = partial(self._leeway, seen=seen)
         return self._straightener.straightened(found, self.robot, room_at)
 
     def _leeway(self, points: np.ndarray, seen: Sightings | None) -> np.ndarray:
         """The room in which a line may be smoothed."""
-        return np.minimum(self._planner.room_at(points, seen), self._planner.static.evenness(points))
+        return np.minimum(
+            self._planner.room_at(points, seen), self._planner.static.evenness(points)
+        )
 
     def _go_round(
         self,

@@ -47,10 +47,8 @@ _TOO_SLOW = 0.5  # of the weight on speed above v*, for speed below it
 _AT_SPEED = 0.15  # m/s
 _SPIRAL = 0.5  # of the braking limit, for which the spiral into a goal is laid out
 _KEPT_ROOM = 0.05  # m that it never swings out into
-_TURN_RAMP, _TURN_BRAKING = (
-    0.8,
-    0.85,
-)  # of the turn acceleration, and of that; the rest is kept for corrections
+_TURN_RAMP = 0.8  # of the turn acceleration; the rest is kept for corrections
+_TURN_BRAKING = 0.85  # of that
 _TURN_EASE, _TURN_RESPONSE = 0.3, 0.1  # s in which the last of a heading is taken up, and of a rate
 _PREVIEW = 12  # samples over which a bend's turn rate is taken
 # Distances from the goal, in tolerances.
@@ -113,9 +111,7 @@ def _way_from(
 ) -> tuple[float, float, float, float]:
     """The direction from a point, the way left to go, and the share of the top speed there."""
     by_route, way_x, way_y, share = read(route, x, y, 0), 0.0, 0.0, 1.0
-    far = (
-        clipped((by_route - task.aside) * (1 / _IN_SIGHT) - 1, 0.0, 1.0) if guide.use_route else 0.0
-    )
+    far = guide.use_route * clipped((by_route - task.aside) * (1 / _IN_SIGHT) - 1, 0.0, 1.0)
     if guide.use_route:
         way_x, way_y = read_direction(route, x, y)
         if task.paced:
@@ -191,9 +187,8 @@ def _safe_speed(limits: Limits, task: Task, off: float, left: float, room: float
     cap = min(_speed_in(limits, task, room), (1 - by_turn * turning) * (1 / (by_speed + 1e-9)))
     # Turning through `off` at full rate carries the robot v off² / 2ω to the side. Near the
     # goal that must shrink with the distance, or the robot would circle it.
-    stray = min(
-        max(room, 0.0) + _LEAST_STRAY, left * off / 4 + _MISS * task.tolerance * limits.calm
-    )
+    homing = left * off / 4 + limits.calm * _MISS * task.tolerance
+    stray = min(max(room, 0.0) + _LEAST_STRAY, homing)
     stray = min(stray, _CALM_STRAY) if limits.calm else stray
     if limits.sluggishness:
         fastest = min(fastest, _RAMPED * math.sqrt((off + 1e-3) / limits.sluggishness))
@@ -223,9 +218,8 @@ def _cap_speeds(guide: _Guide, task: Task, flow: _Flow) -> float:
 def _stopping_speed(limits: Limits, gap: float, cap: float) -> float:
     """The `cap`, or less with only a `gap` to go."""
     braking = _BRAKING * limits.max_deceleration
-    ease = braking * (
-        _EASE + limits.reaction_time + limits.easing / 2
-    )  # braking eases off below it
+    # Braking eases off below this speed.
+    ease = braking * (_EASE + limits.reaction_time + limits.easing / 2)
     cap = min(cap, math.sqrt(2 * braking * gap + ease**2) - ease)
     least = limits.least_speed if 2 * braking * gap > limits.least_speed**2 else 0.0
     return max(cap, least) if cap > least / 3 else cap

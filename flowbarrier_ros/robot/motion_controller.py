@@ -73,6 +73,11 @@ class MotionController:
         return self.estimator.response.delay + self.limits.response_time + self.limits.reaction_time
 
     @property
+    def gentle(self) -> Limits:
+        """The limits that the last cycle's plan was to keep."""
+        return self.certificate.cycle.gentle
+
+    @property
     def slowed_by(self) -> str:
         return self.bounds.reason or self._uncertainty.reason
 
@@ -141,7 +146,7 @@ class MotionController:
         speed = self.output.linear
         if isinstance(order, Task) and abs(speed) > _OVERSPEED * self.limit_for(speed):
             order = None
-        if isinstance(order, Halt) and self._ride == Ride():
+        if isinstance(order, Halt) and (self._ride == Ride() or not self._method.checks):
             order = None
         self._follow_limits(time, elapsed)
         speeds = self._ramp_speed(elapsed, order)
@@ -310,7 +315,9 @@ class MotionController:
         change = gentle.bounded(-cycle.x[SPEED] / period, 0.0, cycle.x[SPEED])[ACCELERATION]
         plan = self._constant(change, turn_rate - clipped(turn_rate, -step, step))
         result = not self.at_rest and self._method.attempt(cycle, plan)
-        return Certificate(*result, cycle, Action.STEER) if result else self._brake(cycle)
+        aim = self.output.linear + change * period / self.estimator.response.speed.gain
+        aim *= aim * self.output.linear > _ROUNDING
+        return Certificate(*result, cycle, Action.STEER, aim) if result else self._brake(cycle)
 
     def _constant(self, acceleration: float, turn_rate: float) -> Plan:
         return Plan(self._method.at_rest.theta + (acceleration, turn_rate), 0.0)

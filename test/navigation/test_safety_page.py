@@ -497,7 +497,9 @@ def test_a_surge_begins_at_one_and_a_half_times_the_rate_and_lasts_about_2_s_at_
 
 @pytest.mark.parametrize("failure", ["input", "exception"])
 def test_it_brakes_at_its_limit_along_its_plans_path(failure, monkeypatch):
-    run = drive(room((0, 2, 3, 6), (4, 0, 8, 6), (0, 0, 8, 1)), (0.5, 1.5, 0), (3.5, 5.5), FAST | BRISK)
+    run = drive(
+        room((0, 2, 3, 6), (4, 0, 8, 6), (0, 0, 8, 1)), (0.5, 1.5, 0), (3.5, 5.5), FAST | BRISK
+    )
     run.run(5, lambda _: run.base.pose[0] > 2.7)
     last, navigator, base = run.step(), run.navigator, run.base
     if failure == "exception":

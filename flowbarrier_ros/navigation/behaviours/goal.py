@@ -20,7 +20,8 @@ from ...robot.task import HALT, STANDING, Task
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
-from .goal_checker import GoalError, SteadyFrame, target_for
+from .goal_checker import GoalError, target_for
+from .goal_frame import GoalFrame
 from .manoeuvre_follower import ManoeuvreFollower
 from .obstacle_check import ObstacleCheck
 from .progress_checker import ProgressChecker
@@ -54,16 +55,13 @@ class GoToGoal(Behaviour):
         self._follower = ManoeuvreFollower([], IDENTITY)
         self._wanted = Wanted(along_route=True, reverse=False)  # of the last manoeuvre
         self._route: Route | None = None
-        self._frame = SteadyFrame(goal, world.localization)
-        self._aimed_by: tuple[Pose, Pose] | None = (
-            None  # the frames that `_driving` was worked out for
-        )
+        self._frame = GoalFrame(goal, world.localization, world.aligned)
+        self._aimed_by: object = None  # the frames that `_driving` was worked out for
         self._driving = self._edging = self._outcome = _PLANNING
         self._task: Task | None = None  # of driving
         self._check: ObstacleCheck | None = None
         self._refusal = NoRoute("")
         self._can_do_no_better, self._last_stretch = False, goal.course is None
-        self._by_scans = False  # whether they place the goal, since the localiser puts it in a wall
         self._passed = self._recoveries = 0
         world.planner.set_goal(goal)
 
@@ -91,7 +89,8 @@ class GoToGoal(Behaviour):
         if np.array_equal(old.points, new.points) and goal[:3] == self._goal[:3]:
             return True
         if new.exact:
-            self._goal, self._frame = goal, SteadyFrame(goal, self._world.localization)
+            self._frame = GoalFrame(goal, self._world.localization, self._world.aligned)
+            self._goal = goal
             self._last_stretch = False
             if planning:
                 self._world.planner.redirect(goal)
@@ -134,9 +133,7 @@ class GoToGoal(Behaviour):
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         route, phases = self._world.planner.route, self._phases
         self._last_stretch = route.final if isinstance(route, Route) else self._last_stretch
-        self._frame.update(
-            self._world.aligned if self._by_scans else self._world.localization, elapsed
-        )
+        self._frame.update(self._world.localization, self._world.aligned, elapsed)
         if phases.state in ENDS:
             return self._outcome
         if route is None:
@@ -148,7 +145,7 @@ class GoToGoal(Behaviour):
             return self._without_route(route, motion, elapsed)
         setting_off = phases.state is Phase.PLANNING
         phases.fire(Event.ROUTE)
-        if route is not self._route or (self._frame.pose, self._world.aligned) != self._aimed_by:
+        if route is not self._route or self._frame.both != self._aimed_by:
             self._adopt(route, motion.measured)
         if setting_off and self._would_swing_blind(route, motion):
             self._seek_manoeuvre(self._left(route, motion.measured), only_seen=True)
@@ -232,9 +229,8 @@ class GoToGoal(Behaviour):
         if self._error(motion.resting).aligned(motion.turn_rate >= STILL):
             self._phases.fire(Event.ALIGNED)
             return _SETTLING
-        return Decision(
-            self._steered(motion.pose[2] + error.turn, 0.0), Status.NAVIGATING, calm=True
-        )
+        turning = self._steered(motion.pose[2] + error.turn, 0.0)
+        return Decision(turning, Status.NAVIGATING, calm=True)
 
     def _settle(self, motion: Motion) -> Decision:
         if motion.commanded or max(motion.speed, motion.turn_rate) >= STILL / 2:
@@ -298,13 +294,8 @@ class GoToGoal(Behaviour):
 
     def _make_do(self, motion: Motion) -> bool:
         """After a stall within the tolerance, though short of the place that was aimed at."""
-        by_scans = GoalError.of(
-            self._tolerances, self._goal, compose(self._world.aligned, motion.pose)
-        )
-        if self._task and self._last_stretch and not self._by_scans:
-            self._by_scans = (
-                by_scans.distance < 1 + self._task.aside / self._tolerances.position_tolerance
-            )
+        if self._last_stretch:
+            self._frame.stalled(motion.pose, self._tolerances.position_tolerance)
         error = self._error(motion.pose)
         self._can_do_no_better |= error.distance < 1
         if error.within_tolerance:
@@ -361,21 +352,15 @@ class GoToGoal(Behaviour):
     def _adopt(self, route: Route, pose: Pose) -> None:
         if self._route is not None and route is not self._route:
             self._progress.route_changed(self._left(route, pose) - self._left(self._route, pose))
-        frames, goal = (self._frame.pose, self._world.aligned), self._goal
-        self._route, self._aimed_by = route, frames
-        aim, end = (relative(frame, (*route.target, goal.yaw or 0.0)) for frame in frames)
-        apart = math.dist(aim[:2], end[:2])
-        ignored = (
-            min(apart, _IGNORED * self._tolerances.position_tolerance) if route.final else apart
-        )
-        (x, y), share = np.subtract(end[:2], aim[:2]).tolist(), ignored / apart if apart else 0.0
-        aim = aim[0] + share * x, aim[1] + share * y, aim[2]
-        self._passed = route.passed
-        short = math.dist(route.target, goal[:2]) + ignored if route.final else 0.0
-        tolerance = max(self._tolerances.position_tolerance - short, _LEAST_TOLERANCE)
-        has_yaw = goal.yaw is not None and route.final
-        speed, aside = self._world.config.robot.max_speed, math.dist(aim[:2], end[:2])
-        self._task = task = Task(*aim, has_yaw, tolerance, speed, paced=route.paced, aside=aside)
+        self._route, self._aimed_by, goal = route, self._frame.both, self._goal
+        self._passed, tolerance = route.passed, self._tolerances.position_tolerance
+        slack = _IGNORED * tolerance if route.final else math.inf
+        aim = self._frame.aim((*route.target, goal.yaw or 0.0), slack)
+        short = math.dist(route.target, goal[:2]) + aim.ignored if route.final else 0.0
+        tolerance = max(tolerance - short, _LEAST_TOLERANCE)
+        has_yaw, speed = goal.yaw is not None and route.final, self._world.config.robot.max_speed
+        task = Task(*aim.pose, has_yaw, tolerance, speed, paced=route.paced, aside=aim.aside)
+        self._task = task
         self._driving = Decision(task, Status.NAVIGATING, calm=True)
         if self._world.planner.static.exit is not None:
             self._driving = Decision(task, Status.RECOVERING, _LEAVING)

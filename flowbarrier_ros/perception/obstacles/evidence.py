@@ -108,12 +108,12 @@ class EvidenceLayer:
             kept = self.points.compress(stays)
             self._points[: len(kept)], self._count = kept, len(kept)
 
-    def forget_the_map(self) -> None:
-        """Drop the walls of a map that no longer holds. What is low stays, since a map that is
-        made with a lidar drops it although it is there."""
-        mapped, tall = explained_by_map(self.points), self.points["tall"] > 0
-        self.points["off_map"][mapped & ~tall] = np.inf
-        self.remove(np.flatnonzero(mapped & tall))
+    def remap(self, mapped: Field) -> None:
+        """Drop the walls that the old map explained and this one does not. What is low stays, since
+        a map that is made with a lidar drops it although it is there."""
+        points, walls = self.points, explained_by_map(self.points) & (self.points["tall"] > 0)
+        points["off_map"] = mapped.at(np.c_[points["x"], points["y"]])
+        self.remove(np.flatnonzero(walls & ~explained_by_map(points)))
 
     def sift(self, fate: Fate, afresh: bool) -> tuple[np.ndarray, np.ndarray]:
         """The points that block, and which of those are outdated. `afresh` drops them.

@@ -96,15 +96,15 @@ class ObstacleMemory:
 
     def observe(self, observations: Sequence[Observation], context: Context) -> Sensed:
         last, self._context = self._context, context
-        if last and last.place != context.place:
-            for sensor in self._sensors.values():
-                sensor.layer.forget_the_map()
         if not context.unseen_blocks:
             self._free = None
         for observation in observations:
             robot = self._take_in(observation, context)
         afresh = context.leg is None or last is None or context.leg != last.leg
         context, time = context.in_odometry(self._matcher.aligned), observation.message.time
+        if last and last.place != context.place and context.mapped:
+            for sensor in self._sensors.values():
+                sensor.layer.remap(context.mapped)
         sighted = [self._blocking(one, time, robot, afresh) for one in self._sensors.values()]
         x, y, confirmed = (
             np.concatenate([one.points[name] for one in sighted]) for name in ("x", "y", "time")

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.field import Field, Lattice, read
-from ...geometry.pose import Pose, compose, relative, wrap
+from ...geometry.pose import Pose, compose, invert, relative, wrap
 from ...native import Matrix, Writable, in_cycle, inlined
 from ..sensors.reading import SOLID, Reading
 
@@ -58,7 +58,9 @@ class ScanMatcher:
     ) -> None:
         """`walls` is the distance to the map's obstacles, in the map's frame."""
         here, last = compose(localization, robot), np.zeros(3)
-        if self.aligned is not None and within_bounds(localization, self.aligned, robot):
+        if self.aligned is not None and not within_bounds(localization, self.aligned, robot):
+            self.aligned = None
+        if self.aligned is not None:
             last = np.subtract(compose(self.aligned, robot), here)
             last[2] = wrap(last[2])
         beams = _beams(reading, robot)
@@ -79,7 +81,7 @@ class ScanMatcher:
 
 def _frame(on_map: np.ndarray, robot: Pose) -> Pose:
     x, y, yaw = on_map.tolist()
-    return compose((x, y, yaw), relative(robot, (0.0, 0.0, 0.0)))
+    return compose((x, y, yaw), invert(robot))
 
 
 def _beams(reading: Reading, robot: Pose) -> np.ndarray:
@@ -88,7 +90,8 @@ def _beams(reading: Reading, robot: Pose) -> np.ndarray:
     hits = hits[:: len(hits) // _RETURNS + 1]
     ends, turn = hits["x"] + 1j * hits["y"], np.exp(-1j * robot[2])
     rays = ends - complex(*reading.origins[len(reading.origins) // 2, :2])
-    return np.stack([(ends - complex(*robot[:2])) * turn, rays / abs(rays) * turn], 1).view(float)
+    rays /= np.abs(rays) + 1e-9
+    return (np.stack([ends - complex(*robot[:2]), rays], axis=1) * turn).view(float)
 
 
 def _match(walls: Field, beams: np.ndarray, here: Pose, start: np.ndarray) -> _Match:
