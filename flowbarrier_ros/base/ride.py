@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..config import Robot
-from ..native import clipped
+from ..native import clipped, flushed
 from .limits import UNBOUNDED, Limits
 
 # At a smoothness of 1. At half of that, the bounds are twice as wide.
@@ -13,6 +13,7 @@ _WALKING_PACE = 0.5  # ... this many m/s
 _RUN_UP = 1.0  # s to the top speed
 _STRAIGHTENING = 1.5  # m
 
+_LAST_OF_A_TURN = 0.02  # rad, within which a base stops from its least turn rate
 _REACHED = 0.7  # of √(jerk x top speed), which is the acceleration that a start just reaches
 _PLANNED = 0.98  # of the lateral acceleration, since a plan keeps it only at its knots
 _IN_HAND = 0.7  # of the jerk, with which the speed comes up to a limit
@@ -28,12 +29,14 @@ class Ride(NamedTuple):
     straightening: float = 0.0  # m by which a route may be moved, to take out its wiggles
 
     @classmethod
-    def of(cls, robot: Robot) -> "Ride":
+    def of(cls, robot: Robot, least_turn_rate: float = 0.0) -> "Ride":
+        """A base that cannot turn slowly cannot ease into a heading either."""
         jerk, calm = robot.max_jerk or math.inf, robot.smoothness
         brisk = 1 / calm if calm else math.inf
+        turning = brisk * _TURN_ACCELERATION * max(robot.max_speed / _WALKING_PACE, 1.0)
         return cls(
             min(brisk * robot.max_speed / _RUN_UP, _REACHED * math.sqrt(jerk * robot.max_speed)),
-            brisk * _TURN_ACCELERATION * max(robot.max_speed / _WALKING_PACE, 1.0),
+            max(turning, least_turn_rate**2 / (2 * _LAST_OF_A_TURN)),
             jerk,
             robot.max_lateral_acceleration or math.inf,
             calm * _STRAIGHTENING,
@@ -82,4 +85,4 @@ class Ride(NamedTuple):
         low, high = min(bounds[0], speed) * (speed <= 0), max(bounds[1], speed) * (speed >= 0)
         aim = clipped((clipped(wanted, *bounds) - speed) / time, towards(low), towards(high))
         step = self.jerk * time
-        return speed + time * clipped(aim, acceleration - step, acceleration + step)
+        return flushed(speed + time * clipped(aim, acceleration - step, acceleration + step))

@@ -251,26 +251,31 @@ def _approach(guide: _Guide, task: Task, flow: _Flow, rest: float) -> None:
 
 
 @inlined
-def _ease_turns(guide: _Guide, flow: _Flow) -> None:
-    """Replace the wanted headings by those of an ideal robot that makes for them from the present
-    turn rate, with a bounded acceleration. It keeps up with a bend, and eases into a heading."""
+def _ease_turns(guide: _Guide, flow: _Flow, command: float) -> None:
+    """Replace the wanted headings by those of an ideal robot that makes for them with a bounded
+    turn acceleration, from the last planned turn rate, `command`. It keeps up with a bend.
+
+    It steers the heading that its lag λ would carry it to, ϑ + λ w, whose rate is the command.
+    """
     limits, wanted, step = guide.limits, guide.wanted, _step(flow) + 1e-9
     most, fastest = _TURN_RAMP * limits.max_turn_acceleration, limits.max_turn_rate
-    heading, rate = flow.states[0, HEADING], flow.states[0, TRUE_TURN_RATE]
-    braking = _TURN_BRAKING * most
-    ease = braking * (_TURN_EASE + limits.response_time)
+    lag, rate, braking = limits.response_time, flow.states[0, TRUE_TURN_RATE], _TURN_BRAKING * most
+    # The flow is that of the last update.
+    heading, ease = flow.states[0, HEADING] + (lag + PERIOD) * rate, braking * _TURN_EASE
+    following = 1 - math.exp(-step / (lag + 1e-9))
     for at in range(len(wanted)):
-        aim, later = wanted[at, WANTED_HEADING], min(at + _PREVIEW, len(wanted) - 1)
-        bend = (wanted[later, WANTED_HEADING] - aim) / (_PREVIEW * step)
+        later = min(at + _PREVIEW, len(wanted) - 1)
+        bend = (wanted[later, WANTED_HEADING] - wanted[at, WANTED_HEADING]) / (_PREVIEW * step)
         bend *= abs(bend) < fastest and wanted[at, WANTED_SPEED] > 0
-        closing = math.sqrt(2 * braking * abs(aim - heading) + ease**2) - ease
-        target = clipped(bend + math.copysign(closing, aim - heading), -fastest, fastest)
-        change = clipped((target - rate) / max(_TURN_RESPONSE, step), -most, most)
-        if at == 0:  # the flow is that of the last update, and starts from the command before that
-            heading, rate = heading + PERIOD * rate, rate + (2 * PERIOD + limits.hold) * change
-        wanted[at, WANTED_HEADING] = heading
-        wanted[at, WANTED_TURN_RATE] = rate + limits.response_time * change
-        heading, rate = heading + step * (rate + step * change / 2), rate + step * change
+        off = wanted[at, WANTED_HEADING] + lag * bend - heading
+        closing = math.copysign(math.sqrt(2 * braking * abs(off) + ease**2) - ease, off)
+        target = clipped(bend + closing, -fastest, fastest)
+        change = clipped((target - command) / max(_TURN_RESPONSE, step + limits.hold), -most, most)
+        command += change * (2 * PERIOD + limits.hold) * (at == 0)
+        wanted[at, WANTED_HEADING], wanted[at, WANTED_TURN_RATE] = heading - lag * rate, command
+        mean = command + step * change / 2
+        heading, rate = heading + step * mean, rate + following * (mean - rate)
+        command += step * change
 
 
 @inlined
@@ -313,29 +318,35 @@ def along_route(
     states: Matrix,
     room: Vector,
     route: Lattice,
+    turn_rate: float,
 ) -> np.ndarray:
     """What is wanted of a flow from γ to T, whose h_s is `room`. A `route` with no directions
-    leads straight to the goal."""
+    leads straight to the goal. `turn_rate` is the last that was planned."""
     guide, flow = _begin(limits, window, route.values.shape[2] > 1, states, room)
     _swings(guide, task, flow)
     _trace(guide, task, route, flow)
     _approach(guide, task, flow, _cap_speeds(guide, task, flow))
     _add_rates(guide, flow, False)
     if limits.calm:
-        _ease_turns(guide, flow)
+        _ease_turns(guide, flow, turn_rate)
     return guide.wanted
 
 
 @in_cycle
 def turning(
-    limits: Limits, task: Task, window: tuple[float, float], states: Matrix, room: Vector
+    limits: Limits,
+    task: Task,
+    window: tuple[float, float],
+    states: Matrix,
+    room: Vector,
+    turn_rate: float,
 ) -> np.ndarray:
     """The task's own speed, and a gentle turn to its heading."""
     guide, flow = _begin(limits, window, False, states, room)
     for at in range(len(states)):
         guide.wanted[at, WANTED_HEADING], guide.wanted[at, WANTED_SPEED] = task.yaw, task.speed
     _add_rates(guide, flow, False)
-    _ease_turns(guide, flow)
+    _ease_turns(guide, flow, turn_rate)
     return guide.wanted
 
 

@@ -17,7 +17,7 @@ from ..geometry.body import Body
 from ..geometry.field import EMPTY
 from . import guide, tuning
 from .barriers import outline_of
-from .dynamics import TRUE_SPEED
+from .dynamics import TRUE_SPEED, TURN_RATE
 from .policy import Cycle, RobotCheck, RobotSituation
 from .problem import GENERAL_SUBSTEPS, Values, compiled_passes
 from .task import STANDING, Reference, Task
@@ -112,12 +112,12 @@ class CheckedMethod(Method):
         window = flow.plan.gamma, self.horizon
         given = cycle.gentle, Task(*map(float, task)), window, flow.flow, flow.clearances
         if task.manual:
-            return guide.turning(*given)
+            return guide.turning(*given, cycle.last_control[TURN_RATE])
         if reference is not None:
             timing = cycle.time - reference.time, reference.step
             return guide.along_reference(*given, reference.rows, timing)
         route = cycle.environment.route if self._choices.cost_to_go else EMPTY
-        return guide.along_route(*given, route.lattice)
+        return guide.along_route(*given, route.lattice, cycle.last_control[TURN_RATE])
 
     def _situation(self, cycle: Cycle, wanted: np.ndarray) -> RobotSituation:
         if cycle.limits is not self._limits:

@@ -2,6 +2,7 @@
 
 import math
 
+from ..base.deadband import least_turn_rate
 from ..base.estimator import Estimator
 from ..base.identification.online import Submit
 from ..base.limits import Bounds, Limits
@@ -199,11 +200,15 @@ class MotionController:
         self._uncertainty = Uncertainty(late, tracking.error, proven)
         imposed = self._config.command_period, self._turn_bound, monitor.obedience.reliable
         limits = Limits.of(self._fitted_for, response, self._uncertainty, *imposed)
-        if limits != self.limits or self._ride != Ride.of(self._fitted_for):
+        if limits != self.limits or self._ride != self._ride_now():
             self._take_up(limits)
 
+    def _ride_now(self) -> Ride:
+        turn = self.estimator.response.turn
+        return Ride.of(self._fitted_for, turn.gain * least_turn_rate(turn, on_the_spot=True))
+
     def _take_up(self, limits: Limits) -> None:
-        self.limits, self._ride = limits, Ride.of(self._fitted_for)
+        self.limits, self._ride = limits, self._ride_now()
         self._calm, self._agile = self._ride.within(limits), self._ride.agile.within(limits)
 
     def _ramp_speed(self, elapsed: float, order: Order) -> Range:

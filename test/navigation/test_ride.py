@@ -8,6 +8,7 @@ from scenes import FAST, assert_arrives, drive, put, room, three_rooms
 
 from flowbarrier_ros import ConfigError, load_config
 from flowbarrier_ros.maps.types import GridMap
+from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.lidar import Lidar
 
 LIDAR = Lidar(360, math.radians(359), noise=0.01)
@@ -54,6 +55,14 @@ def test_a_safety_stop_exceeds_the_jerk():
     put(run, (run.base.pose[0] + 1.5, 1.5, 0.4, 3, 1))
     record = run.run(3)
     assert jerk(record).max() > 10 and record.clearance.min() > 0.04 and not run.base.speed
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("least", [0.15, 0.7])
+def test_a_base_that_cannot_turn_slowly_neither_spins_nor_stalls(least, stated):
+    robot, flaws = {"robot.min_turn_rate": least * stated}, Flaws(0.1, 0.2, min_turn_rate=least)
+    run = drive(room(), (2, 3, 2.5), (4, 3, -1.5), robot, "turtlebot3", flaws=flaws)
+    assert np.abs(np.diff(assert_arrives(run, (4, 3, -1.5), 25)["yaw"])).sum() < 6
 
 
 def test_the_ride_can_change_on_the_way():
