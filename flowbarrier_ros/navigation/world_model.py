@@ -146,7 +146,7 @@ class WorldModel:
         """Their points are the same object for as long as nothing has changed."""
         leg = self.planner.leg
         if self._sighted is None or self._sighted[0] is not sensed or self._sighted[1] != leg:
-            found = sensed.remembered(leg)
+            found = sensed.for_routes(leg)
             places = np.c_[found["x"], found["y"]]
             self._sighted = (
                 sensed,

@@ -18,7 +18,7 @@ from .planner import Planner
 from .routes.line import Line, lengths, resampled, smoothed
 from .routes.route import Course, NoRoute, Route, Target
 from .routes.straightening import Straightener
-from .routes.turning import Turning
+from .routes.turning import ON_THE_SPOT, Turning
 from .sightings import Sightings
 
 _PATH_ALLOWANCE, _PATH_SPAN = 0.035, 0.15  # m by which a path may be moved, to spread its bends
@@ -53,6 +53,7 @@ class Router:
     def __init__(self, planner: Planner, robot: Robot) -> None:
         self._planner, self.robot = planner, robot
         self._straightener = Straightener()
+        self._turning = ON_THE_SPOT  # as the robot last stood
         self._left_by: Point | None = None  # the exit of a keep-out zone, once it is reached
         self._rejoin: int | None = None  # the index on the line that a detour makes for
         self._beside: tuple[int, Point] | None = None  # a waypoint that is taken, and its stand-in
@@ -73,14 +74,14 @@ class Router:
     def repair(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:
         """It is the same object as before if nothing has changed."""
         self._planner.marched, start = 0, pose[:2]
+        self._turning = Turning.of(self.robot, pose[2])
         if (exit := self._planner.static.exit) not in (None, self._left_by):
             assert exit is not None
             if math.dist(start, exit) > _AT_THE_EXIT:
                 return self._leave(start, exit, goal, seen)
             self._left_by, self._detour = exit, None
         if (course := goal.course) is None:
-            turning = Turning.of(self.robot, pose[2])
-            return self._calm(self._planner.repair(start, goal, seen, turning), seen)
+            return self._calm(self._planner.repair(start, goal, seen, self._turning), seen)
         if course.line is None and (refused := self._lay(course, start, goal)):
             return refused
         assert course.line is not None
@@ -174,9 +175,11 @@ class Router:
     ) -> Route | NoRoute:
         """The planner's route to `aim`, from where the `rest` of the way leads on."""
         if self._detour is None or self._detour[0] != aim:
-            found = self._planner.plan(start, aim, seen)
+            found = self._planner.plan(start, aim, seen, self._turning)
         else:
-            found = self._planner.repair(start, aim, seen) if seen else self._detour[1]
+            found = (
+                self._planner.repair(start, aim, seen, self._turning) if seen else self._detour[1]
+            )
         if self._detour is None or found is not self._detour[1]:
             longer = found
             if isinstance(found, Route):

@@ -34,6 +34,7 @@ _EASING = 0.3  # s in which an edging robot comes up to its speed
 _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as it turns
 # Unproven brakes hold the robot back at this share of a corner's limit, and at this ψ_stop in m.
 _AT_A_LIMIT, _CLOSE_CALL = 0.9, 0.1
+_SWERVE_OVER = 0.15  # rad/s
 _ROUNDING = 1e-12  # m/s
 
 Order = Task | Edging | Velocity | Halt | None
@@ -142,7 +143,8 @@ class MotionController:
     ) -> Certificate:
         """One cycle. With no `order` it stops. A `reference` takes the place of a task's route.
 
-        It is `calm` as asked, unless it has to get out of someone's way or out of its margin.
+        It is `calm` as asked, unless it has to get out of someone's way or out of its margin. A
+        brisk turn is ended briskly too, or it would overshoot.
         """
         speed = self.output.linear
         if isinstance(order, Task) and abs(speed) > _OVERSPEED * self.limit_for(speed):
@@ -152,7 +154,8 @@ class MotionController:
         self._follow_limits(time, elapsed)
         speeds = self._ramp_speed(elapsed, order)
         dodging = reference is not None and isinstance(order, Task) and not order.manual
-        calm &= not (dodging or self.certificate.inside_margin)
+        swerving = not self.gentle.calm and abs(self.output.angular) > _SWERVE_OVER
+        calm &= not (dodging or swerving or self.certificate.inside_margin)
         cycle = self._cycle(time, elapsed, environment, speeds, calm)
         if isinstance(order, Task):
             result = self._method.drive(cycle, self._within_limits(order), reference)

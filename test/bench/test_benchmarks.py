@@ -54,8 +54,10 @@ def test_a_slice_of_the_campaign(seed, tmp_path):
     assert campaign.harmless(result) and result["reached"], result
 
 
-def test_a_base_that_turns_late_in_a_tight_bend_is_braked_right_to_rest(tmp_path):
+def test_a_base_that_turns_late_in_a_tight_bend_is_braked_right_to_rest(tmp_path, monkeypatch):
     """Whether it touches depends on rounding, since its commands are already on their way."""
+    for name, (preset, values) in [*campaign.ROBOTS.items()]:
+        monkeypatch.setitem(campaign.ROBOTS, name, (preset, values | {"robot.smoothness": 0.0}))
     run, day = campaign.live_through(campaign.trial_for(30255, tmp_path))
     result, times, speeds = campaign.judged(run, day), run.record["t"], run.record["linear"]
     noticed = times[(times > day["mishaps"]["the base changes"]) & (run.record["psi_m"] < 0)][0]

@@ -171,7 +171,7 @@ def test_commands_go_out_at_the_command_rate_and_keep_the_margin(rate):
     ids=lambda stated: "+".join(stated),
 )
 def test_a_base_that_is_stated_as_it_is(stated):
-    run = drive(three_rooms(), *WITH_A_TURN, HEAVY | {"robot": stated})
+    run = drive(three_rooms(), *WITH_A_TURN, HEAVY | {"robot": stated | {"smoothness": 0.0}})
     run.base.flaws = replace(run.base.flaws, max_deceleration=stated.get("max_deceleration", 0))
     record = assert_arrives(run, WITH_A_TURN[1])
     assert record.clearance.min() >= 0.05 and not run.navigator.measured_parameters

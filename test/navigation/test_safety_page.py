@@ -421,7 +421,7 @@ def test_with_no_map_the_margin_and_7_cm_are_taken_to_be_free_at_the_start():
 
 def test_under_load_a_plan_holds_its_turn_rate_while_the_command_is_held():
     def changes(gap):
-        run = drive(room(*wall_with_door(0.8)), (2, 1, 0), (6, 1), FAST, gaps=lambda _: gap)
+        run = drive(room(*wall_with_door(0.8)), (2, 1, 0), (6, 1), FAST | BRISK, gaps=lambda _: gap)
         run.run(0.5)
         for _, one in cycles(run, 3):
             knots = np.linspace(0, run.navigator._controller.horizon, len(one.theta))
@@ -548,7 +548,7 @@ def test_a_failed_input_is_noticed_after_its_own_timeout(sensor, kind):
     ids=["silent", "out of order", "wrongly stamped"],
 )
 def test_until_the_odom_timeout_it_drives_on_dead_reckoning(spoilt):
-    run = drive(room(), (1, 3, 0.8), (5, 1), QUICK)
+    run = drive(room(), (1, 3, 0.8), (5, 1), QUICK | BRISK)
     run.run(1)
     navigator, base, commands = run.navigator, run.base, []
     for _ in range(16):

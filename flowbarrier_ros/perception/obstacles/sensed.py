@@ -12,12 +12,14 @@ from ...geometry.pose import IDENTITY, Point, Pose, compose, invert
 from ...geometry.tracks import NO_TRACKS, Tracks
 from ...maps.types import GridMap
 from ..sensors.cloud import Cloud
+from ..sensors.reading import SOLID
 from ..sensors.scan import Scan
 from .coverage import Coverage
 from .evidence import POINT
 
 _SAME_THING = 0.15  # m
 _UNCHECKED = 1.0  # s
+_FLEETING = 0.35  # s
 
 
 class Observation(NamedTuple):
@@ -91,12 +93,16 @@ class Sensed:
     aligned: Pose | None = None  # the odometry's frame in the map's, by the scans
     leg: object = None  # as in the `Context`
 
-    def remembered(self, leg: object) -> np.ndarray:
-        """The `evidence.POINT`s that block on this leg."""
-        kept = [
-            one.points if leg == self.leg else one.points[~one.outdated] for one in self.sighted
-        ]
-        return np.concatenate(kept) if kept else np.zeros(0, POINT)
+    def for_routes(self, leg: object) -> np.ndarray:
+        """The `evidence.POINT`s that a route on this leg goes round.
+
+        A thin thing must have lasted a moment, or each phantom would be a swerve. The barrier has
+        it at once.
+        """
+        kept = [s.points if leg == self.leg else s.points[~s.outdated] for s in self.sighted]
+        points = np.concatenate([np.zeros(0, POINT), *kept])
+        lasted = points["first"] < max(self.times.values(), default=0.0) - _FLEETING
+        return points.compress(lasted | (points["support"] >= SOLID))
 
     @property
     def points(self) -> np.ndarray:

@@ -16,7 +16,7 @@ import scipy
 from ...base.ride import Ride
 from ...config import Robot
 from ...native import inlined, native
-from .line import STEP, Line, resampled, towards
+from .line import STEP, Line, lengths, resampled, towards
 from .route import Route
 
 _OF_THE_ROOM, _UNTOUCHED = 0.5, 0.13  # by which the band may move, beyond so many m
@@ -66,9 +66,11 @@ class Straightener:
 
 
 def _serves(line: Line, way: np.ndarray, allowance: np.ndarray) -> bool:
-    gaps = scipy.spatial.cKDTree(line.points).query(way)[0]
+    """It must lie along the new way, and be no longer from where that begins."""
+    gaps, nearest = scipy.spatial.cKDTree(line.points).query(way)
     aside = np.sqrt(np.maximum(gaps**2 - (STEP / 2) ** 2, 0.0))
-    return bool((aside < _KEPT_WITHIN * allowance).all())
+    longer = line.along[-1] - line.along[nearest[0]] - lengths(way)[-1]
+    return bool((aside < _KEPT_WITHIN * allowance).all() and longer < 2 * STEP)
 
 
 def taut(points: np.ndarray, allowance: np.ndarray) -> np.ndarray:
