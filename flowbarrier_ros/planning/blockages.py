@@ -52,9 +52,11 @@ class Blockages:
         That is the ski-rental rule: however long it stays, at most twice the least time is lost.
         """
         young, in_view = seen.first > seen.time - patience.longest, _in_view(seen)
+        if not (young & in_view).any():
+            return None
         longer = lengths(way_round.line(start))[-1] / patience.speed
         at_most = longer - math.dist(start, way_round.target) / patience.speed
-        if at_most < _WORTH_A_WAIT or not (young & in_view).any():
+        if at_most < _WORTH_A_WAIT:
             return None
         if isinstance(direct := march(seen.points[~young]), NoRoute):
             return None

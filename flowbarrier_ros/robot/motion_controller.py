@@ -98,7 +98,7 @@ class MotionController:
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
         self.monitor.restart()
-        self._take_up(Limits.of(self._fitted_for, self.estimator.response))
+        self._take_up(Limits.of(self._fitted_for, self.estimator.response), self._ride_now())
         self._method.reset(self._method.at_rest)
         x, still = [0.0] * len(STATES), (0.0, 0.0)
         cycle = Cycle(time, 0.0, x, [*still], still, self.limits, self._calm, Environment(), True)
@@ -203,15 +203,16 @@ class MotionController:
         self._uncertainty = Uncertainty(late, tracking.error, proven)
         imposed = self._config.command_period, self._turn_bound, monitor.obedience.reliable
         limits = Limits.of(self._fitted_for, response, self._uncertainty, *imposed)
-        if limits != self.limits or self._ride != self._ride_now():
-            self._take_up(limits)
+        ride = self._ride_now()
+        if limits != self.limits or ride != self._ride:
+            self._take_up(limits, ride)
 
     def _ride_now(self) -> Ride:
         turn = self.estimator.response.turn
         return Ride.of(self._fitted_for, turn.gain * least_turn_rate(turn, on_the_spot=True))
 
-    def _take_up(self, limits: Limits) -> None:
-        self.limits, self._ride = limits, self._ride_now()
+    def _take_up(self, limits: Limits, ride: Ride) -> None:
+        self.limits, self._ride = limits, ride
         self._calm, self._agile = self._ride.within(limits), self._ride.agile.within(limits)
 
     def _ramp_speed(self, elapsed: float, order: Order) -> Range:

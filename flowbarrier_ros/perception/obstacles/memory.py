@@ -101,7 +101,7 @@ class ObstacleMemory:
         for observation in observations:
             robot = self._take_in(observation, context)
         afresh = context.leg is None or last is None or context.leg != last.leg
-        context, time = context.in_odometry(self._matcher.aligned), observation.message.time
+        context, time = context.in_odometry(self._matcher.aligned), observations[-1].message.time
         if last and last.place != context.place and context.mapped:
             for sensor in self._sensors.values():
                 sensor.layer.remap(context.mapped)

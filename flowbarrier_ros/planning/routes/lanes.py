@@ -18,10 +18,8 @@ SIDES = {"middle": 0.0, "right": 1.0, "left": -1.0}
 
 _WIDEST = 4.0  # m, of a corridor
 _OFF_THE_WALL = 0.15  # m of room that a lane leaves, where the corridor has that
-_FALL, _WRONG_SIDE = (
-    2.5,
-    0.35,
-)  # of the speed: that is lost for each m beside the lane, and the least
+_FALL = 2.5  # of the speed, that is lost for each m beside the lane ...
+_WRONG_SIDE = 0.35  # ... down to this
 _ALONGSIDE = 0.5  # the least sine between the way and a wall's normal
 _STRIDE = 2  # nodes
 

@@ -99,6 +99,14 @@ def resampled(points: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(even, along, column) for column in points.T], axis=1)
 
 
+def bending_bands(count: int, weight: float = 1.0) -> np.ndarray:
+    """The upper bands of `weight` DᵀD, for the second difference D of so many points."""
+    bends, bands = np.full(count - 2, weight), np.zeros((3, count))
+    bands[0, 2:], bands[1, 1:] = bends, np.convolve(bends, (-2, -2))
+    bands[2] = np.convolve(bends, (1, 4, 1))
+    return bands
+
+
 def smoothed(points: np.ndarray, span: float, allowance: np.ndarray) -> np.ndarray:
     """Bends spread over about `span`, with no point moved by much more than its allowance.
 
@@ -107,10 +115,7 @@ def smoothed(points: np.ndarray, span: float, allowance: np.ndarray) -> np.ndarr
     """
     if len(points) < 4:
         return points
-    stiffness, bends, origin = (span / STEP) ** 4, np.ones(len(points) - 2), points[0]
-    bands = np.zeros((3, len(points)))  # of DᵀD, for the second difference D
-    bands[0, 2:], bands[1, 1:] = bends, np.convolve(bends, (-2, -2))
-    bands[2] = np.convolve(bends, (1, 4, 1))
+    stiffness, bands, origin = (span / STEP) ** 4, bending_bands(len(points)), points[0]
     weights, result = np.full(len(points), 1 / stiffness), points
     weights[[0, -1]] = _PINNED
     for _ in range(_SMOOTHING_ROUNDS):

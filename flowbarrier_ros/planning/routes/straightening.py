@@ -16,15 +16,15 @@ import scipy
 from ...base.ride import Ride
 from ...config import Robot
 from ...native import inlined, native
-from .line import STEP, Line, lengths, resampled, towards
+from .line import STEP, Line, bending_bands, lengths, resampled, towards
 from .route import Route
 
 _OF_THE_ROOM, _UNTOUCHED = 0.5, 0.13  # by which the band may move, beyond so many m
-_FAR_GOAL = 1.0  # m beyond the end of what has been planned
 _KEPT_WITHIN = 1.6  # times that, within which the line in hand still does for a new route
 _LEAST_ALLOWANCE = 0.015  # m
 _ROUNDING, _HOLDING = 0.35, 0.5  # m over which a corner is rounded, and a bound takes hold
 _ROUNDS = 30
+_FAR_GOAL = 1.0  # m beyond the end of what has been planned
 _SHORTEST = 6  # points
 _BESIDE = 0.08, 0.5  # m to each side that are drawn: at least, and at most
 _MERGE = 0.4  # m ahead at which a robot beside the line makes for it, besides twice the room
@@ -78,13 +78,13 @@ def taut(points: np.ndarray, allowance: np.ndarray) -> np.ndarray:
 
     It is found by ADMM, with one factorisation.
     """
-    count, bending, origin = len(points), (_ROUNDING / STEP) ** 2, points[0]
-    bends, links, points = np.full(count - 2, bending), np.ones(count - 1), points - origin
+    count, origin = len(points), points[0]
+    links, points = np.ones(count - 1), points - origin
     holds = np.full(count, (STEP / _HOLDING) ** 2)
     holds[[0, -1]], allowance = 1e6, np.pad(allowance[1:-1], 1)
-    bands = np.zeros((3, count))
-    bands[0, 2:], bands[1, 1:] = bends, np.convolve(bends, (-2, -2)) - links
-    bands[2] = np.convolve(bends, (1, 4, 1)) + np.convolve(links, (1, 1)) + holds
+    bands = bending_bands(count, (_ROUNDING / STEP) ** 2)
+    bands[1, 1:] -= links
+    bands[2] = bands[2] + np.convolve(links, (1, 1)) + holds
     factor = scipy.linalg.cholesky_banded(bands), False
     held, force = points, np.zeros_like(points)
     for _ in range(_ROUNDS):
