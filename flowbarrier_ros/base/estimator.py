@@ -12,6 +12,7 @@ import numpy as np
 
 from ..geometry.pose import Pose, compose, relative
 from ..native import clipped, flushed, in_cycle, inlined
+from .deadband import least_turn_rate
 from .response import ROLLING, Response, follow
 
 # x, y, yaw, speed, turn rate
@@ -101,10 +102,13 @@ class Estimator:
 
     def coasted(self, state: State, turn_braking: float) -> Pose:
         """Where the base's response time carries it from this state with no further command, and
-        the ramp of its turn rate, in rad/s²."""
+        the ramp of its turn rate, in rad/s². Inside a deadband, only the base's own ramp counts."""
         _, _, _, speed, turn_rate = state
         x, y, yaw = advance(state, speed, turn_rate, self._lag, 0.0)[:3] if self._lag else state[:3]
-        return x, y, yaw + turn_rate * abs(turn_rate) / (2 * turn_braking)
+        turn = self.response.turn
+        least = min(turn.gain * least_turn_rate(turn, on_the_spot=True), abs(turn_rate))
+        ramps = (turn_rate**2 - least**2) / turn_braking + least**2 / (turn.gain * turn.fall)
+        return x, y, yaw + math.copysign(ramps / 2, turn_rate)
 
     def record(self, time: float, linear: float, angular: float) -> None:
         """Note the command given at the `time` of the last `predict`."""

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from ..base.uncertainty import OVERLOADED
 from ..command import Command, Status
@@ -103,17 +104,15 @@ class ControlLoop:
         """What was learnt about the base with another offset was wrong."""
         if self.odometry.pose is not None and not self.faulted:
             time, before = scan.time + self.clock.offset, self.clock_offset.seconds
-            self.clock_offset.scan(sensor, time, scan, self.controller.estimator.pose_at(time))
-            if self.clock_offset.seconds != before:
-                self.controller.monitor.unlearn()
+            with self._between_cycles():
+                self.clock_offset.scan(sensor, time, scan, self.controller.estimator.pose_at(time))
+                if self.clock_offset.seconds != before:
+                    self.controller.monitor.unlearn()
 
     def take_in_readings(self) -> None:
-        """Between cycles. If that fails, the next step stops the robot and says why."""
         if self.odometry.pose is not None and not self.faulted:
-            try:
+            with self._between_cycles():
                 self._world.update_memory(self.clock, self.controller.estimator.pose_at)
-            except Exception as error:
-                self._fail(error)
 
     def try_again(self) -> None:
         """Give a base or an odometry that was given up on another chance."""
@@ -124,6 +123,14 @@ class ControlLoop:
     def close(self) -> None:
         self._avoidance.close()
         self._fitter.close()
+
+    @contextmanager
+    def _between_cycles(self) -> Iterator[None]:
+        """If that work fails, the next step stops the robot and says why."""
+        try:
+            yield
+        except Exception as error:
+            self._fail(error)
 
     def _cycle(self, clock_error: str, objection: str, pause: float) -> Command:
         controller, odometry, world = self.controller, self.odometry, self._world
@@ -142,6 +149,7 @@ class ControlLoop:
 
         linear, angular = controller.output.linear, controller.output.angular
         odometry.commanded(now, linear, angular, elapsed)
+        odometry.closed_in(controller.closing * elapsed, controller.certificate.cycle.time)
         return self._report(decision, self._still_active(linear, angular, elapsed))
 
     def _estimate(self, clock_error: str) -> None:

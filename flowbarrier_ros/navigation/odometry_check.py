@@ -12,6 +12,7 @@ _BLIND_DISTANCE = 0.5  # m of `_motion` commanded while the pose never changed .
 _BLIND_TIME = 2.5  # s ... and for how long
 _MOVING_SPEED, _MOVING_TURN_RATE = 0.05, 0.1  # m/s and rad/s at which a pose must change
 _NO_DEAD_STOP = 0.15  # m/s of `_motion` from which no base stops between two poses
+_BLIND_ROOM = 0.4  # of its room, that may be commanded while the pose never changes
 _REPEATS = "it repeats one pose while reporting a speed"
 _STOPPED_DEAD = "it stopped dead at one pose; check it and the base's stop, then send a goal"
 _OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
@@ -25,8 +26,11 @@ def _motion(linear: float, angular: float) -> float:
 
 
 class _DeadStop:
-    """A pose that stops changing at speed, with no twist. Either the odometry has frozen, or the
-    base has been halted. Only moving tells which, so the robot tries a few times, by a little."""
+    """A pose that stands, with no twist, though the base was at speed or should be nearing a wall.
+
+    Either the odometry has frozen, or the base has been halted. Only moving tells which, so the
+    robot tries a few times, by a little.
+    """
 
     def __init__(self) -> None:
         self.clear(0.0)
@@ -35,15 +39,21 @@ class _DeadStop:
         self._under_way, self.tries = speed > _NO_DEAD_STOP, 0
         self._next_try: float | None = None
         self.holding, self._tried = False, 0.0
+        self._room_used, self._answer_due = 0.0, math.inf
 
     def commanded(self, speed: float, distance: float) -> None:
         self._under_way &= speed > _NO_DEAD_STOP
         self._tried += distance * (not self.holding)
 
-    def holds(self, now: float) -> bool:
+    def closed_in(self, share: float, effective: float) -> None:
+        if share:
+            self._room_used += share
+            self._answer_due = min(self._answer_due, effective)
+
+    def holds(self, now: float, stamp: float) -> bool:
         """Call it for each sample with the same pose."""
         if self._next_try is None:
-            if self._under_way:
+            if self._under_way or (self._room_used > _BLIND_ROOM and stamp > self._answer_due):
                 self._next_try, self._tried = now + _FIRST_WAIT, 0.0
         elif self._tried > _TRY:
             self.tries, self._tried = self.tries + 1, 0.0
@@ -106,7 +116,7 @@ class OdometryCheck:
                 self._cause = _REPEATS
                 self._frozen |= now - self.stamp > timeout
                 return
-            elif self._dead_stop.holds(now):
+            elif self._dead_stop.holds(now, stamp):
                 self._cause, self._commanded = _STOPPED_DEAD, 0.0
                 return
             self.pose, self.speed, self.turn_rate = pose, flushed(speed), flushed(turn_rate)
@@ -119,6 +129,13 @@ class OdometryCheck:
         speed = _motion(linear, angular)
         self._commanded += speed * elapsed
         self._dead_stop.commanded(speed, speed * elapsed)
+
+    def closed_in(self, share: float, effective: float) -> None:
+        """A command that is `effective` from then may use up this share of the robot's room.
+
+        The base's model is no guide here, since it explains a frozen pose by a deadband.
+        """
+        self._dead_stop.closed_in(share, effective)
 
     def reset_stall(self, speed: float = 0.0) -> None:
         """Trust a pose that has stood still again."""

@@ -34,6 +34,7 @@ _EASING = 0.3  # s in which an edging robot comes up to its speed
 _ROOM_TO_TURN = 0.04  # m, below which the rows may have to shift the robot as it turns
 # Unproven brakes hold the robot back at this share of a corner's limit, and at this ψ_stop in m.
 _AT_A_LIMIT, _CLOSE_CALL = 0.9, 0.1
+_LEAST_ROOM = 0.03  # m
 _SWERVE_OVER = 0.15  # rad/s
 _ROUNDING = 1e-12  # m/s
 
@@ -82,6 +83,13 @@ class MotionController:
     @property
     def slowed_by(self) -> str:
         return self.bounds.reason or self._uncertainty.reason
+
+    @property
+    def closing(self) -> float:
+        """The share of the body's room that the command covers in a second."""
+        room = max(self.certificate.executed.h_s, 0.0) + self._config.safety.margin
+        speed = abs(self.output.linear) + self._arm * abs(self.output.angular)
+        return speed / max(room, _LEAST_ROOM)
 
     def limit_for(self, speed: float) -> float:
         """In this direction. It is infinite while there is no reason to go slower than it can."""
@@ -168,7 +176,7 @@ class MotionController:
             self.certificate = self._halt(cycle)
         else:
             self.certificate = self._brake(cycle)
-        self._turn(elapsed, isinstance(order, Task))
+        self._turn(elapsed, order)
         self.estimator.record(time, self.output.linear, self.output.angular)
         if not self.at_rest:
             self.monitor.command_rate.note(elapsed)
@@ -177,6 +185,11 @@ class MotionController:
     @property
     def _creep(self) -> float:
         return max(self.limits.least_speed, CREEP)
+
+    @property
+    def _arm(self) -> float:
+        """How far the outline moves in a turn of a radian. A disc's does not."""
+        return self.reach * bool(self.output.robot.footprint)
 
     def _follow_limits(self, time: float, elapsed: float) -> None:
         """A limit that is lowered closes in no faster than the robot can slow down. Until it is
@@ -342,10 +355,12 @@ class MotionController:
         action = Action.FOLLOW_OLD_PLAN if result.executed.plan.gamma > 0 else Action.BRAKE
         return Certificate(*result, cycle, action)
 
-    def _turn(self, elapsed: float, ordinary: bool) -> None:
-        last, arm = self.certificate, self.reach * bool(self.output.robot.footprint)
+    def _turn(self, elapsed: float, order: Order) -> None:
+        last, arm, ordinary = self.certificate, self._arm, isinstance(order, Task)
         stopped = last.brakes and not (self.output.linear or last.cycle.x[SPEED])
         spare = last.executed.h_s / (arm * self._config.command_period) if arm else math.inf
+        if isinstance(order, Halt):  # a nudge would keep the turn going, and it would overshoot
+            spare = 0.0
         planned = 0.0 if stopped else last.control[TURN_RATE]
         if ordinary and last.mode is Mode.OPTIMAL and (speed := abs(self.output.linear)):
             planned = clipped(planned, -self._ride.lateral / speed, self._ride.lateral / speed)

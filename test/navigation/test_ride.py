@@ -124,3 +124,11 @@ def test_waypoints_keep_to_a_lane_that_is_drawn_on_the_mask():
     run.navigator.set_waypoints([(7, 2), (7, 3)])
     record = assert_arrives(run, (7, 3))
     assert record["y"][np.abs(record["x"] - 4) < 1].max() < 1.7
+
+
+@pytest.mark.parametrize("own_ramp", [0.0, 0.7])
+def test_a_base_with_a_deadband_and_a_slow_ramp_settles_on_its_heading(own_ramp):
+    robot = {"robot.min_turn_rate": 0.4, "robot.max_turn_acceleration": 0.7}
+    flaws = Flaws(min_turn_rate=0.4, max_turn_acceleration=own_ramp)
+    run = drive(room(), (3, 3, 0), (3, 3, 1.5), robot, flaws=flaws)
+    assert assert_arrives(run, (3, 3, 1.5))["t"][-1] < 8

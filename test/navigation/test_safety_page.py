@@ -572,7 +572,7 @@ def test_a_turn_rate_is_impossible_over_60_rad_s(turn_rate, impossible):
 @pytest.mark.parametrize(("speed", "at_once"), [(0.14, False), (0.16, True)])
 def test_a_pose_that_freezes_with_no_speed_is_noticed_at_once_only_over_0_15_m_s(speed, at_once):
     robot, failure = QUICK | {"robot.max_speed": speed}, Failure(ODOMETRY, "blind", 1)
-    run = drive(HALL, (1, 3, 0), (29, 3), robot, failure=failure)
+    run = drive(HALL, (3, 3, 0), (29, 3), robot, failure=failure)
     frozen_at = run.run(1)["x"][-1]
     taken = time_of(run, stale, 8) - 1
     if at_once:
@@ -585,6 +585,15 @@ def test_a_pose_that_freezes_in_a_turn_on_the_spot_is_noticed_at_once_too():
     run = drive(HALL, (3, 3, 3), (29, 3), QUICK | BRISK, failure=Failure(ODOMETRY, "blind", 0.6))
     assert abs(run.run(0.6)["angular"][-1]) > 0.6 and abs(run.base.speed) < 0.05
     assert time_of(run, stale, 8) - 0.6 == pytest.approx(0.3, abs=0.03)
+
+
+@pytest.mark.parametrize("gap", [0.2, 0.35, 0.5])
+def test_a_pose_that_freezes_at_a_crawl_is_noticed_before_the_room_is_used_up(gap):
+    robot, failure = QUICK | {"robot.max_speed": 0.14}, Failure(ODOMETRY, "blind", 0.5)
+    run = drive(HALL, (3, 0.4 + gap, -math.pi / 2), None, robot, failure=failure)
+    commands = [one for _, one in cycles(run, 6, (0.14, 0.0))]
+    room = run.run(0.01).clearance
+    assert "one pose" in commands[-1].reason and room.min() > 0.3 * room[0]
 
 
 @pytest.mark.parametrize("asked", [(0.5, 0.0), (0.0, 0.5), (0.0, 1.5)])
