@@ -2,9 +2,10 @@
 
 The shift is ten rounds of the same goals, and the furniture is moved after each. The last round has
 the first one's furniture and walkers. It takes turns with a new robot's first, since a machine's
-speed varies.
+speed varies. So does the first round, so that the process holds as many robots both times.
 """
 
+import gc
 import resource
 from collections.abc import Iterator
 from itertools import zip_longest
@@ -32,6 +33,7 @@ _HALF_BOX, _CLEAR_OF_GOALS, _ROOMY = 0.2, 1.0, 1.0  # m
 _ERROR = 0.1  # m, of the localiser
 _TURN, _LONGEST_LEG = 0.5, 200.0  # s
 _LEVEL = 1.05
+_MEMORY = "peak memory (MB)"
 
 
 class Robot:
@@ -66,7 +68,7 @@ class Robot:
             "time (s)": run.base.time - began,
             "processor (% of a core)": 100 * busy / (run.base.time - began),
             "remembered points": float(np.mean(points)),
-            "peak memory (MB)": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+            _MEMORY: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         }
 
     def _furnished(self, seed: int) -> Truth:
@@ -80,18 +82,24 @@ class Robot:
         )
 
 
+def _beside_a_new_one(old: Robot, new: Robot) -> dict[str, float]:
+    """Both drive the first round, by turns. The figures are the new one's."""
+    gc.collect()
+    list(zip_longest(old.round(0), new.round(0)))
+    return new.figures
+
+
 def main(options: Options) -> bool:
     rounds, goals = (2, 2) if options.quick else (_ROUNDS, _GOALS)
     file = str(options.maps / _MAP)
     places = ride.places(file, goals - 1, seed=1)
-    old, new, memory = Robot(file, places), Robot(file, places), []
-    for seed in trange(rounds - 1, desc="shift"):
+    old = Robot(file, places)
+    memory = _beside_a_new_one(old, Robot(file, places))[_MEMORY]
+    for seed in trange(1, rounds - 1, desc="shift"):
         list(old.round(seed))
-        memory.append(old.figures["peak memory (MB)"])
-    list(zip_longest(old.round(0), new.round(0)))
-    first, rows = new.figures | {"peak memory (MB)": memory[0]}, []
+    first, rows = _beside_a_new_one(old, Robot(file, places)) | {_MEMORY: memory}, []
     for name, last in old.figures.items():
-        verdict = node.judged(node.Figure(name, round(last / first[name], 2), most=_LEVEL))
+        verdict = node.judged(node.Figure(name, last / first[name], most=_LEVEL))
         both = {"first ten": first[name], "last ten": last, "ratio": verdict.pop("value")}
         rows.append({"figure": verdict.pop("figure")} | both | verdict)
     report("shift", rows, options)

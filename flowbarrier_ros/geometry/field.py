@@ -58,6 +58,10 @@ class Field:
         corner = float(columns.start * self.spacing), float(rows.start * self.spacing), 0.0
         return Field(self.values[window], compose(self.origin, corner), self.spacing)
 
+    def in_frame(self, frame: Pose) -> "Field":
+        """The same field, seen from a frame in which its own lies at `frame`."""
+        return Field(self.values, compose(frame, self.origin), self.spacing)
+
     def holds(self, points: np.ndarray) -> np.ndarray:
         place = self.place(points)
         return ((place >= 0) & (place <= np.array(self.values.shape[1::-1]) - 1)).all(axis=-1)

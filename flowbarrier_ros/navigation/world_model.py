@@ -1,7 +1,6 @@
 """The map, the obstacle memory and the route, as the cycle's `Environment`."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from operator import is_
 
@@ -10,7 +9,7 @@ import numpy as np
 from ..config import Config
 from ..geometry.body import Body
 from ..geometry.field import EMPTY, Field
-from ..geometry.pose import IDENTITY, Pose, compose, invert
+from ..geometry.pose import IDENTITY, Pose, invert
 from ..geometry.tracks import NO_TRACKS, Tracks
 from ..maps.types import GridMap
 from ..perception.obstacles.scan_matching import within_bounds
@@ -156,7 +155,7 @@ class WorldModel:
         return self._sighted[2]._replace(time=now, reach=reach)
 
     def _in_odometry(self, field: Field) -> Field:
-        return replace(field, origin=compose(self._map_in_odometry, field.origin))
+        return field.in_frame(self._map_in_odometry)
 
     def _context(self) -> Context:
         config, world, mapped = self.config, self.planner.map, self.planner.static.walls

@@ -272,7 +272,7 @@ class PlannerServer:
 
         def job() -> Manoeuvre | SideOn:
             sensed, unseen = (
-                field and replace(field, origin=compose(here.frame, field.origin))
+                field and field.in_frame(here.frame)
                 for field in (here.sensed, here.unseen and here.unseen())
             )
             start = compose(here.frame, here.pose)

@@ -59,7 +59,7 @@ class Context(NamedTuple):
         grid, mapped = self.grid, self.mapped
         return self._replace(
             grid=grid and replace(grid, origin=compose(back, grid.origin)),
-            mapped=mapped and replace(mapped, origin=compose(back, mapped.origin)),
+            mapped=mapped and mapped.in_frame(back),
         )
 
 
