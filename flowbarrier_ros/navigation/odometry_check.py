@@ -14,7 +14,7 @@ _MOVING_SPEED, _MOVING_TURN_RATE = 0.05, 0.1  # m/s and rad/s at which a pose mu
 _NO_DEAD_STOP = 0.15  # m/s of `_motion` from which no base stops between two poses
 _BLIND_ROOM = 0.4  # of its room, that may be commanded while the pose never changes
 _REPEATS = "it repeats one pose while reporting a speed"
-_STOPPED_DEAD = "it stopped dead at one pose; check it and the base's stop, then send a goal"
+_STOPPED_DEAD = "it stays at one pose; check it and the base's stop, then send a goal"
 _OLD = "its stamps are old when it arrives; check use_sim_time and the clocks"
 _FIRST_WAIT, _TRIES = 2.0, 5  # s after a dead stop; it doubles with each try
 _TRY = 0.005  # m, before it brakes again
@@ -116,8 +116,8 @@ class OdometryCheck:
                 self._cause = _REPEATS
                 self._frozen |= now - self.stamp > timeout
                 return
-            elif self._dead_stop.holds(now, stamp):
-                self._cause, self._commanded = _STOPPED_DEAD, 0.0
+            elif not self._frozen and self._dead_stop.holds(now, stamp):
+                self._commanded = 0.0
                 return
             self.pose, self.speed, self.turn_rate = pose, flushed(speed), flushed(turn_rate)
             self.stamp = stamp if stamp < now else now
@@ -145,14 +145,15 @@ class OdometryCheck:
     def problem(self, now: float, timeout: float) -> str:
         if self._unusable:
             return self._unusable
-        if now - self.stamp > timeout:
+        stale = now - self.stamp > timeout
+        if self._dead_stop.holding and (stale or self._dead_stop.tries):
+            return f"{self.NO_MOTION}: {_STOPPED_DEAD}"
+        if stale:
             what = (
                 "no odometry yet" if self.pose is None else f"no fresh odometry for {timeout:g} s"
             )
             cause = self._cause or ("its turn rate is impossible" if self._spike else "")
             return f"{what}: {cause or 'check the base driver and the odom topic'}"
-        if self._dead_stop.holding and self._dead_stop.tries:
-            return f"{self.NO_MOTION}: {_STOPPED_DEAD}"
         if self._frozen:
             return f"the odometry is frozen: {_REPEATS}"
         if self._commanded > _BLIND_DISTANCE and now - self._unchanged_since > _BLIND_TIME:

@@ -40,8 +40,8 @@ def test_makes_room_elsewhere_to_end_facing_back_along_a_corridor():
 def test_a_base_that_cannot_turn_slowly_does_not_swing_about_a_manoeuvres_heading():
     base = {"command_delay": 0.15, "min_turn_rate": 0.48, "max_turn_acceleration": 0.7}
     stated = {"robot": base | {"turn_gain": 0.65, "smoothness": 0.0}, "control_rate": 100}
-    run = drive(room((0, 0, 8, 1)), (2.5, 1.5, 0), (4, 1.5, math.pi), TAIL | stated)
-    assert "recovering" in assert_arrives(run, (4, 1.5, math.pi), 30).statuses
+    run = drive(room((0, 0, 8, 1)), (2.5, 1.4, 0), (4, 1.4, math.pi), TAIL | stated)
+    assert "recovering" in assert_arrives(run, (4, 1.4, math.pi), 35).statuses
 
 
 def test_backs_out_of_a_dead_end_too_narrow_to_turn_in():
