@@ -73,3 +73,12 @@ def test_a_closed_door_needs_the_whole_map_and_leads_to_another_way_or_to_none()
         route = planner.repair((3, 3.4), goal, door)
         assert planner.marched and isinstance(route, NoRoute) != has_way
         assert route.field.at(np.array([3, 3.4]), 2) > 0.7 if has_way else route.blockage[0] == 4.05
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_with_no_map_the_route_follows_a_robot_that_is_driven_far_off_it(side):
+    planner, goal = Planner(Body(0.2), 0.05, MapRules(), None), Target(6, 0, None, 0.1, 0.1)
+    planner.plan((0, 0), goal, seen())
+    for off in np.arange(0, 6, 0.2):
+        line = planner.repair((1, side * off), goal, seen()).line
+        assert np.hypot(*np.diff(line, axis=0).T).max() < 0.3

@@ -129,6 +129,7 @@ class CostToGo:
 
         Only that window is marched, inwards from the times on its edge. Those know nothing of new
         obstacles, so the result is None if the way has become much longer, or has closed.
+        With no map it may also run off the whole lattice, which then has to be laid anew.
         The line `in_hand` is given up only if it is blocked, or for one that is clearly better.
         """
         window = self.base.window(start, reach)
@@ -156,6 +157,9 @@ class CostToGo:
             speed[beside.values > _SAME_WAY] *= _CHANGE_OF_MIND
             time = march(seeds, speed)
             line = _traced(near, time, start, self.size)
+        end = np.rint(self.base.place(line[-1]))
+        if end.min() <= 0 or (end[::-1] >= np.array(self.time.shape) - 1).any():
+            return None
         return self._route(near, time, speed, np.vstack([line, self.line(tuple(line[-1]))[1:]]))
 
     def _route(
