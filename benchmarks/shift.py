@@ -1,11 +1,10 @@
 """A hundred goals with one `Navigator`: the last ten must go as the first ten did.
 
-The shift is ten rounds of the same goals, and the furniture is moved after each. The last round has
-the first one's furniture and walkers. It takes turns with a new robot's first, since a machine's
-speed varies. So does the first round, so that the process holds as many robots both times.
+The shift is ten rounds of the same goals, and the furniture is moved after each. Memory is read
+after the first and the tenth, while the robot has the process to itself. Then it drives the first
+round again, by turns with a new robot, since a machine's speed varies.
 """
 
-import gc
 import resource
 from collections.abc import Iterator
 from itertools import zip_longest
@@ -33,7 +32,6 @@ _HALF_BOX, _CLEAR_OF_GOALS, _ROOMY = 0.2, 1.0, 1.0  # m
 _ERROR = 0.1  # m, of the localiser
 _TURN, _LONGEST_LEG = 0.5, 200.0  # s
 _LEVEL = 1.05
-_MEMORY = "peak memory (MB)"
 
 
 class Robot:
@@ -68,7 +66,6 @@ class Robot:
             "time (s)": run.base.time - began,
             "processor (% of a core)": 100 * busy / (run.base.time - began),
             "remembered points": float(np.mean(points)),
-            _MEMORY: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         }
 
     def _furnished(self, seed: int) -> Truth:
@@ -82,27 +79,27 @@ class Robot:
         )
 
 
-def _beside_a_new_one(old: Robot, new: Robot) -> dict[str, float]:
-    """Both drive the first round, by turns. The figures are the new one's."""
-    gc.collect()
-    list(zip_longest(old.round(0), new.round(0)))
-    return new.figures
+def _peak_memory() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def main(options: Options) -> bool:
     rounds, goals = (2, 2) if options.quick else (_ROUNDS, _GOALS)
     file = str(options.maps / _MAP)
     places = ride.places(file, goals - 1, seed=1)
-    old = Robot(file, places)
-    memory = _beside_a_new_one(old, Robot(file, places))[_MEMORY]
-    for seed in trange(1, rounds - 1, desc="shift"):
+    old, memory = Robot(file, places), []
+    for seed in trange(rounds, desc="shift"):
         list(old.round(seed))
-    first, rows = _beside_a_new_one(old, Robot(file, places)) | {_MEMORY: memory}, []
-    for name, last in old.figures.items():
-        verdict = node.judged(node.Figure(name, last / first[name], most=_LEVEL))
-        both = {"first ten": first[name], "last ten": last, "ratio": verdict.pop("value")}
+        memory.append(_peak_memory())
+    new, rows = Robot(file, places), []
+    list(zip_longest(old.round(0), new.round(0)))
+    figures = {name: (new.figures[name], last) for name, last in old.figures.items()}
+    for name, (first, last) in (figures | {"peak memory (MB)": (memory[0], memory[-1])}).items():
+        verdict = node.judged(node.Figure(name, last / first, most=_LEVEL))
+        both = {"first ten": first, "last ten": last, "ratio": verdict.pop("value")}
         rows.append({"figure": verdict.pop("figure")} | both | verdict)
     report("shift", rows, options)
-    print(f"{old.reached} of {rounds * goals} goals reached, {old.at_fault} at fault")
-    done = old.reached == rounds * goals and not old.at_fault
+    sent = (rounds + 1) * goals
+    print(f"{old.reached} of {sent} goals reached, {old.at_fault} at fault")
+    done = old.reached == sent and not old.at_fault
     return done and all(row["met"] != "NO" for row in rows)
