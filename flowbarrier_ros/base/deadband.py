@@ -33,9 +33,14 @@ def least_turn_rate(turn: Axis, on_the_spot: bool) -> float:
     return max(turn.least, turn.least_on_the_spot) if on_the_spot else turn.least
 
 
+def least_spin(turn: Axis) -> float:
+    """The least true rate at which the base turns on the spot."""
+    return turn.gain * least_turn_rate(turn, on_the_spot=True)
+
+
 def slowest_turn(turn: Axis) -> float:
     """The lowest bound on the true turn rate that still lets the robot turn on the spot."""
-    return max(_NUDGE * turn.gain * least_turn_rate(turn, on_the_spot=True), _SLOWEST_TURN)
+    return max(_NUDGE * least_spin(turn), _SLOWEST_TURN)
 
 
 def nudged(turn_rate: float, least: float) -> float:

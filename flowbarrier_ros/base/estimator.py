@@ -12,7 +12,7 @@ import numpy as np
 
 from ..geometry.pose import Pose, compose, relative
 from ..native import clipped, flushed, in_cycle, inlined
-from .deadband import least_turn_rate
+from .deadband import least_spin
 from .response import ROLLING, Response, follow
 
 # x, y, yaw, speed, turn rate
@@ -106,7 +106,7 @@ class Estimator:
         _, _, _, speed, turn_rate = state
         x, y, yaw = advance(state, speed, turn_rate, self._lag, 0.0)[:3] if self._lag else state[:3]
         turn = self.response.turn
-        least = min(turn.gain * least_turn_rate(turn, on_the_spot=True), abs(turn_rate))
+        least = min(least_spin(turn), abs(turn_rate))
         ramps = (turn_rate**2 - least**2) / turn_braking + least**2 / (turn.gain * turn.fall)
         return x, y, yaw + math.copysign(ramps / 2, turn_rate)
 

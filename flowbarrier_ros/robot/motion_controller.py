@@ -2,7 +2,7 @@
 
 import math
 
-from ..base.deadband import least_turn_rate
+from ..base.deadband import least_spin
 from ..base.estimator import Estimator
 from ..base.identification.online import Submit
 from ..base.limits import Bounds, Limits
@@ -221,8 +221,7 @@ class MotionController:
             self._take_up(limits, ride)
 
     def _ride_now(self) -> Ride:
-        turn = self.estimator.response.turn
-        return Ride.of(self._fitted_for, turn.gain * least_turn_rate(turn, on_the_spot=True))
+        return Ride.of(self._fitted_for, least_spin(self.estimator.response.turn))
 
     def _take_up(self, limits: Limits, ride: Ride) -> None:
         self.limits, self._ride = limits, ride
