@@ -1,15 +1,15 @@
 """A hundred goals with one `Navigator`: the last ten must go as the first ten did.
 
 The shift is ten rounds of the same goals, and the furniture is moved after each. Memory is read
-after the first and the tenth, while the robot has the process to itself. Then it drives the first
-round again, by turns with a new robot, since a machine's speed varies.
+while it drives the first and the tenth, with the process to itself. Then it drives the first round
+again, by turns with a new robot, since a machine's speed varies.
 """
 
-import resource
 from collections.abc import Iterator
 from itertools import zip_longest
 
 import numpy as np
+import psutil
 from tqdm import trange
 
 from flowbarrier_ros import Navigator, load_config
@@ -79,27 +79,29 @@ class Robot:
         )
 
 
-def _peak_memory() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def _memory() -> float:
+    """What is resident now. The process's peak is the simulator's, as it lays out the walkers."""
+    return float(psutil.Process().memory_info().rss) / 1e6
 
 
 def main(options: Options) -> bool:
     rounds, goals = (2, 2) if options.quick else (_ROUNDS, _GOALS)
     file = str(options.maps / _MAP)
     places = ride.places(file, goals - 1, seed=1)
-    old, memory = Robot(file, places), []
+    old, memory, points = Robot(file, places), [], []
     for seed in trange(rounds, desc="shift"):
-        list(old.round(seed))
-        memory.append(_peak_memory())
+        memory.append(max(_memory() for _ in old.round(seed)))
+        points.append(round(old.figures["remembered points"]))
     new, rows = Robot(file, places), []
     list(zip_longest(old.round(0), new.round(0)))
     figures = {name: (new.figures[name], last) for name, last in old.figures.items()}
-    for name, (first, last) in (figures | {"peak memory (MB)": (memory[0], memory[-1])}).items():
+    for name, (first, last) in (figures | {"most memory (MB)": (memory[0], memory[-1])}).items():
         verdict = node.judged(node.Figure(name, last / first, most=_LEVEL))
         both = {"first ten": first, "last ten": last, "ratio": verdict.pop("value")}
         rows.append({"figure": verdict.pop("figure")} | both | verdict)
     report("shift", rows, options)
     sent = (rounds + 1) * goals
+    print(f"in each round: {np.round(memory).tolist()} MB, and {points} remembered points")
     print(f"{old.reached} of {sent} goals reached, {old.at_fault} at fault")
     done = old.reached == sent and not old.at_fault
     return done and all(row["met"] != "NO" for row in rows)
