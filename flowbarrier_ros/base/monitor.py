@@ -29,7 +29,8 @@ class BaseMonitor:
     def __init__(self, config: Config, submit: Submit) -> None:
         self._submit, self.tracking = submit, Tracking()
         self.command_rate = CommandRate(config.command_period)
-        self.braking, self.obedience = ProvenBraking(Limits.of(config.robot)), Obedience()
+        self.obedience = Obedience()
+        self._accelerations: tuple[float, ...] = ()
         self.reconfigure(config)
         self._begin(self._stated)
 
@@ -43,8 +44,13 @@ class BaseMonitor:
         self._begin(self._learner.settled)
 
     def reconfigure(self, config: Config) -> None:
-        self._fastest = config.robot.max_speed, config.robot.max_turn_rate
-        self.advice, self._stated = Advice(config), Response.stated(config.robot)
+        """Other accelerations mean another load, for which nothing has been proven."""
+        robot = config.robot
+        self._fastest = robot.max_speed, robot.max_turn_rate
+        self.advice, self._stated = Advice(config), Response.stated(robot)
+        accelerations = robot.max_acceleration, robot.deceleration, robot.max_turn_acceleration
+        if accelerations != self._accelerations:
+            self._accelerations, self.braking = accelerations, ProvenBraking(Limits.of(robot))
 
     def forget(self) -> None:
         """What the base has done until now was not ours, or cannot be timed."""

@@ -58,12 +58,19 @@ class Shaper:
         return speeds
 
     def turn(
-        self, planned: float, elapsed: float, turn: Axis, limits: Limits, spare: float
+        self,
+        planned: float,
+        elapsed: float,
+        turn: Axis,
+        limits: Limits,
+        spare: float,
+        halting: bool,
     ) -> None:
         """Command this true turn rate. The plan was not checked with a nudge out of the deadband
-        in it, so the body must have room for one: `spare` is that, as a turn rate."""
+        in it, so the body must have room for one: `spare` is that, as a turn rate. While
+        `halting`, a nudge would keep the turn going until it overshot."""
         wanted = planned / turn.gain
-        if turn.least or turn.least_on_the_spot:
+        if (turn.least or turn.least_on_the_spot) and not halting:
             least = least_turn_rate(
                 turn, abs(self.output.linear) < _ON_THE_SPOT + limits.least_speed
             )

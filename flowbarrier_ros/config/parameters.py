@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from numbers import Real
 from typing import Any
 
@@ -37,8 +37,12 @@ def _parameter(default: Any, description: str, *args: Any, **kwargs: Any) -> Any
 
 @dataclass(frozen=True)
 class Robot:
-    radius: float = _parameter(0.2, "Radius of the body about the middle of the axle", "m", (0, 3))
-    footprint: str = _parameter("", "Outline as `[[x, y], ...]` in metres; it replaces the radius")
+    radius: float = _parameter(
+        0.2, "Radius of the body about the middle of the axle", "m", (0, 3), live=True
+    )
+    footprint: str = _parameter(
+        "", "Outline as `[[x, y], ...]` in metres; it replaces the radius", live=True
+    )
     max_speed: float = _parameter(0.5, "Fastest forward speed", "m/s", (0.05, 10), live=True)
     max_reverse_speed: float = _parameter(
         0.2, "Fastest backward speed, at most `max_speed`; 0 bans it", "m/s", (0, 10), live=True
@@ -47,17 +51,17 @@ class Robot:
         0.0, "Speed deadband: slower commands do not move the base", "m/s", (0, 1)
     )
     max_acceleration: float = _parameter(
-        1.0, "Bound on speeding up, and by default on braking", "m/s²", (0.05, 50)
+        1.0, "Bound on speeding up, and by default on braking", "m/s²", (0.05, 50), live=True
     )
     max_deceleration: float = _parameter(
-        0.0, "Bound on braking; 0 for `max_acceleration`", "m/s²", (0, 50)
+        0.0, "Bound on braking; 0 for `max_acceleration`", "m/s²", (0, 50), live=True
     )
     max_turn_rate: float = _parameter(1.5, "Fastest turn", "rad/s", (0.05, 20))
     min_turn_rate: float = _parameter(
         0.0, "Turn rate deadband when turning on the spot", "rad/s", (0, 3)
     )
     max_turn_acceleration: float = _parameter(
-        0.0, "Bound on changes of the turn rate; 0 for none", "rad/s²", (0, 200)
+        0.0, "Bound on changes of the turn rate; 0 for none", "rad/s²", (0, 200), live=True
     )
     smoothness: float = _parameter(
         0.5, "0 for the least time, 1 for the calmest ride", "", (0, 1), live=True
@@ -88,7 +92,7 @@ class Robot:
     command_delay: float = _parameter(0.0, "Time from a command to the first response", "s", (0, 1))
     response_time: float = _parameter(0.0, "First-order lag of both velocities", "s", (0, 2))
 
-    @property
+    @cached_property
     def corners(self) -> tuple[tuple[float, float], ...]:
         return tuple(parse_footprint(self.footprint))
 
@@ -120,7 +124,9 @@ class Robot:
 
 @dataclass(frozen=True)
 class Safety:
-    margin: float = _parameter(0.05, "Least gap between the body and an obstacle", "m", (0, 2))
+    margin: float = _parameter(
+        0.05, "Least gap between the body and an obstacle", "m", (0, 2), live=True
+    )
     stray_speed: float = _parameter(
         0.3,
         "How fast a tracked obstacle may deviate from its predicted path",
@@ -161,6 +167,9 @@ class Goal:
     )
     yaw_tolerance: float = _parameter(
         0.1, "Heading error that counts as there", "rad", (0.01, 3.2), live=True
+    )
+    nearby: float = _parameter(
+        0.0, "Stop within this of a goal that is blocked; 0 for never", "m", (0, 5), live=True
     )
     progress_timeout: float = _parameter(
         15.0, "Time without progress after which the goal is given up", "s", (1, 3600), live=True

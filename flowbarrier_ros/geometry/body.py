@@ -64,6 +64,12 @@ class Body:
         edges = zip(corners, np.roll(corners, -1, axis=0), strict=True)
         return np.vstack([np.linspace(a, b, 2 + int(math.dist(a, b) / spacing)) for a, b in edges])
 
+    def interior(self, spacing: float) -> np.ndarray:
+        """Those, and a lattice of points inside."""
+        steps = np.arange(-self.reach, self.reach + spacing, spacing)
+        lattice = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+        return np.vstack([self.outline(spacing), lattice[self.distance(lattice) < 0]])
+
 
 def polygon_distance(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Signed distance from a simple polygon to points (..., 2): negative inside."""

@@ -6,8 +6,6 @@ from functools import partial
 import numpy as np
 
 from ..base.estimator import advance
-from ..config import Config
-from ..geometry.body import Body
 from ..geometry.pose import Point, Pose, invert, transform
 from ..geometry.tracks import NO_TRACKS
 from ..perception.obstacles.sensed import Sensed
@@ -33,9 +31,9 @@ _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of 
 
 
 class Avoidance:
-    def __init__(self, config: Config, world: WorldModel, background: bool) -> None:
+    def __init__(self, world: WorldModel, background: bool) -> None:
         self._world, self._worker = world, Worker("flowbarrier-detours", background)
-        self._body, self._tracks, self._due = Body.of(config.robot), NO_TRACKS, -math.inf
+        self._tracks, self._due = NO_TRACKS, -math.inf
         self._checked, self._touched_at = NO_TRACKS, -math.inf
         self._sensed: Sensed | None = None
         self._held_at, self._held_since = (math.inf, math.inf), 0.0
@@ -50,7 +48,7 @@ class Avoidance:
         tracks = self._world.sensors.tracks
         if len(tracks.rows) and tracks is not self._checked:
             self._checked, rows = tracks, tracks.at(now).moving
-            if (self._body.distance(transform(invert(pose), rows[:, :2])) < rows[:, 4]).any():
+            if (self._world.body.distance(transform(invert(pose), rows[:, :2])) < rows[:, 4]).any():
                 self._touched_at = now
         return now < self._touched_at + _LET_PASS
 
@@ -80,7 +78,7 @@ class Avoidance:
         if len(sensed.corners):
             corners = transform(invert(controller.estimator.pose), sensed.corners)
             corners[:, 0] *= -1 if controller.output.linear < 0 else 1
-            top, reach = controller.output.robot.max_speed, self._body.reach + safety.margin
+            top, reach = controller.output.robot.max_speed, self._world.body.reach + safety.margin
             stopping = (
                 controller.limits.proven_deceleration,
                 controller.braking_delay + 2 * _SCAN_AGE,
@@ -122,8 +120,8 @@ class Avoidance:
             "max_turn_rate": limits.max_turn_rate,
             "turn_acceleration": limits.max_turn_acceleration,
             "reaction": controller.braking_delay + _SCAN_AGE,
-            "reach": self._body.reach + safety.margin,
-            "half_width": self._body.half_width + safety.margin,
+            "reach": self._world.body.reach + safety.margin,
+            "half_width": self._world.body.half_width + safety.margin,
             "stray": safety.stray_speed,
             "wariness": float(np.interp(self._tracks.swerving, _SWERVING, _WARINESS)),
             "comfort": self._comfort(now, (x, y)),

@@ -42,7 +42,7 @@ class ControlLoop:
             preload()  # their first readings need it
         self._fitter = Worker("flowbarrier-fitter", background)
         self.controller = MotionController(config, self._fitter.submit)
-        self._avoidance = Avoidance(config, world, background)
+        self._avoidance = Avoidance(world, background)
         self.supervisor = Supervisor(world, self.controller, self._avoidance)
         self._executor = Executor(self.controller, world, self._avoidance)
         self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)

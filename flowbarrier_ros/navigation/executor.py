@@ -8,8 +8,6 @@ from .avoidance import Avoidance
 from .behaviours.base import Decision
 from .world_model import WorldModel
 
-ZONES_PENDING = Decision(None, Status.PLANNING, "taking in the keep-out zones")
-
 _INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
 _UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
 _TOUCHED = Decision(None, Status.WAITING, "something that moves is right at the robot")
@@ -28,7 +26,7 @@ class Executor:
     def execute(self, decision: Decision, now: float, elapsed: float) -> Decision:
         controller, task = self._controller, decision.task
         carried, self._on_route = self._on_route, None
-        if task is None and decision.status is Status.PLANNING and decision is not ZONES_PENDING:
+        if task is None and decision.status is Status.PLANNING and not decision.must_stand:
             task = carried  # the old route carries the robot until the new one is ready
         avoidance, sensing = self._avoidance, self._world.sensors.sensed is not None
         if sensing and task is not None and avoidance.touched(now, controller.estimator.pose):

@@ -158,9 +158,12 @@ class Navigator:
                 raise ConfigError(
                     f"{name} is fixed at start-up: restart the controller to change it"
                 )
+        shape = self._world.body, self.config.safety.margin
         self._controller.reconfigure(config)
         self._world.reconfigure(config)
         self._behaviours.reconfigure()
+        if shape != (self._world.body, config.safety.margin):
+            self._behaviours.world_changed()
 
     def observe_scan(
         self,

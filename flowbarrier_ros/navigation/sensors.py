@@ -65,7 +65,7 @@ class Sensors:
         """The barrier keeps its field until the next message has made a new one."""
         self._clear_due = True
         if (sensed := self.sensed) is not None:
-            kept = sensed.distance, sensed.times, sensed.faults, sensed.coverage
+            kept = sensed.distance, sensed.times, sensed.faults, sensed.coverage, sensed.body
             self.sensed = Sensed(*kept, tracks=sensed.tracks, aligned=sensed.aligned)
 
     def ages(self, now: float) -> dict[str, float]:

@@ -21,10 +21,10 @@ _TOO_LOW = "the speed limit is below robot.min_speed, so the base cannot keep it
 
 
 class SpeedLimits:
-    """A zone counts from where the robot comes within `reach` of it, on its plan or straight on."""
+    """A zone counts from where the body could reach it, on its plan or straight on."""
 
-    def __init__(self, reach: float) -> None:
-        self.everywhere, self._reach = math.inf, reach
+    def __init__(self) -> None:
+        self.everywhere = math.inf
         self.set_zones(None)
 
     def set_zones(self, zones: SpeedZones | None) -> None:
@@ -49,12 +49,12 @@ class SpeedLimits:
         flow, speed = controller.certificate.executed.flow, abs(controller.output.linear)
         gentle, (delay, lag, *_) = controller.gentle, controller.estimator.response
         reaction = _REACTION + delay + _SETTLING * lag + gentle.hold + gentle.easing
-        braking = gentle.max_deceleration
+        braking, reach = gentle.max_deceleration, controller.reach
         along = lengths(flow[:, :2])
-        distances = np.arange(0, self._reach + speed * (reaction + speed / braking) + _STEP, _STEP)
+        distances = np.arange(0, reach + speed * (reaction + speed / braking) + _STEP, _STEP)
         x, y, heading = (np.interp(distances, along, flow[:, column]) for column in (0, 1, 3))
         beyond = np.copysign(np.maximum(distances - along[-1], 0), controller.output.linear)
-        places = x + 1j * y + np.exp(1j * heading) * (beyond + 1j * self._reach * _SIDES)
+        places = x + 1j * y + np.exp(1j * heading) * (beyond + 1j * reach * _SIDES)
         points = transform(localization, places.view(float).reshape(-1, 2))
         limits = zones.limits_at(points, controller.output.robot.max_speed).reshape(places.shape)
-        return float(approach_speed(limits, distances - self._reach, braking, reaction).min())
+        return float(approach_speed(limits, distances - reach, braking, reaction).min())

@@ -1,13 +1,12 @@
 """Who drives the robot, and what they ask of it."""
 
 from ..command import Status
-from ..geometry.body import Body
 from ..robot.motion_controller import MotionController
 from .avoidance import Avoidance
 from .behaviour_server import BehaviourServer
 from .behaviours.base import Decision, Motion
 from .behaviours.guard import Guard
-from .executor import ZONES_PENDING
+from .outline_check import OutlineCheck
 from .sight_limits import within_sight
 from .speed_limits import SpeedLimits
 from .world_model import WorldModel
@@ -15,6 +14,7 @@ from .world_model import WorldModel
 IDLE = Decision(None, Status.IDLE)
 
 _DISABLED = Decision(None, Status.DISABLED, "disabled: enable it to drive again")
+_ZONES_PENDING = Decision(None, Status.PLANNING, "taking in the keep-out zones", must_stand=True)
 
 
 class Supervisor:
@@ -26,7 +26,8 @@ class Supervisor:
         self._world, self._controller, self._avoidance = world, controller, avoidance
         self.behaviours = BehaviourServer(world, controller)
         self.guard = Guard(world, controller)
-        self.speed_limits = SpeedLimits(Body.of(world.config.robot).reach)
+        self.speed_limits = SpeedLimits()
+        self._outline = OutlineCheck(world)
         self.enabled = True
 
     @property
@@ -54,9 +55,9 @@ class Supervisor:
             asked = self.guard.in_charge or (behaviour is not None and behaviour.literal)
             bounds = within_sight(bounds, sensed.coverage, controller, world.config, asked)
         controller.bounds = bounds
-        return halt or self._objection(problem) or self._ask_driver(now, elapsed)
+        return halt or self._objection(now, problem) or self._ask_driver(now, elapsed)
 
-    def _objection(self, problem: str) -> Decision | None:
+    def _objection(self, now: float, problem: str) -> Decision | None:
         world = self._world
         if not self.enabled:
             return _DISABLED
@@ -65,7 +66,9 @@ class Supervisor:
             problem = "no map and no scan yet: set map_file, or publish on map or scan"
         if problem:
             return Decision(None, Status.STALE, problem)
-        return ZONES_PENDING if world.planner.zones_pending and self.wants_to_move else None
+        if world.planner.zones_pending and self.wants_to_move:
+            return _ZONES_PENDING
+        return self._outline.objection(now, self._controller.estimator.pose)
 
     def _ask_driver(self, now: float, elapsed: float) -> Decision:
         if self.guard.in_charge:

@@ -40,9 +40,8 @@ class WorldModel:
     def __init__(self, config: Config, background: bool) -> None:
         self.config = config  # the one that is in force, for all of the navigation
         soft = RHO_S if config.method.as_printed else None
-        planner = Planner(
-            Body.of(config.robot), config.safety.margin, config.map, soft, config.route.keep
-        )
+        self.body = Body.of(config.robot)  # the same object for as long as it is the same
+        planner = Planner(self.body, config.safety.margin, config.map, soft, config.route.keep)
         self.planner = PlannerServer(planner, config, background)
         self.sensors = Sensors(config, background)
         self._environment = Environment()
@@ -96,6 +95,8 @@ class WorldModel:
     def reconfigure(self, config: Config) -> None:
         self.config = self.sensors.config = config
         self.planner.reconfigure(config)
+        if (body := Body.of(config.robot)) != self.body:
+            self.body = body
 
     def update_memory(self, clock: Clock, pose_at: Callable[[float], Pose]) -> None:
         before = self.sensors.sensed
@@ -115,7 +116,7 @@ class WorldModel:
             seen = self._sightings(sensed, now, reach)
             unseen = None
             if self.swings_blind:
-                body, margin = self.planner.static.body, self.config.safety.margin
+                body, margin = self.body, self.config.safety.margin
                 unseen = partial(
                     sensed.coverage.to_unseen, body, pose, margin, body.reach + _MANOEUVRING
                 )

@@ -29,8 +29,7 @@ class Patience(NamedTuple):
 
 
 class Blockages:
-    def __init__(self, size: Size) -> None:
-        self._size = size
+    def __init__(self) -> None:
         self._closed_since = self._waiting_since = math.inf
 
     @property
@@ -62,7 +61,7 @@ class Blockages:
             return None
         line, room = direct.line(start), way_round.distance
         lost = longer - lengths(line)[-1] / patience.speed
-        closed = line[room.at(line) < self._size.passable(room.spacing)]
+        closed = line[room.at(line) < way_round.size.passable(room.spacing)]
         if lost < _WORTH_A_WAIT or not len(closed):
             return None
         gaps = np.hypot(*(seen.points - closed[0]).T)
@@ -84,15 +83,16 @@ class Blockages:
         cost = march(seen.points[seen.confirmed > self._closed_since - _JUST_SEEN], seen.points)
         return cost if isinstance(cost, CostToGo) else march(NO_POINTS, seen.points)
 
-    def as_far_as_open(self, route: Route, start: Point, seen: Sightings) -> Route | NoRoute:
-        """It stops short of what it can see, but goes right up to what may be hidden from here."""
-        size, in_view = self._size, seen.points[_in_view(seen)]
-        blockage = _first_in_the_way(route, start, _UP_CLOSE, seen.points, size)
-        blockage = blockage or _first_in_the_way(route, start, _IN_SIGHT + size.turn, in_view, size)
-        if blockage is None:
-            return route
-        reason = f"{_IN_THE_WAY.format(*blockage)}, and there is no way round it"
-        return NoRoute(reason, blockage=blockage)
+
+def as_far_as_open(route: Route, start: Point, seen: Sightings, size: Size) -> Route | NoRoute:
+    """It stops short of what it can see, but goes right up to what may be hidden from here."""
+    in_view = seen.points[_in_view(seen)]
+    blockage = _first_in_the_way(route, start, _UP_CLOSE, seen.points, size)
+    blockage = blockage or _first_in_the_way(route, start, _IN_SIGHT + size.turn, in_view, size)
+    if blockage is None:
+        return route
+    reason = f"{_IN_THE_WAY.format(*blockage)}, and there is no way round it"
+    return NoRoute(reason, blockage=blockage)
 
 
 def _in_view(seen: Sightings) -> np.ndarray:

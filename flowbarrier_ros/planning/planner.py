@@ -14,14 +14,15 @@ from ..geometry.pose import Point, Pose
 from ..maps.distance import distance_field
 from ..maps.keepout import fenced
 from ..maps.types import GridMap, Map
-from .blockages import Blockages, Marcher, Patience
+from .blockages import Blockages, Marcher, Patience, as_far_as_open
+from .nearby import CLOSE_BY, nearest_place, substitute
 from .poses.manoeuvre import Manoeuvre, Room, SideOn, Wanted, find_manoeuvre, side_on
 from .refusals import laxer_rules, refusal
 from .routes.costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
 from .routes.lanes import SIDES
 from .routes.line import resampled
 from .routes.passing_place import RANGE, find_passing_place
-from .routes.route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way, region_of
+from .routes.route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
 from .routes.static_layer import RobotOnMap, StaticLayer
 from .routes.turning import ON_THE_SPOT, Ring, Turning, rings_for
 from .sightings import NO_POINTS, Sightings
@@ -29,12 +30,10 @@ from .sightings import NO_POINTS, Sightings
 _OPEN_RANGE = 20.0  # m round the robot that a route with no map takes account of
 _STAND_IN = 24.0  # m to the stand-in for a far goal, which must lie beyond all those obstacles
 _STAND_IN_STEP = 2.0  # m between the places that it may take, so that it seldom moves
-_STRIDE = 0.1  # m
 _UNKNOWN_BORDER = 3.0  # m
 _ROOMY = 0.3  # m of room with which a straight line needs no planning
 _ON_THE_MAP = 0.05  # m from a mapped obstacle within which a return is that obstacle
 _THE_OTHER = 0.3  # m beyond the robot's own size within which returns are of what it makes way for
-_CLOSE_BY = 4.0  # m
 _WINDOW_STEP = 0.5  # m between the places that a repaired route may be centred on
 
 
@@ -44,14 +43,15 @@ class Planner:
     def __init__(
         self, body: Body, margin: float, rules: MapRules, soft: float | None, keep: str = "middle"
     ) -> None:
-        self._body, self._margin, self._rules, self._soft = body, margin, rules, soft
-        self._size = Size(body.half_width + margin, max(body.reach, body.half_width) + margin)
-        self.static = StaticLayer(body, self._size)
+        self._rules, self._soft, self._side = rules, soft, SIDES[keep]
+        self.static = StaticLayer(body, margin)
+        self._surveyed: tuple[Map | None, bool] = None, False  # what its walls are of
         self._aim: Point | None = None
+        self._taken = False  # whether something stood on the goal, so the route ends beside it
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
         self._last: tuple[object, Route] | None = None  # and what it was planned from
         self._in_hand = NO_POINTS  # the last route's line
-        self._blockages, self._side = Blockages(self._size), SIDES[keep]
+        self._blockages = Blockages()
         self.patience = Patience(1.0, 0.0)
         self.marched = 0  # nodes, in the last call that went over the whole map
 
@@ -66,11 +66,18 @@ class Planner:
 
         With `open_edges`, the space round a grid is unknown rather than blocked.
         """
-        if open_edges and isinstance(world, GridMap):
-            world = world.padded(_UNKNOWN_BORDER)
-        walls = None if world is None else distance_field(world, self._rules, self._soft)
-        self.static = self.static.surveyed(world, walls, keepout, robot)
+        known, walls = self.static.world, self.static.walls
+        if world is not self._surveyed[0] or open_edges != self._surveyed[1]:
+            padded = open_edges and isinstance(world, GridMap) and world.padded(_UNKNOWN_BORDER)
+            known = padded or world
+            walls = None if known is None else distance_field(known, self._rules, self._soft)
+        self.static = self.static.surveyed(known, walls, keepout, robot)
+        self._surveyed = world, open_edges
         return self.static
+
+    def reshape(self, body: Body, margin: float) -> None:
+        """`set_map` must follow, since the zones depend on the robot's size."""
+        self.static = replace(self.static, body=body, margin=margin)
 
     def plan(
         self, start: Point, goal: Target, seen: Sightings | None, turning: Turning = ON_THE_SPOT
@@ -85,7 +92,7 @@ class Planner:
     ) -> Route | NoRoute:
         """The route to the same goal as before. It is the same object if nothing has changed."""
         self.marched, aim = 0, goal[:2] if self.static.costmap else self._stand_in(start, goal[:2])
-        if seen is None or self._cost is None or aim != self._aim:
+        if seen is None or self._cost is None or aim != self._aim or self._freed(goal, seen):
             return self._march(start, goal, aim, seen, turning)
         centre = np.rint(np.divide(start, _WINDOW_STEP)) * _WINDOW_STEP
         near = self._unmapped(seen, start, 1.5 * (seen.reach + _WINDOW_STEP)).points
@@ -114,7 +121,7 @@ class Planner:
 
         def room_in(*more: Field | None) -> Room:
             fields = [field for field in (self.static.obstacles, *more) if field is not None]
-            return Room(self._body, self._margin, fields)
+            return Room(self.static.body, self.static.margin, fields)
 
         found = Manoeuvre(())
         if not wanted.only_seen and (edging := side_on(room_in(sensed), start, wanted.reverse)):
@@ -136,11 +143,12 @@ class Planner:
 
     def leg(self, start: Point, goal: Target) -> np.ndarray | NoRoute:
         """A line between two waypoints, round what is on the map."""
-        straight, costmap = np.array([start, goal[:2]]), self.static.costmap
-        if costmap is None:
-            return straight
+        if (costmap := self.static.costmap) is None:
+            return np.array([start, goal[:2]])
+        goal = substitute(self.static, start, goal, NO_POINTS)
         if refused := self._refusal(self.static, start, goal):
             return self._with_advice(refused, start, goal)
+        straight = np.array([start, goal[:2]])
         room = self.room_at(resampled(straight), None)
         roomy = room.min() >= max(min(_ROOMY, room[0] - SPACING, room[-1] - SPACING), SPACING)
         if roomy and not (self._side or self.static.grades):
@@ -161,23 +169,11 @@ class Planner:
     def nearest_reachable(
         self, start: Point, point: Point, within: float, seen: Sightings | None
     ) -> Point | None:
-        """The place with room to spare that is nearest to a point close by.
-
-        One in plain view comes first, since what looks free behind a thing may be more of it.
-        """
-        distance = self.around(start, _CLOSE_BY + within, seen)
-        region = region_of(distance, self._size, start)
-        if region is None or math.dist(start, point) > _CLOSE_BY:
+        """The place with room to spare that is nearest to a point close by."""
+        if math.dist(start, point) > CLOSE_BY:
             return None
-        roomy = region & (distance.values > self._size.passable(distance.spacing) + SPACING)
-        places = distance.point(np.argwhere(roomy)[:, ::-1])
-        places = places[np.hypot(*(places - point).T) < within]
-        if not len(places):
-            return None
-        lines = np.linspace(start, places, round((_CLOSE_BY + within) / _STRIDE))
-        hidden = distance.at(lines).min(axis=0) < _STRIDE
-        x, y = places[(np.hypot(*(places - point).T) + within * hidden).argmin()].tolist()
-        return x, y
+        distance = self.around(start, CLOSE_BY + within, seen)
+        return nearest_place(distance, self._size, start, point, within, distance)
 
     def room_at(self, points: np.ndarray, seen: Sightings | None) -> np.ndarray:
         """How much more room than it needs to pass the robot has at these points."""
@@ -195,6 +191,10 @@ class Planner:
         """Whether sensed obstacles closed every way to the last goal."""
         return self._blockages.every_way_closed
 
+    @property
+    def _size(self) -> Size:
+        return self.static.size
+
     def _stand_in(self, start: Point, goal: Point) -> Point:
         """The goal, or a place on the way to it that is within range and in no zone."""
         zones, whole = self.static.zones, math.dist(start, goal)
@@ -204,6 +204,12 @@ class Planner:
             if zones is None or zones.at(np.array((x, y))) > self._size.turn + _ROOMY:
                 return x, y
         return goal if whole < 4 * _STAND_IN else (x, y)
+
+    def _freed(self, goal: Target, seen: Sightings) -> bool:
+        return self._taken and self._has_room(goal, seen)
+
+    def _has_room(self, goal: Target, seen: Sightings | None) -> bool:
+        return bool(self.room_at(np.array([goal[:2]]), seen)[0] > 0)
 
     def _unmapped(self, seen: Sightings, start: Point, within: float) -> Sightings:
         seen = seen.where(np.hypot(*(seen.points - start).T) < within)
@@ -220,6 +226,11 @@ class Planner:
         if seen is not None:
             seen = self._unmapped(seen, start, math.inf if self.static.costmap else _OPEN_RANGE)
         sensed = NO_POINTS if seen is None else seen.points
+        asked = goal
+        if aim == goal[:2]:
+            goal = substitute(self.static, start, goal, sensed)
+            aim = goal[:2]
+        self._taken = goal is not asked and not self._has_room(asked, seen)
         if refused := self._refusal(self.static, start, goal):
             return self._with_advice(refused, start, goal)
         base = self.static.base(np.vstack([start, aim, sensed]), round_zones=True)
@@ -249,7 +260,7 @@ class Planner:
         if isinstance(cost := self._blockages.past(march, seen), NoRoute):
             return self._with_advice(cost, start, goal._replace(x=aim[0], y=aim[1]))
         route = cost.route(start, _window(cost, start, seen))
-        return self._blockages.as_far_as_open(_leading_to(goal, aim, route), start, seen)
+        return as_far_as_open(_leading_to(goal, aim, route), start, seen, self._size)
 
     def _worth_a_wait(
         self, march: Marcher, way_round: CostToGo, start: Point, seen: Sightings
@@ -266,7 +277,7 @@ class Planner:
         if static.costmap is None or static.obstacles is None:
             return None
         return refusal(
-            Room(self._body, self._margin, [static.obstacles]), static.costmap, start, goal
+            Room(static.body, static.margin, [static.obstacles]), static.costmap, start, goal
         )
 
     def _with_advice(self, refused: NoRoute, start: Point, goal: Target) -> NoRoute:

@@ -64,11 +64,11 @@ class Router:
         static = self._planner.static
         self._rejoin = self._detour = self._following = self._beside = None
         self._straightener = Straightener()
-        if static.in_a_zone(goal[:2]):
+        if static.in_a_zone(goal[:2]) and not goal.nearby:
             return NoRoute("the goal is in a keep-out zone", Failure.GOAL_BLOCKED)
         if static.exit is None and goal.course is None:
-            turning = Turning.of(self.robot, pose[2])
-            return self._calm(self._planner.plan(pose[:2], goal, seen, turning), seen)
+            self._turning = Turning.of(self.robot, pose[2])
+            return self._calm(self._planner.plan(pose[:2], goal, seen, self._turning), seen)
         return self.repair(pose, goal, seen)
 
     def repair(self, pose: Pose, goal: Target, seen: Sightings | None) -> Route | NoRoute:

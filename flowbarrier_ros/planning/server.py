@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import Config
+from ..geometry.body import Body
 from ..geometry.field import Field
 from ..geometry.pose import Point, Pose, compose, relative, transform
 from ..maps.types import GridMap, Map, frozen, same_map
@@ -65,9 +66,10 @@ class PlannerServer:
 
     def __init__(self, planner: Planner, config: Config, background: bool) -> None:
         self._planner, self.router = planner, Router(planner, config.robot)
-        self.reconfigure(config)
         self._worker = Worker("flowbarrier-planner", background)
         self._due: set[_Job] = set()
+        self._shape = planner.static.body, planner.static.margin
+        self.reconfigure(config)
         self._last_job: _Job | None = None
         self._goal: Target | None = None
         self._goals = 0  # counted, so that a late answer for an old one is known
@@ -89,6 +91,9 @@ class PlannerServer:
     def reconfigure(self, config: Config) -> None:
         self.router.robot = config.robot
         self._planner.patience = Patience(config.robot.max_speed, config.goal.longest_wait)
+        if (shape := (Body.of(config.robot), config.safety.margin)) != self._shape:
+            self._shape = shape
+            self._due.add(_Job.MAP)
 
     def set_map(self, world: Map) -> bool:
         """Start on a map, and say whether it is new."""
@@ -219,6 +224,7 @@ class PlannerServer:
             if here is not None:
                 sensed = transform(here.frame, here.seen.points if here.seen else NO_POINTS)
                 robot = RobotOnMap(compose(here.frame, here.pose), sensed)
+            self._planner.reshape(*shape)
             return self._planner.set_map(world, open_edges, keepout, robot)
 
         def done(answer: StaticLayer) -> None:
@@ -227,6 +233,7 @@ class PlannerServer:
             self.replan()
 
         world, open_edges, keepout, here = self.map, self._open_edges, self._keepout, self._robot
+        shape = self._shape
         self._begin(_Job.MAP)
         self._worker.submit(job, done)
 

@@ -39,7 +39,7 @@ class Method(ABC):
 
     @abstractmethod
     def refit(self, config: Config, plan: Plan) -> Plan:
-        """Go on with this plan, under the horizon and the weights of another top speed."""
+        """Go on with this plan, for another body, margin or limits."""
 
     @abstractmethod
     def drive(self, cycle: Cycle, task: Task, reference: Reference | None) -> Result:
@@ -58,12 +58,11 @@ class CheckedMethod(Method):
         self._choices, self._updates = config.method, tuning.updates_for(config)
         self.checks = config.method.check
         self._settings = settings = tuning.settings_for(config)
-        self._usual_wait, body = usual_hold(config.command_period), Body.of(config.robot)
+        self._usual_wait = usual_hold(config.command_period)
         passes = compiled_passes(config.method.engine, Structure.of(settings))
         self.at_rest = Plan(np.zeros((settings.knots, passes.controls)), 0.0)
-        algorithm = Algorithm(passes, settings)
-        self._check = RobotCheck(algorithm, self.at_rest, body.reach, config.safety.margin)
-        self._outline, self._reach = outline_of(body, config.safety.margin), body.reach
+        self._check = RobotCheck(Algorithm(passes, settings), self.at_rest)
+        self._take_shape(config)
         self._windows = Window(), Window()
         self._unguided = guide.steady(STANDING, settings.samples)
         self._improving: Prediction | None = None  # the last flow of the plan that `drive` improves
@@ -79,6 +78,7 @@ class CheckedMethod(Method):
 
     def refit(self, config: Config, plan: Plan) -> Plan:
         old, self._settings = self.horizon, tuning.settings_for(config)
+        self._take_shape(config)
         self._take_up(self._limits)
         self.reset(plan := resampled(plan, old, self.horizon))
         return plan
@@ -132,6 +132,11 @@ class CheckedMethod(Method):
         values = Values(self._all_limits, self._outline, placements, motion, wanted)
         scene = Scene(values, (mapped.values, sensed.values))
         return RobotSituation(x, cycle.elapsed, cycle.last_control, self._box, scene, cycle)
+
+    def _take_shape(self, config: Config) -> None:
+        body, margin = Body.of(config.robot), float(config.safety.margin)
+        self._outline, self._reach = outline_of(body, margin), float(body.reach)
+        self._check.size = self._reach, margin
 
     def _take_up(self, limits: Limits) -> None:
         # The usual wait for a command is made up for by more updates.

@@ -1,6 +1,7 @@
 """From a task to bounded velocity commands, through the method."""
 
 import math
+from dataclasses import replace
 
 from ..base.deadband import least_spin
 from ..base.estimator import Estimator
@@ -50,7 +51,7 @@ class MotionController:
         """`submit` runs a slow job, and gives its result to a callback."""
         self._config, self.monitor = config, BaseMonitor(config, submit)
         self._method: Method = (PaperMethod if config.method.as_printed else CheckedMethod)(config)
-        self._fitted_for, self._shaper = config.robot, Shaper(config.robot)
+        self._fitted_for, self._shaper = config, Shaper(config.robot)
         self.output, self.reach = self._shaper.output, Body.of(config.robot).reach
         self.outside_limit = math.inf  # m/s, for reasons that lie outside the robot
         self.bounds = Bounds()  # unlike that one, these bound the commands
@@ -101,12 +102,13 @@ class MotionController:
         """Take up changed live parameters."""
         if config.robot != self._config.robot:
             self.monitor.reconfigure(config)
+            self.reach = Body.of(config.robot).reach
         self._config, self.output.robot = config, config.robot
 
     def restart(self, time: float) -> None:
         """Take the base to be at rest, and keep only what has been learnt about it."""
         self.monitor.restart()
-        self._take_up(Limits.of(self._fitted_for, self.estimator.response), self._ride_now())
+        self._take_up(Limits.of(self._fitted_for.robot, self.estimator.response), self._ride_now())
         self._method.reset(self._method.at_rest)
         x, still = [0.0] * len(STATES), (0.0, 0.0)
         cycle = Cycle(time, 0.0, x, [*still], still, self.limits, self._calm, Environment(), True)
@@ -192,16 +194,23 @@ class MotionController:
         return self.reach * bool(self.output.robot.footprint)
 
     def _follow_limits(self, time: float, elapsed: float) -> None:
-        """A limit that is lowered closes in no faster than the robot can slow down. Until it is
-        below a new top speed, it needs the old horizon."""
-        robot, last = self._config.robot, self.certificate
-        if robot is not self._fitted_for and abs(self.output.linear) <= robot.max_speed:
-            plan, self._fitted_for = self._method.refit(self._config, last.executed.plan), robot
-            self.certificate = last._replace(executed=last.executed._replace(plan=plan))
-            self._retune(time)
+        """A limit that is lowered closes in no faster than the robot can slow down."""
+        if self._fitted_for is not self._config:
+            self._refit(time)
         if self._turn_bound != self.bounds.turn_rate:
             slowed = self._shaper.slowing_turn(self.estimator.response.turn, self.limits, elapsed)
             self._turn_bound = max(self.bounds.turn_rate, slowed)
+            self._retune(time)
+
+    def _refit(self, time: float) -> None:
+        """Until the robot is below a new top speed, it needs the horizon of the old one."""
+        config, old, last = self._config, self._fitted_for, self.certificate
+        if abs(self.output.linear) > config.robot.max_speed:
+            config = replace(config, robot=replace(config.robot, max_speed=old.robot.max_speed))
+        self._fitted_for = config
+        if config.robot != old.robot or config.safety.margin != old.safety.margin:
+            plan = self._method.refit(config, last.executed.plan)
+            self.certificate = last._replace(executed=last.executed._replace(plan=plan))
             self._retune(time)
 
     def _retune(self, time: float) -> None:
@@ -215,13 +224,13 @@ class MotionController:
         late = late._replace(base=tracking.reaction_time, link=monitor.command_rate.reaction_time)
         self._uncertainty = Uncertainty(late, tracking.error, proven)
         imposed = self._config.command_period, self._turn_bound, monitor.obedience.reliable
-        limits = Limits.of(self._fitted_for, response, self._uncertainty, *imposed)
+        limits = Limits.of(self._fitted_for.robot, response, self._uncertainty, *imposed)
         ride = self._ride_now()
         if limits != self.limits or ride != self._ride:
             self._take_up(limits, ride)
 
     def _ride_now(self) -> Ride:
-        return Ride.of(self._fitted_for, least_spin(self.estimator.response.turn))
+        return Ride.of(self._fitted_for.robot, least_spin(self.estimator.response.turn))
 
     def _take_up(self, limits: Limits, ride: Ride) -> None:
         self.limits, self._ride = limits, ride
@@ -358,9 +367,8 @@ class MotionController:
         last, arm, ordinary = self.certificate, self._arm, isinstance(order, Task)
         stopped = last.brakes and not (self.output.linear or last.cycle.x[SPEED])
         spare = last.executed.h_s / (arm * self._config.command_period) if arm else math.inf
-        if isinstance(order, Halt):  # a nudge would keep the turn going, and it would overshoot
-            spare = 0.0
         planned = 0.0 if stopped else last.control[TURN_RATE]
         if ordinary and last.mode is Mode.OPTIMAL and (speed := abs(self.output.linear)):
             planned = clipped(planned, -self._ride.lateral / speed, self._ride.lateral / speed)
-        self._shaper.turn(planned, elapsed, self.estimator.response.turn, self.limits, spare)
+        turn, halting = self.estimator.response.turn, isinstance(order, Halt)
+        self._shaper.turn(planned, elapsed, turn, self.limits, spare, halting)

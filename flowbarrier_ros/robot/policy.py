@@ -42,9 +42,11 @@ class RobotSituation(Situation):
 
 
 class RobotCheck(SafetyCheck[RobotSituation]):
-    def __init__(self, algorithm: Algorithm, plan: Plan, reach: float, margin: float) -> None:
+    size: tuple[float, float]  # the body's reach, and its margin
+
+    def __init__(self, algorithm: Algorithm, plan: Plan) -> None:
         super().__init__(DifferentialDrive(), algorithm, plan)
-        self._size, self._floor = (float(reach), float(margin)), Floor()
+        self._floor = Floor()
         self._escape_left = 0.0  # s of the last certified plan that get it out of a track's way
 
     def step(self, now: RobotSituation, time: float) -> Result:
@@ -108,7 +110,7 @@ class RobotCheck(SafetyCheck[RobotSituation]):
     def _stopping_room(self, cycle: Cycle, found: Prediction) -> StoppingRoom:
         settings, limits, tracks = self.algorithm.settings, cycle.limits, cycle.tracks
         timing = float(cycle.time - tracks.time), PERIOD + limits.hold
-        encounter = Encounter(*self._size, float(cycle.environment.stray_speed), *timing)
+        encounter = Encounter(*self.size, float(cycle.environment.stray_speed), *timing)
         step = (settings.horizon - found.plan.gamma) / settings.samples
         room = stopping_room(limits, encounter, found.flow, step, cycle.speeds, tracks.rows)
         return StoppingRoom(*room)

@@ -25,7 +25,7 @@ _AT_REST = 0.005  # m/s and rad/s
 
 @dataclass
 class Drive:
-    """`truth`, the sensors, and the navigator's goal or map may be changed between calls."""
+    """`truth`, the sensors, and what the navigator is told may be changed between calls."""
 
     navigator: Navigator
     truth: Truth
@@ -89,6 +89,7 @@ class Drive:
 
     def run(self, duration: float, until: Callable[[Command], bool] | None = None) -> Record:
         """Drive for at most `duration`: until the goal has an outcome, or `until` says so."""
+        self._body = Body.of(self.navigator.config.robot)
         end = self._time + duration - self._period / 2
         while self._time < end:
             command = self.step()

@@ -44,6 +44,7 @@ def test_a_real_file_gives_its_robot_and_points_here_when_it_is_used_as_ours(nam
     config, said = imported(source)
     assert tuple(config[f"robot.{limit}"] for limit in NAMES) == REAL[name]
     assert config.goal.position_tolerance == config.goal.yaw_tolerance == 0.25
+    assert config.goal.nearby == 0.5
     assert config.lidar.required and config.lidar.topics.split()[0] == "scan"
     assert config.map.allow_unknown and "stop_on_failure" not in said
     lost = [line for line in said.splitlines() if line.startswith("Not carried over")]

@@ -197,8 +197,8 @@ def test_a_lowered_speed_limit_is_met_by_braking():
     record = run.run(2)
     assert record["linear"][-1] == pytest.approx(0.3, abs=0.01)
     assert record.in_bounds(config)
-    with pytest.raises(ConfigError, match="robot.radius is fixed at start-up"):
-        run.navigator.update({"robot.radius": 0.1})
+    with pytest.raises(ConfigError, match="robot.turn_gain is fixed at start-up"):
+        run.navigator.update({"robot.turn_gain": 0.5})
 
 
 @pytest.mark.parametrize("goal", [(math.nan, 0), (0, 1e300), (0, 0, math.inf), ("here", 0)])

@@ -8,7 +8,7 @@ from node_rig import PATIENCE, hall, ros_node, running
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import Point32, Polygon, PolygonStamped, Twist, TwistStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -127,7 +127,8 @@ def test_a_lower_speed_limit_takes_hold_while_driving(rig):
 @pytest.mark.parametrize(
     ("name", "value", "reason"),
     [
-        ("robot.radius", 0.3, "read-only"),
+        ("robot.turn_gain", 0.3, "read-only"),
+        ("robot.footprint", "[[0, 0], [1, 1]]", "needs 3"),
         ("robot.max_speed", 0, "must be from"),
         ("robot.max_speed", -1.0, "range"),
         ("robot.max_speed", math.nan, "robot.max_speed"),
@@ -140,6 +141,36 @@ def test_a_change_that_cannot_be_made_is_refused_with_a_reason(rig, name, value,
     result = change(rig, name, value)
     assert not result.successful and reason in result.reason
     assert rig.call(GetParameters, "get_parameters", names=[name]) == before
+
+
+def test_nav2s_footprint_topics_set_the_outline_and_the_larger_one_counts(rig):
+    def publish(name, *corners):
+        points = [Point32(x=x, y=y) for x, y in corners]
+        rig.wait(topics[name].get_subscription_count)
+        topics[name].publish(Polygon(points=points))
+
+    def shown(corners):
+        rig.wait(lambda: (last := outline.take()) and len(last.polygon.points) == corners)
+
+    def parameter():
+        asked = rig.call(GetParameters, "get_parameters", names=["robot.footprint"])
+        return asked.values[0].string_value
+
+    small, cart = [(0.2, 0.0), (-0.2, 0.2), (-0.2, -0.2)], [(0.2, 0.3), (-0.9, 0.3)]
+    cart += [(x, -y) for x, y in cart[::-1]]
+    with ros_node(rig.node.get_namespace()) as other:
+        names = "local", "global"
+        topics = {n: other.create_publisher(Polygon, f"{n}_costmap/footprint", 1) for n in names}
+        outline = PolledSubscription.open(other, PolygonStamped, "flowbarrier/footprint", 1)
+        publish("local", *cart)
+        shown(4)
+        publish("global", *small)
+        publish("local")
+        rig.wait_for_report("local_costmap/footprint", "it has no corners")
+        assert parameter() == "[[0.2, 0.3], [-0.9, 0.3], [-0.9, -0.3], [0.2, -0.3]]"
+        publish("local", *small)
+        shown(3)
+    assert change(rig, "robot.footprint", "").successful
 
 
 def test_it_warns_of_a_base_that_takes_the_other_type(rig):

@@ -14,7 +14,7 @@ from ..yaml_file import MARKER
 from .limits import LIMITS, REVERSE, limits_in
 from .losses import note_losses
 from .sensors import sensors_in
-from .source import COSTMAPS, MONITOR, SERVER, SMOOTHER, Found, Nav2File, Stated
+from .source import COSTMAPS, MONITOR, PLANNER, SERVER, SMOOTHER, Found, Nav2File, Stated
 from .zones import map_files, unknown_space, zones_in
 
 _COMMAND_CHAIN = MONITOR, SMOOTHER, SERVER  # from the base backwards
@@ -114,6 +114,8 @@ def _goal(source: Nav2File) -> Stated:
     yield "goal.position_tolerance", source.number(SERVER, f"{checker}.xy_goal_tolerance")
     yield "goal.yaw_tolerance", source.number(SERVER, f"{checker}.yaw_goal_tolerance")
     yield "goal.progress_timeout", source.number(SERVER, f"{progress}.movement_time_allowance")
+    planner = next(iter(source.words(PLANNER, "planner_plugins")), "GridBased")
+    yield "goal.nearby", source.number(PLANNER, f"{planner}.tolerance")
 
 
 def _interface(source: Nav2File) -> Stated:

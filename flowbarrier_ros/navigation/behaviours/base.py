@@ -33,6 +33,7 @@ class Decision(NamedTuple):
     reason: str = ""
     failure: Failure | None = None
     calm: bool = False  # whether it is ordinary driving, for which `robot.smoothness` counts
+    must_stand: bool = False  # even while planning, when the old route would carry the robot
 
     def concluding(self, progress: Progress) -> Progress:
         return progress._replace(failure=self.failure, reason=self.reason if self.failure else "")

@@ -10,7 +10,6 @@ import numpy as np
 from ...command import Progress, Status
 from ...config import Goal
 from ...errors import Failure
-from ...geometry.body import Body
 from ...geometry.pose import IDENTITY, Point, Pose, compose, relative, wrap
 from ...planning.poses.manoeuvre import SideOn, Wanted
 from ...planning.routes.route import NoRoute, Route, Target
@@ -20,7 +19,7 @@ from ...robot.task import HALT, STANDING, Task
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
-from .goal_checker import GoalError, target_for
+from .goal_checker import Destination, GoalError, target_for
 from .goal_frame import GoalFrame
 from .manoeuvre_follower import ManoeuvreFollower
 from .obstacle_check import ObstacleCheck
@@ -49,12 +48,12 @@ class GoToGoal(Behaviour):
     def __init__(self, goal: Target, world: WorldModel, tolerances: Goal | None = None) -> None:
         """The `tolerances` take the place of the configured ones."""
         self._goal, self._world, self._own_tolerances = goal, world, tolerances
-        self._body = Body.of(world.config.robot)
         self._phases = StateMachine(PHASES)
         self._progress, self._since_review = ProgressChecker(), 0.0
         self._follower = ManoeuvreFollower([], IDENTITY)
         self._wanted = Wanted(along_route=True, reverse=False)  # of the last manoeuvre
         self._route: Route | None = None
+        self._destination = Destination(goal, self._tolerances)
         self._frame = GoalFrame(goal, world.localization, world.aligned)
         self._aimed_by: object = None  # the frames that `_driving` was worked out for
         self._driving = self._edging = self._outcome = _PLANNING
@@ -90,7 +89,7 @@ class GoToGoal(Behaviour):
             return True
         if new.exact:
             self._frame = GoalFrame(goal, self._world.localization, self._world.aligned)
-            self._goal = goal
+            self._goal, self._destination = goal, Destination(goal, self._tolerances)
             self._last_stretch = False
             if planning:
                 self._world.planner.redirect(goal)
@@ -113,14 +112,16 @@ class GoToGoal(Behaviour):
     def covers(self, goal: Target, pose: Pose) -> bool:
         """Whether being sent this goal would change nothing."""
         still_there = self._phases.state is Phase.REACHED and self._error(pose).within_tolerance
+        still_there &= not self._destination.short_by  # what was in the way may have gone
         return goal == self._goal and (still_there or not self.finished)
 
     def reconfigure(self) -> None:
         self._aimed_by = None
         goal = target_for(self._tolerances, *self._goal[:3])._replace(course=self._goal.course)
         if goal != self._goal and not self.finished:
-            self._goal = goal
+            self._goal, self._route = goal, None
             self._world.planner.set_goal(goal)
+        self._destination = Destination.of(self._goal, self._tolerances, self._route)
 
     def world_changed(self) -> None:
         if self._phases.fire(Event.NEW_MAP):
@@ -176,7 +177,7 @@ class GoToGoal(Behaviour):
 
     def _without_route(self, refusal: NoRoute, motion: Motion, elapsed: float) -> Decision:
         if not motion.commanded and self._error(motion.pose).within_tolerance:
-            return self._end(Event.ARRIVED, Status.REACHED)
+            return self._arrive()
         if refusal.blockage is None:
             return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason, refusal.failure)
         self._phases.fire(Event.BLOCKED)
@@ -237,7 +238,7 @@ class GoToGoal(Behaviour):
             return _SETTLING
         errors = self._error(motion.pose), self._error(motion.resting)
         if all(e.arrived or (self._can_do_no_better and e.within_tolerance) for e in errors):
-            return self._end(Event.ARRIVED, Status.REACHED)
+            return self._arrive()
         self._phases.fire(Event.OFF_GOAL)
         return self._driving
 
@@ -255,7 +256,7 @@ class GoToGoal(Behaviour):
             self._follower = ManoeuvreFollower(found.moves, motion.pose)
             if not found.moves and self._world.unseen_blocks:
                 # What hems the robot in may only be space that it has not looked at.
-                self._follower = ManoeuvreFollower.look_around(self._body, motion.pose)
+                self._follower = ManoeuvreFollower.look_around(self._world.body, motion.pose)
             self._phases.fire(Event.NO_MOVES if self._follower.finished else Event.MOVES)
         return _SEARCHING
 
@@ -311,14 +312,14 @@ class GoToGoal(Behaviour):
             return self._follower.skip(motion.pose)
         just_checked, self._check = self._check is not None, None
         place = sensed.nearest(motion.pose[:2]) if sensed and not just_checked else None
-        close = self._body.reach + self._world.config.safety.margin + _IN_THE_WAY
+        close = self._world.body.reach + self._world.config.safety.margin + _IN_THE_WAY
         if (
             place
             and math.dist(place, motion.pose[:2]) < close
             and self._start_looking(place, motion)
         ):
             return
-        if self._body.corners or self._world.unseen_blocks or motion.room < 0:
+        if self._world.body.corners or self._world.unseen_blocks or motion.room < 0:
             self._recoveries += 1
             self._seek_manoeuvre(left, only_seen=False)
 
@@ -334,10 +335,15 @@ class GoToGoal(Behaviour):
 
     def _seek_manoeuvre(self, left: float, only_seen: bool) -> None:
         self._phases.fire(Event.STALLED)
-        along_route = left >= _MANOEUVRE_TO_GOAL + self._body.reach or not self._last_stretch
+        along_route = left >= _MANOEUVRE_TO_GOAL + self._world.body.reach or not self._last_stretch
         reverse = self._world.config.robot.reverse_speed > 0
         self._wanted = Wanted(along_route, reverse, only_seen)
         self._world.planner.request_manoeuvre(self._wanted)
+
+    def _arrive(self) -> Decision:
+        apart = self._destination.short_by
+        reason = f"the goal is blocked, so it stopped about {apart:.1f} m from it" if apart else ""
+        return self._end(Event.ARRIVED, Status.REACHED, reason)
 
     def _end(
         self, event: Event, status: Status, reason: str = "", failure: Failure = Failure.NO_PROGRESS
@@ -352,8 +358,9 @@ class GoToGoal(Behaviour):
     def _adopt(self, route: Route, pose: Pose) -> None:
         if self._route is not None and route is not self._route:
             self._progress.route_changed(self._left(route, pose) - self._left(self._route, pose))
-        self._route, self._aimed_by, goal = route, self._frame.both, self._goal
-        self._passed, tolerance = route.passed, self._tolerances.position_tolerance
+        self._route, self._aimed_by, self._passed = route, self._frame.both, route.passed
+        self._destination = Destination.of(self._goal, self._tolerances, route)
+        goal, tolerance = self._destination.pose, self._destination.tolerances.position_tolerance
         slack = _IGNORED * tolerance if route.final else math.inf
         aim = self._frame.aim((*route.target, goal.yaw or 0.0), slack)
         short = math.dist(route.target, goal[:2]) + aim.ignored if route.final else 0.0
@@ -376,4 +383,5 @@ class GoToGoal(Behaviour):
     def _error(self, pose: Pose) -> GoalError:
         if not self._last_stretch:  # a closed round begins at its goal
             return GoalError(math.inf, math.inf, 0.0)
-        return GoalError.of(self._tolerances, self._goal, compose(self._frame.pose, pose))
+        goal, tolerances, _ = self._destination
+        return GoalError.of(tolerances, goal, compose(self._frame.pose, pose))

@@ -1,11 +1,12 @@
 """Whether the robot is at its goal. Errors are in tolerances, so 1 is the edge."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...config import Goal
 from ...geometry.pose import Pose, wrap
-from ...planning.routes.route import Target
+from ...planning.routes.route import Route, Target
 
 # Each stage aims further inside the tolerance than the next one asks, so noise cannot undo it.
 _AIM = 0.7
@@ -13,9 +14,31 @@ _NEAR = 0.85
 _ARRIVED = 0.97
 _ALIGNED_COASTING, _ALIGNED_AT_REST = 0.3, 0.8
 
+_ROUNDING = 1e-6  # m
+
 
 def target_for(tolerance: Goal, x: float, y: float, yaw: float | None) -> Target:
-    return Target(x, y, yaw, _AIM * tolerance.position_tolerance, _AIM * tolerance.yaw_tolerance)
+    near = _AIM * tolerance.position_tolerance, _AIM * tolerance.yaw_tolerance
+    return Target(x, y, yaw, *near, nearby=tolerance.nearby)
+
+
+class Destination(NamedTuple):
+    """Where the robot is to come to rest, and how exactly."""
+
+    pose: Target
+    tolerances: Goal
+    short_by: float = 0.0  # m from a goal that is blocked
+
+    @classmethod
+    def of(cls, goal: Target, tolerances: Goal, route: Route | None) -> "Destination":
+        """Beside a blocked goal, the tolerance is what is left of `nearby`, if that is less."""
+        if not (goal.nearby and route and route.final):
+            return cls(goal, tolerances)
+        if (apart := math.dist(route.target, goal[:2])) <= goal.near + _ROUNDING:
+            return cls(goal, tolerances)
+        left = min(tolerances.position_tolerance, goal.nearby - apart)
+        beside = goal._replace(x=route.target[0], y=route.target[1])
+        return cls(beside, replace(tolerances, position_tolerance=left), apart)
 
 
 class GoalError(NamedTuple):

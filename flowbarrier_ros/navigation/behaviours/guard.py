@@ -7,7 +7,6 @@ import numpy as np
 
 from ...command import Status
 from ...errors import InputError
-from ...geometry.body import Body
 from ...native import clipped
 from ...planning.local.steering import Vehicle, steer
 from ...planning.routes.approach import approach_speed
@@ -35,7 +34,6 @@ _HANDING_BACK = Decision(None, Status.WAITING, "someone else was driving: the go
 class Guard:
     def __init__(self, world: WorldModel, controller: MotionController) -> None:
         self._world, self._controller = world, controller
-        self._discs = np.array(Body.of(world.config.robot).discs, float)
         self._asked: Velocity | None = None
         self._stamp, self._now, self._driven_at = 0.0, 0.0, -math.inf
         self._looked_at, self._due = Velocity(0.0, 0.0), -math.inf
@@ -108,9 +106,8 @@ class Guard:
             self._world.config.safety.margin,
         )
         tracks = self._world.sensors.tracks.at(self._now + response.delay).rows
-        way = steer(
-            motion.pose, vehicle, self._discs, self._world.environment[:2], tracks, self._offset
-        )
+        discs, fields = np.array(self._world.body.discs, float), self._world.environment[:2]
+        way = steer(motion.pose, vehicle, discs, fields, tracks, self._offset)
 
         self._looked_at, self._due, self._offset = asked, self._now + _PERIOD, way.offset
         self._nudge = (way.turn_rate - turn_rate) / response.turn.gain

@@ -83,8 +83,12 @@ class Coverage(NamedTuple):
 
 class CoverageMonitor:
     def __init__(self, body: Body) -> None:
-        self._body = body
         self._latest: dict[str, tuple[View, float, float]] = {}  # with its ahead and behind
+        self.reshape(body)
+
+    def reshape(self, body: Body) -> None:
+        """The earlier views go, since they would say that this body has been at their poses."""
+        self._body = body
         self._earlier: dict[str, deque[View]] = {}
         lane = np.c_[np.full(len(_ACROSS), body.reach + _LANE), body.half_width * _ACROSS]
         self._lanes = np.vstack([lane, -lane])

@@ -10,7 +10,7 @@ from ...config import Config
 from ...geometry.body import Body
 from ...geometry.distance_transform import cell_distance
 from ...geometry.field import FAR, Field
-from ...geometry.pose import Pose, invert, relative, transform, wrap
+from ...geometry.pose import IDENTITY, Pose, invert, relative, transform, wrap
 from ...maps.distance import SPACING
 from ...maps.types import GridMap
 from ..sensors.cloud import Cloud
@@ -28,6 +28,7 @@ from .evidence import EvidenceLayer
 from .forgetting import Fate, Odometer
 from .free_space import FreeSpace
 from .legs import OVERHANG, possible_legs, widened
+from .load import part_of_load
 from .occlusion import blind_corners
 from .scan_matching import ScanMatcher
 from .sensed import Context, Observation, Sensed, Sighted
@@ -76,6 +77,7 @@ class ObstacleMemory:
         self._times: dict[str, float] = {}
         self._faults: dict[str, str] = {}
         self._free: FreeSpace | None = None
+        self._newly_placed = True  # whether the body is where the free space has not had it
         self._robot: Pose | None = None
         self._odometer, self._tracker = Odometer((0.0, 0.0)), Tracker(self._body.reach)
         self._matcher = ScanMatcher()
@@ -84,6 +86,8 @@ class ObstacleMemory:
         """The range never shrinks, since the robot may still be faster than its new limit."""
         if config is not self._config:
             self._config, self._farthest = config, max(self._farthest, memory_range(config))
+            if (body := Body.of(config.robot)) != self._body:
+                self._reshape(body)
 
     def clear(self) -> None:
         """Forget the obstacles, but not which space has been seen."""
@@ -97,7 +101,7 @@ class ObstacleMemory:
     def observe(self, observations: Sequence[Observation], context: Context) -> Sensed:
         last, self._context = self._context, context
         if not context.unseen_blocks:
-            self._free = None
+            self._free, self._newly_placed = None, True
         for observation in observations:
             robot = self._take_in(observation, context)
         afresh = context.leg is None or last is None or context.leg != last.leg
@@ -116,7 +120,17 @@ class ObstacleMemory:
         times, faults = dict(self._times), dict(self._faults)
         corners = np.concatenate([sensor.corners for sensor in self._sensors.values()])
         seen = points, confirmed, sighted, tracks, corners, self._matcher.aligned, context.leg
-        return Sensed(distance, times, faults, coverage, *seen)
+        return Sensed(distance, times, faults, coverage, self._body, *seen)
+
+    def _reshape(self, body: Body) -> None:
+        self._newly_placed |= self._body.distance(body.outline(self._cell)).max() > _START_ROOM
+        self._body, self._tracker.reach = body, body.reach
+        self._coverage.reshape(body)
+        for sensor in self._sensors.values():
+            sensor.model.reshape(body)
+            places = np.c_[sensor.layer.points["x"], sensor.layer.points["y"]]
+            gaps = body.distance(transform(invert(self._robot or IDENTITY), places))
+            sensor.layer.remove(part_of_load(places, gaps))
 
     def _move_to(self, robot: Pose) -> None:
         x, y, turn = relative(self._robot or robot, robot)
@@ -170,10 +184,10 @@ class ObstacleMemory:
         mount = relative(poses[0], message.sensor)
         sensor.least_distance = math.hypot(*mount[:2]) + max(reading.blind_zone, WIDEST_BLIND_ZONE)
         if context.unseen_blocks:
-            # At the start the robot's margin counts as free where it cannot look, or it could
-            # never move.
-            room = self._config.safety.margin + _START_ROOM if self._free is None else 0.0
-            self._free = self._free or FreeSpace(self._cell)
+            # At the start, and with a new load, the robot's margin counts as free where it cannot
+            # look, or it could never move.
+            room = self._config.safety.margin + _START_ROOM if self._newly_placed else 0.0
+            self._free, self._newly_placed = self._free or FreeSpace(self._cell), False
             self._free.add(reading)
             self._free.add_body(self._body, robot, room)
         return robot

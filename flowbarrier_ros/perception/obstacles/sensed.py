@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.body import Body
 from ...geometry.field import Field
 from ...geometry.pose import IDENTITY, Point, Pose, compose, invert
 from ...geometry.tracks import NO_TRACKS, Tracks
@@ -85,6 +86,7 @@ class Sensed:
     times: dict[str, float]  # of each sensor's last usable reading
     faults: dict[str, str]  # why a sensor's last message was not usable
     coverage: Coverage
+    body: Body  # within which returns were the robot's own
     blocking: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     confirmed: np.ndarray = field(default_factory=lambda: np.zeros(0))  # when each was last seen
     sighted: Sequence[Sighted] = ()

@@ -43,6 +43,9 @@ class CloudModel(SensorModel):
         self._own: tuple[Pose, np.ndarray] | None = None  # a mount, and `_to_outline` for it
         self.forget()
 
+    def reshape(self, body: Body) -> None:
+        self._body, self._own = body, None
+
     def forget(self) -> None:
         self._sees_floor = False
 

@@ -40,6 +40,9 @@ class LidarModel(SensorModel):
         self._thin = np.zeros(0), np.zeros(0, int)  # bearings, and for how many scans in a row
         self.forget()
 
+    def reshape(self, body: Body) -> None:
+        self._body = body
+
     def forget(self) -> None:
         self._near_span = 0.0  # rad of the last usable scan that had near returns
 

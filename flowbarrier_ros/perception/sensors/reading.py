@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...geometry.body import Body
 from ...geometry.pose import Pose
 from ...native import inlined, native
 
@@ -83,6 +84,10 @@ class SensorModel(ABC):
 
         Obstacles are remembered out to `farthest`.
         """
+
+    @abstractmethod
+    def reshape(self, body: Body) -> None:
+        """From now on, the returns inside this outline are the robot's own."""
 
     @abstractmethod
     def forget(self) -> None:

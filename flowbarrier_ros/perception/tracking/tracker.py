@@ -69,7 +69,7 @@ class Tracker:
     """All lidars feed the same tracks."""
 
     def __init__(self, reach: float) -> None:
-        self._reach = reach
+        self.reach = reach  # of the robot's body
         self._tracks, self._time, self._next_id = np.zeros(0, TRACK), -math.inf, 1
         self._traffic_at = -math.inf
         self._shown, self._swerving = self._tracks, Swerving()
@@ -83,7 +83,7 @@ class Tracker:
         place, velocity = shown["place"], shown["velocity"] * (shown["state"] == MOVING)
         hidden_for = np.maximum(self._time - shown["seen"], 0.0) * (shown["state"] == MOVING)
         radius = shown["radius"] + np.minimum(_SPREADING * hidden_for, _MOST_SPREAD)
-        like_us = (shown["half_width"] > 0) & (shown["half_width"] < _LIKE_US * self._reach)
+        like_us = (shown["half_width"] > 0) & (shown["half_width"] < _LIKE_US * self.reach)
         veer = _VEER * np.abs(velocity) * like_us
         rows = place.real, place.imag, velocity.real, velocity.imag, radius, veer
         return Tracks(self._time, np.stack(rows, axis=1), self._swerving.share, self.traffic)
@@ -118,7 +118,7 @@ class Tracker:
             around = tracks["place"][missing, None] + tracks["radius"][missing, None] * _PROBES
             verdicts = view.verdicts(around.view(float).reshape(-1, 2)).reshape(around.shape)
             gone[missing] = (verdicts == APPEARED).all(axis=1)
-        _retire(tracks, time, complex(*robot[:2]), self._reach, gone)
+        _retire(tracks, time, complex(*robot[:2]), self.reach, gone)
         self._tracks = tracks = tracks[~gone]
 
         # Beyond the nearest, which the cycle has time for, tracks stay ordinary obstacles.

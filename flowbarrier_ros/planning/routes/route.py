@@ -49,7 +49,10 @@ class Course:
 
 
 class Target(NamedTuple):
-    """A goal, and how near in position and heading the robot should aim to come."""
+    """A goal, and how near in position and heading the robot should aim to come.
+
+    If it is blocked, any place within `nearby` will do.
+    """
 
     x: float
     y: float
@@ -57,14 +60,15 @@ class Target(NamedTuple):
     near: float
     near_yaw: float
     course: Course | None = None
+    nearby: float = 0.0
 
 
 @dataclass(frozen=True)
 class Route:
     """`field` has three channels: the way left to go in m, and the unit direction along it.
 
-    `target` is the goal, or the nearest place within its tolerance where the robot fits. A metre
-    in the open counts as `pace`, so that the last one before the target counts in full.
+    `target` is the goal, or the nearest place to it where the robot fits. A metre in the open
+    counts as `pace`, so that the last one before the target counts in full.
 
     A route that is not `final` has a target on the way, from which the `rest` leads on.
     """

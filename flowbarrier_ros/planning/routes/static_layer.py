@@ -1,6 +1,7 @@
 """What stays put: the map's walls and the keep-out zones, as distance fields."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ class StaticLayer:
     its barrier. So a way is opened from it to the nearest `exit`, until it has left."""
 
     body: Body
-    size: Size
+    margin: float
     world: Map | None = None
     walls: Field | None = None
     all_zones: Field | None = None
@@ -45,6 +46,11 @@ class StaticLayer:
     obstacles: Field | None = None  # walls and zones, for the barrier
     costmap: Field | None = None  # the same for routes, where there is a map
     grades: Field | None = None  # the share of the speed that the mask leaves
+
+    @cached_property
+    def size(self) -> Size:
+        body = self.body
+        return Size(body.half_width + self.margin, max(body.reach, body.half_width) + self.margin)
 
     def surveyed(
         self,
@@ -55,7 +61,7 @@ class StaticLayer:
     ) -> "StaticLayer":
         cells = zone_cells(mask, _ZONE_BORDER + 2 * self.size.turn) if mask else None
         zones = cells and zone_distance(cells)
-        static = StaticLayer(self.body, self.size, world, walls, zones, zones)
+        static = StaticLayer(self.body, self.margin, world, walls, zones, zones)
         if cells and zones and robot and static.entered(robot.pose):
             way = static._way_out(zones, robot)
             inside = zones.at(np.array(robot.pose[:2])) < 0
@@ -100,7 +106,7 @@ class StaticLayer:
     def left(self, robot: Pose) -> bool:
         if self.exit is None or self.all_zones is None:
             return False
-        return self._gap(self.all_zones, robot) > self.size.drive - self.body.half_width + _OUT
+        return self._gap(self.all_zones, robot) > self.margin + _OUT
 
     def _gap(self, zones: Field, robot: Pose) -> float:
         discs = np.array(self.body.discs)

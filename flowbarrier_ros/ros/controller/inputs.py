@@ -22,6 +22,7 @@ from ..frames import Frames
 from ..messages import NEWEST, Measurement
 from ..requests import Refused, Request, RequestQueue, follow, go_to
 from ..side_node import SideNode
+from .footprint_input import FootprintInput
 from .map_input import MapInput
 from .sensor_inputs import SensorInputs
 from .velocity_input import TOPIC as VELOCITY_TOPIC
@@ -63,6 +64,7 @@ class Inputs:
         self.sensors = SensorInputs(node, config, self._frames, self._guarded)
         self._velocity, self.side = VelocityInput(node), SideNode(node)
         self._zones = ZoneInputs(self.side, config, HAS_NAV2)
+        self._footprints = FootprintInput(node, self.side)
         self.slow_subscriptions = []
         if not config.guard.only:
             self.slow_subscriptions += [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]

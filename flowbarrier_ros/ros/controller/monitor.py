@@ -2,7 +2,7 @@
 
 import math
 import time
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from std_msgs.msg import Float64, Float64MultiArray, Header
 from visualization_msgs.msg import MarkerArray
 
 from ...command import SCALARS, Command
+from ...config import Robot
 from ...geometry.body import Body
 from ...geometry.pose import Pose, transform
 from ...navigation.navigator import Navigator
@@ -45,12 +46,7 @@ class Monitor:
         self._tracks = advertise(node, MarkerArray, "~/tracks", 1)
         self._route = advertise(node, Path, "~/route", 1)
         self._route_due, self._route_shown, self._header = 0.0, False, Header()
-        body = Body.of(navigator.config.robot)
-        self._outline = np.array(
-            body.corners or Body(max(body.radius, 0.02)).outline(body.radius / 2 + 0.1)
-        )
         self._polygon = PolygonStamped(header=self._header)
-        self._polygon.polygon.points = [Point32() for _ in self._outline]
         self._cloud = PointCloud2(header=self._header)
         self._markers, self._watched_from = TrackMarkers(self._header), math.inf
 
@@ -78,7 +74,9 @@ class Monitor:
             write_stamp(self._header.stamp, now)
             self._header.frame_id = frame
         if footprint:
-            corners = transform(pose, self._outline).tolist()
+            corners = transform(pose, _outline(self._navigator.config.robot)).tolist()
+            if len(corners) != len(self._polygon.polygon.points):
+                self._polygon.polygon.points = [Point32() for _ in corners]
             for point, corner in zip(self._polygon.polygon.points, corners, strict=True):
                 point.x, point.y = corner
             self._footprint.publish(self._polygon)
@@ -103,6 +101,12 @@ class Monitor:
         points = points[np.linspace(0, len(points) - 1, count).astype(int)]
         headings = np.arctan2(*np.gradient(points, axis=0).T[::-1]) if count else ()
         self._route.publish(cdr.path(now, frame, np.c_[points, headings].tolist()))
+
+
+@lru_cache(maxsize=1)
+def _outline(robot: Robot) -> np.ndarray:
+    disc = Body(max(robot.radius, 0.02))
+    return np.array(robot.corners or disc.outline(robot.radius / 2 + 0.1))
 
 
 @cache
