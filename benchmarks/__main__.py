@@ -18,6 +18,7 @@ BENCHMARKS = {
     "crowds": ("crowds", "main"),
     "ride": ("ride", "main"),
     "shift": ("shift", "main"),
+    "docking": ("docking", "main"),
     "meetings": ("meetings", "main"),
     "fleet": ("fleet", "main"),
     "false_tracks": ("false_tracks", "main"),

@@ -25,7 +25,11 @@ class Failure(str, Enum):
     NO_WAY = "no way"
     NO_PROGRESS = "no progress"
     COLLISION_AHEAD = "collision ahead"
+    NOT_STAGED = "not staged"
+    NOT_DETECTED = "dock not detected"
+    MISSED_DOCK = "missed the dock"
     # These are ended from outside the navigator.
+    UNKNOWN_DOCK = "unknown dock"
     INVALID = "invalid"
     NO_TRANSFORM = "no transform"
     NO_INPUT = "no input"

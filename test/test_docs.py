@@ -79,6 +79,6 @@ def test_links_and_parameter_names_exist(path):
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     named = re.findall(
-        r"`((?:robot|safety|goal|map|lidar|cloud|guard|incidents|method)\.[a-z_]+)`", text
+        r"`((?:robot|safety|goal|map|lidar|cloud|guard|dock|path|incidents|method)\.[a-z_]+)`", text
     )
     assert {name for name in named if not name.endswith((".py", ".yaml"))} <= set(PARAMETERS)

@@ -100,11 +100,14 @@ class Estimator:
         self._predicted = time, (*compose(self.pose, (x, y, yaw)), speed, turn_rate)
         return self._predicted[1]
 
+    def lagged(self, state: State) -> Pose:
+        """Where the base's response time carries it from this state with no further command."""
+        return advance(state, *state[3:], self._lag, 0.0)[:3] if self._lag else state[:3]
+
     def coasted(self, state: State, turn_braking: float) -> Pose:
-        """Where the base's response time carries it from this state with no further command, and
-        the ramp of its turn rate, in rad/s². Inside a deadband, only the base's own ramp counts."""
-        _, _, _, speed, turn_rate = state
-        x, y, yaw = advance(state, speed, turn_rate, self._lag, 0.0)[:3] if self._lag else state[:3]
+        """The same with the ramp of its turn rate, in rad/s². Inside a deadband, only the base's
+        own ramp counts."""
+        (x, y, yaw), turn_rate = self.lagged(state), state[4]
         turn = self.response.turn
         least = min(least_spin(turn), abs(turn_rate))
         ramps = (turn_rate**2 - least**2) / turn_braking + least**2 / (turn.gain * turn.fall)

@@ -3,6 +3,7 @@
 from .parameters import (
     PARAMETERS,
     Config,
+    Docking,
     Goal,
     MapRules,
     Parameter,
@@ -16,6 +17,7 @@ from .parameters import (
 __all__ = [
     "PARAMETERS",
     "Config",
+    "Docking",
     "Goal",
     "MapRules",
     "Parameter",

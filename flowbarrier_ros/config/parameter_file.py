@@ -22,7 +22,7 @@ NODE_NAME = "flowbarrier"
 _OTHER_NODES = f"{NODE_NAME}_simulator", f"{NODE_NAME}_map"
 _WILDCARDS = {"*": "/[^/]+", "**": "(/[^/]+)*"}
 _GROUPS = {name.split(".")[0] for name in PARAMETERS if "." in name}
-_FILES = "map_file", "map.keepout_file", "map.speed_file"
+_FILES = "map_file", "map.keepout_file", "map.speed_file", "dock.database"
 ROS_OWN = {"use_sim_time", "qos_overrides", "start_type_description_service"}
 # What `identify` and the log give as lines to paste.
 MEASURED = {

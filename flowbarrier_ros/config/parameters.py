@@ -191,6 +191,32 @@ class Route:
 
 
 @dataclass(frozen=True)
+class Paths:
+    allow_reversing: bool = _parameter(
+        False, "Drive backwards where a path's headings oppose its direction", live=True
+    )
+
+
+@dataclass(frozen=True)
+class Docking:
+    database: str = _parameter("", "Nav2's file of docks, for `dock_robot` with a `dock_id`")
+    backwards: bool = _parameter(
+        False, "Whether `dock_robot` backs in, and a robot that starts in its dock has", live=True
+    )
+    staging_distance: float = _parameter(
+        0.7, "Length of the straight way into a dock and out of it", "m", (0.3, 3), live=True
+    )
+    retries: int = _parameter(3, "Further approaches after one has missed", "", (0, 100), live=True)
+    detection_required: bool = _parameter(
+        False, "Approach only once the dock has been detected", live=True
+    )
+    detection_x: float = _parameter(
+        0.0, "From the detected pose to the docked axle, into the dock", "m", (-5, 5), live=True
+    )
+    detection_y: float = _parameter(0.0, "The same, to the left", "m", (-5, 5), live=True)
+
+
+@dataclass(frozen=True)
 class MapRules:
     allow_unknown: bool = _parameter(False, "Drive through a map's unknown cells")
     grey_is_free: bool = _parameter(
@@ -290,6 +316,8 @@ class Config:
     safety: Safety = Safety()
     goal: Goal = Goal()
     route: Route = Route()
+    path: Paths = Paths()
+    dock: Docking = Docking()
     guard: Guard = Guard()
     map: MapRules = MapRules()
     lidar: Lidar = Lidar()

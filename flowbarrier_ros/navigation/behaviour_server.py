@@ -1,24 +1,30 @@
 """Checks what the robot is asked to do, and keeps the behaviour that does it."""
 
+import math
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from ..errors import ConfigError, InputError
-from ..geometry.pose import FARTHEST, Place, finite, place_of
+from ..geometry.pose import FARTHEST, Place, Pose, compose, finite, place_of
 from ..input_limits import LONGEST_COURSE, MOST_PATH_POINTS, MOST_WAYPOINTS, check_count
+from ..planning.poses.legs import BACKWARDS, FORWARDS, runs_of
 from ..planning.routes.line import lengths
 from ..planning.routes.route import Course
 from ..robot.motion_controller import MotionController
 from .behaviours.base import Behaviour
+from .behaviours.dock_lane import Undocking
+from .behaviours.docking import Docking
 from .behaviours.goal_checker import target_for
 from .behaviours.make_way import MakingWay
 from .behaviours.moves import BackUp, Spin
+from .behaviours.reversing_path import ReversingPath
 from .behaviours.waypoints import WaypointFollower
 from .world_model import WorldModel
 
 _SLOWEST_BACKING = 0.01  # m/s
+_NEARLY_STAGED = 0.5  # m
 
 
 class BehaviourServer:
@@ -29,6 +35,7 @@ class BehaviourServer:
         self.behaviour: Behaviour | None = None
         self._ended_for = 0.0
         self.end: tuple[float, ...] = ()  # of the latest request that has one
+        self._docked_backwards: bool | None = None  # the last time
 
     def go_to(self, place: Place) -> None:
         goal, old = target_for(self._world.config.goal, *place), self.behaviour
@@ -63,7 +70,42 @@ class BehaviourServer:
         check_count("points of a path", len(rows), MOST_PATH_POINTS)
         if not (np.abs(rows[:, :2]) < FARTHEST).all():
             raise InputError(f"a path's points must be finite and within {FARTHEST:g} m")
-        self._follow(Course(rows[:, :2], exact=True), place_of("the path's end", rows[-1]))
+        end, config = place_of("the path's end", rows[-1]), self._world.config
+        runs = runs_of(rows) if config.path.allow_reversing and rows.shape[1] == 3 else []
+        if all(gear == FORWARDS for gear, _ in runs):
+            return self._follow(Course(rows[:, :2], exact=True), end)
+        self._require_reversing("a path that reverses")
+        self._check_course(rows[:, :2])
+        if not (isinstance(self.behaviour, ReversingPath) and self.behaviour.covers(runs)):
+            self.cancel()
+            self.behaviour = ReversingPath(runs, self._world, self._controller.estimator.pose)
+        self._note(end)
+
+    def dock(self, pose: Pose, backwards: bool, navigate: bool) -> None:
+        self.require_method("docking")
+        if backwards:
+            self._require_reversing("docking backwards")
+        gear, robot = BACKWARDS if backwards else FORWARDS, self._controller.estimator.pose
+        if not (isinstance(self.behaviour, Docking) and self.behaviour.covers(pose, gear, robot)):
+            away = math.dist(compose(self._world.aligned, robot)[:2], pose[:2])
+            if not navigate and away > self._world.config.dock.staging_distance + _NEARLY_STAGED:
+                raise InputError(f"the dock is {away:.1f} m away, and it is not to navigate there")
+            self.cancel()
+            self.behaviour = Docking(pose, gear, self._world, robot)
+        self._docked_backwards = backwards
+        self._note(pose)
+
+    def undock(self) -> None:
+        self.require_method("undocking")
+        if (backwards := self._docked_backwards) is None:
+            backwards = self._world.config.dock.backwards
+        if not backwards:
+            self._require_reversing("undocking")
+        self._move(Undocking(BACKWARDS if backwards else FORWARDS, self._world))
+
+    def detect_dock(self, pose: Pose) -> None:
+        if isinstance(self.behaviour, Docking) and not self.behaviour.finished:
+            self.behaviour.dock.detect(pose, self._world.config.dock)
 
     def spin(self, angle: float) -> None:
         self.require_method("spinning")
@@ -74,8 +116,7 @@ class BehaviourServer:
         distance, speed = abs(finite("the distance", distance)), abs(finite("the speed", speed))
         if speed < _SLOWEST_BACKING:
             raise InputError(f"the speed must be at least {_SLOWEST_BACKING:g} m/s, not {speed:g}")
-        if not self._world.config.robot.reverse_speed:
-            raise InputError("robot.max_reverse_speed is 0, which bans backing up")
+        self._require_reversing("backing up")
         self._move(BackUp(distance, speed, self._controller))
 
     def cancel(self) -> None:
@@ -114,10 +155,17 @@ class BehaviourServer:
         if method.as_printed or not (method.check and method.cost_to_go):
             raise ConfigError(f"{what} needs method.check and method.cost_to_go, not as_printed")
 
-    def _follow(self, course: Course, end: Place) -> None:
+    def _require_reversing(self, what: str) -> None:
+        if not self._world.config.robot.reverse_speed:
+            raise InputError(f"robot.max_reverse_speed is 0, which bans {what}")
+
+    def _check_course(self, points: np.ndarray) -> None:
         self.require_method("following a path or passing through waypoints")
-        if lengths(course.points)[-1] > LONGEST_COURSE:
+        if lengths(points)[-1] > LONGEST_COURSE:
             raise InputError(f"the way is longer than {LONGEST_COURSE:g} m: send it in parts")
+
+    def _follow(self, course: Course, end: Place) -> None:
+        self._check_course(course.points)
         goal, old = (
             target_for(self._world.config.goal, *end)._replace(course=course),
             self.behaviour,

@@ -3,9 +3,10 @@
 from ..command import Status
 from ..robot.edging import Edging
 from ..robot.motion_controller import MotionController
-from ..robot.task import Task, Velocity
+from ..robot.task import Curve, Environment, Task, Velocity
 from .avoidance import Avoidance
 from .behaviours.base import Decision
+from .waiver import Waiver
 from .world_model import WorldModel
 
 _INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
@@ -19,29 +20,38 @@ class Executor:
     ) -> None:
         self._controller, self._world, self._avoidance = controller, world, avoidance
         self._on_route: Task | None = None  # the last cycle's task, if it followed the route
+        self._waived: tuple[Waiver, Environment, Environment] | None = None  # from and to
 
     def restart(self) -> None:
         self._on_route = None
 
     def execute(self, decision: Decision, now: float, elapsed: float) -> Decision:
-        controller, task = self._controller, decision.task
+        controller, task, waiver = self._controller, decision.task, decision.waiver
         carried, self._on_route = self._on_route, None
         if task is None and decision.status is Status.PLANNING and not decision.must_stand:
             task = carried  # the old route carries the robot until the new one is ready
         avoidance, sensing = self._avoidance, self._world.sensors.sensed is not None
         if sensing and task is not None and avoidance.touched(now, controller.estimator.pose):
             task, decision = None, _TOUCHED
-        if isinstance(task, Velocity):
+        if isinstance(task, Velocity | Curve):
             avoidance.slow_at_corners(controller)
         elif isinstance(task, Task) and not task.manual:
             self._on_route = task
             if sensing:
                 avoidance.update(now, task, controller)
         certificate = controller.step(
-            now, elapsed, self._world.environment, task, avoidance.reference, decision.calm
+            now, elapsed, self._environment(waiver), task, avoidance.reference, decision.calm
         )
         moving = task is not None and decision.status is not Status.WAITING
         driving = decision.status is Status.NAVIGATING or (moving and not isinstance(task, Edging))
         if driving and not certificate.holds:
             return _INSIDE_MARGIN if certificate.inside_margin else _UNCERTIFIED
         return decision
+
+    def _environment(self, waiver: Waiver | None) -> Environment:
+        whole, last = self._world.environment, self._waived
+        if waiver is None:
+            return whole
+        if last is None or last[0] is not waiver or last[1] is not whole:
+            last = self._waived = waiver, whole, waiver.applied(whole)
+        return last[2]

@@ -74,6 +74,24 @@ class Navigator:
         """Drive straight backwards."""
         self._request(self._behaviours.back_up, distance, speed)
 
+    def dock(
+        self, x: float, y: float, yaw: float, backwards: bool = False, *, navigate: bool = True
+    ) -> None:
+        """Drive into a dock. This is the robot's pose in it, in the map's frame.
+
+        Without `navigate`, it is refused unless the robot is before the dock already.
+        """
+        pose = checked_pose("the docked pose", (x, y, yaw))
+        self._request(self._behaviours.dock, pose, bool(backwards), navigate)
+
+    def undock(self) -> None:
+        """Drive straight out of a dock."""
+        self._request(self._behaviours.undock)
+
+    def observe_dock(self, pose: Sequence[float]) -> None:
+        """Take in a detector's pose of the dock, in the frame of `step`."""
+        self._behaviours.detect_dock(checked_pose("the detected dock", pose))
+
     def set_velocity(self, t: float, linear: float, angular: float) -> None:
         """Guard mode: what someone else asked for at time t. It goes before any goal."""
         self._behaviours.require_method("guard mode")

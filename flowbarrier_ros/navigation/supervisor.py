@@ -89,6 +89,8 @@ class Supervisor:
             room=controller.certificate.executed.h_s,
             measured=estimator.pose,
             resting=estimator.coasted(state, controller.gentle.max_turn_acceleration),
+            lagged=estimator.lagged(state),
+            limits=controller.gentle,
             max_turn_rate=controller.limits.max_turn_rate,
             giving_way=self._avoidance.giving_way(now),
         )

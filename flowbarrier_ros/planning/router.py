@@ -21,7 +21,7 @@ from .routes.straightening import Straightener
 from .routes.turning import ON_THE_SPOT, Turning
 from .sightings import Sightings
 
-_PATH_ALLOWANCE, _PATH_SPAN = 0.035, 0.15  # m by which a path may be moved, to spread its bends
+PATH_ALLOWANCE, PATH_SPAN = 0.035, 0.15  # m by which a path may be moved, to spread its bends
 _WAYPOINT_ALLOWANCE = 0.17  # m; the same for the line through waypoints ...
 _WAYPOINT_SPAN, _LONGEST_SPAN = 1.5, 1.5  # ... in turning radii at full speed, and in m
 _LEAST_ALLOWANCE, _OFF_THE_WALL = 0.005, 0.1  # m
@@ -190,7 +190,7 @@ class Router:
     def _lay(self, course: Course, start: Point, goal: Target) -> NoRoute | None:
         """Make the course's line, and find the robot's place on it."""
         legs, robot = [resampled(course.points)], self.robot
-        most, span = _PATH_ALLOWANCE, _PATH_SPAN
+        most, span = PATH_ALLOWANCE, PATH_SPAN
         if not course.exact:
             legs, most = [np.array([start])], _WAYPOINT_ALLOWANCE
             span = min(_WAYPOINT_SPAN * robot.max_speed / robot.max_turn_rate, _LONGEST_SPAN)

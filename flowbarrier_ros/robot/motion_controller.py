@@ -25,7 +25,7 @@ from .method import CheckedMethod, Method
 from .paper import PaperMethod
 from .policy import Cycle
 from .start import start_of_flow
-from .task import Environment, Halt, Reference, Task, Velocity
+from .task import Curve, Environment, Halt, Reference, Task, Velocity
 
 CREEP = 0.1  # m/s, inside the margin
 
@@ -39,7 +39,7 @@ _LEAST_ROOM = 0.03  # m
 _SWERVE_OVER = 0.15  # rad/s
 _ROUNDING = 1e-12  # m/s
 
-Order = Task | Edging | Velocity | Halt | None
+Order = Task | Edging | Velocity | Curve | Halt | None
 
 
 class MotionController:
@@ -174,6 +174,8 @@ class MotionController:
             self.certificate = self._edge(cycle, order)
         elif isinstance(order, Velocity):
             self.certificate = self._steer(cycle, order)
+        elif isinstance(order, Curve):
+            self.certificate = self._steer(cycle, self._along(cycle, order))
         elif isinstance(order, Halt):
             self.certificate = self._halt(cycle)
         else:
@@ -247,7 +249,7 @@ class MotionController:
         # On the spot, what is left of the last task's plan must not set the robot rolling.
         on_the_spot = isinstance(order, Task) and bool(order.manual) and not order.speed
         on_the_spot = on_the_spot and last.executed.psi_m > _ROOM_TO_TURN
-        ordinary = isinstance(order, Task | Halt) and not last.brakes and last.holds
+        ordinary = isinstance(order, Task | Curve | Halt) and not last.brakes and last.holds
         ride = self._ride if ordinary else None
         return self._shaper.ramp(wanted, elapsed, axis, self.limits, self.bounds, ride, on_the_spot)
 
@@ -338,6 +340,13 @@ class MotionController:
             if result := self._method.attempt(cycle, self._constant(*controls)):
                 return Certificate(*result, cycle, Action.STEER, choice, refused=choice != aim)
         return self._brake(cycle)._replace(refused=True)
+
+    def _along(self, cycle: Cycle, curve: Curve) -> Velocity:
+        """The turn rate goes with the speed that the robot has, whatever holds that back."""
+        speed, turn = self.estimator.response.axes
+        most = self.limits.max_turn_rate / (abs(curve.curvature) + _ROUNDING)
+        linear = clipped(curve.speed, -most, most) / speed.gain
+        return Velocity(linear, curve.curvature * cycle.x[SPEED] / turn.gain)
 
     def _halt(self, cycle: Cycle) -> Certificate:
         period, gentle = max(cycle.elapsed, self._config.command_period), cycle.gentle

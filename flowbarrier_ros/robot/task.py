@@ -42,6 +42,13 @@ class Velocity(NamedTuple):
     angular: float
 
 
+class Curve(NamedTuple):
+    """A true speed, along a path with this curvature."""
+
+    speed: float
+    curvature: float  # the turn rate over the speed
+
+
 class Halt:
     """Coming to rest, as gently as the ride asks and a stop that follows allows."""
 

@@ -6,8 +6,9 @@ import time
 
 import numpy as np
 import pytest
-from node_rig import PATIENCE, hall, running
+from node_rig import PATIENCE, hall, running, stamp
 from scenes import FAST, room, three_rooms
+from scipy.spatial.transform import Rotation
 
 actions = pytest.importorskip("nav2_msgs.action", reason="needs nav2_msgs")
 
@@ -21,6 +22,7 @@ from nav_msgs.msg import OccupancyGrid, Path  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
 
+from flowbarrier_ros.geometry.pose import relative  # noqa: E402
 from flowbarrier_ros.maps.types import GridMap  # noqa: E402
 from flowbarrier_ros.ros import messages  # noqa: E402
 from flowbarrier_ros.sim.base import Base  # noqa: E402
@@ -54,8 +56,11 @@ def through(*poses):
 
 
 @pytest.fixture(scope="module")
-def shared():
-    with running({"control_rate": 100.0}, hall(POST)) as rig:
+def shared(tmp_path_factory):
+    docks = tmp_path_factory.mktemp("docks") / "docks.yaml"
+    docks.write_text("docks:\n  home: {type: charger, pose: [0.5, 0.0, 0.0]}\n")
+    values = {"control_rate": 100.0, "dock.database": str(docks), "dock.staging_distance": 0.5}
+    with running(values, hall(POST)) as rig:
         yield rig
 
 
@@ -277,3 +282,32 @@ def test_an_exploration_loop_maps_a_building_by_frontier_goals():
         scripted(rig, script)
         assert rig.least_gap() > 0
     assert np.mean(mapper.grid.cells[world.cells == 0] == 0) > 0.97 and len(outcomes) > 2
+
+
+@pytest.mark.skipif(not hasattr(actions, "DockRobot"), reason="needs Jazzy's nav2_msgs")
+def test_it_docks_by_name_where_the_detector_says_and_undocks(rig):
+    def detect():
+        x, y, _ = relative(rig.base.pose, true)
+        message = pose(x, y, frame="base_link")
+        turned = Rotation.from_euler("ZYX", (-rig.base.pose[2], -math.pi / 2, math.pi / 2))
+        quaternion = message.pose.orientation
+        quaternion.x, quaternion.y, quaternion.z, quaternion.w = turned.as_quat().tolist()
+        message.header.stamp = stamp(rig.now)
+        detections.publish(message)
+
+    status, result = outcome(rig, send(rig, "dock_robot", actions.DockRobot.Goal(dock_id="hom")))
+    assert (status, result.success, result.error_code) == (GoalStatus.STATUS_ABORTED, False, 901)
+    assert "dock.database has home" in result.error_msg
+
+    true, feedback = (0.53, 0.04, 0.0), []
+    detections = rig.node.create_publisher(PoseStamped, "detected_dock_pose", 1)
+    timer = rig.node.create_timer(0.1, detect)
+    goal = actions.DockRobot.Goal(dock_id="home")
+    status, result = outcome(rig, send(rig, "dock_robot", goal, feedback))
+    rig.node.destroy_timer(timer)
+    assert status == GoalStatus.STATUS_SUCCEEDED and result.success
+    assert rig.base.pose == pytest.approx(true, abs=0.015)
+    assert feedback[-1].state == feedback[-1].CONTROLLING
+
+    _, result = outcome(rig, send(rig, "undock_robot", actions.UndockRobot.Goal()))
+    assert result.success and rig.base.pose[0] == pytest.approx(0.03, abs=0.03)

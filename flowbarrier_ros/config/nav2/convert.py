@@ -11,6 +11,7 @@ from ..footprint import parse_footprint
 from ..parameters import PARAMETERS, Config
 from ..text import printable
 from ..yaml_file import MARKER
+from .docks import docks_in
 from .limits import LIMITS, REVERSE, limits_in
 from .losses import note_losses
 from .sensors import sensors_in
@@ -45,7 +46,7 @@ class Conversion(NamedTuple):
 
 def convert(path: Path) -> Conversion:
     source, config, values = Nav2File(path), Config(), {}
-    readers = _outline, _limits, _goal, sensors_in, zones_in, unknown_space, _interface
+    readers = _outline, _limits, _goal, sensors_in, zones_in, docks_in, unknown_space, _interface
     for name, found in (pair for read in readers for pair in read(source)):
         if found is not None:
             span = PARAMETERS[name].range
@@ -114,6 +115,10 @@ def _goal(source: Nav2File) -> Stated:
     yield "goal.position_tolerance", source.number(SERVER, f"{checker}.xy_goal_tolerance")
     yield "goal.yaw_tolerance", source.number(SERVER, f"{checker}.yaw_goal_tolerance")
     yield "goal.progress_timeout", source.number(SERVER, f"{progress}.movement_time_allowance")
+    follower = next(iter(source.words(SERVER, "controller_plugins")), "FollowPath")
+    for name in ("allow_reversing", "enforce_path_inversion"):
+        if source.flag(SERVER, f"{follower}.{name}", False):
+            yield "path.allow_reversing", Found(True, f"{SERVER}.{follower}.{name}")
     planner = next(iter(source.words(PLANNER, "planner_plugins")), "GridBased")
     yield "goal.nearby", source.number(PLANNER, f"{planner}.tolerance")
 

@@ -53,7 +53,7 @@ def unknown_space(source: Nav2File) -> Stated:
 
 def map_files(source: Nav2File) -> list[str]:
     """Every map and mask that the file names."""
-    return [found.value for node in source.nodes if (found := _served_file(source, node))]
+    return [found.value for node in source.nodes if (found := file_named(source, node))]
 
 
 def _server(source: Nav2File, key: str, topic: str, default: str, mark: str) -> str:
@@ -72,12 +72,12 @@ def _mask_file(source: Nav2File, info: str) -> Found | None:
         return None
     topic = source.topic(info, "mask_topic", "")
     server = _server(source, "topic_name", topic, "map", "yaml_filename")
-    return _served_file(source, server) if server else None
+    return file_named(source, server) if server else None
 
 
-def _served_file(source: Nav2File, node: str) -> Found | None:
+def file_named(source: Nav2File, node: str, name: str = "yaml_filename") -> Found | None:
     """As an absolute path, since our file may be written to another folder."""
-    found = source.get(node, "yaml_filename")
+    found = source.get(node, name)
     if found is None or not found.value or "$(" in str(found.value):  # a launch file fills it in
         return None
     stated = Path(os.path.expanduser(str(found.value)))

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from ...base.limits import Limits
 from ...command import Progress, Status
 from ...errors import Failure
 from ...geometry.pose import Pose
 from ...robot.motion_controller import Order
+from ..waiver import Waiver
 
 STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
 
@@ -20,7 +22,9 @@ class Motion(NamedTuple):
     commanded: bool  # whether a command other than zero is in force, or on its way
     room: float  # m beyond the margin
     measured: Pose  # where the odometry last had it
-    resting: Pose  # where it would coast to
+    lagged: Pose  # where the base's lag would carry it
+    resting: Pose  # the same, with the ramp of its turn rate
+    limits: Limits  # those of the ride
     max_turn_rate: float  # that is allowed just now
     giving_way: bool = False  # to something that moves
 
@@ -34,6 +38,7 @@ class Decision(NamedTuple):
     failure: Failure | None = None
     calm: bool = False  # whether it is ordinary driving, for which `robot.smoothness` counts
     must_stand: bool = False  # even while planning, when the old route would carry the robot
+    waiver: Waiver | None = None  # for this cycle
 
     def concluding(self, progress: Progress) -> Progress:
         return progress._replace(failure=self.failure, reason=self.reason if self.failure else "")

@@ -35,8 +35,8 @@ _TOLERANCES = Goal(position_tolerance=0.04, yaw_tolerance=0.8)
 class MakingWay(Behaviour):
     """Goes to a goal, but breaks off to wait in a passing place after a stand-off."""
 
-    def __init__(self, goal: Target, world: WorldModel) -> None:
-        self._world, self._going = world, GoToGoal(goal, world)
+    def __init__(self, goal: Target, world: WorldModel, tolerances: Goal | None = None) -> None:
+        self._world, self._going = world, GoToGoal(goal, world, tolerances)
         self._pulling_in: GoToGoal | None = None
         self._states = StateMachine(MAKING_WAY)
         self._places = np.full((2, 2), math.inf)  # of the robot and the other, at the stand-off

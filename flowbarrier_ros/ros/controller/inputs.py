@@ -21,7 +21,8 @@ from ..endpoints import PolledSubscription, subscribe
 from ..frames import Frames
 from ..messages import NEWEST, Measurement
 from ..requests import Refused, Request, RequestQueue, follow, go_to
-from ..side_node import SideNode
+from ..side_node import Call, SideNode
+from . import dock_input
 from .footprint_input import FootprintInput
 from .map_input import MapInput
 from .sensor_inputs import SensorInputs
@@ -69,6 +70,7 @@ class Inputs:
         if not config.guard.only:
             self.slow_subscriptions += [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
             self.side.listen(Path, "path", self._on_path, 1)
+            self.side.listen(PoseStamped, dock_input.TOPIC, self._on_dock, NEWEST)
         self.maps = MapInput(node, config, self._subscribe)
         self.slow_subscriptions += self.maps.subscriptions
 
@@ -183,3 +185,11 @@ class Inputs:
 
     def _on_path(self, message: Path) -> None:
         self.requests.submit(Request(follow, *messages.read_path(message)))
+
+    def _on_dock(self, message: PoseStamped) -> Call:
+        def call(navigator: Navigator) -> None:
+            if self.odometry is not None and self._anchor and navigator.has_goal:
+                known = self._frames, self.odometry, (self._anchor, self.localization)
+                dock_input.hand_over(navigator, *known, self.now(), message)
+
+        return call

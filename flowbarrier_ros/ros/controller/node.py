@@ -14,6 +14,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from ...command import Command
 from ...config import PARAMETERS, Config, parse_pose
+from ...config.docks import KnownDock, load_docks
 from ...config.parameter_file import NODE_NAME, check_addressed
 from ...errors import InputError
 from ...maps.map_file import load_map
@@ -45,13 +46,14 @@ class ControllerNode(ConfiguredNode):
                 check_addressed(Path(file), self.get_fully_qualified_name())
         config = Config().updated(self.given)
         world = load_map(config.map_file, config) if config.map_file else None
+        docks = load_docks(config.dock.database)
         self._inputs = Inputs(self, config)
         self._commands = CommandOutput(self, self.given.get("stamped_cmd_vel"))
         self._navigator = Navigator(config, world, background=True)
         self._inputs.connect(self._navigator)
         self._monitor = Monitor(self, self._navigator)
         self._set_off(config)
-        self._actions = self._serve_actions(config)
+        self._actions = self._serve_actions(config, docks)
         self._diagnostics = Diagnostics(self, self._inputs, self._commands, config.control_rate)
         self._incidents = IncidentSaver(self, self._navigator)
         self.create_service(Trigger, "~/cancel", self._cancel)
@@ -119,7 +121,7 @@ class ControllerNode(ConfiguredNode):
                 Request(go_to, np.array([[*goal, math.nan][:3]]), ready=ready)
             )
 
-    def _serve_actions(self, config: Config) -> "Nav2Servers | None":
+    def _serve_actions(self, config: Config, docks: dict[str, KnownDock]) -> "Nav2Servers | None":
         if not HAS_NAV2:
             off = "Nav2's actions, speed_limit and the filters' info topics are off"
             self.get_logger().info(f"nav2_msgs is not installed, so {off}")
@@ -127,7 +129,7 @@ class ControllerNode(ConfiguredNode):
             return None
         from ..nav2.servers import Nav2Servers
 
-        return Nav2Servers(self._inputs.side, self._inputs.requests)
+        return Nav2Servers(self._inputs.side, self._inputs.requests, docks)
 
     def _cycle(self) -> None:
         inputs, navigator, began = self._inputs, self._navigator, time.monotonic()

@@ -5,13 +5,16 @@ Fields that only some distributions have are filled in where they exist.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from nav2_msgs import action, msg
 
 from ...command import Missed
+from ...config import Config
+from ...config.docks import KnownDock
 from ...errors import Failure, InputError
 from ...input_limits import MOST_WAYPOINTS
 from ...navigation.navigator import Navigator
@@ -20,7 +23,14 @@ from ..requests import Ending, Feedback, Request, follow, go_to, places
 from .error_codes import error_code
 
 _PENDING, _COMPLETED, _FAILED = 0, 1, 3  # of a `WaypointStatus`
-_NO_POSES = np.zeros((0, 3))
+NO_POSES = np.zeros((0, 3))
+
+
+class Site(NamedTuple):
+    """What an action needs to know besides its goal."""
+
+    config: Config
+    docks: Mapping[str, KnownDock]
 
 
 class Action(ABC):
@@ -29,8 +39,8 @@ class Action(ABC):
     name: ClassVar[str]
     kind: ClassVar[Any]
 
-    def __init__(self, goal: Any, top_speed: float) -> None:
-        self._goal, self._top_speed = goal, top_speed
+    def __init__(self, goal: Any, site: Site) -> None:
+        self._goal, self._site = goal, site
 
     @abstractmethod
     def request(self) -> Request: ...
@@ -62,7 +72,8 @@ class NavigateToPose(Action):
         pose = message.current_pose.pose
         messages.write_pose(pose.position, pose.orientation, state.pose)
         messages.write_stamp(message.navigation_time, state.elapsed)
-        messages.write_stamp(message.estimated_time_remaining, progress.distance / self._top_speed)
+        remaining = progress.distance / self._site.config.robot.max_speed
+        messages.write_stamp(message.estimated_time_remaining, remaining)
         message.number_of_recoveries = min(progress.recoveries, 2**15 - 1)
         message.distance_remaining = progress.distance
         return message
@@ -164,7 +175,7 @@ class Spin(_Move):
 
     def request(self) -> Request:
         angle = self._goal.target_yaw
-        return self._timed(Request(lambda navigator, _: navigator.spin(angle), _NO_POSES))
+        return self._timed(Request(lambda navigator, _: navigator.spin(angle), NO_POSES))
 
     def feedback(self, state: Feedback) -> Any:
         turned = math.copysign(state.progress.travelled, self._goal.target_yaw)
@@ -178,7 +189,7 @@ class BackUp(_Move):
         target, speed = self._goal.target, self._goal.speed
         if target.y or target.z:
             raise InputError("the robot can only back up along x")
-        return self._timed(Request(lambda robot, _: robot.back_up(target.x, speed), _NO_POSES))
+        return self._timed(Request(lambda robot, _: robot.back_up(target.x, speed), NO_POSES))
 
     def feedback(self, state: Feedback) -> Any:
         return self.kind.Feedback(distance_traveled=state.progress.travelled)
@@ -187,9 +198,9 @@ class BackUp(_Move):
 ACTIONS = NavigateToPose, NavigateThroughPoses, FollowWaypoints, FollowPath, Spin, BackUp
 
 
-def refused(error: InputError) -> Request:
+def refused(error: InputError, failure: Failure = Failure.INVALID) -> Request:
     """A request that has ended before it began."""
-    return Request(go_to, _NO_POSES, ending=Ending(Failure.INVALID, str(error)))
+    return Request(go_to, NO_POSES, ending=Ending(failure, str(error)))
 
 
 def _status(index: int, pose: Any, status: int) -> Any:

@@ -35,6 +35,13 @@ _CODES = {
     ),
     "spin": (700, {Failure.TIMED_OUT: 701, Failure.COLLISION_AHEAD: 703}),
     "backup": (710, {Failure.TIMED_OUT: 711, Failure.INVALID: 713, Failure.COLLISION_AHEAD: 714}),
+    "dock_robot": (
+        999,
+        {Failure.UNKNOWN_DOCK: 901, Failure.INVALID: 902, Failure.NOT_DETECTED: 904}
+        | dict.fromkeys((Failure.NOT_STAGED, Failure.TIMED_OUT), 903)
+        | dict.fromkeys((Failure.MISSED_DOCK, Failure.NO_PROGRESS), 905),
+    ),
+    "undock_robot": (999, {Failure.INVALID: 902, Failure.NO_PROGRESS: 905, Failure.TIMED_OUT: 905}),
 }
 
 

@@ -12,11 +12,13 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
+from ...config.docks import KnownDock
 from ...errors import InputError
 from ...navigation.navigator import Navigator
 from ..requests import Feedback, Request, RequestQueue
 from ..side_node import SideNode
-from .actions import ACTIONS, Action, refused
+from .actions import ACTIONS, Action, Site, refused
+from .docking import DOCK_ACTIONS
 
 _PERIOD = 0.05  # s between looks at the goals that are open
 _RESULT_KEPT = 900  # s, as by Nav2's navigator
@@ -34,8 +36,8 @@ class _Goal:
 class Nav2Servers:
     """All callbacks run on the side node's thread."""
 
-    def __init__(self, node: SideNode, requests: RequestQueue) -> None:
-        self._node, self._requests = node, requests
+    def __init__(self, node: SideNode, requests: RequestQueue, docks: dict[str, KnownDock]) -> None:
+        self._node, self._requests, self._docks = node, requests, docks
         self._goals: dict[bytes, _Goal] = {}
         self._servers = [
             ActionServer(
@@ -48,7 +50,7 @@ class Nav2Servers:
                 cancel_callback=self._cancel,
                 result_timeout=_RESULT_KEPT,
             )
-            for action in ACTIONS
+            for action in (*ACTIONS, *DOCK_ACTIONS)
         ]
         self._timer = node.create_timer(_PERIOD, self._report)
         node.create_service(GetState, "bt_navigator/get_state", _get_state)
@@ -62,13 +64,14 @@ class Nav2Servers:
         return bool(self._goals)
 
     def _accept(self, kind: type[Action], handle: Any) -> None:
-        action = kind(handle.request, self._requests.navigator.config.robot.max_speed)
+        action = kind(handle.request, Site(self._requests.navigator.config, self._docks))
         try:
             request = action.request()
-            request.awaited = True
-            self._requests.submit(request)
         except InputError as error:
             request = refused(error)
+        if request.ending is None:
+            request.awaited = True
+            self._requests.submit(request)
         self._goals[bytes(handle.goal_id.uuid)] = _Goal(handle, action, request)
         self._timer.reset()
         handle.execute()

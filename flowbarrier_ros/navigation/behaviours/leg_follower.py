@@ -1,0 +1,96 @@
+"""Keeping to one leg, forwards or backwards, and stopping at its end."""
+
+import math
+
+import numpy as np
+
+from ...base.limits import Limits
+from ...geometry.pose import Pose, relative, wrap
+from ...native import clipped
+from ...planning.poses.legs import FORWARDS, Leg
+from ...planning.routes.line import lengths
+from ...robot.task import HALT, Curve, Halt
+from .base import STILL, Motion
+
+_SHARE = 0.7  # of each limit; the rest is kept for corrections
+_SQUEEZING, _PER_ROOM = 0.1, 2.5  # m/s with no room to spare, and m/s more for each metre of it
+_SLOWEST = 0.04  # m/s, round the sharpest bend
+_APPROACH, _CREEP = 2.5, 0.01  # 1/s at which the last of the leg is taken up, and m/s more
+_THERE = 0.0005  # m
+# An error is steered out within this share of the way left, but over at least so many m, and over
+# at most so many m and s of driving.
+_OF_THE_WAY, _SOONEST, _LATEST, _PREVIEW = 0.6, 0.12, 0.4, 1.0
+_SHARPEST = 3.0  # 1/m, of such a correction
+_TURN_RAMP = 0.25  # s to the full turn rate, for which bends are paced at most
+_HEADWAY = 0.005  # m
+
+
+class LegFollower:
+    """It steers the pose that the base's lag would carry it to, which obeys a command at once.
+
+    With the error e to the side and ψ of the heading, it asks for the leg's curvature less
+    6 e / D² + 4 ψ / D. That begins the cubic that is back on the leg after the way D.
+    """
+
+    def __init__(self, leg: Leg, top_speed: float = math.inf) -> None:
+        self._leg, self._top_speed = leg, top_speed
+        self._along = lengths(leg.poses[:, :2])
+        self._curvature = np.gradient(leg.poses[:, 2], self._along)
+        self._paced: tuple[Limits, np.ndarray] | None = None
+        self._at, self._speed, self._least_left = 0, math.inf, math.inf
+        self._stopping = self.finished = False
+        self.left, self.aside, self.off = float(self._along[-1]), 0.0, 0.0
+        self.held_for = 0.0  # s since it last got on
+
+    def follow(self, motion: Motion, pose: Pose, elapsed: float) -> Curve | Halt:
+        """`pose` is the robot's `lagged` one, in the leg's frame."""
+        limits, gear = motion.limits, self._leg.gear
+        self._locate(pose)
+        braking = _SHARE * limits.max_deceleration
+        self._stopping |= self.left < _THERE + limits.least_speed**2 / (2 * braking)
+        if self._stopping:
+            self.finished = not motion.commanded and max(motion.speed, motion.turn_rate) < STILL / 4
+            return HALT
+        if self.left < self._least_left - _HEADWAY:
+            self._least_left, self.held_for = self.left, 0.0
+        self.held_for += elapsed
+
+        approach = 1 / (1 / _APPROACH + limits.reaction_time + limits.easing)
+        self._speed = min(
+            min(self._speed, motion.speed + _SLOWEST) + limits.max_acceleration * elapsed,
+            float(self._speeds(limits)[self._at]),
+            _SQUEEZING + _PER_ROOM * max(motion.room, 0.0),
+            math.sqrt(2 * braking * self.left),
+            approach * self.left + _CREEP,
+        )
+        way = clipped(_OF_THE_WAY * self.left, _SOONEST, _LATEST + _PREVIEW * self._speed)
+        correction = clipped(6 * self.aside / way**2 + 4 * self.off / way, -_SHARPEST, _SHARPEST)
+        curvature = gear * (float(self._curvature[self._at]) - correction)
+        return Curve(gear * max(self._speed, limits.least_speed), curvature)
+
+    def _locate(self, pose: Pose) -> None:
+        """Left is as seen in the direction of travel."""
+        (gear, poses), along = self._leg, self._along
+        while True:
+            x, y, yaw = relative(poses[self._at].tolist(), pose)
+            if self._at + 1 == len(poses) or along[self._at] + gear * x < along[self._at + 1]:
+                break
+            self._at += 1
+        bend = float(self._curvature[self._at]) * max(gear * x, 0.0)
+        self.left = float(along[-1] - along[self._at]) - gear * x
+        self.aside, self.off = gear * (y - bend * x / 2), wrap(yaw) - bend
+
+    def _speeds(self, limits: Limits) -> np.ndarray:
+        """That the bends allow at each pose. Each is so low that the later ones can be met."""
+        if self._paced is None or self._paced[0] != limits:
+            bend = np.abs(self._curvature) + 1e-9
+            tightening = np.abs(np.gradient(self._curvature, self._along)) + 1e-9
+            turning = min(limits.max_turn_acceleration, limits.max_turn_rate / _TURN_RAMP)
+            squared = _SHARE * np.minimum(turning / tightening, limits.max_lateral / bend)
+            top = limits.max_speed if self._leg.gear == FORWARDS else limits.reverse_speed
+            speeds = np.minimum(_SHARE * limits.max_turn_rate / bend, np.sqrt(squared))
+            speeds = np.minimum(np.maximum(speeds, _SLOWEST), min(top, self._top_speed))
+            shed = 2 * _SHARE * limits.max_deceleration * self._along
+            least = np.minimum.accumulate((speeds**2 + shed)[::-1])[::-1]
+            self._paced = limits, np.sqrt(np.maximum(least - shed, 0.0))
+        return self._paced[1]

@@ -1,0 +1,76 @@
+"""Following a path that the robot is to drive backwards, wholly or in parts."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...command import Progress
+from ...config import Goal
+from ...geometry.pose import Pose, compose, place_of, relative
+from ...planning.poses.legs import BACKWARDS, FORWARDS, Leg
+from ...planning.router import PATH_ALLOWANCE, PATH_SPAN
+from ...planning.routes.line import lengths, resampled, smoothed
+from ...planning.routes.route import Course
+from ..world_model import WorldModel
+from .along_leg import AlongLeg
+from .base import Behaviour
+from .goal_checker import target_for
+from .in_steps import InSteps, Steps
+from .make_way import MakingWay
+
+_AT_A_CUSP = Goal(position_tolerance=0.08, yaw_tolerance=0.1)
+_ON_IT = 0.25, 0.5  # m and rad from its start, within which the robot just sets off backwards
+
+
+class ReversingPath(InSteps):
+    """The `runs` are those of `runs_of`. Each forward one is a path like any other."""
+
+    def __init__(self, runs: list[tuple[int, np.ndarray]], world: WorldModel, robot: Pose) -> None:
+        """The `robot` is in the odometry's frame."""
+        self._runs, self._world, self._start = runs, world, compose(world.aligned, robot)
+        self._later = 0.0  # m after the present step
+        super().__init__()
+
+    def covers(self, runs: list[tuple[int, np.ndarray]]) -> bool:
+        """Whether being sent this path would change nothing."""
+        pairs = zip(runs, self._runs, strict=False)
+        same = all(np.array_equal(new[1], old[1], equal_nan=True) for new, old in pairs)
+        return same and len(runs) == len(self._runs) and not self.finished
+
+    def _steps(self) -> Steps:
+        for step in self._parts():
+            if (end := (yield step)).failure:
+                break
+        return end
+
+    def _parts(self) -> Iterator[Behaviour]:
+        legs = [_leg(gear, rows) for gear, rows in self._runs]
+        ways = [float(lengths(leg.poses[:, :2])[-1]) for leg in legs]
+        x, y, turn = relative(legs[0].poses[0].tolist(), self._start)
+        on_it = math.hypot(x, y) < _ON_IT[0] and math.cos(turn) > math.cos(_ON_IT[1])
+        if legs[0].gear == BACKWARDS and not on_it:
+            self._later = sum(ways)
+            yield self._to(legs[0].poses[0], None, _AT_A_CUSP)
+        for number, (leg, (gear, rows)) in enumerate(zip(legs, self._runs, strict=True), 1):
+            self._later = sum(ways[number:])
+            course = Course(rows[:, :2], exact=True) if gear == FORWARDS else None
+            if course is None:
+                yield AlongLeg(leg, self._world, math.inf)
+            if number == len(legs):
+                yield self._to(rows[-1], course, None)
+            elif course is not None:
+                yield self._to(legs[number].poses[0], course, _AT_A_CUSP)
+
+    def _overall(self, step: Progress) -> Progress:
+        return step._replace(distance=step.distance + self._later)
+
+    def _to(self, pose: np.ndarray, course: Course | None, tolerances: Goal | None) -> Behaviour:
+        place = place_of("the path's end", pose)
+        goal = target_for(tolerances or self._world.config.goal, *place)
+        return MakingWay(goal._replace(course=course), self._world, tolerances)
+
+
+def _leg(gear: int, rows: np.ndarray) -> Leg:
+    points = resampled(rows[:, :2])
+    return Leg.along(gear, smoothed(points, PATH_SPAN, np.full(len(points), PATH_ALLOWANCE)))

@@ -1,0 +1,46 @@
+"""A detector's poses of the dock, brought into the odometry's frame."""
+
+import math
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+
+from ...errors import InputError
+from ...geometry.pose import Pose, compose, invert
+from ...navigation.navigator import Navigator
+from .. import messages
+from ..frames import Frames, Link
+from ..messages import Measurement
+
+TOPIC = "detected_dock_pose"
+
+_OLDEST = 1.0  # s, as in Nav2
+
+
+def hand_over(
+    navigator: Navigator,
+    frames: Frames,
+    odometry: Measurement,
+    anchor: tuple[str, Pose],
+    now: float,
+    message: PoseStamped,
+) -> None:
+    """`anchor` is the map's frame, and the odometry's pose in it. A stamp of zero means now."""
+    stamp, frame = (
+        messages.seconds(message.header.stamp),
+        messages.frame_of(message.header.frame_id),
+    )
+    if abs(now - (stamp := stamp or now)) > _OLDEST:
+        raise InputError(f"it is stamped {now - stamp:.1f} s ago: check the detector's clock")
+    messages.planar(position := message.pose.position, message.pose.orientation)
+    if frame in (anchor[0], odometry.frame):
+        timeout = navigator.config.safety.transform_timeout
+        origin = compose(invert(anchor[1]), frames.lookup(anchor[0], frame, timeout))
+        link = Link((0.0, 0.0, 0.0))
+    else:
+        origin, link = navigator.pose_at(stamp), frames.mount(odometry.base_frame, frame)
+    x, y, _ = link.rotation @ (position.x, position.y, position.z) + (*link.pose[:2], 0.0)
+    # Of a marker's three axes one may point up, and the navigator takes either of the others.
+    axes = link.rotation @ messages.rotation_matrix(message.pose.orientation)
+    level = axes[:, np.abs(axes[2]).argmin()]
+    navigator.observe_dock(compose(origin, (x, y, math.atan2(level[1], level[0]))))
