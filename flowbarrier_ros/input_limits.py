@@ -7,6 +7,7 @@ MOST_POINTS = 4_000_000  # of a cloud
 MOST_WAYPOINTS = 10_000
 MOST_PATH_POINTS = 200_000
 LONGEST_COURSE = 10_000.0  # m of a path, or from the robot through its waypoints
+LONGEST_REVERSING = 300.0  # m of a path that is driven backwards, wholly or in parts
 LATEST_TIME = 1e11  # s; a larger number is a time in milliseconds or less
 
 

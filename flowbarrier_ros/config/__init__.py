@@ -3,7 +3,7 @@
 from .parameters import (
     PARAMETERS,
     Config,
-    Docking,
+    Docks,
     Goal,
     MapRules,
     Parameter,
@@ -17,7 +17,7 @@ from .parameters import (
 __all__ = [
     "PARAMETERS",
     "Config",
-    "Docking",
+    "Docks",
     "Goal",
     "MapRules",
     "Parameter",

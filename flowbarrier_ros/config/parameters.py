@@ -198,10 +198,12 @@ class Paths:
 
 
 @dataclass(frozen=True)
-class Docking:
+class Docks:
     database: str = _parameter("", "Nav2's file of docks, for `dock_robot` with a `dock_id`")
     backwards: bool = _parameter(
-        False, "Whether `dock_robot` backs in, and a robot that starts in its dock has", live=True
+        False,
+        "The robot backs into its dock: for `dock_robot`, and for undocking after a restart",
+        live=True,
     )
     staging_distance: float = _parameter(
         0.7, "Length of the straight way into a dock and out of it", "m", (0.3, 3), live=True
@@ -317,7 +319,7 @@ class Config:
     goal: Goal = Goal()
     route: Route = Route()
     path: Paths = Paths()
-    dock: Docking = Docking()
+    dock: Docks = Docks()
     guard: Guard = Guard()
     map: MapRules = MapRules()
     lidar: Lidar = Lidar()

@@ -8,7 +8,13 @@ import numpy as np
 
 from ..errors import ConfigError, InputError
 from ..geometry.pose import FARTHEST, Place, Pose, compose, finite, place_of
-from ..input_limits import LONGEST_COURSE, MOST_PATH_POINTS, MOST_WAYPOINTS, check_count
+from ..input_limits import (
+    LONGEST_COURSE,
+    LONGEST_REVERSING,
+    MOST_PATH_POINTS,
+    MOST_WAYPOINTS,
+    check_count,
+)
 from ..planning.poses.legs import BACKWARDS, FORWARDS, runs_of
 from ..planning.routes.line import lengths
 from ..planning.routes.route import Course
@@ -35,7 +41,7 @@ class BehaviourServer:
         self.behaviour: Behaviour | None = None
         self._ended_for = 0.0
         self.end: tuple[float, ...] = ()  # of the latest request that has one
-        self._docked_backwards: bool | None = None  # the last time
+        self._docked_in: int | None = None  # the gear of the last approach to a dock
 
     def go_to(self, place: Place) -> None:
         goal, old = target_for(self._world.config.goal, *place), self.behaviour
@@ -75,7 +81,11 @@ class BehaviourServer:
         if all(gear == FORWARDS for gear, _ in runs):
             return self._follow(Course(rows[:, :2], exact=True), end)
         self._require_reversing("a path that reverses")
-        self._check_course(rows[:, :2])
+        self.require_method("following a path")
+        if lengths(rows[:, :2])[-1] > LONGEST_REVERSING:
+            raise InputError(
+                f"a path that reverses is over {LONGEST_REVERSING:g} m: send it in parts"
+            )
         if not (isinstance(self.behaviour, ReversingPath) and self.behaviour.covers(runs)):
             self.cancel()
             self.behaviour = ReversingPath(runs, self._world, self._controller.estimator.pose)
@@ -91,17 +101,15 @@ class BehaviourServer:
             if not navigate and away > self._world.config.dock.staging_distance + _NEARLY_STAGED:
                 raise InputError(f"the dock is {away:.1f} m away, and it is not to navigate there")
             self.cancel()
-            self.behaviour = Docking(pose, gear, self._world, robot)
-        self._docked_backwards = backwards
+            self.behaviour = Docking(pose, gear, self._world, robot, self._entering_dock)
         self._note(pose)
 
     def undock(self) -> None:
         self.require_method("undocking")
-        if (backwards := self._docked_backwards) is None:
-            backwards = self._world.config.dock.backwards
-        if not backwards:
+        gear = self._docked_in or (BACKWARDS if self._world.config.dock.backwards else FORWARDS)
+        if gear == FORWARDS:
             self._require_reversing("undocking")
-        self._move(Undocking(BACKWARDS if backwards else FORWARDS, self._world))
+        self._move(Undocking(gear, self._world))
 
     def detect_dock(self, pose: Pose) -> None:
         if isinstance(self.behaviour, Docking) and not self.behaviour.finished:
@@ -155,17 +163,17 @@ class BehaviourServer:
         if method.as_printed or not (method.check and method.cost_to_go):
             raise ConfigError(f"{what} needs method.check and method.cost_to_go, not as_printed")
 
+    def _entering_dock(self, gear: int) -> None:
+        self._docked_in = gear
+
     def _require_reversing(self, what: str) -> None:
         if not self._world.config.robot.reverse_speed:
             raise InputError(f"robot.max_reverse_speed is 0, which bans {what}")
 
-    def _check_course(self, points: np.ndarray) -> None:
-        self.require_method("following a path or passing through waypoints")
-        if lengths(points)[-1] > LONGEST_COURSE:
-            raise InputError(f"the way is longer than {LONGEST_COURSE:g} m: send it in parts")
-
     def _follow(self, course: Course, end: Place) -> None:
-        self._check_course(course.points)
+        self.require_method("following a path or passing through waypoints")
+        if lengths(course.points)[-1] > LONGEST_COURSE:
+            raise InputError(f"the way is longer than {LONGEST_COURSE:g} m: send it in parts")
         goal, old = (
             target_for(self._world.config.goal, *end)._replace(course=course),
             self.behaviour,

@@ -47,7 +47,9 @@ class Planner:
         self.static = StaticLayer(body, margin)
         self._surveyed: tuple[Map | None, bool] = None, False  # what its walls are of
         self._aim: Point | None = None
-        self._taken = False  # whether something stood on the goal, so the route ends beside it
+        self._taken = (
+            False  # whether something sensed blocked the goal, so the route ends beside it
+        )
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
         self._last: tuple[object, Route] | None = None  # and what it was planned from
         self._in_hand = NO_POINTS  # the last route's line
@@ -92,7 +94,7 @@ class Planner:
     ) -> Route | NoRoute:
         """The route to the same goal as before. It is the same object if nothing has changed."""
         self.marched, aim = 0, goal[:2] if self.static.costmap else self._stand_in(start, goal[:2])
-        if seen is None or self._cost is None or aim != self._aim or self._freed(goal, seen):
+        if seen is None or self._cost is None or aim != self._aim or self._freed(start, goal, seen):
             return self._march(start, goal, aim, seen, turning)
         centre = np.rint(np.divide(start, _WINDOW_STEP)) * _WINDOW_STEP
         near = self._unmapped(seen, start, 1.5 * (seen.reach + _WINDOW_STEP)).points
@@ -205,11 +207,11 @@ class Planner:
                 return x, y
         return goal if whole < 4 * _STAND_IN else (x, y)
 
-    def _freed(self, goal: Target, seen: Sightings) -> bool:
-        return self._taken and self._has_room(goal, seen)
-
-    def _has_room(self, goal: Target, seen: Sightings | None) -> bool:
-        return bool(self.room_at(np.array([goal[:2]]), seen)[0] > 0)
+    def _freed(self, start: Point, goal: Target, seen: Sightings) -> bool:
+        if not self._taken:
+            return False
+        sensed = self._unmapped(seen, start, math.inf if self.static.costmap else _OPEN_RANGE)
+        return substitute(self.static, start, goal, sensed.points) is goal
 
     def _unmapped(self, seen: Sightings, start: Point, within: float) -> Sightings:
         seen = seen.where(np.hypot(*(seen.points - start).T) < within)
@@ -230,7 +232,9 @@ class Planner:
         if aim == goal[:2]:
             goal = substitute(self.static, start, goal, sensed)
             aim = goal[:2]
-        self._taken = goal is not asked and not self._has_room(asked, seen)
+        self._taken = (
+            goal is not asked and substitute(self.static, start, asked, NO_POINTS) is asked
+        )
         if refused := self._refusal(self.static, start, goal):
             return self._with_advice(refused, start, goal)
         base = self.static.base(np.vstack([start, aim, sensed]), round_zones=True)

@@ -64,7 +64,7 @@ class Router:
         static = self._planner.static
         self._rejoin = self._detour = self._following = self._beside = None
         self._straightener = Straightener()
-        if static.in_a_zone(goal[:2]) and not goal.nearby:
+        if static.in_a_zone(goal[:2], max(goal.nearby - static.size.drive, 0.0)):
             return NoRoute("the goal is in a keep-out zone", Failure.GOAL_BLOCKED)
         if static.exit is None and goal.course is None:
             self._turning = Turning.of(self.robot, pose[2])

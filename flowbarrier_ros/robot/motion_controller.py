@@ -209,11 +209,12 @@ class MotionController:
         config, old, last = self._config, self._fitted_for, self.certificate
         if abs(self.output.linear) > config.robot.max_speed:
             config = replace(config, robot=replace(config.robot, max_speed=old.robot.max_speed))
-        self._fitted_for = config
-        if config.robot != old.robot or config.safety.margin != old.safety.margin:
-            plan = self._method.refit(config, last.executed.plan)
-            self.certificate = last._replace(executed=last.executed._replace(plan=plan))
-            self._retune(time)
+        if config.robot == old.robot and config.safety.margin == old.safety.margin:
+            self._fitted_for = config
+            return
+        plan, self._fitted_for = self._method.refit(config, last.executed.plan), config
+        self.certificate = last._replace(executed=last.executed._replace(plan=plan))
+        self._retune(time)
 
     def _retune(self, time: float) -> None:
         """Bring the cycle's limits into line with what is known of the base and the computer."""

@@ -66,6 +66,9 @@ def go_to(navigator: Navigator, poses: np.ndarray) -> None:
 
 
 def follow(navigator: Navigator, poses: np.ndarray) -> None:
+    """A path that may reverse needs its headings, so one with none at its end keeps the last."""
+    if navigator.config.path.allow_reversing and len(poses) > 1 and np.isnan(poses[-1, 2]):
+        poses = np.vstack([poses[:-1], (*poses[-1, :2], poses[-2, 2])])
     navigator.set_path(poses[:, :2] if np.isnan(poses[-1:, 2]).all() else poses)
 
 

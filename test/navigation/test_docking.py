@@ -143,6 +143,28 @@ def test_the_waiver_ends_with_the_docking():
     assert run.run(2).status == "stuck" and "someone else" in record.reason
 
 
+@pytest.mark.parametrize("pose", [(0.7, 1.5, 0), (3.4, 1.5, math.pi)])
+def test_a_robot_that_is_moved_meanwhile_gets_no_waiver(pose):
+    run = before_a_charger(start=(2.9, 1.5, 0))
+    run.navigator.dock(*docked())
+    run.run(20, lambda _: run.base.pose[0] > 3.3)
+    run.navigator.enable(False)
+    run.run(1)
+    run.base.pose = pose
+    run.run(1)
+    run.navigator.enable(True)
+    assert run.run(3).status == "stuck" and run.base.pose == pytest.approx(pose, abs=0.001)
+
+
+def test_it_undocks_by_the_way_that_it_came_whatever_was_asked_since():
+    run = before_a_charger(start=(2.9, 1.5, math.pi))
+    run.navigator.dock(*docked(backwards=True), backwards=True)
+    assert_docked(run, docked(backwards=True))
+    run.navigator.dock(2, 2, 0)
+    run.navigator.undock()
+    assert run.run(15).status == "reached" and run.base.pose[0] < 3 and not run.record.contact
+
+
 def test_docking_again_changes_nothing_and_a_goal_leads_out():
     run = before_a_charger(start=(2.9, 1.5, 0))
     run.navigator.dock(*docked())

@@ -94,6 +94,16 @@ def test_a_cart_that_the_lidar_sees_is_a_load_once_it_is_inside_the_outline(mapp
     assert record.status == "reached" and not record.contact and "stale" not in record.statuses
 
 
+def test_the_place_of_a_load_that_was_put_down_is_not_taken_as_free():
+    run = drive(room(), (2, 3, 0), (3.5, 3), FAST | CART, mapped=False, lidar=Lidar())
+    assert_arrives(run, (3.5, 3))
+    run.navigator.update({"robot.footprint": ""})
+    put(run, (run.base.pose[0] - 0.65, 3, 0.5, 0.7, 1))
+    run.navigator.back_up(0.5, 0.2)
+    record = run.run(8)
+    assert record.status == "stuck" and run.truth.clearance(run._body, run.base.pose)[0] > 0.04
+
+
 @pytest.mark.parametrize("also", [{}, {"robot.max_speed": 0.4}])
 def test_weaker_brakes_are_planned_for_at_once(also):
     run = drive(room(size=(12, 3)), (1, 1.5, 0), (11.6, 1.5), FAST)

@@ -77,3 +77,21 @@ def test_the_same_goal_again_is_a_new_try():
     run.run(1, lambda _: False)
     run.navigator.set_goal(*GOAL)
     assert_arrives(run, GOAL)
+
+
+def test_so_it_does_if_only_the_way_in_was_closed():
+    world = room((4, 0, 4.1, 2.6), (4, 3.4, 4.1, 6))
+    run = drive(world, (1, 3, 0), goal := (4.45, 3), NEARBY | {"goal.nearby": 1.0}, lidar=Lidar())
+    put(run, (4, 3, 0.1, 0.8, 1))
+    run.run(0.8)
+    assert run.navigator.route[-1, 0] < 4
+    put(run)
+    assert not assert_arrives(run, goal).reason
+
+
+def test_lowering_it_under_way_gives_no_false_arrival():
+    run = drive(room(CRATE), (2, 3, 0), None, NEARBY | {"goal.progress_timeout": 2})
+    run.navigator.set_waypoints([(3, 3), GOAL])
+    run.run(0.5)
+    run.navigator.update({"goal.nearby": 0.3})
+    assert run.run(20).status in ("stuck", "unreachable")

@@ -143,7 +143,7 @@ def test_a_change_that_cannot_be_made_is_refused_with_a_reason(rig, name, value,
     assert rig.call(GetParameters, "get_parameters", names=[name]) == before
 
 
-def test_nav2s_footprint_topics_set_the_outline_and_the_larger_one_counts(rig):
+def test_nav2s_footprint_topics_set_an_outline_that_holds_them_all(rig):
     def publish(name, *corners):
         points = [Point32(x=x, y=y) for x, y in corners]
         rig.wait(topics[name].get_subscription_count)
@@ -168,6 +168,9 @@ def test_nav2s_footprint_topics_set_the_outline_and_the_larger_one_counts(rig):
         publish("local")
         rig.wait_for_report("local_costmap/footprint", "it has no corners")
         assert parameter() == "[[0.2, 0.3], [-0.9, 0.3], [-0.9, -0.3], [0.2, -0.3]]"
+        publish("global", (0.0, 0.5), (-0.1, 0.0), (0.1, 0.0))
+        shown(5)
+        publish("global", *small)
         publish("local", *small)
         shown(3)
     assert change(rig, "robot.footprint", "").successful

@@ -9,7 +9,7 @@ from .base import Behaviour, Decision, Motion
 from .leg_follower import LegFollower
 
 _HELD_UP = 1.5  # s without getting on
-_ASTRAY = 0.5  # m
+_ASTRAY, _ACROSS = 0.5, 1.2  # m and rad
 _IN_THE_WAY = "something is in the way, or that space is unseen"
 
 
@@ -33,10 +33,11 @@ class AlongLeg(Behaviour):
             return self._outcome
         follower, longest = self._follower, self._world.config.goal.longest_wait
         order = follower.follow(motion, self._in_its_frame(motion.lagged), elapsed)
+        if (aside := abs(follower.aside)) > _ASTRAY or abs(follower.off) > _ACROSS:
+            off = abs(follower.off)
+            return self._end(Status.STUCK, f"it is {aside:.1f} m and {off:.1f} rad off its line")
         if follower.finished:
             return self._end(Status.REACHED)
-        if abs(follower.aside) > _ASTRAY:
-            return self._end(Status.STUCK, f"it is {abs(follower.aside):.1f} m off its line")
         if follower.held_for > longest:
             return self._end(Status.STUCK, f"waited {longest:g} s: {_IN_THE_WAY}")
         if follower.held_for > _HELD_UP:

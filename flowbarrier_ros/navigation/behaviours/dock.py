@@ -2,7 +2,7 @@
 
 import math
 
-from ...config import Docking
+from ...config import Docks
 from ...geometry.pose import Pose, compose, relative, wrap
 from ...planning.poses.legs import BACKWARDS
 
@@ -32,7 +32,7 @@ class Dock:
         if not self.detections:
             self._move_towards(pose, min(elapsed / _SETTLING, 1.0))
 
-    def detect(self, seen: Pose, config: Docking) -> None:
+    def detect(self, seen: Pose, config: Docks) -> None:
         """Detectors differ in which axis points into the dock, so the nearest of four is taken."""
         turn = math.remainder(seen[2] - self._expected[2], math.pi / 2)
         offset = self.gear * config.detection_x, self.gear * config.detection_y, 0.0

@@ -21,7 +21,10 @@ _JUDGED = 0.8  # of the tolerances; the rest is for the error of the dock's pose
 _LAST_STRETCH, _IN_LINE = 0.15, 0.03  # m before the dock, where it may be so far to the side
 _OVERRUN = 0.004  # m by which a corner may pass the docked body's end
 _BEYOND_MARGIN = 0.1  # m that are waived too, for all that the barrier adds to it
-_AROUND = 1.0  # m round the lane in which obstacles are known
+_ASTRAY, _AROUND = (
+    0.5,
+    1.0,
+)  # m beyond the lane: that the robot may be, and that obstacles are known
 _MOVED = 0.005  # m or rad, from which the waiver follows the dock
 _DETECTOR_WAIT = 5.0  # s
 
@@ -36,13 +39,29 @@ class _Lane(AlongLeg):
         leg = Leg.along(dock.gear, ends) if inwards else Leg.along(-dock.gear, ends[::-1])
         super().__init__(leg, world, _SPEED)
         self._waived: tuple[Pose, object, Waiver] | None = None
+        self._began_at: float | None = None  # the body's end, towards the dock
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
+        if math.dist(motion.pose[:2], self._dock.pose[:2]) > self._length + _ASTRAY:
+            self._end(Status.STUCK, "it is no longer before the dock")
+        elif self._overruns(motion.lagged):
+            self._missed()
         decision = super().decide(motion, elapsed)
         return decision if self.finished else decision._replace(waiver=self._waiver())
 
     def _in_its_frame(self, pose: Pose) -> Pose:
         return relative(self._dock.pose, pose)
+
+    def _overruns(self, pose: Pose) -> bool:
+        """Whether the body goes deeper into the dock than it should end, and than it began."""
+        end, docked = (float(self._extent(one)[1, 0]) for one in (pose, self._dock.pose))
+        self._began_at = end if self._began_at is None else self._began_at
+        return end > max(docked, self._began_at) + _OVERRUN
+
+    def _missed(self) -> Decision:
+        aside, off = abs(self._follower.aside), abs(self._follower.off)
+        reason = f"it missed the dock's line by {100 * aside:.1f} cm and {off:.2f} rad"
+        return super()._end(Status.STUCK, reason, Failure.MISSED_DOCK)
 
     def _extent(self, pose: Pose) -> np.ndarray:
         """The least and the greatest x and y of the body, in the dock's `inwards` frame."""
@@ -89,12 +108,9 @@ class Approach(_Lane):
             return self._end(Status.STUCK, reason, Failure.NOT_DETECTED)
         if follower.left > _LAST_STRETCH:  # after that, no correction could be steered out
             dock.follow_map(relative(self._world.aligned, self._mapped), elapsed)
-        elif abs(follower.aside) > _IN_LINE or self._overruns(motion.lagged):
+        elif abs(follower.aside) > _IN_LINE:
             return self._missed()
         return super().decide(motion, elapsed)
-
-    def _overruns(self, pose: Pose) -> bool:
-        return bool(self._extent(pose)[1, 0] > self._extent(self._dock.pose)[1, 0] + _OVERRUN)
 
     def _end(
         self, status: Status, reason: str = "", failure: Failure = Failure.NO_PROGRESS
@@ -104,11 +120,6 @@ class Approach(_Lane):
         if status is Status.REACHED and not (near and abs(follower.off) < _JUDGED * YAW_TOLERANCE):
             return self._missed()
         return super()._end(status, reason, failure)
-
-    def _missed(self) -> Decision:
-        aside, off = abs(self._follower.aside), abs(self._follower.off)
-        reason = f"it missed the dock by {100 * aside:.1f} cm and {off:.2f} rad"
-        return super()._end(Status.STUCK, reason, Failure.MISSED_DOCK)
 
 
 class Departure(_Lane):

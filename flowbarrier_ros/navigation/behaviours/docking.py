@@ -1,6 +1,7 @@
 """Docking: drive to a pose before the dock, approach it, and try again after a miss."""
 
 import math
+from collections.abc import Callable
 from enum import IntEnum
 
 from ...command import Progress, Status
@@ -28,9 +29,20 @@ class Stage(IntEnum):
 
 
 class Docking(InSteps):
-    """`mapped` is the docked pose in the map's frame, and `robot` is in the odometry's."""
+    """`mapped` is the docked pose in the map's frame, and `robot` is in the odometry's.
 
-    def __init__(self, mapped: Pose, gear: int, world: WorldModel, robot: Pose) -> None:
+    `entering` is told the gear when an approach begins.
+    """
+
+    def __init__(
+        self,
+        mapped: Pose,
+        gear: int,
+        world: WorldModel,
+        robot: Pose,
+        entering: Callable[[int], None],
+    ) -> None:
+        self._entering = entering
         self._mapped, self._world, self._start, self._retries = mapped, world, robot, 0
         self.dock = Dock(relative(world.aligned, mapped), gear)
         super().__init__()
@@ -55,6 +67,7 @@ class Docking(InSteps):
             reason = f"it cannot get to the pose before the dock: {end.reason}"
             return Decision(None, end.status, reason, Failure.NOT_STAGED)
         dock.expect(relative(world.aligned, self._mapped))
+        self._entering(dock.gear)
         while True:
             end = yield Approach(dock, self._mapped, world)
             retries = world.config.dock.retries * bool(world.config.robot.reverse_speed)

@@ -34,7 +34,7 @@ class Destination(NamedTuple):
         """Beside a blocked goal, the tolerance is what is left of `nearby`, if that is less."""
         if not (goal.nearby and route and route.final):
             return cls(goal, tolerances)
-        if (apart := math.dist(route.target, goal[:2])) <= goal.near + _ROUNDING:
+        if not goal.near + _ROUNDING < (apart := math.dist(route.target, goal[:2])) < goal.nearby:
             return cls(goal, tolerances)
         left = min(tolerances.position_tolerance, goal.nearby - apart)
         beside = goal._replace(x=route.target[0], y=route.target[1])

@@ -46,14 +46,14 @@ class LegFollower:
         """`pose` is the robot's `lagged` one, in the leg's frame."""
         limits, gear = motion.limits, self._leg.gear
         self._locate(pose)
-        braking = _SHARE * limits.max_deceleration
-        self._stopping |= self.left < _THERE + limits.least_speed**2 / (2 * braking)
-        if self._stopping:
-            self.finished = not motion.commanded and max(motion.speed, motion.turn_rate) < STILL / 4
-            return HALT
         if self.left < self._least_left - _HEADWAY:
             self._least_left, self.held_for = self.left, 0.0
         self.held_for += elapsed
+        braking = _SHARE * limits.max_deceleration
+        self._stopping |= self.left < _THERE + limits.least_speed**2 / (2 * braking)
+        if self._stopping:
+            self.finished = not motion.commanded and max(motion.speed, motion.turn_rate) < STILL / 2
+            return HALT
 
         approach = 1 / (1 / _APPROACH + limits.reaction_time + limits.easing)
         self._speed = min(

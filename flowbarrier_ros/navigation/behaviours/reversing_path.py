@@ -45,22 +45,22 @@ class ReversingPath(InSteps):
         return end
 
     def _parts(self) -> Iterator[Behaviour]:
-        legs = [_leg(gear, rows) for gear, rows in self._runs]
-        ways = [float(lengths(leg.poses[:, :2])[-1]) for leg in legs]
-        x, y, turn = relative(legs[0].poses[0].tolist(), self._start)
+        runs = self._runs
+        ways = [float(lengths(rows[:, :2])[-1]) for _, rows in runs]
+        x, y, turn = relative(runs[0][1][0].tolist(), self._start)
         on_it = math.hypot(x, y) < _ON_IT[0] and math.cos(turn) > math.cos(_ON_IT[1])
-        if legs[0].gear == BACKWARDS and not on_it:
+        if runs[0][0] == BACKWARDS and not on_it:
             self._later = sum(ways)
-            yield self._to(legs[0].poses[0], None, _AT_A_CUSP)
-        for number, (leg, (gear, rows)) in enumerate(zip(legs, self._runs, strict=True), 1):
+            yield self._to(_backwards(runs[0][1]).poses[0], None, _AT_A_CUSP)
+        for number, (gear, rows) in enumerate(runs, 1):
             self._later = sum(ways[number:])
             course = Course(rows[:, :2], exact=True) if gear == FORWARDS else None
             if course is None:
-                yield AlongLeg(leg, self._world, math.inf)
-            if number == len(legs):
+                yield AlongLeg(_backwards(rows), self._world, math.inf)
+            if number == len(runs):
                 yield self._to(rows[-1], course, None)
             elif course is not None:
-                yield self._to(legs[number].poses[0], course, _AT_A_CUSP)
+                yield self._to(_backwards(runs[number][1]).poses[0], course, _AT_A_CUSP)
 
     def _overall(self, step: Progress) -> Progress:
         return step._replace(distance=step.distance + self._later)
@@ -71,6 +71,6 @@ class ReversingPath(InSteps):
         return MakingWay(goal._replace(course=course), self._world, tolerances)
 
 
-def _leg(gear: int, rows: np.ndarray) -> Leg:
+def _backwards(rows: np.ndarray) -> Leg:
     points = resampled(rows[:, :2])
-    return Leg.along(gear, smoothed(points, PATH_SPAN, np.full(len(points), PATH_ALLOWANCE)))
+    return Leg.along(BACKWARDS, smoothed(points, PATH_SPAN, np.full(len(points), PATH_ALLOWANCE)))

@@ -30,13 +30,20 @@ class FreeSpace:
 
     def add_body(self, body: Body, pose: Pose, room: float) -> None:
         """The robot's own place is free, and so is `room` round it."""
+        self._mark(body, pose, room, True)
+
+    def forget_body(self, body: Body, pose: Pose) -> None:
+        self._mark(body, pose, 0.0, False)
+
+    def _mark(self, body: Body, pose: Pose, room: float, seen: bool) -> None:
         half = math.ceil((body.reach + room) / self._cell) + 1
         low = np.floor(np.divide(pose[:2], self._cell)).astype(int) - half
         window = self.window(low, 2 * half + 1)
-        rows, columns = np.nonzero(~window)
+        rows, columns = np.nonzero(window != seen)
         if len(rows):
             centres = (np.c_[columns, rows] + low + 0.5) * self._cell
-            window[rows, columns] = body.distance(transform(invert(pose), centres)) <= room
+            inside = body.distance(transform(invert(pose), centres)) <= room
+            window[rows[inside], columns[inside]] = seen
 
     def holds(self, places: np.ndarray) -> np.ndarray:
         """Whether each of the places (n x 2) has been seen free."""

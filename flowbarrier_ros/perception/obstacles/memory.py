@@ -123,13 +123,20 @@ class ObstacleMemory:
         return Sensed(distance, times, faults, coverage, self._body, *seen)
 
     def _reshape(self, body: Body) -> None:
-        self._newly_placed |= self._body.distance(body.outline(self._cell)).max() > _START_ROOM
+        old, robot = self._body, self._robot or IDENTITY
+        grown, shrunk = (
+            one.distance(other.outline(self._cell)).max() > _START_ROOM
+            for one, other in ((old, body), (body, old))
+        )
+        if shrunk and self._free is not None:  # the load may have been left there
+            self._free.forget_body(old, robot)
+        self._newly_placed |= grown or shrunk
         self._body, self._tracker.reach = body, body.reach
         self._coverage.reshape(body)
         for sensor in self._sensors.values():
             sensor.model.reshape(body)
             places = np.c_[sensor.layer.points["x"], sensor.layer.points["y"]]
-            gaps = body.distance(transform(invert(self._robot or IDENTITY), places))
+            gaps = body.distance(transform(invert(robot), places))
             sensor.layer.remove(part_of_load(places, gaps))
 
     def _move_to(self, robot: Pose) -> None:

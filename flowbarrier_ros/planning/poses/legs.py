@@ -1,7 +1,6 @@
 """A way with headings, in the parts between which the robot stops."""
 
-import math
-from itertools import groupby
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,18 +32,14 @@ def runs_of(path: np.ndarray) -> list[tuple[int, np.ndarray]]:
     It runs backwards where its headings oppose its direction. Each step goes by the heading that it
     starts with, since the last one is the goal's. A heading of NaN keeps the gear.
     """
-    steps, gear, gears = np.diff(path[:, :2], axis=0), FORWARDS, []
-    sizes = np.hypot(*steps.T)
+    steps = np.diff(path[:, :2], axis=0)
+    sizes, way = np.hypot(*steps.T), lengths(path[:, :2])
     ahead = steps[:, 0] * np.cos(path[:-1, 2]) + steps[:, 1] * np.sin(path[:-1, 2])
-    for along, size in zip(ahead.tolist(), sizes.tolist(), strict=True):
-        if size > _STANDING and abs(along) > _ABEAM * size:
-            gear = int(math.copysign(1, along))
-        gears.append(gear)
-    way, runs, first = lengths(path[:, :2]), list[tuple[int, int]](), 0
-    for gear, same in groupby(gears):
-        last = first + len([*same])
-        if way[last] - way[first] > _SHORTEST and (not runs or runs[-1][0] != gear):
-            runs.append((gear, first if runs else 0))
-        first = last
-    ends = [first for _, first in runs[1:]] + [len(path) - 1]
-    return [(gear, path[first : end + 1]) for (gear, first), end in zip(runs, ends, strict=False)]
+    telling = np.flatnonzero((sizes > _STANDING) & (np.abs(ahead) > _ABEAM * sizes))
+    firsts = telling[np.diff(np.sign(ahead[telling]), prepend=0) != 0]
+    firsts = firsts[np.diff(way[firsts], append=way[-1]) > _SHORTEST]
+    gears = np.sign(ahead[firsts]).astype(int)
+    changes = np.diff(gears, prepend=0) != 0
+    cuts = [0, *firsts[changes][1:].tolist(), len(path) - 1]
+    spans = zip(gears[changes].tolist(), pairwise(cuts), strict=False)
+    return [(gear, path[first : last + 1]) for gear, (first, last) in spans]

@@ -96,8 +96,8 @@ class StaticLayer:
         around = self.grades.at(points[:, None] + _LOOKED_AT * _AROUND).min(axis=1)
         return np.asarray(_LOOKED_AT * (around > _AS_CHEAP * self.grades.at(points)))
 
-    def in_a_zone(self, point: Point) -> bool:
-        return self.all_zones is not None and bool(self.all_zones.at(np.array(point)) < 0)
+    def in_a_zone(self, point: Point, depth: float) -> bool:
+        return self.all_zones is not None and bool(self.all_zones.at(np.array(point)) < -depth)
 
     def entered(self, robot: Pose) -> bool:
         """Whether the robot's body overlaps a zone that counts as an obstacle."""

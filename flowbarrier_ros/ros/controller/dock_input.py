@@ -32,14 +32,14 @@ def hand_over(
     )
     if abs(now - (stamp := stamp or now)) > _OLDEST:
         raise InputError(f"it is stamped {now - stamp:.1f} s ago: check the detector's clock")
-    messages.planar(position := message.pose.position, message.pose.orientation)
+    position = messages.planar(message.pose.position, message.pose.orientation)[:2]
     if frame in (anchor[0], odometry.frame):
         timeout = navigator.config.safety.transform_timeout
         origin = compose(invert(anchor[1]), frames.lookup(anchor[0], frame, timeout))
         link = Link((0.0, 0.0, 0.0))
     else:
         origin, link = navigator.pose_at(stamp), frames.mount(odometry.base_frame, frame)
-    x, y, _ = link.rotation @ (position.x, position.y, position.z) + (*link.pose[:2], 0.0)
+    x, y, _ = link.rotation @ (*position, message.pose.position.z) + (*link.pose[:2], 0.0)
     # Of a marker's three axes one may point up, and the navigator takes either of the others.
     axes = link.rotation @ messages.rotation_matrix(message.pose.orientation)
     level = axes[:, np.abs(axes[2]).argmin()]
