@@ -21,10 +21,8 @@ _JUDGED = 0.8  # of the tolerances; the rest is for the error of the dock's pose
 _LAST_STRETCH, _IN_LINE = 0.15, 0.03  # m before the dock, where it may be so far to the side
 _OVERRUN = 0.004  # m by which a corner may pass the docked body's end
 _BEYOND_MARGIN = 0.1  # m that are waived too, for all that the barrier adds to it
-_ASTRAY, _AROUND = (
-    0.5,
-    1.0,
-)  # m beyond the lane: that the robot may be, and that obstacles are known
+_ASTRAY = 0.5  # m beyond the lane, at most, that the robot may be
+_AROUND = 1.0  # m beyond it, within which obstacles are known under the waiver
 _MOVED = 0.005  # m or rad, from which the waiver follows the dock
 _DETECTOR_WAIT = 5.0  # s
 
@@ -77,11 +75,8 @@ class _Lane(AlongLeg):
             face = compose(self._dock.inwards, (end, (left + right) / 2, 0.0))
             room = config.safety.margin + _BEYOND_MARGIN
             within = self._length + 2 * self._world.body.reach + room + _AROUND
-            last = self._waived = (
-                pose,
-                config,
-                Waiver(face, room, (left - right) / 2 + room, within),
-            )
+            waiver = Waiver(face, room, (left - right) / 2 + room, within)
+            last = self._waived = pose, config, waiver
         return last[2]
 
 
