@@ -104,11 +104,10 @@ class Estimator:
         """Where the base's response time carries it from this state with no further command."""
         return advance(state, *state[3:], self._lag, 0.0)[:3] if self._lag else state[:3]
 
-    def coasted(self, state: State, turn_braking: float) -> Pose:
-        """The same with the ramp of its turn rate, in rad/s². Inside a deadband, only the base's
-        own ramp counts."""
-        (x, y, yaw), turn_rate = self.lagged(state), state[4]
-        turn = self.response.turn
+    def coasted(self, lagged: Pose, turn_rate: float, turn_braking: float) -> Pose:
+        """That pose after the ramp of its turn rate too, in rad/s². Inside a deadband, only the
+        base's own ramp counts."""
+        (x, y, yaw), turn = lagged, self.response.turn
         least = min(least_spin(turn), abs(turn_rate))
         ramps = (turn_rate**2 - least**2) / turn_braking + least**2 / (turn.gain * turn.fall)
         return x, y, yaw + math.copysign(ramps / 2, turn_rate)

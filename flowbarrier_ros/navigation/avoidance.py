@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from ..base.estimator import advance
 from ..geometry.pose import Point, Pose, invert, transform
 from ..geometry.tracks import NO_TRACKS
 from ..perception.obstacles.sensed import Sensed
@@ -102,7 +101,7 @@ class Avoidance:
         # Rollouts have no lag. So they start from the command, and from where the base would coast.
         estimator, output = controller.estimator, controller.output
         state, response = estimator.predict(now), estimator.response
-        x, y, heading, _, _ = advance(state, *state[3:], response.response_time, 0.0)
+        x, y, heading = estimator.lagged(state)
         speed, turn_rate = response.speed.gain * output.linear, response.turn.gain * output.angular
         limits, safety = controller.limits, self._world.config.safety
         values = {

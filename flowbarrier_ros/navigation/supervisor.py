@@ -80,7 +80,8 @@ class Supervisor:
     def _motion(self, now: float) -> Motion:
         controller, estimator = self._controller, self._controller.estimator
         output, by_poses = controller.output, controller.monitor.velocities
-        state = estimator.predict(now)
+        state, gentle = estimator.predict(now), controller.gentle
+        lagged = estimator.lagged(state)
         return Motion(
             pose=state[:3],
             speed=max(abs(output.linear), abs(estimator.speed), by_poses[0]),
@@ -88,9 +89,9 @@ class Supervisor:
             commanded=not controller.at_rest or estimator.on_the_way,
             room=controller.certificate.executed.h_s,
             measured=estimator.pose,
-            resting=estimator.coasted(state, controller.gentle.max_turn_acceleration),
-            lagged=estimator.lagged(state),
-            limits=controller.gentle,
+            resting=estimator.coasted(lagged, state[4], gentle.max_turn_acceleration),
+            lagged=lagged,
+            limits=gentle,
             max_turn_rate=controller.limits.max_turn_rate,
             giving_way=self._avoidance.giving_way(now),
         )

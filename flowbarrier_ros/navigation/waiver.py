@@ -12,9 +12,7 @@ from ..robot.task import Environment
 
 # m by which the dock may seem to stand out from where the docked body ends:
 _ON_THE_MAP, _SENSED = 0.1, 0.04
-_COVERING = (
-    1.5  # spacings from an obstacle, within which lie all corners of the cells that it meets
-)
+_COVERING = 1.5  # spacings from an obstacle, which hold all corners of the cells that it meets
 
 
 class Waiver(NamedTuple):

@@ -47,9 +47,7 @@ class Planner:
         self.static = StaticLayer(body, margin)
         self._surveyed: tuple[Map | None, bool] = None, False  # what its walls are of
         self._aim: Point | None = None
-        self._taken = (
-            False  # whether something sensed blocked the goal, so the route ends beside it
-        )
+        self._taken = False  # whether the route ends beside the goal, for something sensed
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
         self._last: tuple[object, Route] | None = None  # and what it was planned from
         self._in_hand = NO_POINTS  # the last route's line

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -46,21 +47,22 @@ class ReversingPath(InSteps):
 
     def _parts(self) -> Iterator[Behaviour]:
         runs = self._runs
+        leg_of = cache(lambda index: _backwards(runs[index][1]))
         ways = [float(lengths(rows[:, :2])[-1]) for _, rows in runs]
         x, y, turn = relative(runs[0][1][0].tolist(), self._start)
         on_it = math.hypot(x, y) < _ON_IT[0] and math.cos(turn) > math.cos(_ON_IT[1])
         if runs[0][0] == BACKWARDS and not on_it:
             self._later = sum(ways)
-            yield self._to(_backwards(runs[0][1]).poses[0], None, _AT_A_CUSP)
+            yield self._to(leg_of(0).poses[0], None, _AT_A_CUSP)
         for number, (gear, rows) in enumerate(runs, 1):
             self._later = sum(ways[number:])
             course = Course(rows[:, :2], exact=True) if gear == FORWARDS else None
             if course is None:
-                yield AlongLeg(_backwards(rows), self._world, math.inf)
+                yield AlongLeg(leg_of(number - 1), self._world, math.inf)
             if number == len(runs):
                 yield self._to(rows[-1], course, None)
             elif course is not None:
-                yield self._to(_backwards(runs[number][1]).poses[0], course, _AT_A_CUSP)
+                yield self._to(leg_of(number).poses[0], course, _AT_A_CUSP)
 
     def _overall(self, step: Progress) -> Progress:
         return step._replace(distance=step.distance + self._later)

@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 
 from ...errors import InputError
-from ...geometry.pose import Pose, compose, invert
+from ...geometry.pose import IDENTITY, Pose, compose, invert
 from ...navigation.navigator import Navigator
 from .. import messages
 from ..frames import Frames, Link
@@ -26,17 +26,15 @@ def hand_over(
     message: PoseStamped,
 ) -> None:
     """`anchor` is the map's frame, and the odometry's pose in it. A stamp of zero means now."""
-    stamp, frame = (
-        messages.seconds(message.header.stamp),
-        messages.frame_of(message.header.frame_id),
-    )
-    if abs(now - (stamp := stamp or now)) > _OLDEST:
+    stamp = messages.seconds(message.header.stamp) or now
+    frame = messages.frame_of(message.header.frame_id)
+    if abs(now - stamp) > _OLDEST:
         raise InputError(f"it is stamped {now - stamp:.1f} s ago: check the detector's clock")
     position = messages.planar(message.pose.position, message.pose.orientation)[:2]
     if frame in (anchor[0], odometry.frame):
         timeout = navigator.config.safety.transform_timeout
         origin = compose(invert(anchor[1]), frames.lookup(anchor[0], frame, timeout))
-        link = Link((0.0, 0.0, 0.0))
+        link = Link(IDENTITY)
     else:
         origin, link = navigator.pose_at(stamp), frames.mount(odometry.base_frame, frame)
     x, y, _ = link.rotation @ (*position, message.pose.position.z) + (*link.pose[:2], 0.0)
