@@ -18,6 +18,7 @@ BENCHMARKS = {
     "crowds": ("crowds", "main"),
     "ride": ("ride", "main"),
     "shift": ("shift", "main"),
+    "stations": ("stations", "main"),
     "docking": ("docking", "main"),
     "meetings": ("meetings", "main"),
     "fleet": ("fleet", "main"),

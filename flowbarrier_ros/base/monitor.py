@@ -11,6 +11,7 @@ from .identification.online import Learner, Submit
 from .limits import Limits
 from .obedience import Obedience
 from .odometry_track import OdometryTrack, Pair, Sample, progress
+from .pivot import Pivot
 from .proven_braking import ProvenBraking
 from .residual import Residual, residual
 from .response import Response
@@ -29,7 +30,7 @@ class BaseMonitor:
     def __init__(self, config: Config, submit: Submit) -> None:
         self._submit, self.tracking = submit, Tracking()
         self.command_rate = CommandRate(config.command_period)
-        self.obedience = Obedience()
+        self.obedience, self.pivot = Obedience(), Pivot()
         self._accelerations: tuple[float, ...] = ()
         self.reconfigure(config)
         self._begin(self._stated)
@@ -112,6 +113,7 @@ class BaseMonitor:
             self.forget()
             self.tracking.weigh(_JUMPED.size, 0.0, gap)
             return self.obedience.weigh(_JUMPED, 1.0, gap, moving=True)
+        self.pivot.note(told, done)
         track.check_twists(track.before(_WINDOW), noise)
         whole, latest = (residual(track, noise, self.estimator, s) for s in (_WINDOW, _LATEST))
         moving = abs(model[3]) + abs(model[4]) > _MOVING

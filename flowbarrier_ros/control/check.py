@@ -94,13 +94,16 @@ class SafetyCheck(Generic[Now]):
     def examine(self, now: Now, plan: Plan) -> Prediction:
         """The forward pass of any plan, once it has been brought within its limits."""
         plan = self.algorithm.advance(self.algorithm.following(plan), 0.0, now.box)
-        return self._with_psi_stop(now, self.algorithm.predict(now, self._limited(now, plan)))
+        return self._with_psi_stop(now, self._predicted(now, self._limited(now, plan)))
 
     def _advanced(self, now: Now, time: float) -> Plan:
         return self.algorithm.advance(self._update, time, now.box)
 
     def _limited(self, now: Now, plan: Plan) -> Plan:
         return plan
+
+    def _predicted(self, now: Now, plan: Plan) -> Prediction:
+        return self.algorithm.predict(now, plan)
 
     def _with_psi_stop(self, now: Now, found: Prediction) -> Prediction:
         return found

@@ -11,7 +11,10 @@ from .pose import Point
 
 Disc = tuple[float, float, float]
 
-MAX_DISCS = 24
+MAX_DISCS = 28
+
+_LEAST_EXCESS = 0.005  # m by which the discs stand out; more where that would take too many
+_PIECES, _COARSER = 400, 5  # of the outline, and times their length between samples of the inside
 
 
 class Outlined(Protocol):
@@ -41,7 +44,7 @@ class Body:
 
     @cached_property
     def discs(self) -> tuple[Disc, ...]:
-        """Discs (x, y, r) whose union holds the whole body and stands out by a centimetre or so."""
+        """Discs (x, y, r) whose union holds the whole body and stands out by a few millimetres."""
         return _cover(self) if self.corners else ((0.0, 0.0, self.radius),)
 
     @cached_property
@@ -83,36 +86,51 @@ def polygon_distance(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def _cover(body: Body) -> tuple[Disc, ...]:
-    """A greedy set cover, of the outline sampled finely and the inside sampled coarsely."""
+    """A greedy set cover, by discs on the medial axis that are all a little too large.
+
+    A piece of the outline counts as covered if both its ends lie in one disc.
+    """
     corners = np.array(body.corners)
-    low, high = corners.min(axis=0), corners.max(axis=0)
-    step = float(np.sqrt(np.prod(high - low))) / 40
-    axes = [
-        np.linspace(a, b, 2 * math.ceil((b - a) / step / 2) + 1)
-        for a, b in zip(low, high, strict=True)
-    ]
-    lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    depth = -body.distance(lattice)
-    edge, inner = body.outline(step / 4), lattice[depth > step / 2]
-    centres = np.vstack([lattice[depth > 0], corners])
-    inscribed = np.maximum(-body.distance(centres), 0)[:, None]
-    # A sample stands for the patch round it, so it must lie that far inside its disc.
-    patch = np.r_[np.full(len(edge), step / 8), np.full(len(inner), step)]
-    samples = np.vstack([edge, inner])
-    needed = np.hypot(*(centres.T[:, :, None] - samples.T[:, None, :])) + patch
-    extent = 1 + np.hypot(*(samples - (low + high) / 2).T)
-    excess = max(0.012, step)
+    perimeter = np.hypot(*(corners - np.roll(corners, 1, axis=0)).T).sum()
+    edge = body.outline(perimeter / _PIECES)
+    inner = body.interior(step := perimeter / _PIECES * _COARSER)
+    inner = inner[body.distance(inner) < -step]
+    centres = _medial_axis(edge)
+    inscribed = -body.distance(centres)
+    to_edge, to_inner = (np.hypot(*(centres.T[:, :, None] - p.T[:, None])) for p in (edge, inner))
+    needed = np.hstack([np.maximum(to_edge, np.roll(to_edge, -1, axis=1)), to_inner + step / 2])
+    extent = 1 + np.hypot(*(np.vstack([edge, inner]) - corners.mean(axis=0)).T)
+    excess = _LEAST_EXCESS
     while True:
-        covers = (needed <= inscribed + excess).astype(np.float32)
-        left = np.ones(len(samples), np.float32)
+        covers = (needed <= inscribed[:, None] + excess).astype(np.float32)
+        left = np.ones(len(extent), np.float32)
         discs: list[Disc] = []
         while left.any() and len(discs) < MAX_DISCS:
             # Working inwards from the farthest sample leaves no slivers between discs.
-            outermost = int((left * extent).argmax())
-            best = int(((covers @ left) * covers[:, outermost]).argmax())
+            suitable = np.flatnonzero(covers[:, (left * extent).argmax()])
+            if not len(suitable):
+                break
+            best = suitable[(covers[suitable] @ left).argmax()]
             x, y = centres[best].tolist()
-            discs.append((x, y, float(inscribed[best, 0] + excess)))
+            discs.append((x, y, float(inscribed[best] + excess)))
             left *= 1 - covers[best]
         if not left.any():
             return tuple(discs)
         excess *= 1.12
+
+
+def _medial_axis(edge: np.ndarray) -> np.ndarray:
+    """For each piece of an outline, the centre of the largest disc inside that touches it.
+
+    The disc that touches at p, where the inward normal is n, passes through another point q if its
+    radius is |q - p|² / 2 n·(q - p).
+    """
+    points = edge @ (1, 1j)
+    pieces = np.roll(points, -1) - points
+    anticlockwise = np.sign((points.conj() * pieces).imag.sum())
+    middles, pieces = (points + pieces / 2)[pieces != 0], pieces[pieces != 0]
+    normals = 1j * anticlockwise * pieces / np.abs(pieces)
+    others = (points - middles[:, None]) / normals[:, None]
+    radii = (np.abs(others) ** 2 / (2 * np.maximum(others.real, 1e-12))).min(axis=1)
+    centres = middles + radii * normals
+    return np.c_[centres.real, centres.imag]

@@ -24,10 +24,9 @@ class Phase(_Key):
 
     PLANNING = auto()
     WAITING = auto()  # for sensed obstacles to clear
-    LOOKING = auto()  # at a remembered obstacle that is out of view or too close
+    LOOKING = auto()  # at a remembered obstacle, or at space that has not been seen
     DRIVING = auto()
-    SEARCHING = auto()  # at rest, for a manoeuvre
-    MANOEUVRING = auto()
+    MANOEUVRING = auto()  # through a place where its heading matters
     EDGING = auto()  # away from a wall that it stands side-on to
     ALIGNING = auto()  # turning to the goal's heading
     SETTLING = auto()  # coming to rest
@@ -61,8 +60,7 @@ class Event(_Key):
     CHECKED = auto()
     NO_ROUTE = auto()
     STALLED = auto()
-    MOVES = auto()
-    NO_MOVES = auto()
+    TIGHT = auto()
     SIDE_ON = auto()
     CLEAR = auto()
     NEAR_GOAL = auto()
@@ -90,20 +88,24 @@ INTERRUPTIONS = {
     Event.TIMED_OUT: Phase.STUCK,
     Event.ARRIVED: Phase.REACHED,
 }
-_STALLS = {Event.UNCHECKED: Phase.LOOKING, Event.STALLED: Phase.SEARCHING}
 _UNDER_WAY = {
     Phase.PLANNING: {Event.ROUTE: Phase.DRIVING},
     Phase.WAITING: {Event.ROUTE: Phase.DRIVING, Event.UNCHECKED: Phase.LOOKING},
     Phase.LOOKING: {Event.CHECKED: Phase.WAITING},
-    Phase.DRIVING: {Event.NEAR_GOAL: Phase.ALIGNING, Event.ALIGNED: Phase.SETTLING} | _STALLS,
-    Phase.SEARCHING: {
-        Event.MOVES: Phase.MANOEUVRING,
+    Phase.DRIVING: {
+        Event.NEAR_GOAL: Phase.ALIGNING,
+        Event.ALIGNED: Phase.SETTLING,
+        Event.TIGHT: Phase.MANOEUVRING,
         Event.SIDE_ON: Phase.EDGING,
-        Event.NO_MOVES: Phase.DRIVING,
+        Event.UNCHECKED: Phase.LOOKING,
     },
-    Phase.EDGING: {Event.CLEAR: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},
-    Phase.MANOEUVRING: {Event.NO_MOVES: Phase.DRIVING, Event.STALLED: Phase.SEARCHING},
-    Phase.ALIGNING: {Event.ALIGNED: Phase.SETTLING, Event.OFF_GOAL: Phase.DRIVING} | _STALLS,
+    Phase.EDGING: {Event.CLEAR: Phase.DRIVING},
+    Phase.MANOEUVRING: {Event.CLEAR: Phase.DRIVING, Event.ALIGNED: Phase.SETTLING},
+    Phase.ALIGNING: {
+        Event.ALIGNED: Phase.SETTLING,
+        Event.OFF_GOAL: Phase.DRIVING,
+        Event.UNCHECKED: Phase.LOOKING,
+    },
     Phase.SETTLING: {Event.OFF_GOAL: Phase.DRIVING},
 }
 ENDS: dict[Phase, dict[Event, Phase]] = {

@@ -4,7 +4,7 @@ from ..command import Status
 from ..robot.motion_controller import MotionController
 from .avoidance import Avoidance
 from .behaviour_server import BehaviourServer
-from .behaviours.base import Decision, Motion
+from .behaviours.base import STILL, Decision, Motion
 from .behaviours.guard import Guard
 from .outline_check import OutlineCheck
 from .sight_limits import within_sight
@@ -48,7 +48,8 @@ class Supervisor:
     ) -> Decision:
         """A `halt` goes before all else. A `problem` is one with the inputs."""
         world, controller = self._world, self._controller
-        world.update_plans(now, controller.estimator.pose if located else None)
+        pose, moving = controller.estimator.pose, abs(controller.output.linear) > STILL
+        world.update_plans(now, pose if located else None, moving, controller.monitor.pivot.place)
         bounds = self.speed_limits.bounds(now, controller, world.aligned)
         if (sensed := world.sensors.sensed) is not None:
             behaviour = self.behaviours.behaviour
@@ -93,5 +94,7 @@ class Supervisor:
             lagged=lagged,
             limits=gentle,
             max_turn_rate=controller.limits.max_turn_rate,
+            pivot=controller.monitor.pivot.place,
             giving_way=self._avoidance.giving_way(now),
+            refused=controller.certificate.refused,
         )

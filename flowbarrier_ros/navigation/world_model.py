@@ -9,7 +9,7 @@ import numpy as np
 from ..config import Config
 from ..geometry.body import Body
 from ..geometry.field import EMPTY, Field
-from ..geometry.pose import IDENTITY, Pose, invert
+from ..geometry.pose import IDENTITY, Point, Pose, invert
 from ..geometry.tracks import NO_TRACKS, Tracks
 from ..maps.types import GridMap
 from ..perception.obstacles.scan_matching import within_bounds
@@ -18,8 +18,9 @@ from ..planning.local.detour import Surroundings
 from ..planning.planner import Planner
 from ..planning.router import LEAST_REACH
 from ..planning.routes.route import Route
-from ..planning.server import PlannerServer, Snapshot
+from ..planning.server import PlannerServer
 from ..planning.sightings import Sightings
+from ..planning.snapshot import Snapshot
 from ..robot.paper import RHO_S
 from ..robot.task import Environment
 from ..robot.tuning import horizon_for
@@ -57,11 +58,6 @@ class WorldModel:
         """Whether there is space where the robot may drive only once its sensors have looked."""
         wary = self.sensors.present and not self.config.safety.blind_speed
         return self.planner.static.walls is None or self._exploring or wary
-
-    @property
-    def swings_blind(self) -> bool:
-        """Whether a turn on the spot would sweep space that no sensor has lately seen."""
-        return self.sensors.sensed is not None and self.sensors.sensed.coverage.blind_arm > 0
 
     @property
     def _exploring(self) -> bool:
@@ -104,23 +100,23 @@ class WorldModel:
         if self.sensors.sensed is not before:
             self._align(pose_at(clock.now))
 
-    def update_plans(self, now: float, pose: Pose | None) -> None:
+    def update_plans(self, now: float, pose: Pose | None, moving: bool, pivot: Point) -> None:
         """With no `pose` the robot is lost, and only a map is worked on."""
 
         def snapshot() -> Snapshot | None:
             if pose is None:
                 return None
+            robot = Snapshot(pose, self.aligned, self.localization, moving, pivot)
             if (sensed := self.sensors.sensed) is None:
-                return Snapshot(pose, self.aligned, None, None)
+                return robot
             reach = max(self.config.robot.max_speed * horizon_for(self.config), LEAST_REACH)
-            seen = self._sightings(sensed, now, reach)
-            unseen = None
-            if self.swings_blind:
+            seen, unseen = self._sightings(sensed, now, reach), None
+            if sensed.coverage.blind_arm and not self.unseen_blocks:
                 body, margin = self.body, self.config.safety.margin
                 unseen = partial(
                     sensed.coverage.to_unseen, body, pose, margin, body.reach + _MANOEUVRING
                 )
-            return Snapshot(pose, self.aligned, seen, sensed.distance, unseen, self.localization)
+            return robot._replace(seen=seen, sensed=sensed.distance, unseen=unseen)
 
         if self._exploring:
             self.planner.open_edges()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry.field import Field
 from ..geometry.pose import Point
-from .poses.manoeuvre import Room
+from .poses.room import Room
 from .routes.costmap import SLACK, SPACING, Size, distance_to, with_points
 from .routes.route import Target, Way, find_way, region_of
 from .routes.static_layer import StaticLayer
@@ -58,7 +58,7 @@ def substitute(static: StaticLayer, start: Point, goal: Target, sensed: np.ndarr
     hiding = distance_to(sensed, around, size.turn + size.comfort)
     room = Room(static.body, static.margin, [*filter(None, (static.obstacles, hiding))])
     distance, turned = with_points(base, sensed, size), static.body.corners and goal.yaw is not None
-    way = find_way(distance, size, start, goal[:2], goal.near)
+    way = find_way(distance, size, start, goal[:2], static.near(goal))
     if isinstance(way, Way) and (not turned or room.fits_near(goal)):
         return goal
 

@@ -9,16 +9,25 @@ import scipy
 
 from ..config import MapRules
 from ..geometry.body import Body
-from ..geometry.field import Field, Window
+from ..geometry.field import FAR, Field, Window
 from ..geometry.pose import Point, Pose
 from ..maps.distance import distance_field
 from ..maps.keepout import fenced
 from ..maps.types import GridMap, Map
 from .blockages import Blockages, Marcher, Patience, as_far_as_open
 from .nearby import CLOSE_BY, nearest_place, substitute
-from .poses.manoeuvre import Manoeuvre, Room, SideOn, Wanted, find_manoeuvre, side_on
+from .poses.room import AMPLE, Room
 from .refusals import laxer_rules, refusal
-from .routes.costmap import POINT_RADIUS, SPACING, Size, coarsened, with_points
+from .routes.costmap import (
+    POINT_RADIUS,
+    SLACK,
+    SPACING,
+    Size,
+    coarsened,
+    distance_to,
+    open_space,
+    with_points,
+)
 from .routes.lanes import SIDES
 from .routes.line import resampled
 from .routes.passing_place import RANGE, find_passing_place
@@ -47,12 +56,16 @@ class Planner:
         self.static = StaticLayer(body, margin)
         self._surveyed: tuple[Map | None, bool] = None, False  # what its walls are of
         self._aim: Point | None = None
+        self._end: Point | None = None  # of the route, where that lies beyond the marching's own
         self._taken = False  # whether the route ends beside the goal, for something sensed
         self._cost: CostToGo | None = None  # round the obstacles that were sensed at the time
         self._last: tuple[object, Route] | None = None  # and what it was planned from
         self._in_hand = NO_POINTS  # the last route's line
         self._blockages = Blockages()
         self.patience = Patience(1.0, 0.0)
+        # `plan` must follow a change of either of these.
+        self.dead_ends = NO_POINTS  # where the body cannot get through
+        self.squeezing = False  # whether routes take passages that only a manoeuvre can
         self.marched = 0  # nodes, in the last call that went over the whole map
 
     def set_map(
@@ -105,32 +118,8 @@ class Planner:
             route = self._cost.repaired(start, near, seen.reach + _WINDOW_STEP, self._in_hand)
             if route is None:
                 return self._march(start, goal, aim, seen, turning)
-            self._last, self._in_hand = (inputs, _leading_to(goal, aim, route)), route.line
+            self._last, self._in_hand = (inputs, self._extended(route)), route.line
         return self._last[1]
-
-    def manoeuvre(
-        self,
-        start: Pose,
-        goal: Target,
-        route: Route | None,
-        sensed: Field | None,
-        unseen: Field | None,
-        wanted: Wanted,
-    ) -> Manoeuvre | SideOn:
-        """One that keeps out of `unseen` space comes first."""
-
-        def room_in(*more: Field | None) -> Room:
-            fields = [field for field in (self.static.obstacles, *more) if field is not None]
-            return Room(self.static.body, self.static.margin, fields)
-
-        found = Manoeuvre(())
-        if not wanted.only_seen and (edging := side_on(room_in(sensed), start, wanted.reverse)):
-            return edging
-        if unseen is not None:
-            found = find_manoeuvre(room_in(sensed, unseen), start, goal, route, wanted.reverse)
-        if found.moves or wanted.only_seen:
-            return found
-        return find_manoeuvre(room_in(sensed), start, goal, route, wanted.reverse)
 
     def passing_place(self, start: Pose, other: Point, sensed: np.ndarray) -> Point | None:
         near = self.around(start[:2], RANGE, None)
@@ -153,7 +142,7 @@ class Planner:
         roomy = room.min() >= max(min(_ROOMY, room[0] - SPACING, room[-1] - SPACING), SPACING)
         if roomy and not (self._side or self.static.grades):
             return straight
-        given = costmap, NO_POINTS, self._size, start, goal[:2], goal.near
+        given = costmap, NO_POINTS, self._size, start, goal[:2], self.static.near(goal)
         cost = cost_to_go(*given, ground=self.static.ground(costmap), side=self._side)
         return (
             self._with_advice(cost, start, goal) if isinstance(cost, NoRoute) else cost.line(start)
@@ -165,6 +154,21 @@ class Planner:
         near = base.cut(base.window(start, reach))
         points = NO_POINTS if seen is None else self._unmapped(seen, start, 1.5 * reach).points
         return with_points(near, points, self._size)
+
+    def to_unmapped(self, start: Point, seen: Sightings | None) -> Field | None:
+        """The distance to what the map lacks, within the route's reach, if there is any such."""
+        if seen is None or not len(points := self._unmapped(seen, start, seen.reach).points):
+            return None
+        field = distance_to(
+            points, open_space(points, self._size), self._size.turn + AMPLE + SPACING
+        )
+        field.values[[0, -1]] = field.values[:, [0, -1]] = FAR
+        return field
+
+    def nearest_unmapped(self, place: Point, seen: Sightings) -> Point:
+        points = self._unmapped(seen, place, math.inf).points
+        x, y = points[np.hypot(*(points - place).T).argmin()].tolist()
+        return x, y
 
     def nearest_reachable(
         self, start: Point, point: Point, within: float, seen: Sightings | None
@@ -180,7 +184,8 @@ class Planner:
         fixed, distance = self.static.costmap or self.static.zones, np.full(len(points), np.inf)
         if fixed is not None:
             distance = fixed.at(points)
-        if seen is not None and len(sensed := self._unmapped(seen, (0, 0), math.inf).points):
+        sensed = NO_POINTS if seen is None else self._unmapped(seen, (0, 0), math.inf).points
+        if len(sensed := np.vstack([sensed, self.dead_ends])):
             tree = scipy.spatial.cKDTree(sensed)
             nearest = tree.query(points, distance_upper_bound=2 * self._size.turn + 1)
             distance = np.minimum(distance, nearest[0] - POINT_RADIUS)
@@ -193,7 +198,8 @@ class Planner:
 
     @property
     def _size(self) -> Size:
-        return self.static.size
+        size = self.static.size
+        return replace(size, drive=size.drive - SLACK - SPACING / 2) if self.squeezing else size
 
     def _stand_in(self, start: Point, goal: Point) -> Point:
         """The goal, or a place on the way to it that is within range and in no zone."""
@@ -235,7 +241,10 @@ class Planner:
         )
         if refused := self._refusal(self.static, start, goal):
             return self._with_advice(refused, start, goal)
+        near = self.static.near(goal)
+        self._end = goal[:2] if aim != goal[:2] or near > goal.near else None
         base = self.static.base(np.vstack([start, aim, sensed]), round_zones=True)
+        base = with_points(base, self.dead_ends, self._size)
         rings = rings_for(turning, start, aim, goal.yaw if aim == goal[:2] else None)
         ground = self.static.ground(base)
 
@@ -245,7 +254,7 @@ class Planner:
             self.marched += base.values.size
             side = self._side if self.static.costmap else 0.0
             return cost_to_go(
-                base, points, self._size, start, aim, goal.near, avoided, rings, ground, side
+                base, points, self._size, start, aim, near, avoided, rings, ground, side
             )
 
         cost = march(sensed, rings=rings)
@@ -256,13 +265,18 @@ class Planner:
             self._blockages.stop_waiting()
             route = cost.route(start, _window(cost, start, seen))
             self._cost, self._in_hand = cost if seen else None, route.line
-            return _leading_to(goal, aim, route)
+            return self._extended(route)
         if seen is None or not len(sensed):
             return self._with_advice(cost, start, goal)
         if isinstance(cost := self._blockages.past(march, seen), NoRoute):
             return self._with_advice(cost, start, goal._replace(x=aim[0], y=aim[1]))
         route = cost.route(start, _window(cost, start, seen))
-        return as_far_as_open(_leading_to(goal, aim, route), start, seen, self._size)
+        return as_far_as_open(self._extended(route), start, seen, self._size)
+
+    def _extended(self, route: Route) -> Route:
+        if self._end in (None, route.target):
+            return route
+        return replace(route, target=self._end, line=np.vstack([route.line, self._end]))
 
     def _worth_a_wait(
         self, march: Marcher, way_round: CostToGo, start: Point, seen: Sightings
@@ -284,7 +298,7 @@ class Planner:
 
     def _with_advice(self, refused: NoRoute, start: Point, goal: Target) -> NoRoute:
         world, zones = self.static.world, self.static.zones
-        if world is None:
+        if world is None or len(self.dead_ends) or self.squeezing:
             return refused
         laxer = [(rules, zones, advice) for rules, advice in laxer_rules(world, self._rules)]
         laxer += [(self._rules, None, "a keep-out zone is in the way")] if zones else []
@@ -293,7 +307,7 @@ class Planner:
             distance = coarsened(fine)
             static = replace(self.static, obstacles=fine, costmap=distance)
             if not self._refusal(static, start, goal) and isinstance(
-                find_way(distance, self._size, start, goal[:2], goal.near), Way
+                find_way(distance, self._size, start, goal[:2], static.near(goal)), Way
             ):
                 return replace(refused, reason=f"{refused.reason}; {advice}")
         return refused
@@ -301,9 +315,3 @@ class Planner:
 
 def _window(cost: CostToGo, start: Point, seen: Sightings | None) -> Window:
     return np.s_[0:, 0:] if seen is None else cost.base.window(start, seen.reach + _WINDOW_STEP)
-
-
-def _leading_to(goal: Target, aim: Point, route: Route) -> Route:
-    if aim == goal[:2]:
-        return route
-    return replace(route, target=goal[:2], line=np.vstack([route.line, goal[:2]]))

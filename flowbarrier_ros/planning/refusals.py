@@ -10,7 +10,7 @@ from ..errors import Failure
 from ..geometry.field import Field
 from ..geometry.pose import Point
 from ..maps.types import GridMap, Map
-from .poses.manoeuvre import Room
+from .poses.room import Room
 from .routes.route import NoRoute, Target
 
 

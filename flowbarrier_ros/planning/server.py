@@ -1,28 +1,30 @@
-"""Keeps the map's field, the route and any manoeuvre up to date, without making a cycle wait."""
+"""Keeps the map's field, the route and its manoeuvres up to date, without making a cycle wait."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ..config import Config
 from ..geometry.body import Body
 from ..geometry.field import Field
-from ..geometry.pose import Point, Pose, compose, relative, transform
+from ..geometry.pose import Point, compose, transform
 from ..maps.types import GridMap, Map, frozen, same_map
 from ..worker import Worker
 from .blockages import Patience
+from .pilot import Guidance, Occasion, Pilot
 from .planner import Planner
-from .poses.manoeuvre import Manoeuvre, SideOn, Wanted
+from .poses.manoeuvre import Manoeuvre
+from .poses.side_on import SideOn
 from .router import Router
 from .routes.line import lengths
 from .routes.route import NoRoute, Route, Target
 from .routes.static_layer import RobotOnMap, StaticLayer
-from .sightings import NO_POINTS, Sightings
+from .sightings import NO_POINTS
+from .snapshot import Snapshot
 
 _MEND_PERIOD = 0.25  # s between routes while scans come in
 _SCAN_POLL = _MEND_PERIOD / 10  # s between looks for a new scan, once a route is due
@@ -35,45 +37,27 @@ _REST_PER_NODE = 5e-7  # s after marching a whole map, so that this takes a smal
 class _Job(Enum):
     MAP = auto()
     ROUTE = auto()
-    MANOEUVRE = auto()
+    STALL = auto()
+    REPAIR = auto()
     PASSING_PLACE = auto()
 
 
-class Snapshot(NamedTuple):
-    """The robot and what it has sensed, in the odometry's frame, and where that lies in the map's.
-
-    `sensed` is the distance to the obstacles in `seen`, and to any unseen space that blocks.
-    `unseen` works out the distance to the space near the robot that no sensor has lately seen.
-    `localization` is the `frame` as the localiser has it, before the scans' correction.
-    """
-
-    pose: Pose
-    frame: Pose
-    seen: Sightings | None
-    sensed: Field | None
-    unseen: Callable[[], Field] | None = None
-    localization: Pose | None = None
-
-    def placed(self, goal: Target) -> Target:
-        """Where on the map the robot is when the localiser has it at this goal."""
-        at = relative(self.localization or self.frame, (goal.x, goal.y, goal.yaw or 0.0))
-        x, y, yaw = compose(self.frame, at)
-        return goal._replace(x=x, y=y, yaw=None if goal.yaw is None else yaw)
+_OCCASIONS = {_Job.ROUTE: Occasion.NEW, _Job.STALL: Occasion.STALL, _Job.REPAIR: Occasion.REPAIR}
 
 
 class PlannerServer:
     """Until a new answer is ready, the old one stands. All answers are in the map's frame."""
 
     def __init__(self, planner: Planner, config: Config, background: bool) -> None:
-        self._planner, self.router = planner, Router(planner, config.robot)
+        self._planner, self._router = planner, Router(planner, config.robot)
+        self._pilot: Pilot | None = None
         self._worker = Worker("flowbarrier-planner", background)
         self._due: set[_Job] = set()
         self._shape = planner.static.body, planner.static.margin
         self.reconfigure(config)
         self._last_job: _Job | None = None
         self._goal: Target | None = None
-        self._goals = 0  # counted, so that a late answer for an old one is known
-        self._wanted = Wanted(along_route=False, reverse=False)  # of the manoeuvre that is due
+        self._goals = self._requests = 0  # counted, so that a late answer is known
         self._open_edges = self._refusal_deferred = False
         self._planned_round: np.ndarray | None = None
         self._now, self._next_mend = 0.0, -math.inf
@@ -84,12 +68,14 @@ class PlannerServer:
         self.static, self.zones_pending, self.surveys = planner.static, False, 0
         self.route: Route | NoRoute | None = None
         self.route_field: Field | None = None  # the last route's, which outlasts it
-        self.manoeuvre: Manoeuvre | SideOn | None = None
+        self.manoeuvres: tuple[Manoeuvre, ...] = ()  # along it
+        self.side_on: SideOn | None = None
+        self.manoeuvring = False  # whether the robot is in one, so that no other is looked for
         self._letting_by: Point | None = None
         self.passing_place: Point | None = None
 
     def reconfigure(self, config: Config) -> None:
-        self.router.robot = config.robot
+        self._router.robot = config.robot
         self._planner.patience = Patience(config.robot.max_speed, config.goal.longest_wait)
         if (shape := (Body.of(config.robot), config.safety.margin)) != self._shape:
             self._shape = shape
@@ -138,8 +124,8 @@ class PlannerServer:
         for one, wanted in ((self._goal, False), (goal, True)):
             if one and one.course:
                 one.course.wanted = wanted
-        self._goal, self.route, self.manoeuvre = goal, None, None
-        self._refusal_deferred, self._letting_by = False, None
+        self._forget_answers()
+        self._goal, self._refusal_deferred, self._letting_by = goal, False, None
         self._goals += 1
         self._due &= {_Job.MAP}
         self.replan()
@@ -147,16 +133,17 @@ class PlannerServer:
     def redirect(self, goal: Target) -> None:
         """Like `set_goal`, but the old route stands until the new one is ready."""
         self._goal = goal
-        self.route = self._superseded(self.route)
+        self.route, self.manoeuvres = self._superseded(self.route), ()
         self.replan()
 
     def replan(self) -> None:
         if self._goal is not None:
             self._due.add(_Job.ROUTE)
 
-    def request_manoeuvre(self, wanted: Wanted) -> None:
-        self.manoeuvre, self._wanted = None, wanted
-        self._due.add(_Job.MANOEUVRE)
+    def stalled(self) -> None:
+        """Plan from the robot's very pose, with all that the barrier knows. No answer stands."""
+        self._forget_answers()
+        self._due.add(_Job.STALL)
 
     def request_passing_place(self, other: Point) -> None:
         """Look for a place to let something by. There may be none."""
@@ -193,13 +180,13 @@ class PlannerServer:
             elif goal is None or here is None or not (self.map or here.sensed):
                 return
             elif _Job.ROUTE in self._due:
-                self._start_route(self.router.plan, goal, here)
-            elif _Job.MANOEUVRE in self._due:
-                self._start_manoeuvre(goal, here)
+                self._start_route(_Job.ROUTE, goal, here)
+            elif _Job.STALL in self._due:
+                self._start_route(_Job.STALL, goal, here)
             elif _Job.PASSING_PLACE in self._due:
                 self._start_passing_place(here)
             elif goal.course or (here.seen and here.seen.points is not self._planned_round):
-                self._start_route(self.router.repair, goal, here)
+                self._start_route(_Job.REPAIR, goal, here)
             else:
                 self._next_mend = now + (_SCAN_POLL if here.seen else _MEND_PERIOD)
 
@@ -213,6 +200,10 @@ class PlannerServer:
         course = self._goal and self._goal.course
         long = course and lengths(course.points)[-1] > _SAME_END
         return replace(route, final=False) if route and long else route
+
+    def _forget_answers(self) -> None:
+        self.route, self.manoeuvres, self.side_on, self.manoeuvring = None, (), None, False
+        self._requests += 1
 
     def _begin(self, job: _Job) -> None:
         self._due.discard(job)
@@ -237,29 +228,30 @@ class PlannerServer:
         self._begin(_Job.MAP)
         self._worker.submit(job, done)
 
-    def _start_route(
-        self, method: Callable[..., Route | NoRoute], goal: Target, here: Snapshot
-    ) -> None:
-        number = self._goals
+    def _start_route(self, job: _Job, goal: Target, here: Snapshot) -> None:
+        def guide() -> Guidance:
+            if self._pilot is None or not self._pilot.is_for(goal):
+                self._pilot = Pilot(self._planner, self._router, goal)
+            return self._pilot.guide(here.on_the_map(), occasion)
 
-        def job() -> Route | NoRoute:
-            if seen := here.seen:
-                seen = seen._replace(points=transform(here.frame, seen.points))
-            return method(compose(here.frame, here.pose), goal, seen)
-
-        def done(route: Route | NoRoute) -> None:
+        def done(guidance: Guidance) -> None:
             # The map that is due may allow what this one refused. It is given one chance to.
+            route = guidance.route
             premature = isinstance(route, NoRoute) and _Job.MAP in self._due
-            if number == self._goals and premature and not self._refusal_deferred:
+            if number == self._requests and premature and not self._refusal_deferred:
                 self._refusal_deferred = True
-            elif number == self._goals:
+            elif number == self._requests:
                 self.route_field = route.field if isinstance(route, Route) else self.route_field
                 self.route = route if goal is self._goal else self._superseded(route)
+                self.manoeuvres = guidance.manoeuvres if goal is self._goal else ()
+                self.side_on = guidance.side_on
             self._next_mend = self._now + max(_MEND_PERIOD, _REST_PER_NODE * self._planner.marched)
 
-        self._begin(_Job.ROUTE)
+        number, occasion = self._requests, _OCCASIONS[job]
+        self._begin(job)
         self._planned_round = here.seen.points if here.seen else None
-        self._worker.submit(job, done)
+        here = here._replace(manoeuvring=self.manoeuvring)
+        self._worker.submit(guide, done)
 
     def _start_passing_place(self, here: Snapshot) -> None:
         def done(place: Point | None) -> None:
@@ -271,21 +263,3 @@ class PlannerServer:
         points = transform(here.frame, here.seen.points)
         self._begin(_Job.PASSING_PLACE)
         self._worker.submit(partial(self._planner.passing_place, start, other, points), done)
-
-    def _start_manoeuvre(self, goal: Target, here: Snapshot) -> None:
-        def done(manoeuvre: Manoeuvre | SideOn) -> None:
-            if number == self._goals:
-                self.manoeuvre = manoeuvre
-
-        def job() -> Manoeuvre | SideOn:
-            sensed, unseen = (
-                field and field.in_frame(here.frame)
-                for field in (here.sensed, here.unseen and here.unseen())
-            )
-            start = compose(here.frame, here.pose)
-            return self._planner.manoeuvre(start, here.placed(goal), route, sensed, unseen, wanted)
-
-        number, wanted = self._goals, self._wanted
-        route = self.route if isinstance(self.route, Route) and wanted.along_route else None
-        self._begin(_Job.MANOEUVRE)
-        self._worker.submit(job, done)

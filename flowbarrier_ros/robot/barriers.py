@@ -39,7 +39,7 @@ def h_s(x: Array, scene: Scene) -> Array:
     - The bilinear d on a lattice of spacing Δ has d² at most Δ²/2 above the true distance's.
     """
     values, discs = scene.values, scene.values.outline
-    limits, step, turn = values.limits, values.step, values.limits.max_turn_rate
+    limits, step, turn = values.limits, values.step, values.turning
     change = jnp.maximum(limits.max_acceleration, limits.max_deceleration)
     turn_change = 2 * turn / jnp.maximum(step, limits.response_time)
     turn_change = jnp.minimum(turn_change, limits.max_turn_acceleration)

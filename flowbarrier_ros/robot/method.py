@@ -127,7 +127,8 @@ class CheckedMethod(Method):
         if math.isfinite(x[0] + x[1] + (reach := fastest * self.horizon + self._reach)):
             mapped.cover(cycle.environment.mapped, (x[0], x[1]), reach)
             sensed.cover(cycle.environment.sensed, (x[0], x[1]), reach)
-        motion = np.array((self.horizon / self._settings.samples, x[TRUE_SPEED], low, high))
+        step = self.horizon / self._settings.samples
+        motion = np.array((step, x[TRUE_SPEED], low, high, cycle.limits.max_turn_rate))
         placements = mapped.placement, sensed.placement
         values = Values(self._all_limits, self._outline, placements, motion, wanted)
         scene = Scene(values, (mapped.values, sensed.values))

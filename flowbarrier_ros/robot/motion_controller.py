@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..base.deadband import least_spin
+from ..base.deadband import least_spin, slowest_turn
 from ..base.estimator import Estimator
 from ..base.identification.online import Submit
 from ..base.limits import Bounds, Limits
@@ -25,7 +25,7 @@ from .method import CheckedMethod, Method
 from .paper import PaperMethod
 from .policy import Cycle
 from .start import start_of_flow
-from .task import Curve, Environment, Halt, Reference, Task, Velocity
+from .task import Curve, Environment, Halt, Reference, Task, Turn, Velocity
 
 CREEP = 0.1  # m/s, inside the margin
 
@@ -39,7 +39,7 @@ _LEAST_ROOM = 0.03  # m
 _SWERVE_OVER = 0.15  # rad/s
 _ROUNDING = 1e-12  # m/s
 
-Order = Task | Edging | Velocity | Curve | Halt | None
+Order = Task | Edging | Velocity | Curve | Turn | Halt | None
 
 
 class MotionController:
@@ -89,8 +89,8 @@ class MotionController:
     def closing(self) -> float:
         """The share of the body's room that the command covers in a second."""
         room = max(self.certificate.executed.h_s, 0.0) + self._config.safety.margin
-        speed = abs(self.output.linear) + self._arm * abs(self.output.angular)
-        return speed / max(room, _LEAST_ROOM)
+        linear, angular = self.estimator.targets(self.output.linear, self.output.angular)
+        return (abs(linear) + self._arm * abs(angular)) / max(room, _LEAST_ROOM)
 
     def limit_for(self, speed: float) -> float:
         """In this direction. It is infinite while there is no reason to go slower than it can."""
@@ -176,6 +176,8 @@ class MotionController:
             self.certificate = self._steer(cycle, order)
         elif isinstance(order, Curve):
             self.certificate = self._steer(cycle, self._along(cycle, order))
+        elif isinstance(order, Turn):
+            self.certificate = self._steer(cycle, self._on_the_spot(order))
         elif isinstance(order, Halt):
             self.certificate = self._halt(cycle)
         else:
@@ -348,6 +350,11 @@ class MotionController:
         most = self.limits.max_turn_rate / (abs(curve.curvature) + _ROUNDING)
         linear = clipped(curve.speed, -most, most) / speed.gain
         return Velocity(linear, curve.curvature * cycle.x[SPEED] / turn.gain)
+
+    def _on_the_spot(self, order: Turn) -> Velocity:
+        turn = self.estimator.response.turn
+        rate = max(abs(order.rate), slowest_turn(turn) if least_spin(turn) else 0.0)
+        return Velocity(0.0, math.copysign(rate, order.rate) / turn.gain)
 
     def _halt(self, cycle: Cycle) -> Certificate:
         period, gentle = max(cycle.elapsed, self._config.command_period), cycle.gentle

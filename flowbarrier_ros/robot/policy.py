@@ -1,17 +1,17 @@
 """The robot's own rules for the safety check: its limits, its stops, ψ_stop and the floor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..base.limits import PERIOD, Limits
 from ..control import Plan
 from ..control.algorithm import Algorithm
-from ..control.check import Result, SafetyCheck, attainable
+from ..control.check import LEEWAY, Result, SafetyCheck, attainable
 from ..control.passes import Prediction, Situation
 from ..geometry.tracks import Tracks
 from . import braking, plan_limits
-from .dynamics import SPEED, TURN_RATE, Range
+from .dynamics import SPEED, TRUE_TURN_RATE, TURN_RATE, Range
 from .floor import Floor
 from .passive_safety import Encounter, StoppingRoom, stopping_room
 from .problem import DifferentialDrive
@@ -38,7 +38,11 @@ class Cycle(NamedTuple):
 
 @dataclass(frozen=True)
 class RobotSituation(Situation):
+    """A plan that is taken `as_given` is not optimised, so h_s need allow only for its own turns.
+    Between samples, the fastest turn would cost a long body a centimetre or two."""
+
     cycle: Cycle
+    as_given: bool = False
 
 
 class RobotCheck(SafetyCheck[RobotSituation]):
@@ -54,20 +58,23 @@ class RobotCheck(SafetyCheck[RobotSituation]):
         return self._noted(now, result, self._floor_for(result.executed))
 
     def stop(self, now: RobotSituation) -> Result:
-        return self._noted(now, super().stop(now), self._floor)
+        return self._noted(now, super().stop(replace(now, as_given=True)), self._floor)
 
     def attempt(self, now: RobotSituation, plan: Plan, least: float | None) -> Result | None:
         """One cycle of someone else's plan, if a stop can follow with ψ at `least` or more.
 
-        With no `least`, that stop must pass the same check as a plan of `step`.
+        With no `least`, that stop must keep the margin or, from inside the margin, the floor.
         """
-        lead = max(now.elapsed, self.algorithm.settings.period)
-        found = self.examine(now, next(self._stops(now, plan, lead)))
-        needed = self._least(now, found) if least is None else least
-        if not (found.worst >= needed and found.psi_stop >= 0):
+        stop = next(self._stops(now, plan, max(now.elapsed, self.algorithm.settings.period)))
+        found, floor = self.examine(replace(now, as_given=True), stop), self._floor
+        if least is None and found.h_s >= LEEWAY:
+            least = super()._least(now, found)
+        elif least is None:  # the floor is a level of the h_s that allows for any turn
+            found = self.examine(now, stop)
+            least, floor = self._least(now, found), self._floor_for(found)
+        if not (found.worst >= least and found.psi_stop >= 0):
             return None
         self.reset(found.plan)
-        floor = self._floor_for(found) if least is None else self._floor
         return self._noted(now, self._result(found), floor)
 
     def next_plan(self, now: RobotSituation, time: float) -> Plan:
@@ -86,6 +93,14 @@ class RobotCheck(SafetyCheck[RobotSituation]):
         limits, horizon = now.cycle.limits, self.algorithm.settings.horizon
         lead = lead and max(lead, limits.hold)
         return braking.stops(limits, horizon, now.x[SPEED], now.cycle.speeds, plan, lead)
+
+    def _predicted(self, now: RobotSituation, plan: Plan) -> Prediction:
+        if now.as_given:
+            rate = max(float(abs(plan.theta[:, TURN_RATE]).max()), abs(now.x[TRUE_TURN_RATE]))
+            now = replace(
+                now, scene=now.scene._replace(values=now.scene.values.turning_at_most(rate))
+            )
+        return super()._predicted(now, plan)
 
     def _with_psi_stop(self, now: RobotSituation, found: Prediction) -> Prediction:
         if not len(now.cycle.tracks.rows):
@@ -120,7 +135,7 @@ class RobotCheck(SafetyCheck[RobotSituation]):
 
     def _noted(self, now: RobotSituation, result: Result, floor: Floor) -> Result:
         executed = result.executed
-        self._floor = floor.after(executed.h_s, now.elapsed)
+        self._floor = floor
         left = self._escape_left - now.elapsed
         self._escape_left = executed.lead if executed.psi_stop >= 0 else left
         return result

@@ -32,7 +32,7 @@ class Values(NamedTuple):
     all_limits: Any
     outline: Any
     placements: tuple[Any, Any]  # of those windows
-    motion: Any  # `step`, `velocity` and `speeds`
+    motion: Any  # `step`, `velocity`, `speeds` and `turning`
     wanted: Any  # by the guide
 
     @property
@@ -52,7 +52,15 @@ class Values(NamedTuple):
     @property
     def speeds(self) -> Any:
         """The least and the greatest commanded speed."""
-        return self.motion[2:]
+        return self.motion[2:4]
+
+    @property
+    def turning(self) -> Any:
+        """The greatest turn rate along the flow."""
+        return self.motion[4]
+
+    def turning_at_most(self, rate: float) -> "Values":
+        return self._replace(motion=np.append(self.motion[:4], min(rate, self.turning)))
 
 
 class DifferentialDrive(Problem):
@@ -82,7 +90,7 @@ def compiled_passes(engine: str, structure: Structure) -> Passes:
     """Every robot with the same settings under `method` shares them."""
     window, wanted = Window(), np.zeros((structure.samples + 1, WANTED))
     limits, outline = np.zeros(len(Limits._fields)), outline_of(Body(0.0), 0.0)
-    values = Values(limits, outline, (window.placement,) * 2, np.zeros(4), wanted)
+    values = Values(limits, outline, (window.placement,) * 2, np.zeros(5), wanted)
     scene = Scene(values, (window.values,) * 2)
     folders = kept(__name__, engine, structure)
     return Passes(DifferentialDrive(), ENGINES[engine], structure, scene, folders, fused=True)

@@ -49,6 +49,12 @@ class Curve(NamedTuple):
     curvature: float  # the turn rate over the speed
 
 
+class Turn(NamedTuple):
+    """A true rate, on the spot."""
+
+    rate: float
+
+
 class Halt:
     """Coming to rest, as gently as the ride asks and a stop that follows allows."""
 

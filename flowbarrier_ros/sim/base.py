@@ -32,6 +32,7 @@ class Flaws:
     link_rate: float = 0.0  # commands a second that reach it, 0 for all; the others queue
     link_queue: float = 0.7  # s of them that the link holds; more are lost
     timeout: float = math.inf  # s without a command, after which it stops
+    pivot: float = 0.0  # m ahead of its frame, about which it turns as a skid-steer does
     twist_gain: float = 1.0  # reported velocities over the true ones
     clock_behind: float = 0.0  # s by which the odometry's stamps are too early
 
@@ -135,15 +136,19 @@ class Base:
             faster = min(max(faster, -most), most)
         mean = 0.5 if flaws.response_time else 1.0
         length, turn = (self.speed + mean * faster) * step, (self.turn_rate + mean * sharper) * step
-        self.pose = _along_arc(self.pose, length, turn)
+        self.pose = _along_arc(self.pose, length, turn, flaws.pivot)
         if drift := flaws.drift:
             self._drifted = _along_arc(
-                self._drifted, length * (1 + drift), turn * (1 + drift) + length * drift
+                self._drifted,
+                length * (1 + drift),
+                turn * (1 + drift) + length * drift,
+                flaws.pivot,
             )
         self.speed += faster
         self.turn_rate += sharper
 
 
-def _along_arc(pose: Pose, length: float, turn: float) -> Pose:
-    (x, y, yaw), middle = pose, pose[2] + turn / 2
-    return x + length * math.cos(middle), y + length * math.sin(middle), yaw + turn
+def _along_arc(pose: Pose, length: float, turn: float, pivot: float) -> Pose:
+    (x, y, yaw), slip = pose, -pivot * turn
+    cos, sin = math.cos(yaw + turn / 2), math.sin(yaw + turn / 2)
+    return x + length * cos - slip * sin, y + length * sin + slip * cos, yaw + turn

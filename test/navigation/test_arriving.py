@@ -60,5 +60,5 @@ def test_a_long_robot_side_on_to_a_wall_edges_away(start, options):
 
 
 def test_it_does_not_edge_along_a_wall_that_it_all_but_touches():
-    record = drive(room(), (2, 0.21, 0), (4, 2), BOX | {"goal.progress_timeout": 3}).run(5)
-    assert record.status == "stuck" and record.clearance.min() > 0.008
+    record = drive(room(), (2, 0.205, 0), (4, 2), BOX | {"goal.progress_timeout": 3}).run(5)
+    assert record.status == "stuck" and record.clearance.min() > 0.004

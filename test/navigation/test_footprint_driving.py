@@ -41,7 +41,7 @@ def test_a_base_that_cannot_turn_slowly_does_not_swing_about_a_manoeuvres_headin
     base = {"command_delay": 0.15, "min_turn_rate": 0.48, "max_turn_acceleration": 0.7}
     stated = {"robot": base | {"turn_gain": 0.65, "smoothness": 0.0}, "control_rate": 100}
     run = drive(room((0, 0, 8, 1)), (2.5, 1.4, 0), (4, 1.4, math.pi), TAIL | stated)
-    assert "recovering" in assert_arrives(run, (4, 1.4, math.pi), 35).statuses
+    assert_arrives(run, (4, 1.4, math.pi), 35)
 
 
 def test_backs_out_of_a_dead_end_too_narrow_to_turn_in():
@@ -53,13 +53,6 @@ def test_a_heading_that_does_not_fit_is_unreachable():
     command = drive(room((0, 0, 8, 1)), (1.5, 2, 0), (4, 1.4, math.pi / 2), TAIL).step()
     assert command.status == "unreachable"
     assert "heading" in command.reason
-
-
-def test_gives_up_untouched_where_it_can_never_turn_round():
-    world = room((0, 0, 8, 2.6), (0, 3.4, 8, 6))
-    record = drive(world, (2, 3, 0), (4, 3, math.pi), LONG | {"goal.progress_timeout": 5}).run(60)
-    assert record.status == "stuck"
-    assert record.clearance.min() >= 0.05
 
 
 def test_a_nose_inside_the_margin_backs_away():

@@ -7,15 +7,15 @@ import pytest
 from scipy import ndimage
 
 from flowbarrier_ros.perception.sensors.reading import HIT, SOLID, FieldOfView, Reading, bridged
-from flowbarrier_ros.perception.sensors.returns import hits_of
+from flowbarrier_ros.perception.sensors.returns import hits_of, noise_of
 from flowbarrier_ros.perception.tracking.change import View
 
 DEGREE = math.radians(1)
 INF = math.inf
 
 
-def hits(lengths, step=DEGREE / 4):
-    return hits_of(np.array(lengths, float), np.zeros((len(lengths), 3)), step, 10.0, 0.0)
+def hits(lengths, step=DEGREE / 4, noise=0.01):
+    return hits_of(np.array(lengths, float), np.zeros((len(lengths), 3)), step, 10.0, 0.0, noise)
 
 
 def test_a_narrow_gap_is_filled_from_its_nearer_side_and_a_wide_one_is_left():
@@ -37,6 +37,17 @@ def test_a_return_between_an_edge_and_its_background_or_out_of_sight_is_no_hit()
 def test_noise_on_a_surface_is_averaged_and_its_edge_is_not():
     found, _ = hits([1.0, 1.03, 1.0, 3.0])
     assert np.hypot(found["x"], found["y"]) == pytest.approx([1.0, 1.01, 1.0, 3.0])
+
+
+def test_a_clean_lidars_returns_stay_where_they_are():
+    found, _ = hits(lengths := [0.5, 0.5, 0.47, 0.5, 0.5], noise=0.001)
+    assert np.hypot(found["x"], found["y"]) == pytest.approx(lengths)
+
+
+def test_the_noise_is_measured_whatever_the_surfaces():
+    walls = np.repeat([1.0, 3.0, INF, 2.0], 200) + np.linspace(0, 1, 800)
+    noisy = np.random.default_rng(0).normal(walls, 0.01)
+    assert noise_of(noisy) == pytest.approx(0.01, rel=0.15) and noise_of(walls) < 1e-9
 
 
 def test_returns_support_each_other_across_one_failed_reading_but_not_two():

@@ -6,11 +6,13 @@ from typing import NamedTuple
 from ...base.limits import Limits
 from ...command import Progress, Status
 from ...errors import Failure
-from ...geometry.pose import Pose
+from ...geometry.pose import Point, Pose
 from ...robot.motion_controller import Order
 from ..waiver import Waiver
 
 STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
+
+_REFUSED, _SLUGGISH = 1.0, 3.0  # s; a base may take that long to get out of its deadband
 
 
 class Motion(NamedTuple):
@@ -26,7 +28,18 @@ class Motion(NamedTuple):
     resting: Pose  # the same, with the ramp of its turn rate
     limits: Limits  # those of the ride
     max_turn_rate: float  # that is allowed just now
+    pivot: Point = (0.0, 0.0)  # the point of the body about which it turns
     giving_way: bool = False  # to something that moves
+    refused: bool = False  # whether the safety check has just turned down what was asked
+
+    @property
+    def patience(self) -> float:
+        """The seconds without getting on, after which the robot counts as held."""
+        return _REFUSED if self.refused else _SLUGGISH
+
+    @property
+    def at_rest(self) -> bool:
+        return not self.commanded and max(self.speed, self.turn_rate) < STILL / 2
 
 
 class Decision(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 from ...command import Progress, Status
 from ...config import Goal
 from ...errors import Failure
-from ...geometry.pose import IDENTITY, Point, Pose, compose, relative, wrap
-from ...planning.poses.manoeuvre import SideOn, Wanted
+from ...geometry.pose import Point, Pose, compose, relative
+from ...planning.poses.manoeuvre import End, Manoeuvre
 from ...planning.routes.route import NoRoute, Route, Target
 from ...robot.edging import Edging
 from ...robot.motion_controller import CREEP
@@ -21,27 +21,32 @@ from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
 from .goal_checker import Destination, GoalError, target_for
 from .goal_frame import GoalFrame
-from .manoeuvre_follower import ManoeuvreFollower
-from .obstacle_check import ObstacleCheck
+from .look import Look
+from .manoeuvre_follower import ManoeuvreFollower, joins
 from .progress_checker import ProgressChecker
 
 _REVIEW = 0.1  # s between looks at progress
-_MANOEUVRE_PATIENCE = 4  # times the progress timeout
-_MANOEUVRE_TO_GOAL = 0.6  # m beyond its own reach within which a robot manoeuvres right to the goal
+_EDGING_PATIENCE = 4  # times the progress timeout
+_MOST_TRIES = 8  # at a pose, with no progress between them
+_NEAR = 1.5  # m beyond its reach, within which something that moves may be what holds the robot
 _LEAST_TOLERANCE = 0.005  # m
 _IGNORED = 0.3  # of the tolerance, by which the scans and the localiser may differ on the goal
-_SAME_BLOCKAGE = 0.5  # m
-_ON_THE_SPOT = 0.8  # rad off the route, beyond which the robot turns before it gets going
+_SAME_BLOCKAGE, _SAME_PIVOT = 0.5, 0.01  # m
 _TURNING = 0.25  # rad/s
 _EDGED_OUT = 0.03  # m beyond the margin
 _IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
 
 _PLANNING = Decision(None, Status.PLANNING, "planning the route", calm=True)
-_SEARCHING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
+_STANDING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
+_GIVING_WAY = "giving way to things that move"
+_LOOKING_ROUND = "looking round for room to go on"
 _LOOKING = "looking whether a remembered obstacle is still in the way"
 _EDGING = "inside the safety margin: edging away from the wall"
 _LEAVING = "leaving a keep-out zone"
 _SETTLING = Decision(HALT, Status.NAVIGATING, calm=True)
+
+_ON_ITS_OWN = Phase.MANOEUVRING, Phase.EDGING, Phase.SETTLING
+_MAY_STALL = Phase.DRIVING, Phase.ALIGNING, Phase.EDGING
 
 
 class GoToGoal(Behaviour):
@@ -50,17 +55,18 @@ class GoToGoal(Behaviour):
         self._goal, self._world, self._own_tolerances = goal, world, tolerances
         self._phases = StateMachine(PHASES)
         self._progress, self._since_review = ProgressChecker(), 0.0
-        self._follower = ManoeuvreFollower([], IDENTITY)
-        self._wanted = Wanted(along_route=True, reverse=False)  # of the last manoeuvre
+        self._follower: ManoeuvreFollower | None = None
+        self._driven: list[Manoeuvre] = []  # of those that the planner has
         self._route: Route | None = None
         self._destination = Destination(goal, self._tolerances)
         self._frame = GoalFrame(goal, world.localization, world.aligned)
         self._aimed_by: object = None  # the frames that `_driving` was worked out for
         self._driving = self._edging = self._outcome = _PLANNING
         self._task: Task | None = None  # of driving
-        self._check: ObstacleCheck | None = None
+        self._pivot = 0.0, 0.0  # that was last planned for
+        self._look: Look | None = None
         self._refusal = NoRoute("")
-        self._can_do_no_better, self._last_stretch = False, goal.course is None
+        self._stalled, self._last_stretch = False, goal.course is None
         self._passed = self._recoveries = 0
         world.planner.set_goal(goal)
 
@@ -70,7 +76,7 @@ class GoToGoal(Behaviour):
 
     @property
     def under_way(self) -> bool:
-        return self._phases.state in (Phase.DRIVING, Phase.WAITING)
+        return self._phases.state in (Phase.DRIVING, Phase.WAITING, Phase.MANOEUVRING)
 
     def progress(self, pose: Pose) -> Progress:
         route, place = None if self.finished else self._route, pose[:2]
@@ -132,6 +138,11 @@ class GoToGoal(Behaviour):
         self._phases.fire(Event.REPLAN)
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
+        decision = self._decide(motion, elapsed)
+        self._world.planner.manoeuvring = self._phases.state in _ON_ITS_OWN
+        return decision
+
+    def _decide(self, motion: Motion, elapsed: float) -> Decision:
         route, phases = self._world.planner.route, self._phases
         self._last_stretch = route.final if isinstance(route, Route) else self._last_stretch
         self._frame.update(self._world.localization, self._world.aligned, elapsed)
@@ -139,32 +150,34 @@ class GoToGoal(Behaviour):
             return self._outcome
         if route is None:
             phases.fire(Event.REPLAN)
-            return _PLANNING
+            return _STANDING if self._stalled else _PLANNING
         if phases.state is Phase.LOOKING:
-            return self._look(motion, elapsed)
+            return self._look_on(motion, elapsed)
+        if phases.state is Phase.MANOEUVRING:
+            return self._manoeuvre(motion, elapsed)
+        stalled, self._stalled = self._stalled, False
         if isinstance(route, NoRoute):
             return self._without_route(route, motion, elapsed)
-        setting_off = phases.state is Phase.PLANNING
         phases.fire(Event.ROUTE)
         if route is not self._route or self._frame.both != self._aimed_by:
             self._adopt(route, motion.measured)
-        if setting_off and self._would_swing_blind(route, motion):
-            self._seek_manoeuvre(self._left(route, motion.measured), only_seen=True)
+        if phases.state is Phase.DRIVING:
+            self._leave_the_route(motion, stalled)
         self._since_review += elapsed
         if self._since_review >= _REVIEW:
             self._review(route, motion)
 
         match phases.state:
+            case Phase.PLANNING:
+                return _STANDING
             case Phase.DRIVING:
                 return self._drive(motion)
-            case Phase.SEARCHING:
-                return self._search(motion)
             case Phase.MANOEUVRING:
-                return self._manoeuvre(motion)
+                return self._manoeuvre(motion, 0.0)
             case Phase.EDGING:
                 return self._edge(motion)
             case Phase.LOOKING:
-                return self._look(motion, 0.0)
+                return self._look_on(motion, 0.0)
             case Phase.ALIGNING:
                 return self._align(motion)
             case Phase.SETTLING:
@@ -198,21 +211,64 @@ class GoToGoal(Behaviour):
 
     def _start_looking(self, place: Point, motion: Motion) -> bool:
         """If the obstacle there is only remembered."""
-        sensed = self._world.sensors.sensed
+        sensed, reverse = self._world.sensors.sensed, bool(self._world.config.robot.reverse_speed)
         view = sensed.viewpoint(place) if sensed else None
         if view is None or not self._phases.fire(Event.UNCHECKED):
             return False
         self._recoveries += 1
-        self._check = ObstacleCheck(place, view, motion.pose, self._world.config.robot)
+        self._look = Look.at(place, view, motion.pose, self._world.body, reverse)
         return True
 
-    def _look(self, motion: Motion, elapsed: float) -> Decision:
-        assert self._check is not None
+    def _look_on(self, motion: Motion, elapsed: float) -> Decision:
+        assert self._look is not None
         self._progress.waited += elapsed
-        wanted = self._check.step(motion, self._world.sensors.sensed, elapsed)
-        if self._check.finished or self._progress.waited > self._world.config.goal.longest_wait:
+        order = self._look.step(motion, self._world.sensors.sensed, elapsed)
+        if self._look.finished or self._progress.waited > self._world.config.goal.longest_wait:
             self._phases.fire(Event.CHECKED)
-        return Decision(wanted and self._steered(*wanted), Status.RECOVERING, _LOOKING)
+        return Decision(order, Status.RECOVERING, _LOOKING if self._look.place else _LOOKING_ROUND)
+
+    def _leave_the_route(self, motion: Motion, stalled: bool) -> None:
+        """Where the planner has something else for the robot to do, or after a stall has not."""
+        planner, robot = self._world.planner, self._world.config.robot
+        if (found := planner.side_on) and motion.room < 0:
+            speed = (
+                min(CREEP, robot.max_speed) if found.forwards else -min(CREEP, robot.reverse_speed)
+            )
+            edging = Edging(speed, found.side, found.allowance, motion.pose)
+            self._edging = Decision(edging, Status.RECOVERING, _EDGING)
+            self._phases.fire(Event.SIDE_ON)
+        elif ahead := next((one for one in planner.manoeuvres if one not in self._driven), None):
+            if joins(ahead, compose(self._world.aligned, motion.lagged)):
+                self._follower = ManoeuvreFollower(ahead, self._world.body.reach)
+                self._driven = [ahead, *(one for one in self._driven if one in planner.manoeuvres)]
+                self._frame.by_scans |= ahead.end is End.AT_THE_STATION
+                self._phases.fire(Event.TIGHT)
+        elif stalled and self._world.unseen_blocks:  # which may be all that hems the robot in
+            self._look = Look.around(self._world.body)
+            self._phases.fire(Event.UNCHECKED)
+
+    def _manoeuvre(self, motion: Motion, elapsed: float) -> Decision:
+        assert (follower := self._follower) is not None
+        order = follower.follow(motion, self._world.aligned, elapsed)
+        if follower.finished and follower.manoeuvre.end in (End.AT_THE_GOAL, End.AT_THE_STATION):
+            self._phases.fire(Event.ALIGNED)
+        elif follower.finished:
+            self._phases.fire(Event.CLEAR)
+            if follower.manoeuvre.end is End.IN_THE_OPEN:
+                self._world.planner.replan()
+        elif follower.held_for > motion.patience and self._someone_near(motion):
+            return (
+                self._outcome
+                if self.wait(elapsed, _GIVING_WAY)
+                else Decision(order, Status.WAITING, _GIVING_WAY)
+            )
+        elif follower.held_for > motion.patience or follower.astray:
+            return self._plan_a_pose(motion)
+        return Decision(order, Status.NAVIGATING, calm=True)
+
+    def _someone_near(self, motion: Motion) -> bool:
+        gaps = np.hypot(*(self._world.sensors.tracks.moving[:, :2] - motion.pose[:2]).T)
+        return bool((gaps < self._world.body.reach + _NEAR).any())
 
     def _drive(self, motion: Motion) -> Decision:
         if motion.speed < STILL and self._error(motion.pose).near:
@@ -225,120 +281,78 @@ class GoToGoal(Behaviour):
     def _align(self, motion: Motion) -> Decision:
         error = self._error(motion.pose)
         if error.distance > 1:
-            self._phases.fire(Event.OFF_GOAL)
-            return self._driving
+            return self._off_the_goal(motion)
         if self._error(motion.resting).aligned(motion.turn_rate >= STILL):
             self._phases.fire(Event.ALIGNED)
             return _SETTLING
-        turning = self._steered(motion.pose[2] + error.turn, 0.0)
+        turning = (self._task or STANDING)._replace(
+            yaw=motion.pose[2] + error.turn, speed=0.0, manual=1.0
+        )
         return Decision(turning, Status.NAVIGATING, calm=True)
 
     def _settle(self, motion: Motion) -> Decision:
-        if motion.commanded or max(motion.speed, motion.turn_rate) >= STILL / 2:
+        if not motion.at_rest:
             return _SETTLING
-        errors = self._error(motion.pose), self._error(motion.resting)
-        if all(e.arrived or (self._can_do_no_better and e.within_tolerance) for e in errors):
+        if self._error(motion.pose).arrived and self._error(motion.resting).arrived:
             return self._arrive()
+        return self._off_the_goal(motion)
+
+    def _off_the_goal(self, motion: Motion) -> Decision:
+        """The route leads back only if the robot can turn there, and stay where it is."""
+        if any(motion.pivot) or (
+            self._follower and self._follower.manoeuvre.end is not End.ON_THE_ROUTE
+        ):
+            return self._plan_a_pose(motion)
         self._phases.fire(Event.OFF_GOAL)
         return self._driving
-
-    def _search(self, motion: Motion) -> Decision:
-        found = self._world.planner.manoeuvre
-        if isinstance(found, SideOn):
-            robot = self._world.config.robot
-            speed = (
-                min(CREEP, robot.max_speed) if found.forwards else -min(CREEP, robot.reverse_speed)
-            )
-            edging = Edging(speed, found.side, found.allowance, motion.pose)
-            self._edging = Decision(edging, Status.RECOVERING, _EDGING)
-            self._phases.fire(Event.SIDE_ON)
-        elif found is not None:
-            self._follower = ManoeuvreFollower(found.moves, motion.pose)
-            if not found.moves and self._world.unseen_blocks:
-                # What hems the robot in may only be space that it has not looked at.
-                self._follower = ManoeuvreFollower.look_around(self._world.body, motion.pose)
-            self._phases.fire(Event.NO_MOVES if self._follower.finished else Event.MOVES)
-        return _SEARCHING
 
     def _edge(self, motion: Motion) -> Decision:
         if motion.room < _EDGED_OUT:
             return self._edging
-        self._phases.fire(Event.CLEAR)
-        return self._driving
-
-    def _manoeuvre(self, motion: Motion) -> Decision:
-        if self._follower.finished or (self._wanted.only_seen and not self._world.swings_blind):
-            self._phases.fire(Event.NO_MOVES)
-            return self._driving
-        wanted = self._follower.follow(motion, self._world.config.robot)
-        return Decision(
-            wanted and self._steered(*wanted), Status.RECOVERING, "making room to go on"
-        )
+        return self._plan_a_pose(motion)
 
     def _review(self, route: Route, motion: Motion) -> None:
         elapsed, self._since_review = self._since_review, 0.0
-        left = self._left(route, motion.measured)
-        phase = self._phases.state
-        manoeuvring = phase in (Phase.MANOEUVRING, Phase.EDGING)
+        left, phase = self._left(route, motion.measured), self._phases.state
         turning = motion.turn_rate > min(motion.max_turn_rate / 2, _TURNING)
-        counted = elapsed / _MANOEUVRE_PATIENCE if manoeuvring and not turning else elapsed
+        counted = elapsed / _EDGING_PATIENCE if phase is Phase.EDGING else elapsed
         giving_way = motion.giving_way and phase is Phase.DRIVING
+        if math.dist(motion.pivot, self._pivot) > _SAME_PIVOT:
+            self._pivot = motion.pivot
+            self._world.planner.replan()
         self._progress.update(left, motion, turning, 0.0 if giving_way else counted)
         if giving_way:
-            self.wait(elapsed, "giving way to things that move")
+            self.wait(elapsed, _GIVING_WAY)
         elif self._progress.idle_for > (timeout := self._world.config.goal.progress_timeout):
             way = route.length(compose(self._world.aligned, motion.measured)[:2])
             reason = f"no progress for {timeout:g} s, with {way:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
-        elif Event.STALLED in PHASES[phase] and self._progress.stalled(motion, elapsed):
-            self._get_going(motion, left)
+        elif phase in _MAY_STALL and self._progress.stalled(motion, elapsed):
+            self._get_going(motion)
 
-    def _make_do(self, motion: Motion) -> bool:
-        """After a stall within the tolerance, though short of the place that was aimed at."""
+    def _get_going(self, motion: Motion) -> None:
+        """After a stall: look at the nearest obstacle and plan a pose, by turns."""
         if self._last_stretch:
             self._frame.stalled(motion.pose, self._tolerances.position_tolerance)
-        error = self._error(motion.pose)
-        self._can_do_no_better |= error.distance < 1
-        if error.within_tolerance:
-            return self._phases.fire(Event.ALIGNED)
-        return error.distance < 1 and self._phases.fire(Event.NEAR_GOAL)
-
-    def _get_going(self, motion: Motion, left: float) -> None:
-        """After a stall: check the nearest obstacle and search for a manoeuvre, by turns."""
-        if self._make_do(motion):
+        if self._error(motion.pose).arrived and self._phases.fire(Event.ALIGNED):
             return
-        manoeuvring, sensed = self._phases.state is Phase.MANOEUVRING, self._world.sensors.sensed
-        if manoeuvring and self._follower.optional and not self._follower.finished:
-            return self._follower.skip(motion.pose)
-        just_checked, self._check = self._check is not None, None
-        place = sensed.nearest(motion.pose[:2]) if sensed and not just_checked else None
+        just_looked, self._look, sensed = self._look, None, self._world.sensors.sensed
+        place = sensed.nearest(motion.pose[:2]) if sensed and not just_looked else None
         close = self._world.body.reach + self._world.config.safety.margin + _IN_THE_WAY
-        if (
+        if not (
             place
             and math.dist(place, motion.pose[:2]) < close
             and self._start_looking(place, motion)
         ):
-            return
-        if self._world.body.corners or self._world.unseen_blocks or motion.room < 0:
-            self._recoveries += 1
-            self._seek_manoeuvre(left, only_seen=False)
+            self._plan_a_pose(motion)
 
-    def _would_swing_blind(self, route: Route, motion: Motion) -> bool:
-        """Whether it must first turn on the spot, through space that the map alone says is free."""
-        if not self._world.swings_blind or self._world.unseen_blocks:
-            return False
-        pose = compose(self._world.aligned, motion.pose)
-        x, y = (float(route.field.at(np.array(pose[:2]), channel)) for channel in (1, 2))
-        turn = wrap(math.atan2(y, x) + route.field.origin[2] - pose[2])
-        on_a_line = route.paced and self._goal.course is not None
-        return abs(turn) > _ON_THE_SPOT and motion.speed < STILL and not on_a_line
-
-    def _seek_manoeuvre(self, left: float, only_seen: bool) -> None:
-        self._phases.fire(Event.STALLED)
-        along_route = left >= _MANOEUVRE_TO_GOAL + self._world.body.reach or not self._last_stretch
-        reverse = self._world.config.robot.reverse_speed > 0
-        self._wanted = Wanted(along_route, reverse, only_seen)
-        self._world.planner.request_manoeuvre(self._wanted)
+    def _plan_a_pose(self, motion: Motion) -> Decision:
+        """A manoeuvre takes what time it needs. So each new try counts as a part of the timeout."""
+        self._progress.idle_for += self._world.config.goal.progress_timeout / _MOST_TRIES
+        self._recoveries, self._stalled, self._follower = self._recoveries + 1, True, None
+        self._phases.fire(Event.REPLAN)
+        self._world.planner.stalled()
+        return _STANDING
 
     def _arrive(self) -> Decision:
         apart = self._destination.short_by
@@ -371,10 +385,6 @@ class GoToGoal(Behaviour):
         self._driving = Decision(task, Status.NAVIGATING, calm=True)
         if self._world.planner.static.exit is not None:
             self._driving = Decision(task, Status.RECOVERING, _LEAVING)
-
-    def _steered(self, yaw: float, speed: float) -> Task:
-        """The task of turning to `yaw` at `speed`, whatever the route says."""
-        return (self._task or STANDING)._replace(yaw=yaw, speed=speed, manual=1.0)
 
     def _left(self, route: Route, pose: Pose) -> float:
         """By the cost-to-go, in which slow ground and the last turn count as more way."""

@@ -26,7 +26,7 @@ class GoalFrame:
 
     def __init__(self, goal: Target, localization: Pose, aligned: Pose) -> None:
         self._goal, self._steady = goal, SteadyFrame(goal, localization)
-        self.pose, self._aligned, self._by_scans = localization, aligned, False
+        self.pose, self._aligned, self.by_scans = localization, aligned, False
 
     @property
     def both(self) -> tuple[Pose, Pose]:
@@ -34,7 +34,7 @@ class GoalFrame:
 
     def update(self, localization: Pose, aligned: Pose, elapsed: float) -> None:
         self._steady.update(localization, elapsed)
-        self.pose, self._aligned = aligned if self._by_scans else self._steady.pose, aligned
+        self.pose, self._aligned = aligned if self.by_scans else self._steady.pose, aligned
 
     def aim(self, target: Pose, slack: float) -> Aim:
         """The end of the route, moved until it is within `slack` of where the localiser has it."""
@@ -48,7 +48,8 @@ class GoalFrame:
         """A stall between the goal's two places means that something is in the way of this one."""
         own, other = (relative(frame, (*self._goal[:2], 0.0))[:2] for frame in self.both)
         between = math.dist(robot[:2], other) < tolerance + math.dist(own, other)
-        self._by_scans |= between and math.dist(robot[:2], own) > tolerance
+        self.by_scans |= between and math.dist(robot[:2], own) > tolerance
+        self.pose = self._aligned if self.by_scans else self.pose
 
 
 class SteadyFrame:

@@ -10,7 +10,7 @@ from ...native import clipped
 from ...planning.poses.legs import FORWARDS, Leg
 from ...planning.routes.line import lengths
 from ...robot.task import HALT, Curve, Halt
-from .base import STILL, Motion
+from .base import Motion
 
 _SHARE = 0.7  # of each limit; the rest is kept for corrections
 _SQUEEZING, _PER_ROOM = 0.1, 2.5  # m/s with no room to spare, and m/s more for each metre of it
@@ -25,6 +25,11 @@ _TURN_RAMP = 0.25  # s to the full turn rate, for which bends are paced at most
 _HEADWAY = 0.005  # m
 
 
+def speed_in(room: float | np.ndarray) -> np.ndarray:
+    """Of any part of the body, with so much room to spare."""
+    return np.asarray(_SQUEEZING + _PER_ROOM * np.maximum(room, 0.0))
+
+
 class LegFollower:
     """It steers the pose that the base's lag would carry it to, which obeys a command at once.
 
@@ -32,7 +37,8 @@ class LegFollower:
     6 e / D² + 4 ψ / D. That begins the cubic that is back on the leg after the way D.
     """
 
-    def __init__(self, leg: Leg, top_speed: float = math.inf) -> None:
+    def __init__(self, leg: Leg, top_speed: float | np.ndarray = math.inf) -> None:
+        """The `top_speed` may be one for each pose."""
         self._leg, self._top_speed = leg, top_speed
         self._along = lengths(leg.poses[:, :2])
         self._curvature = np.gradient(leg.poses[:, 2], self._along)
@@ -52,14 +58,14 @@ class LegFollower:
         braking = _SHARE * limits.max_deceleration
         self._stopping |= self.left < _THERE + limits.least_speed**2 / (2 * braking)
         if self._stopping:
-            self.finished = not motion.commanded and max(motion.speed, motion.turn_rate) < STILL / 2
+            self.finished = motion.at_rest
             return HALT
 
         approach = 1 / (1 / _APPROACH + limits.reaction_time + limits.easing)
         self._speed = min(
             min(self._speed, motion.speed + _SLOWEST) + limits.max_acceleration * elapsed,
             float(self._speeds(limits)[self._at]),
-            _SQUEEZING + _PER_ROOM * max(motion.room, 0.0),
+            float(speed_in(motion.room)),
             math.sqrt(2 * braking * self.left),
             approach * self.left + _CREEP,
         )
@@ -89,7 +95,7 @@ class LegFollower:
             squared = _SHARE * np.minimum(turning / tightening, limits.max_lateral / bend)
             top = limits.max_speed if self._leg.gear == FORWARDS else limits.reverse_speed
             speeds = np.minimum(_SHARE * limits.max_turn_rate / bend, np.sqrt(squared))
-            speeds = np.minimum(np.maximum(speeds, _SLOWEST), min(top, self._top_speed))
+            speeds = np.minimum(np.maximum(speeds, _SLOWEST), np.minimum(top, self._top_speed))
             shed = 2 * _SHARE * limits.max_deceleration * self._along
             least = np.minimum.accumulate((speeds**2 + shed)[::-1])[::-1]
             self._paced = limits, np.sqrt(np.maximum(least - shed, 0.0))

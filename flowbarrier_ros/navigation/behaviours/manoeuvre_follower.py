@@ -1,65 +1,69 @@
-"""Driving a manoeuvre: turns on the spot and straight moves, one after another."""
+"""Driving a manoeuvre, one leg after another."""
 
 import math
-from collections.abc import Sequence
 
-from ...config import Robot
-from ...geometry.body import Body
-from ...geometry.pose import Pose, compose
-from ...planning.poses.manoeuvre import Move
-from .base import STILL, Motion
+import numpy as np
 
-_SPEED = 0.3  # m/s
-_TURN_DONE, _TURN_DONE_RATE = 0.025, 0.2  # rad, rad/s
-_STRAIGHT_DONE = 0.01  # m
-_APPROACH_RATE = 1.0  # m/s for each metre left, at most
-_APPROACH_BEYOND = 0.04  # m past its end that a straight aims, to stay above a deadband
-_GLANCE = 1.8  # rad to each side: past abeam, so that even a narrow view takes in both flanks
+from ...geometry.pose import Pose, compose, relative, wrap
+from ...planning.poses.legs import ON_THE_SPOT, Leg
+from ...planning.poses.manoeuvre import Manoeuvre
+from ...planning.poses.room import AMPLE
+from ...planning.routes.line import lengths
+from ...robot.motion_controller import Order
+from .base import Motion
+from .leg_follower import LegFollower, speed_in
+from .turn_follower import TurnFollower
+
+_ASTRAY, _ACROSS = 0.3, 0.7  # m and rad off a leg
+_JOINED = 0.8  # of those
+
+
+def joins(manoeuvre: Manoeuvre, pose: Pose) -> bool:
+    """Whether a robot at this pose on the map has come to where the manoeuvre begins."""
+    if not manoeuvre.lead_in:
+        return True
+    pose, (begin, _, end) = compose(pose, (*manoeuvre.pivot, 0.0)), manoeuvre.poses[:3].tolist()
+    if math.dist(pose[:2], begin[:2]) > manoeuvre.lead_in + _ASTRAY:
+        return False
+    poses = manoeuvre.legs[0].poses
+    _, aside, off = relative(poses[np.hypot(*(poses[:, :2] - pose[:2]).T).argmin()].tolist(), pose)
+    between = relative(begin, pose)[0] > 0 > relative(end, pose)[0]
+    return between and abs(aside) < _JOINED * _ASTRAY and abs(wrap(off)) < _JOINED * _ACROSS
 
 
 class ManoeuvreFollower:
-    """`optional` moves are skipped where there is no room for them."""
-
-    def __init__(self, moves: Sequence[Move], start: Pose, optional: bool = False) -> None:
-        self._moves, self.optional = list(moves), optional
-        self._aim_from(start)
-
-    @classmethod
-    def look_around(cls, body: Body, start: Pose) -> "ManoeuvreFollower":
-        """A long body first drives out of the place where its tail is hemmed in."""
-        ahead = [Move(0.0, 2 * body.reach)] if body.corners else []
-        return cls([*ahead, Move(_GLANCE, 0.0), Move(-2 * _GLANCE, 0.0)], start, optional=True)
+    def __init__(self, manoeuvre: Manoeuvre, reach: float) -> None:
+        self.manoeuvre = manoeuvre
+        self._legs: list[LegFollower | TurnFollower] = [
+            TurnFollower(leg, reach)
+            if leg.gear == ON_THE_SPOT
+            else LegFollower(leg, _top_speeds(leg, rooms, reach))
+            for leg, rooms in zip(manoeuvre.legs, manoeuvre.rooms, strict=True)
+        ]
 
     @property
     def finished(self) -> bool:
-        return not self._moves
+        leg, run_out = self._legs[0], self.manoeuvre.run_out
+        return len(self._legs) == 1 and (leg.finished or bool(run_out and leg.left <= run_out))
 
-    def skip(self, pose: Pose) -> None:
-        del self._moves[0]
-        self._aim_from(pose)
+    @property
+    def astray(self) -> bool:
+        return abs(self._legs[0].aside) > _ASTRAY or abs(self._legs[0].off) > _ACROSS
 
-    def follow(self, motion: Motion, robot: Robot) -> tuple[float, float] | None:
-        """The heading and the speed that are wanted now, or None to stop."""
-        (x, y, _), (end_x, end_y, end_yaw) = motion.pose, self._end
-        move, speed = self._moves[0], 0.0
-        if move.turn:
-            # A base with a deadband cannot ease into its heading, and would swing about it.
-            self._turned |= math.copysign(1, move.turn) * (end_yaw - motion.resting[2]) < _TURN_DONE
-            if self._turned and motion.turn_rate >= _TURN_DONE_RATE:
-                return None
-            done = self._turned
-        else:
-            sign = math.copysign(1, move.distance)
-            left = sign * ((end_x - x) * math.cos(end_yaw) + (end_y - y) * math.sin(end_yaw))
-            if left > _STRAIGHT_DONE:
-                limit = min(_SPEED, robot.max_speed if sign > 0 else robot.reverse_speed)
-                slowing = min(_APPROACH_RATE, robot.max_acceleration) * (left + _APPROACH_BEYOND)
-                speed = sign * min(limit, slowing, math.sqrt(robot.max_acceleration * left))
-            done = left <= _STRAIGHT_DONE and motion.speed < STILL
-        if done:
-            self.skip(self._end)
-        return end_yaw, speed
+    @property
+    def held_for(self) -> float:
+        """The seconds since it last got on."""
+        return self._legs[0].held_for
 
-    def _aim_from(self, start: Pose) -> None:
-        turn, distance = self._moves[0] if self._moves else (0.0, 0.0)
-        self._end, self._turned = compose(start, (distance, 0.0, turn)), False
+    def follow(self, motion: Motion, frame: Pose, elapsed: float) -> Order:
+        """`frame` is the odometry's, on the map."""
+        if self._legs[0].finished and len(self._legs) > 1:
+            del self._legs[0]
+        pose = compose(frame, compose(motion.lagged, (*self.manoeuvre.pivot, 0.0)))
+        return self._legs[0].follow(motion, pose, elapsed)
+
+
+def _top_speeds(leg: Leg, rooms: np.ndarray, reach: float) -> np.ndarray:
+    """In a bend, the body's far end is faster than its axle."""
+    swing = reach * np.gradient(leg.poses[:, 2], lengths(leg.poses[:, :2]))
+    return np.where(rooms < AMPLE, speed_in(rooms) / np.hypot(1.0, swing), math.inf)

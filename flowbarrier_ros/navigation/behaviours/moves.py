@@ -8,7 +8,7 @@ from ...errors import Failure
 from ...geometry.pose import Pose, relative
 from ...robot.motion_controller import MotionController
 from ...robot.task import Velocity
-from .base import STILL, Behaviour, Decision, Motion
+from .base import Behaviour, Decision, Motion
 
 _PATIENCE = 2.0  # s without getting on, before it gives up
 _APPROACH = 3.0  # 1/s at which the rest of the way is taken up, at most
@@ -38,7 +38,6 @@ class _Move(Behaviour):
         return self._outcome.concluding(Progress(travelled=self._done))
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
-        at_rest = not motion.commanded and max(motion.speed, motion.turn_rate) < STILL / 2
         if self.finished or (self._start is None and motion.commanded):
             return self._outcome
         self._start = self._start or motion.pose
@@ -47,7 +46,7 @@ class _Move(Behaviour):
         left = self._length - self._done - rate * estimator.response.response_time
         self._there |= left < self._tolerance
         if self._there:
-            self._outcome = Decision(None, Status.REACHED) if at_rest else _SETTLING
+            self._outcome = Decision(None, Status.REACHED) if motion.at_rest else _SETTLING
             return self._outcome
         if self._done > self._best + self._tolerance:
             self._best, self._held_for = self._done, 0.0

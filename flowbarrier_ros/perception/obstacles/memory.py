@@ -33,6 +33,7 @@ from .occlusion import blind_corners
 from .scan_matching import ScanMatcher
 from .sensed import Context, Observation, Sensed, Sighted
 from .shadow import Shadows
+from .walls import on_walls, recess
 
 _MOST_CELLS = 240  # within a sensor's range
 _START_ROOM = 0.07  # m beyond the margin
@@ -42,6 +43,7 @@ _CLIP_SLACK = 0.1  # m
 _ON_THE_MAP = 0.2  # m from its obstacles, which allows for a localiser's error
 _LONGEST_RANGE = 20.0  # m
 _IN_HAND = 1.2  # times the stopping distance, that the memory reaches
+_CLOSE_BY = 1.0  # m beyond its margin, within which centimetres matter to the robot
 _TRAIL = 1.5  # s; what a track left before that may have been something that stands
 
 
@@ -53,6 +55,7 @@ class _Sensor:
     cover: CoverCheck = field(default_factory=CoverCheck)
     placement: Placement = field(default_factory=Placement)
     least_distance: float = 0.0
+    noise: float = 0.0
     shadows: Shadows | None = None
     corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
@@ -174,7 +177,7 @@ class ObstacleMemory:
             self._note(name, time, fault)
             return robot
         if sensor.changes is not None:
-            sensor.corners = self._corners(reading, context)
+            sensor.corners, sensor.noise = self._corners(reading, context), reading.noise
         reading = self._without_tracks(sensor, reading, time, robot, context)
         covered = not sensor.layer.update(reading, time, self._odometer, context.mapped)
         self._note(name, time, VANISHED if covered else "")
@@ -282,7 +285,14 @@ class ObstacleMemory:
             if context.exploring and context.grid is not None:
                 self._unblock_known(blocked, corner, context.grid)
             blocked[[0, -1]] = blocked[:, [0, -1]] = True
-        distance = cell_distance(self._mark(blocked, low, points), corner, self._cell, signed=False)
+        distance = cell_distance(
+            self._mark(blocked.copy(), low, points), corner, self._cell, signed=False
+        )
+        if context.mapped is not None and self._matcher.aligned is not None:
+            margin = self._config.safety.margin
+            noise = max(sensor.noise for sensor in self._sensors.values())
+            self._mark(blocked, low, points[~on_walls(points, context.mapped, noise, margin)])
+            recess(distance, blocked, robot[:2], self._body.reach + margin + _CLOSE_BY, margin)
         if context.driven and len(legs := possible_legs(points, robot[:2], context.mapped)):
             marked = self._mark(np.zeros_like(blocked), low, legs)
             to_legs = cell_distance(marked, corner, self._cell, signed=False)

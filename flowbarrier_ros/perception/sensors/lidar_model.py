@@ -11,7 +11,7 @@ from ...geometry.body import Body
 from ...geometry.pose import Pose, compose, relative, transform, wrap
 from .reading import SOLID, Blind, FieldOfView, Reading, SensorModel, bridged, flanks, wedges
 from .repeats import RepeatCheck
-from .returns import NOISE, hits_of
+from .returns import NOISE, hits_of, noise_of
 from .scan import Scan
 
 _OWN_RETURN = 0.01  # m outside the outline within which a return is the robot's own
@@ -73,7 +73,8 @@ class LidarModel(SensorModel):
         free[too_close | own] = 0.0
 
         origins, overlooks = _origins(scan, mount, robot), _CAMERA_OVERLOOKS * self.faces_only
-        hits, beams = hits_of(length, origins, scan.angle_increment, sight, overlooks)
+        noise = noise_of(length)
+        hits, beams = hits_of(length, origins, scan.angle_increment, sight, overlooks, noise)
         hits["tall"] = not self.faces_only
         bearings = origins[beams, 2] + scan.angle_increment * beams
         self._credit_persistence(hits, beams, length, bearings, view)
@@ -81,7 +82,7 @@ class LidarModel(SensorModel):
         zones = _NEAR * limit, scan.range_min, math.inf
         # Beams that have never returned may be masked, but nobody masks the way ahead.
         watched = (self._view.holds(angles) | (np.cos(angles + mount[2]) > 0)) & ~own
-        return Reading(hits, origins, scan.angle_increment, *clear, *zones, watched, limit)
+        return Reading(hits, origins, scan.angle_increment, *clear, *zones, watched, limit, noise)
 
     def _own_body(self, length: np.ndarray, angles: np.ndarray, mount: Pose) -> np.ndarray:
         own = np.zeros(len(length), bool)

@@ -50,6 +50,7 @@ class Reading(NamedTuple):
     floor_from: float  # m from which the floor is in view
     watched: np.ndarray  # whether each beam would show what is there
     range: float  # m to which it would
+    noise: float = 0.0  # m, the standard deviation of a range, where that is known
 
     def within(self, farthest: float, hits: np.ndarray) -> "Reading":
         """As if the sensor saw no farther, and had only those hits."""

@@ -13,18 +13,26 @@ NOISE = 0.04  # m by which neighbouring readings of one surface may differ, even
 
 _GRAZING = math.radians(8)  # a surface at less than this to the beam cannot be told from an edge
 _SOLID_WIDTH = 0.05  # m
+_ALIKE, _MOST_PAIRS = 5, 6  # standard deviations, and pairs of beams, over which noise is averaged
+_MEDIAN_BEND = 1.65  # standard deviations
 _MOST_FAILED = 1  # readings in a row, across which a surface's returns stay together
 
 
 def hits_of(
-    length: np.ndarray, origins: np.ndarray, increment: float, sight: float, overlooks: float
+    length: np.ndarray,
+    origins: np.ndarray,
+    increment: float,
+    sight: float,
+    overlooks: float,
+    noise: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The returns within `sight`, and their beams. `length` is infinite where there is none.
 
     The sensor may look over a low thing that is nearer than `overlooks`.
     """
     hits, beams = np.zeros(len(length), HIT), np.empty(len(length), np.int64)
-    count = _find(length, origins, increment, sight, overlooks, hits, beams)
+    alike = min(_ALIKE * noise, NOISE)
+    count = _find(length, origins, increment, sight, overlooks, alike, hits, beams)
     return hits[:count], beams[:count]
 
 
@@ -42,25 +50,37 @@ def _veiled(before: float, here: float, after: float, step: float) -> bool:
 
 
 @inlined
-def _smoothed(before: float, here: float, after: float, step: float) -> float:
-    """A reading averaged with both neighbours, if all three lie close together.
+def _smoothed(length: Any, beam: int, step: float, alike: float) -> float:
+    """A reading averaged with each pair of neighbours that read much the same (a sigma filter).
 
-    Otherwise the worst of the noise would set how wide a door seems.
+    Otherwise the worst of the noise would set how wide a door seems, and how near a wall.
     """
-    close = max(abs(before - here), abs(after - here)) < NOISE and here * step < THINNEST
-    return (before + here + after) / 3 if close else here
+    here, most = length[beam], min(beam, len(length) - 1 - beam, _MOST_PAIRS)
+    total, count = here, 1
+    for apart in range(1, int(min(most, THINNEST / (here * step + 1e-9))) + 1):
+        before, after = length[beam - apart], length[beam + apart]
+        if max(abs(before - here), abs(after - here)) < alike:
+            total, count = total + before + after, count + 2
+    return float(total / count)
+
+
+def noise_of(length: np.ndarray) -> float:
+    """The standard deviation of a range, from the median of their second differences."""
+    bends = np.abs(np.diff(length[length < np.inf], 2))
+    return float(np.median(bends)) / _MEDIAN_BEND if len(bends) else 0.0
 
 
 _F = numba.f8
 
 
-@native(numba.i8(_F[::1], _F[:, ::1], _F, _F, _F, numba.from_dtype(HIT)[::1], numba.i8[::1]))
+@native(numba.i8(_F[::1], _F[:, ::1], _F, _F, _F, _F, numba.from_dtype(HIT)[::1], numba.i8[::1]))
 def _find(
     length: Any,
     origins: Any,
     increment: float,
     sight: float,
     overlooks: float,
+    alike: float,
     hits: Any,
     beams: Any,
 ) -> int:
@@ -72,7 +92,7 @@ def _find(
             before, after = length[beam - 1], length[beam + 1]
             if _veiled(before, here, after, step):
                 continue
-            here = _smoothed(before, here, after, step)
+            here = _smoothed(length, beam, step, alike)
         hit, direction = hits[count], origins[beam, 2] + increment * beam
         hit.x = origins[beam, 0] + here * math.cos(direction)
         hit.y = origins[beam, 1] + here * math.sin(direction)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..routes.line import lengths
 
-FORWARDS, BACKWARDS = 1, -1
+FORWARDS, ON_THE_SPOT, BACKWARDS = 1, 0, -1
 
 _STANDING = 1e-4  # m between two poses of a turn on the spot
 _ABEAM = 0.3  # the cosine of a step's angle to its heading, below which it has no gear

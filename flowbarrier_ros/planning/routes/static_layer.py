@@ -11,8 +11,9 @@ from ...geometry.field import Field
 from ...geometry.pose import Point, Pose, transform
 from ...maps.keepout import fenced, graded_speeds, on, opened, zone_cells, zone_distance
 from ...maps.types import GridMap, Map
-from .costmap import Size, coarsened, open_space, with_points
+from .costmap import SLACK, SPACING, Size, coarsened, open_space, with_points
 from .marching import march, trace
+from .route import Target
 
 _ZONE_BORDER = 2.0  # m beyond the robot's size, to which the distance from a zone is known
 _RANGE = 30.0  # m round the robot in which a way out, or with no map a way round, is looked for
@@ -51,6 +52,21 @@ class StaticLayer:
     def size(self) -> Size:
         body = self.body
         return Size(body.half_width + self.margin, max(body.reach, body.half_width) + self.margin)
+
+    def near(self, goal: Target) -> float:
+        """How near to a goal its route must come.
+
+        At a goal with a heading, the axle may be nearer to a wall than any route passes.
+        """
+        if not self.body.corners or goal.yaw is None:
+            return goal.near
+        return (
+            goal.near
+            + self.body.half_width
+            + float(self.body.distance(np.zeros(2)))
+            + SLACK
+            + SPACING
+        )
 
     def surveyed(
         self,
