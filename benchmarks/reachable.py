@@ -18,7 +18,7 @@ _MOST = 4_000_000  # poses
 
 
 class Surroundings:
-    """A square of a grid's `blocked` cells round a place. All is in metres from the grid's corner."""
+    """A square of a grid's `blocked` cells round a place, in metres from the grid's corner."""
 
     def __init__(
         self, blocked: np.ndarray, resolution: float, place: np.ndarray, reach: float

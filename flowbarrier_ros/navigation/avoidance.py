@@ -7,6 +7,7 @@ import numpy as np
 
 from ..geometry.pose import Point, Pose, invert, transform
 from ..geometry.tracks import NO_TRACKS
+from ..perception.obstacles.coverage import BlindBend
 from ..perception.obstacles.sensed import Sensed
 from ..planning.local.detour import Detour, find_detour
 from ..planning.local.rollouts import ROBOT, STEP
@@ -15,6 +16,7 @@ from ..robot.blind_corners import speed_at
 from ..robot.motion_controller import MotionController
 from ..robot.task import Reference, Task
 from ..worker import Worker
+from .sight_limits import blind_bend, speed_before
 from .world_model import WorldModel
 
 _PERIOD = 0.08  # s, at least
@@ -36,6 +38,7 @@ class Avoidance:
         self._checked, self._touched_at = NO_TRACKS, -math.inf
         self._sensed: Sensed | None = None
         self._held_at, self._held_since = (math.inf, math.inf), 0.0
+        self.blind_bend: BlindBend | None = None
         self._detour: Detour | None = None
         self.reference: Reference | None = None  # that detour, as the cycle follows it
 
@@ -73,7 +76,9 @@ class Avoidance:
         sensed, safety = self._world.sensors.sensed, self._world.config.safety
         if sensed is None or sensed is self._sensed:
             return
-        self._sensed, controller.outside_limit = sensed, math.inf
+        self._sensed = sensed
+        self.blind_bend = blind_bend(sensed.coverage, self._world.body, controller)
+        controller.outside_limit = speed_before(self.blind_bend, controller)
         if len(sensed.corners):
             corners = transform(invert(controller.estimator.pose), sensed.corners)
             corners[:, 0] *= -1 if controller.output.linear < 0 else 1
@@ -85,7 +90,8 @@ class Avoidance:
             unseen, least = safety.unseen_speed, _CREEP
             if not unseen:  # another robot slows down for the corner too
                 unseen, least = safety.stray_speed, math.sqrt(2 * stopping[0] * _SHORT_STOP)
-            controller.outside_limit = max(speed_at(corners, unseen, top, *stopping, reach), least)
+            limit = max(speed_at(corners, unseen, top, *stopping, reach), least)
+            controller.outside_limit = min(controller.outside_limit, limit)
 
     def _comfort(self, now: float, place: Point) -> float:
         """A robot that is held up makes do with less room, so that it does not freeze."""

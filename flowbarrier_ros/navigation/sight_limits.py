@@ -5,11 +5,14 @@ import math
 from ..base.deadband import slowest_turn
 from ..base.limits import Bounds
 from ..config import Config
-from ..perception.obstacles.coverage import Coverage
-from ..robot.motion_controller import MotionController
+from ..geometry.body import Body
+from ..perception.obstacles.coverage import BlindBend, Coverage
+from ..robot.dynamics import HEADING, X, Y
+from ..robot.motion_controller import CREEP, MotionController
 from .behaviours.base import STILL
 
 _HELD = 0.9  # of a bound, from which it is what holds the robot back
+_LOOKS_FROM = 0.5  # m
 _BLIND = "slowed down, because it moves into space that no sensor watches"
 _FORBIDDEN = "it keeps out of space that no sensor watches, because safety.blind_speed is 0"
 
@@ -54,6 +57,24 @@ def within_sight(
     )
 
 
+def blind_bend(coverage: Coverage, body: Body, controller: MotionController) -> BlindBend | None:
+    """Where the plan leads out of the cameras' view. On the inside of a bend, a low thing may never
+    come into it."""
+    flow = controller.certificate.executed.flow
+    return (
+        coverage.out_of_view(body, flow[:, [X, Y, HEADING]])
+        if controller.output.linear > 0
+        else None
+    )
+
+
+def speed_before(bend: BlindBend | None, controller: MotionController) -> float:
+    """From which the robot stops while it is still far enough away to look."""
+    way = max(bend.way - _LOOKS_FROM, 0.0) if bend else math.inf
+    braking, delay = controller.limits.proven_deceleration, controller.braking_delay
+    return max(_stopping_in(way, braking, delay), 2 * CREEP)
+
+
 def _speed_within(
     seen: float, braking: float, controller: MotionController, config: Config
 ) -> float:
@@ -62,5 +83,9 @@ def _speed_within(
     The time t runs from the last scan that counts as fresh until the base has begun to brake.
     """
     way = max(seen - controller.reach - config.safety.margin, 0.0)
-    lost = braking * (config.safety.scan_timeout + controller.braking_delay)
+    return _stopping_in(way, braking, config.safety.scan_timeout + controller.braking_delay)
+
+
+def _stopping_in(way: float, braking: float, delay: float) -> float:
+    lost = braking * delay
     return math.sqrt(lost**2 + 2 * braking * way) - lost

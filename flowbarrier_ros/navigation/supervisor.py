@@ -96,5 +96,6 @@ class Supervisor:
             max_turn_rate=controller.limits.max_turn_rate,
             pivot=controller.monitor.pivot.place,
             giving_way=self._avoidance.giving_way(now),
+            blind_bend=self._avoidance.blind_bend,
             refused=controller.certificate.refused,
         )

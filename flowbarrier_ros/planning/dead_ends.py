@@ -24,7 +24,7 @@ _NO_WAY_BETWEEN = "the robot has no room to turn into the goal's heading from wh
 
 
 class DeadEnd(NamedTuple):
-    """`pinch` is the tightest pose, which has this `room`. At the route's two ends there is none."""
+    """`pinch` is the tightest pose, which has this `room`. A route's ends have none."""
 
     refusal: NoRoute
     pinch: np.ndarray | None

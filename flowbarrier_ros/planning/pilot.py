@@ -66,7 +66,7 @@ class Pilot:
         if self._dead_ends.reopen(here) or last is None:
             occasion = Occasion.NEW
         route = self._route(here, occasion)
-        if last and not stalled and route is last.route:
+        if last and here.moving and route is last.route and not stalled:
             return last
         for _ in range(_MOST_DEAD_ENDS):
             found = self._along(route, here, stalled, occasion)

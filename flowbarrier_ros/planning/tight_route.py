@@ -115,6 +115,9 @@ class TightRoute:
         return begins and ends and manoeuvre.fits(self.as_sensed)
 
     def search(self, place: TightPlace, room: Room) -> Manoeuvre | None:
+        """From a start that all but touches, only the barrier's own creeping is to be trusted."""
+        if not place.earliest and room(self.start) < -room.margin:
+            return None
         effort, here = Effort(room, self._reverses), self.here
         starts, joined, lead_ins = self.sweep.entries(place, effort)
         if not place.earliest and not (here.moving and len(joined)) or not len(joined):

@@ -45,8 +45,6 @@ _FULL_TURN = 0.35  # ... and rad off the heading at which they keep all of it
 _RAMPED = 0.5  # of its peak: the mean rate of a turn that is all ramps
 _TOO_SLOW = 0.5  # of the weight on speed above v*, for speed below it
 _AT_SPEED = 0.15  # m/s
-_SPIRAL = 0.5  # of the braking limit, for which the spiral into a goal is laid out
-_KEPT_ROOM = 0.05  # m that it never swings out into
 _TURN_RAMP = 0.8  # of the turn acceleration; the rest is kept for corrections
 _TURN_BRAKING = 0.85  # of that
 _TURN_EASE, _TURN_RESPONSE = 0.3, 0.1  # s in which the last of a heading is taken up, and of a rate
@@ -56,9 +54,9 @@ _MISS = 0.2  # by which a calm robot would rather pass it than slow down to stee
 _EARLY_TURN, _UNCAPPED, _GUIDE_ARRIVED, _LATE_TURN, _STOP_WITHIN = 0.8, 0.6, 0.5, 0.25, 0.2
 
 # The trace has a column for each sample: the heading, as an angle and as a vector, its way
-# left to go, its next advance, the cap on the speed there, and the `_swing` as a vector.
-_TRACED = 8
-_WAY, _WAY_X, _WAY_Y, _LEFT, _AHEAD, _CAP, _SWING_COS, _SWING_SIN = range(_TRACED)
+# left to go, its next advance, and the cap on the speed there.
+_TRACED = 6
+_WAY, _WAY_X, _WAY_Y, _LEFT, _AHEAD, _CAP = range(_TRACED)
 
 
 class _Guide(NamedTuple):
@@ -88,24 +86,6 @@ def _wrap(angle: float) -> float:
 
 
 @inlined
-def _swing(limits: Limits, task: Task, to_x: float, to_y: float, room: float) -> float:
-    """The tangent of the angle by which the guide heads to the left of the route.
-
-    A robot that turns at ω while it brakes to rest in a time τ starts that ωτ/3 off its
-    bearing to the goal, and ends twice as far to the other side of it. So by coming in on
-    such a spiral it makes most of its final turn before it arrives. Further out, it makes
-    for the spiral's start. It swings out no further than it has room, and never off a path.
-
-    The way to the goal is given along the goal's heading, and to its left.
-    """
-    away, braking = math.sqrt(to_x**2 + to_y**2 + 1e-9), _SPIRAL * limits.max_deceleration
-    spiral = min(away, task.speed**2 / (2 * braking))
-    angle = min(limits.max_turn_rate / 3 * math.sqrt(spiral * (2 / braking)), 1.0)
-    most = min(spiral * angle, max(room - _KEPT_ROOM, 0.0)) / away
-    return clipped(to_y / (away + to_x + 1e-9), -most, most)
-
-
-@inlined
 def _way_from(
     guide: _Guide, task: Task, route: Lattice, x: float, y: float
 ) -> tuple[float, float, float, float]:
@@ -125,18 +105,6 @@ def _way_from(
 
 
 @inlined
-def _swings(guide: _Guide, task: Task, flow: _Flow) -> None:
-    cos, sin, trace = math.cos(task.yaw), math.sin(task.yaw), guide.trace
-    for at in range(len(flow.states)):
-        to_x, to_y, swing = task.x - flow.states[at, X], task.y - flow.states[at, Y], 0.0
-        if task.has_yaw and not task.paced:
-            along, left = cos * to_x + sin * to_y, cos * to_y - sin * to_x
-            swing = _swing(guide.limits, task, along, left, flow.room[at])
-        trace[_SWING_COS, at] = 1 / math.sqrt(1 + swing**2)
-        trace[_SWING_SIN, at] = trace[_SWING_COS, at] * swing
-
-
-@inlined
 def _trace(guide: _Guide, task: Task, route: Lattice, flow: _Flow) -> None:
     states, trace, pull = flow.states, guide.trace, _step(flow) * _DRIFT
     x, y, way_x, way_y, arrived = states[0, X], states[0, Y], 0.0, 0.0, False
@@ -144,8 +112,7 @@ def _trace(guide: _Guide, task: Task, route: Lattice, flow: _Flow) -> None:
         to_x, to_y, left, share = _way_from(guide, task, route, x, y)
         later, ahead = min(at + 1, len(states) - 1), 0.0
         if not arrived:
-            cos, sin = trace[_SWING_COS, at], trace[_SWING_SIN, at]
-            way_x, way_y = cos * to_x - sin * to_y, sin * to_x + cos * to_y
+            way_x, way_y = to_x, to_y
             along = (states[later, X] - x) * way_x + (states[later, Y] - y) * way_y
             ahead = clipped(along, 0.0, left)
         x, y = x + ahead * way_x, y + ahead * way_y
@@ -323,7 +290,6 @@ def along_route(
     """What is wanted of a flow from γ to T, whose h_s is `room`. A `route` with no directions
     leads straight to the goal. `turn_rate` is the last that was planned."""
     guide, flow = _begin(limits, window, route.values.shape[2] > 1, states, room)
-    _swings(guide, task, flow)
     _trace(guide, task, route, flow)
     _approach(guide, task, flow, _cap_speeds(guide, task, flow))
     _add_rates(guide, flow, False)

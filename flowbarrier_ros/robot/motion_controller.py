@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..base.deadband import least_spin, slowest_turn
 from ..base.estimator import Estimator
 from ..base.identification.online import Submit
-from ..base.limits import Bounds, Limits
+from ..base.limits import PERIOD, Bounds, Limits
 from ..base.monitor import BaseMonitor
 from ..base.ride import Ride
 from ..base.shaping import Shaper
@@ -337,8 +337,9 @@ class MotionController:
         aim = clipped(wanted.linear, -most, most)
         aims = [aim, last] if last * aim > 0 and abs(last) < abs(aim) else [aim]
         aims += [0.0] if aim and wanted.angular else []
+        period = max(self._config.command_period, PERIOD + self.limits.hold)
         for choice in aims:
-            change = speed.gain * (choice - last) / self._config.command_period
+            change = speed.gain * (choice - last) / period
             controls = self.limits.bounded(change, turn.gain * wanted.angular, cycle.x[SPEED])
             if result := self._method.attempt(cycle, self._constant(*controls)):
                 return Certificate(*result, cycle, Action.STEER, choice, refused=choice != aim)

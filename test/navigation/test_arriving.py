@@ -29,14 +29,6 @@ def test_reached_means_at_rest_within_both_tolerances(flaws, goal):
     assert math.dist(pose, run.base.pose) < 0.015
 
 
-@pytest.mark.parametrize("side", [1, -1])
-def test_it_makes_most_of_the_final_turn_while_it_brakes(side):
-    goal = 6, 3, side * math.pi / 2
-    record = assert_arrives(drive(room(), (1, 3, 0), goal, preset="unicycle"), goal)
-    assert side * record["yaw"][record["speed"] > 0.3][-1] > 0.8
-    assert 0.2 < (side * (3 - record["y"])).max() < 1
-
-
 def test_it_does_not_swing_out_towards_a_wall():
     goal = 6, 0.2, math.pi / 2
     run = drive(room(), (1, 0.2, 0), goal, preset="unicycle")

@@ -257,3 +257,15 @@ def test_a_camera_covers_no_more_than_its_farthest_point():
     run = drive(room(size=(40, 10)), (1, 5, 0), (39, 5), {"robot.max_speed": 3}, sensors=[camera])
     speed = run.run(4)["speed"].max()
     assert 3.5 < speed**2 / 2 + 0.5 * speed + 0.25 <= 3.81
+
+
+@pytest.mark.parametrize("angle", [1.6, 2.2, 2.9])
+def test_a_low_box_on_the_inside_of_a_bend_is_looked_for(angle):
+    """On a circle of 1 m, the camera never has the body's inner edge in view."""
+    robot = {"robot.max_speed": 1.0, "robot.max_deceleration": 0.35, "control_rate": 50}
+    run = drive(room(size=(9, 8)), (4, 1, 0), None, robot, lidar=LIDAR, sensors=[CAMERA])
+    around = np.linspace(0, 3.8, 60)
+    run.navigator.set_path(np.c_[4 + np.sin(around), 2 - np.cos(around)])
+    put(run, (4 + 0.72 * math.sin(angle), 2 - 0.72 * math.cos(angle), 0.2, 0.2, 0.15))
+    record = run.run(25)
+    assert record.status == "reached" and record.clearance.min() > 0.05

@@ -7,6 +7,7 @@ from ...base.limits import Limits
 from ...command import Progress, Status
 from ...errors import Failure
 from ...geometry.pose import Point, Pose
+from ...perception.obstacles.coverage import BlindBend
 from ...robot.motion_controller import Order
 from ..waiver import Waiver
 
@@ -30,6 +31,7 @@ class Motion(NamedTuple):
     max_turn_rate: float  # that is allowed just now
     pivot: Point = (0.0, 0.0)  # the point of the body about which it turns
     giving_way: bool = False  # to something that moves
+    blind_bend: BlindBend | None = None  # on its plan
     refused: bool = False  # whether the safety check has just turned down what was asked
 
     @property

@@ -15,11 +15,12 @@ from ...planning.poses.manoeuvre import End, Manoeuvre
 from ...planning.routes.route import NoRoute, Route, Target
 from ...robot.edging import Edging
 from ...robot.motion_controller import CREEP
-from ...robot.task import HALT, STANDING, Task
+from ...robot.task import HALT
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
-from .goal_checker import Destination, GoalError, target_for
+from .goal_aim import GoalAim
+from .goal_checker import target_for
 from .goal_frame import GoalFrame
 from .look import Look
 from .manoeuvre_follower import ManoeuvreFollower, joins
@@ -29,8 +30,7 @@ _REVIEW = 0.1  # s between looks at progress
 _EDGING_PATIENCE = 4  # times the progress timeout
 _MOST_TRIES = 8  # at a pose, with no progress between them
 _NEAR = 1.5  # m beyond its reach, within which something that moves may be what holds the robot
-_LEAST_TOLERANCE = 0.005  # m
-_IGNORED = 0.3  # of the tolerance, by which the scans and the localiser may differ on the goal
+_GLANCES_WITHIN, _BETWEEN_GLANCES = 0.8, 0.5  # m of a blind bend, and m
 _SAME_BLOCKAGE, _SAME_PIVOT = 0.5, 0.01  # m
 _TURNING = 0.25  # rad/s
 _EDGED_OUT = 0.03  # m beyond the margin
@@ -39,13 +39,10 @@ _IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what st
 _PLANNING = Decision(None, Status.PLANNING, "planning the route", calm=True)
 _STANDING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
 _GIVING_WAY = "giving way to things that move"
-_LOOKING_ROUND = "looking round for room to go on"
-_LOOKING = "looking whether a remembered obstacle is still in the way"
 _EDGING = "inside the safety margin: edging away from the wall"
-_LEAVING = "leaving a keep-out zone"
 _SETTLING = Decision(HALT, Status.NAVIGATING, calm=True)
 
-_ON_ITS_OWN = Phase.MANOEUVRING, Phase.EDGING, Phase.SETTLING
+_ON_ITS_OWN = Phase.MANOEUVRING, Phase.EDGING, Phase.LOOKING, Phase.SETTLING
 _MAY_STALL = Phase.DRIVING, Phase.ALIGNING, Phase.EDGING
 
 
@@ -57,17 +54,13 @@ class GoToGoal(Behaviour):
         self._progress, self._since_review = ProgressChecker(), 0.0
         self._follower: ManoeuvreFollower | None = None
         self._driven: list[Manoeuvre] = []  # of those that the planner has
-        self._route: Route | None = None
-        self._destination = Destination(goal, self._tolerances)
-        self._frame = GoalFrame(goal, world.localization, world.aligned)
-        self._aimed_by: object = None  # the frames that `_driving` was worked out for
-        self._driving = self._edging = self._outcome = _PLANNING
-        self._task: Task | None = None  # of driving
+        self._aim = GoalAim(goal, world, self._tolerances)
+        self._edging = self._outcome = _PLANNING
         self._pivot = 0.0, 0.0  # that was last planned for
         self._look: Look | None = None
+        self._glanced_from = math.inf, math.inf
         self._refusal = NoRoute("")
-        self._stalled, self._last_stretch = False, goal.course is None
-        self._passed = self._recoveries = 0
+        self._stalled, self._recoveries = False, 0
         world.planner.set_goal(goal)
 
     @property
@@ -79,9 +72,9 @@ class GoToGoal(Behaviour):
         return self._phases.state in (Phase.DRIVING, Phase.WAITING, Phase.MANOEUVRING)
 
     def progress(self, pose: Pose) -> Progress:
-        route, place = None if self.finished else self._route, pose[:2]
+        route, place = None if self.finished else self._aim.route, pose[:2]
         distance = route.length(place) if route else math.dist(place, self._goal[:2])
-        return self._outcome.concluding(Progress(distance, self._passed, 0.0, self._recoveries))
+        return self._outcome.concluding(Progress(distance, self._aim.passed, 0.0, self._recoveries))
 
     def takes_over(self, goal: Target, planning: bool) -> bool:
         """Go on with the same course, or change to a new path without a pause.
@@ -94,9 +87,11 @@ class GoToGoal(Behaviour):
         if np.array_equal(old.points, new.points) and goal[:3] == self._goal[:3]:
             return True
         if new.exact:
-            self._frame = GoalFrame(goal, self._world.localization, self._world.aligned)
-            self._goal, self._destination = goal, Destination(goal, self._tolerances)
-            self._last_stretch = False
+            if goal[:3] != self._goal[:3]:
+                self._aim.frame = GoalFrame(goal, self._world.localization, self._world.aligned)
+                self._phases.fire(Event.CLEAR)
+            self._goal, self._aim.last_stretch = goal, False
+            self._aim.take_up(goal, self._tolerances)
             if planning:
                 self._world.planner.redirect(goal)
         return new.exact
@@ -111,27 +106,26 @@ class GoToGoal(Behaviour):
     def interrupt(self) -> None:
         """The robot has been somewhere else, or will be."""
         if self._phases.fire(Event.REPLAN):
-            self._route = None
+            self._aim.route = None
             self._progress.set_back()
             self._world.planner.set_goal(self._goal)
 
     def covers(self, goal: Target, pose: Pose) -> bool:
         """Whether being sent this goal would change nothing."""
-        still_there = self._phases.state is Phase.REACHED and self._error(pose).within_tolerance
-        still_there &= not self._destination.short_by  # what was in the way may have gone
+        still_there = self._phases.state is Phase.REACHED and self._aim.error(pose).within_tolerance
+        still_there &= not self._aim.destination.short_by  # what was in the way may have gone
         return goal == self._goal and (still_there or not self.finished)
 
     def reconfigure(self) -> None:
-        self._aimed_by = None
         goal = target_for(self._tolerances, *self._goal[:3])._replace(course=self._goal.course)
         if goal != self._goal and not self.finished:
-            self._goal, self._route = goal, None
+            self._goal, self._aim.route = goal, None
             self._world.planner.set_goal(goal)
-        self._destination = Destination.of(self._goal, self._tolerances, self._route)
+        self._aim.take_up(self._goal, self._tolerances)
 
     def world_changed(self) -> None:
         if self._phases.fire(Event.NEW_MAP):
-            self._progress, self._route, self._outcome = ProgressChecker(), None, _PLANNING
+            self._progress, self._aim.route, self._outcome = ProgressChecker(), None, _PLANNING
             self._world.planner.set_goal(self._goal)
 
     def restart(self) -> None:
@@ -144,8 +138,8 @@ class GoToGoal(Behaviour):
 
     def _decide(self, motion: Motion, elapsed: float) -> Decision:
         route, phases = self._world.planner.route, self._phases
-        self._last_stretch = route.final if isinstance(route, Route) else self._last_stretch
-        self._frame.update(self._world.localization, self._world.aligned, elapsed)
+        self._aim.last_stretch = route.final if isinstance(route, Route) else self._aim.last_stretch
+        self._aim.frame.update(self._world.localization, self._world.aligned, elapsed)
         if phases.state in ENDS:
             return self._outcome
         if route is None:
@@ -159,10 +153,14 @@ class GoToGoal(Behaviour):
         if isinstance(route, NoRoute):
             return self._without_route(route, motion, elapsed)
         phases.fire(Event.ROUTE)
-        if route is not self._route or self._frame.both != self._aimed_by:
-            self._adopt(route, motion.measured)
+        if (old := self._aim.route) is not None and old is not route:
+            new, before = (self._aim.left(one, motion.measured) for one in (route, old))
+            self._progress.route_changed(new - before)
+        self._aim.follow(route)
         if phases.state is Phase.DRIVING:
             self._leave_the_route(motion, stalled)
+        if phases.state is Phase.DRIVING and motion.blind_bend:
+            self._glance(motion)
         self._since_review += elapsed
         if self._since_review >= _REVIEW:
             self._review(route, motion)
@@ -189,7 +187,7 @@ class GoToGoal(Behaviour):
         return self._own_tolerances or self._world.config.goal
 
     def _without_route(self, refusal: NoRoute, motion: Motion, elapsed: float) -> Decision:
-        if not motion.commanded and self._error(motion.pose).within_tolerance:
+        if not motion.commanded and self._aim.error(motion.pose).within_tolerance:
             return self._arrive()
         if refusal.blockage is None:
             return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason, refusal.failure)
@@ -225,7 +223,7 @@ class GoToGoal(Behaviour):
         order = self._look.step(motion, self._world.sensors.sensed, elapsed)
         if self._look.finished or self._progress.waited > self._world.config.goal.longest_wait:
             self._phases.fire(Event.CHECKED)
-        return Decision(order, Status.RECOVERING, _LOOKING if self._look.place else _LOOKING_ROUND)
+        return Decision(order, self._look.status, self._look.reason)
 
     def _leave_the_route(self, motion: Motion, stalled: bool) -> None:
         """Where the planner has something else for the robot to do, or after a stall has not."""
@@ -241,10 +239,17 @@ class GoToGoal(Behaviour):
             if joins(ahead, compose(self._world.aligned, motion.lagged)):
                 self._follower = ManoeuvreFollower(ahead, self._world.body.reach)
                 self._driven = [ahead, *(one for one in self._driven if one in planner.manoeuvres)]
-                self._frame.by_scans |= ahead.end is End.AT_THE_STATION
+                self._aim.frame.by_scans |= ahead.end is End.AT_THE_STATION
                 self._phases.fire(Event.TIGHT)
         elif stalled and self._world.unseen_blocks:  # which may be all that hems the robot in
             self._look = Look.around(self._world.body)
+            self._phases.fire(Event.UNCHECKED)
+
+    def _glance(self, motion: Motion) -> None:
+        bend, moved = motion.blind_bend, math.dist(motion.pose[:2], self._glanced_from)
+        due = moved > _BETWEEN_GLANCES and not motion.giving_way
+        if bend and bend.way < _GLANCES_WITHIN and due:
+            self._look, self._glanced_from = Look.into(bend, self._world.body), motion.pose[:2]
             self._phases.fire(Event.UNCHECKED)
 
     def _manoeuvre(self, motion: Motion, elapsed: float) -> Decision:
@@ -257,43 +262,38 @@ class GoToGoal(Behaviour):
             if follower.manoeuvre.end is End.IN_THE_OPEN:
                 self._world.planner.replan()
         elif follower.held_for > motion.patience and self._someone_near(motion):
-            return (
-                self._outcome
-                if self.wait(elapsed, _GIVING_WAY)
-                else Decision(order, Status.WAITING, _GIVING_WAY)
-            )
+            gave_up = self.wait(elapsed, _GIVING_WAY)
+            return self._outcome if gave_up else Decision(order, Status.WAITING, _GIVING_WAY)
         elif follower.held_for > motion.patience or follower.astray:
-            return self._plan_a_pose(motion)
-        return Decision(order, Status.NAVIGATING, calm=True)
+            return self._plan_a_pose()
+        return self._aim.driving._replace(task=order)
 
     def _someone_near(self, motion: Motion) -> bool:
         gaps = np.hypot(*(self._world.sensors.tracks.moving[:, :2] - motion.pose[:2]).T)
         return bool((gaps < self._world.body.reach + _NEAR).any())
 
     def _drive(self, motion: Motion) -> Decision:
-        if motion.speed < STILL and self._error(motion.pose).near:
+        if motion.speed < STILL and self._aim.error(motion.pose).near:
             self._phases.fire(Event.NEAR_GOAL)
             return self._align(motion)
         if self._goal.course and motion.speed > CREEP:  # its bends are not the robot's to choose
-            return self._driving._replace(calm=False)
-        return self._driving
+            return self._aim.driving._replace(calm=False)
+        return self._aim.driving
 
     def _align(self, motion: Motion) -> Decision:
-        error = self._error(motion.pose)
+        error = self._aim.error(motion.pose)
         if error.distance > 1:
             return self._off_the_goal(motion)
-        if self._error(motion.resting).aligned(motion.turn_rate >= STILL):
+        if self._aim.error(motion.resting).aligned(motion.turn_rate >= STILL):
             self._phases.fire(Event.ALIGNED)
             return _SETTLING
-        turning = (self._task or STANDING)._replace(
-            yaw=motion.pose[2] + error.turn, speed=0.0, manual=1.0
-        )
+        turning = self._aim.task._replace(yaw=motion.pose[2] + error.turn, speed=0.0, manual=1.0)
         return Decision(turning, Status.NAVIGATING, calm=True)
 
     def _settle(self, motion: Motion) -> Decision:
         if not motion.at_rest:
             return _SETTLING
-        if self._error(motion.pose).arrived and self._error(motion.resting).arrived:
+        if self._aim.error(motion.pose).arrived and self._aim.error(motion.resting).arrived:
             return self._arrive()
         return self._off_the_goal(motion)
 
@@ -302,18 +302,18 @@ class GoToGoal(Behaviour):
         if any(motion.pivot) or (
             self._follower and self._follower.manoeuvre.end is not End.ON_THE_ROUTE
         ):
-            return self._plan_a_pose(motion)
+            return self._plan_a_pose()
         self._phases.fire(Event.OFF_GOAL)
-        return self._driving
+        return self._aim.driving
 
     def _edge(self, motion: Motion) -> Decision:
         if motion.room < _EDGED_OUT:
             return self._edging
-        return self._plan_a_pose(motion)
+        return self._plan_a_pose()
 
     def _review(self, route: Route, motion: Motion) -> None:
         elapsed, self._since_review = self._since_review, 0.0
-        left, phase = self._left(route, motion.measured), self._phases.state
+        left, phase = self._aim.left(route, motion.measured), self._phases.state
         turning = motion.turn_rate > min(motion.max_turn_rate / 2, _TURNING)
         counted = elapsed / _EDGING_PATIENCE if phase is Phase.EDGING else elapsed
         giving_way = motion.giving_way and phase is Phase.DRIVING
@@ -332,9 +332,9 @@ class GoToGoal(Behaviour):
 
     def _get_going(self, motion: Motion) -> None:
         """After a stall: look at the nearest obstacle and plan a pose, by turns."""
-        if self._last_stretch:
-            self._frame.stalled(motion.pose, self._tolerances.position_tolerance)
-        if self._error(motion.pose).arrived and self._phases.fire(Event.ALIGNED):
+        if self._aim.last_stretch:
+            self._aim.frame.stalled(motion.pose, self._tolerances.position_tolerance)
+        if self._aim.error(motion.pose).arrived and self._phases.fire(Event.ALIGNED):
             return
         just_looked, self._look, sensed = self._look, None, self._world.sensors.sensed
         place = sensed.nearest(motion.pose[:2]) if sensed and not just_looked else None
@@ -344,18 +344,19 @@ class GoToGoal(Behaviour):
             and math.dist(place, motion.pose[:2]) < close
             and self._start_looking(place, motion)
         ):
-            self._plan_a_pose(motion)
+            self._plan_a_pose()
 
-    def _plan_a_pose(self, motion: Motion) -> Decision:
+    def _plan_a_pose(self) -> Decision:
         """A manoeuvre takes what time it needs. So each new try counts as a part of the timeout."""
         self._progress.idle_for += self._world.config.goal.progress_timeout / _MOST_TRIES
         self._recoveries, self._stalled, self._follower = self._recoveries + 1, True, None
+        self._since_review = _REVIEW
         self._phases.fire(Event.REPLAN)
         self._world.planner.stalled()
         return _STANDING
 
     def _arrive(self) -> Decision:
-        apart = self._destination.short_by
+        apart = self._aim.destination.short_by
         reason = f"the goal is blocked, so it stopped about {apart:.1f} m from it" if apart else ""
         return self._end(Event.ARRIVED, Status.REACHED, reason)
 
@@ -368,30 +369,3 @@ class GoToGoal(Behaviour):
         )
         self._world.planner.set_goal(None)
         return self._outcome
-
-    def _adopt(self, route: Route, pose: Pose) -> None:
-        if self._route is not None and route is not self._route:
-            self._progress.route_changed(self._left(route, pose) - self._left(self._route, pose))
-        self._route, self._aimed_by, self._passed = route, self._frame.both, route.passed
-        self._destination = Destination.of(self._goal, self._tolerances, route)
-        goal, tolerance = self._destination.pose, self._destination.tolerances.position_tolerance
-        slack = _IGNORED * tolerance if route.final else math.inf
-        aim = self._frame.aim((*route.target, goal.yaw or 0.0), slack)
-        short = math.dist(route.target, goal[:2]) + aim.ignored if route.final else 0.0
-        tolerance = max(tolerance - short, _LEAST_TOLERANCE)
-        has_yaw, speed = goal.yaw is not None and route.final, self._world.config.robot.max_speed
-        task = Task(*aim.pose, has_yaw, tolerance, speed, paced=route.paced, aside=aim.aside)
-        self._task = task
-        self._driving = Decision(task, Status.NAVIGATING, calm=True)
-        if self._world.planner.static.exit is not None:
-            self._driving = Decision(task, Status.RECOVERING, _LEAVING)
-
-    def _left(self, route: Route, pose: Pose) -> float:
-        """By the cost-to-go, in which slow ground and the last turn count as more way."""
-        return float(route.field.at(np.array(compose(self._world.aligned, pose)[:2]), 0))
-
-    def _error(self, pose: Pose) -> GoalError:
-        if not self._last_stretch:  # a closed round begins at its goal
-            return GoalError(math.inf, math.inf, 0.0)
-        goal, tolerances, _ = self._destination
-        return GoalError.of(tolerances, goal, compose(self._frame.pose, pose))

@@ -62,8 +62,9 @@ class LegFollower:
             return HALT
 
         approach = 1 / (1 / _APPROACH + limits.reaction_time + limits.easing)
+        faster = min(self._speed, motion.speed + _SLOWEST) + limits.max_acceleration * elapsed
         self._speed = min(
-            min(self._speed, motion.speed + _SLOWEST) + limits.max_acceleration * elapsed,
+            max(self._speed / 2, _CREEP) if motion.refused else faster,
             float(self._speeds(limits)[self._at]),
             float(speed_in(motion.room)),
             math.sqrt(2 * braking * self.left),

@@ -1,12 +1,14 @@
-"""Looking: at an obstacle that is only remembered, or round at space that has not been seen."""
+"""Looking: at an obstacle that is only remembered, or at space that has not been seen."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...command import Status
 from ...geometry.body import Body
 from ...geometry.pose import Point, Pose, relative, wrap
+from ...perception.obstacles.coverage import BlindBend
 from ...perception.obstacles.sensed import Sensed, Viewpoint
 from ...planning.poses.arcs import legs_of
 from ...planning.poses.legs import ON_THE_SPOT
@@ -17,6 +19,8 @@ from .turn_follower import TurnFollower
 
 _WATCH = 3.5  # s; longer than an obstacle takes to fade
 _GLANCE = 1.8  # rad to each side: past abeam, so that even a narrow view takes in both flanks
+_INTO_A_BEND = 0.6  # rad
+_CHECKING = "looking whether a remembered obstacle is still in the way"
 _SPEED = 0.3  # m/s
 _WELL_BACK = 0.05  # m beyond the least distance from which a sensor can check a place
 
@@ -27,7 +31,10 @@ class Look:
     Then it watches any `place`, until the obstacle there has gone or has been seen again.
     """
 
-    def __init__(self, arcs: Sequence[Point], body: Body, place: Point | None = None) -> None:
+    def __init__(
+        self, arcs: Sequence[Point], body: Body, reason: str, place: Point | None = None
+    ) -> None:
+        self.reason, self.status = reason, Status.RECOVERING
         self._arcs, self._reach, self.place = [arc for arc in arcs if any(arc)], body.reach, place
         self._follower: LegFollower | TurnFollower | None = None
         self._sensed: Sensed | None = None
@@ -38,7 +45,17 @@ class Look:
     def around(cls, body: Body) -> "Look":
         """A long body first drives out of the place where its tail is hemmed in."""
         ahead = 2 * body.reach * bool(body.corners)
-        return cls([(ahead, 0.0), (0.0, _GLANCE), (0.0, -2 * _GLANCE)], body)
+        return cls(
+            [(ahead, 0.0), (0.0, _GLANCE), (0.0, -2 * _GLANCE)],
+            body,
+            "looking round for room to go on",
+        )
+
+    @classmethod
+    def into(cls, bend: BlindBend, body: Body) -> "Look":
+        look = cls([(0.0, bend.side * _INTO_A_BEND)], body, "looking into a bend, for low things")
+        look.status = Status.NAVIGATING
+        return look
 
     @classmethod
     def at(cls, place: Point, view: Viewpoint, start: Pose, body: Body, reverse: bool) -> "Look":
@@ -50,7 +67,7 @@ class Look:
             backwards = reverse and abs(bearing) < math.pi / 2
             heading = bearing if backwards else wrap(bearing + math.pi)
             arcs = [(0.0, heading), (-retreat if backwards else retreat, 0.0)]
-        return cls([*arcs, (0.0, wrap(bearing - view.bearing - heading))], body, place)
+        return cls([*arcs, (0.0, wrap(bearing - view.bearing - heading))], body, _CHECKING, place)
 
     def step(self, motion: Motion, sensed: Sensed | None, elapsed: float) -> Order:
         if self.place and sensed is not None and sensed is not self._sensed:

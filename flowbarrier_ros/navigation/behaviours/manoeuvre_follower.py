@@ -20,14 +20,14 @@ _JOINED = 0.8  # of those
 
 def joins(manoeuvre: Manoeuvre, pose: Pose) -> bool:
     """Whether a robot at this pose on the map has come to where the manoeuvre begins."""
-    if not manoeuvre.lead_in:
-        return True
-    pose, (begin, _, end) = compose(pose, (*manoeuvre.pivot, 0.0)), manoeuvre.poses[:3].tolist()
+    pose, begin = compose(pose, (*manoeuvre.pivot, 0.0)), manoeuvre.poses[0].tolist()
     if math.dist(pose[:2], begin[:2]) > manoeuvre.lead_in + _ASTRAY:
         return False
+    if not manoeuvre.lead_in:
+        return abs(wrap(pose[2] - begin[2])) < _JOINED * _ACROSS
     poses = manoeuvre.legs[0].poses
     _, aside, off = relative(poses[np.hypot(*(poses[:, :2] - pose[:2]).T).argmin()].tolist(), pose)
-    between = relative(begin, pose)[0] > 0 > relative(end, pose)[0]
+    between = relative(begin, pose)[0] > 0 > relative(manoeuvre.poses[2].tolist(), pose)[0]
     return between and abs(aside) < _JOINED * _ASTRAY and abs(wrap(off)) < _JOINED * _ACROSS
 
 

@@ -39,7 +39,7 @@ class TurnFollower:
         limits, left = motion.limits, max(self.left, 0.0)
         ramp = _SHARE * limits.max_turn_acceleration
         self._rate = min(
-            self._rate + ramp * elapsed,
+            max(self._rate / 2, _CREEP) if motion.refused else self._rate + ramp * elapsed,
             limits.max_turn_rate,
             float(speed_in(motion.room)) / (self._reach + 1e-9),
             math.sqrt(2 * _SHARE * ramp * left),

@@ -10,7 +10,7 @@ import numpy as np
 from ...geometry.body import Body
 from ...geometry.distance_transform import cell_distance
 from ...geometry.field import Field
-from ...geometry.pose import Pose, invert, relative, seen_from, transform, wrap
+from ...geometry.pose import Pose, invert, placed, relative, seen_from, transform, wrap
 
 _REMEMBERED = 10.0  # s for which space that a sensor has looked at counts as seen
 _MOVED = 0.15  # m or rad between the views that are kept of one sensor
@@ -21,6 +21,8 @@ _OWN = 0.04  # m round the body, in which nothing can have been hidden from whoe
 _LANE = 1.0  # m beyond the body, at which it is tested whether a sensor watches the way
 _ACROSS = np.linspace(-1, 1, 9)  # half-widths
 _MOST_OF_IT = 0.4  # of the way's width, so that a strut or a second sensor's half is no matter
+_STRIDE, _VIEWS_OF_A_BEND = 0.08, 24  # m between poses, and the latest views that count
+_STRAIGHT = 0.08  # m to the side of the body that count as straight ahead
 _ROOM = 0.03  # m beyond its margin that unseen space leaves a robot where it stands
 
 
@@ -33,6 +35,7 @@ class View(NamedTuple):
     increment: float  # rad
     watched: np.ndarray
     range: float  # m
+    camera: bool = False  # which may be the only sensor to see a low thing
 
     def holds(self, places: np.ndarray) -> np.ndarray:
         """For places (n x 2)."""
@@ -42,6 +45,11 @@ class View(NamedTuple):
         beams = ((turns + step / 2) % math.tau / step).astype(int)
         looks = np.append(self.watched, False)[np.minimum(beams, len(self.watched))]
         return np.asarray(looks & (np.abs(offsets) < self.range))
+
+
+class BlindBend(NamedTuple):
+    way: float  # m to it
+    side: float  # 1 on the left, and -1 on the right
 
 
 class Coverage(NamedTuple):
@@ -64,6 +72,22 @@ class Coverage(NamedTuple):
         poses = np.array([view.robot for view in self.views]).reshape(-1, 3)
         gaps = body.distance(seen_from(poses, places[None]))
         return places[(gaps > _OWN).all(axis=0)]
+
+    def out_of_view(self, body: Body, poses: np.ndarray) -> BlindBend | None:
+        """Where the body, along these poses (n x 3), first leaves what the cameras have lately had
+        in view. What lies straight ahead is a matter for `ahead`."""
+        cameras = [view for view in self.views if view.camera][:_VIEWS_OF_A_BEND]
+        if not (cameras and self.ahead):
+            return None
+        way = np.append(0.0, np.cumsum(np.hypot(*np.diff(poses[:, :2], axis=0).T)))
+        _, some = np.unique(way // _STRIDE, return_index=True)
+        places = placed(poses[some], np.outer((1, -1), (0.0, body.half_width))).reshape(-1, 2)
+        x, y = transform(invert(tuple(poses[0].tolist())), places).T
+        unseen = np.flatnonzero((x > 0) & (np.abs(y) > body.half_width + _STRAIGHT))
+        for view in cameras:
+            if not len(unseen := unseen[~view.holds(places[unseen])]):
+                return None
+        return BlindBend(float(way[some[unseen[0] // 2]]), math.copysign(1.0, y[unseen[0]]))
 
     def to_unseen(self, body: Body, robot: Pose, margin: float, reach: float) -> Field:
         """As a distance to obstacles, in a square round the robot, that just leaves it its room."""

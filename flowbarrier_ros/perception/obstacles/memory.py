@@ -186,7 +186,8 @@ class ObstacleMemory:
             return robot
         x, y, first = reading.origins[-1 if message.sweep > 0 else 0].tolist()
         beams = reading.increment, reading.watched, reading.range
-        self._coverage.add(name, View(time, robot, (x, y, first), *beams))
+        camera = isinstance(message, Cloud) or sensor.model.faces_only
+        self._coverage.add(name, View(time, robot, (x, y, first), *beams, camera))
         if sensor.model.faces_only:
             sensor.shadows = sensor.shadows or Shadows(self._cell)
             others = [one.layer.points for one in self._sensors.values() if one is not sensor]

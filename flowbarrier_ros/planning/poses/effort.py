@@ -61,7 +61,7 @@ class Effort:
 
 
 def squeeze(room: np.ndarray) -> np.ndarray:
-    """What a metre costs more with so little room. The robot is slow there, and an error may stop it."""
+    """What a metre costs more with so little room: the robot is slow, and an error may stop it."""
     return np.asarray(_SQUEEZE * (1 / (np.maximum(room, 0) + _AT_LEAST) - 1 / (AMPLE + _AT_LEAST)))
 
 

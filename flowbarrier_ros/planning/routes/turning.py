@@ -17,8 +17,9 @@ from ...config import Robot
 from ...geometry.field import Field
 from ...geometry.pose import Point
 
-_FREE_TURN = 1.2  # rad that the robot turns anyway while it speeds up or brakes
-_INNER, _OUTER = 0.2, 1.75  # a ring's edges, in turning radii
+_FREE_TURN = 1.2  # rad that the robot turns anyway while it speeds up
+_INNER, _OUTER = 0.1, 1.3  # a ring's edges, in turning radii
+_BRAKING = 0.7  # of that, at the goal
 _SHORTEST_WAY = 4.0  # turning radii that keep the two rings apart
 _LEAST_RADIUS = 1.0  # m; a robot that turns tighter gains little, and just turns on the spot
 _SMALLEST = 0.3  # m, of the radius that a ring is drawn for
@@ -57,7 +58,9 @@ def rings_for(turning: Turning, start: Point, goal: Point, yaw: float | None) ->
     else:
         return []
     leaving = Ring(start, turning.heading, radius, free)
-    return [leaving] if yaw is None else [leaving, Ring(goal, yaw + math.pi, radius, free)]
+    return (
+        [leaving] if yaw is None else [leaving, Ring(goal, yaw + math.pi, radius, _BRAKING * free)]
+    )
 
 
 def slow_down(speed: np.ndarray, lattice: Field, rings: Sequence[Ring]) -> None:
