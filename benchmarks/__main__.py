@@ -19,6 +19,7 @@ BENCHMARKS = {
     "ride": ("ride", "main"),
     "shift": ("shift", "main"),
     "stations": ("stations", "main"),
+    "manoeuvres": ("manoeuvres", "main"),
     "docking": ("docking", "main"),
     "meetings": ("meetings", "main"),
     "fleet": ("fleet", "main"),

@@ -56,7 +56,7 @@ class Avoidance:
 
     def update(self, now: float, task: Task, controller: MotionController) -> None:
         """Call it in each cycle that follows the route."""
-        self.slow_at_corners(controller)
+        self.slow_where_blind(controller)
         tracks, route = self._world.sensors.tracks, self._world.planner.route
         self._worker.poll()
         if self._detour and not (len(tracks.rows) and self.giving_way(now)):
@@ -72,7 +72,8 @@ class Avoidance:
     def close(self) -> None:
         self._worker.close()
 
-    def slow_at_corners(self, controller: MotionController) -> None:
+    def slow_where_blind(self, controller: MotionController) -> None:
+        """Before a bend that leads out of the cameras' view, and a corner that may hide someone."""
         sensed, safety = self._world.sensors.sensed, self._world.config.safety
         if sensed is None or sensed is self._sensed:
             return

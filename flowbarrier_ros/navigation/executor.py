@@ -34,8 +34,8 @@ class Executor:
         if sensing and task is not None and avoidance.touched(now, controller.estimator.pose):
             task, decision = None, _TOUCHED
         if isinstance(task, Velocity | Curve):
-            avoidance.slow_at_corners(controller)
-        elif isinstance(task, Task) and not task.manual:
+            avoidance.slow_where_blind(controller)
+        elif isinstance(task, Task) and not task.on_the_spot:
             self._on_route = task
             if sensing:
                 avoidance.update(now, task, controller)

@@ -74,11 +74,14 @@ class Planner:
         open_edges: bool = False,
         keepout: GridMap | None = None,
         robot: RobotOnMap | None = None,
+        shape: tuple[Body, float] | None = None,
     ) -> StaticLayer:
-        """Keep the map and the zones for later routes.
+        """Keep the map and the zones for later routes, and the `shape`: a new body and margin.
 
         With `open_edges`, the space round a grid is unknown rather than blocked.
         """
+        if shape is not None:
+            self.static = replace(self.static, body=shape[0], margin=shape[1])
         known, walls = self.static.world, self.static.walls
         if world is not self._surveyed[0] or open_edges != self._surveyed[1]:
             padded = open_edges and isinstance(world, GridMap) and world.padded(_UNKNOWN_BORDER)
@@ -87,10 +90,6 @@ class Planner:
         self.static = self.static.surveyed(known, walls, keepout, robot)
         self._surveyed = world, open_edges
         return self.static
-
-    def reshape(self, body: Body, margin: float) -> None:
-        """`set_map` must follow, since the zones depend on the robot's size."""
-        self.static = replace(self.static, body=body, margin=margin)
 
     def plan(
         self, start: Point, goal: Target, seen: Sightings | None, turning: Turning = ON_THE_SPOT

@@ -215,8 +215,7 @@ class PlannerServer:
             if here is not None:
                 sensed = transform(here.frame, here.seen.points if here.seen else NO_POINTS)
                 robot = RobotOnMap(compose(here.frame, here.pose), sensed)
-            self._planner.reshape(*shape)
-            return self._planner.set_map(world, open_edges, keepout, robot)
+            return self._planner.set_map(world, open_edges, keepout, robot, shape)
 
         def done(answer: StaticLayer) -> None:
             self.static, self._surveyed_at, self.surveys = answer, self._now, self.surveys + 1

@@ -92,7 +92,9 @@ class TightRoute:
         at_the_goal = self._route.final and goal.yaw is not None
         if at_the_goal and 2 * math.hypot(*here.pivot) < goal.near:
             at_the_goal = self._hems_in(self.as_sensed)
-        return self.sweep.tight_places(start, at_the_goal, here.moving and not start)
+        places = self.sweep.tight_places(start, at_the_goal, here.moving and not start)
+        # One that runs to the end of a stretch waits for the next stretch.
+        return [one for one in places if self._route.final or len(self.sweep.exits(one).poses)]
 
     def ends_at_the_goal(self, place: TightPlace) -> bool:
         return self._route.final and not len(self.sweep.exits(place).poses)

@@ -307,10 +307,10 @@ def turning(
     room: Vector,
     turn_rate: float,
 ) -> np.ndarray:
-    """The task's own speed, and a gentle turn to its heading."""
+    """A gentle turn on the spot, to the task's heading."""
     guide, flow = _begin(limits, window, False, states, room)
     for at in range(len(states)):
-        guide.wanted[at, WANTED_HEADING], guide.wanted[at, WANTED_SPEED] = task.yaw, task.speed
+        guide.wanted[at, WANTED_HEADING], guide.wanted[at, WANTED_SPEED] = task.yaw, 0.0
     _add_rates(guide, flow, False)
     _ease_turns(guide, flow, turn_rate)
     return guide.wanted
@@ -339,8 +339,7 @@ def along_reference(
 
 
 def steady(task: Task, samples: int) -> np.ndarray:
-    """The task's own heading and speed throughout."""
+    """The task's heading throughout, at rest."""
     wanted = np.zeros((samples + 1, WANTED))
-    wanted[:, WANTED_HEADING], wanted[:, WANTED_SPEED] = task.yaw, task.speed
-    wanted[:, WEIGHT_BELOW] = _TOO_SLOW
+    wanted[:, WANTED_HEADING], wanted[:, WEIGHT_BELOW] = task.yaw, _TOO_SLOW
     return wanted

@@ -107,11 +107,11 @@ class CheckedMethod(Method):
     def _wanted(
         self, cycle: Cycle, task: Task, reference: Reference | None, flow: Prediction
     ) -> np.ndarray:
-        if task.manual and not cycle.gentle.calm:
+        if task.on_the_spot and not cycle.gentle.calm:
             return guide.steady(task, self._settings.samples)
         window = flow.plan.gamma, self.horizon
         given = cycle.gentle, Task(*map(float, task)), window, flow.flow, flow.clearances
-        if task.manual:
+        if task.on_the_spot:
             return guide.turning(*given, cycle.last_control[TURN_RATE])
         if reference is not None:
             timing = cycle.time - reference.time, reference.step

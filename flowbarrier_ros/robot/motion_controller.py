@@ -163,7 +163,7 @@ class MotionController:
             order = None
         self._follow_limits(time, elapsed)
         speeds = self._ramp_speed(elapsed, order)
-        dodging = reference is not None and isinstance(order, Task) and not order.manual
+        dodging = reference is not None and isinstance(order, Task) and not order.on_the_spot
         swerving = not self.gentle.calm and abs(self.output.angular) > _SWERVE_OVER
         calm &= not (dodging or swerving or self.certificate.inside_margin)
         cycle = self._cycle(time, elapsed, environment, speeds, calm)
@@ -250,7 +250,7 @@ class MotionController:
         if self._method.checks and not brake:
             wanted = self._prudent(wanted)
         # On the spot, what is left of the last task's plan must not set the robot rolling.
-        on_the_spot = isinstance(order, Task) and bool(order.manual) and not order.speed
+        on_the_spot = isinstance(order, Task) and bool(order.on_the_spot)
         on_the_spot = on_the_spot and last.executed.psi_m > _ROOM_TO_TURN
         ordinary = isinstance(order, Task | Curve | Halt) and not last.brakes and last.holds
         ride = self._ride if ordinary else None

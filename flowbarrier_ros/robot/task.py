@@ -17,8 +17,7 @@ class Task(NamedTuple):
     has_yaw: float  # 1 or 0
     tolerance: float
     speed: float  # to cruise at
-    # Where `manual` is 1 the route is ignored: the robot turns to `yaw`, unwrapped, at `speed`.
-    manual: float = 0.0
+    on_the_spot: float = 0.0  # where 1, the route is ignored: the robot turns to `yaw`, unwrapped
     # Unless 0, the length of the route's direction is a share of so many times the top speed.
     paced: float = 0.0
     aside: float = 0.0  # m from (x, y) to where the route ends

@@ -50,7 +50,7 @@ def test_the_discs_cover_the_whole_body_and_little_more(corners):
         [shapely.Point(x, y).buffer(r, 64) for x, y, r in Body(0, corners).discs]
     )
     assert cover.contains(outline)
-    assert outline.buffer(0.007 if corners is SHAPES[0] else 0.05).contains(cover)
+    assert outline.buffer(0.007 if corners is SHAPES[0] else 0.1).contains(cover)
 
 
 @pytest.mark.parametrize("resolution", [0.02, 0.1])

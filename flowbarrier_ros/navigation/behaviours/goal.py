@@ -287,7 +287,8 @@ class GoToGoal(Behaviour):
         if self._aim.error(motion.resting).aligned(motion.turn_rate >= STILL):
             self._phases.fire(Event.ALIGNED)
             return _SETTLING
-        turning = self._aim.task._replace(yaw=motion.pose[2] + error.turn, speed=0.0, manual=1.0)
+        yaw = motion.pose[2] + error.turn
+        turning = self._aim.task._replace(yaw=yaw, speed=0.0, on_the_spot=1.0)
         return Decision(turning, Status.NAVIGATING, calm=True)
 
     def _settle(self, motion: Motion) -> Decision:
