@@ -89,8 +89,8 @@ class MotionController:
     def closing(self) -> float:
         """The share of the body's room that the command covers in a second."""
         room = max(self.certificate.executed.h_s, 0.0) + self._config.safety.margin
-        linear, angular = self.estimator.targets(self.output.linear, self.output.angular)
-        return (abs(linear) + self._arm * abs(angular)) / max(room, _LEAST_ROOM)
+        speed = abs(self.output.linear) + self._arm * abs(self.output.angular)
+        return speed / max(room, _LEAST_ROOM)
 
     def limit_for(self, speed: float) -> float:
         """In this direction. It is infinite while there is no reason to go slower than it can."""

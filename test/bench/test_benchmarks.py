@@ -26,7 +26,9 @@ def test_the_comparison_writes_its_table_and_figures(options):
     names = "flowbarrier", "paper", "no_cost_to_go", "mppi"
     assert compare.main(runner.Options(options.maps, options.out, quick=True, only=names))
     rows = [line.split(" | ") for line in (options.out / "compare.md").read_text().splitlines()[2:]]
-    assert [row[1] for row in rows] == ["1", "0", "0", "1"]
+    reached, cost = ({row[0][2:]: float(row[at]) for row in rows} for at in (1, 5))
+    assert (reached["flowbarrier"], reached["paper"], reached["mppi"]) == (1, 0, 1)
+    assert cost["no_cost_to_go"] > 1.3 * cost["flowbarrier"]
     assert all((options.out / name).stat().st_size > 10_000 for name in ("paths.png", "boxes.png"))
 
 

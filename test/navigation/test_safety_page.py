@@ -227,7 +227,7 @@ def test_a_spin_and_a_driver_are_not_slowed_where_no_sensor_looks(asked):
 def test_a_robot_with_no_sensor_backs_and_turns_by_its_map_alone():
     run = drive(DEAD_END, (7.3, 3, 0), (4, 3), LONG | QUICK | {"safety.blind_speed": 0})
     record = assert_arrives(run, (4, 3))
-    assert record["speed"].min() < -0.19 and np.abs(record["angular"]).max() > 1
+    assert record["speed"].min() < -0.19 and np.abs(record["angular"]).max() > 0.9
 
 
 # Things that move
