@@ -31,7 +31,7 @@ _STARTS = (0.9, 0.9, -math.pi), (3.4, 3.1, math.pi)
 _DETECTOR_NOISE, _DETECTOR_PERIOD = (0.003, 0.003, 0.015), 0.1  # m and rad; s
 _DETECTED_WITHIN = 2.0  # m
 _DRIFT, _LOCALISER_ERROR = 0.02, 0.03
-_FIRST, _DOCKINGS, _QUICK, _TARGET = 1000, 200, 2, 0.99
+_FIRST, _DOCKINGS, _QUICK, _TARGET = 2000, 200, 2, 0.99
 _WITHIN = 0.01, 0.02  # m and rad
 
 

@@ -19,6 +19,8 @@ from flowbarrier_ros.maps.raster import to_grid
 from flowbarrier_ros.maps.types import GridMap
 
 from .runner import Options, report
+from .station_tasks import BODIES
+from .stations import BASE, TOLERANCES
 
 if TYPE_CHECKING:
     from .node_probe import Probe
@@ -31,7 +33,16 @@ TASKS = {
     "warehouse/warehouse.yaml": ((-5.5, 4.1, 0.0), (-13.9, 16.1, 0.0)),
     "izs_carpark/map.yaml": ((35.7, 20.9, 0.0), (3.7, 54.8, 0.0)),
 }
-
+_DEPOT = "depot/depot.yaml"
+_STATIONS = (
+    (12.0, 6.0, 0.0),
+    (18.3, 6.65, 0.0),
+    (21.1, 6.65, math.pi / 2),
+    (27.55, 5.4, math.pi / 2),
+    (29.7, 13.4, -math.pi / 2),
+    (26.0, 14.8, math.pi),
+)
+_PRELOADING, _REPORTED = 3.0, 1.5  # s until an idle node has loaded all, and has sent diagnostics
 
 _CAMERA = 15.0, 640, 480  # Hz, columns and rows
 _OTHER_LIMITS = (
@@ -156,6 +167,29 @@ def first_motion(name: str, most: float, bench: Bench) -> Iterator[Figure]:
         yield Figure("peak memory, with workers (MB)", probe.peak_megabytes(), most=600.0)
 
 
+def stations(bench: Bench) -> Iterator[Figure]:
+    """A long robot on `depot`, from one pose beside a wall to the next."""
+    values = {"sim.start": _text(_STATIONS[0]), "sim.lidar": True}
+    values |= {"sim.lidar_view": 360.0, "sim.lidar_noise": 0.01}
+    values |= load_config("default", {"robot": BASE | BODIES["box"], "goal": TOLERANCES}).as_dict()
+    waits, missed, reached = [], 0, 0
+    with bench.probe(_DEPOT, values | {"map_file": bench.file(_DEPOT)}) as probe:
+        probe.start("controller")
+        probe.until(lambda: _mapped(probe), "the map")
+        probe.watch(_PRELOADING)
+        for goal in _STATIONS[1 : 2 if bench.options.quick else None]:
+            before, sent = probe.missed_cycles(), probe.send_goal(goal)
+            probe.until(lambda: probe.moved_at < math.inf, "motion")
+            probe.watch(_REPORTED)
+            waits.append(probe.moved_at - sent)
+            missed += probe.missed_cycles() - before
+            reached += probe.watch(90, lambda: probe.status == "reached")
+    yield Figure("goals reached", reached, least=len(waits))
+    yield Figure("goal to first motion, median (s)", float(np.median(waits)), most=0.3)
+    yield Figure("goal to first motion, longest (s)", max(waits))
+    yield Figure("missed cycles while planning", missed, most=0)
+
+
 def lidar(bench: Bench) -> Iterator[Figure]:
     """The latency runs from a scan's arrival at the node to the first cycle that uses it."""
     values = {"sim.lidar": True, "sim.lidar_beams": 1080, "sim.lidar_rate": 40.0}
@@ -233,8 +267,9 @@ CASES: dict[str, Callable[[Bench], Iterator[Figure]]] = {
     "200 Hz": steady,
     "1 kHz": kilohertz,
     "warehouse re-sent": changing_map,
-    "depot": partial(first_motion, "depot/depot.yaml", 0.3),
+    "depot": partial(first_motion, _DEPOT, 0.3),
     "izs_carpark": partial(first_motion, "izs_carpark/map.yaml", 3.0),
+    "stations": stations,
     "lidar": lidar,
     "20 walkers": walkers,
     "action": feedback,

@@ -20,6 +20,7 @@ _THERE = 0.0005  # m
 # An error is steered out within this share of the way left, but over at least so many m, and over
 # at most so many m and s of driving.
 _OF_THE_WAY, _SOONEST, _LATEST, _PREVIEW = 0.6, 0.12, 0.4, 1.0
+_STRAIGHTENING = 0.06  # m at the end, where a millimetre to the side would cost 0.01 rad
 _SHARPEST = 3.0  # 1/m, of such a correction
 _TURN_RAMP = 0.25  # s to the full turn rate, for which bends are paced at most
 _HEADWAY = 0.005  # m
@@ -71,7 +72,8 @@ class LegFollower:
             approach * self.left + _CREEP,
         )
         way = clipped(_OF_THE_WAY * self.left, _SOONEST, _LATEST + _PREVIEW * self._speed)
-        correction = clipped(6 * self.aside / way**2 + 4 * self.off / way, -_SHARPEST, _SHARPEST)
+        aside = self.aside * clipped((self.left - _STRAIGHTENING) / _SOONEST, 0.0, 1.0)
+        correction = clipped(6 * aside / way**2 + 4 * self.off / way, -_SHARPEST, _SHARPEST)
         curvature = gear * (float(self._curvature[self._at]) - correction)
         return Curve(gear * max(self._speed, limits.least_speed), curvature)
 
