@@ -74,8 +74,8 @@ class LegFollower:
         way = clipped(_OF_THE_WAY * self.left, _SOONEST, _LATEST + _PREVIEW * self._speed)
         aside = self.aside * clipped((self.left - _STRAIGHTENING) / _SOONEST, 0.0, 1.0)
         correction = clipped(6 * aside / way**2 + 4 * self.off / way, -_SHARPEST, _SHARPEST)
-        curvature = gear * (float(self._curvature[self._at]) - correction)
-        return Curve(gear * max(self._speed, limits.least_speed), curvature)
+        bend = float(np.interp(self._along[-1] - self.left, self._along, self._curvature))
+        return Curve(gear * max(self._speed, limits.least_speed), gear * (bend - correction))
 
     def _locate(self, pose: Pose) -> None:
         """Left is as seen in the direction of travel."""
@@ -85,8 +85,9 @@ class LegFollower:
             if self._at + 1 == len(poses) or along[self._at] + gear * x < along[self._at + 1]:
                 break
             self._at += 1
-        bend = float(self._curvature[self._at]) * max(gear * x, 0.0)
-        self.left = float(along[-1] - along[self._at]) - gear * x
+        here = float(along[self._at]) + gear * x
+        bend = float(np.interp(here, along, poses[:, 2]) - poses[self._at, 2])
+        self.left = float(along[-1]) - here
         self.aside, self.off = gear * (y - bend * x / 2), wrap(yaw) - bend
 
     def _speeds(self, limits: Limits) -> np.ndarray:
