@@ -55,6 +55,12 @@ class Limits(NamedTuple):
     easing: float = 0.0  # s that its braking takes to set in, and to end
     calm: float = 0.0  # 1 if its turns are laid out for their acceleration
 
+    @property
+    def shortest_stop(self) -> float:
+        """In m, from the `least_speed`. The base stands once the command is in its deadband."""
+        squared = self.least_speed**2 * (1 - _CLEAR_OF_LEAST_SPEED**-2)
+        return squared / (2 * self.max_deceleration)
+
     @classmethod
     def of(
         cls,

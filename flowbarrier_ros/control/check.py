@@ -117,9 +117,9 @@ class SafetyCheck(Generic[Now]):
         buffer = self.algorithm.settings.buffer
         return max(min(_IN_HAND * buffer, attainable(found, buffer) - LEEWAY), 0.0)
 
-    def _least_bad(self, now: Now, best_stop: Prediction, old: Plan) -> Prediction:
+    def _least_bad(self, now: Now, stops: list[Prediction], old: Plan) -> Prediction:
         """With nothing certified."""
-        return best_stop
+        return max(stops, key=lambda one: max(one.worst, -1e9) // LEEWAY)
 
     def _commit(self, step: Step, found: Prediction) -> Result:
         self._committed = step.update.plan  # which the backup starts anew
@@ -163,6 +163,4 @@ class SafetyCheck(Generic[Now]):
                 # A system that is already too close can do no better than to come no closer.
                 if found.worst >= (0.0 if found.h_s >= 0 else found.h_s - LEEWAY):
                     break
-        if not tried:
-            return found
-        return self._least_bad(now, max(tried, key=lambda one: max(one.worst, -1e9) // LEEWAY), old)
+        return self._least_bad(now, tried, old) if tried else found

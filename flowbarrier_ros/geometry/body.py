@@ -80,7 +80,7 @@ def polygon_distance(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     dx, dy = points[..., :1] - corners[:, 0], points[..., 1:] - corners[:, 1]
     along = np.clip((dx * ex + dy * ey) / (ex * ex + ey * ey), 0, 1)
     distance = np.hypot(dx - along * ex, dy - along * ey).min(axis=-1)
-    crossings = ((dy >= 0) != (dy >= ey)) & ((ex * dy > ey * dx) == (ey > 0))
+    crossings = ((dy >= 0) != np.roll(dy >= 0, -1, axis=-1)) & ((ex * dy > ey * dx) == (ey > 0))
     return np.where(crossings.sum(axis=-1) % 2, -distance, distance)
 
 

@@ -77,9 +77,12 @@ class WorldModel:
         tracks = self.sensors.tracks if len(self.sensors.tracks.rows) else NO_TRACKS
         sources = fixed, route, sensed, tracks, self.aligned, self.config
         if not all(map(is_, sources, self._sources)):
-            fixed, route = (self._in_odometry(one) if one else EMPTY for one in (fixed, route))
+            static, stray = self.planner.static, self.config.safety.stray_speed
+            fixed, route, walls = (
+                self._in_odometry(one) if one else EMPTY for one in (fixed, route, static.walls)
+            )
             self._environment = Environment(
-                fixed, sensed, route, tracks, self.config.safety.stray_speed
+                fixed, sensed, route, tracks, stray, walls if static.zones else None
             )
             self._sources = sources
         return self._environment

@@ -137,7 +137,7 @@ class CheckedMethod(Method):
     def _take_shape(self, config: Config) -> None:
         body, margin = Body.of(config.robot), float(config.safety.margin)
         self._outline, self._reach = outline_of(body, margin), float(body.reach)
-        self._check.size = self._reach, margin
+        self._check.body, self._check.margin = body, margin
 
     def _take_up(self, limits: Limits) -> None:
         # The usual wait for a command is made up for by more updates.

@@ -4,14 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..base.limits import PERIOD, Limits
 from ..control import Plan
 from ..control.algorithm import Algorithm
 from ..control.check import LEEWAY, Result, SafetyCheck, attainable
 from ..control.passes import Prediction, Situation
+from ..geometry.body import Body
 from ..geometry.tracks import Tracks
 from . import braking, plan_limits
-from .dynamics import SPEED, TRUE_TURN_RATE, TURN_RATE, Range
+from .dynamics import HEADING, SPEED, TRUE_TURN_RATE, TURN_RATE, Range, X, Y
 from .floor import Floor
 from .passive_safety import Encounter, StoppingRoom, stopping_room
 from .problem import DifferentialDrive
@@ -46,7 +49,8 @@ class RobotSituation(Situation):
 
 
 class RobotCheck(SafetyCheck[RobotSituation]):
-    size: tuple[float, float]  # the body's reach, and its margin
+    body: Body
+    margin: float
 
     def __init__(self, algorithm: Algorithm, plan: Plan) -> None:
         super().__init__(DifferentialDrive(), algorithm, plan)
@@ -113,19 +117,35 @@ class RobotCheck(SafetyCheck[RobotSituation]):
             return min(self._floor_for(found).level, found.h_s)
         return super()._least(now, found)
 
-    def _least_bad(self, now: RobotSituation, best_stop: Prediction, old: Plan) -> Prediction:
+    def _least_bad(self, now: RobotSituation, stops: list[Prediction], old: Plan) -> Prediction:
         """A new prediction may void the certificate of an escape. But unless it also runs into
         that escape, nothing has strayed too far, and that is still safe."""
+        best_stop = super()._least_bad(now, self._sparing(now.cycle.environment, stops), old)
         if best_stop.psi_stop >= 0 or self._escape_left <= 0:
             return best_stop
         escape = self.examine(now, old)
         as_predicted = self._stopping_room(now.cycle, escape).as_predicted
         return escape if min(escape.worst, as_predicted) >= 0 else best_stop
 
+    def _sparing(self, environment: Environment, stops: list[Prediction]) -> list[Prediction]:
+        """Those that do best by what is solid. To enter a zone is no reason to hit a wall."""
+        if environment.walls is None:
+            return stops
+        discs, gaps = np.array(self.body.discs), []
+        for stop in stops:
+            x, y, yaw = stop.flow[:, [X, Y, HEADING], None].transpose(1, 0, 2)
+            centres = x + 1j * y + np.exp(1j * yaw) * (discs[:, :2] @ (1, 1j))
+            points = np.stack([centres.real, centres.imag], axis=-1)
+            solid = np.minimum(environment.walls.at(points), environment.sensed.at(points))
+            gaps.append(min(float((solid - discs[:, 2]).min()), self.margin))
+        return [stop for stop, gap in zip(stops, gaps, strict=True) if not gap < max(gaps)]
+
     def _stopping_room(self, cycle: Cycle, found: Prediction) -> StoppingRoom:
         settings, limits, tracks = self.algorithm.settings, cycle.limits, cycle.tracks
         timing = float(cycle.time - tracks.time), PERIOD + limits.hold
-        encounter = Encounter(*self.size, float(cycle.environment.stray_speed), *timing)
+        encounter = Encounter(
+            float(self.body.reach), self.margin, float(cycle.environment.stray_speed), *timing
+        )
         step = (settings.horizon - found.plan.gamma) / settings.samples
         room = stopping_room(limits, encounter, found.flow, step, cycle.speeds, tracks.rows)
         return StoppingRoom(*room)

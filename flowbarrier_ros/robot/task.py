@@ -69,3 +69,4 @@ class Environment(NamedTuple):
     route: Field = EMPTY  # the cost-to-go, and its direction
     tracks: Tracks = NO_TRACKS
     stray_speed: float = 0.0
+    walls: Field | None = None  # `mapped` less the keep-out zones, if there are any

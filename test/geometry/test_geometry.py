@@ -138,3 +138,9 @@ def test_two_safe_samples_are_safe_between_them(shape):
 def test_a_full_or_tiny_grid_has_a_field():
     for world in (room((0, 0, 8, 6)), GridMap(np.zeros((1, 1), np.int8), 0.05)):
         assert drive(world, (0.02, 0.02, 0), (0.5, 0.5)).step().status == "unreachable"
+
+
+def test_a_point_in_line_with_an_edge_is_outside():
+    body = Body(0, ((1.05, 0.25), (-0.05, 0.25), (-0.05, -0.25), (1.05, -0.25)))
+    sides = [np.nextafter(side, way) for side in (0.25, -0.25) for way in (-1, side, 1)]
+    assert body.distance(np.c_[np.full(6, -1.05), sides]) == pytest.approx(1.0)

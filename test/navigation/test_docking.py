@@ -194,3 +194,12 @@ def test_what_cannot_be_done_is_refused_with_the_cause():
             request(run.navigator)
     run.navigator.dock(0.3, 1.5, 0)
     assert "the pose before the dock" in run.run(1).reason
+
+
+@pytest.mark.parametrize("least", [0.05, 0.1])
+def test_a_base_with_a_deadband_does_not_stop_short(least):
+    run = before_a_charger(BOX | {"robot.min_speed": least, "robot.max_acceleration": 0.5})
+    run.navigator.dock(*docked(0.55))
+    record = run.run(60)
+    assert record.status == "reached" and not run.navigator.progress.recoveries
+    assert math.dist(run.base.pose[:2], docked(0.55)[:2]) < 0.01 and not record.contact

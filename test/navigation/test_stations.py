@@ -157,3 +157,31 @@ def test_the_margin_holds_from_a_thing_that_stands_just_off_a_mapped_wall():
         run.navigator.set_velocity(run.base.time, 0.3, 0.0)
         record = run.run(0.05)
     assert 0.05 <= record.clearance.min() < 0.15
+
+
+@pytest.mark.parametrize(
+    ("start", "goal"),
+    [((15, 1.5, 0), (1.5, 1.5, 0)), (START, (15, 1.5, math.pi))],
+    ids=["out", "in"],
+)
+def test_it_backs_all_the_way_down_a_long_aisle(start, goal):
+    world, robot = (
+        room((3, 0, 16, 1.05), (3, 1.95, 16, 3), size=(16, 3)),
+        {"robot.max_reverse_speed": 0.6},
+    )
+    assert_parks(drive(world, start, goal, BOX | robot), goal, 60, 1)
+
+
+def test_a_zone_that_is_too_near_to_stop_for_does_not_send_it_into_the_wall():
+    run = drive(AISLE, START, SIDE_ON, BOX)
+    run.run(9, lambda _: run.base.pose[0] > 4.1)
+    run.navigator.set_keepout_mask(room((5, 0, 5.6, 1), size=(10, 3)))
+    record = run.run(4)
+    assert "recovering" in record.statuses and record.clearance.min() >= 0.05
+
+
+def test_a_zone_on_the_goal_ends_a_manoeuvre():
+    run = drive(AISLE, START, SIDE_ON, BOX)
+    run.run(3)
+    run.navigator.set_keepout_mask(room((6.2, 0, 7.5, 1), size=(10, 3)))
+    assert run.run(3).status == "unreachable"

@@ -57,8 +57,11 @@ class _Lane(AlongLeg):
         return end > max(docked, self._began_at) + _OVERRUN
 
     def _missed(self) -> Decision:
-        aside, off = abs(self._follower.aside), abs(self._follower.off)
-        reason = f"it missed the dock's line by {100 * aside:.1f} cm and {off:.2f} rad"
+        follower = self._follower
+        reason = (
+            f"it missed the dock's line by {100 * abs(follower.aside):.1f} cm and "
+            f"{abs(follower.off):.2f} rad, with {100 * follower.left:.1f} cm to go"
+        )
         return super()._end(Status.STUCK, reason, Failure.MISSED_DOCK)
 
     def _extent(self, pose: Pose) -> np.ndarray:

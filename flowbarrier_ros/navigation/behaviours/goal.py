@@ -40,10 +40,18 @@ _PLANNING = Decision(None, Status.PLANNING, "planning the route", calm=True)
 _STANDING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
 _GIVING_WAY = "giving way to things that move"
 _EDGING = "inside the safety margin: edging away from the wall"
+_NO_WAY_ON = f"no progress in {_MOST_TRIES} tries to find a way on from where it stands"
 _SETTLING = Decision(HALT, Status.NAVIGATING, calm=True)
 
 _ON_ITS_OWN = Phase.MANOEUVRING, Phase.EDGING, Phase.LOOKING, Phase.SETTLING
 _MAY_STALL = Phase.DRIVING, Phase.ALIGNING, Phase.EDGING
+
+
+def _refuses_the_goal(route: Route | NoRoute) -> bool:
+    """Other refusals say only that a route cannot do what a manoeuvre is doing."""
+    return (
+        isinstance(route, NoRoute) and route.failure is Failure.GOAL_BLOCKED and not route.blockage
+    )
 
 
 class GoToGoal(Behaviour):
@@ -147,7 +155,7 @@ class GoToGoal(Behaviour):
             return _STANDING if self._stalled else _PLANNING
         if phases.state is Phase.LOOKING:
             return self._look_on(motion, elapsed)
-        if phases.state is Phase.MANOEUVRING:
+        if phases.state is Phase.MANOEUVRING and not _refuses_the_goal(route):
             return self._manoeuvre(motion, elapsed)
         stalled, self._stalled = self._stalled, False
         if isinstance(route, NoRoute):
@@ -348,8 +356,10 @@ class GoToGoal(Behaviour):
             self._plan_a_pose()
 
     def _plan_a_pose(self) -> Decision:
-        """A manoeuvre takes what time it needs. So each new try counts as a part of the timeout."""
-        self._progress.idle_for += self._world.config.goal.progress_timeout / _MOST_TRIES
+        """A manoeuvre takes what time it needs. So it is the tries that are counted."""
+        self._progress.tries += 1
+        if self._progress.tries > _MOST_TRIES:
+            return self._end(Event.TIMED_OUT, Status.STUCK, _NO_WAY_ON)
         self._recoveries, self._stalled, self._follower = self._recoveries + 1, True, None
         self._since_review = _REVIEW
         self._phases.fire(Event.REPLAN)

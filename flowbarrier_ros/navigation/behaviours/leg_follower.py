@@ -57,7 +57,7 @@ class LegFollower:
             self._least_left, self.held_for = self.left, 0.0
         self.held_for += elapsed
         braking = _SHARE * limits.max_deceleration
-        self._stopping |= self.left < _THERE + limits.least_speed**2 / (2 * braking)
+        self._stopping |= self.left < _THERE + limits.shortest_stop
         if self._stopping:
             self.finished = motion.at_rest
             return HALT

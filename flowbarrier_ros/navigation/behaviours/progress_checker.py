@@ -14,7 +14,7 @@ _LONG_STALL = 3.0  # s, while it is told to move
 
 class ProgressChecker:
     def __init__(self) -> None:
-        self.idle_for = 0.0  # s since the last progress
+        self.idle_for, self.tries = 0.0, 0  # s since the last progress, and new plans after a stall
         self.waited = 0.0  # s spent at blockages since the robot last got on by a good way
         self._least_left = self._left_at_wait = math.inf
         self._turned = self._still_for = 0.0
@@ -34,7 +34,7 @@ class ProgressChecker:
         if left < self._left_at_wait - _WELL_ON:
             self._left_at_wait, self.waited = left, 0.0
         if left < self._least_left - _PROGRESS:
-            self._least_left, self.idle_for, self._turned = left, 0.0, 0.0
+            self._least_left, self.idle_for, self.tries, self._turned = left, 0.0, 0, 0.0
         elif turning and self._turned < math.tau:
             self._turned += motion.turn_rate * elapsed
         else:

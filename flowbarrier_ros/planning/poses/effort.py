@@ -20,11 +20,15 @@ _SQUEEZE, _AT_LEAST = 0.06, 0.02  # m: with the room r, a metre adds the first o
 
 @dataclass(frozen=True)
 class Effort:
-    """It is infinite for what the body may not do. No way has less room than the `floor`."""
+    """It is infinite for what the body may not do. No way has less room than the `floor`.
+
+    A search takes `greed` times its estimate of the rest: more is quicker, and finds worse ways.
+    """
 
     room: Room
     reverses: bool
     floor: float = LEAST_ROOM
+    greed: float = 1.0
 
     def of(
         self, poses: np.ndarray, arcs: np.ndarray, rooms: np.ndarray, sense: int = 1

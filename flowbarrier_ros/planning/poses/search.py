@@ -14,10 +14,13 @@ from ...geometry.field import Field
 from ..routes.marching import march
 from .arcs import biarcs, chained
 from .effort import DIP, LEAST_ROOM, Effort, of_joints, squeeze
-from .tree import GREED, Roots, Tree
+from .tree import Roots, Tree
 
 _FIRST_BATCH, _LARGEST_BATCH = 16, 128  # nodes
-_ROUNDS = 400  # after which it is taken that there is no way
+# The greed of each try, and its rounds. Only the second backs down a long aisle without searching all
+# of it, since a metre backwards costs more than the first expects to gain by it.
+_GREED = 1.6
+_TRIES = (_GREED, 120), (4 * _GREED, 300)
 _LAST_ROUNDS = 24  # once a tree has filled its space, or there is a way to improve on
 _LINKED, _PARTNERS = 24, 48  # nodes of one tree that look for a link, and of the other
 _LONGEST_LINK = 4.0  # m
@@ -44,10 +47,14 @@ def find_arcs(effort: Effort, starts: Roots, ends: Roots, distance: Field) -> Fo
     if not (len(starts.poses) and len(ends.poses)):
         return None
     tightest = float(effort.room(np.vstack([starts.poses, ends.poses])).min())
-    effort = replace(effort, floor=min(LEAST_ROOM, tightest - DIP))
-    onwards = Tree(starts, 1, effort, _estimate(effort, distance, ends))
-    back = Tree(ends, -1, effort, _estimate(effort, distance, starts))
-    if (link := _grown_together(effort, onwards, back)).cost == math.inf:
+    to_ends, to_starts = (_estimate(effort, distance, roots) for roots in (ends, starts))
+    for greed, rounds in _TRIES:
+        effort = replace(effort, floor=min(LEAST_ROOM, tightest - DIP), greed=greed)
+        onwards, back = Tree(starts, 1, effort, to_ends), Tree(ends, -1, effort, to_starts)
+        link = _grown_together(effort, onwards, back, rounds)
+        if link.cost < math.inf or math.inf in (onwards.promise, back.promise):
+            break
+    if link.cost == math.inf:
         return None
     (start, first), (end, last) = onwards.branch(link.start), back.branch(link.end)
     arcs = np.vstack([starts.arcs[start], first, link.arcs, last, ends.arcs[end]])
@@ -63,7 +70,7 @@ def _estimate(effort: Effort, distance: Field, roots: Roots) -> Field:
     seeds, shape = np.full(speed.shape, math.inf), np.array(speed.shape)
     nodes = np.clip(np.rint(distance.place(roots.poses[:, :2])[:, ::-1]), 0, shape - 1)
     index = tuple(nodes.astype(int).T)
-    np.minimum.at(seeds, index, roots.costs / GREED / spacing)
+    np.minimum.at(seeds, index, roots.costs / _GREED / spacing)
     speed[index] = 1.0
     cost = spacing * march(seeds, speed)
     around = np.pad(cost, 1, constant_values=math.inf)
@@ -72,10 +79,10 @@ def _estimate(effort: Effort, distance: Field, roots: Roots) -> Field:
     return Field(cost.astype(np.float32), distance.origin, spacing)
 
 
-def _grown_together(effort: Effort, onwards: Tree, back: Tree) -> _Link:
-    best, random, rounds = _Link(math.inf), np.random.default_rng(0), _ROUNDS
+def _grown_together(effort: Effort, onwards: Tree, back: Tree, rounds: int) -> _Link:
+    best, random = _Link(math.inf), np.random.default_rng(0)
     latest = {onwards: np.zeros(0, int), back: np.zeros(0, int)}
-    for number in range(_ROUNDS):
+    for number in range(rounds):
         tree, other = (back, onwards) if number % 2 else (onwards, back)
         if number > rounds or min(tree.promise, other.promise) >= best.cost:
             break

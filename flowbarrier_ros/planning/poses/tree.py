@@ -22,8 +22,6 @@ NODE = np.dtype(
     ]
 )
 
-GREED = 1.6  # times the estimate of the rest of the way; higher is quicker, and finds worse ways
-
 # Beside a wall, only a very gentle arc leads away. Each is long enough to change the cell.
 _BENDS = (0.5, 0.03), (0.45, 0.07), (0.4, 0.16), (0.3, 0.3), (0.15, 0.35), (0.1, 0.06)  # m, rad
 _STRAIGHTS, _SPINS = (0.08, 0.45), (0.1, 0.5)  # m; rad
@@ -133,7 +131,7 @@ class Tree:
         self.count += len(kept)
 
     def _promise(self, nodes: np.ndarray) -> np.ndarray:
-        return np.asarray(nodes["cost"] + GREED * self._rest.at(nodes["pose"][:, :2]))
+        return np.asarray(nodes["cost"] + self._effort.greed * self._rest.at(nodes["pose"][:, :2]))
 
     def _cells(self, nodes: np.ndarray, level: np.ndarray) -> np.ndarray:
         poses = nodes["pose"] - self.roots["pose"][0]
