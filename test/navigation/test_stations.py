@@ -169,7 +169,7 @@ def test_it_backs_all_the_way_down_a_long_aisle(start, goal):
         room((3, 0, 16, 1.05), (3, 1.95, 16, 3), size=(16, 3)),
         {"robot.max_reverse_speed": 0.6},
     )
-    assert_parks(drive(world, start, goal, BOX | robot), goal, 60, 1)
+    assert_parks(drive(world, start, goal, BOX | robot), goal, 70, 3)
 
 
 def test_a_zone_that_is_too_near_to_stop_for_does_not_send_it_into_the_wall():

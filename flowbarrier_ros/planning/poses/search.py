@@ -17,8 +17,8 @@ from .effort import DIP, LEAST_ROOM, Effort, of_joints, squeeze
 from .tree import Roots, Tree
 
 _FIRST_BATCH, _LARGEST_BATCH = 16, 128  # nodes
-# The greed of each try, and its rounds. Only the second backs down a long aisle without searching all
-# of it, since a metre backwards costs more than the first expects to gain by it.
+# The greed of each try, and its rounds. Only the second backs down a long aisle without searching
+# all of it, since a metre backwards costs more than the first expects to gain by it.
 _GREED = 1.6
 _TRIES = (_GREED, 120), (4 * _GREED, 300)
 _LAST_ROUNDS = 24  # once a tree has filled its space, or there is a way to improve on
