@@ -19,7 +19,7 @@ ROS = [
     "ros-jazzy-rclpy==7.1.6",
     "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
 ]
-BENCH = ["casadi", "cbfjax==0.2.0", "psutil", "shapely"]
+BENCH = ["casadi", "cbfjax==0.2.0", "psutil", "pyrvo", "shapely"]
 TEST = ["psutil", "pytest", "pytest-xdist", "setuptools>=64,<80", "shapely", "wheel"]
 COLCON = ["colcon-bash", "colcon-core", "colcon-ros", "colcon-test-result"]
 LINT = ["mypy", "ruff", "types-PyYAML", "types-tqdm"]

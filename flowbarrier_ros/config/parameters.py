@@ -265,6 +265,11 @@ class Cloud:
 
 
 @dataclass(frozen=True)
+class Range:
+    topics: str = _parameter("", "The `Range` topics, as a list or separated by spaces")
+
+
+@dataclass(frozen=True)
 class Incidents:
     folder: str = _parameter("", "Where incidents are saved; empty for `~/.ros/flowbarrier`")
     keep: int = _parameter(20, "How many incidents are kept; 0 saves none", "", (0, 1000))
@@ -324,6 +329,7 @@ class Config:
     map: MapRules = MapRules()
     lidar: Lidar = Lidar()
     cloud: Cloud = Cloud()
+    range: Range = Range()
     incidents: Incidents = Incidents()
     method: Method = Method()
 

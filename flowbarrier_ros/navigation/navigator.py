@@ -14,7 +14,9 @@ from ..incidents.recorder import Incident
 from ..maps.masks import SpeedZones, checked_mask, load_masks
 from ..maps.types import CircleMap, GridMap, Map
 from ..perception.sensors.cloud import Cloud
+from ..perception.sensors.kinds import Message
 from ..perception.sensors.scan import Scan
+from ..perception.sensors.sonar import Echo
 from ..planning.routes.route import Route
 from .control_loop import ControlLoop
 from .world_model import WorldModel
@@ -205,6 +207,19 @@ class Navigator:
         """Take in points (n x 3): x and y as seen from the sensor's `pose`, z above the floor."""
         self._observe(sensor, Cloud, t, pose, points)
 
+    def observe_range(
+        self,
+        t: float,
+        pose: Sequence[float],
+        range: float,
+        field_of_view: float,
+        min_range: float,
+        max_range: float,
+        sensor: str = "range",
+    ) -> None:
+        """Take in a sonar's reading. Its cone lies round the heading of the sensor's `pose`."""
+        self._observe(sensor, Echo, t, pose, range, field_of_view, min_range, max_range)
+
     def clear_obstacles(self) -> None:
         """Forget what the sensors have seen. What is in view is back with their next message."""
         self._world.sensors.clear()
@@ -290,7 +305,7 @@ class Navigator:
     def _pose_on_map(self) -> Pose:
         return compose(self._world.localization, self._controller.estimator.pose)
 
-    def _observe(self, sensor: str, kind: type[Scan | Cloud], *fields: Any) -> None:
+    def _observe(self, sensor: str, kind: type[Message], *fields: Any) -> None:
         if not isinstance(sensor, str):
             raise InputError(f"sensor must be a name, not {sensor!r}")
         try:
@@ -299,7 +314,7 @@ class Navigator:
             self._world.sensors.refuse(sensor, str(error), self._clock.now)
             raise
         self._loop.recorder.sense(sensor, message, self._clock.offset, self._clock.now)
-        if isinstance(message, Scan):
+        if type(message) is Scan:
             self._loop.time_odometry_by(sensor, message)
         if not self._loop.adrift:  # or there is no pose to place it by
             self._world.sensors.add(sensor, message, self._clock.now)

@@ -10,13 +10,11 @@ from ..geometry.pose import Pose
 from ..geometry.tracks import NO_TRACKS, Tracks
 from ..perception.obstacles.memory import ObstacleMemory
 from ..perception.obstacles.sensed import Context, Observation, Sensed
-from ..perception.sensors.cloud import Cloud
-from ..perception.sensors.scan import Scan
+from ..perception.sensors.kinds import Message
 from ..worker import Worker
 from .watchdogs import Clock, Lateness
 
 STILL_SENDING = 2.0  # s after a malformed message, for which its sensor counts as being there
-_QUEUED_SCANS = 16  # of each sensor; of its clouds only the newest is kept
 _SWEEP_POSES = 5
 _FRESH = 0.3  # s; the age that the readings of a 5 Hz lidar reach, with time to take them in
 
@@ -24,7 +22,7 @@ _FRESH = 0.3  # s; the age that the readings of a 5 Hz lidar reach, with time to
 @dataclass
 class _Feed:
     noun: str
-    queue: deque[Scan | Cloud]
+    queue: deque[Message]
     arrived: float = -math.inf
 
 
@@ -49,10 +47,9 @@ class Sensors:
     def tracks(self) -> Tracks:
         return self.sensed.tracks if self.sensed else NO_TRACKS
 
-    def add(self, sensor: str, message: Scan | Cloud, now: float) -> None:
+    def add(self, sensor: str, message: Message, now: float) -> None:
         if sensor not in self._feeds:
-            noun, depth = ("scan", _QUEUED_SCANS) if isinstance(message, Scan) else ("cloud", 1)
-            self._feeds[sensor] = _Feed(noun, deque(maxlen=depth))
+            self._feeds[sensor] = _Feed(message.noun, deque(maxlen=message.queued))
         self._feeds[sensor].queue.append(message)
         self._feeds[sensor].arrived, self._queued = now, True
         self._refusals.pop(sensor, None)

@@ -60,6 +60,9 @@ class DeadEnds:
     def close(self, dead_end: DeadEnd) -> None:
         self._set([*self._closed, dead_end])
 
+    def clear(self) -> None:
+        self._set([])
+
     def reopen(self, here: Snapshot) -> bool:
         """Those that have more room by now. True if there were any."""
         if not (before := self._closed):

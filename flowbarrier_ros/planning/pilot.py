@@ -68,15 +68,33 @@ class Pilot:
         route = self._route(here, occasion)
         if last and here.moving and route is last.route and not stalled:
             return last
+        failed = False
         for _ in range(_MOST_DEAD_ENDS):
             found = self._along(route, here, stalled, occasion)
+            failed |= isinstance(found, DeadEnd)
             if isinstance(found, Guidance) or found.pinch is None:
                 break
             self._dead_ends.close(found)
-            route = self._route(here, Occasion.NEW)
+            route, self._retry_at = self._route(here, Occasion.NEW), -math.inf
         self._held = isinstance(found, DeadEnd) and found.refusal.blockage is not None
         self._last = found if isinstance(found, Guidance) else self._refused(found.refusal)
+        if failed and isinstance(refusal := self._last.route, NoRoute) and not refusal.blockage:
+            self._last = self._last_resort(here, stalled) or self._last
         return self._last
+
+    def _last_resort(self, here: Snapshot, stalled: bool) -> Guidance | None:
+        """Before a goal is refused, the best route is searched again, and for longer."""
+        self._dead_ends.clear()
+        self._planner.squeezing = False
+        if isinstance(route := self._route(here, Occasion.NEW), NoRoute):
+            return None
+        tight = TightRoute(self._planner, self._router.robot, route, self._goal, here, stalled)
+        found: list[Manoeuvre] = []
+        for place in tight.places():
+            if (manoeuvre := tight.search(place, tight.strictest, thorough=True)) is None:
+                return None
+            found = [*found, manoeuvre] if manoeuvre.lead_in else [manoeuvre]
+        return Guidance(route, tuple(found))
 
     def _route(self, here: Snapshot, occasion: Occasion) -> Route | NoRoute:
         plan = self._router.plan if occasion is Occasion.NEW else self._router.repair
@@ -116,19 +134,20 @@ class Pilot:
         for place in places:
             manoeuvre = next((one for one in known if tight.serves(one, place)), None)
             if manoeuvre is None and self._may_search(here):
-                manoeuvre = tight.search(place, tight.strictest)
-                if manoeuvre is None and (dead_end := self._diagnosed(tight, place)):
-                    return dead_end
+                outcome = tight.search(place, tight.strictest) or self._diagnosed(tight, place)
+                if isinstance(outcome, DeadEnd):
+                    return outcome
+                manoeuvre = outcome
             if manoeuvre is None:
                 break
             found = [*found, manoeuvre] if manoeuvre.lead_in else [manoeuvre]
         return Guidance(route, tuple(found))
 
-    def _diagnosed(self, tight: TightRoute, place: TightPlace) -> DeadEnd | None:
+    def _diagnosed(self, tight: TightRoute, place: TightPlace) -> DeadEnd | Manoeuvre | None:
         """Why a search has failed: it is made again with less and less in the way.
 
-        The robot first goes and looks at what only its sensors object to. From inside its margin
-        it may yet creep out.
+        The robot first goes and looks at what only its sensors object to, on the way that the map
+        allows. From inside its margin it may yet creep out.
         """
         sensed, mapped, seen = tight.as_sensed, tight.on_the_map, tight.here.seen
         self._retry_at = seen.time + _RETRY if seen else -math.inf
@@ -136,7 +155,8 @@ class Pilot:
             return None
         if tight.strictest is not sensed and tight.search(place, sensed):
             return None
-        by_sensors = sensed is not mapped and bool(not mapped.fields or tight.search(place, mapped))
+        by_the_map = tight.search(place, mapped) if mapped.fields and sensed is not mapped else None
+        by_sensors = sensed is not mapped and bool(by_the_map or not mapped.fields)
         if by_sensors and not (tight.stalled and place.first == 0):
-            return None
+            return by_the_map
         return DeadEnd.at(place, tight, self._planner, by_sensors)

@@ -116,7 +116,7 @@ class TightRoute:
             ends = (self.sweep.index_of(manoeuvre.poses[-1]) or 0) > place.last
         return begins and ends and manoeuvre.fits(self.as_sensed)
 
-    def search(self, place: TightPlace, room: Room) -> Manoeuvre | None:
+    def search(self, place: TightPlace, room: Room, thorough: bool = False) -> Manoeuvre | None:
         """From a start that all but touches, only the barrier's own creeping is to be trusted."""
         if not place.earliest and room(self.start) < -room.margin:
             return None
@@ -134,7 +134,8 @@ class TightRoute:
             ends = goal_roots(
                 room, here.placed(self._goal) if end is End.AT_THE_GOAL else self._goal
             )
-        if (found := find_arcs(effort, starts, ends, self._lattice(starts, ends))) is None:
+        found = find_arcs(effort, starts, ends, self._lattice(starts, ends), thorough)
+        if found is None:
             return None
         if found.start == len(joined):
             return Manoeuvre.of(room, self.start, found.arcs, 0.0, end)

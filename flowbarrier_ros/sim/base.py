@@ -34,6 +34,7 @@ class Flaws:
     timeout: float = math.inf  # s without a command, after which it stops
     pivot: float = 0.0  # m ahead of its frame, about which it turns as a skid-steer does
     twist_gain: float = 1.0  # reported velocities over the true ones
+    spinning: bool = False  # whether the wheels turn, and the odometry goes on, while it stands
     clock_behind: float = 0.0  # s by which the odometry's stamps are too early
 
 
@@ -69,7 +70,7 @@ class Base:
 
     @property
     def odometry_pose(self) -> Pose:
-        return self._drifted if self.flaws.drift else self.pose
+        return self._drifted if self.flaws.drift or self.flaws.spinning else self.pose
 
     def poses_at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The true poses and the odometry's, at some recent times."""
@@ -136,14 +137,10 @@ class Base:
             faster = min(max(faster, -most), most)
         mean = 0.5 if flaws.response_time else 1.0
         length, turn = (self.speed + mean * faster) * step, (self.turn_rate + mean * sharper) * step
-        self.pose = _along_arc(self.pose, length, turn, flaws.pivot)
-        if drift := flaws.drift:
-            self._drifted = _along_arc(
-                self._drifted,
-                length * (1 + drift),
-                turn * (1 + drift) + length * drift,
-                flaws.pivot,
-            )
+        if not flaws.spinning:
+            self.pose = _along_arc(self.pose, length, turn, flaws.pivot)
+        length, turn = length * (1 + flaws.drift), turn * (1 + flaws.drift) + length * flaws.drift
+        self._drifted = _along_arc(self._drifted, length, turn, flaws.pivot)
         self.speed += faster
         self.turn_rate += sharper
 

@@ -1,4 +1,4 @@
-"""A level depth camera, which sees the floor, the walls and furniture of any height."""
+"""A depth camera, which sees the floor, the walls and furniture of any height."""
 
 import math
 from dataclasses import dataclass
@@ -25,6 +25,8 @@ class DepthCamera:
     name: str = "points"
     height: float = 0.3
     phantoms: int = 0  # lone false points in each cloud
+    dip: float = 0.0  # rad by which it looks lower than its transform says
+    rocking: float = 0.0  # rad by which that varies from one cloud to the next, at most
     time_increment = 0.0
 
     def scan(
@@ -35,7 +37,8 @@ class DepthCamera:
 
         bearings = np.arctan(np.linspace(1, -1, self.columns) * math.tan(self.field_of_view / 2))
         slopes = np.linspace(1, -1, self.rows)[:, None] * math.tan(self.vertical_view / 2) + 1e-9
-        slopes = slopes * np.cos(bearings)
+        dip = self.dip + (self.rocking and random.uniform(-self.rocking, self.rocking))
+        stated, slopes = slopes * np.cos(bearings), (slopes - math.tan(dip)) * np.cos(bearings)
         rays = np.zeros((self.columns, 3)) + sensor
         rays[:, 2] += bearings
         to_plane = np.where(slopes < 0, -self.height, CEILING - self.height) / slopes
@@ -58,4 +61,4 @@ class DepthCamera:
         )
         ranges[(ranges < self.range_min) | (ranges > self.range_max)] = np.nan
         ahead, left = ranges * np.cos(bearings), ranges * np.sin(bearings)
-        return np.stack([ahead, left, self.height + ranges * slopes], axis=-1)
+        return np.stack([ahead, left, self.height + ranges * stated], axis=-1)

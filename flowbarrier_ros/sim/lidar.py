@@ -29,6 +29,9 @@ class Lidar:
     phantoms: int = 0  # lone false returns in each scan
     mixed: float = 0.0  # share of the edges at which a beam reads between edge and background
     sweep: int = 0  # 1 if the beams are measured one after another, -1 if from the last one back
+    glancing: float = 0.0  # rad to a surface, under which a beam does not return
+    sill: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y and radius of where it dips ...
+    dip: float = 0.0  # ... by so many rad, and sees the floor
 
     @property
     def angle_min(self) -> float:
@@ -49,11 +52,18 @@ class Lidar:
         from .raycast import cast  # launch files describe a lidar, and must not need Numba
 
         rays = np.zeros((self.beams, 3)) + sensor
-        rays[:, 2] += self.angle_min + self.angle_increment * np.arange(self.beams)
+        rays[:, 2] += (angles := self.angle_min + self.angle_increment * np.arange(self.beams))
         ranges = cast(truth, rays, self.range_max)
         if truth.furniture is not None:
             tall = truth.furniture.near(rays[0, :2], self.range_max + 1, self.height)
             ranges = np.minimum(ranges, tall.crossings(rays)[0].min(axis=1, initial=np.inf))
+        if self.glancing:
+            steps = np.abs(np.diff(np.minimum(ranges, 2 * self.range_max)))
+            least = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
+            ranges[least * math.tan(self.glancing) > ranges * abs(self.angle_increment)] = np.inf
+        if math.dist(rays[0, :2], self.sill[:2]) < self.sill[2]:
+            falling = np.maximum(math.tan(self.dip) * np.cos(angles + self.mount[2]), 1e-9)
+            ranges = np.minimum(ranges, self.height / falling)
         return self._spoilt(ranges, random)
 
     def _spoilt(self, ranges: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -22,6 +22,17 @@ class Presence(NamedTuple):
     radius: float
 
 
+def legs_at(places: np.ndarray, facing: np.ndarray, walked: np.ndarray) -> np.ndarray:
+    """As discs, of people who have `walked` so far. Places and directions are complex."""
+    leg = facing * (_SWING * np.sin(math.tau * walked / _STRIDE) + 1j * _HIP)
+    return _discs(np.append(places + leg, places - leg), _LEG_RADIUS)
+
+
+def _discs(places: np.ndarray, radius: float) -> np.ndarray:
+    places = places[np.isfinite(places)]
+    return np.c_[places.real, places.imag, np.full(len(places), radius)]
+
+
 class People:
     """`paths` is ticks x n x 2, with NaN while someone is absent. It starts again at its end.
 
@@ -83,13 +94,10 @@ class People:
     def discs(self) -> np.ndarray:
         """What a sensor sees, as rows of x, y and radius."""
         places, tick, part = self._at(self._clocks)
-        if self._legs:
-            walked = self._walked[tick] + part * np.abs(self._steps[tick])
-            leg = self._facing[tick] * (_SWING * np.sin(math.tau * walked / _STRIDE) + 1j * _HIP)
-            places = np.append(places + leg, places - leg)
-        places = places[np.isfinite(places)]
-        radius = _LEG_RADIUS if self._legs else self.radius
-        return np.c_[places.real, places.imag, np.full(len(places), radius)]
+        if not self._legs:
+            return _discs(places, self.radius)
+        walked = self._walked[tick] + part * np.abs(self._steps[tick])
+        return legs_at(places, self._facing[tick], walked)
 
     def _at(self, clocks: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
         whole, part = np.divmod(clocks / TICK, 1.0)

@@ -151,7 +151,8 @@ def test_the_collision_monitors_sensors_are_taken_and_the_rest_of_it_is_named(im
     config, said = imported(collision_monitor=monitor, local_costmap=costmap(seen=seen))
     assert (config.lidar.topics, config.cloud.topics) == ("scan rear/scan", "points")
     assert (config.cloud.min_height, config.cloud.max_height) == (0.1, 0.5)
-    for text in ("sonar/left", "$(var topic)", "Bumper", "Crawl", "source_timeout of 0.2"):
+    assert config.range.topics == "sonar/left"
+    for text in ("$(var topic)", "Bumper", "Crawl", "source_timeout of 0.2"):
         assert text in lost(said) and text in (tmp_path / "robot.yaml").read_text()
     assert "Unused" not in said and "spare" not in said
 
@@ -180,8 +181,9 @@ def test_layers_with_no_counterpart_are_named_even_inside_a_container(imported):
     )
     filters = costmap("filters", doors={"plugin": "BinaryFilter"})
     config, said = imported(global_costmap=layers | filters)
-    assert config.lidar.topics == "nested" and len(lost(said).splitlines()) == 5
-    assert all(t in lost(said) for t in ("us/left", "us/right", "virtual_walls", "Cliff", "doors"))
+    assert config.lidar.topics == "nested" and len(lost(said).splitlines()) == 3
+    assert config.range.topics == "us/left us/right"
+    assert all(text in lost(said) for text in ("virtual_walls", "Cliff", "doors"))
 
 
 def filtered(kind, file, **scale):

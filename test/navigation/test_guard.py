@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scenes import FAST, LAGGY, assert_arrives, drive, room, wall_with_door
+from scenes import FAST, LAGGY, assert_arrives, drive, put, room, wall_with_door
 
 from benchmarks import guard
 from flowbarrier_ros import InputError
@@ -13,6 +13,7 @@ from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.people import People
 
 NO_MAP = {"mapped": False, "lidar": Lidar(noise=0.01)}
+ALL_ROUND = NO_MAP | {"lidar": Lidar(field_of_view=math.tau, noise=0.01)}
 WITH_AND_WITHOUT_A_MAP = pytest.mark.parametrize("options", [{}, NO_MAP], ids=["map", "no map"])
 
 
@@ -126,8 +127,30 @@ def test_it_drives_right_up_to_a_crate_that_is_as_wide_as_a_huddle():
     assert 0 < guard.driven(run, guard.aiming((3.5, 3), 0.5), 6).clearance.min() < 0.15
 
 
-def test_a_goal_after_a_driver_may_lie_beside_something_small():
-    run = drive(room((3.5, 2.9, 3.7, 3.1)), (2, 3, 0), None, **NO_MAP)
+@pytest.mark.parametrize("width", [0.03, 0.1, 0.3], ids=["table legs", "posts", "bins"])
+def test_it_passes_between_furniture_that_leaves_no_room_for_a_body(width):
+    run = drive(room(), (2, 3, 0), None, **NO_MAP)
+    put(run, *((3.5, 3 + side * (0.35 + width / 2), width, width, 1) for side in (-1, 1)))
+    assert not ask(run, 0.4, 0.0, 8).contact and run.base.pose[0] > 4.2
+
+
+@pytest.mark.parametrize("gap", [0.4, 0.6])
+def test_it_drives_away_from_someone_who_follows(gap):
+    run, legs = drive(room(size=(12, 4)), (2, 2, 0), None, **ALL_ROUND), []
+
+    def follow(_):
+        x = run.base.pose[0] - 0.2 - gap - 0.25
+        swing = 0.16 * math.sin(math.tau * x / 1.4)
+        run.truth.movers = np.array([(x + swing, 2.09, 0.06), (x - swing, 1.91, 0.06)])
+        legs.append(len(run.navigator.tracks))
+        return 0.5, 0.0
+
+    guard.driven(run, follow, 10)
+    assert run.base.pose[0] > 5 and any(legs)
+
+
+def test_a_goal_after_a_driver_may_lie_beside_what_looks_like_legs():
+    run = drive(room((3.5, 2.85, 3.6, 2.95), (3.5, 3.05, 3.6, 3.15)), (2, 3, 0), None, **NO_MAP)
     assert guard.driven(run, guard.aiming((3.6, 3), 0.5), 3).clearance.min() > 0.22
     run.navigator.set_goal(3.12, 3)
     assert_arrives(run, (3.12, 3))

@@ -110,6 +110,13 @@ def test_where_that_is_the_only_way_the_refusal_names_it():
     assert command.status == "unreachable" and "no room to turn at (4." in command.reason
 
 
+def test_with_a_lidar_too_the_way_round_such_a_bend_is_searched_before_it_moves():
+    run = drive(elbow(), (1, 1.85, 0), None, LONG, lidar=LIDAR)
+    run.run(0.3)
+    run.navigator.set_goal(3.5, 5.37, 0)
+    assert run.step().status == "navigating" and run.navigator._world.planner.manoeuvres
+
+
 @pytest.mark.parametrize("shape", [{"robot.radius": 0.25}, LONG], ids=["round", "long"])
 def test_it_squeezes_through_where_no_route_has_room_to_spare(shape):
     world, goal = room((4, 0, 4.5, 2.7), (4, 3.35, 4.5, 6)), (6.5, 2)

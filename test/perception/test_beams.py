@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from flowbarrier_ros.perception.sensors.reading import HIT, SOLID, FieldOfView, Reading, bridged
 from flowbarrier_ros.perception.sensors.returns import hits_of, noise_of
-from flowbarrier_ros.perception.tracking.change import View
+from flowbarrier_ros.perception.tracking.view import APPEARED, View
 
 DEGREE = math.radians(1)
 INF = math.inf
@@ -68,4 +68,8 @@ def test_a_view_is_clear_only_as_far_as_the_neighbouring_beams_are(degrees, beam
     reading = Reading(
         np.zeros(0, HIT), origins, degrees * DEGREE, free, none, none, 9, 0, INF, none, 9
     )
-    assert (View.of(0, reading).clear == ndimage.minimum_filter1d(free, beams, mode="wrap")).all()
+    view, angles = View.of(0, reading), degrees * DEGREE * (np.arange(len(free) - 1) + 0.5)
+    clear = ndimage.minimum_filter1d(free, beams, mode="wrap")[:-1]
+    for length in (1.0, 3.0):
+        verdicts = view.verdicts_at(length * np.c_[np.cos(angles), np.sin(angles)])
+        assert ((verdicts == APPEARED) == (clear > 1.02 * length + 0.1)).all()

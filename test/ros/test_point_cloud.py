@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flowbarrier_ros import InputError
-from flowbarrier_ros.ros.controller.point_cloud import coordinates, levelled
+from flowbarrier_ros.ros.controller.sensors.point_cloud import coordinates, levelled
 
 msg = pytest.importorskip("sensor_msgs.msg", reason="needs ROS 2 or the ros extra")
 

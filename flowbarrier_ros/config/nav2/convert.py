@@ -14,7 +14,7 @@ from ..yaml_file import MARKER
 from .docks import docks_in
 from .limits import LIMITS, REVERSE, limits_in
 from .losses import note_losses
-from .sensors import sensors_in
+from .sensors import TOPICS, sensors_in
 from .source import COSTMAPS, MONITOR, PLANNER, SERVER, SMOOTHER, Found, Nav2File, Stated
 from .zones import map_files, unknown_space, zones_in
 
@@ -67,9 +67,7 @@ def _missing(values: dict[str, Found], config: Config) -> Iterator[str]:
             yield f"Not found: {name}. It stays at {config[name]:g}, so check that."
     if "stamped_cmd_vel" not in values:
         yield "Not found: the Twist type. The node will send the type that the base subscribes to."
-    sensors = [
-        t for n in ("lidar.topics", "cloud.topics") if n in values for t in config[n].split()
-    ]
+    sensors = [t for n in TOPICS if n in values for t in config[n].split()]
     if not sensors:
         yield "Not found: any sensor. A lidar on scan is used if there is one."
     if len(sensors) > 1:

@@ -8,9 +8,10 @@ from ..parameters import Config
 from .layers import RANGE, layers_in
 from .source import MONITOR, Found, Nav2File, Stated
 
-_SCANS, _CLOUDS = "lidar.topics", "cloud.topics"
+TOPICS = _SCANS, _CLOUDS, _RANGES = "lidar.topics", "cloud.topics", "range.topics"
 # By a costmap's and by the collision monitor's word for the type.
 _READ_BY = {"LaserScan": _SCANS, "scan": _SCANS, "PointCloud2": _CLOUDS, "pointcloud": _CLOUDS}
+_READ_BY |= {"range": _RANGES}
 
 
 class _Sensor(NamedTuple):
@@ -24,16 +25,17 @@ class _Sensor(NamedTuple):
 
 
 def sensors_in(source: Nav2File) -> Stated:
-    topics: dict[str, dict[str, str]] = {_SCANS: {}, _CLOUDS: {}}  # and their origins
+    topics: dict[str, dict[str, str]] = {name: {} for name in TOPICS}  # and their origins
     used = [sensor for sensor in _sensors(source) if _usable(source, sensor)]
     for sensor in used:
         topics[_READ_BY[sensor.kind]].setdefault(sensor.topic, str(sensor))
         _note_timeout(source, sensor)
-    scans, clouds = (Found([*one], ", ".join(one.values())) for one in topics.values())
+    scans, clouds, ranges = (Found([*one], ", ".join(one.values())) for one in topics.values())
     if used:
         yield _SCANS, scans._replace(origin=scans.origin or "no source being a scan")
     yield "lidar.required", scans._replace(value=True) if scans.value else None
     yield _CLOUDS, clouds if clouds.value else None
+    yield _RANGES, ranges if ranges.value else None
     yield from _heights(source, [sensor for sensor in used if _READ_BY[sensor.kind] == _CLOUDS])
 
 
@@ -56,8 +58,9 @@ def _sensors(source: Nav2File) -> Iterator[_Sensor]:
 def _usable(source: Nav2File, sensor: _Sensor) -> bool:
     if sensor.kind not in _READ_BY:
         source.lose(
-            f"{sensor}, the {sensor.kind} source on {sensor.topic}. Only a LaserScan or a "
-            "PointCloud2 can be read, so the robot does not stop for what only this one sees"
+            f"{sensor}, the {sensor.kind} source on {sensor.topic}. Only a LaserScan, a "
+            "PointCloud2 or a Range can be read, so the robot does not stop for what only this "
+            "one sees"
         )
         return False
     try:

@@ -19,6 +19,7 @@ from ...robot.task import HALT
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
+from .floor_or_wall import FloorOrWall
 from .goal_aim import GoalAim
 from .goal_checker import target_for
 from .goal_frame import GoalFrame
@@ -67,7 +68,7 @@ class GoToGoal(Behaviour):
         self._pivot = 0.0, 0.0  # that was last planned for
         self._look: Look | None = None
         self._glanced_from = math.inf, math.inf
-        self._refusal = NoRoute("")
+        self._refusal, self._doubt = NoRoute(""), FloorOrWall(world)
         self._stalled, self._recoveries = False, 0
         world.planner.set_goal(goal)
 
@@ -204,6 +205,11 @@ class GoToGoal(Behaviour):
         moved = math.dist(refusal.blockage, self._refusal.blockage or (math.inf, 0))
         if moved > _SAME_BLOCKAGE or refusal.by_choice != self._refusal.by_choice:
             self._refusal = refusal
+        x, y, _ = relative(self._world.aligned, (*refusal.blockage, 0.0))
+        if not self._someone_near(motion) and self._doubt.worth_a_look((x, y), motion):
+            self._look = Look.closer(self._world.body)
+            self._phases.fire(Event.UNCHECKED)
+            return self._look_on(motion, 0.0)
         if refusal.by_choice:
             return Decision(HALT, Status.WAITING, self._refusal.reason, calm=True)
         if self.wait(elapsed, reason := self._refusal.reason):
@@ -211,7 +217,6 @@ class GoToGoal(Behaviour):
         self._since_review += elapsed
         if not motion.commanded and self._since_review >= _REVIEW:
             self._since_review = 0.0
-            x, y, _ = relative(self._world.aligned, (*refusal.blockage, 0.0))
             self._start_looking((x, y), motion)
         return Decision(None, Status.WAITING, reason)
 

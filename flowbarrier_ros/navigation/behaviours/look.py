@@ -21,6 +21,7 @@ _WATCH = 3.5  # s; longer than an obstacle takes to fade
 _GLANCE = 1.8  # rad to each side: past abeam, so that even a narrow view takes in both flanks
 _INTO_A_BEND = 0.6  # rad
 _CHECKING = "looking whether a remembered obstacle is still in the way"
+_CLOSER = 0.3  # m
 _SPEED = 0.3  # m/s
 _WELL_BACK = 0.05  # m beyond the least distance from which a sensor can check a place
 
@@ -55,6 +56,12 @@ class Look:
     def into(cls, bend: BlindBend, body: Body) -> "Look":
         look = cls([(0.0, bend.side * _INTO_A_BEND)], body, "looking into a bend, for low things")
         look.status = Status.NAVIGATING
+        return look
+
+    @classmethod
+    def closer(cls, body: Body) -> "Look":
+        look = cls([(_CLOSER, 0.0)], body, "drawing closer to what is in the way, to check it")
+        look.status = Status.WAITING
         return look
 
     @classmethod

@@ -40,6 +40,7 @@ _TENTATIVE_FOR = 1.0  # s that a lying sensor keeps a point with little support,
 _SLOWEST_MISS = 0.5  # of the rate of fading, for a thing that may always hide between two beams
 _FARTHEST_KEPT = 50.0  # m from the sensor
 _LONGEST_KEPT = 200.0  # m of travel, after which the odometry no longer knows where a point is
+_LEG_FADING = 0.95  # in each reading that shows no legs there, as when one hides the other
 _BORDER = 48  # cells round a reading, for the way that its sensor moves meanwhile
 _TELLING_GAP = 0.04  # m between beams; beyond it, thin things come and go without being false
 _REFUTED_MEMORY, _REFUTED_ALLOWED = 4.0, 2.5  # s, and how many points of one support within it
@@ -82,7 +83,7 @@ class EvidenceLayer:
 
         if self._count + len(reading.hits) > len(self._points):
             self._points = np.append(self.points, np.zeros(self._count + len(reading.hits), POINT))
-        x, y, _ = reading.origins[len(reading.origins) // 2]
+        x, y, _ = reading.middle
         inherited, certain = np.zeros(len(reading.hits), np.int32), self._certain
         if len(self._index) < (side := 2 * math.ceil(reading.range / self._cell) + _BORDER):
             self._index = np.zeros((side, side), np.int32)
@@ -212,6 +213,7 @@ def _hit(
             continue
         if cells[home] == 0:
             points[count].evidence, points[count].time, points[count].support = 0, -np.inf, 0
+            points[count].leg = 0
             points[count].first, points[count].track, points[count].tall = time, hit.track, 0
             count += 1
             cells[home] = count
@@ -225,6 +227,7 @@ def _hit(
             point.evidence = min(max(point.evidence, 0.0) + 1, _MOST_EVIDENCE)
         point.x, point.y, point.width, point.low = hit.x, hit.y, hit.width, hit.low
         point.tall |= hit.tall
+        point.leg = max(hit.leg, _LEG_FADING * point.leg) if point.time != time else point.leg
         point.check_from = hit.check_from if point.support >= certain else 0.0
         point.track *= point.track == hit.track
         point.time = time

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy
 
 from ...config import Config
 from ...geometry.body import Body
@@ -13,23 +14,20 @@ from ...geometry.field import FAR, Field
 from ...geometry.pose import IDENTITY, Pose, invert, relative, transform, wrap
 from ...maps.distance import SPACING
 from ...maps.types import GridMap
-from ..sensors.cloud import Cloud
-from ..sensors.cloud_model import CloudModel
-from ..sensors.lidar_model import LidarModel
-from ..sensors.placement import Placement
+from ..sensors.kinds import MODELS, Message
 from ..sensors.reading import Blind, Reading, SensorModel
-from ..sensors.repeats import RepeatCheck
-from ..sensors.scan import Scan
 from ..sensors.silence import VANISHED, WIDEST_BLIND_ZONE, CoverCheck
+from ..sensors.traction import SPINNING, Traction
 from ..tracking.change import ChangeDetector
 from ..tracking.tracker import Tracker
 from .coverage import CoverageMonitor, View
 from .evidence import EvidenceLayer
 from .forgetting import Fate, Odometer
 from .free_space import FreeSpace
-from .legs import OVERHANG, possible_legs, widened
+from .legs import OVERHANG, on_legs
 from .load import part_of_load
 from .occlusion import blind_corners
+from .reflections import behind_walls
 from .scan_matching import ScanMatcher
 from .sensed import Context, Observation, Sensed, Sighted
 from .shadow import Shadows
@@ -44,6 +42,9 @@ _ON_THE_MAP = 0.2  # m from its obstacles, which allows for a localiser's error
 _LONGEST_RANGE = 20.0  # m
 _IN_HAND = 1.2  # times the stopping distance, that the memory reaches
 _CLOSE_BY = 1.0  # m beyond its margin, within which centimetres matter to the robot
+_DRIVERS_TRY = 3.0  # s after which a driver may try wheels again that have spun
+_SAME_ECHO = 0.05  # m
+_STILL_A_LEG, _BY_A_WALL = 0.2, 0.05  # of a point's `leg`; m from the map's obstacles
 _TRAIL = 1.5  # s; what a track left before that may have been something that stands
 
 
@@ -51,9 +52,9 @@ _TRAIL = 1.5  # s; what a track left before that may have been something that st
 class _Sensor:
     model: SensorModel
     layer: EvidenceLayer
-    changes: ChangeDetector | None = None  # a lidar's
+    changes: ChangeDetector = field(default_factory=ChangeDetector)
+    traction: Traction = field(default_factory=Traction)
     cover: CoverCheck = field(default_factory=CoverCheck)
-    placement: Placement = field(default_factory=Placement)
     least_distance: float = 0.0
     noise: float = 0.0
     shadows: Shadows | None = None
@@ -113,13 +114,13 @@ class ObstacleMemory:
             for sensor in self._sensors.values():
                 sensor.layer.remap(context.mapped)
         sighted = [self._blocking(one, time, robot, afresh) for one in self._sensors.values()]
-        x, y, confirmed = (
-            np.concatenate([one.points[name] for one in sighted]) for name in ("x", "y", "time")
+        x, y, confirmed, leg = (
+            np.concatenate([one.points[name] for one in sighted])
+            for name in ("x", "y", "time", "leg")
         )
         points, tracks = np.stack([x, y], axis=1), self._tracker.tracks
-        distance, coverage = self._distance(points, robot, context), self._coverage.coverage(robot)
-        if context.driven:
-            tracks = widened(tracks)
+        distance = self._distance(points, points[leg > _STILL_A_LEG], robot, context)
+        coverage = self._coverage.coverage(robot)
         times, faults = dict(self._times), dict(self._faults)
         corners = np.concatenate([sensor.corners for sensor in self._sensors.values()])
         seen = points, confirmed, sighted, tracks, corners, self._matcher.aligned, context.leg
@@ -152,32 +153,30 @@ class ObstacleMemory:
         name, message, poses = observation
         robot, sensor = poses[-1 if message.sweep > 0 else 0], self._sensor(name, message)
         self._move_to(robot)
-        time, was_fixed = message.time + max(message.sweep, 0.0), sensor.placement.fixed
-        off = sensor.placement.off_the_robot(message.sensor, poses[0], self._body.reach)
-        if isinstance(message, Cloud):
-            if sensor.placement.fixed and not was_fixed:
-                sensor.model = self._cloud_model()  # what it has learnt of its view was wrong
-            message = message.seen_from(robot if sensor.placement.fixed else message.sensor)
-        elif off:
-            self._note(name, time, f"it lies {off:.1f} m from the robot: check its frame")
-            return robot
+        time = message.time + max(message.sweep, 0.0)
         reading = sensor.model.read(message, poses, self._farthest)
         if isinstance(reading, Blind):
-            clipped = self._fills_view(
-                message.sensor, robot[2] + sensor.model.facing, reading.near_clip
-            )
+            clipped = self._fills_view(reading, robot[2] + sensor.model.facing)
             self._note(name, time, "" if clipped else reading.cause)
             return robot
-        if sensor.changes is not None and context.mapped is not None:
-            self._matcher.update(time, reading, robot, context.localization, context.mapped)
+        if sensor.model.sees_motion:
+            attempt = time // _DRIVERS_TRY if context.driven else context.leg
+            if sensor.traction.lost(time, reading, attempt):
+                self._note(name, time, SPINNING)
+                return robot
+            if context.mapped is not None:
+                self._matcher.update(time, reading, robot, context.localization, context.mapped)
         context = context.in_odometry(self._matcher.aligned)
         if fault := sensor.cover.fault(reading, context.mapped, context.grid):
             if not sensor.cover.proven:  # its earlier scans were no better
                 self._times.pop(name, None)
             self._note(name, time, fault)
             return robot
-        if sensor.changes is not None:
+        if sensor.model.sees_motion:
             sensor.corners, sensor.noise = self._corners(reading, context), reading.noise
+            reading = self._without_reflections(reading, context)
+        if sensor.model.vague and self._explained(reading, sensor, context.mapped):
+            reading = reading._replace(hits=reading.hits[:0])
         reading = self._without_tracks(sensor, reading, time, robot, context)
         covered = not sensor.layer.update(reading, time, self._odometer, context.mapped)
         self._note(name, time, VANISHED if covered else "")
@@ -186,14 +185,14 @@ class ObstacleMemory:
             return robot
         x, y, first = reading.origins[-1 if message.sweep > 0 else 0].tolist()
         beams = reading.increment, reading.watched, reading.range
-        camera = isinstance(message, Cloud) or sensor.model.faces_only
-        self._coverage.add(name, View(time, robot, (x, y, first), *beams, camera))
+        self._coverage.add(name, View(time, robot, (x, y, first), *beams, sensor.model.is_camera))
         if sensor.model.faces_only:
             sensor.shadows = sensor.shadows or Shadows(self._cell)
             others = [one.layer.points for one in self._sensors.values() if one is not sensor]
             sensor.shadows.update(reading, sensor.layer.points, others, context.mapped)
-        mount = relative(poses[0], message.sensor)
-        sensor.least_distance = math.hypot(*mount[:2]) + max(reading.blind_zone, WIDEST_BLIND_ZONE)
+        sensor.least_distance = math.dist(robot[:2], (x, y)) + max(
+            reading.blind_zone, WIDEST_BLIND_ZONE
+        )
         if context.unseen_blocks:
             # At the start, and with a new load, the robot's margin counts as free where it cannot
             # look, or it could never move.
@@ -212,15 +211,39 @@ class ObstacleMemory:
         corners = blind_corners(reading)
         return corners[context.mapped.at(corners) < _ON_THE_MAP]
 
+    def _without_reflections(self, reading: Reading, context: Context) -> Reading:
+        """The map's walls hide what lies behind them, provided that the scans lie on the map."""
+        if context.mapped is None or not self._matcher.certain:
+            return reading
+        behind = behind_walls(context.mapped.lattice, reading.places, reading.middle[:2])
+        return reading._replace(hits=reading.hits.compress(~behind))
+
+    def _explained(self, reading: Reading, sensor: _Sensor, mapped: Field | None) -> bool:
+        """Whether the map or a sharper sensor has something from which this echo may have come."""
+        if not len(places := reading.places):
+            return False
+        if mapped is not None and mapped.at(places).min() < _SAME_ECHO:
+            return True
+        known = [one.layer.points for one in self._sensors.values() if not one.model.vague]
+        points = np.concatenate([sensor.layer.points[:0], *known])
+        return bool(
+            (
+                scipy.spatial.distance.cdist(places, np.c_[points["x"], points["y"]]) < _SAME_ECHO
+            ).any()
+        )
+
     def _without_tracks(
         self, sensor: _Sensor, reading: Reading, time: float, robot: Pose, context: Context
     ) -> Reading:
         """What moves goes to the tracker, and leaves no trail in any layer."""
-        if sensor.changes is None:
-            owned = self._tracker.owned(np.c_[reading.hits["x"], reading.hits["y"]], time)
-        else:
+        if sensor.model.sees_motion:
             change = sensor.changes.compare(time, reading, context.mapped)
-            owned = self._tracker.update(change, robot)
+            owned, view = self._tracker.update(change, robot), change.view
+            if context.driven:
+                beams = abs(reading.increment), reading.noise
+                reading.hits["leg"] = on_legs(view.places @ (1, 1j), view.sensor, *beams)
+        else:
+            owned = self._tracker.owned(reading.places, time)
         reading.hits["track"] = owned.ids
         if len(moving := self._tracker.moving_ids):
             sensor.layer.remove_trails(moving, time - _TRAIL)
@@ -233,31 +256,21 @@ class ObstacleMemory:
             self._faults.pop(sensor, None)
             self._times[sensor] = max(time, self._times.get(sensor, -math.inf))
 
-    def _fills_view(self, camera: Pose, direction: float, near_clip: float) -> bool:
+    def _fills_view(self, camera: Blind, direction: float) -> bool:
         """Whether remembered obstacles, too near to be seen, stand right across a camera's view."""
         points = np.concatenate([sensor.layer.points for sensor in self._sensors.values()])
-        x, y = transform(invert((*camera[:2], direction)), np.c_[points["x"], points["y"]]).T
-        bearings = np.arctan2(y, x)[(x > 0) & (x < near_clip + _CLIP_SLACK) & (np.abs(y) < 2 * x)]
+        x, y = transform(invert((*camera.place, direction)), np.c_[points["x"], points["y"]]).T
+        bearings = np.arctan2(y, x)[
+            (x > 0) & (x < camera.near_clip + _CLIP_SLACK) & (np.abs(y) < 2 * x)
+        ]
         thirds = np.histogram(bearings, 3, (-_CAMERA_HALF_VIEW, _CAMERA_HALF_VIEW))[0]
-        return bool(near_clip and thirds.all())
+        return bool(camera.near_clip and thirds.all())
 
-    def _sensor(self, name: str, message: Scan | Cloud) -> _Sensor:
-        key = name, type(message)
-        if key not in self._sensors:
-            model: SensorModel
-            if isinstance(message, Cloud):
-                model = self._cloud_model()
-                sensor = _Sensor(model, EvidenceLayer(self._cell, model.most_support))
-            else:
-                model = LidarModel(self._body, RepeatCheck(lambda: self._config.robot))
-                layer = EvidenceLayer(self._cell, model.most_support)
-                sensor = _Sensor(model, layer, ChangeDetector())
-            self._sensors[key] = sensor
+    def _sensor(self, name: str, message: Message) -> _Sensor:
+        if (key := (name, type(message))) not in self._sensors:
+            model = MODELS[type(message)](self._body, self._cell, lambda: self._config)
+            self._sensors[key] = _Sensor(model, EvidenceLayer(self._cell, model.most_support))
         return self._sensors[key]
-
-    def _cloud_model(self) -> CloudModel:
-        band = self._config.cloud.min_height, self._config.cloud.max_height
-        return CloudModel(self._body, self._cell, band)
 
     def _blocking(self, sensor: _Sensor, time: float, robot: Pose, afresh: bool) -> Sighted:
         """A sensor's points that block, once those are dropped that the robot stands on."""
@@ -274,7 +287,9 @@ class ObstacleMemory:
             outdated = np.pad(outdated, (0, len(blocking) - len(outdated)))
         return Sighted(blocking, outdated, sensor.model.facing, sensor.least_distance)
 
-    def _distance(self, points: np.ndarray, robot: Pose, context: Context) -> Field:
+    def _distance(
+        self, points: np.ndarray, legs: np.ndarray, robot: Pose, context: Context
+    ) -> Field:
         reach = min(max(context.reach + self._body.reach, _LEAST_WINDOW), self._farthest)
         half = math.ceil(reach / self._cell) + 3
         side, low = 2 * half + 1, np.floor(np.divide(robot[:2], self._cell)).astype(int) - half
@@ -294,7 +309,8 @@ class ObstacleMemory:
             noise = max(sensor.noise for sensor in self._sensors.values())
             self._mark(blocked, low, points[~on_walls(points, context.mapped, noise, margin)])
             recess(distance, blocked, robot[:2], self._body.reach + margin + _CLOSE_BY, margin)
-        if context.driven and len(legs := possible_legs(points, robot[:2], context.mapped)):
+        legs = legs if context.mapped is None else legs[context.mapped.at(legs) > _BY_A_WALL]
+        if context.driven and len(legs):
             marked = self._mark(np.zeros_like(blocked), low, legs)
             to_legs = cell_distance(marked, corner, self._cell, signed=False)
             np.minimum(distance.values, to_legs.values - OVERHANG, out=distance.values)

@@ -53,6 +53,11 @@ class ScanMatcher:
         self.aligned: Pose | None = None
         self._matched_at = self._time = -math.inf
 
+    @property
+    def certain(self) -> bool:
+        """Whether the last scan lay on the map."""
+        return self.aligned is not None and self._matched_at == self._time
+
     def update(
         self, time: float, reading: Reading, robot: Pose, localization: Pose, walls: Field
     ) -> None:
@@ -89,7 +94,7 @@ def _beams(reading: Reading, robot: Pose) -> np.ndarray:
     hits = reading.hits[(reading.hits["support"] >= SOLID) & (reading.hits["tall"] > 0)]
     hits = hits[:: len(hits) // _RETURNS + 1]
     ends, turn = hits["x"] + 1j * hits["y"], np.exp(-1j * robot[2])
-    rays = ends - complex(*reading.origins[len(reading.origins) // 2, :2])
+    rays = ends - complex(*reading.middle[:2])
     rays /= np.abs(rays) + 1e-9
     return (np.stack([ends - complex(*robot[:2]), rays], axis=1) * turn).view(float)
 

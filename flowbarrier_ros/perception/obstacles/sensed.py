@@ -12,9 +12,8 @@ from ...geometry.field import Field
 from ...geometry.pose import IDENTITY, Point, Pose, compose, invert
 from ...geometry.tracks import NO_TRACKS, Tracks
 from ...maps.types import GridMap
-from ..sensors.cloud import Cloud
+from ..sensors.kinds import Message
 from ..sensors.reading import SOLID
-from ..sensors.scan import Scan
 from .coverage import Coverage
 from .evidence import POINT
 
@@ -27,7 +26,7 @@ class Observation(NamedTuple):
     """`robot` has the robot's poses at even times, from the message's first beam to its last."""
 
     sensor: str
-    message: Scan | Cloud
+    message: Message
     robot: list[Pose]
 
 

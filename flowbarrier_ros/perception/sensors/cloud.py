@@ -20,6 +20,7 @@ class Cloud:
     sensor: Pose
     points: np.ndarray
     sweep = 0.0  # a cloud is taken as one instant
+    noun, queued = "cloud", 1
 
     @classmethod
     def checked(cls, time: float, sensor: Sequence[float], points: Any) -> "Cloud":

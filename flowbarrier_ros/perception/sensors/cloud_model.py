@@ -5,15 +5,19 @@ is empty, but only at the heights that the sensor sees there.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 
+from ...config import Config
 from ...geometry.body import Body
 from ...geometry.pose import Pose, relative, transform, wrap
 from ...native import inlined, native
 from .cloud import Cloud
+from .floor import floor_slope
+from .placement import Placement
 from .reading import HIT, SOLID, THINNEST, Blind, FieldOfView, Reading, SensorModel, bridged, wedges
 
 _BEAMS = 720  # directions that the points are sorted into
@@ -29,16 +33,18 @@ _FOOT = 0.2  # m; low points that lie closer than this before an obstacle may be
 _LEAST_HALF_VIEW, _LEAST_RANGE = 0.5, 2.0  # rad and m, that any camera is taken to have
 _FLOOR_BEAMS = 20  # that must meet the floor for it to count as in view
 
+_F = numba.f8
 _POINTS = numba.types.Array(numba.float32, 2, "C", readonly=True)
 _NEAREST, _FARTHEST, _FLOOR = range(3)  # the rows of `_sort`'s result
 _X, _Y, _RANGE, _COUNT, _BOTTOM, _TOP = range(6)  # the columns of `_gather`'s
 
 
 class CloudModel(SensorModel):
-    most_support = 12
+    most_support, is_camera = 12, True
 
-    def __init__(self, body: Body, cell: float, band: tuple[float, float]) -> None:
-        self._body, self._cell, self._band = body, cell, band
+    def __init__(self, body: Body, cell: float, config: Callable[[], Config]) -> None:
+        self._body, self._cell, self._placement = body, cell, Placement()
+        self._band = config().cloud.min_height, config().cloud.max_height
         self._view = FieldOfView()
         self._own: tuple[Pose, np.ndarray] | None = None  # a mount, and `_to_outline` for it
         self.forget()
@@ -50,17 +56,23 @@ class CloudModel(SensorModel):
         self._sees_floor = False
 
     def read(self, cloud: Cloud, robot: list[Pose], farthest: float) -> Reading | Blind:
+        placement, was_fixed = self._placement, self._placement.fixed
+        placement.note(cloud.sensor, robot[0], self._body.reach)
+        if placement.fixed and not was_fixed:  # what it has learnt of its view was wrong
+            self._view, self._sees_floor = FieldOfView(), False
+        cloud = cloud.seen_from(robot[0] if placement.fixed else cloud.sensor)
         points, mount = cloud.points, relative(robot[0], cloud.sensor)
+        slope = np.array(floor_slope(points, self._band[0]))
         if not self._view.reach:
             self.facing = wrap(mount[2])
         beams = np.empty(len(points), np.int16)
         extents = np.array([[np.inf], [0.0], [np.inf]]).repeat(_BEAMS, axis=1)
-        _sort(points, *self._band, self._to_outline(mount), beams, extents)
+        _sort(points, slope, *self._band, self._to_outline(mount), beams, extents)
         returned = extents[_FARTHEST] > 0
         floor = extents[_FLOOR][extents[_FLOOR] < extents[_NEAREST] - _FOOT]
         # A cloud that has been filtered down to its obstacles may well be empty.
         if not returned.any() and (len(points) or self._sees_floor):
-            return Blind("it has no valid points", _NEAR_CLIP)
+            return Blind("it has no valid points", _NEAR_CLIP, cloud.sensor[:2])
         self._sees_floor |= len(floor) >= _FLOOR_BEAMS
         if returned.any():
             self._view.add(_ANGLES[returned], float(extents[_FARTHEST].max()))
@@ -74,7 +86,7 @@ class CloudModel(SensorModel):
         clear = wedges(np.minimum(free, farthest), ~returned & ~gap, np.zeros(_BEAMS, bool), _STEP)
         origins = np.tile(np.add(cloud.sensor, (0, 0, _ANGLES[0])), (_BEAMS, 1))
         floor_from = float(np.median(floor)) if len(floor) >= _FLOOR_BEAMS else math.inf
-        hits = self._hits(cloud, beams, extents[_NEAREST], farthest)
+        hits = self._hits(cloud, slope, beams, extents[_NEAREST], farthest)
         watched, sight = self._view.holds(_ANGLES), self._view.farthest
         if not self._sees_floor:  # so its points show little of where it looks
             watched, sight = (
@@ -96,14 +108,20 @@ class CloudModel(SensorModel):
         return self._own[1]
 
     def _hits(
-        self, cloud: Cloud, beams: np.ndarray, nearest: np.ndarray, farthest: float
+        self,
+        cloud: Cloud,
+        slope: np.ndarray,
+        beams: np.ndarray,
+        nearest: np.ndarray,
+        farthest: float,
     ) -> np.ndarray:
         """One for each cell that holds obstacle points, at the nearest of them."""
         sides = np.roll(nearest, 2), np.roll(nearest, -2)
         veil = np.array([np.minimum(*sides) + _VEIL, np.maximum(*sides) - _VEIL])
         side = 2 * math.ceil(farthest / self._cell) + 4
         index, cells = np.zeros((side, side), np.int32), np.empty((min(len(beams), side**2), 6))
-        cells = cells[: _gather(cloud.points, beams, veil, farthest, self._cell, index, cells)]
+        given = cloud.points, slope, beams, veil, farthest, self._cell
+        cells = cells[: _gather(*given, index, cells)]
         counts = np.append(0, cells[:, _COUNT])
         column, row = (np.floor(cells[:, :2] / self._cell).astype(int) + side // 2).T
         support = sum(
@@ -132,11 +150,19 @@ def _bearing(y: float, x: float) -> float:
     return math.copysign(math.pi - angle if x < 0 else angle, y)
 
 
-@native(numba.void(_POINTS, numba.f8, numba.f8, numba.f8[::1], numba.i2[::1], numba.f8[:, ::1]))
-def _sort(points: Any, low: float, high: float, own: Any, beams: Any, extents: Any) -> None:
+@inlined
+def _levelled(points: Any, index: int, slope: Any) -> tuple[float, float, float]:
+    x, y = np.float64(points[index, 0]), np.float64(points[index, 1])
+    return x, y, points[index, 2] - slope[0] * x - slope[1] * y
+
+
+@native(numba.void(_POINTS, _F[::1], _F, _F, _F[::1], numba.i2[::1], _F[:, ::1]))
+def _sort(
+    points: Any, slope: Any, low: float, high: float, own: Any, beams: Any, extents: Any
+) -> None:
     """Each obstacle point's beam (else -1); each beam's nearest obstacle, floor and end."""
     for index in range(len(points)):
-        x, y, z = points[index, 0], points[index, 1], points[index, 2]
+        x, y, z = _levelled(points, index, slope)
         length, beams[index] = math.sqrt(x * x + y * y), -1
         if not length + abs(z) < np.inf:
             continue
@@ -150,19 +176,16 @@ def _sort(points: Any, low: float, high: float, own: Any, beams: Any, extents: A
             extents[_NEAREST, beam], beams[index] = min(extents[_NEAREST, beam], length), beam
 
 
-@native(
-    numba.i8(
-        _POINTS,
-        numba.i2[::1],
-        numba.f8[:, ::1],
-        numba.f8,
-        numba.f8,
-        numba.i4[:, ::1],
-        numba.f8[:, ::1],
-    )
-)
+@native(numba.i8(_POINTS, _F[::1], numba.i2[::1], _F[:, ::1], _F, _F, numba.i4[:, ::1], _F[:, ::1]))
 def _gather(
-    points: Any, beams: Any, veil: Any, farthest: float, size: float, index: Any, cells: Any
+    points: Any,
+    slope: Any,
+    beams: Any,
+    veil: Any,
+    farthest: float,
+    size: float,
+    index: Any,
+    cells: Any,
 ) -> int:
     """Fill `cells`, and `index` with each one's row plus one. The result is their number."""
     count, middle = 0, len(index) // 2
@@ -170,7 +193,7 @@ def _gather(
         beam = beams[point]
         if beam < 0:
             continue
-        x, y, z = np.float64(points[point, 0]), np.float64(points[point, 1]), points[point, 2]
+        x, y, z = _levelled(points, point, slope)
         length = math.sqrt(x * x + y * y)
         if length >= farthest or veil[0, beam] < length < veil[1, beam]:
             continue

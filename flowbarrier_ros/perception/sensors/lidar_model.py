@@ -4,11 +4,14 @@ docs/sensors.md has the rules, and the drivers that each is there for.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from ...config import Config
 from ...geometry.body import Body
 from ...geometry.pose import Pose, compose, relative, transform, wrap
+from .placement import off_the_robot
 from .reading import SOLID, Blind, FieldOfView, Reading, SensorModel, bridged, flanks, wedges
 from .repeats import RepeatCheck
 from .returns import NOISE, hits_of, noise_of
@@ -31,10 +34,10 @@ _MOST_THIN = 100  # returns in a scan that are followed by their bearing
 
 
 class LidarModel(SensorModel):
-    most_support = 4
+    most_support, sees_motion = 4, True
 
-    def __init__(self, body: Body, repeats: RepeatCheck) -> None:
-        self._body, self._repeats = body, repeats
+    def __init__(self, body: Body, cell: float, config: Callable[[], Config]) -> None:
+        self._body, self._repeats = body, RepeatCheck(lambda: config().robot)
         self._view, self._own_view = FieldOfView(), FieldOfView()
         self._says_no_return = False  # with +inf, so that its zeros and NaN are failures
         self._thin = np.zeros(0), np.zeros(0, int)  # bearings, and for how many scans in a row
@@ -47,6 +50,8 @@ class LidarModel(SensorModel):
         self._near_span = 0.0  # rad of the last usable scan that had near returns
 
     def read(self, scan: Scan, robot: list[Pose], farthest: float) -> Reading | Blind:
+        if misplaced := off_the_robot(scan.sensor, robot[0], self._body.reach):
+            return Blind(misplaced)
         if self._repeats.frozen(scan):
             return Blind("it repeats one scan while the robot moves")
         ranges, angles, step = scan.ranges, scan.angles, abs(scan.angle_increment)
@@ -62,8 +67,10 @@ class LidarModel(SensorModel):
         free, gap = bridged(np.where(returned, np.minimum(length, sight), 0.0), returned, step)
         empty, view = np.isnan(ranges) | (ranges == 0), len(ranges) * step
         if not (returned.any() or no_return.any() or self._receded(scan)):
-            return Blind("it reads nothing", scan.range_min * (view < _CAMERA_VIEW))
-        self.faces_only = view < _CAMERA_VIEW
+            return Blind(
+                "it reads nothing", scan.range_min * (view < _CAMERA_VIEW), scan.sensor[:2]
+            )
+        self.faces_only = self.is_camera = view < _CAMERA_VIEW
         self._learn(scan, mount, length, gap, limit)
         self._says_no_return |= bool(no_return.sum() >= max(empty.sum(), _HABIT))
         free[no_return & ~gap] = sight

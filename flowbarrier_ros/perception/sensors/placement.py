@@ -8,6 +8,13 @@ _ON_THE_ROBOT = 1.0  # m beyond the body, within which a sensor may be mounted
 _MOVED = 0.05  # m or rad
 
 
+def off_the_robot(sensor: Pose, robot: Pose, reach: float) -> str:
+    """What is wrong, if a sensor cannot be mounted there."""
+    if (distance := math.dist(sensor[:2], robot[:2])) > reach + _ON_THE_ROBOT:
+        return f"it lies {distance:.1f} m from the robot: check its frame"
+    return ""
+
+
 class Placement:
     """It is `fixed` once the pose has been off the robot, or has stayed put while the robot moved.
 
@@ -18,12 +25,10 @@ class Placement:
         self.fixed = False
         self._since: tuple[Pose, Pose] | None = None  # this pose, and the robot's when it began
 
-    def off_the_robot(self, sensor: Pose, robot: Pose, reach: float) -> float:
-        """Take in a message's pose. The result is its distance if that is too far, and else 0."""
+    def note(self, sensor: Pose, robot: Pose, reach: float) -> None:
+        """Take in a message's pose."""
         if self._since is None or self._since[0] != sensor:
             self._since = sensor, robot
         x, y, turn = relative(self._since[1], robot)
-        distance = math.dist(sensor[:2], robot[:2])
-        off = distance if distance > reach + _ON_THE_ROBOT else 0.0
-        self.fixed |= off > 0 or max(math.hypot(x, y), abs(wrap(turn))) > _MOVED
-        return off
+        stayed_put = max(math.hypot(x, y), abs(wrap(turn))) > _MOVED
+        self.fixed |= stayed_put or bool(off_the_robot(sensor, robot, reach))

@@ -1,16 +1,18 @@
 """What one message of any sensor says: where it hit something, and how far it saw through.
 
-A new kind of sensor needs only a `SensorModel` that makes these.
+A new kind of sensor needs only a `SensorModel` that makes these, and its line in `kinds.py`.
 """
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...config import Config
 from ...geometry.body import Body
-from ...geometry.pose import Pose
+from ...geometry.pose import Point, Pose
 from ...native import inlined, native
 
 SOLID = 100  # the support of a return that needs no confirming
@@ -25,6 +27,7 @@ HIT = np.dtype(
         ("check_from", "f4"),  # m; from any nearer, the sensor might look over or under it
         ("low", "i4"),  # 1 if it is seen wherever the floor is
         ("tall", "i4"),  # 1 if a lidar would see it, so that a map does not leave it out
+        ("leg", "f4"),  # 1 if it looks like part of someone who stands
         ("track", "i4"),  # the id of the track that it is part of, or 0
     ]
 )
@@ -52,9 +55,20 @@ class Reading(NamedTuple):
     range: float  # m to which it would
     noise: float = 0.0  # m, the standard deviation of a range, where that is known
 
+    @property
+    def places(self) -> np.ndarray:
+        """Of its hits, n x 2."""
+        return np.stack([self.hits["x"], self.hits["y"]], axis=1)
+
+    @property
+    def middle(self) -> Pose:
+        """Its `origins` halfway through the sweep."""
+        x, y, first = self.origins[len(self.origins) // 2].tolist()
+        return x, y, first
+
     def within(self, farthest: float, hits: np.ndarray) -> "Reading":
         """As if the sensor saw no farther, and had only those hits."""
-        x, y, _ = self.origins[len(self.origins) // 2]
+        x, y, _ = self.middle
         hits = hits & ((self.hits["x"] - x) ** 2 + (self.hits["y"] - y) ** 2 < farthest**2)
         return self._replace(hits=self.hits.compress(hits), free=np.minimum(self.free, farthest))
 
@@ -70,6 +84,7 @@ class InView(NamedTuple):
 class Blind(NamedTuple):
     cause: str
     near_clip: float = 0.0  # m; a thing that is nearer would leave the sensor just as blind
+    place: Point = (0.0, 0.0)  # of such a sensor
 
 
 class SensorModel(ABC):
@@ -77,7 +92,14 @@ class SensorModel(ABC):
 
     most_support: int  # that its returns may be asked for, however many false ones it sends
     facing = 0.0  # rad from the robot's heading: a direction that it sees well
+    sees_motion = False  # whether its readings are sharp enough to track by, and to place the map
+    is_camera = False  # which may be the only sensor to see a low thing
+    vague = False  # whether its hits are all the places from which one echo may have come
     faces_only = False  # whether it shows just the near face of a thing that the robot passes
+
+    @abstractmethod
+    def __init__(self, body: Body, cell: float, config: Callable[[], Config]) -> None:
+        """The memory keeps one point in each `cell`, in metres. `config` gives the one in force."""
 
     @abstractmethod
     def read(self, message: Any, robot: list[Pose], farthest: float) -> Reading | Blind:

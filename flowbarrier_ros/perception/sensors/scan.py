@@ -29,6 +29,7 @@ class Scan:
     range_min: float
     range_max: float
     time_increment: float = 0.0
+    noun, queued = "scan", 16  # what users call it, and how many may wait to be taken in
 
     @classmethod
     def checked(cls, time: float, sensor: Sequence[float], ranges: Any, *geometry: float) -> "Scan":

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from ...native import inlined, native
-from .change import APPEARED, STILL
+from .view import APPEARED, SILENT, STILL, was_free
 
 TENTATIVE, MOVING, STANDING = range(3)
 NOBODY = -1
@@ -23,6 +23,7 @@ TRACK = np.dtype(
         ("place", "c16"),
         ("velocity", "c16"),
         ("origin", "c16"),  # its first place
+        ("first_return", "c16"),
         ("variance", "f8"),  # of each axis of the place
         ("covariance", "f8"),
         ("speed_variance", "f8"),
@@ -37,15 +38,17 @@ TRACK = np.dtype(
 DETECTION = np.dtype(
     [
         ("place", "c16"),
+        ("middle_return", "c16"),
         ("regrown", "c16"),  # by how much of that `place` has moved only because it seems wider
         ("noise", "f8"),  # m
         ("half_width", "f8"),
         ("extent", "f8"),  # m from `place` to its farthest return
         ("beside", "c16", 2),  # the places just beyond its first and last return
         ("whole", "?"),  # whether the lidar sees through both, so that none of it is hidden
-        ("in_clutter", "?"),  # whether something that stands still is right beside it
+        ("in_clutter", "?"),  # whether something that stands still is beside it, or lately was
         ("returns", "i4"),
-        ("appeared", "i4"),  # of those
+        ("appeared", "i4"),  # of those, with each of these verdicts
+        ("silent", "i4"),
     ]
 )
 
@@ -56,7 +59,7 @@ _STANCE = 0.2  # m from a walker's centre to a leg
 _OVERHANG = 0.12  # m of body beyond the legs of a group that is taken for one thing
 _STRIDE = 0.45  # m between the two
 _SLOW = 0.6  # m/s, below which a leg may rest for long enough to seem part of the room
-_GATE, _WIDEST_GATE = 0.1, 0.45  # m; the former plus two standard deviations
+_GATE, _WIDEST_GATE = 0.1, 0.6  # m; the former plus two standard deviations
 _DEPTH = 0.75  # of its half width, that a round part's centre lies behind its returns' mean
 _WIDE_NOISE, _PAIR_NOISE, _PART_NOISE = 0.03, 0.05, 0.1  # m
 _BESIDE = 0.2  # m
@@ -139,7 +142,9 @@ def associate(tracks: Any, places: Any, verdicts: Any, starts: Any, owners: Any)
             owner = _claimant(tracks, places[index], verdicts[index], width > _LONGEST)
             owners[index] = owner
             still += verdicts[index] == STILL
-            appeared += verdicts[index] == APPEARED
+            appeared += (
+                verdicts[index] == APPEARED if width > _LONGEST else was_free(verdicts[index])
+            )
             if owner != NOBODY:
                 leader = owner if lead == 0 else leader
                 lead += 1 if owner == leader else -1
@@ -204,6 +209,7 @@ def _measure(own: Any, sensor: complex, half_width: float, found: Any) -> None:
         width = abs(some[-1] - some[0])
         found.place += _behind(some, sensor, width / 2) / pieces
         widest = max(widest, width)
+    found.middle_return = own[len(own) // 2]
     found.noise = _PAIR_NOISE if pieces > 1 else _PART_NOISE
     found.half_width = min(widest, _LONGEST) / 2 if widest > _WIDE else 0.0
     radius = max(found.half_width, half_width)
@@ -235,6 +241,7 @@ def detect(tracks: Any, places: Any, verdicts: Any, owners: Any, sensor: complex
                 own[found.returns] = places[index]
                 found.returns += 1
                 found.appeared += verdicts[index] == APPEARED
+                found.silent += verdicts[index] == SILENT
         if found.returns:
             half_width = tracks[number].half_width if number < len(tracks) else 0.0
             _measure(own[: found.returns], sensor, half_width, found)

@@ -25,32 +25,30 @@ from .association import (
     detect,
     parts,
 )
-from .change import APPEARED, Change
+from .change import Change
+from .clutter import Clutter
+from .confirmation import MOST_EVIDENCE, NEAR_A_TRACK, STARTS, STOPS, weigh
 from .swerving import Swerving
+from .view import APPEARED, SILENT, View
 
 _MOST_SHOWN = 32  # tracks, the nearest first
 _AGILITY = 0.35  # m²/s³: the spectral density of a track's acceleration
 _FIRST_SPEED = 1.2  # m/s: the standard deviation of a new track's velocity
 _SURPRISE = 3.0  # standard deviations, beyond which a track has turned or stopped
-_STARTS, _STOPS, _FASTEST = 0.25, 0.15, 4.0  # m/s
-_CONFIRMED, _MOST_EVIDENCE = 0.19, 0.8  # s
-_LONGEST_STEP = 0.1  # s of evidence that one scan gives
-_LEAST_SHIFT, _WALKED = 0.15, 0.7  # m from its first place
-_FEWEST_CHANGED = 2  # returns
-_CHANGING, _STILL_CHANGING = 0.5, 0.2  # shares of its returns: to be confirmed, and to stay so
-_IN_CLUTTER = 0.4  # of the evidence, where a new track is right beside something still
-_LOST, _HIDDEN = 0.35, 2.5  # s that a track lasts with no returns: in plain view, and out of it
+_FASTEST = 4.0  # m/s
+_GONE_BY, _LEAVING = 2.5, 0.6  # m, and m/s at which that grows
+_FIRST_GAP = 0.1  # s
+# s that a track lasts with no returns: in plain view, where beams do not return, and out of view.
+_LOST, _FAINT, _HIDDEN = 0.35, 0.7, 2.5
 _SPREADING, _MOST_SPREAD = 0.15, 0.3  # m/s and m by which its disc grows meanwhile
 _UNDER_FOOT = 3.5  # s that one lasts that has come right up to the robot
-_PAUSE = 1.0  # s; someone who walks slowly seems to stop at each step
 _STANDS_FOR = 15.0  # s
 _BODY = 0.27  # m; a person is wider than their legs
 _BEYOND_RETURNS = 0.03  # m
 _SHRINKING = 0.5  # s in which a track's size forgets a larger one
-_PARTLY = 0.15  # how much a partly hidden thing counts against its track's size and its motion
+_PARTLY = 0.15  # how much a partly hidden thing counts against its track's size
 _SAME_TRACK, _CROSSING = 0.25, 0.7  # m between two tracks of one thing, unless these m/s part them
 _PROBES = np.array([0, 1, 1j, -1, -1j])  # radii from its centre, that must all be in plain view
-_NEAR_A_TRACK = 0.1  # m
 # A wide track of up to so many times this robot's size may be another like it. That swerves at
 # speed, and its outline changes as it turns, so it may stray by this share of its speed besides.
 _LIKE_US, _VEER = 1.25, 0.4
@@ -73,6 +71,7 @@ class Tracker:
         self._tracks, self._time, self._next_id = np.zeros(0, TRACK), -math.inf, 1
         self._traffic_at = -math.inf
         self._shown, self._swerving = self._tracks, Swerving()
+        self._clutter = Clutter()
 
     def clear(self) -> None:
         self._shown = self._tracks = self._tracks[:0]
@@ -99,25 +98,25 @@ class Tracker:
     def update(self, change: Change, robot: Pose) -> Owned:
         view, time, tracks = change.view, change.view.time, self._tracks
         _predict(tracks, time - self._time if len(tracks) else 0.0)
-        self._time, origins = time, view.reading.origins
-        places, sensor = view.places.view(complex).ravel(), complex(*origins[len(origins) // 2, :2])
+        self._time, places, sensor = time, view.places.view(complex).ravel(), view.sensor
         starts, owners = parts(places, change.verdicts, sensor), np.empty(len(places), np.int64)
         found = np.zeros(associate(tracks, places, change.verdicts, starts, owners), DETECTION)
         specks = _specks(places, starts, sensor, view.reading.increment)
         detect(tracks, places, change.verdicts, np.where(specks, NOBODY, owners), sensor, found)
-        beside = view.verdicts(found["beside"].copy().view(float).reshape(-1, 2))
-        found["whole"] = (beside.reshape(-1, 2) == APPEARED).all(axis=1)
+        beside = view.verdicts_at(found["beside"].copy().view(float).reshape(-1, 2))
+        found["whole"] = ((beside == APPEARED) | (beside == SILENT)).reshape(-1, 2).all(axis=1)
 
         tracks = np.concatenate([tracks, np.zeros(len(found) - len(tracks), TRACK)], dtype=TRACK)
-        vacated = np.ascontiguousarray(change.vacated).view(complex).ravel()
-        self._next_id = _correct(tracks, found, vacated, change.since, time, self._next_id)
+        self._clutter.mark(found, tracks["id"], time, sensor)
+        gaps = np.zeros(len(tracks))
+        self._next_id = _correct(tracks, found, gaps, time, self._next_id)
+        earlier = change.before.view(complex).ravel(), change.vacated, change.since
+        weigh(tracks, found, gaps, places, *earlier, sensor, change.velocity)
         ids = np.append(tracks["id"], 0)[owners]  # NOBODY has the last
+        doubtful, moving = change.verdicts != APPEARED, tracks["id"][tracks["state"] == MOVING]
+        self._clutter.add(time, sensor, places[doubtful], ids[doubtful], moving)
 
-        gone = np.zeros(len(tracks), bool)
-        if len(missing := np.flatnonzero(tracks["seen"] < time - _LOST)):
-            around = tracks["place"][missing, None] + tracks["radius"][missing, None] * _PROBES
-            verdicts = view.verdicts(around.view(float).reshape(-1, 2)).reshape(around.shape)
-            gone[missing] = (verdicts == APPEARED).all(axis=1)
+        gone = _missed(tracks, view, change.velocity)
         _retire(tracks, time, complex(*robot[:2]), self.reach, gone)
         self._tracks = tracks = tracks[~gone]
 
@@ -136,13 +135,30 @@ class Tracker:
         if abs(time - self._time) < _LOST:
             for track in self._tracks[np.argsort(self._tracks["state"] == MOVING)]:
                 centre = track["place"] + (time - self._time) * track["velocity"]
-                ids[np.abs(places @ (1, 1j) - centre) < track["radius"] + _NEAR_A_TRACK] = track[
+                ids[np.abs(places @ (1, 1j) - centre) < track["radius"] + NEAR_A_TRACK] = track[
                     "id"
                 ]
         return Owned(ids, self._is_moving(ids))
 
     def _is_moving(self, ids: np.ndarray) -> np.ndarray:
         return np.asarray((ids[:, None] == self.moving_ids).any(axis=1))
+
+
+def _missed(tracks: np.ndarray, view: View, velocity: complex) -> np.ndarray:
+    """Those that this view should have shown by now. Dark legs return a beam only now and then.
+
+    One that is hidden is kept only while it matters to a lidar with this `velocity`.
+    """
+    gone, unseen_for = np.zeros(len(tracks), bool), view.time - tracks["seen"]
+    if len(missing := np.flatnonzero(unseen_for > _LOST)):
+        around = tracks["place"][missing, None] + tracks["radius"][missing, None] * _PROBES
+        verdicts = view.verdicts_at(around.view(float).reshape(-1, 2)).reshape(around.shape)
+        silent = (verdicts == SILENT) & (unseen_for[missing, None] > _FAINT)
+        gone[missing] = ((verdicts == APPEARED) | silent).all(axis=1)
+        beams = around[:, 0] - view.sensor
+        leaving = ((tracks["velocity"][missing] - velocity) / beams).real * np.abs(beams) > _LEAVING
+        gone[missing] |= leaving & (np.abs(beams) > _GONE_BY) & (unseen_for[missing] > _FAINT)
+    return gone
 
 
 def _specks(places: np.ndarray, starts: np.ndarray, sensor: complex, step: float) -> np.ndarray:
@@ -160,7 +176,7 @@ def _predict(tracks: Any, elapsed: float) -> None:
     """Another lidar's scan may be older than the last, so time may go back."""
     step = abs(elapsed)
     for track in tracks:
-        if track.state == STANDING and abs(track.velocity) < _STOPS:
+        if track.state == STANDING and abs(track.velocity) < STOPS:
             track.velocity = 0j
         track.place += elapsed * track.velocity
         spread = track.speed_variance + _AGILITY * step / 3
@@ -188,11 +204,12 @@ def _filter(track: Any, found: Any, elapsed: float) -> None:
     track.radius = max(radius, track.radius + forget * (radius - track.radius))
 
 
-@native(numba.i8(_TRACKS, _DETECTIONS, numba.c16[::1], _F, _F, numba.i8))
-def _correct(
-    tracks: Any, detections: Any, vacated: Any, since: float, time: float, next_id: int
-) -> int:
-    """Take in each track's detection, and start those with no id. The result is the next id."""
+@native(numba.i8(_TRACKS, _DETECTIONS, _F[::1], _F, numba.i8))
+def _correct(tracks: Any, detections: Any, gaps: Any, time: float, next_id: int) -> int:
+    """Take in each track's detection, and start those with no id. The result is the next id.
+
+    `gaps` are filled in with the time since each was last seen.
+    """
     for number in range(len(tracks)):
         track, found = tracks[number], detections[number]
         if not found.returns:
@@ -201,37 +218,11 @@ def _correct(
             track.id, next_id = next_id, next_id % 2**30 + 1
             track.place = track.origin = found.place - found.regrown
             track.variance, track.speed_variance = 1e3, _FIRST_SPEED**2
-            track.born, track.seen = time, time - _LONGEST_STEP
-        elapsed, track.seen = max(time - track.seen, 0.0), max(time, track.seen)
+            track.first_return = found.middle_return
+            track.born, track.seen = time, time - _FIRST_GAP
+        gaps[number], track.seen = max(time - track.seen, 0.0), max(time, track.seen)
         track.place, track.origin = track.place + found.regrown, track.origin + found.regrown
-        _filter(track, found, elapsed)
-
-        before, speed = track.place - since * track.velocity, abs(track.velocity)
-        left = 0
-        for place in vacated:
-            left += abs(place - before) < track.radius + _NEAR_A_TRACK
-        changed, gain, loss = found.appeared + left, 1.0, 0.5 if found.whole else _PARTLY
-        share = _STILL_CHANGING
-        if track.state == TENTATIVE:
-            gain, loss, share = _IN_CLUTTER if found.in_clutter else 1.0, 0.5, _CHANGING
-        # A cart that drives along its own side changes only at its two ends.
-        at_both_ends = track.half_width > 0 and min(found.appeared, left) > _FEWEST_CHANGED
-        changed = at_both_ends or changed >= max(_FEWEST_CHANGED, share * found.returns)
-        step = min(elapsed, _LONGEST_STEP) * (gain if changed else -loss)
-        track.evidence = min(max(track.evidence + step, 0.0), _MOST_EVIDENCE)
-
-        shift = abs(track.place - track.origin)
-        if track.state == MOVING:
-            if speed >= _STOPS and track.evidence > 0:
-                track.moved = time
-            elif shift < (_WALKED if found.in_clutter else 2 * _LEAST_SHIFT):
-                track.state = TENTATIVE
-            elif time > track.moved + _PAUSE:
-                track.state = STANDING
-        elif track.evidence > _CONFIRMED and speed > _STARTS and time - track.born > _CONFIRMED:
-            sure = speed**2 > 2 * track.speed_variance and shift > _LEAST_SHIFT
-            if sure and changed:
-                track.state, track.moved = MOVING, time
+        _filter(track, found, gaps[number])
     return next_id
 
 
@@ -240,9 +231,9 @@ def _retire(tracks: Any, time: float, robot: complex, reach: float, gone: Any) -
     """Add those to `gone` that have been lost, or that follow the same thing as an older one."""
     for number in range(len(tracks)):
         track = tracks[number]
-        believed = track.evidence / _MOST_EVIDENCE if abs(track.velocity) > _STARTS else 1.0
-        hidden = max(_HIDDEN * believed, _LOST)
-        unseen = time - track.seen > (_LOST if track.state == TENTATIVE else hidden)
+        believed = track.evidence / MOST_EVIDENCE if abs(track.velocity) > STARTS else 1.0
+        hidden = max(_HIDDEN * believed, _FAINT)
+        unseen = time - track.seen > (_FAINT if track.state == TENTATIVE else hidden)
         offset = track.place - robot
         if track.state == MOVING and track.seen < time and abs(offset) < reach + track.radius:
             # It has come too near to be seen. It has not gone by until it is seen to have.

@@ -21,6 +21,8 @@ _FIRST_BATCH, _LARGEST_BATCH = 16, 128  # nodes
 # all of it, since a metre backwards costs more than the first expects to gain by it.
 _GREED = 1.6
 _TRIES = (_GREED, 120), (4 * _GREED, 300)
+_THOROUGH = ((_GREED, 900),)  # which finds a turn of ten points, and takes seconds
+_LAST_ROOM = 0.001  # m that it makes do with
 _LAST_ROUNDS = 24  # once a tree has filled its space, or there is a way to improve on
 _LINKED, _PARTNERS = 24, 48  # nodes of one tree that look for a link, and of the other
 _LONGEST_LINK = 4.0  # m
@@ -42,14 +44,17 @@ class _Link(NamedTuple):
     arcs: np.ndarray = np.zeros((0, 2))
 
 
-def find_arcs(effort: Effort, starts: Roots, ends: Roots, distance: Field) -> Found | None:
+def find_arcs(
+    effort: Effort, starts: Roots, ends: Roots, distance: Field, thorough: bool = False
+) -> Found | None:
     """The search keeps within `distance`, which is that to the obstacles on a coarse lattice."""
     if not (len(starts.poses) and len(ends.poses)):
         return None
     tightest = float(effort.room(np.vstack([starts.poses, ends.poses])).min())
     to_ends, to_starts = (_estimate(effort, distance, roots) for roots in (ends, starts))
-    for greed, rounds in _TRIES:
-        effort = replace(effort, floor=min(LEAST_ROOM, tightest - DIP), greed=greed)
+    floor = min(_LAST_ROOM if thorough else LEAST_ROOM, tightest - DIP)
+    for greed, rounds in _THOROUGH if thorough else _TRIES:
+        effort = replace(effort, floor=floor, greed=greed)
         onwards, back = Tree(starts, 1, effort, to_ends), Tree(ends, -1, effort, to_starts)
         link = _grown_together(effort, onwards, back, rounds)
         if link.cost < math.inf or math.inf in (onwards.promise, back.promise):

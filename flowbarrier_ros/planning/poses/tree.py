@@ -38,7 +38,7 @@ _GAINED = 0.01  # m of room that a move is hoped to gain
 _WORTH_IT = 0.05  # m by which a node must beat the one in its cell
 # Nodes that are much alike wait their turn, or a corridor would be searched to the last centimetre.
 _CROWDING = 0.04  # m for each earlier node in a cell of the largest size
-_BARREN = 20  # batches that reach no new such cell, after which the tree has filled its space
+_BARREN = 40  # batches that reach no new such cell, after which the tree has filled its space
 _MOST_NODES = 400_000
 
 

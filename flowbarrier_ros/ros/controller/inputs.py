@@ -25,7 +25,7 @@ from ..side_node import Call, SideNode
 from . import dock_input
 from .footprint_input import FootprintInput
 from .map_input import MapInput
-from .sensor_inputs import SensorInputs
+from .sensors.inputs import SensorInputs
 from .velocity_input import TOPIC as VELOCITY_TOPIC
 from .velocity_input import VelocityInput
 from .zone_inputs import ZoneInputs

@@ -62,6 +62,7 @@ def _sim(values: Values, folder: Path) -> Plan:
     if own.get("sim.people"):
         values = {**values, "lidar": "true"}
     config, _, start = _scene(values, _config(values, given))
+    config = config.updated({"range.topics": ""})  # the simulator has no sonars
     scene = {
         "sim.start": " ".join(map(str, start)),
         "sim.lidar": _has_lidar(values, config),
@@ -77,7 +78,8 @@ def _sim(values: Values, folder: Path) -> Plan:
 def _gazebo(values: Values, folder: Path) -> Plan:
     config, world, start = _scene(values, as_built(_config(values, overrides(values))))
     lidar = _has_lidar(values, config)
-    config = config.updated({"lidar.topics": "scan", "cloud.topics": ""})  # all that the model has
+    # The model has only a lidar.
+    config = config.updated({"lidar.topics": "scan", "cloud.topics": "", "range.topics": ""})
     world_file, bridge_file = folder / "world.sdf", folder / "bridge.yaml"
     text = world_sdf(world, config, start, Lidar(noise=0.005) if lidar else None)
     world_file.write_text(text, encoding="utf-8")

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...input_limits import MOST_POINTS, check_count
+from ....errors import InputError
+from ....input_limits import MOST_POINTS, check_count
 
 # By the values of PointField's datatype.
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), start=1))

@@ -1,0 +1,102 @@
+"""Whether a track moves. Its speed alone does not tell, since a view that changes gives it one too.
+
+A track gathers `evidence` in each scan in which its returns lie where there were none, or it has
+left a place where it had some. In the open, a missing return counts as such a none.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from ...native import inlined, native
+from .association import DETECTION, MOVING, STANDING, TENTATIVE, TRACK
+from .view import APPEARED, SILENT
+
+STARTS, STOPS = 0.25, 0.15  # m/s
+MOST_EVIDENCE = 0.8  # s
+NEAR_A_TRACK = 0.1  # m
+
+_CONFIRMED = 0.19  # s
+_LONGEST_STEP = 0.1  # s of evidence that one scan gives
+_LEAST_SHIFT, _WALKED = 0.15, 0.7  # m from its first place
+_LEFT = 0.15  # m from its first return, within which nothing is any more
+_FEWEST_CHANGED = 2  # returns
+_CHANGING, _STILL_CHANGING = 0.5, 0.2  # shares of its returns: to be confirmed, and to stay so
+_IN_CLUTTER = 0.4  # of the evidence
+_UNCHANGED, _PARTLY = 0.5, 0.15  # of a step, that a scan with no change takes; if it is half hidden
+_PAUSE = 1.0  # s; someone who walks slowly seems to stop at each step
+_IN_STEP, _BESIDE = 0.4, 0.5  # of the lidar's speed, and m to the side of its way
+
+_PLACES, _C, _F = numba.c16[::1], numba.c16, numba.f8
+
+
+@inlined
+def _glints(track: Any, sensor: complex, velocity: complex) -> bool:
+    """Glass returns a beam only from some directions, so its glints slide along with the lidar:
+    beside its way and in step with it, or square to the beam."""
+    beam = track.place - sensor
+    square = 1j * beam * (velocity / beam).imag
+    beside = abs(square) * abs(beam) > _BESIDE * abs(velocity)
+    in_step = beside and abs(track.velocity - velocity) < _IN_STEP * abs(velocity)
+    return bool(in_step or abs(track.velocity - square) < _IN_STEP * abs(square))
+
+
+@native(
+    numba.void(
+        *(numba.from_dtype(TRACK)[::1], numba.from_dtype(DETECTION)[::1], _F[::1]),
+        *(_PLACES, _PLACES, numba.i1[::1], _F, _C, _C),
+    )
+)
+def weigh(
+    tracks: Any,
+    detections: Any,
+    gaps: Any,
+    places: Any,
+    before: Any,
+    vacated: Any,
+    since: float,
+    sensor: complex,
+    velocity: complex,
+) -> None:
+    """Update the state of each track that has just been seen, after its `gaps` in seconds.
+
+    `places` are the scan's returns, and the rest is as in its `Change`.
+    """
+    for number, track in enumerate(tracks):
+        found, speed = detections[number], abs(track.velocity)
+        if not found.returns:
+            continue
+        tentative = track.state == TENTATIVE
+        glint = _glints(track, sensor, velocity)
+        # Silence is trusted unless there are two reasons for doubt.
+        in_the_open = tentative + glint + found.in_clutter < 2
+        then, left = track.place - since * track.velocity, 0
+        for at, verdict in enumerate(vacated):
+            if verdict == APPEARED or (verdict == SILENT and in_the_open):
+                left += abs(before[at] - then) < track.radius + NEAR_A_TRACK
+        appeared = found.appeared + found.silent * in_the_open
+        share = _CHANGING if tentative else _STILL_CHANGING
+        changed = appeared + left >= max(_FEWEST_CHANGED, share * found.returns)
+        # A cart that drives along its own side changes only at its two ends.
+        changed |= track.half_width > 0 and min(appeared, left) > _FEWEST_CHANGED
+
+        gain = _IN_CLUTTER if tentative and found.in_clutter else 1.0
+        if not changed:
+            gain = -_UNCHANGED if tentative or found.whole else -_PARTLY
+        evidence = track.evidence + gain * min(gaps[number], _LONGEST_STEP)
+        track.evidence = min(max(evidence, 0.0), MOST_EVIDENCE)
+
+        shift = abs(track.place - track.origin)
+        if track.state == MOVING:
+            if speed >= STOPS and track.evidence > 0:
+                track.moved = track.seen
+            elif shift < (_WALKED if found.in_clutter else 2 * _LEAST_SHIFT):
+                track.state = TENTATIVE
+            elif track.seen > track.moved + _PAUSE:
+                track.state = STANDING
+        elif changed and min(track.evidence, track.seen - track.born) > _CONFIRMED:
+            sure = speed > STARTS and speed**2 > 2 * track.speed_variance and shift > _LEAST_SHIFT
+            gone = left >= _FEWEST_CHANGED or np.abs(places - track.first_return).min() > _LEFT
+            if sure and gone and not (glint and not track.half_width):
+                track.state, track.moved = MOVING, track.seen

@@ -1,0 +1,1 @@
+"""The sensors' topics, with one file for each kind of message."""

@@ -1,0 +1,38 @@
+"""`LaserScan` topics."""
+
+from dataclasses import replace
+
+from rclpy.node import Node
+from sensor_msgs.msg import LaserScan
+
+from ....geometry.pose import IDENTITY, compose
+from ....navigation.navigator import Navigator
+from ....perception.sensors.scan import LONGEST_SWEEP, Scan
+from ....perception.sensors.sweep import SweepClock
+from .feed import Arrival, Feed
+
+
+class Scans(Feed):
+    kind = LaserScan
+
+    def __init__(self, node: Node, topics: str) -> None:
+        super().__init__(node, topics)
+        self._sweeps = {topic: SweepClock() for topic in self.subscriptions}
+
+    def hand_over(self, arrival: Arrival, navigator: Navigator) -> None:
+        message = arrival.message
+        # Some drivers work the increment out from the time since their last scan, however long.
+        step = message.time_increment
+        step = step if abs(step) * len(message.ranges) < LONGEST_SWEEP else 0.0
+        geometry = message.angle_min, message.angle_increment, message.range_min, message.range_max
+        scan = Scan.checked(arrival.stamp, IDENTITY, message.ranges, *geometry, step)
+        if (mount := arrival.mount()).upside_down:
+            scan = replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment)
+        scan = self._sweeps[arrival.topic].corrected(
+            scan, arrival.time, lambda when: compose(navigator.pose_at(when), mount.pose)
+        )
+        geometry = scan.angle_min, scan.angle_increment, scan.range_min, scan.range_max
+        arrival.heard(scan.time + max(scan.sweep, 0.0))
+        navigator.observe_scan(
+            scan.time, scan.sensor, scan.ranges, *geometry, scan.time_increment, arrival.topic
+        )
