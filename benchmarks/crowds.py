@@ -20,8 +20,8 @@ OURS = "flowbarrier"
 OUTCOMES = "clean", "at fault", "struck", "late"
 
 _LIDAR = Lidar(noise=0.01)
-_CROSSINGS, _WORLDS, _START_TIMES = 200, 60, 3
-_FIRST_SEED = 10_000  # the rules were worked out mostly on lower ones
+_CROSSINGS, _WORLDS, _START_TIMES = 204, 60, 3
+_FIRST_SEED = 20_000  # the rules were worked out mostly on lower ones
 # The least share that is clean, and the greatest that is at fault.
 _TARGETS = {"one walker": (1.0, 0.0), "pedestrians": (0.92, 0.01), "DynaBARN": (0.82, 0.03)}
 
@@ -29,7 +29,7 @@ _TARGETS = {"one walker": (1.0, 0.0), "pedestrians": (0.92, 0.01), "DynaBARN": (
 def trials(options: Options, first_seed: int = _FIRST_SEED) -> dict[str, list[Trial]]:
     data = options.maps.parent / "crowds"
     walkers = combinations(WALKS, (0.9, 1.5), (-0.4, -0.2, 0.0, 0.2, 0.4))
-    streams = [*combinations(("zara01.csv", "zara02.csv"), ("along", "across"))]
+    streams = [*combinations(("zara01.csv", "zara02.csv", "students03.csv"), ("along", "across"))]
     crossings = streams * (_CROSSINGS // len(streams))
     worlds = [*range(_WORLDS)] * _START_TIMES
     drawn: dict[str, list[Trial]] = {
@@ -79,7 +79,10 @@ def _outcome(record: Record, arrived: bool) -> str:
 def drive(trial: Trial) -> Trial:
     run, scene = prepare(trial)
     outcome = play(run, scene)
-    return {"outcome": outcome, "time": run.base.time, "gap": float(run.record.to_people.min())}
+    robot, way = run.navigator.config.robot, math.dist(scene.start[:2], scene.goal) - scene.near
+    empty = way / robot.max_speed + robot.max_speed / robot.max_acceleration / 2
+    times = {"time": run.base.time, "over empty": run.base.time / empty}
+    return {"outcome": outcome, "gap": float(run.record.to_people.min())} | times
 
 
 def main(options: Options) -> bool:
@@ -101,18 +104,20 @@ def main(options: Options) -> bool:
 
 
 def _groups(scene: str, results: list[Trial]) -> dict[str, list[Trial]]:
-    if scene != "DynaBARN":
+    if scene != "pedestrians":
         return {scene: results}
-    even, odd = ([r for r in results if r["world"] % 2 == rest] for rest in (0, 1))
-    return {scene: results, f"{scene}, even worlds": even, f"{scene}, odd worlds": odd}
+    square = [r for r in results if "students" in r["file"]]
+    pavements = [r for r in results if r not in square]
+    return {scene: results, f"{scene}: pavements": pavements, f"{scene}: square": square}
 
 
 def _row(scene: str, name: str, results: list[Trial]) -> Trial:
     counts = Counter(result["outcome"] for result in results)
-    clean = [(r["time"], r["gap"]) for r in results if r["outcome"] == "clean"]
-    time, gap = np.median(clean, axis=0).tolist() if clean else (math.nan, math.nan)
+    clean = [(r["time"], r["over empty"], r["gap"]) for r in results if r["outcome"] == "clean"]
+    time, ratio, gap = np.median(clean, axis=0).tolist() if clean else [math.nan] * 3
     return (
         {"scene": scene, "controller": name, "runs": len(results)}
         | {outcome: counts[outcome] for outcome in OUTCOMES}
-        | {"median time (s)": round(time, 1), "median least gap (m)": round(gap, 2)}
+        | {"median time (s)": round(time, 1), "over the empty time": round(ratio, 2)}
+        | {"median least gap (m)": round(gap, 2)}
     )

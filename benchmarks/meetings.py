@@ -1,84 +1,88 @@
-"""Two robots that meet head-on. Each knows of the other only by its lidar."""
+"""Robots that meet head-on, in corridors and at doors."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from flowbarrier_ros import Navigator, load_config
-from flowbarrier_ros.command import ENDINGS
+from flowbarrier_ros import load_config
 from flowbarrier_ros.maps.types import GridMap
-from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.run import Drive
-from flowbarrier_ros.sim.truth import Truth
 
-from .runner import Options, Trial, product, report, run_trials
+from .runner import Options, Trial, fingerprint, product, report, run_trials
+from .team import Member, drive_together, team
 
-_CELL, _LENGTH, _WIDTH = 0.05, 8.0, 4.0  # m
-# The width of the way between the two rooms, and its length.
-PLACES = {
-    "wide corridor": (2.0, 8.0),
-    "corridor": (1.3, 8.0),
-    "door": (0.8, 0.1),
-    "passage": (0.8, 1.5),
+_CART = {
+    "robot.footprint": [[0.3, 0.225], [-0.3, 0.225], [-0.3, -0.225], [0.3, -0.225]],
+    "robot.max_speed": 0.8,
 }
+ROBOTS = {"round": ("default", {}), "cart": ("default", _CART), "turtlebot3": ("turtlebot3", {})}
+
+_CELL, _HALL, _WIDTH = 0.05, 3.5, 5.0  # m; the last two are each hall's sides
 _LONGEST = 120.0  # s
-_SEEDS = range(20, 26)  # the rules were worked out on lower ones
+_SEEDS = range(100, 106)  # the rules were worked out on lower ones
 
 
-def _floor(place: str) -> GridMap:
-    width, length = PLACES[place]
-    y, x = (np.indices((round(_WIDTH / _CELL), round(_LENGTH / _CELL))) + 0.5) * _CELL
-    walls = (np.abs(x - _LENGTH / 2) < length / 2) & (np.abs(y - _WIDTH / 2) > width / 2)
-    return GridMap((100 * walls).astype(np.int8), _CELL)
+class Meeting(NamedTuple):
+    """A way of this width and length joins two halls. So many robots start from each."""
+
+    robot: str
+    width: float
+    length: float
+    each_way: int = 1
+
+    def floor(self) -> GridMap:
+        shape = round(_WIDTH / _CELL), round((2 * _HALL + self.length) / _CELL)
+        y, x = (np.indices(shape) + 0.5) * _CELL
+        walls = (x > _HALL) & (x < _HALL + self.length) & (np.abs(y - _WIDTH / 2) > self.width / 2)
+        return GridMap((100 * walls).astype(np.int8), _CELL)
 
 
-def meet(place: str, seed: int) -> tuple[list[Drive], float]:
-    """Both drives, and the least gap between the two. With seed 0 all is symmetric but the noise.
+MEETINGS = {
+    "two in a corridor of 2 m": Meeting("round", 2.0, 6.0),
+    "two in a corridor of 1.3 m": Meeting("round", 1.3, 6.0),
+    "two at a door of 0.8 m": Meeting("round", 0.8, 0.1),
+    "two in a passage of 0.8 m": Meeting("round", 0.8, 1.5),
+    "two carts in a long corridor of 1.5 m": Meeting("cart", 1.5, 14.0),
+    "two TurtleBots at a door of 0.8 m": Meeting("turtlebot3", 0.8, 0.1),
+    "two each way in a corridor of 1.5 m": Meeting("round", 1.5, 10.0, 2),
+    "two carts each way at a door of 0.9 m": Meeting("cart", 0.9, 0.1, 2),
+}
 
-    Odd seeds have no map.
-    """
-    world, random, config = _floor(place), np.random.default_rng(seed), load_config("default")
-    ends = np.array([[1.0, _WIDTH / 2], [_LENGTH - 1.0, _WIDTH / 2]])
-    runs = []
-    for number, (start, goal) in enumerate((ends, ends[::-1])):
-        navigator = Navigator(config, None if seed % 2 else world)
-        navigator.set_goal(*goal)
-        x, y = start + random.uniform(-1, 1, 2) * (0.5, 0.2) * bool(seed)
-        pose, lidar = (x, y, math.pi * number), Lidar(noise=0.01)
-        runs.append(Drive(navigator, Truth(world), pose, lidar=lidar, seed=2 * seed + number))
-    gap, ended = math.inf, False
-    while not ended and runs[0].base.time < _LONGEST:
-        for run, other in (runs, runs[::-1]):
-            run.truth.movers = np.array([[*other.base.pose[:2], config.robot.radius]])
-        statuses = [run.step().status for run in runs]
-        ended = all(status in ENDINGS for status in statuses)
-        gap = min(gap, math.dist(*(run.base.pose[:2] for run in runs)) - 2 * config.robot.radius)
-    for run in runs:
-        run.run(0.0)  # which judges it
-    return runs, gap
+
+def prepare(name: str, seed: int) -> list[Drive]:
+    """Every third seed has no map. Goals lie beyond the others' starts."""
+    meeting, random, members = MEETINGS[name], np.random.default_rng(seed), []
+    preset, values = ROBOTS[meeting.robot]
+    config, middle = load_config(preset, values | {"control_rate": 100}), _HALL + meeting.length / 2
+    for side in (-1, 1):
+        for lane in np.linspace(-0.7, 0.7, 2 * meeting.each_way + 1)[1::2] * 2:
+            back, aside = random.uniform((1.3, -0.2), (2.0, 0.2))
+            x, y = middle + side * (meeting.length / 2 + back), _WIDTH / 2 + lane
+            goal = middle - side * (meeting.length / 2 + 2.8), y
+            members.append(Member(config, (x, y + aside, math.pi * (side > 0)), goal))
+    return team(meeting.floor(), members, seed, mapped=seed % 3 != 2)
 
 
 def drive(trial: Trial) -> Trial:
-    runs, gap = meet(trial["place"], trial["seed"])
-    through = all(run.record.status == "reached" and not run.record.contact for run in runs)
-    return {"through": through, "time": runs[0].base.time, "gap": gap}
+    return drive_together(prepare(trial["meeting"], trial["seed"]), _LONGEST)
 
 
 def main(options: Options) -> bool:
-    rows, passed = [], True
-    for place, (width, _) in PLACES.items():
-        trials = [{"place": place, "seed": seed} for seed in _SEEDS[: 1 if options.quick else None]]
-        results = run_trials("meetings", product(), drive, trials, options)
-        through, times, gaps = ([r[name] for r in results] for name in ("through", "time", "gap"))
-        passed &= all(through) and min(gaps) > 0
+    rows, version = [], product() + fingerprint("benchmarks/meetings.py", "benchmarks/team.py")
+    for name in MEETINGS:
+        trials = [
+            {"meeting": name, "seed": seed} for seed in _SEEDS[: 1 if options.quick else None]
+        ]
+        results = run_trials("meetings", version, drive, trials, options)
         rows.append(
             {
-                "place": f"{place}, {width:g} m",
-                "both through": f"{sum(through)} of {len(results)}",
-                "least gap between them (m)": round(min(gaps), 2),
-                "median time (s)": round(float(np.median(times)), 1),
-                "longest (s)": round(max(times), 1),
+                "meeting": name,
+                "runs": len(results),
+                "all through": sum(r["reached"] == r["robots"] for r in results),
+                "least gap (cm)": round(100 * min(r["gap"] for r in results), 1),
+                "median time (s)": round(float(np.median([r["time"] for r in results])), 1),
             }
         )
     report("meetings", rows, options)
-    return passed
+    return all(row["all through"] == row["runs"] and row["least gap (cm)"] > 0 for row in rows)

@@ -18,6 +18,7 @@ class Tracks(NamedTuple):
     rows: np.ndarray
     swerving: float = 0.0  # the share of the time in which they have lately been changing course
     traffic: bool = False  # whether a wide one, such as another robot, has lately been driving
+    oncoming: bool = False  # whether any has lately come head-on
 
     @property
     def moving(self) -> np.ndarray:

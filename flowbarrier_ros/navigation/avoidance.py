@@ -28,6 +28,7 @@ _LEAST_COMFORT = 0.1  # ... the share of comfortable distances that it asks for,
 _CREEP = 0.1  # m/s; no speed at all is safe right beside a corner, but the robot must get past
 _SHORT_STOP = 0.1  # m of braking, at the speed at which it passes one in traffic
 _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
+_SPARE = 0.07  # m by which a track's disc is larger than the thing itself
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
 
 
@@ -50,7 +51,8 @@ class Avoidance:
         tracks = self._world.sensors.tracks
         if len(tracks.rows) and tracks is not self._checked:
             self._checked, rows = tracks, tracks.at(now).moving
-            if (self._world.body.distance(transform(invert(pose), rows[:, :2])) < rows[:, 4]).any():
+            gaps = self._world.body.distance(transform(invert(pose), rows[:, :2]))
+            if (gaps < rows[:, 4] - _SPARE).any():
                 self._touched_at = now
         return now < self._touched_at + _LET_PASS
 
@@ -95,7 +97,7 @@ class Avoidance:
             controller.outside_limit = min(controller.outside_limit, limit)
 
     def _comfort(self, now: float, place: Point) -> float:
-        """A robot that is held up makes do with less room, so that it does not freeze."""
+        """A robot that is held up makes do with less room, and counts on people to make some."""
         if math.dist(place, self._held_at) > _HELD_UP:
             self._held_at, self._held_since = place, now
         return max(1 / (1 + ((now - self._held_since) / _IMPATIENCE) ** 2), _LEAST_COMFORT)

@@ -152,7 +152,7 @@ class WorldModel:
                 leg,
                 Sightings(places, found["first"], found["time"], now, reach),
             )
-        return self._sighted[2]._replace(time=now, reach=reach)
+        return self._sighted[2]._replace(time=now, reach=reach, oncoming=sensed.tracks.oncoming)
 
     def _in_odometry(self, field: Field) -> Field:
         return field.in_frame(self._map_in_odometry)

@@ -28,7 +28,7 @@ from .routes.costmap import (
     open_space,
     with_points,
 )
-from .routes.lanes import SIDES
+from .routes.lanes import MIDDLE, SIDES, Lane
 from .routes.line import resampled
 from .routes.passing_place import RANGE, find_passing_place
 from .routes.route import CostToGo, NoRoute, Route, Target, Way, cost_to_go, find_way
@@ -52,7 +52,8 @@ class Planner:
     def __init__(
         self, body: Body, margin: float, rules: MapRules, soft: float | None, keep: str = "middle"
     ) -> None:
-        self._rules, self._soft, self._side = rules, soft, SIDES[keep]
+        self._rules, self._soft, self._lane = rules, soft, Lane(SIDES[keep])
+        self._pulled_over = False  # on the present route
         self.static = StaticLayer(body, margin)
         self._surveyed: tuple[Map | None, bool] = None, False  # what its walls are of
         self._aim: Point | None = None
@@ -104,6 +105,8 @@ class Planner:
     ) -> Route | NoRoute:
         """The route to the same goal as before. It is the same object if nothing has changed."""
         self.marched, aim = 0, goal[:2] if self.static.costmap else self._stand_in(start, goal[:2])
+        if seen is not None and seen.oncoming != self._pulled_over:
+            self._cost, self._pulled_over = None, seen.oncoming
         if seen is None or self._cost is None or aim != self._aim or self._freed(start, goal, seen):
             return self._march(start, goal, aim, seen, turning)
         centre = np.rint(np.divide(start, _WINDOW_STEP)) * _WINDOW_STEP
@@ -139,10 +142,10 @@ class Planner:
         straight = np.array([start, goal[:2]])
         room = self.room_at(resampled(straight), None)
         roomy = room.min() >= max(min(_ROOMY, room[0] - SPACING, room[-1] - SPACING), SPACING)
-        if roomy and not (self._side or self.static.grades):
+        if roomy and not (self._lane.side or self.static.grades):
             return straight
         given = costmap, NO_POINTS, self._size, start, goal[:2], self.static.near(goal)
-        cost = cost_to_go(*given, ground=self.static.ground(costmap), side=self._side)
+        cost = cost_to_go(*given, ground=self.static.ground(costmap), lane=self._lane)
         return (
             self._with_advice(cost, start, goal) if isinstance(cost, NoRoute) else cost.line(start)
         )
@@ -245,15 +248,15 @@ class Planner:
         base = self.static.base(np.vstack([start, aim, sensed]), round_zones=True)
         base = with_points(base, self.dead_ends, self._size)
         rings = rings_for(turning, start, aim, goal.yaw if aim == goal[:2] else None)
-        ground = self.static.ground(base)
+        ground, lane = self.static.ground(base), self._lane if self.static.costmap else MIDDLE
+        lane = self._lane.pulled_over() if self._pulled_over else lane
 
         def march(
             points: np.ndarray, avoided: np.ndarray | None = None, rings: Sequence[Ring] = ()
         ) -> CostToGo | NoRoute:
             self.marched += base.values.size
-            side = self._side if self.static.costmap else 0.0
             return cost_to_go(
-                base, points, self._size, start, aim, near, avoided, rings, ground, side
+                base, points, self._size, start, aim, near, avoided, rings, ground, lane
             )
 
         cost = march(sensed, rings=rings)

@@ -15,6 +15,7 @@ class Sightings(NamedTuple):
     confirmed: np.ndarray  # ... and last
     time: float
     reach: float
+    oncoming: bool = False  # whether something has lately come head-on
 
     def where(self, kept: np.ndarray) -> "Sightings":
         return Sightings(self.points[kept], self.first[kept], self.confirmed[kept], *self[3:])

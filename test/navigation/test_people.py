@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scenes import FAST, assert_arrives, drive, room, wall_with_door
 
-from benchmarks import crowds, fleet, guard, meetings
+from benchmarks import crowds, guard, meetings, team
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.people import TICK, People
 
@@ -68,15 +68,27 @@ def test_it_gives_up_on_someone_who_stays_in_the_door_and_says_where():
     assert "waited 10 s" in record.reason and "at (" in record.reason
 
 
-@pytest.mark.parametrize("place", ["corridor", "door"])
-def test_two_robots_that_meet_both_get_through(place):
-    result = meetings.drive({"place": place, "seed": 0})
-    assert result["through"] and result["gap"] > 0
+@pytest.mark.parametrize(
+    "meeting",
+    [
+        "two in a corridor of 1.3 m",
+        "two at a door of 0.8 m",
+        "two carts in a long corridor of 1.5 m",
+        "two TurtleBots at a door of 0.8 m",
+    ],
+)
+def test_two_robots_that_meet_both_get_through(meeting):
+    result = meetings.drive({"meeting": meeting, "seed": 0})
+    assert result["reached"] == 2 and result["gap"] > 0
 
 
-def test_it_does_not_flee_down_a_narrow_corridor_from_another_robot():
-    runs, gap = meetings.meet("corridor", 14)
-    assert [run.record.status for run in runs] == ["reached"] * 2 and gap > 0
+def test_it_gets_through_a_stream_of_people_who_react_to_it():
+    pytest.importorskip("pyrvo", reason="needs the bench extra")
+    from benchmarks import reacting
+
+    trial = {"controller": reacting.OURS, "floor": "corridor", "density": 0.15, "seed": 2}
+    result = reacting.drive(trial)
+    assert result["there"] and not result["touched"]
 
 
 @pytest.fixture
@@ -141,7 +153,12 @@ def test_someone_who_crosses_may_stop_on_the_robots_line(arrival):
 
 @pytest.mark.parametrize("seed", [1, 4])
 def test_carts_that_set_off_side_by_side_do_not_touch(seed):
-    assert fleet.drive({"seed": seed, "acceleration": 0.5, "longest": 4.0})["gap"] > 0.1
+    assert (
+        team.drive_together(meetings.prepare("two carts each way at a door of 0.9 m", seed), 4)[
+            "gap"
+        ]
+        > 0.1
+    )
 
 
 def test_no_test_of_the_brakes_interrupts_an_escape():

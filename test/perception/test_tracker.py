@@ -5,7 +5,10 @@ import math
 import numpy as np
 import pytest
 from scenes import FAST, assert_arrives, drive, room, three_rooms
+from shared_maps import shared_map
 
+from benchmarks import tracking
+from benchmarks.recordings import Recording, tracked
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.people import People
 
@@ -66,3 +69,17 @@ def test_walls_that_come_into_view_are_not_taken_to_move(mapped):
     run.run(40, lambda command: len(run.navigator.tracks) or command.status == "reached")
     assert not len(run.navigator.tracks)
     assert_arrives(run, (8, 5))
+
+
+def test_a_robot_as_slow_as_a_turtlebot_is_tracked():
+    run = watching([(0, 3, 4.5), (10, 3, 6.5)], legs=False, radius=0.1)
+    ((_, _, _, vy, _),) = after(run, 3.0)
+    assert vy == pytest.approx(0.2, abs=0.08)
+
+
+def test_a_real_lidar_among_glass_and_people_makes_few_false_tracks():
+    wheelchair = Recording.of_legs(
+        shared_map("paper.yaml").parents[1] / "lidar/legs/wheelchair.npz"
+    )
+    found = tracking.among_people(wheelchair, [*tracked(wheelchair)], range(len(wheelchair.times)))
+    assert found["recall (%)"] >= 50 and found["scans with a false track (%)"] <= 40

@@ -8,11 +8,11 @@ import pytest
 from node_rig import hall, running
 
 # isort: split
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import PointCloud2, Range
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from flowbarrier_ros.ros.endpoints import PolledSubscription
+from flowbarrier_ros.ros.endpoints import PolledSubscription, advertise
 from flowbarrier_ros.ros.frames import HAS_TF2
 from flowbarrier_ros.ros.messages import write_cloud
 from flowbarrier_ros.sim.base import Base
@@ -170,3 +170,20 @@ def test_a_cloud_in_the_odometrys_frame_is_used_far_from_its_origin():
         rig.also.append(lambda: clouds.publish(wall))
         rig.send_goal(13.3, 0.0)
         rig.wait_for("waiting", "in the way at (12.5")
+
+
+def test_a_sonar_is_waited_for_and_then_read():
+    def ping():
+        sonar.publish(echo)
+        return clouds.take()
+
+    with running({"range.topics": "sonar"}) as rig:
+        sonar = advertise(rig.node, Range, "sonar", 1)
+        clouds = PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1)
+        echo = Range(field_of_view=0.4, min_range=0.05, max_range=2.0, range=0.75)
+        echo.header.frame_id = "base_link"
+        rig.wait_for("stale", "nothing on sonar")
+        seen = []
+        rig.wait(lambda: seen.append(ping()) or (seen[-1] and seen[-1].width))
+        x, y, _ = np.frombuffer(seen[-1].data, np.float32).reshape(-1, 3).T
+        assert np.hypot(x, y) == pytest.approx(0.75, abs=0.01)

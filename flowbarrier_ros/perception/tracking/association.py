@@ -31,6 +31,7 @@ TRACK = np.dtype(
         ("radius", "f8"),  # m, round all its returns
         ("born", "f8"),
         ("seen", "f8"),
+        ("under_foot", "?"),  # whether it was lost from sight as it reached the robot
         ("moved", "f8"),  # when it last was MOVING
         ("evidence", "f8"),  # s of scans that showed a change, less those that showed none
     ]

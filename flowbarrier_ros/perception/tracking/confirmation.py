@@ -18,14 +18,17 @@ MOST_EVIDENCE = 0.8  # s
 NEAR_A_TRACK = 0.1  # m
 
 _CONFIRMED = 0.19  # s
+_SLOWLY = 0.6  # s of evidence for what is too slow for its speed to be told from noise
 _LONGEST_STEP = 0.1  # s of evidence that one scan gives
 _LEAST_SHIFT, _WALKED = 0.15, 0.7  # m from its first place
+_STEADY, _ALONG = 0.25, 0.7  # s between two sightings; a cosine
 _LEFT = 0.15  # m from its first return, within which nothing is any more
 _FEWEST_CHANGED = 2  # returns
 _CHANGING, _STILL_CHANGING = 0.5, 0.2  # shares of its returns: to be confirmed, and to stay so
 _IN_CLUTTER = 0.4  # of the evidence
 _UNCHANGED, _PARTLY = 0.5, 0.15  # of a step, that a scan with no change takes; if it is half hidden
 _PAUSE = 1.0  # s; someone who walks slowly seems to stop at each step
+_CLOSE_BY = 3.0  # m
 _IN_STEP, _BESIDE = 0.4, 0.5  # of the lidar's speed, and m to the side of its way
 
 _PLACES, _C, _F = numba.c16[::1], numba.c16, numba.f8
@@ -39,7 +42,9 @@ def _glints(track: Any, sensor: complex, velocity: complex) -> bool:
     square = 1j * beam * (velocity / beam).imag
     beside = abs(square) * abs(beam) > _BESIDE * abs(velocity)
     in_step = beside and abs(track.velocity - velocity) < _IN_STEP * abs(velocity)
-    return bool(in_step or abs(track.velocity - square) < _IN_STEP * abs(square))
+    # Close by, that is also how someone moves who is on a collision course.
+    in_square = abs(beam) > _CLOSE_BY and abs(track.velocity - square) < _IN_STEP * abs(square)
+    return bool(in_step or in_square)
 
 
 @native(
@@ -70,7 +75,13 @@ def weigh(
         tentative = track.state == TENTATIVE
         glint = _glints(track, sensor, velocity)
         # Silence is trusted unless there are two reasons for doubt.
-        in_the_open = tentative + glint + found.in_clutter < 2
+        shift = abs(track.place - track.origin)
+        # Clutter does not come a long way without a gap, unless the lidar's motion carries it.
+        along = (track.velocity * velocity.conjugate()).real > _ALONG * speed * abs(velocity)
+        far_enough = _WALKED if abs(track.place - sensor) > _CLOSE_BY else 2 * _LEAST_SHIFT
+        walked = shift > far_enough and gaps[number] < _STEADY and not (along or track.half_width)
+        unproven = tentative and not walked
+        in_the_open = unproven + glint + found.in_clutter < 2
         then, left = track.place - since * track.velocity, 0
         for at, verdict in enumerate(vacated):
             if verdict == APPEARED or (verdict == SILENT and in_the_open):
@@ -81,13 +92,12 @@ def weigh(
         # A cart that drives along its own side changes only at its two ends.
         changed |= track.half_width > 0 and min(appeared, left) > _FEWEST_CHANGED
 
-        gain = _IN_CLUTTER if tentative and found.in_clutter else 1.0
+        gain = _IN_CLUTTER if unproven and found.in_clutter else 1.0
         if not changed:
             gain = -_UNCHANGED if tentative or found.whole else -_PARTLY
         evidence = track.evidence + gain * min(gaps[number], _LONGEST_STEP)
         track.evidence = min(max(evidence, 0.0), MOST_EVIDENCE)
 
-        shift = abs(track.place - track.origin)
         if track.state == MOVING:
             if speed >= STOPS and track.evidence > 0:
                 track.moved = track.seen
@@ -97,6 +107,7 @@ def weigh(
                 track.state = STANDING
         elif changed and min(track.evidence, track.seen - track.born) > _CONFIRMED:
             sure = speed > STARTS and speed**2 > 2 * track.speed_variance and shift > _LEAST_SHIFT
+            sure |= speed > STOPS and shift > 2 * _LEAST_SHIFT and track.evidence > _SLOWLY
             gone = left >= _FEWEST_CHANGED or np.abs(places - track.first_return).min() > _LEFT
             if sure and gone and not (glint and not track.half_width):
                 track.state, track.moved = MOVING, track.seen

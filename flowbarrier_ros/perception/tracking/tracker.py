@@ -5,6 +5,7 @@ ordinary obstacles. It is MOVING once it has a speed, and successive scans have 
 its place. What has come some way and then stops is STANDING, and an ordinary obstacle again.
 """
 
+import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -42,7 +43,7 @@ _FIRST_GAP = 0.1  # s
 _LOST, _FAINT, _HIDDEN = 0.35, 0.7, 2.5
 _SPREADING, _MOST_SPREAD = 0.15, 0.3  # m/s and m by which its disc grows meanwhile
 _UNDER_FOOT = 3.5  # s that one lasts that has come right up to the robot
-_STANDS_FOR = 15.0  # s
+_STANDS_FOR, _CART_STANDS_FOR = 15.0, 2.0  # s; the lidar sees all the width of a cart
 _BODY = 0.27  # m; a person is wider than their legs
 _BEYOND_RETURNS = 0.03  # m
 _SHRINKING = 0.5  # s in which a track's size forgets a larger one
@@ -53,6 +54,7 @@ _PROBES = np.array([0, 1, 1j, -1, -1j])  # radii from its centre, that must all 
 # speed, and its outline changes as it turns, so it may stray by this share of its speed besides.
 _LIKE_US, _VEER = 1.25, 0.4
 _TRAFFIC = 20.0  # s after a wide track, for which there may be more
+_HEAD_ON, _IN_ITS_LANE = 0.85, 1.0  # a cosine, and m to the side
 _ANKLE = 0.07  # m; whatever walks or rolls is at least this wide
 
 
@@ -69,7 +71,7 @@ class Tracker:
     def __init__(self, reach: float) -> None:
         self.reach = reach  # of the robot's body
         self._tracks, self._time, self._next_id = np.zeros(0, TRACK), -math.inf, 1
-        self._traffic_at = -math.inf
+        self._traffic_at = self._oncoming_at = -math.inf
         self._shown, self._swerving = self._tracks, Swerving()
         self._clutter = Clutter()
 
@@ -85,7 +87,8 @@ class Tracker:
         like_us = (shown["half_width"] > 0) & (shown["half_width"] < _LIKE_US * self.reach)
         veer = _VEER * np.abs(velocity) * like_us
         rows = place.real, place.imag, velocity.real, velocity.imag, radius, veer
-        return Tracks(self._time, np.stack(rows, axis=1), self._swerving.share, self.traffic)
+        lately = self._swerving.share, self.traffic, self._time < self._oncoming_at + _TRAFFIC
+        return Tracks(self._time, np.stack(rows, axis=1), *lately)
 
     @property
     def traffic(self) -> bool:
@@ -113,8 +116,7 @@ class Tracker:
         earlier = change.before.view(complex).ravel(), change.vacated, change.since
         weigh(tracks, found, gaps, places, *earlier, sensor, change.velocity)
         ids = np.append(tracks["id"], 0)[owners]  # NOBODY has the last
-        doubtful, moving = change.verdicts != APPEARED, tracks["id"][tracks["state"] == MOVING]
-        self._clutter.add(time, sensor, places[doubtful], ids[doubtful], moving)
+        self._clutter.add(time, sensor, places, ids, tracks["id"][tracks["state"] == MOVING])
 
         gone = _missed(tracks, view, change.velocity)
         _retire(tracks, time, complex(*robot[:2]), self.reach, gone)
@@ -126,6 +128,8 @@ class Tracker:
         seen = shown[(shown["state"] == MOVING) & (shown["seen"] >= time)]
         if (seen["half_width"] > 0).any():
             self._traffic_at = time
+        if _head_on(seen, robot).any():
+            self._oncoming_at = time
         self._swerving.update(time, seen["id"], seen["velocity"])
         return Owned(ids, self._is_moving(ids))
 
@@ -142,6 +146,13 @@ class Tracker:
 
     def _is_moving(self, ids: np.ndarray) -> np.ndarray:
         return np.asarray((ids[:, None] == self.moving_ids).any(axis=1))
+
+
+def _head_on(tracks: np.ndarray, robot: Pose) -> np.ndarray:
+    heading = cmath.rect(1.0, robot[2])
+    places, velocities = (tracks["place"] - complex(*robot[:2])) / heading, tracks["velocity"]
+    against = (velocities / heading).real < -_HEAD_ON * np.abs(velocities)
+    return np.asarray(against & (places.real > 0) & (np.abs(places.imag) < _IN_ITS_LANE))
 
 
 def _missed(tracks: np.ndarray, view: View, velocity: complex) -> np.ndarray:
@@ -234,13 +245,16 @@ def _retire(tracks: Any, time: float, robot: complex, reach: float, gone: Any) -
         believed = track.evidence / MOST_EVIDENCE if abs(track.velocity) > STARTS else 1.0
         hidden = max(_HIDDEN * believed, _FAINT)
         unseen = time - track.seen > (_FAINT if track.state == TENTATIVE else hidden)
-        offset = track.place - robot
-        if track.state == MOVING and track.seen < time and abs(offset) < reach + track.radius:
+        offset, way = track.place - robot, track.velocity / (abs(track.velocity) + 1e-9)
+        near = track.state == MOVING and track.seen < time and abs(offset) < reach + track.radius
+        near &= abs((offset * way.conjugate()).imag) < max(reach, track.half_width)
+        track.under_foot = near and (track.under_foot or time - track.seen < _LOST)
+        if track.under_foot:
             # It has come too near to be seen. It has not gone by until it is seen to have.
-            way = track.velocity / (abs(track.velocity) + 1e-9)
             track.place -= way * max((offset * way.conjugate()).real, 0.0)
             gone[number], unseen = False, time - track.seen > _UNDER_FOOT
-        settled = track.state == STANDING and time - track.moved > _STANDS_FOR
+        stands_for = _CART_STANDS_FOR if track.half_width else _STANDS_FOR
+        settled = track.state == STANDING and time - track.moved > stands_for
         gone[number] |= unseen or settled or not track.id or abs(track.velocity) > _FASTEST
         for older in range(number):
             other = tracks[older]

@@ -52,6 +52,8 @@ _BRAKED = 15.0  # what each second costs in which the certificate would brake th
 _SWERVE = 4.5  # the same, if a track would reach it before it is at rest by turning towards it
 _STRUCK = 0.5  # of that, for a robot that is at rest already
 _NOTICING = 0.25  # s that such a turn takes to show
+_A_PERSON = 0.45  # m, the greatest radius of one
+_MAKING_ROOM = 0.8  # m/s at which someone who cooperates moves out of the way
 _CRAWL = 0.1  # m/s
 _ESCAPE_STEPS, _ESCAPE_SPARE = 8, 0.15  # and m
 _TIGHT, _TIGHT_REACTION = 0.03, 0.12  # m of room that the cycle needs, and s to cover the rest
@@ -107,6 +109,14 @@ def _route_at(route: Lattice, robot: Any, place: complex) -> tuple[float, float]
 
 
 @inlined
+def _kept_from(robot: Any, track: Any, time: float) -> float:
+    """Between the two centres. A robot that is held up counts on walkers to make room."""
+    walks = (track[2] != 0 or track[3] != 0) and track[4] < _A_PERSON
+    made = (1 - robot.comfort) * _MAKING_ROOM * max(time - _NOTICING, 0.0) * walks
+    return float(robot.reach + track[4] - made)
+
+
+@inlined
 def _rooms(
     robot: Any, tracks: Any, time: float, place: complex, velocity: complex
 ) -> tuple[float, float, float]:
@@ -117,7 +127,7 @@ def _rooms(
     for index in range(len(tracks)):
         motion = complex(tracks[index, 2], tracks[index, 3])
         centre = complex(tracks[index, 0], tracks[index, 1]) + time * motion
-        needed, here = robot.reach + tracks[index, 4], _size(place - centre)
+        needed, here = _kept_from(robot, tracks[index], time), _size(place - centre)
         if motion != 0:
             stray = robot.stray + tracks[index, 5]
             ahead = _size(end - centre - lasts * motion) - stray * lasts
@@ -159,13 +169,13 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
     for index in range(len(tracks)):
         motion = complex(tracks[index, 2], tracks[index, 3])
         centre = complex(tracks[index, 0], tracks[index, 1]) + time * motion
-        size, offset = robot.reach + tracks[index, 4], end - centre - STEP * motion
+        size, offset = _kept_from(robot, tracks[index], time), end - centre - STEP * motion
         if _size(offset) > size + 3 * _PERSONAL_SPACE:
             continue
         gap = _closest(start - centre, offset) - size
         spread = _SPREAD * (robot.comfort if motion == 0 else 1.0)
         spread += robot.wariness * _SPREAD_GROWTH * time * min(_size(motion), _BRISK)
-        nearness = math.exp(-gap / spread) if gap > 0 else 1 - gap / size
+        nearness = math.exp(-gap / spread) if gap > 0 else 1 - gap / robot.reach / 2
         risks[index] = max(risks[index], nearness * math.exp(-time / _FORESIGHT))
         intrusion = 1 - (_closest(offset, offset - _IN_FRONT * motion) - size) / _PERSONAL_SPACE
         if intrusion > 0:
@@ -328,7 +338,7 @@ def roll_out(
             discomfort = weight * STEP * _meet(robot, tracks, time, place, end, risks)
             if oncoming >= 0:
                 lane = _in_the_lane(robot, tracks[oncoming], time, end)
-                discomfort += weight * STEP * _IN_THEIR_LANE * lane
+                discomfort += weight * STEP * _IN_THEIR_LANE * lane * robot.comfort
             later, way = _route_at(route, robot, end)
             extra = _SCRAPING * max(1 - ahead / _NEAR_A_WALL, 0.0) ** 2
             extra += robot.comfort * _BRUSHING * max(1 - ahead / _OVERHANG, 0.0) ** 2 * (new != 0)
@@ -340,7 +350,7 @@ def roll_out(
             place, heading, speed = end, heading + turn_rate * STEP, new
             left, room, retreat = later, ahead, max(retreat, later - left_at_first)
         danger = _close_calls(robot, rooms, path) + (
-            0.0 if arrived else _put_off(robot, tracks, place)
+            0.0 if arrived else _put_off(robot, tracks, place) * robot.comfort
         )
         if oncoming >= 0:
             danger += _herded(robot, tracks[oncoming], place, room, retreat)

@@ -5,7 +5,7 @@ route is marched twice, and the first gives the directions.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,21 +17,35 @@ from .marching import descent
 SIDES = {"middle": 0.0, "right": 1.0, "left": -1.0}
 
 _WIDEST = 4.0  # m, of a corridor
-_OFF_THE_WALL = 0.15  # m of room that a lane leaves, where the corridor has that
+_OFF_THE_WALL, _PULLED_OVER = 0.15, 0.04  # m of room that a lane leaves, if the corridor has that
 _FALL = 2.5  # of the speed, that is lost for each m beside the lane ...
 _WRONG_SIDE = 0.35  # ... down to this
 _ALONGSIDE = 0.5  # the least sine between the way and a wall's normal
 _STRIDE = 2  # nodes
 
 
-def lane_speed(walls: Field, time: np.ndarray, speed: np.ndarray, size: Size, side: float) -> Any:
-    """For each node, the share of its speed that is left to a robot that keeps to this side.
+class Lane(NamedTuple):
+    side: float  # one of `SIDES`
+    off_the_wall: float = _OFF_THE_WALL
+
+    def pulled_over(self) -> "Lane":
+        """For oncoming traffic. With no rule of its own, the robot keeps right."""
+        return Lane(self.side or SIDES["right"], _PULLED_OVER)
+
+
+MIDDLE = Lane(0.0)
+
+
+def lane_speed(walls: Field, time: np.ndarray, speed: np.ndarray, size: Size, lane: Lane) -> Any:
+    """For each node, the share of its speed that is left to a robot that keeps to this lane.
 
     The lane lies a quarter of the corridor's width from the wall. In a door that is the middle.
     """
     ways, shares = descent(time, speed, 1.0, 1.0), np.ones(time.shape, np.float32)
-    nearest = size.passable(walls.spacing) + _OFF_THE_WALL
-    _lanes(np.ascontiguousarray(walls.values), ways, speed, walls.spacing, nearest, side, shares)
+    nearest = size.passable(walls.spacing) + lane.off_the_wall
+    _lanes(
+        np.ascontiguousarray(walls.values), ways, speed, walls.spacing, nearest, lane.side, shares
+    )
     return shares
 
 

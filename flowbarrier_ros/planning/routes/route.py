@@ -12,7 +12,7 @@ from ...errors import Failure
 from ...geometry.field import Field, Window
 from ...geometry.pose import Point
 from .costmap import SLACK, SLOWEST, Size, distance_to, speed_on, with_points
-from .lanes import lane_speed
+from .lanes import MIDDLE, Lane, lane_speed
 from .line import Line, lengths
 from .marching import connected, descent, march, trace
 from .turning import Ring, slow_down
@@ -219,12 +219,12 @@ def cost_to_go(
     avoided: np.ndarray | None = None,
     rings: Sequence[Ring] = (),
     ground: np.ndarray | None = None,
-    side: float = 0.0,
+    lane: Lane = MIDDLE,
 ) -> CostToGo | NoRoute:
     """March all of a distance field, with `sensed` points added.
 
     `avoided` points are gone round where that can be done, and else gone through. `ground` has a
-    share of the speed for each node, and `side` is one of `lanes.SIDES`.
+    share of the speed for each node.
     """
     distance, spacing = with_points(base, sensed, size), base.spacing
     if isinstance(way := find_way(distance, size, start, goal, near), NoRoute):
@@ -256,9 +256,10 @@ def cost_to_go(
         return march(seeds, speed), source
 
     ground = None if ground is None else ground[box]
-    if side:
+    if lane.side:
         graded = speed if ground is None else speed * ground
-        lanes = lane_speed(base, marched(graded)[0], graded, size, side)
+        walls = base if base.values.min() < size.drive else distance.cut(box)  # with no map
+        lanes = lane_speed(walls, marched(graded)[0], graded, size, lane)
         ground = lanes if ground is None else lanes * ground
     if ground is not None:
         speed, pace = speed * ground, pace * float(ground[last])
