@@ -89,8 +89,11 @@ class MotionController:
     def closing(self) -> float:
         """The share of the body's room that the command covers in a second."""
         room = max(self.certificate.executed.h_s, 0.0) + self._config.safety.margin
-        speed = abs(self.output.linear) + self._arm * abs(self.output.angular)
-        return speed / max(room, _LEAST_ROOM)
+        # Only a stated deadband counts. A fitted one may be the work of a frozen pose.
+        speed, rate, robot = abs(self.output.linear), abs(self.output.angular), self.output.robot
+        speed *= speed >= robot.min_speed
+        rate *= bool(speed) or rate >= robot.min_turn_rate
+        return (speed + self._arm * rate) / max(room, _LEAST_ROOM)
 
     def limit_for(self, speed: float) -> float:
         """In this direction. It is infinite while there is no reason to go slower than it can."""

@@ -84,10 +84,10 @@ def test_what_a_mirror_shows_behind_a_mapped_wall_is_neither_obstacle_nor_track(
 def test_wheels_that_spin_stop_it_until_the_next_goal(goal, mapped):
     run = drive(room(), (2, 3, 0), goal, QUICK, mapped=mapped, lidar=LIDAR)
     run.base.flaws = replace(run.base.flaws, spinning=True)
-    record = run.run(8)
+    record = run.run(14)
     assert record.status == "stale" and "wheels spinning" in record.reason
     assert (
-        not record["linear"][record["t"] > 3].any() and not record["angular"][record["t"] > 3].any()
+        not record["linear"][record["t"] > 8].any() and not record["angular"][record["t"] > 8].any()
     )
     run.base.flaws = replace(run.base.flaws, spinning=False, drift=1e-9)
     run.navigator.set_goal(4, 4)

@@ -71,12 +71,6 @@ def test_walls_that_come_into_view_are_not_taken_to_move(mapped):
     assert_arrives(run, (8, 5))
 
 
-def test_a_robot_as_slow_as_a_turtlebot_is_tracked():
-    run = watching([(0, 3, 4.5), (10, 3, 6.5)], legs=False, radius=0.1)
-    ((_, _, _, vy, _),) = after(run, 3.0)
-    assert vy == pytest.approx(0.2, abs=0.08)
-
-
 def test_a_real_lidar_among_glass_and_people_makes_few_false_tracks():
     wheelchair = Recording.of_legs(
         shared_map("paper.yaml").parents[1] / "lidar/legs/wheelchair.npz"

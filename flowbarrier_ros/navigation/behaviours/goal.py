@@ -207,7 +207,7 @@ class GoToGoal(Behaviour):
             self._refusal = refusal
         x, y, _ = relative(self._world.aligned, (*refusal.blockage, 0.0))
         if not self._someone_near(motion) and self._doubt.worth_a_look((x, y), motion):
-            self._look = Look.closer(self._world.body)
+            self._look = Look.closer(self._world.body, self._refusal.reason)
             self._phases.fire(Event.UNCHECKED)
             return self._look_on(motion, 0.0)
         if refusal.by_choice:

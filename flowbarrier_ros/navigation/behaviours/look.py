@@ -59,8 +59,8 @@ class Look:
         return look
 
     @classmethod
-    def closer(cls, body: Body) -> "Look":
-        look = cls([(_CLOSER, 0.0)], body, "drawing closer to what is in the way, to check it")
+    def closer(cls, body: Body, reason: str) -> "Look":
+        look = cls([(_CLOSER, 0.0)], body, reason)
         look.status = Status.WAITING
         return look
 

@@ -15,6 +15,8 @@ _UNCHANGED = 0.8  # of the wedges, so that someone may walk by
 _BETTER = 0.1  # of them, that standing must explain beyond what the odometry's motion does
 _FEWEST = math.radians(60)  # of surfaces; less may be something that moves along
 _BESIDE = np.arange(-2, 3)  # wedges, between whose ranges a slanting surface may lie
+# A lidar that sees the floor from a sill also has the same scans, until the robot is off it.
+_TRIES, _PAUSE = 3, 1.5  # and s between them
 _JUMP = 3.0  # m/s or rad/s, beyond which the odometry has been reset
 
 
@@ -25,22 +27,23 @@ class Traction:
         self._first: Reading | None = None  # since which the ranges have been the same
         self._last: tuple[float, Pose] | None = None
         self._attempt: object = None
-        self._lost = False
+        self._lost_at, self._tries = math.inf, 0
 
     def lost(self, time: float, reading: Reading, attempt: object) -> bool:
-        """It stays so until the scans change, or there is another `attempt`."""
+        """After its last try it stays so, until the scans change or there is another `attempt`."""
         first, last, self._last = self._first, self._last, (time, reading.middle)
         jumped = last is None or max(_moved(last[1], reading.middle)) > _JUMP * abs(time - last[0])
-        again, self._attempt = self._lost and attempt != self._attempt, attempt
-        same = 0.0 if first is None or jumped or again else _alike(first, reading)
+        anew, self._attempt = self._tries and attempt != self._attempt, attempt
+        same = 0.0 if first is None or jumped or anew else _alike(first, reading)
         if first is None or same < _UNCHANGED:
-            self._first, self._lost = reading, False
-        elif (
-            not self._lost
-            and max(np.divide(_moved(first.middle, reading.middle), (_WAY, _TURN))) > 1
-        ):
-            self._lost = same - _explained(first, reading) > _BETTER
-        return self._lost
+            self._first, self._lost_at, self._tries = reading, math.inf, 0
+        elif time > self._lost_at + _PAUSE and self._tries < _TRIES:
+            self._first, self._lost_at = reading, math.inf
+        elif self._lost_at == math.inf:
+            way, turn = _moved(first.middle, reading.middle)
+            if (way > _WAY or turn > _TURN) and same - _explained(first, reading) > _BETTER:
+                self._lost_at, self._tries = time, self._tries + 1
+        return self._lost_at < math.inf
 
 
 def _moved(before: Pose, after: Pose) -> tuple[float, float]:
@@ -62,13 +65,14 @@ def _alike(first: Reading, reading: Reading) -> float:
 
 
 def _explained(first: Reading, reading: Reading) -> float:
-    """The same, if it has moved as the odometry says. What has left its view does not count."""
+    """The same, if it has moved as the odometry says. What it no longer shows does not count."""
     angles = first.increment * ((wedges := _surfaces(first)) + 0.5)
     places = first.free[wedges, None] * np.c_[np.cos(angles), np.sin(angles)]
     beams = transform(relative(reading.middle, first.middle), places) @ (1, 1j)
     turns = np.angle(beams) * math.copysign(1, reading.increment) % math.tau
     now = (turns / abs(reading.increment)).astype(int)
-    now, expected = now[now < len(reading.free) - 1], np.abs(beams[now < len(reading.free) - 1])
+    shown = np.isin(now, _surfaces(reading))
+    now, expected = now[shown], np.abs(beams[shown])
     around = np.take(reading.free, now[:, None] + _BESIDE, mode="clip")
     found = np.clip(expected, around.min(axis=1), around.max(axis=1))
     return _share(expected, found, reading.noise) if len(now) else 1.0

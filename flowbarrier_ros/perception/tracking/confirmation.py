@@ -18,7 +18,6 @@ MOST_EVIDENCE = 0.8  # s
 NEAR_A_TRACK = 0.1  # m
 
 _CONFIRMED = 0.19  # s
-_SLOWLY = 0.6  # s of evidence for what is too slow for its speed to be told from noise
 _LONGEST_STEP = 0.1  # s of evidence that one scan gives
 _LEAST_SHIFT, _WALKED = 0.15, 0.7  # m from its first place
 _STEADY, _ALONG = 0.25, 0.7  # s between two sightings; a cosine
@@ -107,7 +106,8 @@ def weigh(
                 track.state = STANDING
         elif changed and min(track.evidence, track.seen - track.born) > _CONFIRMED:
             sure = speed > STARTS and speed**2 > 2 * track.speed_variance and shift > _LEAST_SHIFT
-            sure |= speed > STOPS and shift > 2 * _LEAST_SHIFT and track.evidence > _SLOWLY
+            # What comes into view grows, and what moves leaves its first place.
             gone = left >= _FEWEST_CHANGED or np.abs(places - track.first_return).min() > _LEFT
+            gone |= found.appeared == found.returns and not (found.in_clutter or track.half_width)
             if sure and gone and not (glint and not track.half_width):
                 track.state, track.moved = MOVING, track.seen
