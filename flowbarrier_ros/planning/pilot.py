@@ -43,10 +43,8 @@ class Pilot:
 
     def __init__(self, planner: Planner, router: Router, goal: Target) -> None:
         self._planner, self._router, self._goal = planner, router, goal
-        self._shape, self._dead_ends = (
-            (planner.static.body, planner.static.margin),
-            DeadEnds(planner),
-        )
+        self._shape = planner.static.body, planner.static.margin
+        self._dead_ends = DeadEnds(planner)
         self._last: Guidance | None = None
         self._too_narrow: NoRoute | None = None  # why it is squeezing
         self._held, self._retry_at = False, -math.inf  # by what is sensed

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy
 
 from ...config import Config
 from ...geometry.body import Body
@@ -190,9 +189,8 @@ class ObstacleMemory:
             sensor.shadows = sensor.shadows or Shadows(self._cell)
             others = [one.layer.points for one in self._sensors.values() if one is not sensor]
             sensor.shadows.update(reading, sensor.layer.points, others, context.mapped)
-        sensor.least_distance = math.dist(robot[:2], (x, y)) + max(
-            reading.blind_zone, WIDEST_BLIND_ZONE
-        )
+        blind_zone = max(reading.blind_zone, WIDEST_BLIND_ZONE)
+        sensor.least_distance = math.dist(robot[:2], (x, y)) + blind_zone
         if context.unseen_blocks:
             # At the start, and with a new load, the robot's margin counts as free where it cannot
             # look, or it could never move.
@@ -226,11 +224,8 @@ class ObstacleMemory:
             return True
         known = [one.layer.points for one in self._sensors.values() if not one.model.vague]
         points = np.concatenate([sensor.layer.points[:0], *known])
-        return bool(
-            (
-                scipy.spatial.distance.cdist(places, np.c_[points["x"], points["y"]]) < _SAME_ECHO
-            ).any()
-        )
+        gaps = np.hypot(points["x"] - places[:, :1], points["y"] - places[:, 1:])
+        return bool((gaps < _SAME_ECHO).any())
 
     def _without_tracks(
         self, sensor: _Sensor, reading: Reading, time: float, robot: Pose, context: Context
@@ -239,9 +234,8 @@ class ObstacleMemory:
         if sensor.model.sees_motion:
             change = sensor.changes.compare(time, reading, context.mapped)
             owned, view = self._tracker.update(change, robot), change.view
-            if context.driven:
-                beams = abs(reading.increment), reading.noise
-                reading.hits["leg"] = on_legs(view.places @ (1, 1j), view.sensor, *beams)
+            beams = abs(reading.increment), reading.noise
+            reading.hits["leg"] = on_legs(view.places @ (1, 1j), view.sensor, *beams)
         else:
             owned = self._tracker.owned(reading.places, time)
         reading.hits["track"] = owned.ids
@@ -260,9 +254,8 @@ class ObstacleMemory:
         """Whether remembered obstacles, too near to be seen, stand right across a camera's view."""
         points = np.concatenate([sensor.layer.points for sensor in self._sensors.values()])
         x, y = transform(invert((*camera.place, direction)), np.c_[points["x"], points["y"]]).T
-        bearings = np.arctan2(y, x)[
-            (x > 0) & (x < camera.near_clip + _CLIP_SLACK) & (np.abs(y) < 2 * x)
-        ]
+        clipped = (x > 0) & (x < camera.near_clip + _CLIP_SLACK) & (np.abs(y) < 2 * x)
+        bearings = np.arctan2(y, x)[clipped]
         thirds = np.histogram(bearings, 3, (-_CAMERA_HALF_VIEW, _CAMERA_HALF_VIEW))[0]
         return bool(camera.near_clip and thirds.all())
 

@@ -46,6 +46,15 @@ def _glints(track: Any, sensor: complex, velocity: complex) -> bool:
     return bool(in_step or in_square)
 
 
+@inlined
+def _walks(track: Any, sensor: complex, velocity: complex) -> bool:
+    """Clutter does not come a long way, unless the lidar's motion carries it."""
+    along = track.velocity * velocity.conjugate()
+    far_enough = _WALKED if abs(track.place - sensor) > _CLOSE_BY else 2 * _LEAST_SHIFT
+    carried = along.real > _ALONG * abs(along)
+    return bool(abs(track.place - track.origin) > far_enough and not (carried or track.half_width))
+
+
 @native(
     numba.void(
         *(numba.from_dtype(TRACK)[::1], numba.from_dtype(DETECTION)[::1], _F[::1]),
@@ -71,15 +80,10 @@ def weigh(
         found, speed = detections[number], abs(track.velocity)
         if not found.returns:
             continue
-        tentative = track.state == TENTATIVE
+        tentative, shift = track.state == TENTATIVE, abs(track.place - track.origin)
         glint = _glints(track, sensor, velocity)
+        unproven = tentative and not (gaps[number] < _STEADY and _walks(track, sensor, velocity))
         # Silence is trusted unless there are two reasons for doubt.
-        shift = abs(track.place - track.origin)
-        # Clutter does not come a long way without a gap, unless the lidar's motion carries it.
-        along = (track.velocity * velocity.conjugate()).real > _ALONG * speed * abs(velocity)
-        far_enough = _WALKED if abs(track.place - sensor) > _CLOSE_BY else 2 * _LEAST_SHIFT
-        walked = shift > far_enough and gaps[number] < _STEADY and not (along or track.half_width)
-        unproven = tentative and not walked
         in_the_open = unproven + glint + found.in_clutter < 2
         then, left = track.place - since * track.velocity, 0
         for at, verdict in enumerate(vacated):
