@@ -92,8 +92,9 @@ def weigh(
         appeared = found.appeared + found.silent * in_the_open
         share = _CHANGING if tentative else _STILL_CHANGING
         changed = appeared + left >= max(_FEWEST_CHANGED, share * found.returns)
-        # A cart that drives along its own side changes only at its two ends.
-        changed |= track.half_width > 0 and min(appeared, left) > _FEWEST_CHANGED
+        # A cart that drives along its own side changes only at its ends, and may hide one of them.
+        at_its_front = found.appeared > max(_FEWEST_CHANGED, _STILL_CHANGING * found.returns)
+        changed |= track.half_width > 0 and (at_its_front or min(appeared, left) > _FEWEST_CHANGED)
 
         gain = _IN_CLUTTER if unproven and found.in_clutter else 1.0
         if not changed:
@@ -110,8 +111,8 @@ def weigh(
                 track.state = STANDING
         elif changed and min(track.evidence, track.seen - track.born) > _CONFIRMED:
             sure = speed > STARTS and speed**2 > 2 * track.speed_variance and shift > _LEAST_SHIFT
-            # What comes into view grows, and what moves leaves its first place.
+            # What only begins to return beams grows, and what moves leaves its first place.
             gone = left >= _FEWEST_CHANGED or np.abs(places - track.first_return).min() > _LEFT
-            gone |= found.appeared == found.returns and not (found.in_clutter or track.half_width)
+            gone |= at_its_front
             if sure and gone and not (glint and not track.half_width):
                 track.state, track.moved = MOVING, track.seen
