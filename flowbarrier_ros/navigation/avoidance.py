@@ -10,7 +10,7 @@ from ..geometry.tracks import NO_TRACKS
 from ..perception.obstacles.coverage import BlindBend
 from ..perception.obstacles.sensed import Sensed
 from ..planning.local.detour import Detour, find_detour
-from ..planning.local.rollouts import ROBOT, STEP
+from ..planning.local.rollouts import A_PERSON, ROBOT, STEP
 from ..planning.routes.route import Route
 from ..robot.blind_corners import speed_at
 from ..robot.motion_controller import MotionController
@@ -28,7 +28,7 @@ _LEAST_COMFORT = 0.1  # ... the share of comfortable distances that it asks for,
 _CREEP = 0.1  # m/s; no speed at all is safe right beside a corner, but the robot must get past
 _SHORT_STOP = 0.1  # m of braking, at the speed at which it passes one in traffic
 _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
-_SPARE = 0.07  # m by which a track's disc is larger than the thing itself
+_SPARE = 0.07  # m by which a person's disc is larger than they are
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
 
 
@@ -52,7 +52,7 @@ class Avoidance:
         if len(tracks.rows) and tracks is not self._checked:
             self._checked, rows = tracks, tracks.at(now).moving
             gaps = self._world.body.distance(transform(invert(pose), rows[:, :2]))
-            if (gaps < rows[:, 4] - _SPARE).any():
+            if (gaps < rows[:, 4] - _SPARE * (rows[:, 4] < A_PERSON)).any():
                 self._touched_at = now
         return now < self._touched_at + _LET_PASS
 

@@ -35,15 +35,10 @@ _PLACES, _C, _F = numba.c16[::1], numba.c16, numba.f8
 
 @inlined
 def _glints(track: Any, sensor: complex, velocity: complex) -> bool:
-    """Glass returns a beam only from some directions, so its glints slide along with the lidar:
-    beside its way and in step with it, or square to the beam."""
-    beam = track.place - sensor
-    square = 1j * beam * (velocity / beam).imag
-    beside = abs(square) * abs(beam) > _BESIDE * abs(velocity)
-    in_step = beside and abs(track.velocity - velocity) < _IN_STEP * abs(velocity)
-    # Close by, that is also how someone moves who is on a collision course.
-    in_square = abs(beam) > _CLOSE_BY and abs(track.velocity - square) < _IN_STEP * abs(square)
-    return bool(in_step or in_square)
+    """Glass returns a beam only from some directions, so its glints slide along with the lidar."""
+    beside = abs(((track.place - sensor) * velocity.conjugate()).imag) > _BESIDE * abs(velocity)
+    in_step = abs(track.velocity - velocity) < _IN_STEP * abs(velocity)
+    return bool(beside and in_step and not track.half_width)
 
 
 @inlined
@@ -52,7 +47,7 @@ def _walks(track: Any, sensor: complex, velocity: complex) -> bool:
     along = track.velocity * velocity.conjugate()
     far_enough = _WALKED if abs(track.place - sensor) > _CLOSE_BY else 2 * _LEAST_SHIFT
     carried = along.real > _ALONG * abs(along)
-    return bool(abs(track.place - track.origin) > far_enough and not (carried or track.half_width))
+    return bool(abs(track.place - track.origin) > far_enough and not carried)
 
 
 @native(
@@ -114,5 +109,5 @@ def weigh(
             # What only begins to return beams grows, and what moves leaves its first place.
             gone = left >= _FEWEST_CHANGED or np.abs(places - track.first_return).min() > _LEFT
             gone |= at_its_front
-            if sure and gone and not (glint and not track.half_width):
+            if sure and gone and not glint:
                 track.state, track.moved = MOVING, track.seen

@@ -168,6 +168,7 @@ def _missed(tracks: np.ndarray, view: View, velocity: complex) -> np.ndarray:
         gone[missing] = ((verdicts == APPEARED) | silent).all(axis=1)
         beams = around[:, 0] - view.sensor
         leaving = ((tracks["velocity"][missing] - velocity) / beams).real * np.abs(beams) > _LEAVING
+        leaving &= tracks["half_width"][missing] == 0
         gone[missing] |= leaving & (np.abs(beams) > _GONE_BY) & (unseen_for[missing] > _FAINT)
     return gone
 
@@ -247,8 +248,10 @@ def _retire(tracks: Any, time: float, robot: complex, reach: float, gone: Any) -
         unseen = time - track.seen > (_FAINT if track.state == TENTATIVE else hidden)
         offset, way = track.place - robot, track.velocity / (abs(track.velocity) + 1e-9)
         near = track.state == MOVING and track.seen < time and abs(offset) < reach + track.radius
-        near &= abs((offset * way.conjugate()).imag) < max(reach, track.half_width)
-        track.under_foot = near and (track.under_foot or time - track.seen < _LOST)
+        # Legs that pass beside the robot into its blind sector have not come too near.
+        straight_at_it = abs((offset * way.conjugate()).imag) < reach
+        just_lost = track.under_foot or time - track.seen < _LOST
+        track.under_foot = near and (track.half_width > 0 or (straight_at_it and just_lost))
         if track.under_foot:
             # It has come too near to be seen. It has not gone by until it is seen to have.
             track.place -= way * max((offset * way.conjugate()).real, 0.0)

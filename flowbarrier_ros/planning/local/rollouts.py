@@ -52,7 +52,7 @@ _BRAKED = 15.0  # what each second costs in which the certificate would brake th
 _SWERVE = 4.5  # the same, if a track would reach it before it is at rest by turning towards it
 _STRUCK = 0.5  # of that, for a robot that is at rest already
 _NOTICING = 0.25  # s that such a turn takes to show
-_A_PERSON = 0.45  # m, the greatest radius of one
+A_PERSON = 0.45  # m, the greatest radius of one
 _MAKING_ROOM = 0.8  # m/s at which someone who cooperates moves out of the way
 _CRAWL = 0.1  # m/s
 _ESCAPE_STEPS, _ESCAPE_SPARE = 8, 0.15  # and m
@@ -111,7 +111,7 @@ def _route_at(route: Lattice, robot: Any, place: complex) -> tuple[float, float]
 @inlined
 def _kept_from(robot: Any, track: Any, time: float) -> float:
     """Between the two centres. A robot that is held up counts on walkers to make room."""
-    walks = (track[2] != 0 or track[3] != 0) and track[4] < _A_PERSON
+    walks = (track[2] != 0 or track[3] != 0) and track[4] < A_PERSON
     made = (1 - robot.comfort) * _MAKING_ROOM * max(time - _NOTICING, 0.0) * walks
     return float(robot.reach + track[4] - made)
 
@@ -350,7 +350,7 @@ def roll_out(
             place, heading, speed = end, heading + turn_rate * STEP, new
             left, room, retreat = later, ahead, max(retreat, later - left_at_first)
         danger = _close_calls(robot, rooms, path) + (
-            0.0 if arrived else _put_off(robot, tracks, place) * robot.comfort
+            0.0 if arrived else _put_off(robot, tracks, place)
         )
         if oncoming >= 0:
             danger += _herded(robot, tracks[oncoming], place, room, retreat)
