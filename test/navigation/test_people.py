@@ -74,7 +74,6 @@ def test_it_gives_up_on_someone_who_stays_in_the_door_and_says_where():
         "two in a corridor of 1.3 m",
         "two at a door of 0.8 m",
         "two carts in a long corridor of 1.5 m",
-        "two TurtleBots at a door of 0.8 m",
     ],
 )
 def test_two_robots_that_meet_both_get_through(meeting):

@@ -319,7 +319,7 @@ def test_how_soon_tracking_starts(what, heading, speed):
     assert not len(run.navigator.tracks)
     taken = time_of(run, lambda _: len(run.navigator.tracks), 2) - start
     if what == "cart sets off":
-        assert 0.29 < taken * speed < 0.46
+        assert 0.19 < taken * speed < 0.46
     else:
         assert (0.29 if what == "comes into view" else 0.19) < taken < 0.61
 

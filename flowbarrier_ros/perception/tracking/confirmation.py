@@ -47,7 +47,7 @@ def _walks(track: Any, sensor: complex, velocity: complex) -> bool:
     along = track.velocity * velocity.conjugate()
     far_enough = _WALKED if abs(track.place - sensor) > _CLOSE_BY else 2 * _LEAST_SHIFT
     carried = along.real > _ALONG * abs(along)
-    return bool(abs(track.place - track.origin) > far_enough and not carried)
+    return bool(abs(track.place - track.origin) > far_enough and not (carried or track.half_width))
 
 
 @native(
