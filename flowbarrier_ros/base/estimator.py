@@ -57,7 +57,7 @@ class Estimator:
         for index in range(first, len(times)):
             if index > first:
                 state = self._advance(history[index - 1], times[index] - times[index - 1])
-            history[index] = state, *self.targets(*self._commands[index])
+            history[index] = state, *self._targets(*self._commands[index])
         self._model_then = self._model(self.stamp - self._delay)
         self._surplus, self._predicted = (0.0, 0.0), None
 
@@ -119,7 +119,7 @@ class Estimator:
         if linear or angular:
             self._last_moved = time
         if not self._plain:
-            linear, angular = self.targets(linear, angular)
+            linear, angular = self._targets(linear, angular)
         self._history.append((self._model_now, linear, angular))
         if len(self._times) > _DROPPED and (
             self._times[_DROPPED] < time - _HISTORY or len(self._times) > _MOST_COMMANDS
@@ -145,7 +145,7 @@ class Estimator:
         first = max(bisect_right(self._times, since) - 1, 0)
         return np.maximum(self._times[first:], since), np.array(self._commands[first:])
 
-    def targets(self, linear: float, angular: float) -> tuple[float, float]:
+    def _targets(self, linear: float, angular: float) -> tuple[float, float]:
         """The velocities that a command brings in the end."""
         speed, turn = self.response.axes
         linear = speed.target(linear, False)

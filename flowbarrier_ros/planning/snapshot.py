@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..geometry.field import Field
-from ..geometry.pose import IDENTITY, Point, Pose, compose, relative, transform
+from ..geometry.pose import IDENTITY, Point, Pose, compose, invert, relative, transform
 from .routes.route import Target
 from .sightings import Sightings
 
@@ -33,7 +33,7 @@ class Snapshot(NamedTuple):
         return self._replace(
             pose=compose(frame, self.pose),
             frame=IDENTITY,
-            localization=compose(self.localization, relative(frame, IDENTITY)),
+            localization=compose(self.localization, invert(frame)),
             seen=seen and seen._replace(points=transform(frame, seen.points)),
             sensed=self.sensed and self.sensed.in_frame(frame),
             unseen=unseen and (lambda: unseen().in_frame(frame)),

@@ -302,7 +302,8 @@ class ObstacleMemory:
             noise = max(sensor.noise for sensor in self._sensors.values())
             self._mark(blocked, low, points[~on_walls(points, context.mapped, noise, margin)])
             recess(distance, blocked, robot[:2], self._body.reach + margin + _CLOSE_BY, margin)
-        legs = legs if context.mapped is None else legs[context.mapped.at(legs) > _BY_A_WALL]
+        if context.driven and context.mapped is not None:
+            legs = legs[context.mapped.at(legs) > _BY_A_WALL]
         if context.driven and len(legs):
             marked = self._mark(np.zeros_like(blocked), low, legs)
             to_legs = cell_distance(marked, corner, self._cell, signed=False)
