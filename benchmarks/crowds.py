@@ -19,9 +19,10 @@ from .runner import Options, Trial, fingerprint, product, report, run_trials
 OURS = "flowbarrier"
 OUTCOMES = "clean", "at fault", "struck", "late"
 
-_LIDAR = Lidar(noise=0.01)
+_LIDAR, _LIDAR_ALL_ROUND = Lidar(noise=0.01), Lidar(960, math.radians(359.6), noise=0.01)
+_ALL_ROUND = "pedestrians: square, with a 360° lidar"
 _CROSSINGS, _WORLDS, _START_TIMES = 204, 60, 3
-_FIRST_SEED = 20_000  # the rules were worked out mostly on lower ones
+_FIRST_SEED = 30_000  # the rules were worked out mostly on lower ones
 # The least share that is clean, and the greatest that is at fault.
 _TARGETS = {"one walker": (1.0, 0.0), "pedestrians": (0.92, 0.01), "DynaBARN": (0.82, 0.03)}
 
@@ -37,12 +38,14 @@ def trials(options: Options, first_seed: int = _FIRST_SEED) -> dict[str, list[Tr
         "pedestrians": [{"file": str(data / name), "walk": walk} for name, walk in crossings],
         "DynaBARN": [{"file": str(data / "dynabarn.csv"), "world": world} for world in worlds],
     }
-    return {
+    seeded = {
         scene: [
             trial | {"scene": scene, "seed": seed} for seed, trial in enumerate(some, first_seed)
         ]
         for scene, some in drawn.items()
     }
+    square = [trial for trial in seeded["pedestrians"] if "students" in trial["file"]]
+    return seeded | {_ALL_ROUND: [trial | {"all round": True} for trial in square]}
 
 
 def prepare(trial: Trial) -> tuple[Drive, Scene]:
@@ -55,7 +58,8 @@ def prepare(trial: Trial) -> tuple[Drive, Scene]:
 
         navigator = LidarMppi(scene.robot)
     navigator.set_goal(*scene.goal)
-    truth, parts = Truth(scene.world), {"lidar": _LIDAR, "people": scene.people}
+    lidar = _LIDAR_ALL_ROUND if trial.get("all round") else _LIDAR
+    truth, parts = Truth(scene.world), {"lidar": lidar, "people": scene.people}
     return Drive(navigator, truth, scene.start, seed=trial["seed"], **parts), scene
 
 
@@ -94,7 +98,8 @@ def main(options: Options) -> bool:
             some = [trial | who for trial in some[:: 29 if options.quick else 1]]
             results = run_trials(f"crowds-{name}", version, drive, some, options)
             rows += [_row(group, name, part) for group, part in _groups(scene, results).items()]
-            counts, (clean, at_fault) = Counter(r["outcome"] for r in results), _TARGETS[scene]
+            counts = Counter(result["outcome"] for result in results)
+            clean, at_fault = _TARGETS.get(scene, (0.0, 1.0))
             met = counts["clean"] >= clean * len(some) and counts["at fault"] <= at_fault * len(
                 some
             )

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from flowbarrier_ros import load_config
+from flowbarrier_ros.geometry.field import Field
+from flowbarrier_ros.geometry.pose import Point
 
 from . import buildings
 from .meetings import ROBOTS
@@ -16,7 +18,7 @@ _FIRST, _RUNS, _QUICK, _TARGET = 3000, 200, 40, 0.98
 _SIZES, _SPEEDS = (2, 6), (0.3, 1.0)  # robots; m/s
 _WITHIN = 5.0  # m of way from one place, for all starts and goals
 _PASSABLE, _ROOMY = 0.4, 0.6  # m from the walls, all along some way and at its ends
-_APART = 1.2  # m between any two starts, and any two goals
+_APART = 1.2  # m between any two of the starts and goals
 _LONGEST = 150.0  # s
 
 
@@ -28,13 +30,14 @@ def members(trial: Trial) -> list[Member]:
         middle = random.choice(nodes)
         way = buildings.way_from(room, middle, _PASSABLE, _WITHIN)[tuple(nodes.T)]
         near = nodes[(way < _WITHIN) & (regions[tuple(nodes.T)] == regions[tuple(middle)])]
-        starts, goals = (
-            _spread(room.point(random.permutation(near)[:, ::-1]), count) for _ in "ab"
-        )
-        if min(len(starts), len(goals)) >= _SIZES[0]:
+        places = _spread(room.point(random.permutation(near)[:, ::-1]), 2 * count)
+        trips = [*zip(places[::2], places[1::2], strict=False)]
+        while len(trips) >= _SIZES[0] and not _well_formed(room, trips):
+            trips.pop()
+        if len(trips) >= _SIZES[0]:
             break
     found = []
-    for (x, y), goal in zip(starts, goals, strict=False):
+    for (x, y), goal in trips:
         preset, values = ROBOTS[random.choice([*ROBOTS])]
         speed = {} if preset == "turtlebot3" else {"robot.max_speed": random.uniform(*_SPEEDS)}
         config = load_config(preset, values | speed | {"control_rate": 100})
@@ -42,7 +45,26 @@ def members(trial: Trial) -> list[Member]:
     return found
 
 
-def _spread(places: np.ndarray, count: int) -> list[tuple[float, float]]:
+def _well_formed(room: Field, trips: list[tuple[Point, Point]]) -> bool:
+    """Whether all starts and goals stay joined while any robots are parked at their goals.
+
+    One that has arrived does not move out of the way.
+    """
+    nodes = np.rint(room.place(np.array(trips))).astype(int)[..., ::-1]
+    around = math.ceil(_WITHIN / room.spacing)
+    low = np.maximum(nodes.min(axis=(0, 1)) - around, 0)
+    window = tuple(map(slice, low, nodes.max(axis=(0, 1)) + around))
+    free, nodes = room.values[window] > _PASSABLE, nodes - low
+    offsets = np.indices(free.shape)[:, None] - nodes[:, 1].T[..., None, None]
+    taken = np.hypot(*offsets) * room.spacing < 2 * _PASSABLE
+    for at, (_, goal) in enumerate(nodes):
+        regions = ndimage.label(free & ~np.delete(taken, at, axis=0).any(axis=0))[0]
+        if (regions[tuple(nodes[:, 0].T)] != regions[tuple(goal)]).any():
+            return False
+    return True
+
+
+def _spread(places: np.ndarray, count: int) -> list[Point]:
     """The first so many that lie apart, or as many as there are."""
     chosen = []
     while len(places) and len(chosen) < count:

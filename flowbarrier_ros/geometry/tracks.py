@@ -4,21 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+BODY = 0.27  # m, the least radius of a track: a person is wider than their legs
+A_PERSON = 0.45  # m, the greatest radius of one
+
+
+class Conduct(NamedTuple):
+    """How the things round the robot have lately behaved."""
+
+    swerving: float = 0.0  # the share of the time in which they have been changing course
+    heeding: bool = False  # whether walkers go round the robot
+    walkers: bool = False  # whether anyone has been tracked
+    company: bool = False  # whether something has just come by that was surely no false track
+    traffic: bool = False  # whether a wide thing, such as another robot, has been driving
+    oncoming: bool = False  # whether anything has come head-on
+
 
 class Tracks(NamedTuple):
     """`rows` has x, y, vx, vy, radius and veer at `time`, nearest first, in the odometry's frame.
 
     The veer is the speed at which a track may stray beyond `safety.stray_speed`.
 
-    One with no velocity has walked and now stands. It is an obstacle in the memory too, but may be
+    One with no velocity stands. It is an obstacle in the memory too, but may be
     wider than what the lidar sees of it.
     """
 
     time: float
     rows: np.ndarray
-    swerving: float = 0.0  # the share of the time in which they have lately been changing course
-    traffic: bool = False  # whether a wide one, such as another robot, has lately been driving
-    oncoming: bool = False  # whether any has lately come head-on
+    conduct: Conduct = Conduct()
 
     @property
     def moving(self) -> np.ndarray:

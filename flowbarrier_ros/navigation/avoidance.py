@@ -5,17 +5,19 @@ from functools import partial
 
 import numpy as np
 
+from ..geometry.field import Field, read_direction
 from ..geometry.pose import Point, Pose, invert, transform
-from ..geometry.tracks import NO_TRACKS
+from ..geometry.tracks import A_PERSON, BODY, NO_TRACKS
 from ..perception.obstacles.coverage import BlindBend
 from ..perception.obstacles.sensed import Sensed
 from ..planning.local.detour import Detour, find_detour
-from ..planning.local.rollouts import A_PERSON, ROBOT, STEP
+from ..planning.local.rollouts import ROBOT, STEP
 from ..planning.routes.route import Route
 from ..robot.blind_corners import speed_at
 from ..robot.motion_controller import MotionController
 from ..robot.task import Reference, Task
 from ..worker import Worker
+from .assertiveness import Assertiveness, without_walkers
 from .sight_limits import blind_bend, speed_before
 from .world_model import WorldModel
 
@@ -23,13 +25,20 @@ _PERIOD = 0.08  # s, at least
 _OUTDATED = 0.6  # s
 _SCAN_AGE = 0.1  # s
 _SWERVING, _WARINESS = (0.03, 0.15), (0.45, 1.0)  # among steady walkers, and among erratic ones
-_HELD_UP, _IMPATIENCE = 0.6, 2.0  # m within which the robot stays, and s of that which halve ...
-_LEAST_COMFORT = 0.1  # ... the share of comfortable distances that it asks for, down to this
 _CREEP = 0.1  # m/s; no speed at all is safe right beside a corner, but the robot must get past
 _SHORT_STOP = 0.1  # m of braking, at the speed at which it passes one in traffic
 _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
+_IN_A_PRESS = 1.5  # m beyond its reach, within which someone may be what holds the robot
 _SPARE = 0.07  # m by which a person's disc is larger than they are
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
+
+
+def _progress(robot: np.void, route: Field) -> tuple[Point, float]:
+    """A `ROBOT`'s place, and the share of its top speed at which it goes along the route."""
+    place = float(robot["place"].real), float(robot["place"].imag)
+    x, y = read_direction(route.lattice, *place)
+    along = robot["speed"] * math.cos(robot["heading"] - math.atan2(y, x))
+    return place, float(along / robot["max_speed"])
 
 
 class Avoidance:
@@ -38,13 +47,17 @@ class Avoidance:
         self._tracks, self._due = NO_TRACKS, -math.inf
         self._checked, self._touched_at = NO_TRACKS, -math.inf
         self._sensed: Sensed | None = None
-        self._held_at, self._held_since = (math.inf, math.inf), 0.0
+        self._assertiveness, self._pressed_at = Assertiveness(), -math.inf
         self.blind_bend: BlindBend | None = None
         self._detour: Detour | None = None
         self.reference: Reference | None = None  # that detour, as the cycle follows it
 
     def giving_way(self, now: float) -> bool:
-        return self._detour is not None and now <= self._detour.time + _OUTDATED
+        """Whether it is things that move that keep the robot from its route, if anything does."""
+        return (
+            self._follows_detour(now)
+            or now < max(self._touched_at + _LET_PASS, self._pressed_at) + _OUTDATED
+        )
 
     def touched(self, now: float, pose: Pose) -> bool:
         """Whether something that moves has just reached the robot's body."""
@@ -52,7 +65,9 @@ class Avoidance:
         if len(tracks.rows) and tracks is not self._checked:
             self._checked, rows = tracks, tracks.at(now).moving
             gaps = self._world.body.distance(transform(invert(pose), rows[:, :2]))
-            if (gaps < rows[:, 4] - _SPARE * (rows[:, 4] < A_PERSON)).any():
+            # Where people go round the robot, a larger disc is one that has lost its walker.
+            radii = np.minimum(rows[:, 4], BODY if tracks.conduct.heeding else np.inf)
+            if (gaps < radii - _SPARE * (radii < A_PERSON)).any():
                 self._touched_at = now
         return now < self._touched_at + _LET_PASS
 
@@ -61,7 +76,7 @@ class Avoidance:
         self.slow_where_blind(controller)
         tracks, route = self._world.sensors.tracks, self._world.planner.route
         self._worker.poll()
-        if self._detour and not (len(tracks.rows) and self.giving_way(now)):
+        if self._detour and not (len(tracks.rows) and self._follows_detour(now)):
             self._adopt(None)
         fresh = tracks is not self._tracks and now >= self._due and not self._worker.busy
         if fresh and len(tracks.rows) and isinstance(route, Route):
@@ -69,6 +84,15 @@ class Avoidance:
             then = now + controller.estimator.response.delay
             around = self._world.surroundings(route, tracks.at(then))
             robot = self._robot(now, task, controller, route.pace)
+            self._assertiveness.update(now, *_progress(robot, around.route), tracks.conduct)
+            robot["comfort"] = self._assertiveness.comfort
+            if self._assertiveness.insists:
+                around = around._replace(tracks=without_walkers(around.tracks))
+                if (
+                    abs(complex(*tracks.rows[0, :2]) - robot["place"])
+                    < _IN_A_PRESS + robot["reach"]
+                ):
+                    self._pressed_at = now
             self._worker.submit(partial(find_detour, robot, around, self._detour), self._adopt)
 
     def close(self) -> None:
@@ -96,11 +120,8 @@ class Avoidance:
             limit = max(speed_at(corners, unseen, top, *stopping, reach), least)
             controller.outside_limit = min(controller.outside_limit, limit)
 
-    def _comfort(self, now: float, place: Point) -> float:
-        """A robot that is held up makes do with less room, and counts on people to make some."""
-        if math.dist(place, self._held_at) > _HELD_UP:
-            self._held_at, self._held_since = place, now
-        return max(1 / (1 + ((now - self._held_since) / _IMPATIENCE) ** 2), _LEAST_COMFORT)
+    def _follows_detour(self, now: float) -> bool:
+        return self._detour is not None and now <= self._detour.time + _OUTDATED
 
     def _adopt(self, detour: Detour | None) -> None:
         self._detour = detour
@@ -131,8 +152,8 @@ class Avoidance:
             "reach": self._world.body.reach + safety.margin,
             "half_width": self._world.body.half_width + safety.margin,
             "stray": safety.stray_speed,
-            "wariness": float(np.interp(self._tracks.swerving, _SWERVING, _WARINESS)),
-            "comfort": self._comfort(now, (x, y)),
+            "wariness": float(np.interp(self._tracks.conduct.swerving, _SWERVING, _WARINESS)),
+            "comfort": 1.0,
         }
         robot: np.void = np.array([tuple(values[name] for name in ROBOT.names or ())], ROBOT)[0]
         return robot

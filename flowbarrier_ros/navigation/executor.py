@@ -39,9 +39,9 @@ class Executor:
             self._on_route = task
             if sensing:
                 avoidance.update(now, task, controller)
-        certificate = controller.step(
-            now, elapsed, self._environment(waiver), task, avoidance.reference, decision.calm
-        )
+        calm = decision.calm and not (self._on_route and avoidance.giving_way(now))
+        environment = self._environment(waiver)
+        certificate = controller.step(now, elapsed, environment, task, avoidance.reference, calm)
         moving = task is not None and decision.status is not Status.WAITING
         driving = decision.status is Status.NAVIGATING or (moving and not isinstance(task, Edging))
         if driving and not certificate.holds:

@@ -152,7 +152,8 @@ class WorldModel:
                 leg,
                 Sightings(places, found["first"], found["time"], now, reach),
             )
-        return self._sighted[2]._replace(time=now, reach=reach, oncoming=sensed.tracks.oncoming)
+        oncoming = sensed.tracks.conduct.oncoming
+        return self._sighted[2]._replace(time=now, reach=reach, oncoming=oncoming)
 
     def _in_odometry(self, field: Field) -> Field:
         return field.in_frame(self._map_in_odometry)

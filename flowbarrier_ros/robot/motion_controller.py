@@ -156,7 +156,7 @@ class MotionController:
     ) -> Certificate:
         """One cycle. With no `order` it stops. A `reference` takes the place of a task's route.
 
-        It is `calm` as asked, unless it has to get out of someone's way or out of its margin. A
+        It is `calm` as asked, unless it has to get out of its margin. A
         brisk turn is ended briskly too, or it would overshoot.
         """
         speed = self.output.linear
@@ -166,9 +166,8 @@ class MotionController:
             order = None
         self._follow_limits(time, elapsed)
         speeds = self._ramp_speed(elapsed, order)
-        dodging = reference is not None and isinstance(order, Task) and not order.on_the_spot
         swerving = not self.gentle.calm and abs(self.output.angular) > _SWERVE_OVER
-        calm &= not (dodging or swerving or self.certificate.inside_margin)
+        calm &= not (swerving or self.certificate.inside_margin)
         cycle = self._cycle(time, elapsed, environment, speeds, calm)
         if isinstance(order, Task):
             result = self._method.drive(cycle, self._within_limits(order), reference)

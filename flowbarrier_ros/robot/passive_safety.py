@@ -15,6 +15,7 @@ ESCAPES = 0.6, 1.3  # s for which the robot may drive on before it brakes, to ge
 _STRETCHES = 8  # of each stop
 _AT_REST = 0.02  # m/s and rad/s, of a base that coasts with no command
 _FITS = 0.05  # m of a stop that may lie beyond the flow, and count on every side
+_LEANING = 0.1  # m by which the disc of someone who stands may overlap a robot that leaves them
 _NO_COMMAND = 1e-6  # m/s
 _LEADS = 0.0, *ESCAPES
 # A stop has a row of each of these, with a column for each end of a stretch. The blur is how far
@@ -175,7 +176,7 @@ def _room(encounter: Encounter, stop: Matrix, tracks: Matrix) -> tuple[float, fl
             room = min(room, min(gap, strayed) - size - kept)
         else:  # someone may come to stand inside the margin, and the robot may then go no nearer
             start = math.sqrt((stop[_X, 0] - x) ** 2 + (stop[_Y, 0] - y) ** 2) - size
-            room = min(room, gap - size - clipped(start - 1e-6, 0.0, kept))
+            room = min(room, gap - size - clipped(start - 1e-6, -_LEANING, kept))
         bare = min(bare, ahead - size)
     return room, bare
 

@@ -81,11 +81,39 @@ def test_two_robots_that_meet_both_get_through(meeting):
     assert result["reached"] == 2 and result["gap"] > 0
 
 
-def test_it_gets_through_a_stream_of_people_who_react_to_it():
+@pytest.mark.parametrize("seed", [0, 1])
+def test_of_two_slow_robots_at_a_door_exactly_one_makes_way(seed):
+    runs, made_way = meetings.prepare("two TurtleBots at a door of 0.8 m", seed), set()
+    while runs[0].base.time < 70:
+        commands = [run.step()[2:4] for run in runs]
+        made_way |= {at for at, (_, reason) in enumerate(commands) if "making way" in reason}
+        if all(status == "reached" for status, _ in commands):
+            break
+    assert [run.run(0).status for run in runs] == ["reached"] * 2 and made_way == {0}
+
+
+def test_where_people_walk_it_allows_for_the_body_of_someone_who_has_always_stood():
+    passer_by, bystander = [(0, 3, 0.5), (5, 3, 5.5)], [(0, 4.05, 3.15), (60, 4.05, 3.15)]
+    run = among(room(*wall_with_door(1.0)), (2, 3.4, 0), None, passer_by, bystander)
+    run.run(6, lambda _: False)
+    run.navigator.set_goal(7, 3.4)
+    assert run.run(10).to_people.min() > 0.05
+
+
+def test_it_drives_away_from_someone_who_has_come_to_stand_against_it():
+    run = among(room(size=(10, 6)), (3, 3, 0), None, [(0, 3, 5.8), (2, 3, 3.46), (60, 3, 3.46)])
+    run.run(4, lambda _: False)
+    run.navigator.set_goal(7, 2)
+    run.run(4)
+    assert run.base.pose[0] > 3.5 and not run.record.touched
+
+
+@pytest.mark.parametrize(("floor", "density"), [("corridor", 0.15), ("doorway", 0.05)])
+def test_it_gets_through_people_who_react_to_it(floor, density):
     pytest.importorskip("pyrvo", reason="needs the bench extra")
     from benchmarks import reacting
 
-    trial = {"controller": reacting.OURS, "floor": "corridor", "density": 0.15, "seed": 2}
+    trial = {"controller": reacting.OURS, "floor": floor, "density": density, "seed": 2}
     result = reacting.drive(trial)
     assert result["there"] and not result["touched"]
 

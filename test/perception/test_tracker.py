@@ -52,6 +52,14 @@ def test_a_track_goes_on_behind_a_pillar():
         assert y == pytest.approx(1 + time, abs=0.3) and vy > 0.5
 
 
+@pytest.mark.parametrize("mapped", [False, True])
+def test_someone_who_stops_by_a_wall_does_not_take_it_along(mapped):
+    stops = [(0, 3, 8), (3, 1.5, 9.72), (6, 1.5, 9.72), (10, 5, 9.72)]
+    run = watching(stops, mapped=mapped)
+    radii = [after(run, time)[:, 4] for time in np.arange(0.5, 10, 0.2)]
+    assert len(radii[-1]) == 1 and np.concatenate(radii).max() < (0.35 if mapped else 0.6)
+
+
 def test_a_walker_leaves_no_trail_and_is_an_obstacle_again_once_standing():
     run = watching([(0, 4, 2), (4, 4, 6), (30, 4, 6)], mapped=True)
 
@@ -76,4 +84,4 @@ def test_a_real_lidar_among_glass_and_people_makes_few_false_tracks():
         shared_map("paper.yaml").parents[1] / "lidar/legs/wheelchair.npz"
     )
     found = tracking.among_people(wheelchair, [*tracked(wheelchair)], range(len(wheelchair.times)))
-    assert found["recall (%)"] >= 50 and found["scans with a false track (%)"] <= 40
+    assert found["recall (%)"] >= 65 and found["scans with a false track (%)"] <= 35

@@ -282,7 +282,7 @@ class GoToGoal(Behaviour):
         return self._aim.driving._replace(task=order)
 
     def _someone_near(self, motion: Motion) -> bool:
-        gaps = np.hypot(*(self._world.sensors.tracks.moving[:, :2] - motion.pose[:2]).T)
+        gaps = np.hypot(*(self._world.sensors.tracks.rows[:, :2] - motion.pose[:2]).T)
         return bool((gaps < self._world.body.reach + _NEAR).any())
 
     def _drive(self, motion: Motion) -> Decision:

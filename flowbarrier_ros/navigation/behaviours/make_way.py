@@ -1,11 +1,6 @@
-"""Making way for someone who cannot get past, where the robot cannot get past them either.
-
-Two robots that run this code are told apart by chance: each waits for a different time before it
-pulls in, and again before it goes on.
-"""
+"""Making way for someone who cannot get past, where the robot cannot get past them either."""
 
 import math
-import zlib
 
 import numpy as np
 
@@ -18,14 +13,10 @@ from ..world_model import WorldModel
 from .base import Behaviour, Decision, Motion
 from .goal import GoToGoal
 from .goal_checker import target_for
+from .stand_off import IN_SIGHT, StandOff
 
-_NEAR = 3.0  # m within which a track may be what holds the robot up
-_STAYS = 0.6  # m within which both must stay, to be at a stand-off
-_REMEMBERED = 25.0  # s after the other was last a track
-_PATIENCE = 1.5, 6.0  # s, the least and the most, at a stand-off
-_PARKED_FOR = 1.0, 7.0  # s, the same in the passing place, while nothing comes
-_COMING = 0.1  # m/s towards the robot, within `_IN_SIGHT`
-_IN_SIGHT = 5.0  # m
+_SETTING_OFF, _JITTER = 2.0, 3.0  # s that the other takes, and at most by lot
+_COMING = 0.1  # m/s towards the robot
 _GONE_BY = 1.0  # m that the other must have left its place, for the robot to go on at once
 _PULLING_IN = 40.0  # s, at most
 _ALREADY_THERE = 0.1  # m
@@ -39,9 +30,8 @@ class MakingWay(Behaviour):
         self._world, self._going = world, GoToGoal(goal, world, tolerances)
         self._pulling_in: GoToGoal | None = None
         self._states = StateMachine(MAKING_WAY)
-        self._places = np.full((2, 2), math.inf)  # of the robot and the other, at the stand-off
-        self._unseen_for, self._lasted, self._limit = math.inf, 0.0, math.inf
-        self._tracks, self._coming = world.sensors.tracks, False
+        self._stand_off = StandOff(world)
+        self._lasted, self._parked_for, self._coming = 0.0, 0.0, False
 
     @property
     def finished(self) -> bool:
@@ -72,15 +62,16 @@ class MakingWay(Behaviour):
         self._going.restart()
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
-        self._unseen_for += elapsed
+        stand_off = self._stand_off
         if self._states.state is Way.GOING:
-            self._watch(motion)
-            if not self._stand_off:
+            stand_off.watch(motion.pose[:2])
+            if not (stand_off.due and self._going.under_way):
                 decision = self._going.decide(motion, elapsed)
-                self._lasted += elapsed * (motion.giving_way or decision.status is Status.WAITING)
+                stand_off.tick(elapsed, motion.giving_way or decision.status is Status.WAITING)
                 return decision
             self._world.planner.request_passing_place(self._other)
-            self._enter(Event.STALLED, _PATIENCE)
+            self._enter(Event.STALLED)
+        stand_off.tick(elapsed, held_up=False)
         self._lasted += elapsed
         reason = "making way for something at ({:.2f}, {:.2f})".format(*self._other)
         if self._going.wait(elapsed, reason):
@@ -94,74 +85,53 @@ class MakingWay(Behaviour):
                 task = self._pulling_in.decide(motion, elapsed).task
                 if not self._pulling_in.finished and self._lasted < _PULLING_IN:
                     return Decision(task, Status.RECOVERING, reason)
-                self._enter(Event.ARRIVED, _PARKED_FOR)
+                self._park(motion)
             case Way.PARKED:
                 self._wait(motion)
         return Decision(None, Status.WAITING, reason)
 
     @property
-    def _stand_off(self) -> bool:
-        held_up = self._lasted > self._limit and self._unseen_for < _REMEMBERED
-        return held_up and self._going.under_way
-
-    @property
     def _other(self) -> Point:
         """In the map's frame."""
-        x, y = self._places[1].tolist()
-        return compose(self._world.aligned, (x, y, 0.0))[:2]
-
-    def _watch(self, motion: Motion) -> None:
-        """Start the time of a stand-off anew whenever either of the two gets somewhere."""
-        tracks, self._tracks = self._tracks, self._world.sensors.tracks
-        if tracks is self._tracks:
-            return
-        places, rows = np.array([motion.pose[:2], self._places[1]]), self._tracks.rows
-        if math.dist(*places) > _IN_SIGHT:
-            self._unseen_for = math.inf
-        if len(rows) and math.dist(rows[0, :2], places[0]) < _NEAR:
-            places[1], self._unseen_for = rows[0, :2], 0.0
-        if (
-            self._unseen_for < _REMEMBERED
-            and not np.hypot(*(places - self._places).T).max() < _STAYS
-        ):
-            self._places, self._lasted, self._limit = places, 0.0, self._draw(_PATIENCE)
+        return compose(self._world.aligned, (*self._stand_off.other, 0.0))[:2]
 
     def _search(self, motion: Motion) -> None:
         if self._world.planner.seeking_passing_place:
             return
-        place, here = (
-            self._world.planner.passing_place,
-            compose(self._world.aligned, motion.pose),
-        )
+        place, here = self._world.planner.passing_place, compose(self._world.aligned, motion.pose)
         if place is None or math.dist(place, here[:2]) < _ALREADY_THERE:
             return self._go_on()
         x, y = np.subtract(self._other, place)
         facing_it = target_for(_TOLERANCES, *place, math.atan2(y, x))
         self._pulling_in = GoToGoal(facing_it, self._world, _TOLERANCES)
-        self._enter(Event.ROUTE, _PATIENCE)
+        self._enter(Event.ROUTE)
+
+    def _park(self, motion: Motion) -> None:
+        """If both have made way, the one with the right of way comes out first."""
+        way = math.dist(motion.pose[:2], self._stand_off.other)
+        passing = _SETTING_OFF + way / self._world.config.robot.max_speed
+        self._parked_for = _JITTER * self._stand_off.lot() + passing * self._stand_off.gives_way
+        self._enter(Event.ARRIVED)
 
     def _wait(self, motion: Motion) -> None:
         rows = self._world.sensors.tracks.moving
         towards = np.subtract(motion.pose[:2], rows[:, :2])
         apart = np.hypot(*towards.T)
         closing = (towards * rows[:, 2:4]).sum(axis=1) / (apart + 1e-9)
-        left = np.hypot(*(rows[:, :2] - self._places[1]).T) > _GONE_BY
-        if ((closing > _COMING) & (apart < _IN_SIGHT)).any():
+        left = np.hypot(*(rows[:, :2] - self._stand_off.other).T) > _GONE_BY
+        gone_by = self._coming and (left & (closing < -_COMING)).any()
+        if ((closing > _COMING) & (apart < IN_SIGHT)).any():
             self._lasted, self._coming = 0.0, True
-        elif self._lasted > self._limit or (self._coming and (left & (closing < -_COMING)).any()):
+        elif self._lasted > self._parked_for or gone_by:
             self._go_on()
 
     def _go_on(self) -> None:
         if self._states.state is not Way.GOING:
-            self._enter(Event.CLEAR, _PATIENCE)
+            self._enter(Event.CLEAR)
             self._coming = False
+            self._stand_off.acted_on()
             self._going.interrupt()
 
-    def _enter(self, event: Event, limits: tuple[float, float]) -> None:
+    def _enter(self, event: Event) -> None:
         self._states.fire(event)
-        self._lasted, self._limit = 0.0, self._draw(limits)
-
-    def _draw(self, limits: tuple[float, float]) -> float:
-        """By the sensors' noise, so that the same inputs still give the same drive."""
-        seed = zlib.crc32(self._places.tobytes() + np.float64(self._tracks.time).tobytes())
-        return limits[0] + (limits[1] - limits[0]) * seed / 2**32
+        self._lasted = 0.0

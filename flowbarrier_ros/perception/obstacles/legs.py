@@ -4,6 +4,8 @@ The robot's own routes keep well clear of everything. A driver in guard mode may
 what the certificate allows, so then the certificate itself must leave room for their bodies.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 OVERHANG = 0.22  # m of body beyond the legs of someone who stands
@@ -16,13 +18,18 @@ _FEWEST = 3  # returns on a whole one
 _STANCE = 0.1, 0.5  # m between two
 
 
-def on_legs(places: np.ndarray, sensor: complex, step: float, noise: float) -> np.ndarray:
-    """For a scan's returns, as complex numbers: whether each is on one of a pair of legs.
+class Legs(NamedTuple):
+    returns: np.ndarray  # whether each is on one
+    pairs: np.ndarray  # the places (n x 2, complex) of each leg and the nearest other
 
-    Those are two things of a leg's width side by side. A chair's are thinner, and a bin is one.
+
+def find_legs(places: np.ndarray, sensor: complex, step: float, noise: float) -> Legs:
+    """In a scan's returns, as complex numbers.
+
+    Legs are two things of a leg's width side by side. A chair's are thinner, and a bin is one.
     """
     if len(places) < 2:
-        return np.zeros(len(places), bool)
+        return Legs(np.zeros(len(places), bool), np.zeros((0, 2), complex))
     lengths, beams = np.abs(places - sensor), np.arange(len(places))
     beside = np.maximum(np.rint(_NOTCH_WIDTH / (lengths * step)).astype(int), 1)
     before, after = (lengths[np.clip(beams + way * beside, 0, beams[-1])] for way in (-1, 1))
@@ -39,4 +46,7 @@ def on_legs(places: np.ndarray, sensor: complex, step: float, noise: float) -> n
     whole = (widths[narrow] > _LEG[0]) & (counts[narrow] >= _FEWEST)
     apart = np.abs(centres[narrow, None] - centres[narrow])
     pairs = (apart > _STANCE[0]) & (apart < _STANCE[1]) & (whole[:, None] | whole)
-    return np.isin(things, narrow[pairs.any(axis=1)])
+    paired = np.flatnonzero(pairs.any(axis=1))
+    partners = np.where(pairs, apart, np.inf)[paired].argmin(axis=1) if len(paired) else paired
+    both = np.unique(np.sort(np.c_[paired, partners]), axis=0)
+    return Legs(np.isin(things, narrow[paired]), centres[narrow[both]])

@@ -17,14 +17,13 @@ from ..sensors.kinds import MODELS, Message
 from ..sensors.reading import Blind, Reading, SensorModel
 from ..sensors.silence import VANISHED, WIDEST_BLIND_ZONE, CoverCheck
 from ..sensors.traction import SPINNING, Traction
-from ..tracking.change import ChangeDetector
-from ..tracking.tracker import Tracker
 from .coverage import CoverageMonitor, View
 from .evidence import EvidenceLayer
 from .forgetting import Fate, Odometer
 from .free_space import FreeSpace
-from .legs import OVERHANG, on_legs
+from .legs import OVERHANG
 from .load import part_of_load
+from .movers import Movers
 from .occlusion import blind_corners
 from .reflections import behind_walls
 from .scan_matching import ScanMatcher
@@ -51,7 +50,6 @@ _TRAIL = 1.5  # s; what a track left before that may have been something that st
 class _Sensor:
     model: SensorModel
     layer: EvidenceLayer
-    changes: ChangeDetector = field(default_factory=ChangeDetector)
     traction: Traction = field(default_factory=Traction)
     cover: CoverCheck = field(default_factory=CoverCheck)
     least_distance: float = 0.0
@@ -82,7 +80,7 @@ class ObstacleMemory:
         self._free: FreeSpace | None = None
         self._newly_placed = True  # whether the body is where the free space has not had it
         self._robot: Pose | None = None
-        self._odometer, self._tracker = Odometer((0.0, 0.0)), Tracker(self._body.reach)
+        self._odometer, self._movers = Odometer((0.0, 0.0)), Movers(self._body.reach)
         self._matcher = ScanMatcher()
 
     def reconfigure(self, config: Config) -> None:
@@ -94,7 +92,7 @@ class ObstacleMemory:
 
     def clear(self) -> None:
         """Forget the obstacles, but not which space has been seen."""
-        self._tracker.clear()
+        self._movers.clear()
         for sensor in self._sensors.values():
             sensor.layer.remove(np.s_[:])
             sensor.model.forget()
@@ -117,7 +115,7 @@ class ObstacleMemory:
             np.concatenate([one.points[name] for one in sighted])
             for name in ("x", "y", "time", "leg")
         )
-        points, tracks = np.stack([x, y], axis=1), self._tracker.tracks
+        points, tracks = np.stack([x, y], axis=1), self._movers.tracks
         distance = self._distance(points, points[leg > _STILL_A_LEG], robot, context)
         coverage = self._coverage.coverage(robot)
         times, faults = dict(self._times), dict(self._faults)
@@ -134,7 +132,7 @@ class ObstacleMemory:
         if shrunk and self._free is not None:  # the load may have been left there
             self._free.forget_body(old, robot)
         self._newly_placed |= grown or shrunk
-        self._body, self._tracker.reach = body, body.reach
+        self._body, self._movers.tracker.reach = body, body.reach
         self._coverage.reshape(body)
         for sensor in self._sensors.values():
             sensor.model.reshape(body)
@@ -176,7 +174,13 @@ class ObstacleMemory:
             reading = self._without_reflections(reading, context)
         if sensor.model.vague and self._explained(reading, sensor, context.mapped):
             reading = reading._replace(hits=reading.hits[:0])
-        reading = self._without_tracks(sensor, reading, time, robot, context)
+        if sensor.model.sees_motion:
+            moving = self._movers.follow(name, time, reading, robot, context.mapped)
+        else:
+            moving = self._movers.recognise(time, reading)
+        if len(ids := self._movers.tracker.moving_ids):
+            sensor.layer.remove_trails(ids, time - _TRAIL)
+        reading = reading.within(self._farthest, ~moving)
         covered = not sensor.layer.update(reading, time, self._odometer, context.mapped)
         self._note(name, time, VANISHED if covered else "")
         sensor.cover.caught = covered
@@ -204,7 +208,7 @@ class ObstacleMemory:
         """In traffic the map's own count unasked, since there the robot drives past its sight."""
         if context.corners_wanted:
             return blind_corners(reading)
-        if context.mapped is None or not self._tracker.traffic:
+        if context.mapped is None or not self._movers.tracker.conduct.traffic:
             return np.zeros((0, 2))
         corners = blind_corners(reading)
         return corners[context.mapped.at(corners) < _ON_THE_MAP]
@@ -226,22 +230,6 @@ class ObstacleMemory:
         points = np.concatenate([sensor.layer.points[:0], *known])
         gaps = np.hypot(points["x"] - places[:, :1], points["y"] - places[:, 1:])
         return bool((gaps < _SAME_ECHO).any())
-
-    def _without_tracks(
-        self, sensor: _Sensor, reading: Reading, time: float, robot: Pose, context: Context
-    ) -> Reading:
-        """What moves goes to the tracker, and leaves no trail in any layer."""
-        if sensor.model.sees_motion:
-            change = sensor.changes.compare(time, reading, context.mapped)
-            owned, view = self._tracker.update(change, robot), change.view
-            beams = abs(reading.increment), reading.noise
-            reading.hits["leg"] = on_legs(view.places @ (1, 1j), view.sensor, *beams)
-        else:
-            owned = self._tracker.owned(reading.places, time)
-        reading.hits["track"] = owned.ids
-        if len(moving := self._tracker.moving_ids):
-            sensor.layer.remove_trails(moving, time - _TRAIL)
-        return reading.within(self._farthest, ~owned.moving)
 
     def _note(self, sensor: str, time: float, fault: str) -> None:
         if fault:

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from ...native import inlined, native
-from .view import APPEARED, SILENT, STILL, was_free
+from .view import APPEARED, MAPPED, SILENT, STILL, stands, was_free
 
 TENTATIVE, MOVING, STANDING = range(3)
 NOBODY = -1
@@ -57,6 +57,7 @@ _GAP, _GAP_PER_METRE = 0.1, 0.015  # m between two returns of one part
 _WIDE, _LONGEST = 0.45, 1.5  # m across a part; a longer one is taken for a wall
 _NOTCH_WIDTH, _NOTCH_DEPTH = 0.2, 0.08  # m
 _STANCE = 0.2  # m from a walker's centre to a leg
+_LEG = 0.07  # m more, within which what stands is one of their legs and not the wall behind them
 _OVERHANG = 0.12  # m of body beyond the legs of a group that is taken for one thing
 _STRIDE = 0.45  # m between the two
 _SLOW = 0.6  # m/s, below which a leg may rest for long enough to seem part of the room
@@ -97,7 +98,7 @@ def parts(places: Any, verdicts: Any, sensor: complex) -> Any:
             continue
         starts[count], count, deepest = first, count + 1, _NOTCH_DEPTH
         for index in range(first + 1, end - 1):
-            depth = 0.0 if verdicts[index] == STILL else _notch(places, first, index, end, sensor)
+            depth = 0.0 if stands(verdicts[index]) else _notch(places, first, index, end, sensor)
             if depth > deepest:
                 count += deepest == _NOTCH_DEPTH
                 starts[count - 1], deepest = index, depth
@@ -111,7 +112,7 @@ def parts(places: Any, verdicts: Any, sensor: complex) -> Any:
 @inlined
 def _claimant(tracks: Any, place: complex, verdict: int, wall: bool) -> int:
     best, least = NOBODY, np.inf
-    for number in range(len(tracks)):
+    for number in range(len(tracks) * (verdict != MAPPED)):
         track = tracks[number]
         offset = place - track.place
         if offset.real**2 + offset.imag**2 > (track.half_width + _STANCE + _WIDEST_GATE) ** 2:
@@ -123,7 +124,8 @@ def _claimant(tracks: Any, place: complex, verdict: int, wall: bool) -> int:
         if wall and verdict != APPEARED and not (track.half_width and track.state == MOVING):
             continue
         off = abs(abs(offset) - track.half_width) if track.half_width else abs(offset) - _STANCE
-        if off < min(_GATE + 2 * math.sqrt(track.variance), _WIDEST_GATE):
+        gate = min(_GATE + 2 * math.sqrt(track.variance), _WIDEST_GATE)
+        if off < (_LEG if verdict == STILL and not track.half_width else gate):
             off += _STANCE * (track.state == TENTATIVE)
             if off < least:
                 best, least = number, off
@@ -142,7 +144,7 @@ def associate(tracks: Any, places: Any, verdicts: Any, starts: Any, owners: Any)
         for index in range(first, end):
             owner = _claimant(tracks, places[index], verdicts[index], width > _LONGEST)
             owners[index] = owner
-            still += verdicts[index] == STILL
+            still += stands(verdicts[index])
             appeared += (
                 verdicts[index] == APPEARED if width > _LONGEST else was_free(verdicts[index])
             )
@@ -168,7 +170,11 @@ def associate(tracks: Any, places: Any, verdicts: Any, starts: Any, owners: Any)
             if leader == NOBODY and end - first > 1 and (not wall or appeared > still):
                 firsts[count - len(tracks)] = middle if width < _WIDE else np.inf
                 leader, count = count, count + 1
+        walker = 0 <= leader < len(tracks) and tracks[leader].state != TENTATIVE
+        walker = walker and not tracks[leader].half_width
         for index in range(first, end):
+            if verdicts[index] == MAPPED or (walker and verdicts[index] == STILL):
+                continue
             owner = owners[index]
             weak = owner == NOBODY or (tracks[owner].state == TENTATIVE and not wall)
             if weak and not (wall and (leader < len(tracks) or verdicts[index] != APPEARED)):
@@ -248,7 +254,7 @@ def detect(tracks: Any, places: Any, verdicts: Any, owners: Any, sensor: complex
             _measure(own[: found.returns], sensor, half_width, found)
             for index in range(len(places)):
                 if (
-                    verdicts[index] == STILL
+                    stands(verdicts[index])
                     and not (owners[index] == number and found.half_width)
                     and abs(places[index] - found.place) < found.extent + _BESIDE
                 ):

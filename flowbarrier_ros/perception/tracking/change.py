@@ -12,7 +12,7 @@ import numpy as np
 
 from ...geometry.field import Field
 from ..sensors.reading import Reading
-from .view import STILL, UNKNOWN, View
+from .view import APPEARED, MAPPED, STILL, UNKNOWN, View
 
 _SPACING = 0.09  # s between the scans that are kept
 _AGES = 0.18, 0.55, 1.3  # s, of those that a scan is compared with
@@ -53,8 +53,8 @@ class ChangeDetector:
             left = picks[1] if time - picks[1].time < _AGES[-1] else recent
             vacated = view.verdicts_on(left)
             view.explain_away(left, vacated)
-        if mapped is not None and len(unknown := np.flatnonzero(verdicts < STILL)):
-            verdicts[unknown[mapped.at(view.places[unknown]) < _ON_THE_MAP]] = STILL
+        if mapped is not None:
+            verdicts[(verdicts != APPEARED) & (mapped.at(view.places) < _ON_THE_MAP)] = MAPPED
         if not views or time >= views[-1].time + _SPACING:
             views.append(view)
         since, way = time - left.time, view.sensor - left.sensor

@@ -5,7 +5,6 @@ ordinary obstacles. It is MOVING once it has a speed, and successive scans have 
 its place. What has come some way and then stops is STANDING, and an ordinary obstacle again.
 """
 
-import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ import numba
 import numpy as np
 
 from ...geometry.pose import Pose
-from ...geometry.tracks import Tracks
+from ...geometry.tracks import BODY, Conduct, Tracks
 from ...native import native
 from .association import (
     DETECTION,
@@ -29,7 +28,7 @@ from .association import (
 from .change import Change
 from .clutter import Clutter
 from .confirmation import MOST_EVIDENCE, NEAR_A_TRACK, STARTS, STOPS, weigh
-from .swerving import Swerving
+from .crowd import Crowd
 from .view import APPEARED, SILENT, View
 
 _MOST_SHOWN = 32  # tracks, the nearest first
@@ -44,17 +43,14 @@ _LOST, _FAINT, _HIDDEN = 0.35, 0.7, 2.5
 _SPREADING, _MOST_SPREAD = 0.15, 0.3  # m/s and m by which its disc grows meanwhile
 _UNDER_FOOT = 3.5  # s that one lasts that has come right up to the robot
 _STANDS_FOR, _CART_STANDS_FOR = 15.0, 2.0  # s; the lidar sees all the width of a cart
-_BODY = 0.27  # m; a person is wider than their legs
 _BEYOND_RETURNS = 0.03  # m
 _SHRINKING = 0.5  # s in which a track's size forgets a larger one
 _PARTLY = 0.15  # how much a partly hidden thing counts against its track's size
 _SAME_TRACK, _CROSSING = 0.25, 0.7  # m between two tracks of one thing, unless these m/s part them
 _PROBES = np.array([0, 1, 1j, -1, -1j])  # radii from its centre, that must all be in plain view
-# A wide track of up to so many times this robot's size may be another like it. That swerves at
-# speed, and its outline changes as it turns, so it may stray by this share of its speed besides.
-_LIKE_US, _VEER = 1.25, 0.4
-_TRAFFIC = 20.0  # s after a wide track, for which there may be more
-_HEAD_ON, _IN_ITS_LANE = 0.85, 1.0  # a cosine, and m to the side
+_VEER = 0.4  # of its speed, by which a track that swerves may stray besides
+_ERRATIC = 0.05, 0.15  # of `Conduct.swerving`, between which walkers are allowed more of that
+_LIKE_US = 1.25  # times this robot's size, up to which a wide track may be another, which swerves
 _ANKLE = 0.07  # m; whatever walks or rolls is at least this wide
 
 
@@ -71,9 +67,7 @@ class Tracker:
     def __init__(self, reach: float) -> None:
         self.reach = reach  # of the robot's body
         self._tracks, self._time, self._next_id = np.zeros(0, TRACK), -math.inf, 1
-        self._traffic_at = self._oncoming_at = -math.inf
-        self._shown, self._swerving = self._tracks, Swerving()
-        self._clutter = Clutter()
+        self._shown, self._crowd, self._clutter = self._tracks, Crowd(), Clutter()
 
     def clear(self) -> None:
         self._shown = self._tracks = self._tracks[:0]
@@ -84,15 +78,16 @@ class Tracker:
         place, velocity = shown["place"], shown["velocity"] * (shown["state"] == MOVING)
         hidden_for = np.maximum(self._time - shown["seen"], 0.0) * (shown["state"] == MOVING)
         radius = shown["radius"] + np.minimum(_SPREADING * hidden_for, _MOST_SPREAD)
-        like_us = (shown["half_width"] > 0) & (shown["half_width"] < _LIKE_US * self.reach)
-        veer = _VEER * np.abs(velocity) * like_us
+        conduct, wide = self.conduct, shown["half_width"] > 0
+        like_us = wide & (shown["half_width"] < _LIKE_US * self.reach)
+        erratic = 0.0 if conduct.heeding else np.interp(conduct.swerving, _ERRATIC, (0, 1))
+        veer = _VEER * np.abs(velocity) * np.where(wide, like_us, erratic)
         rows = place.real, place.imag, velocity.real, velocity.imag, radius, veer
-        lately = self._swerving.share, self.traffic, self._time < self._oncoming_at + _TRAFFIC
-        return Tracks(self._time, np.stack(rows, axis=1), *lately)
+        return Tracks(self._time, np.stack(rows, axis=1), conduct)
 
     @property
-    def traffic(self) -> bool:
-        return self._time < self._traffic_at + _TRAFFIC
+    def conduct(self) -> Conduct:
+        return self._crowd.conduct
 
     @property
     def moving_ids(self) -> np.ndarray:
@@ -114,23 +109,19 @@ class Tracker:
         gaps = np.zeros(len(tracks))
         self._next_id = _correct(tracks, found, gaps, time, self._next_id)
         earlier = change.before.view(complex).ravel(), change.vacated, change.since
-        weigh(tracks, found, gaps, places, *earlier, sensor, change.velocity)
+        weigh(tracks, found, gaps, places, *earlier, sensor, change.velocity, self.conduct.company)
         ids = np.append(tracks["id"], 0)[owners]  # NOBODY has the last
         self._clutter.add(time, sensor, places, ids, tracks["id"][tracks["state"] == MOVING])
 
         gone = _missed(tracks, view, change.velocity)
-        _retire(tracks, time, complex(*robot[:2]), self.reach, gone)
+        _retire(tracks, time, complex(*robot[:2]), self.reach, self.conduct.heeding, gone)
         self._tracks = tracks = tracks[~gone]
 
         # Beyond the nearest, which the cycle has time for, tracks stay ordinary obstacles.
         shown = tracks[tracks["state"] != TENTATIVE]
         self._shown = shown[np.argsort(np.abs(shown["place"] - complex(*robot[:2])))[:_MOST_SHOWN]]
         seen = shown[(shown["state"] == MOVING) & (shown["seen"] >= time)]
-        if (seen["half_width"] > 0).any():
-            self._traffic_at = time
-        if _head_on(seen, robot).any():
-            self._oncoming_at = time
-        self._swerving.update(time, seen["id"], seen["velocity"])
+        self._crowd.update(time, seen, robot, self.reach)
         return Owned(ids, self._is_moving(ids))
 
     def owned(self, places: np.ndarray, time: float) -> Owned:
@@ -146,13 +137,6 @@ class Tracker:
 
     def _is_moving(self, ids: np.ndarray) -> np.ndarray:
         return np.asarray((ids[:, None] == self.moving_ids).any(axis=1))
-
-
-def _head_on(tracks: np.ndarray, robot: Pose) -> np.ndarray:
-    heading = cmath.rect(1.0, robot[2])
-    places, velocities = (tracks["place"] - complex(*robot[:2])) / heading, tracks["velocity"]
-    against = (velocities / heading).real < -_HEAD_ON * np.abs(velocities)
-    return np.asarray(against & (places.real > 0) & (np.abs(places.imag) < _IN_ITS_LANE))
 
 
 def _missed(tracks: np.ndarray, view: View, velocity: complex) -> np.ndarray:
@@ -211,8 +195,8 @@ def _filter(track: Any, found: Any, elapsed: float) -> None:
 
     forget = min(elapsed / _SHRINKING, 1.0) * (1.0 if found.whole else _PARTLY)
     shrunk = track.half_width + forget / 2 * (found.half_width - track.half_width)
-    track.half_width = max(found.half_width, shrunk if 2 * shrunk > _BODY else 0.0)
-    radius = max(found.extent + _BEYOND_RETURNS, track.half_width, _BODY)
+    track.half_width = max(found.half_width, shrunk if 2 * shrunk > BODY else 0.0)
+    radius = max(found.extent + _BEYOND_RETURNS, track.half_width, BODY)
     track.radius = max(radius, track.radius + forget * (radius - track.radius))
 
 
@@ -238,13 +222,15 @@ def _correct(tracks: Any, detections: Any, gaps: Any, time: float, next_id: int)
     return next_id
 
 
-@native(numba.void(_TRACKS, _F, numba.c16, _F, numba.b1[::1]))
-def _retire(tracks: Any, time: float, robot: complex, reach: float, gone: Any) -> None:
+@native(numba.void(_TRACKS, _F, numba.c16, _F, numba.b1, numba.b1[::1]))
+def _retire(
+    tracks: Any, time: float, robot: complex, reach: float, heeding: bool, gone: Any
+) -> None:
     """Add those to `gone` that have been lost, or that follow the same thing as an older one."""
     for number in range(len(tracks)):
         track = tracks[number]
         believed = track.evidence / MOST_EVIDENCE if abs(track.velocity) > STARTS else 1.0
-        hidden = max(_HIDDEN * believed, _FAINT)
+        hidden = max(_HIDDEN * believed, _LOST)
         unseen = time - track.seen > (_FAINT if track.state == TENTATIVE else hidden)
         offset, way = track.place - robot, track.velocity / (abs(track.velocity) + 1e-9)
         near = track.state == MOVING and track.seen < time and abs(offset) < reach + track.radius
@@ -252,6 +238,8 @@ def _retire(tracks: Any, time: float, robot: complex, reach: float, gone: Any) -
         straight_at_it = abs((offset * way.conjugate()).imag) < reach
         just_lost = track.under_foot or time - track.seen < _LOST
         track.under_foot = near and (track.half_width > 0 or (straight_at_it and just_lost))
+        if heeding and near and not track.half_width:  # it has gone round, where no lidar looks
+            track.under_foot, unseen = False, time - track.seen > _LOST
         if track.under_foot:
             # It has come too near to be seen. It has not gone by until it is seen to have.
             track.place -= way * max((offset * way.conjugate()).real, 0.0)

@@ -15,6 +15,7 @@ from ..sensors.reading import Reading, locate
 
 # A return's place was hidden, gave no return, held the same, or was seen through to a return.
 UNKNOWN, SILENT, STILL, APPEARED = range(4)
+MAPPED = 4  # a return that has not appeared, and lies on a wall of the map
 
 _TOLERANCE, _TOLERANCE_PER_METRE = 0.05, 0.01  # m, for noise and the error of the pose
 _BLUR = math.radians(0.7)  # by which two scans' headings may be off, ...
@@ -66,6 +67,11 @@ class View(NamedTuple):
 @inlined
 def was_free(verdict: int) -> bool:
     return verdict in (SILENT, APPEARED)
+
+
+@inlined
+def stands(verdict: int) -> bool:
+    return verdict in (STILL, MAPPED)
 
 
 @native("b1[::1](c16[::1], c16, f8)")

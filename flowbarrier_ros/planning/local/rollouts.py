@@ -52,8 +52,6 @@ _BRAKED = 15.0  # what each second costs in which the certificate would brake th
 _SWERVE = 4.5  # the same, if a track would reach it before it is at rest by turning towards it
 _STRUCK = 0.5  # of that, for a robot that is at rest already
 _NOTICING = 0.25  # s that such a turn takes to show
-A_PERSON = 0.45  # m, the greatest radius of one
-_MAKING_ROOM = 0.8  # m/s at which someone who cooperates moves out of the way
 _CRAWL = 0.1  # m/s
 _ESCAPE_STEPS, _ESCAPE_SPARE = 8, 0.15  # and m
 _TIGHT, _TIGHT_REACTION = 0.03, 0.12  # m of room that the cycle needs, and s to cover the rest
@@ -109,14 +107,6 @@ def _route_at(route: Lattice, robot: Any, place: complex) -> tuple[float, float]
 
 
 @inlined
-def _kept_from(robot: Any, track: Any, time: float) -> float:
-    """Between the two centres. A robot that is held up counts on walkers to make room."""
-    walks = (track[2] != 0 or track[3] != 0) and track[4] < A_PERSON
-    made = (1 - robot.comfort) * _MAKING_ROOM * max(time - _NOTICING, 0.0) * walks
-    return float(robot.reach + track[4] - made)
-
-
-@inlined
 def _rooms(
     robot: Any, tracks: Any, time: float, place: complex, velocity: complex
 ) -> tuple[float, float, float]:
@@ -127,7 +117,7 @@ def _rooms(
     for index in range(len(tracks)):
         motion = complex(tracks[index, 2], tracks[index, 3])
         centre = complex(tracks[index, 0], tracks[index, 1]) + time * motion
-        needed, here = _kept_from(robot, tracks[index], time), _size(place - centre)
+        needed, here = robot.reach + tracks[index, 4], _size(place - centre)
         if motion != 0:
             stray = robot.stray + tracks[index, 5]
             ahead = _size(end - centre - lasts * motion) - stray * lasts
@@ -169,7 +159,7 @@ def _meet(robot: Any, tracks: Any, time: float, start: complex, end: complex, ri
     for index in range(len(tracks)):
         motion = complex(tracks[index, 2], tracks[index, 3])
         centre = complex(tracks[index, 0], tracks[index, 1]) + time * motion
-        size, offset = _kept_from(robot, tracks[index], time), end - centre - STEP * motion
+        size, offset = robot.reach + tracks[index, 4], end - centre - STEP * motion
         if _size(offset) > size + 3 * _PERSONAL_SPACE:
             continue
         gap = _closest(start - centre, offset) - size
