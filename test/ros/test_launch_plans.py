@@ -198,6 +198,43 @@ def test_amcl_gets_the_map_the_controllers_topics_and_its_section_of_a_nav2_file
     assert all(entry.parameters["use_sim_time"] for entry in result.programs)
 
 
+def localiser_parameters(result):
+    if not result.includes:
+        return program(result, "amcl").parameters
+    file = Path(result.includes[0].arguments["slam_params_file"])
+    return json.loads(file.read_text())["/**"]["ros__parameters"]
+
+
+@pytest.mark.parametrize(
+    ("values", "node", "base", "world"),
+    [
+        ({"localization": "amcl", "map": "indoor"}, "amcl", "base_frame_id", "global_frame_id"),
+        ({"localization": "slam"}, "slam_toolbox", "base_frame", "map_frame"),
+    ],
+)
+def test_a_localiser_gets_our_frames_unless_its_section_names_the_base(
+    planned, tmp_path, values, node, base, world
+):
+    def frames(**more):
+        given = localiser_parameters(planned("robot", set="map_frame=site", **values, **more))
+        return given[base], given[world]
+
+    assert frames() == ("base_link", "site")
+    file = tmp_path / "nav2.yaml"
+    for line, expected in (("other: 1", "base_link"), (f"{base}: chassis", "chassis")):
+        file.write_text(f"{node}:\n ros__parameters:\n  {line}\n")
+        assert frames(nav2_params=str(file)) == (expected, "site")
+
+
+def test_slam_keeps_the_tuning_that_it_ships(planned, tmp_path, monkeypatch):
+    file = tmp_path / "share/slam_toolbox/config/mapper_params_online_async.yaml"
+    file.parent.mkdir(parents=True)
+    file.write_text("slam_toolbox:\n ros__parameters: {base_frame: base_footprint, tuned: 0.5}")
+    monkeypatch.setenv("AMENT_PREFIX_PATH", f"{tmp_path / 'overlay'}:{tmp_path}")
+    given = localiser_parameters(planned("robot", localization="slam"))
+    assert given == {"base_frame": "base_link", "map_frame": "map", "tuned": 0.5}
+
+
 def test_slam_is_included_on_the_controllers_topics(planned):
     (slam,) = planned("robot", localization="slam", scan_topic="a", namespaced_tf="true").includes
     assert slam.remappings == {"/scan": "a", "/map": "map", "/tf": "tf", "/tf_static": "tf_static"}

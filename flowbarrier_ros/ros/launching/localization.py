@@ -1,6 +1,7 @@
 """Nav2's map server and AMCL, or slam_toolbox, beside the controller."""
 
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,9 @@ from .arguments import Values, flag
 from .programs import Include, Program
 
 _MANAGED = "map_server", "amcl"
+_BASE_FRAME = "base_link"  # as in REP 105; not every robot has their default, base_footprint
+_SLAM = "slam_toolbox"
+_SLAM_DEFAULTS = f"share/{_SLAM}/config/mapper_params_online_async.yaml"
 
 
 def localizers(
@@ -31,7 +35,7 @@ def localizers(
                 "nav2_params is for localization:=amcl or slam; see flowbarrier import"
             )
         return [], []
-    node = "amcl" if kind == "amcl" else "slam_toolbox"
+    node = "amcl" if kind == "amcl" else _SLAM
     section = Nav2File(Path(file).expanduser(), (*NODES, node)).section(node) if file else {}
     clock = {"use_sim_time": flag(values, "use_sim_time")}
     if kind == "amcl":
@@ -46,8 +50,8 @@ def _amcl(
         raise InputError("localization:=amcl needs map:= with the YAML file of a saved map")
     file = locate(config.map_file, shipped("maps"), "shipped map", MapError).absolute()
     served = {"yaml_filename": str(file), "frame_id": config.map_frame}
-    amcl = section | {"global_frame_id": config.map_frame}
-    amcl.setdefault("scan_topic", _first_scan(config))
+    ours = {"base_frame_id": _BASE_FRAME, "scan_topic": _first_scan(config)}
+    amcl = ours | section | {"global_frame_id": config.map_frame}
     managed = {"autostart": True, "node_names": list(_MANAGED)}
     manager = "nav2_lifecycle_manager", "lifecycle_manager", managed | clock
     return [
@@ -67,15 +71,23 @@ def _slam(
     """Through its own launch file, since it is a lifecycle node on some distributions only."""
     if config.map_file:
         raise InputError("localization:=slam makes the map, so give no map and no map_file")
-    arguments = {"use_sim_time": str(clock["use_sim_time"]).lower()}
-    if section:
-        file = folder / "slam_toolbox.yaml"
-        file.write_text(json.dumps({"/**": {"ros__parameters": section}}), encoding="utf-8")
-        arguments["slam_params_file"] = str(file)
+    frames = {"base_frame": _BASE_FRAME, "map_frame": config.map_frame}
+    parameters = frames | section if section else _slam_defaults() | frames
+    file = folder / f"{_SLAM}.yaml"
+    file.write_text(json.dumps({"/**": {"ros__parameters": parameters}}), encoding="utf-8")
+    arguments = {"use_sim_time": str(clock["use_sim_time"]).lower(), "slam_params_file": str(file)}
     topics = {"/scan": _first_scan(config), "/map": "map"}  # it names both absolutely
     moved = {name: remappings.get(topic, topic) for name, topic in topics.items()}
     moved |= {name: topic for name, topic in remappings.items() if name.startswith("/tf")}
-    return Include("slam_toolbox", "launch/online_async_launch.py", arguments, moved)
+    return Include(_SLAM, "launch/online_async_launch.py", arguments, moved)
+
+
+def _slam_defaults() -> dict[str, Any]:
+    """The tuning that its launch file would have read, had we not given it a file."""
+    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+        if (file := Path(prefix, _SLAM_DEFAULTS)).is_file():
+            return Nav2File(file, (_SLAM,)).section(_SLAM)
+    return {}
 
 
 def _first_scan(config: Config) -> str:
