@@ -147,11 +147,27 @@ def test_a_simulated_robot_that_requires_a_lidar_gets_one(planned, tmp_path):
 )
 @pytest.mark.parametrize("file", ["sim", "gazebo"])
 def test_simulations_stay_off_the_network(planned, monkeypatch, file, distro, reach, expected):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_cyclonedds_cpp")
     monkeypatch.setenv("ROS_DISTRO", distro)
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", reach)
     always = {"GZ_IP": "127.0.0.1", "ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
     assert planned(file).environment == always | expected
     assert not planned(file, local="false").environment
+
+
+@pytest.mark.parametrize("middleware", ["rmw_zenoh_cpp", "rmw_other_cpp"])
+@pytest.mark.parametrize("file", ["sim", "gazebo"])
+def test_a_middleware_that_cannot_be_confined_is_replaced(
+    planned, monkeypatch, caplog, file, middleware
+):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", middleware)
+    monkeypatch.setenv("ROS_DISTRO", "jazzy")
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SYSTEM_DEFAULT")
+    assert not planned(file, local="false").environment and not caplog.text
+    environment = planned(file).environment
+    assert environment["RMW_IMPLEMENTATION"] == "rmw_fastrtps_cpp"
+    assert environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+    assert f"cannot confine {middleware}" in caplog.text
 
 
 @pytest.mark.parametrize(

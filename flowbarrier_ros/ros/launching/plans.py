@@ -1,6 +1,7 @@
 """What each launch file starts."""
 
 import json
+import logging
 import os
 import shlex
 from collections.abc import Mapping
@@ -30,7 +31,12 @@ PACKAGE = "flowbarrier_ros"
 SHOWN_MAP = f"{NODE_NAME}/map"
 MAP_PARAMETERS = "map_file", "map_frame", "map.grey_is_free"
 
+_log = logging.getLogger(__name__)
+
 _RQT_START = 30.0  # s
+_FAST_DDS = "rmw_fastrtps_cpp"
+# The middlewares that heed ROS's discovery range. Zenoh goes wherever its router leads.
+_CONFINABLE = _FAST_DDS, "rmw_fastrtps_dynamic_cpp", "rmw_cyclonedds_cpp", "rmw_connextdds"
 
 
 def plan(launch_file: str, given: Values, folder: Path) -> Plan:
@@ -131,10 +137,21 @@ def _confinement(values: Values) -> dict[str, str]:
     if not flag(values, "local"):
         return {}
     environment = {"GZ_IP": "127.0.0.1", "ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
+    middleware = os.environ.get("RMW_IMPLEMENTATION") or _FAST_DDS
+    kept = ["OFF"]
+    if middleware in _CONFINABLE:
+        kept.append("SYSTEM_DEFAULT")  # a DDS profile then decides, which LOCALHOST would override
+    else:
+        environment["RMW_IMPLEMENTATION"] = _FAST_DDS
+        _log.warning(
+            "local:=true cannot confine %s, so the simulation uses Fast DDS: "
+            "set RMW_IMPLEMENTATION=%s in other terminals, or give local:=false",
+            middleware,
+            _FAST_DDS,
+        )
     if os.environ.get("ROS_DISTRO") == "humble":
         return environment | {"ROS_LOCALHOST_ONLY": "1"}
-    # SYSTEM_DEFAULT hands discovery to a DDS profile, which LOCALHOST would override.
-    if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("SYSTEM_DEFAULT", "OFF"):
+    if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in kept:
         return environment
     return environment | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 
