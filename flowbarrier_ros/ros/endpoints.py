@@ -12,6 +12,8 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from .queue_time import QueueTime, queue_time
+
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
@@ -34,7 +36,9 @@ class PolledSubscription:
     """A subscription that its owner empties, and that never wakes the executor."""
 
     def __init__(self, subscription: Any) -> None:
-        self._subscription, self._received = subscription, 0
+        self._subscription, self._queued = subscription, QueueTime()
+        self._empty = self._taken = time.time_ns()
+        self._holds_one = subscription.qos_profile.depth == 1
         SwitchedCallbackGroup().adopt([subscription])
 
     @classmethod
@@ -47,8 +51,13 @@ class PolledSubscription:
 
     @property
     def waited(self) -> float:
-        """Seconds since the last message taken was received, where the middleware says."""
-        return max(time.time() - self._received * 1e-9, 0.0) if self._received else 0.0
+        """Seconds since the last message taken was received, as well as can be told."""
+        return self._queued.likely + self._since_taken()
+
+    @property
+    def waited_at_most(self) -> float:
+        """No less than the true time, whatever the middleware and the sender's clock."""
+        return self._queued.longest + self._since_taken()
 
     def close(self, node: Node) -> None:
         node.destroy_subscription(self._subscription)
@@ -60,12 +69,17 @@ class PolledSubscription:
 
     def take(self) -> Any:
         """The oldest message in the queue, or None."""
+        began = time.time_ns()
         with self._subscription.handle:
             taken = self._subscription.handle.take_message(self._subscription.msg_type, False)
-        if taken is None:
-            return None
-        self._received = taken[1]["received_timestamp"]
-        return taken[0]
+        if taken is not None:
+            self._queued, self._taken = queue_time(taken[1], self._empty, began), began
+        if taken is None or self._holds_one:
+            self._empty = began
+        return None if taken is None else taken[0]
+
+    def _since_taken(self) -> float:
+        return max(time.time_ns() - self._taken, 0) * 1e-9
 
 
 class MatchedSubscription(PolledSubscription):

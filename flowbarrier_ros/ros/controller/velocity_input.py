@@ -31,14 +31,15 @@ class VelocityInput:
         return bool(self._offered)
 
     def take(self) -> Any:
-        """The newest message, or None. With no publisher, it is not even looked for."""
+        """The newest message, or None. With no publisher, it is looked for only now and then."""
         if (now := time.monotonic()) > self._next_look:
             self._next_look = now + _MATCH_PERIOD
             self._match()
+            return self._subscription.take()  # or one might lie there until the next driver comes
         return self._subscription.take() if self._offered else None
 
     def hand_over(self, navigator: Navigator, now: float, message: Any) -> None:
-        twist, stamp = getattr(message, "twist", message), now - self._subscription.waited
+        twist, stamp = getattr(message, "twist", message), now - self._subscription.waited_at_most
         if twist is not message:
             stamp = seconds(message.header.stamp) or stamp
         navigator.set_velocity(stamp, twist.linear.x, twist.angular.z)
