@@ -40,6 +40,9 @@
   <exec_depend>nav2_msgs</exec_depend>
   <exec_depend>slam_toolbox</exec_depend>
 
+  <!-- To play incidents. Humble's rosbag2 comes without it. -->
+  <exec_depend>rosbag2_storage_mcap</exec_depend>
+
   <!-- Simulation and monitoring. A robot can skip these keys. -->
   <exec_depend>ros_gz_bridge</exec_depend>
   <exec_depend>ros_gz_sim</exec_depend>

@@ -207,3 +207,10 @@ def test_keeping_none_deletes_none(tmp_path):
     incident = brief().navigator.incident()
     incident = incident._replace(config=incident.config.updated({"incidents.keep": 0}))
     assert [incident.save(tmp_path), incident.save(tmp_path)] == sorted(tmp_path.iterdir())
+
+
+def test_the_plugin_that_plays_an_incident_is_a_dependency(shared):
+    metadata = yaml.safe_load((shared[1] / "metadata.yaml").read_text())
+    storage = metadata["rosbag2_bagfile_information"]["storage_identifier"]
+    declared = {entry.text for entry in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    assert f"rosbag2_storage_{storage}" in declared
