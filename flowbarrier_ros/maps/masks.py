@@ -70,7 +70,8 @@ def checked_mask(mask: object, name: str = "the mask") -> GridMap:
 class SpeedZones:
     """A cell's limit is `base` + `multiplier` x its value, in m/s or in `percent` of the top speed.
 
-    As in Nav2, there is none in a cell that is 0 or unknown, or whose limit comes to 0 or less.
+    As in Nav2, there is none in a cell that is 0, or whose limit comes to 0 or less. An unknown
+    cell, like a place off the mask, sets none and lifts none.
     """
 
     mask: GridMap
@@ -84,6 +85,10 @@ class SpeedZones:
 
     def limits_at(self, points: np.ndarray, top_speed: float) -> np.ndarray:
         """In m/s, for points (n x 2)."""
-        values = self.mask.at(points).astype(float)
+        return self.limits_of(self.mask.at(points), top_speed)
+
+    def limits_of(self, cells: np.ndarray, top_speed: float) -> np.ndarray:
+        """In m/s, for the values of cells."""
+        values = cells.astype(float)
         limits = (self.base + self.multiplier * values) * (top_speed / 100 if self.percent else 1)
         return np.where((values > 0) & (limits > 0), limits, np.inf)

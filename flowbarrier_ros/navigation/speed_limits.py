@@ -12,16 +12,22 @@ from ..planning.routes.approach import approach_speed
 from ..planning.routes.line import lengths
 from ..robot.motion_controller import MotionController
 
+_NO_LIMIT = 0  # as a cell's value
 _PERIOD = 0.035  # s, at least
 _REACTION = 0.2  # s, besides the base's own
 _SETTLING = 3.0  # response times
 _SIDES = np.array([[-1.0], [0.0], [1.0]])
+_MIDDLE = 1  # of the sides
 _STEP = 0.05  # m
 _TOO_LOW = "the speed limit is below robot.min_speed, so the base cannot keep it"
 
 
 class SpeedLimits:
-    """A zone counts from where the body could reach it, on its plan or straight on."""
+    """A zone counts from where the body could reach it, on its plan or straight on.
+
+    As in Nav2, the last known cell that the robot stood on holds over unknown ones, off the mask,
+    and through a change of the mask.
+    """
 
     def __init__(self) -> None:
         self.everywhere = math.inf
@@ -29,6 +35,8 @@ class SpeedLimits:
 
     def set_zones(self, zones: SpeedZones | None) -> None:
         self._zones, self._ahead, self._due = zones, math.inf, -math.inf
+        if zones is None:
+            self._last_cell = _NO_LIMIT
 
     def bounds(self, now: float, controller: MotionController, localization: Pose) -> Bounds:
         """As in Nav2, the turn rate is cut by the same share as the speed."""
@@ -45,6 +53,12 @@ class SpeedLimits:
             return Bounds(0.0, 0.0, turn_rate, _TOO_LOW)
         return Bounds(limit, limit, turn_rate)
 
+    def at(self, points: np.ndarray, top_speed: float) -> np.ndarray:
+        """The fastest that a robot may drive at these points on the map."""
+        zones = self._zones
+        zoned = math.inf if zones is None else zones.limits_at(points, top_speed)
+        return np.minimum(np.full(len(points), min(self.everywhere, top_speed)), zoned)
+
     def _in(self, zones: SpeedZones, controller: MotionController, localization: Pose) -> float:
         flow, speed = controller.certificate.executed.flow, abs(controller.output.linear)
         gentle, (delay, lag, *_) = controller.gentle, controller.estimator.response
@@ -56,5 +70,9 @@ class SpeedLimits:
         beyond = np.copysign(np.maximum(distances - along[-1], 0), controller.output.linear)
         places = x + 1j * y + np.exp(1j * heading) * (beyond + 1j * reach * _SIDES)
         points = transform(localization, places.view(float).reshape(-1, 2))
-        limits = zones.limits_at(points, controller.output.robot.max_speed).reshape(places.shape)
+        cells = zones.mask.at(points).reshape(places.shape)
+        if (here := int(cells[_MIDDLE, 0])) >= 0:
+            self._last_cell = here
+        cells[_MIDDLE, 0] = self._last_cell
+        limits = zones.limits_of(cells, controller.output.robot.max_speed)
         return float(approach_speed(limits, distances - reach, braking, reaction).min())

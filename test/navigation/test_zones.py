@@ -119,6 +119,23 @@ def test_it_is_slow_before_it_enters_a_speed_zone_and_quick_again_after(guarded,
     assert min(record["speed"][x < 5].max(), record["speed"][x > 7].max()) > 0.95 * top
 
 
+@pytest.mark.parametrize("beyond", ["unknown", "off the mask"])
+def test_a_zones_limit_holds_until_a_known_cell_lifts_it(beyond):
+    run = drive(room(size=(14, 6)), (1, 3, 0), (13, 3), FAST)
+    cells = np.array([[-1, -1, -1, -1, 75, -1, -1, 0, -1]] * 6, np.int8)
+    mask = GridMap(cells if beyond == "unknown" else cells[:, :5].copy(), 1.0)
+    run.navigator.set_speed_mask(mask)
+    run.run(20, lambda _: run.base.pose[0] > 6)
+    run.navigator.set_speed_mask(mask)  # as when it is published again
+    run.run(20, lambda _: run.base.pose[0] > 7)
+    if beyond == "off the mask":
+        run.navigator.set_speed_mask(None)
+    record = assert_arrives(run, (13, 3))
+    share, x = record["speed"] / run.navigator.config.robot.max_speed, record["x"]
+    assert share[(x > 4) & (x < 6.9)].max() < 0.255
+    assert min(share[x < 4].max(), share[x > 8].max()) > 0.9
+
+
 def test_a_speed_mask_follows_nav2s_rules():
     mask = GridMap(np.array([[0, -1, 40, 100]], np.int8), 1.0)
     points = np.c_[np.arange(5) + 0.5, np.full(5, 0.5)]
