@@ -1,5 +1,7 @@
 """Bags of a base with a known lag, integrated in small steps apart from the code under test."""
 
+import re
+
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
@@ -8,6 +10,7 @@ from scipy.signal import lfilter
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 EPOCH = 1.7e9
 STEP = 1e-3
+_FOREIGN = "bool foreign"
 
 
 def steps(times):
@@ -44,10 +47,19 @@ def drive(
     return np.c_[sent_at, sent], np.c_[seen_at, np.transpose(seen)]
 
 
-def write_bag(path, topics, storage="MCAP", stamped=False, stamp_epoch=EPOCH, odom_age=0.0):
+def write_bag(
+    path, topics, storage="MCAP", stamped=False, stamp_epoch=EPOCH, odom_age=0.0, foreign=""
+):
     """`topics` maps names to rows from `drive`. A name with `odom` in it is odometry,
-    whose rows may go on with a pose."""
+    whose rows may go on with a pose. `foreign` is the serialisation of one more topic, whose
+    definition has the encoding `unknown`, as when rosbag2 cannot find it."""
     with Writer(path, version=8, storage_plugin=StoragePlugin[storage]) as writer:
+        if foreign:
+            definition = {"msgdef": _FOREIGN, "rihs01": "RIHS01_" + 64 * "0"}
+            link = writer.add_connection(
+                "/vendor", "vendor/msg/Thing", serialization_format=foreign, **definition
+            )
+            writer.write(link, int(EPOCH * 1e9), b"{}")
         for topic, rows in topics.items():
             kind = "Odometry" if "odom" in topic else "TwistStamped" if stamped else "Twist"
             msgtype = f"{'nav' if kind == 'Odometry' else 'geometry'}_msgs/msg/{kind}"
@@ -67,6 +79,10 @@ def write_bag(path, topics, storage="MCAP", stamped=False, stamp_epoch=EPOCH, od
                     stamp.sec, stamp.nanosec = divmod(int((stamp_epoch + time) * 1e9), 10**9)
                 arrival = EPOCH + time + (odom_age if kind == "Odometry" else 0)
                 writer.write(connection, int(arrival * 1e9), TYPES.serialize_cdr(message, msgtype))
+    if foreign:
+        (file,) = set(path.iterdir()) - {path / "metadata.yaml"}
+        pattern = b"ros2msg(?=.{0,4}%s)" % _FOREIGN.encode()
+        file.write_bytes(re.sub(pattern, b"unknown", file.read_bytes(), flags=re.DOTALL))
     return path
 
 

@@ -1,4 +1,7 @@
+import shlex
+import shutil
 import sqlite3
+import subprocess
 from contextlib import closing
 from dataclasses import replace
 
@@ -14,6 +17,7 @@ pytest.importorskip("rosbags")
 
 from bag_writer import drive, steps, write_bag  # noqa: E402
 
+from flowbarrier_ros.base.identification.bag import read_bag  # noqa: E402
 from flowbarrier_ros.base.identification.report import identify  # noqa: E402
 
 
@@ -176,6 +180,43 @@ def test_unusable_bags(tmp_path, storage):
     for path, cause in [(bag, "cut off"), (tmp_path, "not a ROS 2 bag"), (bag / "x", "no such")]:
         with pytest.raises(InputError, match=f"{path.name}: .*{cause}"):
             identify(path)
+
+
+@pytest.mark.parametrize(("storage", "cure"), [("MCAP", "mcap"), ("SQLITE3", "sqlite3")])
+def test_a_bag_that_is_cut_off_is_given_the_cure_for_its_storage(tmp_path, storage, cure):
+    bag = record(tmp_path, drive(seconds=2), storage=storage)
+    (file,) = set(bag.iterdir()) - {bag / "metadata.yaml"}
+    file.write_bytes(file.read_bytes()[:5000])
+    for path in (bag, file, bag / "metadata.yaml"):
+        with pytest.raises(InputError, match=f"cut off.* with `{cure} [^`]*`, and"):
+            identify(path)
+
+
+@pytest.mark.skipif(not shutil.which("sqlite3"), reason="needs the sqlite3 program")
+def test_the_cure_for_sqlite_saves_the_fit(tmp_path):
+    (file,) = record(tmp_path, drive(), storage="SQLITE3").glob("*.db3")
+    cut = tmp_path / "FILE.db3"
+    cut.write_bytes(file.read_bytes()[: file.stat().st_size * 4 // 5])
+    with pytest.raises(InputError, match="cut off") as refusal:
+        identify(cut)
+    subprocess.run(shlex.split(str(refusal.value).split("`")[1]), cwd=tmp_path, check=False)
+    assert lag(identify(tmp_path / "mended.db3")) == pytest.approx((0.08, 0.2), abs=0.01)
+
+
+@pytest.mark.parametrize("encoding", ["cdr", "json"])
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+def test_a_topic_of_an_unknown_encoding_is_passed_over(tmp_path, storage, encoding):
+    run = drive(seconds=2)
+    topics = {"/cmd_vel": run[0], "/odom": run[1]}
+    expected = read_bag(write_bag(tmp_path / "plain", topics, storage), None, None)
+    bag = write_bag(tmp_path / "bag", topics, storage, foreign=encoding)
+    (file,) = set(bag.iterdir()) - {bag / "metadata.yaml"}
+    before = file.read_bytes()
+    for path in (bag, file):
+        for stream, wanted in zip(read_bag(path, None, None), expected, strict=True):
+            assert stream.topic == wanted.topic
+            assert np.array_equal(stream.velocities, wanted.velocities)
+    assert b"unknown" in before and file.read_bytes() == before
 
 
 def test_plot(tmp_path):

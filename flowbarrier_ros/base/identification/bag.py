@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os.path import commonprefix
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,16 @@ from rosbags.typesys import Stores, get_typestore
 
 from ...errors import InputError
 from ...geometry.pose import yaw_of
+from .plain_bag import plain_copy
 
 _COMMAND_TYPES = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
 _ODOMETRY_TYPES = ("nav_msgs/msg/Odometry",)
-_STORAGE_SUFFIXES = (".mcap", ".db3")
+# By a storage file's suffix, the command that saves what a damaged one still holds.
+_CURES = {
+    ".mcap": "mcap recover FILE.mcap -o mended.mcap",
+    # SQLite's `.recover` gives up on a file that is shorter than its header says.
+    ".db3": "sqlite3 FILE.db3 'PRAGMA writable_schema=ON' '.clone mended.db3'",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +41,8 @@ def read_bag(path: Path, cmd_topic: str | None, odom_topic: str | None) -> tuple
     """The commands and the odometry in a bag's folder, or in one of its storage files."""
     # These three messages are the same in every distribution, and older bags do not define them.
     types = get_typestore(Stores.ROS2_HUMBLE)
-    with _damage_reported(), ExitStack() as stack:
-        readers = [stack.enter_context(Reader(part)) for part in _parts(path)]
+    with _damage_reported(path), ExitStack() as stack:
+        readers = [_opened(part, stack) for part in _parts(path)]
         used = [c for reader in readers for c in reader.connections if c.msgcount]
         commands = {c.topic for c in used if c.msgtype in _COMMAND_TYPES}
         odometry = {c.topic for c in used if c.msgtype in _ODOMETRY_TYPES}
@@ -54,8 +61,20 @@ def read_bag(path: Path, cmd_topic: str | None, odom_topic: str | None) -> tuple
     return _stream(cmd, rows[cmd]), _stream(odom, rows[odom])
 
 
+def _opened(part: Path, stack: ExitStack) -> Reader:
+    """The reader refuses a whole bag for one topic whose encoding it does not know."""
+    try:
+        return stack.enter_context(Reader(part))
+    except Exception as fault:
+        try:
+            scratch = Path(stack.enter_context(TemporaryDirectory(prefix="flowbarrier_")))
+            return stack.enter_context(Reader(plain_copy(part, scratch)))
+        except Exception:
+            raise fault from None  # it names the user's file, not the copy
+
+
 @contextmanager
-def _damage_reported() -> Iterator[None]:
+def _damage_reported(path: Path) -> Iterator[None]:
     """A damaged bag fails in the reader, sqlite or a decompressor, each with its own errors."""
     try:
         yield
@@ -63,7 +82,20 @@ def _damage_reported() -> Iterator[None]:
         raise
     except Exception as fault:
         cause = " ".join(str(fault).split()).rstrip(".") or type(fault).__name__
-        raise InputError(f"the bag is cut off or cannot be read ({cause})") from fault
+        raise InputError(
+            f"the bag is cut off or cannot be read ({cause}): {_cure(path)}"
+        ) from fault
+
+
+def _cure(path: Path) -> str:
+    folder = path.parent if path.name == "metadata.yaml" else path
+    suffixes = {file.suffix for file in (path, *folder.glob("*"))}
+    commands = [f"`{command}`" for suffix, command in _CURES.items() if suffix in suffixes]
+    if not commands and ".zstd" in suffixes:
+        return "unpack its file with `zstd -d`, and give that file"
+    if not commands:
+        return "record it again"
+    return f"save what is left with {' or '.join(commands)}, and give the mended file"
 
 
 def _parts(path: Path) -> list[Path]:
@@ -77,7 +109,7 @@ def _parts(path: Path) -> list[Path]:
         return [path]
     # A recorder that was killed leaves its storage files with no metadata.yaml.
     files = sorted(path.iterdir()) if path.is_dir() else [path]
-    if parts := [file for file in files if file.suffix in _STORAGE_SUFFIXES]:
+    if parts := [file for file in files if file.suffix in _CURES]:
         return parts
     raise InputError("not a ROS 2 bag: give the bag's folder, or its .mcap or .db3 file")
 
