@@ -24,6 +24,7 @@ RVIZ_TYPES = {
     "PointCloud2": "sensor_msgs/msg/PointCloud2",
     "Polygon": "geometry_msgs/msg/PolygonStamped",
     "SetGoal": "geometry_msgs/msg/PoseStamped",
+    "SetInitialPose": "geometry_msgs/msg/PoseWithCovarianceStamped",
 }
 
 
@@ -57,6 +58,7 @@ def test_the_bridge_has_the_controllers_types(topics):
 
 def test_rviz_shows_the_controllers_topics_and_sends_its_goal(topics):
     manager = yaml.safe_load((LAYOUTS / "flowbarrier.rviz").read_text())["Visualization Manager"]
+    topics = topics | {"initialpose": RVIZ_TYPES["SetInitialPose"]}  # AMCL's, in the namespace
     shown = {
         entry["Class"].removeprefix("rviz_default_plugins/"): topics[entry["Topic"]["Value"]]
         for entry in manager["Displays"] + manager["Tools"]
