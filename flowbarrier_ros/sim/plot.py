@@ -1,5 +1,6 @@
 """The picture of a drive."""
 
+import math
 import textwrap
 from os import PathLike
 from typing import Any
@@ -23,6 +24,8 @@ from .truth import Truth
 INK, PATH, FLOW, GOAL = "#3d4452", "#1668c1", "#f0942c", "#1a9850"
 FURNITURE, PEOPLE, KEEP_OUT, SLOW = "#a0522d", "#9a4fb0", "#d7301f", "#e6c229"
 
+_FLOW_WIDTH = 7  # points
+_SPACING = 1.25  # of a flow's length, from its start to that of the next one drawn
 _PASSING = 2.5  # m within which someone is drawn beside the robot
 _TITLE_WIDTH, _TITLE_LINES = 140, 4
 
@@ -133,10 +136,20 @@ def _draw_people(axes: Any, record: Record) -> None:
             axes.plot(*np.transpose([places[row, person], robot[row]]), ":", color=PEOPLE)
 
 
+def _draw_flows(axes: Any, flows: list[np.ndarray]) -> None:
+    """The path covers most of a flow, so they are wider than it, and parted by gaps."""
+    apart: list[np.ndarray] = []
+    for flow in filter(len, flows):
+        last = apart[-1] if apart else None
+        if last is None or math.dist(last[0], flow[0]) > _SPACING * math.dist(last[0], last[-1]):
+            apart.append(flow)
+    bands = LineCollection(apart, colors=FLOW, linewidths=_FLOW_WIDTH, label="predicted flows")
+    axes.add_collection(bands)
+
+
 def _draw_path(axes: Any, record: Record, body: Body, goal: tuple[float, ...]) -> None:
     shown = record.flows[:: 1 + len(record.flows) // 60]
-    flows = [flow for _, flow in shown]
-    axes.add_collection(LineCollection(flows, colors=FLOW, linewidths=1, label="predicted flows"))
+    _draw_flows(axes, [flow for _, flow in shown])
     axes.plot(record["x"], record["y"], color=PATH, linewidth=1.8, label="path")
     poses = record.poses
     for index in [*np.searchsorted(record["t"], [time for time, _ in shown[::3]]), -1]:
