@@ -21,6 +21,7 @@ except ImportError:
 
 HAS_TF2 = tf2_ros is not None
 
+_AUTHORITY = "default_authority"  # as tf2's listener names every sender
 _JUMP = 0.01  # s
 _QUEUE = 100  # messages that tf2's listener holds
 _FUTURE = 5.0  # s by which a localiser may date its transform ahead
@@ -47,16 +48,20 @@ class Frames:
         self._node = node
         self._buffer: Any = None
         self._listener: Any = None
+        self._statics: dict[str, Any] = {}  # by their child frames
         self._now = 0.0
         self._renewed: dict[tuple[str, str], tuple[float, float]] = {}  # a stamp, and when it came
         self._offset: Pose | None = None
 
     def update(self, now: float) -> None:
         if self._buffer is not None:
+            for message in islice(iter(self._fixed.take, None), _QUEUE):
+                self._listener.static_callback(message)
+                self._statics.update((link.child_frame_id, link) for link in message.transforms)
             for message in islice(iter(self._moving.take, None), _QUEUE):
                 self._listener.callback(message)
             if now < self._now - _JUMP:
-                self._buffer.clear()  # else tf2 keeps answering with what is now the future
+                self._forget_moving()  # else tf2 keeps answering with what is now the future
                 self._renewed.clear()
         self._now = now
 
@@ -104,6 +109,12 @@ class Frames:
             )
         return self._offset
 
+    def _forget_moving(self) -> None:
+        """After Kilted, tf2's `clear` drops static transforms too, and nobody sends them again."""
+        self._buffer = self._listener.buffer = tf2_ros.Buffer()
+        for link in self._statics.values():
+            self._buffer.set_transform_static(link, _AUTHORITY)
+
     def _newest(self, target: str, source: str, timeout: float) -> Any:
         between, now = f"between {target} and {source}", self._now
         if not HAS_TF2:
@@ -116,6 +127,7 @@ class Frames:
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, self._node)
             self._moving = PolledSubscription(self._listener.tf_sub)
+            self._fixed = PolledSubscription(self._listener.tf_static_sub)
         try:
             found = self._buffer.lookup_transform_core(target, source, Time())
         except tf2_ros.TransformException:
@@ -123,7 +135,7 @@ class Frames:
         if not (stamp := seconds(found.header.stamp)):  # it is static
             return found
         if stamp > now + max(timeout, _FUTURE):
-            self._buffer.clear()  # tf2 would refuse all data that is stamped correctly
+            self._forget_moving()  # tf2 would refuse all data that is stamped correctly
             raise FrameError(f"the transform {between} is stamped in the future: check the clocks")
         # AMCL dates its transform a second ahead, so its age is counted from when it came.
         if self._renewed.get((target, source), (None,))[0] != stamp:

@@ -1,10 +1,12 @@
 """Inputs in different frames, through the real node and the real tf2."""
 
 import math
+import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
-from node_rig import hall, running, stamp
+from node_rig import hall, ros_node, running, stamp
 
 tf2_ros = pytest.importorskip("tf2_ros", reason="needs tf2_ros, which only a ROS 2 install has")
 
@@ -13,6 +15,7 @@ from sensor_msgs.msg import PointCloud2  # noqa: E402
 
 from flowbarrier_ros.geometry.pose import compose, invert, transform, wrap  # noqa: E402
 from flowbarrier_ros.ros.endpoints import PolledSubscription  # noqa: E402
+from flowbarrier_ros.ros.frames import FrameError, Frames  # noqa: E402
 from flowbarrier_ros.ros.messages import write_cloud, write_pose  # noqa: E402
 from flowbarrier_ros.sim.lidar import Lidar  # noqa: E402
 from flowbarrier_ros.sim.truth import Truth  # noqa: E402
@@ -167,6 +170,30 @@ def test_an_offset_upside_down_lidar_sees_things_where_they_are_across_a_jump_in
         rig.wait_for_report()
         rig.reach(2.5, 0.0)
         assert rig.least_gap() > 0
+
+
+def test_a_mount_outlasts_a_jump_in_time_and_a_transform_from_the_future():
+    def until_linked(parent, child):
+        deadline = time.monotonic() + 10
+        while time.monotonic() < deadline:
+            moving.sendTransform(link("map", "odom", ODOM, 2000.0))
+            frames.update(1000.0)
+            with suppress(FrameError):
+                return frames.mount(parent, child).pose
+            time.sleep(0.02)
+
+    with ros_node() as node:
+        frames, moving = Frames(node), tf2_ros.TransformBroadcaster(node)
+        fixed = tf2_ros.StaticTransformBroadcaster(node)
+        fixed.sendTransform(link("base_link", "laser", MOUNT))
+        assert until_linked("base_link", "laser") == pytest.approx(MOUNT)
+        frames.update(1.0)
+        assert frames.mount("base_link", "laser").pose == pytest.approx(MOUNT)
+
+        assert until_linked("map", "odom") == pytest.approx(ODOM)
+        with pytest.raises(FrameError, match="in the future"):
+            frames.lookup("map", "odom", 1.0)
+        assert frames.mount("base_link", "laser").pose == pytest.approx(MOUNT)
 
 
 def test_a_dead_localiser_is_noticed_though_it_dated_its_transform_ahead(rig):
