@@ -13,7 +13,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
-from std_msgs.msg import Float64, Int32, String
+from std_msgs.msg import Float64, Float64MultiArray, Int32, String
 
 from ..command import SCALARS, Command, Status
 from ..sim.record import Record
@@ -38,6 +38,7 @@ class Observer(Node):
             (TwistStamped, "cmd_vel", 1, self._on_command),
             (String, "flowbarrier/status", LATCHED, self._on_status),
             (Path, "flowbarrier/predicted_flow", 1, self._on_flow),
+            (Float64MultiArray, "flowbarrier/theta", 1, self._on_plan),
             (Int32, "flowbarrier_simulator/contacts", LATCHED, self._on_contacts),
             *((Float64, f"flowbarrier/{n}", 1, partial(self._on_value, n)) for n in SCALARS),
             (Odometry, "odom", _QUEUED_POSES, self._on_odometry),
@@ -88,6 +89,9 @@ class Observer(Node):
     def _on_flow(self, message: Path) -> None:
         points = [(entry.pose.position.x, entry.pose.position.y) for entry in message.poses]
         self.latest = self.latest._replace(flow=np.array(points))
+
+    def _on_plan(self, message: Float64MultiArray) -> None:
+        self.latest = self.latest._replace(theta=np.reshape(message.data, (-1, 2)))
 
     def _on_value(self, name: str, message: Any) -> None:
         self.latest = self.latest._replace(**{name: message.data})

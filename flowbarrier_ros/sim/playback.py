@@ -65,6 +65,8 @@ def _record(topics: dict[str, list[tuple[float, Any]]], start: float) -> tuple[R
         elif name == "predicted_flow":
             points = np.array([_planar(*_parts(entry.pose)) for entry in message.poses])
             command = command._replace(flow=transform(frame, points))
+        elif name == "theta":
+            command = command._replace(theta=message.data.reshape(-1, 2))
         elif name == "status":
             command = command.saying(message.data)
         elif topic == "/cmd_vel":

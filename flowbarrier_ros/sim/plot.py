@@ -24,6 +24,9 @@ from .truth import Truth
 INK, PATH, FLOW, GOAL = "#3d4452", "#1668c1", "#f0942c", "#1a9850"
 FURNITURE, PEOPLE, KEEP_OUT, SLOW = "#a0522d", "#9a4fb0", "#d7301f", "#e6c229"
 
+_CURVE_ROWS = 6
+_CONTROLS = ("acceleration", "m/s²"), ("turn rate", "rad/s")  # the columns of θ
+_LEAST_SCALE = 0.01  # of θ's colours, so that rounding errors stay white
 _FLOW_WIDTH = 7  # points
 _SPACING = 1.25  # of a flow's length, from its start to that of the next one drawn
 _PASSING = 2.5  # m within which someone is drawn beside the robot
@@ -57,11 +60,11 @@ def plot_drive(
     sensed: np.ndarray | None = None,
 ) -> None:
     """With `sensed` obstacles, the record is a robot's own account, not a simulator's."""
-    figure = Figure(figsize=(14, 7.5), layout="constrained")
+    figure = Figure(figsize=(14, 8.5), layout="constrained")
     # Matplotlib's own wrapping reads what stands between two `$` as a formula, whatever it is told.
     lines = textwrap.fill(printable(title), _TITLE_WIDTH, max_lines=_TITLE_LINES)
     figure.suptitle(lines, parse_math=False, usetex=False)
-    grid = figure.add_gridspec(6, 2, width_ratios=(1.15, 1))
+    grid = figure.add_gridspec(_CURVE_ROWS + len(_CONTROLS), 2, width_ratios=(1.15, 1))
     axes: Any = figure.add_subplot(grid[:, 0], aspect="equal")
     if truth is not None:
         draw_map(axes, truth.world)
@@ -98,10 +101,29 @@ def plot_drive(
             )
         if len(curves) > 1:
             axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
-        axes.tick_params(labelbottom=row == len(panels) - 1)
+        axes.tick_params(labelbottom=False)
         axes.spines[["top", "right"]].set_visible(False)
+    for control in range(len(_CONTROLS)):
+        axes = figure.add_subplot(grid[_CURVE_ROWS + control, 1], sharex=axes)
+        _draw_plans(axes, record, control)
+        axes.tick_params(labelbottom=control == len(_CONTROLS) - 1)
     axes.set_xlabel("time (s)")
     figure.savefig(path, dpi=100)
+
+
+def _draw_plans(axes: Any, record: Record, control: int) -> None:
+    """One control of θ. Each column is a plan, with its first knot at the bottom."""
+    name, unit = _CONTROLS[control]
+    axes.set_ylabel(f"θ: {name}\nby knot", fontsize="small")
+    if not record.plans:
+        return
+    values = np.transpose([theta[:, control] for _, theta in record.plans])
+    times = [*(time for time, _ in record.plans), record["t"][-1]]
+    scale = np.abs(values[np.isfinite(values)]).max(initial=_LEAST_SCALE)
+    knots = np.arange(len(values) + 1)
+    colours = {"cmap": "RdBu_r", "vmin": -scale, "vmax": scale}
+    mesh = axes.pcolormesh(times, knots, values, rasterized=True, **colours)
+    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.01, 0, 0.015, 1)), label=unit)
 
 
 def _draw_zones(axes: Any, config: Config) -> None:

@@ -20,6 +20,7 @@ _commanded = attrgetter(*_COMMANDED)
 _ROUNDING = 1e-9  # m/s or rad/s, in a sum or a difference of commands
 _FAR, _STRIDE = 0.25, 0.03  # m
 _FLOW_PERIOD = 0.5  # s between the predicted flows that are kept
+_PLAN_PERIOD = 0.1  # s between the plans that are kept
 
 
 class Record:
@@ -29,6 +30,7 @@ class Record:
         self._rows: list[tuple[float, ...]] = []
         self._table = np.zeros((0, len(COLUMNS)))
         self.flows: list[tuple[float, np.ndarray]] = []
+        self.plans: list[tuple[float, np.ndarray]] = []  # θ, as knots x 2
         self.statuses: list[Status] = []
         self.reason = ""
         self.clearance = np.zeros(0)
@@ -42,6 +44,8 @@ class Record:
         self.reason = command.reason
         if not self.flows or time >= self.flows[-1][0] + _FLOW_PERIOD:
             self.flows.append((time, np.array(command.flow[:, :2])))
+        if len(command.theta) and (not self.plans or time >= self.plans[-1][0] + _PLAN_PERIOD):
+            self.plans.append((time, np.array(command.theta)))
 
     def __getitem__(self, column: str) -> np.ndarray:
         if len(self._table) != len(self._rows):

@@ -26,3 +26,10 @@ def test_flows_show_beside_a_path_that_follows_them(run, tmp_path):
         pixels = np.asarray(image.convert("RGB")) / 255
     on_the_map = pixels[len(pixels) // 3 :, : pixels.shape[1] // 2]
     assert np.isclose(on_the_map, to_rgb(FLOW), atol=0.05).all(axis=2).sum() > 1000
+
+
+def test_both_controls_of_the_plans_are_drawn(run, tmp_path):
+    text = draw(run, tmp_path / "drive.svg").read_text(encoding="utf-8")
+    assert "θ: acceleration" in text and "θ: turn rate" in text and "rad/s -->" in text
+    plans = np.array([theta for _, theta in run.record.plans])
+    assert plans.shape[1:] == (run.navigator.config.method.knots, 2) and plans.any()
