@@ -12,6 +12,7 @@ from PIL import Image
 from benchmarks.__main__ import BENCHMARKS
 from flowbarrier_ros.cli import main
 from flowbarrier_ros.config import PARAMETERS, Config
+from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.ros.launching.arguments import ARGUMENTS
 from flowbarrier_ros.ros.launching.plans import plan
 
@@ -31,8 +32,8 @@ COMMANDS = sorted(
 NOT_RUN_HERE = "rosdep ", "python3 -m venv", "source ", "rqt ", "ros2 bag ", "flowbarrier demo"
 
 
-def commands(*start):
-    found = [words for words in COMMANDS if words[: len(start)] == start]
+def commands(*start, besides=None):
+    found = [words for words in COMMANDS if words[: len(start)] == start and besides not in words]
     found = [words for words in found if not " ".join(words).startswith(NOT_RUN_HERE)]
     return pytest.mark.parametrize("words", found, ids=" ".join)
 
@@ -42,6 +43,7 @@ def readers_files(tmp_path, monkeypatch):
     def example(page):
         return re.search(r"```yaml\n(.*?)```", TEXTS[page], re.S)[1]
 
+    loopback.isolate()  # for any command that starts a node
     monkeypatch.chdir(tmp_path)
     Path("my_robot.yaml").write_text(example("bring-up.md"))
     Path("office.yaml").write_text(example("maps.md"))
@@ -50,7 +52,7 @@ def readers_files(tmp_path, monkeypatch):
     Image.fromarray(np.full((160, 240), 254, np.uint8)).save("office.pgm")
 
 
-@commands("flowbarrier")
+@commands("flowbarrier", besides="doctor")
 def test_the_command_line_succeeds(words):
     if words[1] == "identify":
         from bag_writer import drive, write_bag
@@ -60,6 +62,13 @@ def test_the_command_line_succeeds(words):
         saving = "--set", f"incidents.folder={words[2]}", "--timeout", "0.5"
         assert main(["run", "--map", "indoor", *saving]) == 1
     assert main([*words[1:], *("--timeout", "60") * (words[1] == "run")]) == 0
+
+
+@commands("flowbarrier", "doctor")
+def test_the_doctor_takes_its_options_and_misses_the_robot(words, capsys):
+    pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2 or install the ros extra")
+    assert main(["doctor", "--duration", "0.5", *words[2:]]) == 1
+    assert re.search(r"PROBLEM +odometry +nobody publishes /", capsys.readouterr().out)
 
 
 @commands("ros2", "launch")

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from . import bags, convert, drive
+from . import bags, convert, doctor, drive
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """0 on success, 1 if a drive missed its goal or touched something, 2 for bad input."""
-    arguments = _parser().parse_args(argv)
+    """0 on success, 1 if a drive failed or the doctor found that one would, 2 for bad input."""
+    arguments = _parse(sys.argv[1:] if argv is None else argv)
     logging.basicConfig(format="flowbarrier: warning: %(message)s")
     try:
         return int(arguments.action(arguments))
@@ -24,6 +24,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 2
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    if list(words[:1]) != ["doctor"]:
+        return _parser().parse_args(words)
+    ours, theirs = doctor.split_ros_arguments(words)
+    return _parser().parse_args(ours, argparse.Namespace(ros_args=theirs))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -40,6 +47,25 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="run both ROS nodes over loopback DDS")
     _add_drive_options(demo, "unicycle", Path("demo.png"))
     demo.set_defaults(action=drive.demo)
+
+    look = commands.add_parser(
+        "doctor",
+        help="listen to a live robot, and name what would stop a drive",
+        description="Listen to a robot without moving it, and name what would stop a drive.",
+        epilog=f"ROS's own arguments follow {doctor.ROS_ARGS}, as in: "
+        f"{doctor.ROS_ARGS} -r odom:=odometry/filtered -p use_sim_time:=true",
+    )
+    look.add_argument("--map", help="a map's YAML file (map_file, else the map topic)")
+    _add_config_options(look, None)
+    look.add_argument("--namespace", default="", help="the robot's namespace")
+    look.add_argument(
+        "--duration",
+        type=float,
+        default=doctor.DURATION,
+        metavar="SECONDS",
+        help="how long to listen (%(default)g)",
+    )
+    look.set_defaults(action=doctor.doctor)
 
     world = commands.add_parser("world", help="write a map and the robot as a Gazebo world")
     world.add_argument("map", help="a map's YAML file, or dense or indoor")
@@ -69,8 +95,9 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_config_options(parser: argparse.ArgumentParser, preset: str) -> None:
-    parser.add_argument("--config", default=preset, help=f"a preset or a parameter file ({preset})")
+def _add_config_options(parser: argparse.ArgumentParser, preset: str | None) -> None:
+    usual = preset or "the running controller's parameters, else default"
+    parser.add_argument("--config", default=preset, help=f"a preset or a parameter file ({usual})")
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter"
     )

@@ -1,0 +1,199 @@
+"""Subscribes as the controller does, and notes what comes. It publishes nothing."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import OccupancyGrid, Odometry
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import LaserScan, PointCloud2, Range
+from std_msgs.msg import String
+
+from ...config import Config
+from ...config.parameter_file import NODE_NAME
+from ...errors import InputError
+from ...geometry.pose import IDENTITY, compose
+from ...perception.sensors.scan import LONGEST_SWEEP, Scan
+from ...perception.sensors.sonar import Echo
+from .. import messages
+from ..controller.sensors import point_cloud
+from ..endpoints import MatchedSubscription, PolledSubscription
+from ..frames import HAS_TF2, Frames
+from ..messages import LATCHED, NEWEST, Measurement
+from .observations import (
+    CLOUD,
+    GRID,
+    ODOMETRY,
+    RANGE,
+    SCAN,
+    TWIST,
+    TWIST_STAMPED,
+    Heard,
+    Observations,
+    Stream,
+    Transform,
+)
+
+ODOM_FRAME, BASE_FRAME = "odom", "base_link"  # what the controller takes empty ones for
+
+_VOLATILE = QoSProfile(depth=1)  # the laxer of the controller's two subscriptions to `map`
+# A queue, so that a pause of this process is not taken for one of the robot's.
+_QUEUED = QoSProfile(depth=200, reliability=NEWEST.reliability)
+_RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
+
+Read = Callable[[Any, float], Any]  # from a message and its stamp to its content
+
+
+class Listener:
+    def __init__(self, node: Node, config: Config) -> None:
+        self._node, self._frames = node, Frames(node)
+        self._sources: list[tuple[Stream, PolledSubscription, Read]] = []
+        self._recent: deque[Measurement] = deque(maxlen=_RECENT_ODOMETRY)
+        self._found: set[tuple[str, str]] = set()  # the transforms that have been there
+        self._lost: dict[tuple[str, str], Transform] = {}  # those of them that went again
+        self._status = PolledSubscription.open(node, String, f"{NODE_NAME}/status", LATCHED)
+        self.statuses: list[str] = []
+        self.seen = seen = Observations(
+            config,
+            self._stream("odom", ODOMETRY),
+            self._stream("map", GRID),
+            self._stream("cmd_vel", TWIST),
+            guard_topic=node.resolve_topic_name("cmd_vel_in"),
+            tf_topics=(node.resolve_topic_name("/tf"), node.resolve_topic_name("/tf_static")),
+            simulated=node.get_parameter("use_sim_time").value,
+            has_tf2=HAS_TF2,
+            reads_patches=find_spec("map_msgs") is not None,
+        )
+        self._listen(seen.odometry, Odometry, _QUEUED, self._odometry)
+        if not config.map_file:
+            for qos in (LATCHED, _VOLATILE):
+                self._listen(seen.grids, OccupancyGrid, qos, self._grid)
+        for topics, kind, message, read in (
+            (config.lidar.topics, SCAN, LaserScan, _scan),
+            (config.cloud.topics, CLOUD, PointCloud2, _cloud),
+            (config.range.topics, RANGE, Range, _echo),
+        ):
+            for name in dict.fromkeys(topics.split()):
+                seen.sensors.append(self._stream(name, kind))
+                self._listen(seen.sensors[-1], message, _QUEUED, read)
+
+    @property
+    def wanted(self) -> dict[str, QoSProfile]:
+        """The controller's QoS for each input."""
+        inputs = self.seen.odometry, *self.seen.sensors
+        return {one.topic: NEWEST for one in inputs} | {self.seen.grids.topic: _VOLATILE}
+
+    @property
+    def silent(self) -> set[str]:
+        """The inputs on which nothing has come yet."""
+        streams = (stream for stream, *_ in self._sources if stream is not self.seen.commands)
+        return {stream.topic for stream in streams if stream.silent}
+
+    def overhear_commands(self, kind: str) -> None:
+        """One process can take only one type on a topic."""
+        message = TwistStamped if kind == TWIST_STAMPED else Twist
+        self._listen(self.seen.commands, message, _QUEUED, lambda *_: None)
+
+    def now(self) -> float:
+        if self.seen.simulated:
+            return float(self._node.get_clock().now().nanoseconds * 1e-9)
+        return time.time()
+
+    def take(self) -> None:
+        """Note all that has come. Nothing that came before `seen.ended` is left waiting."""
+        seen = self.seen
+        seen.ended = self.now()
+        if seen.ended and not seen.began:  # simulated time reads zero until its first message
+            seen.began = seen.ended
+            for stream in (seen.odometry, *seen.sensors):
+                stream.heard.clear()
+        self.statuses += [message.data for message in iter(self._status.take, None)]
+        for stream, subscription, read in self._sources:
+            for _ in range(_QUEUED.depth):
+                if (message := subscription.take()) is None:
+                    break
+                self._note(stream, message, self.now() - subscription.waited, read)
+        if seen.odometry.heard and seen.ended:
+            self._locate(self._recent[-1])
+
+    def _stream(self, name: str, kind: str) -> Stream:
+        return Stream(name, self._node.resolve_topic_name(name), kind)
+
+    def _listen(self, stream: Stream, kind: type, qos: QoSProfile, read: Read) -> None:
+        if stream.kind == CLOUD:
+            subscription: PolledSubscription = MatchedSubscription(self._node, kind, stream.name)
+        else:
+            subscription = PolledSubscription.open(self._node, kind, stream.name, qos)
+        self._sources.append((stream, subscription, read))
+
+    def _note(self, stream: Stream, message: Any, arrival: float, read: Read) -> None:
+        header = getattr(message, "header", None)
+        stamp = (messages.seconds(header.stamp) if header else 0.0) or arrival
+        try:
+            stream.heard.append(Heard(arrival, stamp, read(message, stamp)))
+        except InputError as error:
+            stream.refusals.append(str(error))
+        else:
+            stream.frame = messages.frame_of(header.frame_id) if header else ""
+
+    def _odometry(self, message: Odometry, stamp: float) -> Measurement:
+        one = messages.read_odometry(message)
+        frame, base = one.frame or ODOM_FRAME, one.base_frame or BASE_FRAME
+        self._recent.append(one._replace(stamp=stamp, frame=frame, base_frame=base))
+        return self._recent[-1]
+
+    def _grid(self, message: OccupancyGrid, _: float) -> None:
+        self.seen.world = messages.read_grid(message)
+
+    def _locate(self, odometry: Measurement) -> None:
+        seen, config = self.seen, self.seen.config
+        placed = config.map_file or seen.world or config.map.keepout_file or config.map.speed_file
+        default = config.map_frame if HAS_TF2 and placed else ""
+        seen.anchor = seen.grids.frame or default or odometry.frame
+        self._frames.update(self.now())
+        seen.localization = self._look_up(seen.anchor, odometry.frame, self._localization)
+        for stream in seen.sensors:
+            fixed = stream.kind == CLOUD and stream.frame in (seen.anchor, odometry.frame)
+            if stream.heard and not fixed:
+                stream.mount = self._look_up(odometry.base_frame, stream.frame, self._mount)
+
+    def _look_up(self, parent: str, child: str, find: Callable[[str, str], Transform]) -> Transform:
+        """One may be missing at first, but must not fail once it has been found."""
+        try:
+            found = find(parent, child)
+        except InputError as error:
+            found = Transform(problem=str(error))
+            if (parent, child) in self._found:
+                self._lost[parent, child] = found
+        else:
+            self._found.add((parent, child))
+        return self._lost.get((parent, child), found)
+
+    def _localization(self, anchor: str, frame: str) -> Transform:
+        timeout = self.seen.config.safety.transform_timeout
+        pose = self._frames.lookup(anchor, frame, timeout)
+        return Transform(compose(pose, self._frames.odometry_offset(self._recent, timeout)))
+
+    def _mount(self, base: str, sensor: str) -> Transform:
+        link = self._frames.mount(base, sensor)
+        return Transform(link.pose, "", link.upside_down, float(link.rotation[2, 0]))
+
+
+def _scan(message: LaserScan, stamp: float) -> Scan:
+    step = message.time_increment
+    step = step if abs(step) * len(message.ranges) < LONGEST_SWEEP else 0.0
+    geometry = message.angle_min, message.angle_increment, message.range_min, message.range_max
+    return Scan.checked(stamp, IDENTITY, message.ranges, *geometry, step)
+
+
+def _cloud(message: PointCloud2, _: float) -> None:
+    point_cloud.coordinates(message)  # which refuses a malformed one
+
+
+def _echo(message: Range, stamp: float) -> Scan:
+    cone = message.field_of_view, message.min_range, message.max_range
+    return Echo.checked(stamp, IDENTITY, message.range, *cone)
