@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 BODY = 0.27  # m, the least radius of a track: a person is wider than their legs
-A_PERSON = 0.45  # m, the greatest radius of one
+KIND = 6  # the column that has one of these: a pair of legs, a wide thing, and legs with no track
+WALKER, CART, BYSTANDER = range(3)
 
 
 class Conduct(NamedTuple):
@@ -20,9 +21,10 @@ class Conduct(NamedTuple):
 
 
 class Tracks(NamedTuple):
-    """`rows` has x, y, vx, vy, radius and veer at `time`, nearest first, in the odometry's frame.
+    """`rows` has x, y, vx, vy, radius, veer and `KIND` at `time`, nearest first.
 
-    The veer is the speed at which a track may stray beyond `safety.stray_speed`.
+    They are in the odometry's frame. The veer is the speed at which a track may stray beyond
+    `safety.stray_speed`.
 
     One with no velocity stands. It is an obstacle in the memory too, but may be
     wider than what the lidar sees of it.
@@ -36,10 +38,15 @@ class Tracks(NamedTuple):
     def moving(self) -> np.ndarray:
         return self.rows[self.rows[:, 2:4].any(axis=1)]
 
+    @property
+    def tracked(self) -> np.ndarray:
+        """Those that move, or have been seen to."""
+        return self.rows[self.rows[:, KIND] != BYSTANDER]
+
     def at(self, time: float) -> "Tracks":
         rows = self.rows.copy()
         rows[:, :2] += (time - self.time) * rows[:, 2:4]
         return self._replace(time=time, rows=rows)
 
 
-NO_TRACKS = Tracks(0.0, np.zeros((0, 6)))
+NO_TRACKS = Tracks(0.0, np.zeros((0, KIND + 1)))

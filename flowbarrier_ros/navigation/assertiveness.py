@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..geometry.pose import Point
-from ..geometry.tracks import A_PERSON, Conduct, Tracks
+from ..geometry.tracks import KIND, WALKER, Conduct, Tracks
 
 _HELD_UP, _IMPATIENCE = 0.6, 2.0  # m within which the robot stays, and s of that which halve ...
 _LEAST_COMFORT = 0.1  # ... the share of comfortable distances that it asks for, down to this
@@ -45,5 +45,5 @@ class Assertiveness:
 def without_walkers(tracks: Tracks) -> Tracks:
     """Those that a robot which insists still goes round. The safety check has all of them."""
     rows = tracks.rows
-    steps_aside = (rows[:, 4] < A_PERSON) & (np.hypot(rows[:, 2], rows[:, 3]) > _WALKING)
+    steps_aside = (rows[:, KIND] == WALKER) & (np.hypot(rows[:, 2], rows[:, 3]) > _WALKING)
     return tracks._replace(rows=rows[~steps_aside])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry.field import Field, read_direction
 from ..geometry.pose import Point, Pose, invert, transform
-from ..geometry.tracks import A_PERSON, BODY, NO_TRACKS
+from ..geometry.tracks import BODY, KIND, NO_TRACKS, WALKER
 from ..perception.obstacles.coverage import BlindBend
 from ..perception.obstacles.sensed import Sensed
 from ..planning.local.detour import Detour, find_detour
@@ -65,9 +65,9 @@ class Avoidance:
         if len(tracks.rows) and tracks is not self._checked:
             self._checked, rows = tracks, tracks.at(now).moving
             gaps = self._world.body.distance(transform(invert(pose), rows[:, :2]))
-            # Where people go round the robot, a larger disc is one that has lost its walker.
-            radii = np.minimum(rows[:, 4], BODY if tracks.conduct.heeding else np.inf)
-            if (gaps < radii - _SPARE * (radii < A_PERSON)).any():
+            # A walker's disc is larger than they are, and far larger once it has lost them.
+            person = BODY if tracks.conduct.heeding else rows[:, 4]
+            if (gaps < np.where(rows[:, KIND] == WALKER, person - _SPARE, rows[:, 4])).any():
                 self._touched_at = now
         return now < self._touched_at + _LET_PASS
 

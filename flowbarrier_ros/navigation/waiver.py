@@ -8,6 +8,7 @@ import numpy as np
 from ..geometry.distance_transform import cell_distance
 from ..geometry.field import EMPTY, Field
 from ..geometry.pose import Pose, compose, invert, transform
+from ..geometry.tracks import BYSTANDER, KIND
 from ..robot.task import Environment
 
 # m by which the dock may seem to stand out from where the docked body ends:
@@ -28,9 +29,16 @@ class Waiver(NamedTuple):
     within: float
 
     def applied(self, environment: Environment) -> Environment:
-        mapped, sensed = environment.mapped, environment.sensed
+        """A dock's two posts may look like the legs of a bystander."""
+        rows = environment.tracks.rows
+        x, y = transform(invert(self.face), rows[:, :2]).T
+        posts = (
+            (rows[:, KIND] == BYSTANDER) & (x > 0) & (x < self.depth) & (abs(y) < self.half_width)
+        )
         return environment._replace(
-            mapped=self._without(mapped, _ON_THE_MAP), sensed=self._without(sensed, _SENSED)
+            mapped=self._without(environment.mapped, _ON_THE_MAP),
+            sensed=self._without(environment.sensed, _SENSED),
+            tracks=environment.tracks._replace(rows=rows[~posts]),
         )
 
     def _without(self, field: Field, standing_out: float) -> Field:

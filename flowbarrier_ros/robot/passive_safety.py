@@ -15,7 +15,7 @@ ESCAPES = 0.6, 1.3  # s for which the robot may drive on before it brakes, to ge
 _STRETCHES = 8  # of each stop
 _AT_REST = 0.02  # m/s and rad/s, of a base that coasts with no command
 _FITS = 0.05  # m of a stop that may lie beyond the flow, and count on every side
-_LEANING = 0.1  # m by which the disc of someone who stands may overlap a robot that leaves them
+LEANING = 0.1  # m by which the disc of someone who stands may overlap a round robot that leaves
 _NO_COMMAND = 1e-6  # m/s
 _LEADS = 0.0, *ESCAPES
 # A stop has a row of each of these, with a column for each end of a stretch. The blur is how far
@@ -32,6 +32,7 @@ class Encounter(NamedTuple):
     stray_speed: float
     age: float  # s from the tracks' scan to the flow's start
     lead: float  # s for which this cycle's command may be held
+    leaning: float  # `LEANING`, or 0 for a body that would swing into them as it turns
 
 
 class StoppingRoom(NamedTuple):
@@ -151,7 +152,7 @@ def _room(encounter: Encounter, stop: Matrix, tracks: Matrix) -> tuple[float, fl
     Over a stretch, the room is convex in s and t. So it is least where the two ways cross, or on an
     edge: with the track where it was scanned or where it has come to, or at an end of the stretch.
     """
-    reach, margin, stray_speed, age, _ = encounter
+    reach, margin, stray_speed, age, _, leaning = encounter
     room, bare, kept = math.inf, math.inf, margin + stop[_BLUR, 0]
     if kept == math.inf:
         return -math.inf, -math.inf
@@ -176,7 +177,7 @@ def _room(encounter: Encounter, stop: Matrix, tracks: Matrix) -> tuple[float, fl
             room = min(room, min(gap, strayed) - size - kept)
         else:  # someone may come to stand inside the margin, and the robot may then go no nearer
             start = math.sqrt((stop[_X, 0] - x) ** 2 + (stop[_Y, 0] - y) ** 2) - size
-            room = min(room, gap - size - clipped(start - 1e-6, -_LEANING, kept))
+            room = min(room, gap - size - clipped(start - 1e-6, -leaning, kept))
         bare = min(bare, ahead - size)
     return room, bare
 

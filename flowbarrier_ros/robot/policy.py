@@ -16,7 +16,7 @@ from ..geometry.tracks import Tracks
 from . import braking, plan_limits
 from .dynamics import HEADING, SPEED, TRUE_TURN_RATE, TURN_RATE, Range, X, Y
 from .floor import Floor
-from .passive_safety import Encounter, StoppingRoom, stopping_room
+from .passive_safety import LEANING, Encounter, StoppingRoom, stopping_room
 from .problem import DifferentialDrive
 from .task import Environment
 
@@ -143,9 +143,8 @@ class RobotCheck(SafetyCheck[RobotSituation]):
     def _stopping_room(self, cycle: Cycle, found: Prediction) -> StoppingRoom:
         settings, limits, tracks = self.algorithm.settings, cycle.limits, cycle.tracks
         timing = float(cycle.time - tracks.time), PERIOD + limits.hold
-        encounter = Encounter(
-            float(self.body.reach), self.margin, float(cycle.environment.stray_speed), *timing
-        )
+        stray, leaning = float(cycle.environment.stray_speed), 0.0 if self.body.corners else LEANING
+        encounter = Encounter(float(self.body.reach), self.margin, stray, *timing, leaning)
         step = (settings.horizon - found.plan.gamma) / settings.samples
         room = stopping_room(limits, encounter, found.flow, step, cycle.speeds, tracks.rows)
         return StoppingRoom(*room)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scenes import FAST, assert_arrives, drive, room, wall_with_door
+from scenes import FAST, assert_arrives, drive, put, room, wall_with_door
 
 from benchmarks import crowds, guard, meetings, team
 from flowbarrier_ros.sim.lidar import Lidar
@@ -100,6 +100,19 @@ def test_where_people_walk_it_allows_for_the_body_of_someone_who_has_always_stoo
     assert run.run(10).to_people.min() > 0.05
 
 
+@pytest.mark.parametrize(
+    "body",
+    [{}, {"robot.footprint": [[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]}],
+    ids=["round", "oblong"],
+)
+def test_two_posts_beside_it_do_not_pin_it_down_because_someone_has_walked_by(body):
+    run = among(room(size=(10, 6)), (3, 3, 0), None, [(0, 6, 0.5), (4, 6, 5.5)], overrides=body)
+    put(run, (2.9, 3.38, 0.08, 0.08, 1), (3.1, 3.38, 0.08, 0.08, 1))
+    run.run(5, lambda _: False)
+    run.navigator.set_goal(8, 3)
+    assert not run.run(5).contact and run.base.pose[0] > 4
+
+
 def test_it_drives_away_from_someone_who_has_come_to_stand_against_it():
     run = among(room(size=(10, 6)), (3, 3, 0), None, [(0, 3, 5.8), (2, 3, 3.46), (60, 3, 3.46)])
     run.run(4, lambda _: False)
@@ -108,7 +121,7 @@ def test_it_drives_away_from_someone_who_has_come_to_stand_against_it():
     assert run.base.pose[0] > 3.5 and not run.record.touched
 
 
-@pytest.mark.parametrize(("floor", "density"), [("corridor", 0.15), ("doorway", 0.05)])
+@pytest.mark.parametrize(("floor", "density"), [("corridor", 0.15), ("corridor", 0.3)])
 def test_it_gets_through_people_who_react_to_it(floor, density):
     pytest.importorskip("pyrvo", reason="needs the bench extra")
     from benchmarks import reacting

@@ -35,8 +35,16 @@ def test_people_heed_the_robot_only_if_none_aims_at_it(seed):
 def test_nobody_heeds_it_until_they_have_shown_that_and_it_ends_when_they_stop():
     crowd = Crowd()
     assert not crowd.conduct.heeding
+    assert not watch(crowd, [passing(0.7)]).heeding
+    assert watch(crowd, [passing(0.7)] * 19, start=4).heeding
+    assert not watch(crowd, [passing(0.1)] * 4, start=80).heeding
+
+
+def test_people_who_heeded_it_long_ago_say_nothing_of_those_to_come():
+    crowd = Crowd()
     assert watch(crowd, [passing(0.7)] * 20).heeding
-    assert not watch(crowd, [passing(0.1)] * 3, start=100).heeding
+    crowd.update(300.0, np.zeros(0, TRACK), (0.0, 0.0, 0.0), REACH)
+    assert not crowd.conduct.heeding
 
 
 def test_it_notices_people_who_keep_changing_course():

@@ -20,7 +20,7 @@ _STAYS = 0.6  # m within which both must stay
 _REMEMBERED = 25.0  # s after the other was last a track
 _COMPASS = 0.4  # rad from the map's x axis, so that no usual corridor lies across it
 _GIVES_WAY, _HOLDS_ON = 1.5, 5.0  # s that each waits, the latter beyond the other's way out
-_IN_A_CROWD = 15.0  # s; people who go round the robot mostly sort a jam out themselves
+_IN_A_CROWD = 10.0  # s more; people who go round the robot mostly sort a jam out themselves
 _JITTER = 2.0  # s
 _SAME_PLACE = 2.0  # m
 
@@ -38,7 +38,7 @@ class StandOff:
     @property
     def due(self) -> bool:
         """Whether it is time to make way. Who has the right of way does so too, in the end."""
-        patience = _IN_A_CROWD if self._tracks.conduct.heeding else self._patience
+        patience = self._patience + _IN_A_CROWD * self._tracks.conduct.heeding
         return self._lasted > patience and self._met
 
     @property
@@ -55,7 +55,7 @@ class StandOff:
         tracks, self._tracks = self._tracks, self._world.sensors.tracks
         if tracks is self._tracks:
             return
-        places, rows = np.array([robot, self._places[1]]), self._tracks.rows
+        places, rows = np.array([robot, self._places[1]]), self._tracks.tracked
         if math.dist(*places) > IN_SIGHT:
             self._unseen_for = math.inf
         if len(rows) and math.dist(rows[0, :2], robot) < _NEAR:

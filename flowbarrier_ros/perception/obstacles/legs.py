@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 OVERHANG = 0.22  # m of body beyond the legs of someone who stands
+BY_A_WALL = 0.05  # m from the map's obstacles, within which there is no leg
 
 _APART = 0.05  # m between neighbouring returns, beyond which they are of two things
 _NOTCH, _NOTCH_WIDTH = 0.02, 0.05  # m by which a return lies behind those so far to each side

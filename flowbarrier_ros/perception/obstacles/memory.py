@@ -21,7 +21,7 @@ from .coverage import CoverageMonitor, View
 from .evidence import EvidenceLayer
 from .forgetting import Fate, Odometer
 from .free_space import FreeSpace
-from .legs import OVERHANG
+from .legs import BY_A_WALL, OVERHANG
 from .load import part_of_load
 from .movers import Movers
 from .occlusion import blind_corners
@@ -42,7 +42,7 @@ _IN_HAND = 1.2  # times the stopping distance, that the memory reaches
 _CLOSE_BY = 1.0  # m beyond its margin, within which centimetres matter to the robot
 _DRIVERS_TRY = 3.0  # s after which a driver may try wheels again that have spun
 _SAME_ECHO = 0.05  # m
-_STILL_A_LEG, _BY_A_WALL = 0.2, 0.05  # of a point's `leg`; m from the map's obstacles
+_STILL_A_LEG = 0.2  # of a point's `leg`
 _TRAIL = 1.5  # s; what a track left before that may have been something that stands
 
 
@@ -291,7 +291,7 @@ class ObstacleMemory:
             self._mark(blocked, low, points[~on_walls(points, context.mapped, noise, margin)])
             recess(distance, blocked, robot[:2], self._body.reach + margin + _CLOSE_BY, margin)
         if context.driven and context.mapped is not None:
-            legs = legs[context.mapped.at(legs) > _BY_A_WALL]
+            legs = legs[context.mapped.at(legs) > BY_A_WALL]
         if context.driven and len(legs):
             marked = self._mark(np.zeros_like(blocked), low, legs)
             to_legs = cell_distance(marked, corner, self._cell, signed=False)

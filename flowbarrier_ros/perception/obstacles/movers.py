@@ -6,15 +6,15 @@ import numpy as np
 
 from ...geometry.field import Field
 from ...geometry.pose import Pose
-from ...geometry.tracks import BODY, Tracks
+from ...geometry.tracks import BODY, BYSTANDER, KIND, Tracks
 from ..sensors.reading import Reading
 from ..tracking.change import ChangeDetector
 from ..tracking.tracker import Tracker
-from .legs import find_legs
+from .legs import BY_A_WALL, find_legs
 
 _IN_REACH, _MOST_BYSTANDERS = 4.0, 12  # m, and their number for each lidar
-_STANCE = 0.18  # m from their middle to a leg
-_BY_A_WALL = 0.05  # m from the map's obstacles
+_CLEAR = 0.01  # m
+_TO_A_LEG = 0.18  # m from their middle to a leg
 
 
 class Movers:
@@ -30,12 +30,16 @@ class Movers:
     @property
     def tracks(self) -> Tracks:
         tracks = self.tracker.tracks
-        places = np.concatenate([[], *self._bystanders.values()])
+        places = np.zeros(0, complex)
+        for seen in self._bystanders.values():  # two lidars may have the same one
+            places = np.append(places, seen[~_within(seen, places, BODY)])
         if not len(places):
             return tracks
-        rows = np.zeros((len(places), tracks.rows.shape[1]))
-        rows[:, 0], rows[:, 1], rows[:, 4] = places.real, places.imag, BODY
-        rows = np.vstack([tracks.rows, rows])
+        rows = np.zeros((len(places), KIND + 1))
+        rows[:, 0], rows[:, 1], rows[:, KIND] = places.real, places.imag, BYSTANDER
+        # Legs that are too near to have a body round them must not pin the robot down.
+        rows[:, 4] = np.minimum(np.abs(places - self._robot) - self.tracker.reach - _CLEAR, BODY)
+        rows = np.vstack([tracks.rows, rows[rows[:, 4] > 0]])
         return tracks._replace(rows=rows[np.abs(rows[:, :2] @ (1, 1j) - self._robot).argsort()])
 
     def clear(self) -> None:
@@ -66,14 +70,14 @@ class Movers:
         self, pairs: np.ndarray, before: np.ndarray, returns: np.ndarray, mapped: Field | None
     ) -> np.ndarray:
         """One leg may come to hide the other, so those from `before` stay while any return does."""
-        tracks = self.tracker.tracks
-        if not tracks.conduct.walkers:
+        if not self.tracker.conduct.walkers:
             return np.zeros(0, complex)
-        stayed = _within(before, returns, _STANCE) & ~_within(before, pairs.mean(axis=1), BODY)
+        rows = self.tracker.tracks.rows
+        stayed = _within(before, returns, _TO_A_LEG) & ~_within(before, pairs.mean(axis=1), BODY)
         pairs = np.vstack([pairs, np.c_[before, before][stayed]])
-        known = _within(pairs, tracks.rows[:, :2] @ (1, 1j), tracks.rows[:, 4])
+        known = _within(pairs, rows[:, :2] @ (1, 1j), rows[:, 4])
         if mapped is not None and len(pairs):
-            known |= mapped.at(np.stack([pairs.real, pairs.imag], axis=-1)) < _BY_A_WALL
+            known |= mapped.at(np.stack([pairs.real, pairs.imag], axis=-1)) < BY_A_WALL
         places = pairs[~known.any(axis=1)].mean(axis=1)
         apart = np.abs(places - self._robot)
         return np.asarray(places[apart.argsort()][np.sort(apart) < _IN_REACH][:_MOST_BYSTANDERS])

@@ -111,8 +111,10 @@ def parts(places: Any, verdicts: Any, sensor: complex) -> Any:
 
 @inlined
 def _claimant(tracks: Any, place: complex, verdict: int, wall: bool) -> int:
+    if verdict == MAPPED:
+        return NOBODY
     best, least = NOBODY, np.inf
-    for number in range(len(tracks) * (verdict != MAPPED)):
+    for number in range(len(tracks)):
         track = tracks[number]
         offset = place - track.place
         if offset.real**2 + offset.imag**2 > (track.half_width + _STANCE + _WIDEST_GATE) ** 2:

@@ -22,8 +22,10 @@ _HEAD_ON, _IN_ITS_LANE = 0.85, 1.0  # a cosine, and m to the side
 _WALKED = 2.0  # m
 _WALKING, _SOON = 0.4, (0.5, 2.0)  # m/s; s until someone passes
 _AIMED = 0.05  # m beyond the robot's reach
-_BY_CHANCE, _HEEDING = 1 / 3, 0.22  # shares that aim at it
-_AIMS_AT_FIRST, _AIMS_KEPT = 1.0, 10.0  # s, summed over the walkers
+_BY_CHANCE, _HEEDING = 1 / 3, 0.2  # shares that aim at it
+# s of approaches, summed over the walkers: more than one passer-by gives, and how many are kept.
+_FEWEST_AIMS, _AIMS_KEPT = 2.0, 15.0
+_AIMS_FADE = 60.0  # s
 
 
 class Crowd:
@@ -31,15 +33,16 @@ class Crowd:
         self._velocities: deque[tuple[float, dict[int, complex]]] = deque()
         self._time, self._robot = -math.inf, 0j
         self._swerving = _SWERVING_AT_FIRST
-        self._aiming, self._approaching = _BY_CHANCE * _AIMS_AT_FIRST, _AIMS_AT_FIRST
+        self._aiming = self._approaching = 0.0
         self._walker_at = self._traffic_at = self._oncoming_at = self._company_at = -math.inf
 
     @property
     def conduct(self) -> Conduct:
         since = self._time - _RECENT
+        telling = self._approaching > _FEWEST_AIMS
         return Conduct(
             swerving=self._swerving,
-            heeding=bool(self._aiming < _HEEDING * self._approaching),
+            heeding=bool(telling and self._aiming < _HEEDING * self._approaching),
             walkers=self._walker_at > since,
             company=self._company_at > self._time - _COMPANY,
             traffic=self._traffic_at > since,
@@ -50,6 +53,8 @@ class Crowd:
         """`seen` are the moving tracks that this scan has shown."""
         elapsed, place = abs(time - self._time), complex(*robot[:2])
         walkers = seen[seen["half_width"] == 0]
+        fading = math.exp(-elapsed / _AIMS_FADE)
+        self._aiming, self._approaching = fading * self._aiming, fading * self._approaching
         if 0 < elapsed < _SPAN:
             velocity = (place - self._robot) / (time - self._time)
             self._note_aims(elapsed, walkers["place"] - place, walkers["velocity"], velocity, reach)

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from ...geometry.pose import Pose
-from ...geometry.tracks import BODY, Conduct, Tracks
+from ...geometry.tracks import BODY, CART, WALKER, Conduct, Tracks
 from ...native import native
 from .association import (
     DETECTION,
@@ -82,7 +82,8 @@ class Tracker:
         like_us = wide & (shown["half_width"] < _LIKE_US * self.reach)
         erratic = 0.0 if conduct.heeding else np.interp(conduct.swerving, _ERRATIC, (0, 1))
         veer = _VEER * np.abs(velocity) * np.where(wide, like_us, erratic)
-        rows = place.real, place.imag, velocity.real, velocity.imag, radius, veer
+        kind = np.where(wide, CART, WALKER)
+        rows = place.real, place.imag, velocity.real, velocity.imag, radius, veer, kind
         return Tracks(self._time, np.stack(rows, axis=1), conduct)
 
     @property
@@ -230,7 +231,7 @@ def _retire(
     for number in range(len(tracks)):
         track = tracks[number]
         believed = track.evidence / MOST_EVIDENCE if abs(track.velocity) > STARTS else 1.0
-        hidden = max(_HIDDEN * believed, _LOST)
+        hidden = max(_HIDDEN * believed, _FAINT)
         unseen = time - track.seen > (_FAINT if track.state == TENTATIVE else hidden)
         offset, way = track.place - robot, track.velocity / (abs(track.velocity) + 1e-9)
         near = track.state == MOVING and track.seen < time and abs(offset) < reach + track.radius
@@ -238,8 +239,8 @@ def _retire(
         straight_at_it = abs((offset * way.conjugate()).imag) < reach
         just_lost = track.under_foot or time - track.seen < _LOST
         track.under_foot = near and (track.half_width > 0 or (straight_at_it and just_lost))
-        if heeding and near and not track.half_width:  # it has gone round, where no lidar looks
-            track.under_foot, unseen = False, time - track.seen > _LOST
+        if heeding and near:  # unless it is under foot, it has gone round where no lidar looks
+            unseen = time - track.seen > _LOST
         if track.under_foot:
             # It has come too near to be seen. It has not gone by until it is seen to have.
             track.place -= way * max((offset * way.conjugate()).real, 0.0)
