@@ -18,6 +18,7 @@ BENCHMARKS = {
     "crowds": ("crowds", "main"),
     "reacting": ("reacting", "main"),
     "ride": ("ride", "main"),
+    "arrival": ("arrival", "main"),
     "shift": ("shift", "main"),
     "stations": ("stations", "main"),
     "manoeuvres": ("manoeuvres", "main"),

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .causes import Cause
 from .config import Config
 from .config.parameter_file import load_config
 from .errors import ConfigError, InputError, MapError
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from .navigation.navigator import Navigator
 
 __all__ = [
+    "Cause",
     "Command",
     "Config",
     "ConfigError",

@@ -70,11 +70,12 @@ class Progress(NamedTuple):
 
     distance: float = 0.0  # m left along the route
     waypoint: int = 0  # the index of the one that is next
-    travelled: float = 0.0  # rad of a spin, or m of backing up
+    travelled: float = 0.0  # rad of a spin, or m of a straight move
     recoveries: int = 0
     missed: tuple[Missed, ...] = ()  # waypoints
     failure: Failure | None = None  # once it has been given up
     reason: str = ""
+    eta: float = 0.0  # s until it is done, if nothing holds it up
 
 
 def status_text(status: Status, reason: str) -> str:

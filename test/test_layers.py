@@ -18,7 +18,7 @@ LAYERS = [
     {"robot", "perception", "planning"},
     {"base", "control", "maps"},
     {"command", "config", "geometry", "input_limits"},
-    {"errors", "native", "worker"},
+    {"causes", "errors", "native", "worker"},
     {"compile_cache"},
 ]
 LIBRARY_USERS = {"rclpy": {"ros"}, "jax": {"control", "robot"}}

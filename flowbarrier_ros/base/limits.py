@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from ..causes import Cause
 from ..config import Robot
 from ..native import clipped
 from .response import Response
@@ -29,6 +30,7 @@ class Bounds(NamedTuple):
     turn_rate: float = math.inf
     reason: str = ""  # if that is worth saying
     unproven: float = math.inf  # m/s, for brakes that are no better than is proven
+    cause: Cause = Cause.SPEED_LIMIT
 
 
 class Limits(NamedTuple):

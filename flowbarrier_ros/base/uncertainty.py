@@ -6,12 +6,18 @@ docs/safety.md prints the formulas.
 import math
 from typing import NamedTuple
 
+from ..causes import Cause
+
 OVERLOADED = 0.05  # s by which cycles come late
 
 _HARMLESS_LATENESS = 0.02  # s, of a cycle
 _BLIND_TRAVEL = 0.2  # m; however fast the robot, it covers less in the time that is uncertain
 _ERROR_SPEED = 0.3  # m/s; a tracking error counts as the time that it takes at this speed
 _WORTH_SAYING = 0.05  # s
+_LATE_CYCLES = "slowed down, because the computer is overloaded and cycles come late"
+_ASTRAY = "slowed down, because the base is not following its commands as expected"
+_CATCHING_UP = "slowed down for a moment, because the computer was overloaded until now"
+_LATE_READINGS = "slowed down, because a sensor's readings come late"
 
 
 class ReactionTime(NamedTuple):
@@ -47,15 +53,15 @@ class Uncertainty(NamedTuple):
         return 1 / (1 / max_speed + time / _BLIND_TRAVEL) if time else math.inf
 
     @property
-    def reason(self) -> str:
-        """The chief cause of the speed limit, if it is worth saying."""
+    def slowdown(self) -> tuple[Cause, str]:
+        """The chief cause of the speed limit, if it is worth saying, and the words for it."""
         base, link, cycles, sensors = self.reaction_time
         if cycles > OVERLOADED:
-            return "slowed down, because the computer is overloaded and cycles come late"
+            return Cause.OVERLOADED, _LATE_CYCLES
         if base + self.stray_time > _WORTH_SAYING:
-            return "slowed down, because the base is not following its commands as expected"
+            return Cause.BASE, _ASTRAY
         if link:
-            return "slowed down for a moment, because the computer was overloaded until now"
+            return Cause.OVERLOADED, _CATCHING_UP
         if sensors > _WORTH_SAYING:
-            return "slowed down, because a sensor's readings come late"
-        return ""
+            return Cause.OVERLOADED, _LATE_READINGS
+        return Cause.NONE, ""

@@ -14,6 +14,12 @@ from .footprint import parse_footprint
 from .text import check_decoded
 
 _TOPIC = r"(~?/)?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
+NAV2_ACTIONS = (
+    *("navigate_to_pose", "navigate_through_poses", "follow_waypoints", "follow_path"),
+    *("compute_path_to_pose", "compute_path_through_poses"),
+    *("spin", "backup", "drive_on_heading", "wait", "dock_robot", "undock_robot"),
+)
+_ALL, _NONE = "all", "none"
 _LEAST_BRAKING = 0.05  # m/s²
 _LEAST_WHEEL = 0.04  # m/s
 _SLOWEST_LINK = 5.0  # Hz
@@ -240,6 +246,22 @@ class Guard:
 
 
 @dataclass(frozen=True)
+class Nav2:
+    actions: str = _parameter(
+        _ALL, "The actions to serve, as a list or separated by spaces; or `all`, or `none`"
+    )
+
+    def serves(self, action: str) -> bool:
+        return self.actions == _ALL or action in self.actions.split()
+
+    @property
+    def costmaps(self) -> list[str]:
+        """Those whose names are free, since Nav2's own planner or controller does not run."""
+        owners = {"global_costmap": "compute_path_to_pose", "local_costmap": "follow_path"}
+        return [name for name, action in owners.items() if self.serves(action)]
+
+
+@dataclass(frozen=True)
 class Lidar:
     required: bool = _parameter(False, "Wait for a first scan even when there is a map")
     range: float = _parameter(
@@ -326,6 +348,7 @@ class Config:
     path: Paths = Paths()
     dock: Docks = Docks()
     guard: Guard = Guard()
+    nav2: Nav2 = Nav2()
     map: MapRules = MapRules()
     lidar: Lidar = Lidar()
     cloud: Cloud = Cloud()
@@ -418,6 +441,8 @@ def coerce(name: str, parameter: Parameter, value: Any) -> Any:
         return " ".join(map(str, parse_pose(name, value, (0, 2, 3))))
     if name.endswith(".topics"):
         return _topics(name, value)
+    if name == "nav2.actions":
+        return _actions(name, value)
     if isinstance(parameter.default, bool):
         word = str(value).strip().lower()
         if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
@@ -435,8 +460,25 @@ def coerce(name: str, parameter: Parameter, value: Any) -> Any:
     return choice
 
 
+def _words(value: Any) -> Any:
+    """Those of a text that lists them. Anything else stays as it is."""
+    return re.findall(r"[^\s,\[\]'\"]+", value) if isinstance(value, str) else value or []
+
+
+def _actions(name: str, value: Any) -> str:
+    words = _words(value)
+    names = [str(word).lower() for word in words] if isinstance(words, list | tuple) else [words]
+    names = [word for word in names if word != ""] or [_NONE]
+    if names in ([_ALL], [_NONE]):
+        return str(names[0])
+    if unknown := [word for word in names if word not in NAV2_ACTIONS]:
+        choices = f"all, none, or some of {', '.join(NAV2_ACTIONS)}"
+        raise ConfigError(f"{name} must be {choices}, not {unknown[0]!r}")
+    return " ".join(dict.fromkeys(names))
+
+
 def _topics(name: str, value: Any) -> str:
-    words = re.findall(r"[^\s,\[\]'\"]+", value) if isinstance(value, str) else value or []
+    words = _words(value)
     if not isinstance(words, list | tuple) or not all(
         isinstance(word, str) and re.fullmatch(_TOPIC, word) for word in words if word != ""
     ):

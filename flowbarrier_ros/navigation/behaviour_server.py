@@ -24,12 +24,12 @@ from .behaviours.dock_lane import Undocking
 from .behaviours.docking import Docking
 from .behaviours.goal_checker import target_for
 from .behaviours.make_way import MakingWay
-from .behaviours.moves import BackUp, Spin
+from .behaviours.moves import Spin, Straight
 from .behaviours.reversing_path import ReversingPath
 from .behaviours.waypoints import WaypointFollower
 from .world_model import WorldModel
 
-_SLOWEST_BACKING = 0.01  # m/s
+_SLOWEST_MOVE = 0.01  # m/s
 _NEARLY_STAGED = 0.5  # m
 
 
@@ -119,13 +119,14 @@ class BehaviourServer:
         self.require_method("spinning")
         self._move(Spin(finite("the angle", angle), self._controller))
 
-    def back_up(self, distance: float, speed: float) -> None:
-        self.require_method("backing up")
+    def drive_straight(self, distance: float, speed: float, gear: int) -> None:
+        self.require_method("backing up" if gear == BACKWARDS else "driving straight")
         distance, speed = abs(finite("the distance", distance)), abs(finite("the speed", speed))
-        if speed < _SLOWEST_BACKING:
-            raise InputError(f"the speed must be at least {_SLOWEST_BACKING:g} m/s, not {speed:g}")
-        self._require_reversing("backing up")
-        self._move(BackUp(distance, speed, self._controller))
+        if speed < _SLOWEST_MOVE:
+            raise InputError(f"the speed must be at least {_SLOWEST_MOVE:g} m/s, not {speed:g}")
+        if gear == BACKWARDS:
+            self._require_reversing("backing up")
+        self._move(Straight(distance, gear * speed, self._controller))
 
     def cancel(self) -> None:
         self.behaviour = None

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ..base.uncertainty import OVERLOADED
+from ..causes import Cause
 from ..command import Command, Status
 from ..incidents.recorder import Recorder
 from ..perception.sensors.clock_offset import ClockOffset
@@ -17,6 +18,7 @@ from .behaviours.base import Decision
 from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
 from .executor import Executor
+from .ledger import Ledger, cause_of
 from .odometry_check import OdometryCheck
 from .preload import preload
 from .states import STATES, Event, State, StateMachine
@@ -48,7 +50,7 @@ class ControlLoop:
         self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)
         self.odometry, self.recorder = OdometryCheck(), Recorder(config.control_rate)
         self._states, self._link = StateMachine(STATES), CommandPacer(config)
-        self.clock_offset = ClockOffset()
+        self.clock_offset, self.ledger, self._cause = ClockOffset(), Ledger(), Cause.IDLE
         self._halt = IDLE  # what is said while halting
         self._emergency_stop: EmergencyStop | None = None  # the latest
         self._rested_for = math.inf
@@ -96,6 +98,9 @@ class ControlLoop:
             self._fail(error)
             command = self._brake_blind()
         self._command = command
+        cause = Cause.FAULT if command.status is Status.FAULT else self._cause
+        speed = command.linear * self.controller.estimator.response.speed.gain
+        self.ledger.add(cause, self._link.held_for, speed)
         cycle = clock.now, odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
         self.recorder.add((*cycle, command[:5]), command, self._world.localization)
         return command
@@ -144,7 +149,12 @@ class ControlLoop:
         problem = self._input_problem(objection)
         decision = self.supervisor.decide(now, elapsed, located and not objection, halt, problem)
         decision = self._executor.execute(decision, now, elapsed)
-        if (slowed := controller.slowed_by) and decision.status in _MAY_BE_SLOWED:
+        limit, slowed = controller.slowed_by
+        self._cause = cause_of(decision, self._avoidance.giving_way(now), limit)
+        if self.supervisor.guard.in_charge and self._cause is Cause.NONE:
+            self._cause = Cause.DRIVEN
+        self.ledger.follow(self.supervisor.behaviours.behaviour, decision.status)
+        if slowed and decision.status in _MAY_BE_SLOWED:
             decision = decision._replace(reason="; ".join(filter(None, [decision.reason, slowed])))
 
         linear, angular = controller.output.linear, controller.output.angular

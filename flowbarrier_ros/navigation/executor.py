@@ -1,5 +1,6 @@
 """Having the robot do what was decided, and saying so if it does something else."""
 
+from ..causes import Cause
 from ..command import Status
 from ..robot.edging import Edging
 from ..robot.motion_controller import MotionController
@@ -11,7 +12,9 @@ from .world_model import WorldModel
 
 _INSIDE_MARGIN = Decision(None, Status.RECOVERING, "inside the safety margin: creeping out")
 _UNCERTIFIED = Decision(None, Status.RECOVERING, "no plan is certified: too little room to stop")
-_TOUCHED = Decision(None, Status.WAITING, "something that moves is right at the robot")
+_TOUCHED = Decision(
+    None, Status.WAITING, "something that moves is right at the robot", cause=Cause.GIVING_WAY
+)
 
 
 class Executor:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..causes import Cause, Statistics
 from ..command import Command, Progress
 from ..config import PARAMETERS, Config, flatten
 from ..errors import ConfigError, InputError, MapError
@@ -17,8 +18,10 @@ from ..perception.sensors.cloud import Cloud
 from ..perception.sensors.kinds import Message
 from ..perception.sensors.scan import Scan
 from ..perception.sensors.sonar import Echo
+from ..planning.poses.legs import BACKWARDS, FORWARDS
 from ..planning.routes.route import Route
 from .control_loop import ControlLoop
+from .onlooker import Onlooker
 from .world_model import WorldModel
 
 _REPEATED = 5.0  # s within which the same goal again is no new try
@@ -49,6 +52,7 @@ class Navigator:
         )
         self._behaviours, self._goal_sent = loop.supervisor.behaviours, -math.inf
         self.set_speed_mask(speed_mask)
+        self.onlooker = Onlooker(self._world, loop)  # for the node; no part of the interface
         self.pause = 0.0  # s until the next step, if the caller rests while nothing is sent
 
     @property
@@ -74,7 +78,11 @@ class Navigator:
 
     def back_up(self, distance: float, speed: float) -> None:
         """Drive straight backwards."""
-        self._request(self._behaviours.back_up, distance, speed)
+        self._request(self._behaviours.drive_straight, distance, speed, BACKWARDS)
+
+    def drive_ahead(self, distance: float, speed: float) -> None:
+        """Drive straight forwards."""
+        self._request(self._behaviours.drive_straight, distance, speed, FORWARDS)
 
     def dock(
         self, x: float, y: float, yaw: float, backwards: bool = False, *, navigate: bool = True
@@ -112,8 +120,21 @@ class Navigator:
     @property
     def progress(self) -> Progress:
         """How far the latest goal, path, round or move has come."""
-        behaviour = self._behaviours.behaviour
-        return Progress() if behaviour is None else behaviour.progress(self._pose_on_map)
+        behaviour, pose = self._behaviours.behaviour, self._pose_on_map
+        if behaviour is None:
+            return Progress()
+        eta = 0.0 if behaviour.finished else behaviour.time_left(pose, self._supervisor.pace)
+        return behaviour.progress(pose)._replace(eta=eta)
+
+    @property
+    def cause(self) -> Cause:
+        """Why it is slow, is waiting or has failed, as of the last step."""
+        return self._loop.ledger.cause
+
+    @property
+    def statistics(self) -> Statistics:
+        """Goals, metres, and seconds by cause, since the start."""
+        return self._loop.ledger.statistics
 
     @property
     def route(self) -> np.ndarray:
@@ -150,6 +171,10 @@ class Navigator:
     def enable(self, enabled: bool) -> None:
         """While disabled the robot stops, and keeps its goal."""
         self._supervisor.enabled = enabled
+
+    @property
+    def enabled(self) -> bool:
+        return self._supervisor.enabled
 
     def set_map(self, world: Map) -> None:
         """Use a new map. Until its fields are ready, the old ones stand."""

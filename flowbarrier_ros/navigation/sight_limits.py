@@ -4,6 +4,7 @@ import math
 
 from ..base.deadband import slowest_turn
 from ..base.limits import Bounds
+from ..causes import Cause
 from ..config import Config
 from ..geometry.body import Body
 from ..perception.obstacles.coverage import BlindBend, Coverage
@@ -54,6 +55,9 @@ def within_sight(
         min(bounds.turn_rate, swing),
         reason,
         speed if limits.proven else within(seen, limits.proven_deceleration),
+        Cause.LIMITED_VIEW
+        if reason != bounds.reason or forwards < bounds.forwards
+        else bounds.cause,
     )
 
 

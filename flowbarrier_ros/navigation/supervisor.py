@@ -1,5 +1,8 @@
 """Who drives the robot, and what they ask of it."""
 
+import numpy as np
+
+from ..causes import Cause
 from ..command import Status
 from ..robot.motion_controller import MotionController
 from .avoidance import Avoidance
@@ -7,6 +10,7 @@ from .behaviour_server import BehaviourServer
 from .behaviours.base import STILL, Decision, Motion
 from .behaviours.guard import Guard
 from .outline_check import OutlineCheck
+from .pace import Pace
 from .sight_limits import within_sight
 from .speed_limits import SpeedLimits
 from .world_model import WorldModel
@@ -38,6 +42,18 @@ class Supervisor:
     @property
     def wants_to_move(self) -> bool:
         return self.enabled and (self.guard.driving or self.has_goal)
+
+    @property
+    def pace(self) -> Pace:
+        controller, limits = self._controller, self.speed_limits
+        top, output = controller.output.robot.max_speed, controller.output
+        sight = controller.bounds.forwards if controller.bounds.cause is Cause.LIMITED_VIEW else top
+
+        def top_speeds(points: np.ndarray) -> np.ndarray:
+            return np.asarray(np.minimum(limits.at(points, top), sight))
+
+        calm = controller.calm._replace(max_turn_rate=output.robot.max_turn_rate)  # before limits
+        return Pace(calm, top_speeds, controller.reach, abs(output.linear), output.angular)
 
     def tick(self, now: float, callers_time: float, elapsed: float) -> None:
         self.behaviours.tick(elapsed)

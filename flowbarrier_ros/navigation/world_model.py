@@ -107,24 +107,25 @@ class WorldModel:
         """With no `pose` the robot is lost, and only a map is worked on."""
 
         def snapshot() -> Snapshot | None:
-            if pose is None:
-                return None
-            robot = Snapshot(pose, self.aligned, self.localization, moving, pivot)
-            if (sensed := self.sensors.sensed) is None:
-                return robot
-            reach = max(self.config.robot.max_speed * horizon_for(self.config), LEAST_REACH)
-            seen, unseen = self._sightings(sensed, now, reach), None
-            if sensed.coverage.blind_arm and not self.unseen_blocks:
-                body, margin = self.body, self.config.safety.margin
-                unseen = partial(
-                    sensed.coverage.to_unseen, body, pose, margin, body.reach + _MANOEUVRING
-                )
-            return robot._replace(seen=seen, sensed=sensed.distance, unseen=unseen)
+            return pose and self.snapshot(now, pose, moving, pivot)
 
         if self._exploring:
             self.planner.open_edges()
         self.planner.watch_zones(now, snapshot)
         self.planner.update(now, snapshot)
+
+    def snapshot(self, now: float, pose: Pose, moving: bool, pivot: Point) -> Snapshot:
+        robot = Snapshot(pose, self.aligned, self.localization, moving, pivot)
+        if (sensed := self.sensors.sensed) is None:
+            return robot
+        reach = max(self.config.robot.max_speed * horizon_for(self.config), LEAST_REACH)
+        seen, unseen = self._sightings(sensed, now, reach), None
+        if sensed.coverage.blind_arm and not self.unseen_blocks:
+            body, margin = self.body, self.config.safety.margin
+            unseen = partial(
+                sensed.coverage.to_unseen, body, pose, margin, body.reach + _MANOEUVRING
+            )
+        return robot._replace(seen=seen, sensed=sensed.distance, unseen=unseen)
 
     def surroundings(self, route: Route, tracks: Tracks) -> Surroundings:
         assert self.sensors.sensed is not None

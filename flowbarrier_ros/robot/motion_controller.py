@@ -11,6 +11,7 @@ from ..base.monitor import BaseMonitor
 from ..base.ride import Ride
 from ..base.shaping import Shaper
 from ..base.uncertainty import Uncertainty
+from ..causes import Cause
 from ..config import Config
 from ..control import Mode, Plan
 from ..control.plan import integral
@@ -82,8 +83,20 @@ class MotionController:
         return self.certificate.cycle.gentle
 
     @property
-    def slowed_by(self) -> str:
-        return self.bounds.reason or self._uncertainty.reason
+    def calm(self) -> Limits:
+        """The limits of ordinary driving."""
+        return self._calm
+
+    @property
+    def slowed_by(self) -> tuple[Cause, str]:
+        """What holds its speed down, and the words for that if it is worth saying."""
+        bounds, top = self.bounds, self.output.robot.max_speed
+        if bounds.reason:
+            return bounds.cause, bounds.reason
+        cause, reason = self._uncertainty.slowdown
+        if not reason and min(bounds.forwards, self.outside_limit) < top:
+            return bounds.cause if bounds.forwards < top else Cause.LIMITED_VIEW, ""
+        return cause, reason
 
     @property
     def closing(self) -> float:

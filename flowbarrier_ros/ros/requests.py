@@ -13,11 +13,12 @@ import numpy as np
 
 from ..command import Command, Progress, Status
 from ..errors import Failure, InputError
-from ..geometry.pose import Pose, compose, transform
+from ..geometry.pose import IDENTITY, Pose, compose, transform
 from ..navigation.navigator import Navigator
 
 _FEEDBACK_PERIOD = 0.1  # s
 _TRANSFORM_PATIENCE = 2.0  # s for a goal's own frame to turn up
+_MAP_PATIENCE = 10.0  # s that a request for a path waits for the robot to be on a map
 _WAITED = 1.0  # s that one cycle counts for at most, since the clock may jump
 
 Lookup = Callable[[str], Pose]  # of a frame, in the map's
@@ -42,7 +43,9 @@ class Ending(NamedTuple):
 class Request:
     """`start` is given the `poses` (n x 3) in the map's frame. A yaw of NaN means any heading.
 
-    One that is `awaited` always ends, and the robot does not go on with it afterwards.
+    One that is `awaited` always ends, and the robot does not go on with it afterwards. One that is
+    made `aside` leaves the robot's goal as it is. With poses it ends itself, and with none it is a
+    wait that is done when its allowance is.
     """
 
     start: Callable[[Navigator, np.ndarray], None]
@@ -51,10 +54,16 @@ class Request:
     awaited: bool = False
     allowance: float = math.inf  # s
     ready: Callable[[], bool] | None = None  # whether it may be set off for yet
+    aside: bool = False
+    placed: tuple[str, float] = ("", 0.0)  # in which frame and when, if it is made aside
     cancelled: bool = False
     elapsed: float = 0.0
     feedback: Feedback | None = None
     ending: Ending | None = None
+
+    def end(self, ending: Ending) -> None:
+        """The first ending stands."""
+        self.ending = self.ending or ending
 
 
 def places(poses: np.ndarray) -> list[list[float]]:
@@ -80,6 +89,7 @@ class RequestQueue:
     def __init__(self) -> None:
         self._submitted: deque[Request] = deque()
         self._request: Request | None = None
+        self._aside: list[Request] = []
         self._placed: tuple[str, np.ndarray] | None = None  # as the navigator has it
         self.lost = False  # whether the request waits for its frame, which stops the robot
         self._now = self._feedback_due = self._stale_for = 0.0
@@ -89,6 +99,8 @@ class RequestQueue:
 
     def cancel(self, reason: str) -> None:
         self.take()
+        for request in self._aside:
+            request.end(Ending(Failure.CANCELLED, reason))
         self._end(Ending(Failure.CANCELLED, reason))
         self._request = None
         self.navigator.cancel()
@@ -97,6 +109,9 @@ class RequestQueue:
         """Whether there is a new request to place."""
         taken = bool(self._submitted)
         while self._submitted:
+            if self._submitted[0].aside:
+                self._aside.append(self._submitted.popleft())
+                continue
             self._end(Ending(Failure.CANCELLED, "a new goal replaced it"))
             self._request, self._placed = self._submitted.popleft(), None
             self._feedback_due = self._stale_for = 0.0
@@ -105,6 +120,9 @@ class RequestQueue:
 
     def place(self, anchor: str, lookup: Lookup) -> None:
         """Fix the request in the anchor's frame: once, and again if a map brings another frame."""
+        for one in self._aside:
+            if len(one.poses) and not one.placed[0] and self.navigator.onlooker.can_plan:
+                self._place_aside(one, anchor, lookup)
         request, placed, self.lost = self._request, self._placed, False
         if request is None or (placed and (placed[0] == anchor or not len(request.poses))):
             return
@@ -131,6 +149,9 @@ class RequestQueue:
     def watch(self, now: float, command: Command, localization: Pose) -> None:
         """Call it after each cycle."""
         elapsed, self._now = min(max(now - self._now, 0.0), _WAITED), now
+        self._aside = [one for one in self._aside if one.ending is None]
+        for one in self._aside:
+            self._watch_aside(one, elapsed, command)
         if (request := self._request) is None or not request.awaited or request.ending:
             return
         request.elapsed += elapsed
@@ -160,8 +181,33 @@ class RequestQueue:
         self.navigator.cancel()
 
     def _end(self, ending: Ending) -> None:
-        if self._request is not None and self._request.ending is None:
-            self._request.ending = ending
+        if self._request is not None:
+            self._request.end(ending)
+
+    def _place_aside(self, request: Request, anchor: str, lookup: Lookup) -> None:
+        try:
+            poses = _in_one_frame(request.poses, request.frames, lookup)
+        except InputError as error:
+            if request.elapsed > _TRANSFORM_PATIENCE:
+                request.end(Ending(Failure.NO_TRANSFORM, str(error)))
+            return
+        request.placed = anchor, self._now
+        try:
+            request.start(self.navigator, poses)
+        except InputError as error:
+            request.end(Ending(Failure.INVALID, str(error)))
+
+    def _watch_aside(self, request: Request, elapsed: float, command: Command) -> None:
+        request.elapsed += elapsed
+        unplaced = len(request.poses) and not request.placed[0]
+        if request.cancelled:
+            request.end(Ending(Failure.CANCELLED, "cancelled"))
+        elif request.elapsed >= request.allowance:
+            request.end(Ending(None))
+        elif unplaced and request.elapsed > _MAP_PATIENCE:
+            request.end(Ending(Failure.NO_INPUT, command.reason or "no map and no scan yet"))
+        elif not len(request.poses):
+            request.feedback = Feedback(Progress(), self._now, "", IDENTITY, 0.0, request.elapsed)
 
 
 class Refused(Exception):

@@ -107,3 +107,22 @@ def test_bad_footprints(footprint, cause):
 def test_values_that_make_no_sense_together(values, cause):
     with pytest.raises(ConfigError, match=cause):
         Config().updated(values)
+
+
+@pytest.mark.parametrize(
+    ("given", "kept"),
+    [
+        ("ALL", "all"),
+        ([], "none"),
+        ("[spin, Follow_Path, spin]", "spin follow_path"),
+        (["wait", "backup"], "wait backup"),
+    ],
+)
+def test_nav2s_actions_may_be_listed_in_any_way(given, kept):
+    assert Config().updated({"nav2.actions": given}).nav2.actions == kept
+
+
+@pytest.mark.parametrize("given", ["back_up", "all spin", 3])
+def test_an_unknown_action_is_refused_with_the_known_ones(given):
+    with pytest.raises(ConfigError, match=r"nav2\.actions must be all, none, or some of navigate"):
+        Config().updated({"nav2.actions": given})

@@ -271,4 +271,4 @@ def test_the_rules_that_it_cannot_import_are_the_controllers():
     from flowbarrier_ros.ros.doctor import listener, sensors, survey
 
     assert (listener.ODOM_FRAME, listener.BASE_FRAME) == (inputs._ODOM, inputs._BASE)
-    assert sensors.LEVEL == ranges._LEVEL and survey.DOCTOR.startswith(command_output._ONLOOKERS)
+    assert sensors.LEVEL == ranges._LEVEL and survey.DOCTOR.startswith(command_output.ONLOOKERS)

@@ -3,13 +3,14 @@
 import math
 import subprocess
 
+import numpy as np
 import pytest
-from node_rig import PATIENCE, hall, ros_node, running
+from node_rig import FAR, PATIENCE, hall, ros_node, running
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Point32, Polygon, PolygonStamped, Twist, TwistStamped
-from nav_msgs.msg import Path
+from nav_msgs.msg import OccupancyGrid, Path
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import Float64, Float64MultiArray
@@ -17,6 +18,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from flowbarrier_ros.config import PARAMETERS
 from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.ros.endpoints import PolledSubscription
+from flowbarrier_ros.ros.messages import LATCHED, read_grid
 
 
 @pytest.fixture(scope="module")
@@ -210,3 +212,19 @@ def test_a_bad_parameter_at_start_up_is_one_line(values, words):
     finally:
         loopback.stop(process)
     assert process.returncode == 2 and words in line
+
+
+def test_nav2s_rviz_layout_finds_a_plan_a_costmap_and_the_diagnostics_have_the_cause():
+    with running({"control_rate": 100.0}, hall((3.0, 1.5, 0.4))) as rig:
+        grids, plans = [], []
+        rig.node.create_subscription(OccupancyGrid, "global_costmap/costmap", grids.append, LATCHED)
+        rig.node.create_subscription(Path, "plan", plans.append, 1)
+        rig.cruise()
+        rig.wait(lambda: rig.spin() or (grids and plans and rig.reports))
+        costs = read_grid(grids[0]).at(np.array([(3.0, 1.5), (3.0, 0.95), (3.0, 0.7), (3.0, -0.5)]))
+        assert costs[[0, 1, 3]].tolist() == [100, 99, 0] and 0 < costs[2] < 99
+        assert plans[0].poses[-1].pose.position.x == pytest.approx(FAR[0], abs=0.1)
+        rig.run(1.0)
+        values = {one.key: one.value for one in rig.reports[-1].values}
+        assert values["goals"] == "1" and float(values["driven (m)"]) > 0 < float(values["eta (s)"])
+        assert float(values[f"time: {values['cause']} (s)"]) >= 0

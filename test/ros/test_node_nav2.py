@@ -18,6 +18,7 @@ from builtin_interfaces.msg import Duration  # noqa: E402
 from exploring import Mapper, frontier  # noqa: E402
 from geometry_msgs.msg import Point, PoseStamped  # noqa: E402
 from nav2_msgs.msg import CostmapFilterInfo, SpeedLimit  # noqa: E402
+from nav2_msgs.srv import ManageLifecycleNodes  # noqa: E402
 from nav_msgs.msg import OccupancyGrid, Path  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
@@ -100,6 +101,7 @@ GOALS = {
     "follow_path": (actions.FollowPath.Goal(path=path((0, 0), (0.5, 0), (1, 0.2))), (1, 0.2, 0)),
     "spin": (actions.Spin.Goal(target_yaw=-1.0), (0, 0, -1)),
     "backup": (actions.BackUp.Goal(target=Point(x=0.3), speed=0.2), (-0.3, 0, 0)),
+    "drive_on_heading": (actions.DriveOnHeading.Goal(target=Point(x=0.4), speed=0.2), (0.4, 0, 0)),
 }
 
 
@@ -134,6 +136,10 @@ def test_an_action_can_be_cancelled_or_replaced(rig, name):
         ("follow_path", actions.FollowPath.Goal(), 103),
         ("spin", actions.Spin.Goal(target_yaw=9.0, time_allowance=Duration(sec=1)), 701),
         ("backup", actions.BackUp.Goal(target=Point(y=0.3), speed=0.1), 713),
+        ("drive_on_heading", actions.DriveOnHeading.Goal(target=Point(x=0.3), speed=-0.1), 724),
+        ("compute_path_to_pose", actions.ComputePathToPose.Goal(goal=pose(*POST[:2])), 206),
+        ("compute_path_to_pose", actions.ComputePathToPose.Goal(goal=pose(1, 0, 0, "moon")), 202),
+        ("compute_path_through_poses", actions.ComputePathThroughPoses.Goal(), 300),
     ],
 )
 def test_a_failure_has_nav2s_code_where_the_result_has_room_for_one(rig, name, goal, code):
@@ -180,10 +186,55 @@ def test_the_speed_limit_and_a_filters_mask_slow_the_robot(rig):
     rig.wait_for_cruise()
 
 
-def test_the_rviz_panel_finds_it_active(rig):
-    client = rig.node.create_client(Trigger, "lifecycle_manager_navigation/is_active")
+def call(rig, kind, name, **request):
+    client = rig.node.create_client(kind, f"lifecycle_manager_navigation/{name}")
     rig.wait(client.service_is_ready)
-    assert until(rig, client.call_async(Trigger.Request())).success
+    return until(rig, client.call_async(kind.Request(**request))).success
+
+
+def test_the_rviz_panel_pauses_and_resumes_it(rig):
+    far, commands = actions.NavigateToPose.Goal(pose=pose(9, 0)), ManageLifecycleNodes.Request
+    handle = send(rig, "navigate_to_pose", far)
+    rig.wait_for_cruise()
+    assert call(rig, Trigger, "is_active")
+    assert call(rig, ManageLifecycleNodes, "manage_nodes", command=commands.PAUSE)
+    assert not call(rig, Trigger, "is_active")
+    assert outcome(rig, handle)[0] == GoalStatus.STATUS_ABORTED
+    assert outcome(rig, send(rig, "navigate_to_pose", far))[0] == GoalStatus.STATUS_ABORTED
+    rig.wait(lambda: rig.status.startswith("disabled") and not rig.speed)
+    assert not call(rig, ManageLifecycleNodes, "manage_nodes", command=99)
+    assert call(rig, ManageLifecycleNodes, "manage_nodes", command=commands.RESUME)
+    assert call(rig, Trigger, "is_active")
+    rig.wait_for("idle")
+
+
+def test_a_path_and_a_wait_leave_the_drive_as_it_is(rig):
+    feedback, waiting = [], []
+    drive = send(rig, "navigate_to_pose", actions.NavigateToPose.Goal(pose=pose(3, 0)), feedback)
+    goal = actions.ComputePathToPose.Goal(goal=pose(1.5, 1.5, 1), start=pose(-1.2, 1.5))
+    goal.use_start = True
+    status, result = outcome(rig, send(rig, "compute_path_to_pose", goal))
+    poses, frames = messages.read_path(result.path)
+    assert status == GoalStatus.STATUS_SUCCEEDED and frames == ["map"]
+    assert poses[[0, -1], :2].tolist() == [[-1.2, 1.5], [1.5, 1.5]]
+    assert poses[-1, 2] == pytest.approx(1) and np.hypot(*(poses[:, :2] - POST[:2]).T).min() > 0.65
+    status, result = outcome(
+        rig, send(rig, "wait", actions.Wait.Goal(time=Duration(sec=1)), waiting)
+    )
+    assert status == GoalStatus.STATUS_SUCCEEDED and result.total_elapsed_time.sec == 1
+    assert waiting[0].time_left.nanosec > waiting[-1].time_left.nanosec
+    assert outcome(rig, drive)[0] == GoalStatus.STATUS_SUCCEEDED
+    assert 4 < max(messages.seconds(one.estimated_time_remaining) for one in feedback) < 9
+
+
+def test_it_serves_only_the_actions_that_it_is_told_to():
+    with running({"control_rate": 100.0, "nav2.actions": "follow_path, spin"}) as rig:
+        assert outcome(rig, send(rig, "spin", GOALS["spin"][0]))[0] == GoalStatus.STATUS_SUCCEEDED
+        node, prefix = rig.node, rig.node.get_namespace() + "/"
+        offered = node.get_service_names_and_types_by_node("flowbarrier_actions", prefix[:-1])
+        names = {name.removeprefix(prefix).split("/")[0] for name, _ in offered}
+        assert names - {"flowbarrier_actions"} == {"follow_path", "spin", "local_costmap"}
+        assert not rig.goals.get_subscription_count() and not node.count_publishers(prefix + "plan")
 
 
 def test_shutting_down_answers_the_open_action():
@@ -245,6 +296,8 @@ def test_nav2s_own_client_drives_every_action(rig):
             assert start(argument) and finished(navigator) == "SUCCEEDED"
             assert navigator.getFeedback() is not None
         navigator.clearAllCostmaps()
+        assert len(navigator.getPath(pose(0, 0), pose(2, 0), use_start=True).poses) == 41
+        assert navigator.getPathThroughPoses(pose(0, 0), [pose(1, 0), pose(1, -1)]).poses
         for start, arguments in [
             (navigator.goToPose, [pose(*POST[:2])]),
             (navigator.goThroughPoses, [[pose(*POST[:2]), pose(1, 0)]]),

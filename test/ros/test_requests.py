@@ -1,16 +1,20 @@
 """What lies behind Nav2's actions, with no ROS: a request's feedback and its ending."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scenes import FAST, drive, room
+from scenes import FAST, drive, put, room
 
 from flowbarrier_ros import InputError
 from flowbarrier_ros.errors import Failure
+from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.pose import IDENTITY
 from flowbarrier_ros.ros.nav2.error_codes import error_code
+from flowbarrier_ros.ros.path_requests import PathRequest
 from flowbarrier_ros.ros.requests import Refused, Request, RequestQueue, follow, go_to
+from flowbarrier_ros.sim.lidar import Lidar
 
 
 class Node:
@@ -96,3 +100,57 @@ def test_a_request_does_not_wait_for_ever_for_an_input():
     node = Node(**{"lidar.required": True, "goal.wait_timeout": 2})
     ending = node.cycles(node.send((2, 1, 0)))
     assert ending.failure is Failure.NO_INPUT and "no usable scan" in ending.reason
+
+
+def path_for(node, *rows, has_start=False, frames=("",)):
+    with ThreadPoolExecutor(1) as searches:
+        asked = PathRequest(np.array(rows, float), list(frames), has_start, searches)
+        node.queue.submit(asked.request)
+        node.run.run(3, lambda command: node.cycles(asked.request, 0.01) or asked.request.placed[0])
+    return asked
+
+
+def test_a_path_goes_round_what_is_mapped_and_sensed_and_leaves_the_goal_alone():
+    node = Node()
+    node.run.lidar = Lidar()
+    put(node.run, (2.5, 2.5, 0.6, 0.6, 1))
+    driving = node.send((7, 1, math.nan))
+    node.cycles(driving, 0.5)
+    asked = path_for(node, (1, 1, 0), (6, 5.5, math.nan), (7, 3, 2.0), has_start=True)
+    assert asked.request.ending.failure is None and asked.request.placed[0] == "map"
+    assert asked.path[0, :2].tolist() == [1, 1] and asked.path[-1] == pytest.approx((7, 3, 2))
+    assert np.hypot(*(asked.path[:, :2] - (6, 5.5)).T).min() < 0.01
+    assert np.hypot(*np.diff(asked.path[:, :2], axis=0).T).max() < 0.06
+    assert node.run.truth.clearance(Body(0.2), asked.path).min() > 0.05
+    assert node.cycles(driving).failure is None and node.run.base.pose[0] > 6.8
+
+
+@pytest.mark.parametrize(
+    ("goal", "frame", "failure"),
+    [
+        ((4.5, 4.5, 0), "", Failure.GOAL_BLOCKED),
+        ((40, 1, 0), "", Failure.GOAL_OFF_MAP),
+        ((1, 0, 0), "moon", Failure.NO_TRANSFORM),
+    ],
+)
+def test_a_path_that_cannot_be_had_says_why(goal, frame, failure):
+    assert path_for(Node(), goal, frames=[frame]).request.ending.failure is failure
+
+
+def test_a_path_to_where_the_robot_stands_is_that_pose():
+    assert path_for(Node(), (1, 1, 0.5)).path[-1] == pytest.approx((1, 1, 0.5))
+
+
+def test_a_wait_ends_on_time_and_does_not_stop_the_robot():
+    node = Node()
+    node.send((7, 1, 0))
+    wait = node.send(allowance=2.0, aside=True)
+    assert node.cycles(wait).failure is None and wait.elapsed == pytest.approx(2, abs=0.02)
+    assert node.run.base.speed > 0.4
+
+
+def test_driving_ahead_stops_short_of_a_wall_and_says_so():
+    node = Node()
+    request = node.send(start=lambda navigator, _: navigator.drive_ahead(9.0, 1.0))
+    assert node.cycles(request).failure is Failure.COLLISION_AHEAD
+    assert "ahead" in request.ending.reason and not node.run.record.contact

@@ -4,6 +4,7 @@ from ...command import Progress, Status
 from ...errors import Failure
 from ...geometry.pose import Pose, compose
 from ...planning.poses.legs import Leg
+from ..pace import Pace
 from ..world_model import WorldModel
 from .base import Behaviour, Decision, Motion
 from .leg_follower import LegFollower
@@ -27,6 +28,9 @@ class AlongLeg(Behaviour):
     def progress(self, pose: Pose) -> Progress:
         progress = Progress(max(self._follower.left, 0.0))
         return self._outcome.concluding(progress) if self._outcome else progress
+
+    def time_left(self, pose: Pose, pace: Pace) -> float:
+        return self._follower.time_left(pace)
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         if self._outcome is not None:

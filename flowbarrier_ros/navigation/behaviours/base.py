@@ -4,11 +4,13 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ...base.limits import Limits
+from ...causes import Cause
 from ...command import Progress, Status
 from ...errors import Failure
 from ...geometry.pose import Point, Pose
 from ...perception.obstacles.coverage import BlindBend
 from ...robot.motion_controller import Order
+from ..pace import Pace
 from ..waiver import Waiver
 
 STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
@@ -54,6 +56,7 @@ class Decision(NamedTuple):
     calm: bool = False  # whether it is ordinary driving, for which `robot.smoothness` counts
     must_stand: bool = False  # even while planning, when the old route would carry the robot
     waiver: Waiver | None = None  # for this cycle
+    cause: Cause | None = None  # where the status does not tell it
 
     def concluding(self, progress: Progress) -> Progress:
         return progress._replace(failure=self.failure, reason=self.reason if self.failure else "")
@@ -71,6 +74,10 @@ class Behaviour(ABC):
     @abstractmethod
     def progress(self, pose: Pose) -> Progress:
         """For the robot at this pose in the map's frame."""
+
+    @abstractmethod
+    def time_left(self, pose: Pose, pace: Pace) -> float:
+        """The same, while it is not finished."""
 
     @abstractmethod
     def decide(self, motion: Motion, elapsed: float) -> Decision:

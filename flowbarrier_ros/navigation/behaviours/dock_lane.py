@@ -16,7 +16,7 @@ from .dock import Dock
 
 POSITION_TOLERANCE, YAW_TOLERANCE = 0.01, 0.02  # m and rad
 
-_SPEED = 0.1  # m/s
+SPEED = 0.1  # m/s
 _JUDGED = 0.8  # of the tolerances; the rest is for the error of the dock's pose
 _LAST_STRETCH, _IN_LINE = 0.15, 0.03  # m before the dock, where it may be so far to the side
 _OVERRUN = 0.004  # m by which a corner may pass the docked body's end
@@ -35,7 +35,7 @@ class _Lane(AlongLeg):
         self._dock, self._length = dock, world.config.dock.staging_distance
         ends = np.array([(-dock.gear * self._length, 0.0), (0.0, 0.0)])
         leg = Leg.along(dock.gear, ends) if inwards else Leg.along(-dock.gear, ends[::-1])
-        super().__init__(leg, world, _SPEED)
+        super().__init__(leg, world, SPEED)
         self._waived: tuple[Pose, object, Waiver] | None = None
         self._began_at: float | None = None  # the body's end, towards the dock
 

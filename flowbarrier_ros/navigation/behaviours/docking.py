@@ -8,10 +8,11 @@ from ...command import Progress, Status
 from ...config import Goal
 from ...errors import Failure
 from ...geometry.pose import Pose, compose, relative
+from ..pace import Pace
 from ..world_model import WorldModel
 from .base import Decision
 from .dock import Dock
-from .dock_lane import POSITION_TOLERANCE, Approach, Departure
+from .dock_lane import POSITION_TOLERANCE, SPEED, Approach, Departure
 from .goal_checker import target_for
 from .in_steps import InSteps, Steps
 from .make_way import MakingWay
@@ -84,6 +85,10 @@ class Docking(InSteps):
         between = -config.dock.staging_distance < self.dock.gear * x < aside
         in_line = abs(y) < aside and math.cos(turn) > math.cos(off)
         return between and in_line and bool(config.robot.reverse_speed)
+
+    def _time_later(self, pace: Pace) -> float:
+        way = 0.0 if isinstance(self._step, Approach) else self._world.config.dock.staging_distance
+        return pace.straight(way, SPEED, self._mapped)
 
     def _overall(self, step: Progress) -> Progress:
         stage, later = Stage.STAGING, self._world.config.dock.staging_distance

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ...causes import Cause
 from ...command import Progress, Status
 from ...config import Goal
 from ...errors import Failure
@@ -16,6 +17,7 @@ from ...planning.routes.route import NoRoute, Route, Target
 from ...robot.edging import Edging
 from ...robot.motion_controller import CREEP
 from ...robot.task import HALT
+from ..pace import Pace
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
@@ -25,6 +27,7 @@ from .goal_checker import target_for
 from .goal_frame import GoalFrame
 from .look import Look
 from .manoeuvre_follower import ManoeuvreFollower, joins
+from .manoeuvre_time import time_with
 from .progress_checker import ProgressChecker
 
 _REVIEW = 0.1  # s between looks at progress
@@ -84,6 +87,17 @@ class GoToGoal(Behaviour):
         route, place = None if self.finished else self._aim.route, pose[:2]
         distance = route.length(place) if route else math.dist(place, self._goal[:2])
         return self._outcome.concluding(Progress(distance, self._aim.passed, 0.0, self._recoveries))
+
+    def time_left(self, pose: Pose, pace: Pace) -> float:
+        if self._phases.state is Phase.SETTLING:
+            return pace.to_rest
+        route, goal = self._aim.route, self._goal
+        way = route.ahead(pose[:2])[1:] if route else np.array([goal[:2]])
+        if self._phases.state is Phase.ALIGNING:
+            way = way[:0]
+        driven = self._follower if self._phases.state is Phase.MANOEUVRING else None
+        to_come = [one for one in self._world.planner.manoeuvres if one not in self._driven]
+        return time_with(pace, pose, way, goal, driven, to_come)
 
     def takes_over(self, goal: Target, planning: bool) -> bool:
         """Go on with the same course, or change to a new path without a pause.
@@ -236,7 +250,7 @@ class GoToGoal(Behaviour):
         order = self._look.step(motion, self._world.sensors.sensed, elapsed)
         if self._look.finished or self._progress.waited > self._world.config.goal.longest_wait:
             self._phases.fire(Event.CHECKED)
-        return Decision(order, self._look.status, self._look.reason)
+        return Decision(order, self._look.status, self._look.reason, cause=Cause.LIMITED_VIEW)
 
     def _leave_the_route(self, motion: Motion, stalled: bool) -> None:
         """Where the planner has something else for the robot to do, or after a stall has not."""
@@ -276,13 +290,14 @@ class GoToGoal(Behaviour):
                 self._world.planner.replan()
         elif follower.held_for > motion.patience and self._someone_near(motion):
             gave_up = self.wait(elapsed, _GIVING_WAY)
-            return self._outcome if gave_up else Decision(order, Status.WAITING, _GIVING_WAY)
+            waiting = Decision(order, Status.WAITING, _GIVING_WAY, cause=Cause.GIVING_WAY)
+            return self._outcome if gave_up else waiting
         elif follower.held_for > motion.patience or follower.astray:
             return self._plan_a_pose()
-        return self._aim.driving._replace(task=order)
+        return self._aim.driving._replace(task=order, cause=Cause.TIGHT_SPACE)
 
     def _someone_near(self, motion: Motion) -> bool:
-        gaps = np.hypot(*(self._world.sensors.tracks.rows[:, :2] - motion.pose[:2]).T)
+        gaps = np.hypot(*(self._world.sensors.tracks.tracked[:, :2] - motion.pose[:2]).T)
         return bool((gaps < self._world.body.reach + _NEAR).any())
 
     def _drive(self, motion: Motion) -> Decision:

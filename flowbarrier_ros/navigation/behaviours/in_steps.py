@@ -5,6 +5,7 @@ from collections.abc import Generator
 
 from ...command import Progress, Status
 from ...geometry.pose import Pose
+from ..pace import Pace
 from .base import Behaviour, Decision, Motion
 
 # It yields each step, is sent how that ended, and returns how the whole has ended.
@@ -25,6 +26,9 @@ class InSteps(Behaviour):
 
     def progress(self, pose: Pose) -> Progress:
         return (self._outcome or _NEXT).concluding(self._overall(self._step.progress(pose)))
+
+    def time_left(self, pose: Pose, pace: Pace) -> float:
+        return self._step.time_left(pose, pace) + self._time_later(pace.later)
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
         if self._outcome is not None:
@@ -57,3 +61,7 @@ class InSteps(Behaviour):
     @abstractmethod
     def _overall(self, step: Progress) -> Progress:
         """From that of the present step."""
+
+    @abstractmethod
+    def _time_later(self, pace: Pace) -> float:
+        """That the steps after the present one will take."""

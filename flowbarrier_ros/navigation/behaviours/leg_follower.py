@@ -10,6 +10,7 @@ from ...native import clipped
 from ...planning.poses.legs import FORWARDS, Leg
 from ...planning.routes.line import lengths
 from ...robot.task import HALT, Curve, Halt
+from ..pace import Pace
 from .base import Motion
 
 _SHARE = 0.7  # of each limit; the rest is kept for corrections
@@ -23,6 +24,7 @@ _OF_THE_WAY, _SOONEST, _LATEST, _PREVIEW = 0.6, 0.12, 0.4, 1.0
 _STRAIGHTENING = 0.06  # m at the end, where a millimetre to the side would cost 0.01 rad
 _SHARPEST = 3.0  # 1/m, of such a correction
 _TURN_RAMP = 0.25  # s to the full turn rate, for which bends are paced at most
+_LAST_CENTIMETRES = 0.3  # s
 _HEADWAY = 0.005  # m
 
 
@@ -76,6 +78,15 @@ class LegFollower:
         correction = clipped(6 * aside / way**2 + 4 * self.off / way, -_SHARPEST, _SHARPEST)
         bend = float(np.interp(self._along[-1] - self.left, self._along, self._curvature))
         return Curve(gear * max(self._speed, limits.least_speed), gear * (bend - correction))
+
+    def time_left(self, pace: Pace) -> float:
+        if self._stopping:
+            return pace.to_rest
+        here = min(float(self._along[-1]) - self.left, float(self._along[-1]) - _THERE)
+        along = np.append(here, self._along[self._along > here])
+        tops = np.minimum(self._speeds(pace.limits), pace.top_speeds(self._leg.poses[:, :2]))
+        tops[-1] = tops[-2]
+        return pace.timed(along - here, np.interp(along, self._along, tops)) + _LAST_CENTIMETRES
 
     def _locate(self, pose: Pose) -> None:
         """Left is as seen in the direction of travel."""

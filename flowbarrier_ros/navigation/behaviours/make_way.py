@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from ...causes import Cause
 from ...command import Progress, Status
 from ...config import Goal
 from ...geometry.pose import Point, Pose, compose
 from ...planning.routes.route import Target
+from ..pace import Pace
 from ..states import MAKING_WAY, Event, StateMachine, Way
 from ..world_model import WorldModel
 from .base import Behaviour, Decision, Motion
@@ -45,6 +47,9 @@ class MakingWay(Behaviour):
 
     def progress(self, pose: Pose) -> Progress:
         return self._going.progress(pose)
+
+    def time_left(self, pose: Pose, pace: Pace) -> float:
+        return self._going.time_left(pose, pace)
 
     def reconfigure(self) -> None:
         self._go_on()
@@ -84,11 +89,11 @@ class MakingWay(Behaviour):
                 assert self._pulling_in is not None
                 task = self._pulling_in.decide(motion, elapsed).task
                 if not self._pulling_in.finished and self._lasted < _PULLING_IN:
-                    return Decision(task, Status.RECOVERING, reason)
+                    return Decision(task, Status.RECOVERING, reason, cause=Cause.GIVING_WAY)
                 self._park(motion)
             case Way.PARKED:
                 self._wait(motion)
-        return Decision(None, Status.WAITING, reason)
+        return Decision(None, Status.WAITING, reason, cause=Cause.GIVING_WAY)
 
     @property
     def _other(self) -> Point:

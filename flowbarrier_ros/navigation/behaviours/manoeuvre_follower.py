@@ -10,6 +10,7 @@ from ...planning.poses.manoeuvre import Manoeuvre
 from ...planning.poses.room import AMPLE
 from ...planning.routes.line import lengths
 from ...robot.motion_controller import Order
+from ..pace import Pace
 from .base import Motion
 from .leg_follower import LegFollower, speed_in
 from .turn_follower import TurnFollower
@@ -54,6 +55,10 @@ class ManoeuvreFollower:
     def held_for(self) -> float:
         """The seconds since it last got on."""
         return self._legs[0].held_for
+
+    def time_left(self, pace: Pace) -> float:
+        first, *later = self._legs
+        return first.time_left(pace) + sum(leg.time_left(pace.later) for leg in later)
 
     def follow(self, motion: Motion, frame: Pose, elapsed: float) -> Order:
         """`frame` is the odometry's, on the map."""

@@ -1,4 +1,4 @@
-"""Spinning on the spot and backing up: as they are asked for, or not at all."""
+"""Spinning on the spot and driving straight: as they are asked for, or not at all."""
 
 import math
 from abc import abstractmethod
@@ -8,11 +8,12 @@ from ...errors import Failure
 from ...geometry.pose import Pose, relative
 from ...robot.motion_controller import MotionController
 from ...robot.task import Velocity
+from ..pace import Pace
 from .base import Behaviour, Decision, Motion
 
 _PATIENCE = 2.0  # s without getting on, before it gives up
 _APPROACH = 3.0  # 1/s at which the rest of the way is taken up, at most
-_HOLD = 2.0  # 1/s, the same for the heading while backing up
+_HOLD = 2.0  # 1/s, the same for the heading of a straight move
 
 _SETTLING = Decision(None, Status.NAVIGATING)
 
@@ -91,6 +92,10 @@ class Spin(_Move):
         super().__init__(abs(angle), controller)
         self._side = math.copysign(1.0, angle)
 
+    def time_left(self, pose: Pose, pace: Pace) -> float:
+        brisk = pace._replace(limits=self._controller.limits)
+        return brisk.turn(self._side * max(self._length - self._done, 0.0), pose)
+
     def _measure(self, moved: Pose, speed: float, turn_rate: float) -> tuple[float, float]:
         return self._side * moved[2], self._side * turn_rate
 
@@ -100,17 +105,26 @@ class Spin(_Move):
         return Velocity(0.0, self._side * max(rate / turn.gain, turn.least_on_the_spot))
 
 
-class BackUp(_Move):
-    _tolerance, _blocked = 0.004, "something is in the way behind, or that space is unseen"  # m
+class Straight(_Move):
+    """Backwards if the `speed` is negative."""
+
+    _tolerance = 0.004  # m
 
     def __init__(self, distance: float, speed: float, controller: MotionController) -> None:
         super().__init__(distance, controller)
-        self._speed = speed
+        self._gear, self._speed = math.copysign(1.0, speed), abs(speed)
+        where = "behind" if speed < 0 else "ahead"
+        self._blocked = f"something is in the way {where}, or that space is unseen"
+
+    def time_left(self, pose: Pose, pace: Pace) -> float:
+        limits = self._controller.limits
+        top = min(self._speed, limits.reverse_speed if self._gear < 0 else limits.max_speed)
+        return pace._replace(limits=limits).straight(self._length - self._done, top, pose)
 
     def _measure(self, moved: Pose, speed: float, turn_rate: float) -> tuple[float, float]:
-        return -moved[0], -speed
+        return self._gear * moved[0], self._gear * speed
 
     def _velocity(self, left: float, moved: Pose) -> Velocity:
         limits = self._controller.limits
         speed = min(self._speed, self._slowing(left, limits.max_deceleration))
-        return Velocity(-max(speed, limits.least_speed), -_HOLD * moved[2])
+        return Velocity(self._gear * max(speed, limits.least_speed), -_HOLD * moved[2])

@@ -13,6 +13,7 @@ from ...planning.poses.legs import BACKWARDS, FORWARDS, Leg
 from ...planning.router import PATH_ALLOWANCE, PATH_SPAN
 from ...planning.routes.line import lengths, resampled, smoothed
 from ...planning.routes.route import Course
+from ..pace import Pace
 from ..world_model import WorldModel
 from .along_leg import AlongLeg
 from .base import Behaviour
@@ -30,7 +31,7 @@ class ReversingPath(InSteps):
     def __init__(self, runs: list[tuple[int, np.ndarray]], world: WorldModel, robot: Pose) -> None:
         """The `robot` is in the odometry's frame."""
         self._runs, self._world, self._start = runs, world, compose(world.aligned, robot)
-        self._later = 0.0  # m after the present step
+        self._later: list[tuple[int, float]] = []  # each run's gear and m, after the present step
         super().__init__()
 
     def covers(self, runs: list[tuple[int, np.ndarray]]) -> bool:
@@ -48,14 +49,14 @@ class ReversingPath(InSteps):
     def _parts(self) -> Iterator[Behaviour]:
         runs = self._runs
         leg_of = cache(lambda index: _backwards(runs[index][1]))
-        ways = [float(lengths(rows[:, :2])[-1]) for _, rows in runs]
+        ways = [(gear, float(lengths(rows[:, :2])[-1])) for gear, rows in runs]
         x, y, turn = relative(runs[0][1][0].tolist(), self._start)
         on_it = math.hypot(x, y) < _ON_IT[0] and math.cos(turn) > math.cos(_ON_IT[1])
         if runs[0][0] == BACKWARDS and not on_it:
-            self._later = sum(ways)
+            self._later = ways
             yield self._to(leg_of(0).poses[0], None, _AT_A_CUSP)
         for number, (gear, rows) in enumerate(runs, 1):
-            self._later = sum(ways[number:])
+            self._later = ways[number:]
             course = Course(rows[:, :2], exact=True) if gear == FORWARDS else None
             if course is None:
                 yield AlongLeg(leg_of(number - 1), self._world, math.inf)
@@ -65,7 +66,11 @@ class ReversingPath(InSteps):
                 yield self._to(leg_of(number).poses[0], course, _AT_A_CUSP)
 
     def _overall(self, step: Progress) -> Progress:
-        return step._replace(distance=step.distance + self._later)
+        return step._replace(distance=step.distance + sum(way for _, way in self._later))
+
+    def _time_later(self, pace: Pace) -> float:
+        tops = {FORWARDS: pace.limits.max_speed, BACKWARDS: pace.limits.reverse_speed}
+        return sum(pace.straight(way, tops[gear], self._start) for gear, way in self._later)
 
     def _to(self, pose: np.ndarray, course: Course | None, tolerances: Goal | None) -> Behaviour:
         place = place_of("the path's end", pose)

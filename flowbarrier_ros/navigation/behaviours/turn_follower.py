@@ -5,6 +5,7 @@ import math
 from ...geometry.pose import Pose, wrap
 from ...planning.poses.legs import Leg
 from ...robot.task import HALT, Halt, Turn
+from ..pace import Pace
 from .base import STILL, Motion
 from .leg_follower import speed_in
 
@@ -46,3 +47,7 @@ class TurnFollower:
             left / (1 / _APPROACH + limits.reaction_time) + _CREEP,
         )
         return Turn(self._side * self._rate)
+
+    def time_left(self, pace: Pace) -> float:
+        x, y = self._place
+        return pace.turn(self._side * max(self.left, 0.0), (x, y, self._heading))

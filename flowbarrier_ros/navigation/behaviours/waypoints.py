@@ -1,6 +1,8 @@
 """Coming to rest at one waypoint after another. One that is missed does not end the round."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,11 +10,14 @@ from ...command import Missed, Progress, Status
 from ...errors import Failure
 from ...geometry.pose import Place
 from ...planning.routes.line import lengths
+from ..pace import Pace
 from ..world_model import WorldModel
 from .base import Decision
 from .goal_checker import target_for
 from .in_steps import InSteps, Steps
 from .make_way import MakingWay
+
+_TIMED = 4  # legs
 
 
 class WaypointFollower(InSteps):
@@ -33,6 +38,17 @@ class WaypointFollower(InSteps):
     def _overall(self, step: Progress) -> Progress:
         distance = step.distance + float(self._along[-1] - self._along[self._index])
         return step._replace(distance=distance, waypoint=self._index, missed=tuple(self._missed))
+
+    def _time_later(self, pace: Pace) -> float:
+        """By straight lines, since those routes are not planned yet. The next few legs are timed,
+        and the rest are taken to be like them."""
+        places, time, heading = self._places[self._index :][: _TIMED + 1], 0.0, 0.0
+        for (x, y, yaw), (to_x, to_y, to_yaw) in pairwise(places):
+            start, way = (x, y, heading if yaw is None else yaw), np.array([(to_x, to_y)])
+            time += pace.to_goal(start, way, to_yaw, 0.0)
+            heading = math.atan2(to_y - y, to_x - x)
+        along = self._along[self._index :] - self._along[self._index]
+        return time * max(float(along[-1] / (along[len(places) - 1] + 1e-9)), 1.0)
 
     def _summary(self) -> Decision:
         numbers, first = ", ".join(str(one.waypoint + 1) for one in self._missed), self._missed[0]

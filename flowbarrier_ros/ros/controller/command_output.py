@@ -10,7 +10,7 @@ from ..endpoints import advertise
 _TOPIC = "cmd_vel"
 _KINDS = {"Twist": Twist, "TwistStamped": TwistStamped}
 # Nodes that subscribe with whatever type they find, and so say nothing about the base.
-_ONLOOKERS = "_ros2cli", "rosbag2_", "rqt", "foxglove", "plotjuggler", "rosbridge"
+ONLOOKERS = "_ros2cli", "rosbag2_", "rqt", "foxglove", "plotjuggler", "rosbridge"
 
 
 class CommandOutput:
@@ -36,7 +36,7 @@ class CommandOutput:
         takers = {
             one.topic_type.rsplit("/", 1)[-1]: one.node_name
             for one in subscribers
-            if not one.node_name.startswith(_ONLOOKERS)
+            if not one.node_name.startswith(ONLOOKERS)
         }
         theirs = next((kind for kind in takers if kind != ours), None)
         if theirs is None:

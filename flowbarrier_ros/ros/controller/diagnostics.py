@@ -9,6 +9,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from ...command import Command, Status, status_text
+from ...navigation.navigator import Navigator
 from ..endpoints import advertise
 from ..messages import LATCHED
 from .command_output import CommandOutput
@@ -79,6 +80,7 @@ class Diagnostics:
         odometry = self._inputs.odometry
         values = {
             "status": command.status.value,
+            "cause": self._inputs.navigator.cause.value,
             "rate (Hz)": f"{rate:.1f}",
             "missed cycles": self._missed,
             "slowest cycle (ms)": f"{1e3 * self._slowest:.2f}",
@@ -89,6 +91,7 @@ class Diagnostics:
             "scan latency (s)": _age(latency),
             "map age (s)": _age(self._published - self._inputs.maps.received),
         }
+        values |= _work(self._inputs.navigator)
         ages = self._inputs.navigator.sensor_ages
         values |= {f"age of {sensor} (s)": _age(age) for sensor, age in ages.items()}
         if behind := self._inputs.navigator.odometry_offset:
@@ -154,6 +157,20 @@ class Diagnostics:
             self._node.get_logger().warning(listeners)
         self._warned = listeners
         return [*warnings, listeners] if listeners else warnings
+
+
+def _work(navigator: Navigator) -> dict[str, int | str]:
+    goals, reached, failed, metres, seconds = navigator.statistics
+    work: dict[str, int | str] = {
+        "eta (s)": f"{navigator.progress.eta:.1f}",
+        "goals": goals,
+        "goals reached": reached,
+        "goals failed": failed,
+        "driven (m)": f"{metres:.1f}",
+    }
+    return work | {
+        f"time: {cause} (s)": f"{spent:.1f}" for cause, spent in seconds.items() if spent
+    }
 
 
 def _age(seconds: float) -> str:

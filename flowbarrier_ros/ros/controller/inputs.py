@@ -67,8 +67,10 @@ class Inputs:
         self._zones = ZoneInputs(self.side, config, HAS_NAV2)
         self._footprints = FootprintInput(node, self.side)
         self.slow_subscriptions = []
-        if not config.guard.only:
+        # Nav2's own navigator takes goals from the same topic.
+        if not config.guard.only and config.nav2.serves("navigate_to_pose"):
             self.slow_subscriptions += [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
+        if not config.guard.only:
             self.side.listen(Path, "path", self._on_path, 1)
             self.side.listen(PoseStamped, dock_input.TOPIC, self._on_dock, NEWEST)
         self.maps = MapInput(node, config, self._subscribe)

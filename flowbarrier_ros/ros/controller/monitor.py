@@ -44,7 +44,9 @@ class Monitor:
         self._footprint = advertise(node, PolygonStamped, "~/footprint", 1)
         self._obstacles = advertise(node, PointCloud2, "~/obstacles", 1)
         self._tracks = advertise(node, MarkerArray, "~/tracks", 1)
-        self._route = advertise(node, Path, "~/route", 1)
+        config = navigator.config
+        plans = config.nav2.serves("compute_path_to_pose") and not config.guard.only
+        self._routes = [advertise(node, Path, name, 1) for name in ["~/route"] + ["plan"] * plans]
         self._route_due, self._route_shown, self._header = 0.0, False, Header()
         self._polygon = PolygonStamped(header=self._header)
         self._cloud = PointCloud2(header=self._header)
@@ -90,7 +92,7 @@ class Monitor:
 
     def publish_route(self, now: float, frame: str) -> None:
         """At once when there is one, and then each second. An empty one marks its end."""
-        if time.monotonic() < self._route_due or not _heard(self._route):
+        if time.monotonic() < self._route_due or not any(map(_heard, self._routes)):
             return
         points = self._navigator.route
         if not (len(points) or self._route_shown):
@@ -100,7 +102,14 @@ class Monitor:
         count = min(len(points) // _ROUTE_STRIDE + 2, _ROUTE_POSES) * self._route_shown
         points = points[np.linspace(0, len(points) - 1, count).astype(int)]
         headings = np.arctan2(*np.gradient(points, axis=0).T[::-1]) if count else ()
-        self._route.publish(cdr.path(now, frame, np.c_[points, headings].tolist()))
+        message = cdr.path(now, frame, np.c_[points, headings].tolist())
+        for publisher in self._routes:
+            publisher.publish(message)
+
+    def show_path(self, path: Path) -> None:
+        """One that someone has asked for, on `plan`. Any thread may call this."""
+        for publisher in filter(_heard, self._routes[1:]):
+            publisher.publish(path)
 
 
 @lru_cache(maxsize=1)

@@ -22,6 +22,7 @@ from ...navigation.navigator import Navigator
 from ..parameters import ConfiguredNode
 from ..requests import Request, go_to
 from .command_output import CommandOutput
+from .costmaps import Costmaps
 from .diagnostics import Diagnostics
 from .incidents import IncidentSaver
 from .inputs import HAS_NAV2, Inputs
@@ -53,6 +54,8 @@ class ControllerNode(ConfiguredNode):
         self._inputs.connect(self._navigator)
         self._monitor = Monitor(self, self._navigator)
         self._set_off(config)
+        if not config.guard.only:
+            Costmaps(self, self._inputs)
         self._actions = self._serve_actions(config, docks)
         self._diagnostics = Diagnostics(self, self._inputs, self._commands, config.control_rate)
         self._incidents = IncidentSaver(self, self._navigator)
@@ -104,6 +107,8 @@ class ControllerNode(ConfiguredNode):
         while self._actions and self._actions.busy and time.monotonic() < deadline:
             time.sleep(_LAST_RESULTS / 20)
         self._inputs.side.close()
+        if self._actions:
+            self._actions.close()
         self._incidents.close()
         self._inputs.sensors.close()
         self._navigator.close()
@@ -129,7 +134,7 @@ class ControllerNode(ConfiguredNode):
             return None
         from ..nav2.servers import Nav2Servers
 
-        return Nav2Servers(self._inputs.side, self._inputs.requests, docks)
+        return Nav2Servers(self._inputs.side, self._inputs.requests, docks, self._monitor.show_path)
 
     def _cycle(self) -> None:
         inputs, navigator, began = self._inputs, self._navigator, time.monotonic()

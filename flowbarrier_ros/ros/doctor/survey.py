@@ -12,7 +12,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
 
 from ...config import PARAMETERS
-from ..controller.command_output import _ONLOOKERS
+from ..controller.command_output import ONLOOKERS
 from .observations import GRID, ODOMETRY, SCAN, TF, TWIST, TWIST_STAMPED, Controller, Endpoint
 
 # The controller takes no notice of a subscriber to `cmd_vel` whose name starts like this.
@@ -118,7 +118,7 @@ def _full_name(namespace: str, name: str) -> str:
 
 def _endpoint(topic: str, info: Any, mismatch: str) -> Endpoint:
     node = _full_name(info.node_namespace, info.node_name)
-    return Endpoint(topic, info.topic_type, node, mismatch, info.node_name.startswith(_ONLOOKERS))
+    return Endpoint(topic, info.topic_type, node, mismatch, info.node_name.startswith(ONLOOKERS))
 
 
 def _mismatch(publisher: QoSProfile, subscription: QoSProfile | None) -> str:

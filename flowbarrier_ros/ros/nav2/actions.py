@@ -5,7 +5,8 @@ Fields that only some distributions have are filled in where they exist.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -31,6 +32,8 @@ class Site(NamedTuple):
 
     config: Config
     docks: Mapping[str, KnownDock]
+    searches: ThreadPoolExecutor  # for paths
+    show: Callable[[Any], None]  # publishes one that was found
 
 
 class Action(ABC):
@@ -67,13 +70,9 @@ class NavigateToPose(Action):
 
     def feedback(self, state: Feedback) -> Any:
         progress, message = state.progress, self.kind.Feedback()
-        message.current_pose.header.frame_id = state.frame
-        messages.write_stamp(message.current_pose.header.stamp, state.time)
-        pose = message.current_pose.pose
-        messages.write_pose(pose.position, pose.orientation, state.pose)
+        _locate(message.current_pose, state)
         messages.write_stamp(message.navigation_time, state.elapsed)
-        remaining = progress.distance / self._site.config.robot.max_speed
-        messages.write_stamp(message.estimated_time_remaining, remaining)
+        messages.write_stamp(message.estimated_time_remaining, progress.eta)
         message.number_of_recoveries = min(progress.recoveries, 2**15 - 1)
         message.distance_remaining = progress.distance
         return message
@@ -84,26 +83,26 @@ class NavigateThroughPoses(NavigateToPose):
 
     @property
     def _poses(self) -> Any:
-        return getattr(self._goal.poses, "goals", self._goal.poses)
+        return poses_in(self._goal.poses)[0]
 
     def request(self) -> Request:
-        header = getattr(self._goal.poses, "header", None)
-        poses = messages.read_poses(self._poses, header.frame_id if header else "")
+        poses = messages.read_poses(*poses_in(self._goal.poses))
         return Request(lambda navigator, rows: navigator.set_waypoints(places(rows)), *poses)
 
     def feedback(self, state: Feedback) -> Any:
         message, passed = super().feedback(state), state.progress.waypoint
         message.number_of_poses_remaining = min(len(self._poses) - passed, 2**15 - 1)
-        return self._with_statuses(message, passed)
+        return self._with_statuses(message, passed, _PENDING)
 
     def result(self, ending: Ending, elapsed: float) -> Any:
         passed = ending.progress.waypoint if ending.failure else len(self._poses)
-        return self._with_statuses(super().result(ending, elapsed), passed)
+        rest = _PENDING if ending.failure is Failure.CANCELLED else _FAILED
+        return self._with_statuses(super().result(ending, elapsed), passed, rest)
 
-    def _with_statuses(self, message: Any, passed: int) -> Any:
+    def _with_statuses(self, message: Any, passed: int, rest: int) -> Any:
         if hasattr(message, "waypoint_statuses"):
             message.waypoint_statuses = [
-                _status(index, pose, _COMPLETED if index < passed else _PENDING)
+                _status(index, pose, _COMPLETED if index < passed else rest)
                 for index, pose in enumerate(self._poses)
             ]
         return message
@@ -161,7 +160,12 @@ class FollowPath(Action):
         return Request(follow, *messages.read_path(self._goal.path))
 
     def feedback(self, state: Feedback) -> Any:
-        return self.kind.Feedback(distance_to_goal=state.progress.distance, speed=abs(state.speed))
+        message, left = self.kind.Feedback(), state.progress.distance
+        if tracking := getattr(message, "tracking_feedback", None):  # after Kilted
+            _locate(tracking.robot_pose, state)
+            tracking.header, tracking.remaining_path_length = tracking.robot_pose.header, left
+        _filled(tracking or message, distance_to_goal=left, speed=abs(state.speed))
+        return message
 
 
 class _Move(Action):
@@ -195,12 +199,56 @@ class BackUp(_Move):
         return self.kind.Feedback(distance_traveled=state.progress.travelled)
 
 
-ACTIONS = NavigateToPose, NavigateThroughPoses, FollowWaypoints, FollowPath, Spin, BackUp
+class DriveOnHeading(BackUp):
+    name, kind = "drive_on_heading", action.DriveOnHeading
+
+    def request(self) -> Request:
+        def start(navigator: Navigator, _: np.ndarray) -> None:
+            (navigator.back_up if target.x < 0 else navigator.drive_ahead)(target.x, speed)
+
+        target, speed = self._goal.target, self._goal.speed
+        if target.y or target.z:
+            raise InputError("the robot can only drive along x")
+        if target.x * speed < 0:
+            raise InputError("the distance and the speed must have the same sign")
+        return self._timed(Request(start, NO_POSES))
+
+
+class Wait(Action):
+    """It only lets time pass. Whatever the robot is doing goes on."""
+
+    name, kind = "wait", action.Wait
+
+    def request(self) -> Request:
+        return Request(go_to, NO_POSES, allowance=messages.seconds(self._goal.time), aside=True)
+
+    def feedback(self, state: Feedback) -> Any:
+        message = self.kind.Feedback()
+        messages.write_stamp(message.time_left, messages.seconds(self._goal.time) - state.elapsed)
+        return message
+
+
+ACTIONS = (
+    *(NavigateToPose, NavigateThroughPoses, FollowWaypoints, FollowPath),
+    *(Spin, BackUp, DriveOnHeading, Wait),
+)
+
+
+def poses_in(goals: Any) -> tuple[list[Any], str]:
+    """A list of poses, or from Kilted on a `nav_msgs/Goals`; and any frame that they share."""
+    return ([*goals.goals], goals.header.frame_id) if hasattr(goals, "goals") else ([*goals], "")
 
 
 def refused(error: InputError, failure: Failure = Failure.INVALID) -> Request:
     """A request that has ended before it began."""
     return Request(go_to, NO_POSES, ending=Ending(failure, str(error)))
+
+
+def _locate(message: Any, state: Feedback) -> None:
+    """Write the robot's pose into a `PoseStamped`."""
+    message.header.frame_id = state.frame
+    messages.write_stamp(message.header.stamp, state.time)
+    messages.write_pose(message.pose.position, message.pose.orientation, state.pose)
 
 
 def _status(index: int, pose: Any, status: int) -> Any:

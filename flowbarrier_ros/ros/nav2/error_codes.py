@@ -17,15 +17,21 @@ _TO_POSE, _THROUGH_POSES = 200, 300
 _CONTROLLER, _INVALID_PATH, _NO_PROGRESS, _NO_VALID_CONTROL = 100, 103, 105, 106
 
 
+def _planner(unknown: int) -> tuple[int, dict[Failure, int]]:
+    return unknown, {failure: unknown + offset for failure, offset in _PLANNER.items()}
+
+
 def _navigator(planner: int) -> tuple[int, dict[Failure, int]]:
-    codes = {failure: planner + offset for failure, offset in _PLANNER.items()}
-    return _CONTROLLER, codes | {Failure.INVALID: planner, Failure.NO_PROGRESS: _NO_PROGRESS}
+    own = {Failure.INVALID: planner, Failure.NO_PROGRESS: _NO_PROGRESS}
+    return _CONTROLLER, _planner(planner)[1] | own
 
 
 # For each action, the code for anything else, and then those that it tells apart.
 _CODES = {
     "navigate_to_pose": _navigator(_TO_POSE),
     "navigate_through_poses": _navigator(_THROUGH_POSES),
+    "compute_path_to_pose": _planner(_TO_POSE),
+    "compute_path_through_poses": _planner(_THROUGH_POSES),
     "follow_waypoints": (600, {}),
     "follow_path": (
         _CONTROLLER,
@@ -35,6 +41,11 @@ _CODES = {
     ),
     "spin": (700, {Failure.TIMED_OUT: 701, Failure.COLLISION_AHEAD: 703}),
     "backup": (710, {Failure.TIMED_OUT: 711, Failure.INVALID: 713, Failure.COLLISION_AHEAD: 714}),
+    "drive_on_heading": (
+        720,
+        {Failure.TIMED_OUT: 721, Failure.COLLISION_AHEAD: 723, Failure.INVALID: 724},
+    ),
+    "wait": (740, {}),
     "dock_robot": (
         999,
         {Failure.UNKNOWN_DOCK: 901, Failure.INVALID: 902, Failure.NOT_DETECTED: 904}

@@ -1,16 +1,15 @@
 """The action servers, and the services that Nav2's clients call before and between goals."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from lifecycle_msgs.msg import State
-from lifecycle_msgs.srv import GetState
 from nav2_msgs.srv import ClearEntireCostmap
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
-from std_srvs.srv import Trigger
 
 from ...config.docks import KnownDock
 from ...errors import InputError
@@ -19,6 +18,8 @@ from ..requests import Feedback, Request, RequestQueue
 from ..side_node import SideNode
 from .actions import ACTIONS, Action, Site, refused
 from .docking import DOCK_ACTIONS
+from .lifecycle import Lifecycle
+from .planning import PLANNING_ACTIONS
 
 _PERIOD = 0.05  # s between looks at the goals that are open
 _RESULT_KEPT = 900  # s, as by Nav2's navigator
@@ -36,8 +37,17 @@ class _Goal:
 class Nav2Servers:
     """All callbacks run on the side node's thread."""
 
-    def __init__(self, node: SideNode, requests: RequestQueue, docks: dict[str, KnownDock]) -> None:
-        self._node, self._requests, self._docks = node, requests, docks
+    def __init__(
+        self,
+        node: SideNode,
+        requests: RequestQueue,
+        docks: dict[str, KnownDock],
+        show: Callable[[Any], None],
+    ) -> None:
+        """`show` publishes a path that someone has asked for."""
+        self._node, self._requests, served = node, requests, requests.navigator.config.nav2
+        self._searches = ThreadPoolExecutor(1, "flowbarrier-paths")
+        self._site = partial(Site, docks=docks, searches=self._searches, show=show)
         self._goals: dict[bytes, _Goal] = {}
         self._servers = [
             ActionServer(
@@ -50,12 +60,13 @@ class Nav2Servers:
                 cancel_callback=self._cancel,
                 result_timeout=_RESULT_KEPT,
             )
-            for action in (*ACTIONS, *DOCK_ACTIONS)
+            for action in (*ACTIONS, *PLANNING_ACTIONS, *DOCK_ACTIONS)
+            if served.serves(action.name)
         ]
         self._timer = node.create_timer(_PERIOD, self._report)
-        node.create_service(GetState, "bt_navigator/get_state", _get_state)
-        node.create_service(Trigger, "lifecycle_manager_navigation/is_active", _is_active)
-        for costmap in ("local_costmap", "global_costmap"):
+        # Whoever keeps Nav2's navigator has its manager too.
+        self._lifecycle = Lifecycle(node, requests) if served.serves("navigate_to_pose") else None
+        for costmap in served.costmaps:
             name = f"{costmap}/clear_entirely_{costmap}"
             node.create_service(ClearEntireCostmap, name, self._clear)
 
@@ -63,9 +74,14 @@ class Nav2Servers:
     def busy(self) -> bool:
         return bool(self._goals)
 
+    def close(self) -> None:
+        self._searches.shutdown(cancel_futures=True)
+
     def _accept(self, kind: type[Action], handle: Any) -> None:
-        action = kind(handle.request, Site(self._requests.navigator.config, self._docks))
+        action = kind(handle.request, self._site(self._requests.navigator.config))
         try:
+            if self._lifecycle and self._lifecycle.paused:
+                raise InputError("the navigation is paused: resume it first")
             request = action.request()
         except InputError as error:
             request = refused(error)
@@ -108,13 +124,3 @@ class Nav2Servers:
     def _clear(self, _: Any, response: Any) -> Any:
         self._node.post("clear", Navigator.clear_obstacles)
         return response
-
-
-def _get_state(_: Any, response: Any) -> Any:
-    response.current_state = State(id=State.PRIMARY_STATE_ACTIVE, label="active")
-    return response
-
-
-def _is_active(_: Any, response: Any) -> Any:
-    response.success = True
-    return response
