@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..geometry.field import Field, read_direction
-from ..geometry.pose import Point, Pose, invert, transform
+from ..geometry.pose import Pose, invert, transform
 from ..geometry.tracks import BODY, KIND, NO_TRACKS, WALKER
 from ..perception.obstacles.coverage import BlindBend
 from ..perception.obstacles.sensed import Sensed
@@ -17,7 +16,7 @@ from ..robot.blind_corners import speed_at
 from ..robot.motion_controller import MotionController
 from ..robot.task import Reference, Task
 from ..worker import Worker
-from .assertiveness import Assertiveness, without_walkers
+from .assertiveness import Assertiveness
 from .sight_limits import blind_bend, speed_before
 from .world_model import WorldModel
 
@@ -28,17 +27,8 @@ _SWERVING, _WARINESS = (0.03, 0.15), (0.45, 1.0)  # among steady walkers, and am
 _CREEP = 0.1  # m/s; no speed at all is safe right beside a corner, but the robot must get past
 _SHORT_STOP = 0.1  # m of braking, at the speed at which it passes one in traffic
 _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
-_IN_A_PRESS = 1.5  # m beyond its reach, within which someone may be what holds the robot
 _SPARE = 0.07  # m by which a person's disc is larger than they are
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
-
-
-def _progress(robot: np.void, route: Field) -> tuple[Point, float]:
-    """A `ROBOT`'s place, and the share of its top speed at which it goes along the route."""
-    place = float(robot["place"].real), float(robot["place"].imag)
-    x, y = read_direction(route.lattice, *place)
-    along = robot["speed"] * math.cos(robot["heading"] - math.atan2(y, x))
-    return place, float(along / robot["max_speed"])
 
 
 class Avoidance:
@@ -47,17 +37,15 @@ class Avoidance:
         self._tracks, self._due = NO_TRACKS, -math.inf
         self._checked, self._touched_at = NO_TRACKS, -math.inf
         self._sensed: Sensed | None = None
-        self._assertiveness, self._pressed_at = Assertiveness(), -math.inf
+        self._assertiveness = Assertiveness()
         self.blind_bend: BlindBend | None = None
         self._detour: Detour | None = None
         self.reference: Reference | None = None  # that detour, as the cycle follows it
 
     def giving_way(self, now: float) -> bool:
         """Whether it is things that move that keep the robot from its route, if anything does."""
-        return (
-            self._follows_detour(now)
-            or now < max(self._touched_at + _LET_PASS, self._pressed_at) + _OUTDATED
-        )
+        held_until = max(self._touched_at + _LET_PASS, self._assertiveness.pressed_at)
+        return self._follows_detour(now) or now < held_until + _OUTDATED
 
     def touched(self, now: float, pose: Pose) -> bool:
         """Whether something that moves has just reached the robot's body."""
@@ -84,15 +72,7 @@ class Avoidance:
             then = now + controller.estimator.response.delay
             around = self._world.surroundings(route, tracks.at(then))
             robot = self._robot(now, task, controller, route.pace)
-            self._assertiveness.update(now, *_progress(robot, around.route), tracks.conduct)
-            robot["comfort"] = self._assertiveness.comfort
-            if self._assertiveness.insists:
-                around = around._replace(tracks=without_walkers(around.tracks))
-                if (
-                    abs(complex(*tracks.rows[0, :2]) - robot["place"])
-                    < _IN_A_PRESS + robot["reach"]
-                ):
-                    self._pressed_at = now
+            robot, around = self._assertiveness.applied(now, robot, around)
             self._worker.submit(partial(find_detour, robot, around, self._detour), self._adopt)
 
     def close(self) -> None:
