@@ -99,7 +99,7 @@ class ControlLoop:
             command = self._brake_blind()
         self._command = command
         cause = Cause.FAULT if command.status is Status.FAULT else self._cause
-        speed = command.linear * self.controller.estimator.response.speed.gain
+        speed = self.controller.estimator.speed * bool(command.linear)  # at rest it is noise
         self.ledger.add(cause, self._link.held_for, speed)
         cycle = clock.now, odometry.stamp, odometry.pose, odometry.speed, odometry.turn_rate
         self.recorder.add((*cycle, command[:5]), command, self._world.localization)

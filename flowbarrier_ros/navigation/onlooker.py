@@ -1,14 +1,12 @@
 """What the navigator knows, for those who plan or draw beside it on threads of their own."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
 from ..geometry.field import Field
 from ..geometry.pose import Place, Pose, compose
-from ..input_limits import MOST_WAYPOINTS, check_count
 from ..planning.paths import find_path
 from ..planning.planner import Planner
 from ..planning.router import Router
@@ -17,6 +15,9 @@ from ..planning.routes.static_layer import StaticLayer
 from .behaviours.goal_checker import target_for
 from .control_loop import ControlLoop
 from .world_model import WorldModel
+
+# From the goals, the start if that is not the robot's pose, and whether the path is still wanted.
+PathSearch = Callable[[Sequence[Place], Pose | None, Callable[[], bool]], np.ndarray | NoRoute]
 
 
 class Onlooker:
@@ -42,17 +43,21 @@ class Onlooker:
         known = self.static.costmap if planner.map is not None else self.sensed
         return known is not None and not planner.zones_pending
 
-    def path_search(
-        self, places: Sequence[Place], start: Pose | None
-    ) -> Callable[[], np.ndarray | NoRoute]:
-        """A slow job that finds a path, by default from where the robot is."""
-        check_count("poses", len(places), MOST_WAYPOINTS)
-        if not places:
-            raise InputError("there is no pose to plan to")
-        world, config, static = self._world, self._world.config, self.static
-        pose, now = self._loop.controller.estimator.pose, self._loop.clock.now
+    def path_search(self) -> PathSearch:
+        """A slow job that finds a path, in the world as it is now."""
+        world, config, now = self._world, self._world.config, self._loop.clock.now
+        pose = self._loop.controller.estimator.pose
+        robot = compose(world.localization, pose)
         seen = world.snapshot(now, pose, False, (0.0, 0.0)).on_the_map().seen
-        planner = Planner(static.body, static.margin, config.map, None, config.route.keep)
-        planner.static, goals = static, [target_for(config.goal, *place) for place in places]
-        start = start or compose(world.localization, pose)
-        return partial(find_path, planner, Router(planner, config.robot), start, goals, seen)
+        # The way out of a zone stays open, but only the robot's own route must take it first.
+        static = replace(self.static, exit=None)
+
+        def search(
+            places: Sequence[Place], start: Pose | None, wanted: Callable[[], bool]
+        ) -> np.ndarray | NoRoute:
+            planner = Planner(static.body, static.margin, config.map, None, config.route.keep)
+            planner.static, goals = static, [target_for(config.goal, *place) for place in places]
+            router = Router(planner, config.robot)
+            return find_path(planner, router, start or robot, goals, seen, wanted)
+
+        return search

@@ -1,13 +1,13 @@
 """How long a way takes, by the limits that the ride keeps. It foresees no hold-up."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.limits import Limits
-from ..geometry.pose import Pose, wrap
+from ..geometry.pose import FARTHEST, Pose, wrap
 from ..planning.routes.line import lengths
 
 _STEP, _MOST_POINTS = 0.1, 2000  # m between the points that a way is timed at, and their number
@@ -45,29 +45,27 @@ class Pace(NamedTuple):
         """Turn to the `way`, drive it until `within` of its end, and turn to any `yaw` there."""
         points = _even(np.vstack([start[:2], way]), within)
         if len(points) < 2:
-            return self._turn_at(start[:2], wrap(yaw - start[2])) if yaw is not None else 0.0
+            return self.turn(wrap(yaw - start[2]), start) if yaw is not None else 0.0
         (x, y), reach = np.diff(points, axis=0).T, round(_BEND / _STEP)
         headings = np.unwrap(np.arctan2(y, x))
         first = wrap(float(headings[:reach].mean()) - start[2])
         time = self._drive(points, headings)
         if abs(first) > _ON_THE_MOVE:
-            time += self._turn_at(start[:2], first) * (1 - _ON_THE_MOVE / abs(first))
+            time += self.turn(first, start) * (1 - _ON_THE_MOVE / abs(first))
         if yaw is not None:
-            last = self.later._turn_at(points[-1], wrap(yaw - float(headings[-reach:].mean())))
+            last = self.later.turn(wrap(yaw - float(headings[-reach:].mean())), points[-1].tolist())
             time += max(last - _EARLY, 0.0)
         return time
 
     def straight(self, distance: float, top: float, place: Pose) -> float:
-        top = min(top, self._top_at(place[:2]))
-        return self.timed(np.array([0.0, distance]), np.full(2, top)) if distance > 0 else 0.0
+        top = min(top, self._top_at(place))
+        return (
+            self.timed(np.array([0.0, min(distance, FARTHEST)]), np.full(2, top))
+            if distance > 0
+            else 0.0
+        )
 
-    def turn(self, angle: float, place: Pose) -> float:
-        return self._turn_at(place[:2], angle)
-
-    def _top_at(self, place: np.ndarray | tuple[float, float]) -> float:
-        return float(self.top_speeds(np.array([place]))[0])
-
-    def _turn_at(self, place: np.ndarray | tuple[float, float], angle: float) -> float:
+    def turn(self, angle: float, place: Sequence[float]) -> float:
         """A speed limit cuts the turn rate by the same share."""
         limits = self.limits
         rate = limits.max_turn_rate * min(self._top_at(place) / limits.max_speed, 1.0)
@@ -79,18 +77,6 @@ class Pace(NamedTuple):
             whole / peak
             + max(peak - begun, 0.0) / acceleration
             + _EASING_A_TURN * min(whole / _SMALL_TURN, 1.0)
-        )
-
-    def _drive(self, points: np.ndarray, headings: np.ndarray) -> float:
-        limits, along = self.limits, lengths(points)
-        middles = (along[1:] + along[:-1]) / 2
-        ahead, behind = (np.interp(along + way * _BEND, middles, headings) for way in (1, -1))
-        curvature = np.abs(ahead - behind) / (2 * _BEND) + 1e-9
-        tops = np.minimum(self.top_speeds(points), limits.max_speed)
-        turning = limits.max_turn_rate * tops / limits.max_speed / curvature
-        squared = np.minimum(limits.max_turn_acceleration * _BEND, limits.max_lateral)
-        return self.timed(
-            along, np.minimum(np.minimum(tops, turning), np.sqrt(squared / curvature))
         )
 
     def timed(self, along: np.ndarray, tops: np.ndarray) -> float:
@@ -105,6 +91,21 @@ class Pace(NamedTuple):
         speeds = np.sqrt(np.maximum(np.minimum(rising, falling), 0.0))
         means = np.maximum((speeds[1:] + speeds[:-1]) / 2, _SLOWEST)
         return float((np.diff(along) / means).sum()) + _EASING + self.limits.response_time
+
+    def _top_at(self, place: Sequence[float]) -> float:
+        return float(self.top_speeds(np.array([place[:2]]))[0])
+
+    def _drive(self, points: np.ndarray, headings: np.ndarray) -> float:
+        limits, along = self.limits, lengths(points)
+        middles = (along[1:] + along[:-1]) / 2
+        ahead, behind = (np.interp(along + way * _BEND, middles, headings) for way in (1, -1))
+        curvature = np.abs(ahead - behind) / (2 * _BEND) + 1e-9
+        tops = np.minimum(self.top_speeds(points), limits.max_speed)
+        turning = limits.max_turn_rate * tops / limits.max_speed / curvature
+        squared = np.minimum(limits.max_turn_acceleration * _BEND, limits.max_lateral)
+        return self.timed(
+            along, np.minimum(np.minimum(tops, turning), np.sqrt(squared / curvature))
+        )
 
 
 def _even(points: np.ndarray, short_by: float) -> np.ndarray:

@@ -105,6 +105,12 @@ class RequestQueue:
         self._request = None
         self.navigator.cancel()
 
+    def drop_unawaited(self) -> None:
+        """Cancel the goal, unless an action waits for its end."""
+        self.take()
+        if self._request is not None and not self._request.awaited:
+            self.cancel("dropped")
+
     def take(self) -> bool:
         """Whether there is a new request to place."""
         taken = bool(self._submitted)

@@ -48,6 +48,12 @@ def test_the_time_of_arrival_is_within_15_percent(task):
     assert_foretold(run)
 
 
+def test_stops_that_are_close_together_do_not_spoil_the_time_of_a_long_round():
+    run = drive(room(size=(12, 6)), (1, 1, 0), None, QUICK)
+    run.navigator.set_waypoints([(1, 1, 0)] * 6 + [(10, 1, 0), (10, 5)], stop=True)
+    assert 26 < run.navigator.progress.eta < 45
+
+
 def test_the_time_of_arrival_counts_a_manoeuvre_into_a_station():
     assert_foretold(drive(room(size=(8, 3)), (1, 1.5, 0), (6, 0.37, math.pi / 2), QUICK | BOX))
 

@@ -202,6 +202,8 @@ def test_the_rviz_panel_pauses_and_resumes_it(rig):
     assert outcome(rig, handle)[0] == GoalStatus.STATUS_ABORTED
     assert outcome(rig, send(rig, "navigate_to_pose", far))[0] == GoalStatus.STATUS_ABORTED
     rig.wait(lambda: rig.status.startswith("disabled") and not rig.speed)
+    rig.send_goal(9.0, 0.0)
+    rig.run(0.5)
     assert not call(rig, ManageLifecycleNodes, "manage_nodes", command=99)
     assert call(rig, ManageLifecycleNodes, "manage_nodes", command=commands.RESUME)
     assert call(rig, Trigger, "is_active")

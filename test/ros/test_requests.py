@@ -11,6 +11,7 @@ from flowbarrier_ros import InputError
 from flowbarrier_ros.errors import Failure
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.pose import IDENTITY
+from flowbarrier_ros.input_limits import MOST_WAYPOINTS
 from flowbarrier_ros.ros.nav2.error_codes import error_code
 from flowbarrier_ros.ros.path_requests import PathRequest
 from flowbarrier_ros.ros.requests import Refused, Request, RequestQueue, follow, go_to
@@ -154,3 +155,17 @@ def test_driving_ahead_stops_short_of_a_wall_and_says_so():
     request = node.send(start=lambda navigator, _: navigator.drive_ahead(9.0, 1.0))
     assert node.cycles(request).failure is Failure.COLLISION_AHEAD
     assert "ahead" in request.ending.reason and not node.run.record.contact
+
+
+def test_a_path_from_inside_a_keep_out_zone_still_goes_round_the_walls():
+    node = Node()
+    node.run.navigator.set_keepout_mask(room((0, 0, 1.5, 1.5)))
+    node.cycles(node.send((1, 3, 0)), 0.3)
+    path = path_for(node, (5.8, 5.5, 0)).path
+    assert path[-1, 0] == 5.8 and node.run.truth.clearance(Body(0.2), path).min() > 0.05
+
+
+@pytest.mark.parametrize("count", [0, MOST_WAYPOINTS + 1])
+def test_a_path_to_no_poses_or_too_many_is_refused_before_it_reaches_the_cycle(count):
+    with pytest.raises(InputError, match="there must be 1 to"):
+        PathRequest(np.zeros((count, 3)), [""], False, None)

@@ -69,8 +69,12 @@ class ReversingPath(InSteps):
         return step._replace(distance=step.distance + sum(way for _, way in self._later))
 
     def _time_later(self, pace: Pace) -> float:
-        tops = {FORWARDS: pace.limits.max_speed, BACKWARDS: pace.limits.reverse_speed}
-        return sum(pace.straight(way, tops[gear], self._start) for gear, way in self._later)
+        """The runs in each gear are taken to be all of one length."""
+        time, limits = 0.0, pace.limits
+        for gear, top in (FORWARDS, limits.max_speed), (BACKWARDS, limits.reverse_speed):
+            if ways := [way for own, way in self._later if own == gear]:
+                time += len(ways) * pace.straight(sum(ways) / len(ways), top, self._start)
+        return time
 
     def _to(self, pose: np.ndarray, course: Course | None, tolerances: Goal | None) -> Behaviour:
         place = place_of("the path's end", pose)

@@ -41,14 +41,17 @@ class WaypointFollower(InSteps):
 
     def _time_later(self, pace: Pace) -> float:
         """By straight lines, since those routes are not planned yet. The next few legs are timed,
-        and the rest are taken to be like them."""
+        and the rest are taken to be all of one length, with a quarter turn."""
         places, time, heading = self._places[self._index :][: _TIMED + 1], 0.0, 0.0
         for (x, y, yaw), (to_x, to_y, to_yaw) in pairwise(places):
             start, way = (x, y, heading if yaw is None else yaw), np.array([(to_x, to_y)])
             time += pace.to_goal(start, way, to_yaw, 0.0)
             heading = math.atan2(to_y - y, to_x - x)
-        along = self._along[self._index :] - self._along[self._index]
-        return time * max(float(along[-1] / (along[len(places) - 1] + 1e-9)), 1.0)
+        last = self._index + len(places) - 1
+        if rest := len(self._places) - 1 - last:
+            (x, y, _), length = places[-1], float(self._along[-1] - self._along[last]) / rest
+            time += rest * pace.to_goal((x, y, 0.0), np.array([(x + length, y)]), math.pi / 2, 0.0)
+        return time
 
     def _summary(self) -> Decision:
         numbers, first = ", ".join(str(one.waypoint + 1) for one in self._missed), self._missed[0]

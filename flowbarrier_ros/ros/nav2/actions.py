@@ -220,7 +220,8 @@ class Wait(Action):
     name, kind = "wait", action.Wait
 
     def request(self) -> Request:
-        return Request(go_to, NO_POSES, allowance=messages.seconds(self._goal.time), aside=True)
+        time = messages.seconds(self._goal.time)
+        return Request(lambda *_: None, NO_POSES, allowance=time, aside=True)
 
     def feedback(self, state: Feedback) -> Any:
         message = self.kind.Feedback()

@@ -19,39 +19,35 @@ _KNOWN = range(getattr(_COMMANDS, "CLEANUP", _COMMANDS.SHUTDOWN) + 1)  # Humble'
 
 
 class Lifecycle:
-    """As in Nav2, a pause ends the goal. It is the same switch as `~/enable`."""
+    """As in Nav2, a pause ends the goal, and resuming moves nothing.
+
+    It uses the switch of `~/enable`, and leaves that as it found it.
+    """
 
     def __init__(self, node: SideNode, requests: RequestQueue) -> None:
         self._node, self._requests = node, requests
-        self._asked: list[bool] = []  # what the next cycle will switch to
-        self._paused = False
+        self.paused = self._was_enabled = False
         node.create_service(GetState, "bt_navigator/get_state", self._get_state)
         node.create_service(Trigger, f"{_MANAGER}/is_active", self._is_active)
         node.create_service(ManageLifecycleNodes, f"{_MANAGER}/manage_nodes", self._manage)
 
-    @property
-    def paused(self) -> bool:
-        """A robot that was disabled in another way keeps its goals, and counts as active."""
-        enabled = self._asked[-1:] or [self._requests.navigator.enabled]
-        self._paused &= not enabled[0]
-        return self._paused
-
     def _manage(self, request: Any, response: Any) -> Any:
-        def switch(navigator: Navigator) -> None:
-            if not active:
-                self._requests.cancel(f"paused by {_MANAGER}")
-            navigator.enable(active)
-            del self._asked[0]
-
-        active = request.command in _STARTS
-        if active or request.command in _STOPS:
-            self._paused = not active
-            self._asked.append(active)
-            self._node.post("manage_nodes", switch)
+        if request.command in (_STARTS if self.paused else _STOPS):
+            self.paused = not self.paused
+            self._node.post("manage_nodes", self._pause if self.paused else self._resume)
         elif request.command == _COMMANDS.SHUTDOWN:  # scripts end so, and the next one should run
             self._node.post("manage_nodes", lambda _: self._requests.cancel("the script has ended"))
         response.success = request.command in _KNOWN
         return response
+
+    def _pause(self, navigator: Navigator) -> None:
+        self._was_enabled = navigator.enabled
+        self._requests.cancel(f"paused by {_MANAGER}")
+        navigator.enable(False)
+
+    def _resume(self, navigator: Navigator) -> None:
+        self._requests.drop_unawaited()  # what has come on a topic meanwhile
+        navigator.enable(self._was_enabled or navigator.enabled)
 
     def _get_state(self, _: Any, response: Any) -> Any:
         response.current_state = State(id=State.PRIMARY_STATE_ACTIVE, label="active")

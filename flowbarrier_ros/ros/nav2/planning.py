@@ -5,7 +5,6 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 from nav2_msgs import action
 
-from ...errors import InputError
 from .. import messages
 from ..path_requests import PathRequest
 from ..requests import Ending, Feedback, Request
@@ -18,8 +17,6 @@ class ComputePathToPose(Action):
 
     def request(self) -> Request:
         goal, (goals, frame) = self._goal, self._goals()
-        if not goals:
-            raise InputError("there is no pose to plan to")
         poses = messages.read_poses([goal.start] * goal.use_start + goals, frame)
         self._search = PathRequest(*poses, goal.use_start, self._site.searches)
         return self._search.request
