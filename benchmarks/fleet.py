@@ -19,6 +19,9 @@ _SIZES, _SPEEDS = (2, 6), (0.3, 1.0)  # robots; m/s
 _WITHIN = 5.0  # m of way from one place, for all starts and goals
 _PASSABLE, _ROOMY = 0.4, 0.6  # m from the walls, all along some way and at its ends
 _APART = 1.2  # m between any two of the starts and goals
+_TRIES = 200  # at a place for them
+# The sandbox has no room for two, so a home takes its turns too.
+_MAPS = buildings.MAPS[2], *buildings.MAPS[1:]
 _LONGEST = 150.0  # s
 
 
@@ -26,7 +29,7 @@ def members(trial: Trial) -> list[Member]:
     random, (_, room) = np.random.default_rng(trial["seed"]), buildings.load(trial["map"])
     count, nodes = random.integers(*_SIZES, endpoint=True), np.argwhere(room.values > _ROOMY)
     regions = ndimage.label(room.values > _PASSABLE)[0]
-    while True:
+    for _ in range(_TRIES):
         middle = random.choice(nodes)
         way = buildings.way_from(room, middle, _PASSABLE, _WITHIN)[tuple(nodes.T)]
         near = nodes[(way < _WITHIN) & (regions[tuple(nodes.T)] == regions[tuple(middle)])]
@@ -36,6 +39,8 @@ def members(trial: Trial) -> list[Member]:
             trips.pop()
         if len(trips) >= _SIZES[0]:
             break
+    else:
+        raise ValueError(f"{trial['map']} has no room for two robots' trips")
     found = []
     for (x, y), goal in trips:
         preset, values = ROBOTS[random.choice([*ROBOTS])]
@@ -79,7 +84,7 @@ def drive(trial: Trial) -> Trial:
 
 
 def main(options: Options) -> bool:
-    maps, seeds = buildings.MAPS, range(_FIRST, _FIRST + (_QUICK if options.quick else _RUNS))
+    maps, seeds = _MAPS, range(_FIRST, _FIRST + (_QUICK if options.quick else _RUNS))
     trials = [{"map": str(options.maps / maps[seed % len(maps)]), "seed": seed} for seed in seeds]
     trials.sort(key=lambda trial: trial["map"])
     version = product() + fingerprint("benchmarks/fleet.py", "benchmarks/team.py")
