@@ -25,6 +25,7 @@ from .runner import Options, report
 _TASKS = (9, 27, 45, 63, 81)
 _DRIVING = 10.0  # s of each task; after that some controllers are at rest, and have less to do
 _WALKERS, _RING = 20, 4.0  # and m
+_HEAD_START = 2.0  # s
 _TURN = 0.25  # s of driving for which each has the processor
 
 
@@ -127,18 +128,23 @@ def tracks_cost(options: Options) -> bool:
 
 
 def _between_walkers(count: int) -> Iterator[Tick]:
-    """They keep pace with the robot, on a circle round it. Only `step` is timed."""
+    """They keep pace with the robot, on a circle round it. Only `step` is timed.
+
+    They set off first, since what has always kept pace beside the lidar is taken for a glint.
+    """
     config, world = load_config("default"), CircleMap(np.zeros((0, 3)), (-20, -20, 40, 20))
     navigator, times = Navigator(config, world), []
-    navigator.set_goal(30, 0)
     navigator.step = timed(navigator.step, times)
     ring, way = (
-        _RING * np.exp(2j * np.pi * np.arange(count) / _WALKERS),
+        _RING * np.exp(2j * np.pi * np.arange(count) / _WALKERS)
+        - _HEAD_START * config.robot.max_speed,
         60 * config.robot.max_speed,
     )
     paths = [np.array([[0, z.real, z.imag], [60, z.real + way, z.imag]]) for z in ring]
     people = People.from_keyframes(paths, 60) if count else None
     run = Drive(navigator, Truth(world), (0, 0, 0), lidar=Lidar(1440, 2 * np.pi), people=people)
+    run.run(_HEAD_START)
+    navigator.set_goal(30, 0)
     run.run(3.0)
     while True:
         run.step()

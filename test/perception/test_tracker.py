@@ -1,13 +1,14 @@
 """Tracks from the scans of a robot that stands, or drives through a still world."""
 
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
 from scenes import FAST, assert_arrives, drive, room, three_rooms
 from shared_maps import shared_map
 
-from benchmarks import tracking
+from benchmarks import speed, tracking
 from benchmarks.recordings import Recording, tracked
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.people import People
@@ -58,6 +59,11 @@ def test_someone_who_stops_by_a_wall_does_not_take_it_along(mapped):
     run = watching(stops, mapped=mapped)
     radii = [after(run, time)[:, 4] for time in np.arange(0.5, 10, 0.2)]
     assert len(radii[-1]) == 1 and np.concatenate(radii).max() < (0.35 if mapped else 0.6)
+
+
+def test_people_whom_the_robot_falls_in_with_do_not_come_to_count_as_standing():
+    ticks = speed._between_walkers(20)  # it asserts that all of them are tracked as moving
+    assert len([*islice(ticks, 1600)]) == 1600
 
 
 def test_a_walker_leaves_no_trail_and_is_an_obstacle_again_once_standing():

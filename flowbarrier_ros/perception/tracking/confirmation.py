@@ -105,8 +105,9 @@ def weigh(
         expected = company and abs(track.velocity - velocity) > _NOT_CARRIED * abs(velocity)
         walks = gaps[number] < _STEADY and _walks(track, sensor, velocity)
         unproven = tentative and not (walks or (expected and (found.whole or near)))
-        # Silence is trusted unless there are two reasons for doubt.
-        in_the_open = unproven + glint + found.in_clutter < 2
+        # Silence is trusted unless there are two reasons for doubt. What moves has shown that it
+        # is no glint, and may go on to keep pace with the robot.
+        in_the_open = unproven + (glint and track.state != MOVING) + found.in_clutter < 2
         then, left = track.place - since * track.velocity, 0
         for at, verdict in enumerate(vacated):
             if verdict == APPEARED or (verdict == SILENT and in_the_open):
