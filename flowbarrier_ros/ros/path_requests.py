@@ -14,7 +14,7 @@ from .requests import Ending, Request, places
 
 
 class PathRequest:
-    """Once its `request` has ended with no failure, `path` has the poses (n x 3) in `frame`."""
+    """Once its `request` has ended with no failure, `path` has the poses (n x 3) on the map."""
 
     def __init__(
         self, poses: np.ndarray, frames: list[str], has_start: bool, searches: ThreadPoolExecutor

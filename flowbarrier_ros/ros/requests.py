@@ -198,10 +198,7 @@ class RequestQueue:
                 request.end(Ending(Failure.NO_TRANSFORM, str(error)))
             return
         request.placed = anchor, self._now
-        try:
-            request.start(self.navigator, poses)
-        except InputError as error:
-            request.end(Ending(Failure.INVALID, str(error)))
+        request.start(self.navigator, poses)
 
     def _watch_aside(self, request: Request, elapsed: float, command: Command) -> None:
         request.elapsed += elapsed

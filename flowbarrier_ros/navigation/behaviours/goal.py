@@ -282,7 +282,7 @@ class GoToGoal(Behaviour):
     def _manoeuvre(self, motion: Motion, elapsed: float) -> Decision:
         assert (follower := self._follower) is not None
         order = follower.follow(motion, self._world.aligned, elapsed)
-        if follower.finished and follower.manoeuvre.end in (End.AT_THE_GOAL, End.AT_THE_STATION):
+        if follower.finished and follower.manoeuvre.final:
             self._phases.fire(Event.ALIGNED)
         elif follower.finished:
             self._phases.fire(Event.CLEAR)

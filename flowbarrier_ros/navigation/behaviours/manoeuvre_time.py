@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...geometry.pose import Pose
-from ...planning.poses.manoeuvre import End, Manoeuvre
+from ...planning.poses.manoeuvre import Manoeuvre
 from ...planning.routes.route import Target
 from ..pace import Pace
 from .manoeuvre_follower import ManoeuvreFollower
-
-_FINAL = End.AT_THE_GOAL, End.AT_THE_STATION
 
 
 def time_with(
@@ -22,9 +20,9 @@ def time_with(
     to_come: Sequence[Manoeuvre],
 ) -> float:
     """Only one that ends at the goal is timed. One on the way costs little more than the route."""
-    if driven is not None and driven.manoeuvre.end in _FINAL:
+    if driven is not None and driven.manoeuvre.final:
         return driven.time_left(pace)
-    if not (to_come and to_come[-1].end in _FINAL and len(way)):
+    if not (to_come and to_come[-1].final and len(way)):
         return pace.to_goal(pose, way, goal.yaw, goal.near / 2)
     begin = to_come[-1].poses[0, :2]
     before = way[: np.hypot(*(way - begin).T).argmin()]

@@ -50,6 +50,11 @@ class Manoeuvre:
         rooms = [room(leg.poses) for leg in legs]
         return cls(poses, arcs, lead_in, end, room.pivot, legs, rooms, run_out, least)
 
+    @property
+    def final(self) -> bool:
+        """Whether it ends at the goal."""
+        return self.end in (End.AT_THE_GOAL, End.AT_THE_STATION)
+
     def fits(self, room: Room) -> bool:
         """Whether it still does."""
         needed = min(self.least_room - _AS_TIGHT, LEAST_ROOM - DIP)
