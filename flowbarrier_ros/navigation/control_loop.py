@@ -13,7 +13,6 @@ from ..perception.sensors.clock_offset import ClockOffset
 from ..perception.sensors.scan import Scan
 from ..robot.motion_controller import MotionController
 from ..worker import Worker
-from .avoidance import Avoidance
 from .behaviours.base import Decision
 from .command_pacer import CommandPacer
 from .emergency_stop import EmergencyStop
@@ -25,6 +24,7 @@ from .states import STATES, Event, State, StateMachine
 from .supervisor import IDLE, Supervisor
 from .watchdogs import Clock, Lateness
 from .world_model import WorldModel
+from .yielding.giving_way import GivingWay
 
 _log = logging.getLogger(__name__)
 
@@ -44,9 +44,11 @@ class ControlLoop:
             preload()  # their first readings need it
         self._fitter = Worker("flowbarrier-fitter", background)
         self.controller = MotionController(config, self._fitter.submit)
-        self._avoidance = Avoidance(world, background)
-        self.supervisor = Supervisor(world, self.controller, self._avoidance)
-        self._executor = Executor(self.controller, world, self._avoidance)
+        self._giving_way = GivingWay(world, background)
+        self.supervisor = Supervisor(world, self.controller, self._giving_way)
+        self._executor = Executor(
+            self.controller, world, self._giving_way, self.supervisor.blind_spots
+        )
         self.clock, self._load = Clock(1 / config.control_rate), Lateness(_LOAD_MEMORY)
         self.odometry, self.recorder = OdometryCheck(), Recorder(config.control_rate)
         self._states, self._link = StateMachine(STATES), CommandPacer(config)
@@ -126,7 +128,7 @@ class ControlLoop:
             self.odometry.reset_stall()
 
     def close(self) -> None:
-        self._avoidance.close()
+        self._giving_way.close()
         self._fitter.close()
 
     @contextmanager
@@ -150,7 +152,7 @@ class ControlLoop:
         decision = self.supervisor.decide(now, elapsed, located and not objection, halt, problem)
         decision = self._executor.execute(decision, now, elapsed)
         limit, slowed = controller.slowed_by
-        self._cause = cause_of(decision, self._avoidance.giving_way(now), limit)
+        self._cause = cause_of(decision, self._giving_way.active(now), limit)
         if self.supervisor.guard.in_charge and self._cause is Cause.NONE:
             self._cause = Cause.DRIVEN
         self.ledger.follow(self.supervisor.behaviours.behaviour, decision.status)

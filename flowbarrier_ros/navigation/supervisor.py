@@ -5,15 +5,17 @@ import numpy as np
 from ..causes import Cause
 from ..command import Status
 from ..robot.motion_controller import MotionController
-from .avoidance import Avoidance
 from .behaviour_server import BehaviourServer
 from .behaviours.base import STILL, Decision, Motion
 from .behaviours.guard import Guard
+from .blind_spots import BlindSpots
 from .outline_check import OutlineCheck
 from .pace import Pace
 from .sight_limits import within_sight
 from .speed_limits import SpeedLimits
 from .world_model import WorldModel
+from .yielding.giving_way import GivingWay
+from .yielding.right_of_way import Stance
 
 IDLE = Decision(None, Status.IDLE)
 
@@ -25,12 +27,13 @@ class Supervisor:
     """Guard mode goes before a goal."""
 
     def __init__(
-        self, world: WorldModel, controller: MotionController, avoidance: Avoidance
+        self, world: WorldModel, controller: MotionController, giving_way: GivingWay
     ) -> None:
-        self._world, self._controller, self._avoidance = world, controller, avoidance
+        self._world, self._controller, self._giving_way = world, controller, giving_way
         self.behaviours = BehaviourServer(world, controller)
         self.guard = Guard(world, controller)
         self.speed_limits = SpeedLimits()
+        self.blind_spots = BlindSpots(world)
         self._outline = OutlineCheck(world)
         self.enabled = True
 
@@ -90,15 +93,22 @@ class Supervisor:
     def _ask_driver(self, now: float, elapsed: float) -> Decision:
         if self.guard.in_charge:
             return self.guard.decide(self._motion(now), self.has_goal)
+        right = self._giving_way.right_of_way
+        if not self.has_goal:
+            right.start_afresh()
         if (behaviour := self.behaviours.behaviour) is None:
             return IDLE
-        return behaviour.decide(self._motion(now), elapsed)
+        motion = self._motion(now)
+        decision = behaviour.decide(motion, elapsed)
+        held_up = motion.giving_way or decision.status is Status.WAITING
+        right.watch(motion.pose[:2], elapsed, held_up, decision.way)
+        return decision
 
     def _motion(self, now: float) -> Motion:
         controller, estimator = self._controller, self._controller.estimator
         output, by_poses = controller.output, controller.monitor.velocities
         state, gentle = estimator.predict(now), controller.gentle
-        lagged = estimator.lagged(state)
+        lagged, right = estimator.lagged(state), self._giving_way.right_of_way
         return Motion(
             pose=state[:3],
             speed=max(abs(output.linear), abs(estimator.speed), by_poses[0]),
@@ -111,7 +121,8 @@ class Supervisor:
             limits=gentle,
             max_turn_rate=controller.limits.max_turn_rate,
             pivot=controller.monitor.pivot.place,
-            giving_way=self._avoidance.giving_way(now),
-            blind_bend=self._avoidance.blind_bend,
+            giving_way=self._giving_way.active(now),
+            stand_off=right.stand_off if right.stance is Stance.MAKING_WAY else None,
+            blind_bend=self.blind_spots.bend,
             refused=controller.certificate.refused,
         )

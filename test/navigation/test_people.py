@@ -134,7 +134,9 @@ def test_it_gets_through_people_who_react_to_it(floor, density):
 @pytest.fixture
 def unguided(monkeypatch):
     """Then only the certificate keeps the robot from people."""
-    monkeypatch.setattr("flowbarrier_ros.navigation.avoidance.find_detour", lambda *_: None)
+    monkeypatch.setattr(
+        "flowbarrier_ros.navigation.yielding.giving_way.find_detour", lambda *_: None
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -11,7 +11,9 @@ from ...geometry.pose import Point, Pose
 from ...perception.obstacles.coverage import BlindBend
 from ...robot.motion_controller import Order
 from ..pace import Pace
+from ..states import Way
 from ..waiver import Waiver
+from ..yielding.right_of_way import StandOff
 
 STILL = 0.04  # m/s and rad/s; above the deadband of a sluggish base
 
@@ -33,6 +35,7 @@ class Motion(NamedTuple):
     max_turn_rate: float  # that is allowed just now
     pivot: Point = (0.0, 0.0)  # the point of the body about which it turns
     giving_way: bool = False  # to something that moves
+    stand_off: StandOff | None = None  # in which it is the robot's turn to make way
     blind_bend: BlindBend | None = None  # on its plan
     refused: bool = False  # whether the safety check has just turned down what was asked
 
@@ -55,6 +58,7 @@ class Decision(NamedTuple):
     failure: Failure | None = None
     calm: bool = False  # whether it is ordinary driving, for which `robot.smoothness` counts
     must_stand: bool = False  # even while planning, when the old route would carry the robot
+    way: Way = Way.GOING
     waiver: Waiver | None = None  # for this cycle
     cause: Cause | None = None  # where the status does not tell it
 

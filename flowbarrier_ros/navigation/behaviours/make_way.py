@@ -12,10 +12,10 @@ from ...planning.routes.route import Target
 from ..pace import Pace
 from ..states import MAKING_WAY, Event, StateMachine, Way
 from ..world_model import WorldModel
+from ..yielding.right_of_way import IN_SIGHT, NO_STAND_OFF
 from .base import Behaviour, Decision, Motion
 from .goal import GoToGoal
 from .goal_checker import target_for
-from .stand_off import IN_SIGHT, StandOff
 
 _SETTING_OFF, _JITTER = 2.0, 3.0  # s that the other takes, and at most by lot
 _COMING = 0.1  # m/s towards the robot
@@ -32,7 +32,7 @@ class MakingWay(Behaviour):
         self._world, self._going = world, GoToGoal(goal, world, tolerances)
         self._pulling_in: GoToGoal | None = None
         self._states = StateMachine(MAKING_WAY)
-        self._stand_off = StandOff(world)
+        self._stand_off = NO_STAND_OFF
         self._lasted, self._parked_for, self._coming = 0.0, 0.0, False
 
     @property
@@ -67,21 +67,20 @@ class MakingWay(Behaviour):
         self._going.restart()
 
     def decide(self, motion: Motion, elapsed: float) -> Decision:
-        stand_off = self._stand_off
         if self._states.state is Way.GOING:
-            stand_off.watch(motion.pose[:2])
-            if not (stand_off.due and self._going.under_way):
-                decision = self._going.decide(motion, elapsed)
-                stand_off.tick(elapsed, motion.giving_way or decision.status is Status.WAITING)
-                return decision
+            if not (motion.stand_off and self._going.under_way):
+                return self._going.decide(motion, elapsed)
+            self._stand_off = motion.stand_off
             self._world.planner.request_passing_place(self._other)
             self._enter(Event.STALLED)
-        stand_off.tick(elapsed, held_up=False)
         self._lasted += elapsed
         reason = "making way for something at ({:.2f}, {:.2f})".format(*self._other)
         if self._going.wait(elapsed, reason):
             self._go_on()
             return self._going.decide(motion, 0.0)
+        waiting = Decision(
+            None, Status.WAITING, reason, way=self._states.state, cause=Cause.GIVING_WAY
+        )
         match self._states.state:
             case Way.SEARCHING:
                 self._search(motion)
@@ -89,11 +88,11 @@ class MakingWay(Behaviour):
                 assert self._pulling_in is not None
                 task = self._pulling_in.decide(motion, elapsed).task
                 if not self._pulling_in.finished and self._lasted < _PULLING_IN:
-                    return Decision(task, Status.RECOVERING, reason, cause=Cause.GIVING_WAY)
+                    return waiting._replace(task=task, status=Status.RECOVERING)
                 self._park(motion)
             case Way.PARKED:
                 self._wait(motion)
-        return Decision(None, Status.WAITING, reason, cause=Cause.GIVING_WAY)
+        return waiting
 
     @property
     def _other(self) -> Point:
@@ -115,7 +114,7 @@ class MakingWay(Behaviour):
         """If both have made way, the one with the right of way comes out first."""
         way = math.dist(motion.pose[:2], self._stand_off.other)
         passing = _SETTING_OFF + way / self._world.config.robot.max_speed
-        self._parked_for = _JITTER * self._stand_off.lot() + passing * self._stand_off.gives_way
+        self._parked_for = _JITTER * self._stand_off.lot + passing * self._stand_off.goes_second
         self._enter(Event.ARRIVED)
 
     def _wait(self, motion: Motion) -> None:
@@ -134,7 +133,6 @@ class MakingWay(Behaviour):
         if self._states.state is not Way.GOING:
             self._enter(Event.CLEAR)
             self._coming = False
-            self._stand_off.acted_on()
             self._going.interrupt()
 
     def _enter(self, event: Event) -> None:

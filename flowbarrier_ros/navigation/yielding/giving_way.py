@@ -5,46 +5,42 @@ from functools import partial
 
 import numpy as np
 
-from ..geometry.pose import Pose, invert, transform
-from ..geometry.tracks import BODY, KIND, NO_TRACKS, WALKER
-from ..perception.obstacles.coverage import BlindBend
-from ..perception.obstacles.sensed import Sensed
-from ..planning.local.detour import Detour, find_detour
-from ..planning.local.rollouts import ROBOT, STEP
-from ..planning.routes.route import Route
-from ..robot.blind_corners import speed_at
-from ..robot.motion_controller import MotionController
-from ..robot.task import Reference, Task
-from ..worker import Worker
-from .assertiveness import Assertiveness
-from .sight_limits import blind_bend, speed_before
-from .world_model import WorldModel
+from ...geometry.field import read_direction
+from ...geometry.pose import Pose, invert, transform
+from ...geometry.tracks import BODY, KIND, NO_TRACKS, WALKER, Tracks
+from ...planning.local.detour import Detour, find_detour
+from ...planning.local.rollouts import ROBOT, STEP
+from ...planning.routes.route import Route
+from ...robot.motion_controller import MotionController
+from ...robot.task import Reference, Task
+from ...worker import Worker
+from ..world_model import WorldModel
+from .right_of_way import RightOfWay, Stance
 
 _PERIOD = 0.08  # s, at least
 _OUTDATED = 0.6  # s
 _SCAN_AGE = 0.1  # s
 _SWERVING, _WARINESS = (0.03, 0.15), (0.45, 1.0)  # among steady walkers, and among erratic ones
-_CREEP = 0.1  # m/s; no speed at all is safe right beside a corner, but the robot must get past
-_SHORT_STOP = 0.1  # m of braking, at the speed at which it passes one in traffic
 _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
 _SPARE = 0.07  # m by which a person's disc is larger than they are
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
+_WALKING = 0.3  # m/s; whoever is slower is in no position to step aside
+_IN_A_PRESS = 1.5  # m beyond its reach, within which someone may be what holds the robot
 
 
-class Avoidance:
+class GivingWay:
     def __init__(self, world: WorldModel, background: bool) -> None:
         self._world, self._worker = world, Worker("flowbarrier-detours", background)
         self._tracks, self._due = NO_TRACKS, -math.inf
         self._checked, self._touched_at = NO_TRACKS, -math.inf
-        self._sensed: Sensed | None = None
-        self._assertiveness = Assertiveness()
-        self.blind_bend: BlindBend | None = None
+        self._pressed_at = -math.inf  # when it last insisted with someone close by
         self._detour: Detour | None = None
         self.reference: Reference | None = None  # that detour, as the cycle follows it
+        self.right_of_way = RightOfWay(world)
 
-    def giving_way(self, now: float) -> bool:
+    def active(self, now: float) -> bool:
         """Whether it is things that move that keep the robot from its route, if anything does."""
-        held_until = max(self._touched_at + _LET_PASS, self._assertiveness.pressed_at)
+        held_until = max(self._touched_at + _LET_PASS, self._pressed_at)
         return self._follows_detour(now) or now < held_until + _OUTDATED
 
     def touched(self, now: float, pose: Pose) -> bool:
@@ -61,7 +57,6 @@ class Avoidance:
 
     def update(self, now: float, task: Task, controller: MotionController) -> None:
         """Call it in each cycle that follows the route."""
-        self.slow_where_blind(controller)
         tracks, route = self._world.sensors.tracks, self._world.planner.route
         self._worker.poll()
         if self._detour and not (len(tracks.rows) and self._follows_detour(now)):
@@ -69,36 +64,24 @@ class Avoidance:
         fresh = tracks is not self._tracks and now >= self._due and not self._worker.busy
         if fresh and len(tracks.rows) and isinstance(route, Route):
             self._tracks, self._due = tracks, now + _PERIOD
-            then = now + controller.estimator.response.delay
-            around = self._world.surroundings(route, tracks.at(then))
-            robot = self._robot(now, task, controller, route.pace)
-            robot, around = self._assertiveness.applied(now, robot, around)
-            self._worker.submit(partial(find_detour, robot, around, self._detour), self._adopt)
+            self._search(now, task, controller, route)
 
     def close(self) -> None:
         self._worker.close()
 
-    def slow_where_blind(self, controller: MotionController) -> None:
-        """Before a bend that leads out of the cameras' view, and a corner that may hide someone."""
-        sensed, safety = self._world.sensors.sensed, self._world.config.safety
-        if sensed is None or sensed is self._sensed:
-            return
-        self._sensed = sensed
-        self.blind_bend = blind_bend(sensed.coverage, self._world.body, controller)
-        controller.outside_limit = speed_before(self.blind_bend, controller)
-        if len(sensed.corners):
-            corners = transform(invert(controller.estimator.pose), sensed.corners)
-            corners[:, 0] *= -1 if controller.output.linear < 0 else 1
-            top, reach = controller.output.robot.max_speed, self._world.body.reach + safety.margin
-            stopping = (
-                controller.limits.proven_deceleration,
-                controller.braking_delay + 2 * _SCAN_AGE,
-            )
-            unseen, least = safety.unseen_speed, _CREEP
-            if not unseen:  # another robot slows down for the corner too
-                unseen, least = safety.stray_speed, math.sqrt(2 * stopping[0] * _SHORT_STOP)
-            limit = max(speed_at(corners, unseen, top, *stopping, reach), least)
-            controller.outside_limit = min(controller.outside_limit, limit)
+    def _search(self, now: float, task: Task, controller: MotionController, route: Route) -> None:
+        then = now + controller.estimator.response.delay
+        around = self._world.surroundings(route, self._tracks.at(then))
+        robot = self._robot(now, task, controller, route.pace)
+        x, y = read_direction(around.route.lattice, robot["place"].real, robot["place"].imag)
+        along = robot["speed"] * math.cos(robot["heading"] - math.atan2(y, x))
+        self.right_of_way.keep_pace(now, float(along / robot["max_speed"]))
+        if self.right_of_way.stance is Stance.INSISTING:
+            nearest = complex(*around.tracks.rows[0, :2])
+            if abs(nearest - robot["place"]) < _IN_A_PRESS + robot["reach"]:
+                self._pressed_at = now
+            around = around._replace(tracks=_who_stays_in_the_way(around.tracks))
+        self._worker.submit(partial(find_detour, robot, around, self._detour), self._adopt)
 
     def _follows_detour(self, now: float) -> bool:
         return self._detour is not None and now <= self._detour.time + _OUTDATED
@@ -133,7 +116,14 @@ class Avoidance:
             "half_width": self._world.body.half_width + safety.margin,
             "stray": safety.stray_speed,
             "wariness": float(np.interp(self._tracks.conduct.swerving, _SWERVING, _WARINESS)),
-            "comfort": 1.0,
+            "comfort": self.right_of_way.comfort,
         }
         robot: np.void = np.array([tuple(values[name] for name in ROBOT.names or ())], ROBOT)[0]
         return robot
+
+
+def _who_stays_in_the_way(tracks: Tracks) -> Tracks:
+    """Only the search goes without the others. The safety check still has every track."""
+    rows = tracks.rows
+    steps_aside = (rows[:, KIND] == WALKER) & (np.hypot(rows[:, 2], rows[:, 3]) > _WALKING)
+    return tracks._replace(rows=rows[~steps_aside])
