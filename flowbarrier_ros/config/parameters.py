@@ -251,15 +251,6 @@ class Nav2:
         _ALL, "The actions to serve, as a list or separated by spaces; or `all`, or `none`"
     )
 
-    def serves(self, action: str) -> bool:
-        return self.actions == _ALL or action in self.actions.split()
-
-    @property
-    def costmaps(self) -> list[str]:
-        """Those whose names are free, since Nav2's own planner or controller does not run."""
-        owners = {"global_costmap": "compute_path_to_pose", "local_costmap": "follow_path"}
-        return [name for name, action in owners.items() if self.serves(action)]
-
 
 @dataclass(frozen=True)
 class Lidar:
@@ -355,6 +346,17 @@ class Config:
     range: Range = Range()
     incidents: Incidents = Incidents()
     method: Method = Method()
+
+    def serves(self, action: str) -> bool:
+        """Whether one of Nav2's actions is ours, with the topics and services that go with it."""
+        chosen = self.nav2.actions
+        return not self.guard.only and (chosen == _ALL or action in chosen.split())
+
+    @property
+    def costmaps(self) -> list[str]:
+        """Those whose names are free, since Nav2's own planner or controller does not run."""
+        owners = {"global_costmap": "compute_path_to_pose", "local_costmap": "follow_path"}
+        return [name for name, action in owners.items() if self.serves(action)]
 
     @property
     def command_period(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.limits import Limits
 from ..geometry.pose import FARTHEST, Pose, wrap
-from ..planning.routes.line import lengths
+from ..planning.routes.line import braked, lengths, points_at
 
 _STEP, _MOST_POINTS = 0.1, 2000  # m between the points that a way is timed at, and their number
 _BRAKING, _TURNING = 0.55, 0.9  # of the limits on braking and on turn acceleration, that are used
@@ -85,9 +85,8 @@ class Pace(NamedTuple):
         squared, along = np.maximum(np.interp(finer, along, tops), _SLOWEST) ** 2, finer
         squared[0], squared[-1] = self.speed**2, 0.0
         gained = 2 * self.limits.max_acceleration * along
-        shed = 2 * _BRAKING * self.limits.max_deceleration * along
         rising = np.minimum.accumulate(squared - gained) + gained
-        falling = np.minimum.accumulate((squared + shed)[::-1])[::-1] - shed
+        falling = braked(squared, along, _BRAKING * self.limits.max_deceleration)
         speeds = np.sqrt(np.maximum(np.minimum(rising, falling), 0.0))
         means = np.maximum((speeds[1:] + speeds[:-1]) / 2, _SLOWEST)
         return float((np.diff(along) / means).sum()) + _EASING + self.limits.response_time
@@ -109,8 +108,7 @@ class Pace(NamedTuple):
 
 
 def _even(points: np.ndarray, short_by: float) -> np.ndarray:
-    along = lengths(points)
-    if (length := float(along[-1]) - short_by) <= 0:
+    if (length := float(lengths(points)[-1]) - short_by) <= 0:
         return points[:1]
-    even = np.linspace(0, length, min(math.ceil(length / _STEP) + 2, _MOST_POINTS))
-    return np.stack([np.interp(even, along, column) for column in points.T], axis=1)
+    count = min(math.ceil(length / _STEP) + 2, _MOST_POINTS)
+    return points_at(points, np.linspace(0, length, count))

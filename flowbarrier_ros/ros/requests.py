@@ -4,6 +4,7 @@ It imports nothing of ROS. Other threads only submit requests, cancel them and r
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,12 +14,12 @@ import numpy as np
 
 from ..command import Command, Progress, Status
 from ..errors import Failure, InputError
-from ..geometry.pose import IDENTITY, Pose, compose, transform
+from ..geometry.pose import Pose, compose, transform
 from ..navigation.navigator import Navigator
 
+TRANSFORM_PATIENCE = 2.0  # s for a goal's own frame to turn up
+
 _FEEDBACK_PERIOD = 0.1  # s
-_TRANSFORM_PATIENCE = 2.0  # s for a goal's own frame to turn up
-_MAP_PATIENCE = 10.0  # s that a request for a path waits for the robot to be on a map
 _WAITED = 1.0  # s that one cycle counts for at most, since the clock may jump
 
 Lookup = Callable[[str], Pose]  # of a frame, in the map's
@@ -39,23 +40,14 @@ class Ending(NamedTuple):
     progress: Progress = Progress()
 
 
-@dataclass(eq=False)
-class Request:
-    """`start` is given the `poses` (n x 3) in the map's frame. A yaw of NaN means any heading.
+@dataclass(eq=False, kw_only=True)
+class Ticket:
+    """What a client can tell of the thing that it has asked for.
 
-    One that is `awaited` always ends, and the robot does not go on with it afterwards. One that is
-    made `aside` leaves the robot's goal as it is. With poses it ends itself, and with none it is a
-    wait that is done when its allowance is.
+    One that is `awaited` always ends, and the robot does not go on with it afterwards.
     """
 
-    start: Callable[[Navigator, np.ndarray], None]
-    poses: np.ndarray
-    frames: Sequence[str] = ("",)  # of each pose, or one for all; empty for the map's
     awaited: bool = False
-    allowance: float = math.inf  # s
-    ready: Callable[[], bool] | None = None  # whether it may be set off for yet
-    aside: bool = False
-    placed: tuple[str, float] = ("", 0.0)  # in which frame and when, if it is made aside
     cancelled: bool = False
     elapsed: float = 0.0
     feedback: Feedback | None = None
@@ -64,6 +56,28 @@ class Request:
     def end(self, ending: Ending) -> None:
         """The first ending stands."""
         self.ending = self.ending or ending
+
+
+@dataclass(eq=False)
+class Request(Ticket):
+    """`start` is given the `poses` (n x 3) in the map's frame. A yaw of NaN means any heading."""
+
+    start: Callable[[Navigator, np.ndarray], None]
+    poses: np.ndarray
+    frames: Sequence[str] = ("",)  # of each pose, or one for all; empty for the map's
+    allowance: float = math.inf  # s
+    ready: Callable[[], bool] | None = None  # whether it may be set off for yet
+
+
+class Errand(Ticket, ABC):
+    """It leaves the robot's goal as it is, and ends itself."""
+
+    def place(self, navigator: Navigator, now: float, anchor: str, lookup: Lookup) -> None:
+        """Called whenever the robot has been located."""
+
+    @abstractmethod
+    def watch(self, now: float, command: Command) -> None:
+        """Called after each cycle."""
 
 
 def places(poses: np.ndarray) -> list[list[float]]:
@@ -87,20 +101,20 @@ class RequestQueue:
     navigator: Navigator
 
     def __init__(self) -> None:
-        self._submitted: deque[Request] = deque()
+        self._submitted: deque[Request | Errand] = deque()
         self._request: Request | None = None
-        self._aside: list[Request] = []
+        self._errands: list[Errand] = []
         self._placed: tuple[str, np.ndarray] | None = None  # as the navigator has it
         self.lost = False  # whether the request waits for its frame, which stops the robot
         self._now = self._feedback_due = self._stale_for = 0.0
 
-    def submit(self, request: Request) -> None:
-        self._submitted.append(request)
+    def submit(self, ticket: Request | Errand) -> None:
+        self._submitted.append(ticket)
 
     def cancel(self, reason: str) -> None:
         self.take()
-        for request in self._aside:
-            request.end(Ending(Failure.CANCELLED, reason))
+        for errand in self._errands:
+            errand.end(Ending(Failure.CANCELLED, reason))
         self._end(Ending(Failure.CANCELLED, reason))
         self._request = None
         self.navigator.cancel()
@@ -115,20 +129,19 @@ class RequestQueue:
         """Whether there is a new request to place."""
         taken = bool(self._submitted)
         while self._submitted:
-            if self._submitted[0].aside:
-                self._aside.append(self._submitted.popleft())
+            if isinstance(ticket := self._submitted.popleft(), Errand):
+                self._errands.append(ticket)
                 continue
             self._end(Ending(Failure.CANCELLED, "a new goal replaced it"))
-            self._request, self._placed = self._submitted.popleft(), None
+            self._request, self._placed = ticket, None
             self._feedback_due = self._stale_for = 0.0
             self.lost = False
         return taken
 
     def place(self, anchor: str, lookup: Lookup) -> None:
         """Fix the request in the anchor's frame: once, and again if a map brings another frame."""
-        for one in self._aside:
-            if len(one.poses) and not one.placed[0] and self.navigator.onlooker.can_plan:
-                self._place_aside(one, anchor, lookup)
+        for errand in self._errands:
+            errand.place(self.navigator, self._now, anchor, lookup)
         request, placed, self.lost = self._request, self._placed, False
         if request is None or (placed and (placed[0] == anchor or not len(request.poses))):
             return
@@ -138,9 +151,9 @@ class RequestQueue:
         if placed is not None and not set(frames) <= {"", anchor}:
             frames, poses = placed[:1], placed[1]  # its own frame may have moved since
         try:
-            poses = _in_one_frame(poses, frames, lookup)
+            poses = in_one_frame(poses, frames, lookup)
         except InputError as error:
-            if not request.awaited or request.elapsed < _TRANSFORM_PATIENCE:
+            if not request.awaited or request.elapsed < TRANSFORM_PATIENCE:
                 self.lost = True
                 raise
             return self._give_up(Failure.NO_TRANSFORM, str(error))
@@ -155,9 +168,7 @@ class RequestQueue:
     def watch(self, now: float, command: Command, localization: Pose) -> None:
         """Call it after each cycle."""
         elapsed, self._now = min(max(now - self._now, 0.0), _WAITED), now
-        self._aside = [one for one in self._aside if one.ending is None]
-        for one in self._aside:
-            self._watch_aside(one, elapsed, command)
+        self._watch_errands(elapsed, command)
         if (request := self._request) is None or not request.awaited or request.ending:
             return
         request.elapsed += elapsed
@@ -190,34 +201,20 @@ class RequestQueue:
         if self._request is not None:
             self._request.end(ending)
 
-    def _place_aside(self, request: Request, anchor: str, lookup: Lookup) -> None:
-        try:
-            poses = _in_one_frame(request.poses, request.frames, lookup)
-        except InputError as error:
-            if request.elapsed > _TRANSFORM_PATIENCE:
-                request.end(Ending(Failure.NO_TRANSFORM, str(error)))
-            return
-        request.placed = anchor, self._now
-        request.start(self.navigator, poses)
-
-    def _watch_aside(self, request: Request, elapsed: float, command: Command) -> None:
-        request.elapsed += elapsed
-        unplaced = len(request.poses) and not request.placed[0]
-        if request.cancelled:
-            request.end(Ending(Failure.CANCELLED, "cancelled"))
-        elif request.elapsed >= request.allowance:
-            request.end(Ending(None))
-        elif unplaced and request.elapsed > _MAP_PATIENCE:
-            request.end(Ending(Failure.NO_INPUT, command.reason or "no map and no scan yet"))
-        elif not len(request.poses):
-            request.feedback = Feedback(Progress(), self._now, "", IDENTITY, 0.0, request.elapsed)
+    def _watch_errands(self, elapsed: float, command: Command) -> None:
+        self._errands = [errand for errand in self._errands if errand.ending is None]
+        for errand in self._errands:
+            errand.elapsed += elapsed
+            if errand.cancelled:
+                errand.end(Ending(Failure.CANCELLED, "cancelled"))
+            errand.watch(self._now, command)
 
 
 class Refused(Exception):
     """The navigator would not take a request. Unlike a missing transform, that stops nothing."""
 
 
-def _in_one_frame(poses: np.ndarray, frames: Sequence[str], lookup: Lookup) -> np.ndarray:
+def in_one_frame(poses: np.ndarray, frames: Sequence[str], lookup: Lookup) -> np.ndarray:
     result, names = poses.copy(), np.broadcast_to(np.array(frames, str), len(poses))
     for name in set(frames):
         frame, rows = lookup(name), names == name

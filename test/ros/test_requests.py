@@ -12,8 +12,8 @@ from flowbarrier_ros.errors import Failure
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.geometry.pose import IDENTITY
 from flowbarrier_ros.input_limits import MOST_WAYPOINTS
+from flowbarrier_ros.ros.errands import PathRequest, Pause
 from flowbarrier_ros.ros.nav2.error_codes import error_code
-from flowbarrier_ros.ros.path_requests import PathRequest
 from flowbarrier_ros.ros.requests import Refused, Request, RequestQueue, follow, go_to
 from flowbarrier_ros.sim.lidar import Lidar
 
@@ -25,7 +25,9 @@ class Node:
         self.queue.navigator = self.run.navigator
 
     def send(self, *rows, start=go_to, frames=("",), **options):
-        request = Request(start, np.array(rows, float).reshape(-1, 3), frames, True, **options)
+        request = Request(
+            start, np.array(rows, float).reshape(-1, 3), frames, awaited=True, **options
+        )
         self.queue.submit(request)
         return request
 
@@ -106,8 +108,8 @@ def test_a_request_does_not_wait_for_ever_for_an_input():
 def path_for(node, *rows, has_start=False, frames=("",)):
     with ThreadPoolExecutor(1) as searches:
         asked = PathRequest(np.array(rows, float), list(frames), has_start, searches)
-        node.queue.submit(asked.request)
-        node.run.run(3, lambda command: node.cycles(asked.request, 0.01) or asked.request.placed[0])
+        node.queue.submit(asked)
+        node.run.run(3, lambda command: node.cycles(asked, 0.01) or asked.frame)
     return asked
 
 
@@ -118,7 +120,7 @@ def test_a_path_goes_round_what_is_mapped_and_sensed_and_leaves_the_goal_alone()
     driving = node.send((7, 1, math.nan))
     node.cycles(driving, 0.5)
     asked = path_for(node, (1, 1, 0), (6, 5.5, math.nan), (7, 3, 2.0), has_start=True)
-    assert asked.request.ending.failure is None and asked.request.placed[0] == "map"
+    assert asked.ending.failure is None and asked.frame == "map"
     assert asked.path[0, :2].tolist() == [1, 1] and asked.path[-1] == pytest.approx((7, 3, 2))
     assert np.hypot(*(asked.path[:, :2] - (6, 5.5)).T).min() < 0.01
     assert np.hypot(*np.diff(asked.path[:, :2], axis=0).T).max() < 0.06
@@ -135,7 +137,7 @@ def test_a_path_goes_round_what_is_mapped_and_sensed_and_leaves_the_goal_alone()
     ],
 )
 def test_a_path_that_cannot_be_had_says_why(goal, frame, failure):
-    assert path_for(Node(), goal, frames=[frame]).request.ending.failure is failure
+    assert path_for(Node(), goal, frames=[frame]).ending.failure is failure
 
 
 def test_a_path_to_where_the_robot_stands_is_that_pose():
@@ -145,7 +147,7 @@ def test_a_path_to_where_the_robot_stands_is_that_pose():
 def test_a_wait_ends_on_time_and_does_not_stop_the_robot():
     node = Node()
     node.send((7, 1, 0))
-    wait = node.send(allowance=2.0, aside=True)
+    node.queue.submit(wait := Pause(2.0))
     assert node.cycles(wait).failure is None and wait.elapsed == pytest.approx(2, abs=0.02)
     assert node.run.base.speed > 0.4
 

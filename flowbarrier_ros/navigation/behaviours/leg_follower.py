@@ -8,7 +8,7 @@ from ...base.limits import Limits
 from ...geometry.pose import Pose, relative, wrap
 from ...native import clipped
 from ...planning.poses.legs import FORWARDS, Leg
-from ...planning.routes.line import lengths
+from ...planning.routes.line import braked, lengths
 from ...robot.task import HALT, Curve, Halt
 from ..pace import Pace
 from .base import Motion
@@ -111,7 +111,6 @@ class LegFollower:
             top = limits.max_speed if self._leg.gear == FORWARDS else limits.reverse_speed
             speeds = np.minimum(_SHARE * limits.max_turn_rate / bend, np.sqrt(squared))
             speeds = np.minimum(np.maximum(speeds, _SLOWEST), np.minimum(top, self._top_speed))
-            shed = 2 * _SHARE * limits.max_deceleration * self._along
-            least = np.minimum.accumulate((speeds**2 + shed)[::-1])[::-1]
-            self._paced = limits, np.sqrt(np.maximum(least - shed, 0.0))
+            braking = _SHARE * limits.max_deceleration
+            self._paced = limits, np.sqrt(braked(speeds**2, self._along, braking))
         return self._paced[1]

@@ -1,6 +1,15 @@
 """What a laser scan says, allowing for what cheap lidars and their drivers really send.
 
-docs/sensors.md has the rules, and the drivers that each is there for.
+By their source, the drivers send this:
+
+| driver | no return or failure | stamp | first beam of the array |
+| sllidar_ros2 | +inf; the A1 is blind to 0.15 m but states 0.05 | start | last in time |
+| ldlidar_stl_ros2 | NaN or 0 | publication | last in time on the LD06 and LD19 |
+| ld08_driver | NaN; it states 100 m, and its beams vary in number | publication | last in time |
+| ydlidar_ros2_driver | 0, also for masked angles | start | by the model, and may be mid-sweep |
+| hls_lfcd_lds_driver | 0 | end | last in time |
+| urg_node, urg_node2 | NaN, or a code out of range | about the end; start | first in time |
+| sick_scan_xd | the raw value, or +inf | start | first in time; the increment may be negative |
 """
 
 import math

@@ -94,9 +94,19 @@ def lengths(points: np.ndarray) -> np.ndarray:
 
 def resampled(points: np.ndarray) -> np.ndarray:
     """Even steps from the first point to the last."""
+    length = lengths(points)[-1]
+    return points_at(points, np.linspace(0, length, max(round(length / STEP), 1) + 1))
+
+
+def points_at(points: np.ndarray, distances: np.ndarray) -> np.ndarray:
     along = lengths(points)
-    even = np.linspace(0, along[-1], max(round(along[-1] / STEP), 1) + 1)
-    return np.stack([np.interp(even, along, column) for column in points.T], axis=1)
+    return np.stack([np.interp(distances, along, column) for column in points.T], axis=1)
+
+
+def braked(squared: np.ndarray, along: np.ndarray, deceleration: float) -> np.ndarray:
+    """Squared speeds at these distances, each lowered until the later ones can be met."""
+    shed = 2 * deceleration * along
+    return np.asarray(np.maximum(np.minimum.accumulate((squared + shed)[::-1])[::-1] - shed, 0.0))
 
 
 def bending_bands(count: int, weight: float = 1.0) -> np.ndarray:

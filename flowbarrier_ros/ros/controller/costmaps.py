@@ -35,7 +35,7 @@ class Costmaps:
 
     def __init__(self, node: Node, inputs: Inputs) -> None:
         self._inputs, self._sent = inputs, dict[str, Field]()
-        topics = {name: f"{name}/costmap" for name in inputs.navigator.config.nav2.costmaps}
+        topics = {name: f"{name}/costmap" for name in inputs.navigator.config.costmaps}
         self._publishers = {
             name: advertise(inputs.side, OccupancyGrid, topic, LATCHED)
             for name, topic in topics.items()

@@ -149,7 +149,7 @@ class Diagnostics:
     def _warnings(self, rate: float) -> list[str]:
         warnings = self._refusals()
         if self._planned < _ON_TIME * self._spanned:
-            warnings.append(f"running at {rate:.0f} Hz: free the CPU or lower control_rate")
+            warnings.append(f"running at {rate:.0f} Hz: the computer is too busy")
         if behind := self._inputs.navigator.odometry_offset:
             warnings.append(f"the odometry's clock is {behind:.2f} s behind the lidar's")
         listeners = self._commands.check()

@@ -68,7 +68,7 @@ class Inputs:
         self._footprints = FootprintInput(node, self.side)
         self.slow_subscriptions = []
         # Nav2's own navigator takes goals from the same topic.
-        if not config.guard.only and config.nav2.serves("navigate_to_pose"):
+        if config.serves("navigate_to_pose"):
             self.slow_subscriptions += [self._subscribe(PoseStamped, "goal_pose", self._on_goal, 1)]
         if not config.guard.only:
             self.side.listen(Path, "path", self._on_path, 1)

@@ -44,8 +44,7 @@ class Monitor:
         self._footprint = advertise(node, PolygonStamped, "~/footprint", 1)
         self._obstacles = advertise(node, PointCloud2, "~/obstacles", 1)
         self._tracks = advertise(node, MarkerArray, "~/tracks", 1)
-        config = navigator.config
-        plans = config.nav2.serves("compute_path_to_pose") and not config.guard.only
+        plans = navigator.config.serves("compute_path_to_pose")
         self._routes = [advertise(node, Path, name, 1) for name in ["~/route"] + ["plan"] * plans]
         self._route_due, self._route_shown, self._header = 0.0, False, Header()
         self._polygon = PolygonStamped(header=self._header)

@@ -54,8 +54,7 @@ class ControllerNode(ConfiguredNode):
         self._inputs.connect(self._navigator)
         self._monitor = Monitor(self, self._navigator)
         self._set_off(config)
-        if not config.guard.only:
-            Costmaps(self, self._inputs)
+        Costmaps(self, self._inputs)
         self._actions = self._serve_actions(config, docks)
         self._diagnostics = Diagnostics(self, self._inputs, self._commands, config.control_rate)
         self._incidents = IncidentSaver(self, self._navigator)

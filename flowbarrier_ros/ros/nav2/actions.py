@@ -20,7 +20,8 @@ from ...errors import Failure, InputError
 from ...input_limits import MOST_WAYPOINTS
 from ...navigation.navigator import Navigator
 from .. import messages
-from ..requests import Ending, Feedback, Request, follow, go_to, places
+from ..errands import Pause
+from ..requests import Ending, Errand, Feedback, Request, follow, go_to, places
 from .error_codes import error_code
 
 _PENDING, _COMPLETED, _FAILED = 0, 1, 3  # of a `WaypointStatus`
@@ -46,7 +47,7 @@ class Action(ABC):
         self._goal, self._site = goal, site
 
     @abstractmethod
-    def request(self) -> Request: ...
+    def request(self) -> Request | Errand: ...
 
     @abstractmethod
     def feedback(self, state: Feedback) -> Any: ...
@@ -192,26 +193,24 @@ class BackUp(_Move):
     def request(self) -> Request:
         target, speed = self._goal.target, self._goal.speed
         if target.y or target.z:
-            raise InputError("the robot can only back up along x")
-        return self._timed(Request(lambda robot, _: robot.back_up(target.x, speed), NO_POSES))
+            raise InputError("the robot can only drive along x")
+        drive = Navigator.back_up if self._backwards(target.x, speed) else Navigator.drive_ahead
+        return self._timed(Request(lambda robot, _: drive(robot, target.x, speed), NO_POSES))
 
     def feedback(self, state: Feedback) -> Any:
         return self.kind.Feedback(distance_traveled=state.progress.travelled)
+
+    def _backwards(self, distance: float, speed: float) -> bool:
+        return True
 
 
 class DriveOnHeading(BackUp):
     name, kind = "drive_on_heading", action.DriveOnHeading
 
-    def request(self) -> Request:
-        def start(navigator: Navigator, _: np.ndarray) -> None:
-            (navigator.back_up if target.x < 0 else navigator.drive_ahead)(target.x, speed)
-
-        target, speed = self._goal.target, self._goal.speed
-        if target.y or target.z:
-            raise InputError("the robot can only drive along x")
-        if target.x * speed < 0:
+    def _backwards(self, distance: float, speed: float) -> bool:
+        if distance * speed < 0:
             raise InputError("the distance and the speed must have the same sign")
-        return self._timed(Request(start, NO_POSES))
+        return distance < 0
 
 
 class Wait(Action):
@@ -219,9 +218,8 @@ class Wait(Action):
 
     name, kind = "wait", action.Wait
 
-    def request(self) -> Request:
-        time = messages.seconds(self._goal.time)
-        return Request(lambda *_: None, NO_POSES, allowance=time, aside=True)
+    def request(self) -> Pause:
+        return Pause(messages.seconds(self._goal.time))
 
     def feedback(self, state: Feedback) -> Any:
         message = self.kind.Feedback()

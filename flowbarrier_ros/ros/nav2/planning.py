@@ -6,8 +6,8 @@ from geometry_msgs.msg import PoseStamped
 from nav2_msgs import action
 
 from .. import messages
-from ..path_requests import PathRequest
-from ..requests import Ending, Feedback, Request
+from ..errands import PathRequest
+from ..requests import Ending, Feedback
 from .actions import Action, poses_in
 
 
@@ -15,11 +15,11 @@ class ComputePathToPose(Action):
     name, kind = "compute_path_to_pose", action.ComputePathToPose
     _search: PathRequest | None = None
 
-    def request(self) -> Request:
+    def request(self) -> PathRequest:
         goal, (goals, frame) = self._goal, self._goals()
         poses = messages.read_poses([goal.start] * goal.use_start + goals, frame)
         self._search = PathRequest(*poses, goal.use_start, self._site.searches)
-        return self._search.request
+        return self._search
 
     def feedback(self, state: Feedback) -> Any:
         return self.kind.Feedback()
@@ -30,7 +30,7 @@ class ComputePathToPose(Action):
         if self._search is None or ending.failure:
             return result
         header = result.path.header
-        header.frame_id, time = self._search.request.placed
+        header.frame_id, time = self._search.frame, self._search.time
         messages.write_stamp(header.stamp, time)
         result.path.poses = [PoseStamped(header=header) for _ in self._search.path]
         for message, (x, y, yaw) in zip(result.path.poses, self._search.path, strict=True):

@@ -14,7 +14,7 @@ from rclpy.task import Future
 from ...config.docks import KnownDock
 from ...errors import InputError
 from ...navigation.navigator import Navigator
-from ..requests import Feedback, Request, RequestQueue
+from ..requests import Feedback, RequestQueue, Ticket
 from ..side_node import SideNode
 from .actions import ACTIONS, Action, Site, refused
 from .docking import DOCK_ACTIONS
@@ -29,7 +29,7 @@ _RESULT_KEPT = 900  # s, as by Nav2's navigator
 class _Goal:
     handle: Any
     action: Action
-    request: Request
+    request: Ticket
     ended: Future = field(default_factory=Future)
     reported: Feedback | None = None
 
@@ -45,7 +45,7 @@ class Nav2Servers:
         show: Callable[[Any], None],
     ) -> None:
         """`show` publishes a path that someone has asked for."""
-        self._node, self._requests, served = node, requests, requests.navigator.config.nav2
+        self._node, self._requests, config = node, requests, requests.navigator.config
         self._searches = ThreadPoolExecutor(1, "flowbarrier-paths")
         self._site = partial(Site, docks=docks, searches=self._searches, show=show)
         self._goals: dict[bytes, _Goal] = {}
@@ -61,12 +61,12 @@ class Nav2Servers:
                 result_timeout=_RESULT_KEPT,
             )
             for action in (*ACTIONS, *PLANNING_ACTIONS, *DOCK_ACTIONS)
-            if served.serves(action.name)
+            if config.serves(action.name)
         ]
         self._timer = node.create_timer(_PERIOD, self._report)
         # Whoever keeps Nav2's navigator has its manager too.
-        self._lifecycle = Lifecycle(node, requests) if served.serves("navigate_to_pose") else None
-        for costmap in served.costmaps:
+        self._lifecycle = Lifecycle(node, requests) if config.serves("navigate_to_pose") else None
+        for costmap in config.costmaps:
             name = f"{costmap}/clear_entirely_{costmap}"
             node.create_service(ClearEntireCostmap, name, self._clear)
 
