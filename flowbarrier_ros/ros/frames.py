@@ -1,7 +1,7 @@
 """Transforms between frames, through tf2 where it is installed."""
 
 import math
-from collections.abc import Sequence
+from collections import deque
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -21,6 +21,9 @@ except ImportError:
 
 HAS_TF2 = tf2_ros is not None
 
+ODOM_FRAME, BASE_FRAME = "odom", "base_link"  # as in REP 105
+
+_RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
 _AUTHORITY = "default_authority"  # as tf2's listener names every sender
 _JUMP = 0.01  # s
 _QUEUE = 100  # messages that tf2's listener holds
@@ -52,6 +55,7 @@ class Frames:
         self._now = 0.0
         self._renewed: dict[tuple[str, str], tuple[float, float]] = {}  # a stamp, and when it came
         self._offset: Pose | None = None
+        self._recent: deque[Measurement] = deque(maxlen=_RECENT_ODOMETRY)
 
     def update(self, now: float) -> None:
         if self._buffer is not None:
@@ -81,11 +85,25 @@ class Frames:
         found = self._newest(target, source, timeout).transform
         return planar(found.translation, found.rotation)
 
-    def odometry_offset(self, recent: Sequence[Measurement], timeout: float) -> Pose:
+    def take_odometry(self, odometry: Measurement) -> Measurement:
+        """The result has the usual names for frames that it leaves empty."""
+        if not (odometry.frame and odometry.base_frame):
+            frame, base = odometry.frame or ODOM_FRAME, odometry.base_frame or BASE_FRAME
+            odometry = odometry._replace(frame=frame, base_frame=base)
+        self._recent.append(odometry)
+        return odometry
+
+    def localization(self, anchor: str, timeout: float) -> Pose:
+        """The pose of the latest odometry's frame in the `anchor`."""
+        frame = self.lookup(anchor, self._recent[-1].frame, timeout)
+        return compose(frame, self._odometry_offset(timeout))
+
+    def _odometry_offset(self, timeout: float) -> Pose:
         """Where the odometry topic's frame lies in tf's frame of the same name.
 
         They drift apart where a filter publishes the transform, and the wheels the topic.
         """
+        recent = self._recent
         frames = recent[-1].frame, recent[-1].base_frame
         if self._buffer is None or frames[0] == frames[1]:
             return IDENTITY

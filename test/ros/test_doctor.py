@@ -265,10 +265,8 @@ def test_bad_input_gets_one_line(words, error, capsys):
     assert error in line
 
 
-def test_the_rules_that_it_cannot_import_are_the_controllers():
-    from flowbarrier_ros.ros.controller import command_output, inputs
-    from flowbarrier_ros.ros.controller.sensors import ranges
-    from flowbarrier_ros.ros.doctor import listener, sensors, survey
+def test_the_controller_takes_no_notice_of_the_doctor():
+    from flowbarrier_ros.ros.controller.command_output import ONLOOKERS
+    from flowbarrier_ros.ros.doctor.survey import DOCTOR
 
-    assert (listener.ODOM_FRAME, listener.BASE_FRAME) == (inputs._ODOM, inputs._BASE)
-    assert sensors.LEVEL == ranges._LEVEL and survey.DOCTOR.startswith(command_output.ONLOOKERS)
+    assert DOCTOR.startswith(ONLOOKERS)

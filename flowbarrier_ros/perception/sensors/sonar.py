@@ -13,6 +13,8 @@ from .placement import off_the_robot
 from .reading import HIT, SOLID, THINNEST, Blind, Reading, SensorModel, wedges
 from .scan import Scan
 
+MOST_TILT = 0.5  # the sine of the angle by which one may point up or down
+
 _STEP = math.radians(1)  # between the beams that stand for the cone, at most
 _OWN_ECHO = 0.01  # m outside the outline
 _WIDTH = 0.1  # m; beams so close together pass nothing by

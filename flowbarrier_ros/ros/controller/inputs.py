@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -14,11 +13,11 @@ from rclpy.node import Node
 
 from ...config import Config
 from ...errors import InputError
-from ...geometry.pose import IDENTITY, compose
+from ...geometry.pose import IDENTITY
 from ...navigation.navigator import Navigator
 from .. import cdr, messages
 from ..endpoints import PolledSubscription, subscribe
-from ..frames import Frames
+from ..frames import BASE_FRAME, ODOM_FRAME, Frames
 from ..messages import NEWEST, Measurement
 from ..requests import Refused, Request, RequestQueue, follow, go_to
 from ..side_node import Call, SideNode
@@ -36,9 +35,9 @@ _LOG_PERIOD = 5.0  # s between lines about one topic
 _ODOMETRY_GAP = 0.017  # s between the messages that are read; the estimator bridges it
 _LOOKUP_PERIOD = 0.02  # s
 _STILL = 0.03  # m/s and rad/s together
-_ODOM, _BASE = "odom", "base_link"  # as in REP 105
-_UNNAMED = f" (the odometry's empty frame_id or child_frame_id is taken as {_ODOM} or {_BASE})"
-_RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
+_UNNAMED = (
+    f" (the odometry's empty frame_id or child_frame_id is taken as {ODOM_FRAME} or {BASE_FRAME})"
+)
 
 
 class Inputs:
@@ -52,7 +51,6 @@ class Inputs:
         self.refused: dict[str, tuple[float, str]] = {}  # by topic: when last, and why
         self._logged: dict[str, float] = {}
         self._unnamed = ""  # what is said of odometry that lacks a frame
-        self._recent: deque[Measurement] = deque(maxlen=_RECENT_ODOMETRY)
         self.requests, self.localization = RequestQueue(), IDENTITY
         self._problem = self._anchor = ""
         self._looked_up = self._odometry_due = -math.inf
@@ -131,9 +129,7 @@ class Inputs:
             anchor, timeout = self._anchor, self.navigator.config.safety.transform_timeout
             try:
                 self._frames.update(now)
-                frame = self._frames.lookup(anchor, self.odometry.frame, timeout)
-                offset = self._frames.odometry_offset(self._recent, timeout)
-                self.localization = compose(frame, offset)
+                self.localization = self._frames.localization(anchor, timeout)
                 self.navigator.set_localization(self.localization)
                 self._check_masks(anchor)
                 self.requests.place(anchor, lambda name: self._frames.lookup(anchor, name, timeout))
@@ -176,11 +172,8 @@ class Inputs:
     def _on_odometry(self, message: bytes) -> None:
         odometry = cdr.odometry(message)
         self._unnamed = "" if odometry.frame and odometry.base_frame else _UNNAMED
-        if self._unnamed:
-            frame, base = odometry.frame or _ODOM, odometry.base_frame or _BASE
-            odometry = odometry._replace(frame=frame, base_frame=base)
-        self.odometry = odometry if odometry.stamp else odometry._replace(stamp=self.now())
-        self._recent.append(self.odometry)
+        odometry = odometry if odometry.stamp else odometry._replace(stamp=self.now())
+        self.odometry = self._frames.take_odometry(odometry)
 
     def _on_goal(self, message: PoseStamped) -> None:
         self.requests.submit(Request(go_to, *messages.read_poses([message])))

@@ -1,7 +1,6 @@
 """Subscribes as the controller does, and notes what comes. It publishes nothing."""
 
 import time
-from collections import deque
 from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
@@ -16,11 +15,12 @@ from std_msgs.msg import String
 from ...config import Config
 from ...config.parameter_file import NODE_NAME
 from ...errors import InputError
-from ...geometry.pose import IDENTITY, compose
-from ...perception.sensors.scan import LONGEST_SWEEP, Scan
+from ...geometry.pose import IDENTITY
+from ...perception.sensors.scan import Scan
 from ...perception.sensors.sonar import Echo
 from .. import messages
 from ..controller.sensors import point_cloud
+from ..controller.sensors.scans import read_scan
 from ..endpoints import MatchedSubscription, PolledSubscription
 from ..frames import HAS_TF2, Frames
 from ..messages import LATCHED, NEWEST, Measurement
@@ -38,12 +38,9 @@ from .observations import (
     Transform,
 )
 
-ODOM_FRAME, BASE_FRAME = "odom", "base_link"  # what the controller takes empty ones for
-
 _VOLATILE = QoSProfile(depth=1)  # the laxer of the controller's two subscriptions to `map`
 # A queue, so that a pause of this process is not taken for one of the robot's.
 _QUEUED = QoSProfile(depth=200, reliability=NEWEST.reliability)
-_RECENT_ODOMETRY = 100  # messages, among which one is matched with tf
 
 Read = Callable[[Any, float], Any]  # from a message and its stamp to its content
 
@@ -52,7 +49,6 @@ class Listener:
     def __init__(self, node: Node, config: Config) -> None:
         self._node, self._frames = node, Frames(node)
         self._sources: list[tuple[Stream, PolledSubscription, Read]] = []
-        self._recent: deque[Measurement] = deque(maxlen=_RECENT_ODOMETRY)
         self._found: set[tuple[str, str]] = set()  # the transforms that have been there
         self._lost: dict[tuple[str, str], Transform] = {}  # those of them that went again
         self._status = PolledSubscription.open(node, String, f"{NODE_NAME}/status", LATCHED)
@@ -73,7 +69,7 @@ class Listener:
             for qos in (LATCHED, _VOLATILE):
                 self._listen(seen.grids, OccupancyGrid, qos, self._grid)
         for topics, kind, message, read in (
-            (config.lidar.topics, SCAN, LaserScan, _scan),
+            (config.lidar.topics, SCAN, LaserScan, read_scan),
             (config.cloud.topics, CLOUD, PointCloud2, _cloud),
             (config.range.topics, RANGE, Range, _echo),
         ):
@@ -118,7 +114,7 @@ class Listener:
                     break
                 self._note(stream, message, self.now() - subscription.waited, read)
         if seen.odometry.heard and seen.ended:
-            self._locate(self._recent[-1])
+            self._locate(seen.odometry.heard[-1].content)
 
     def _stream(self, name: str, kind: str) -> Stream:
         return Stream(name, self._node.resolve_topic_name(name), kind)
@@ -141,10 +137,7 @@ class Listener:
             stream.frame = messages.frame_of(header.frame_id) if header else ""
 
     def _odometry(self, message: Odometry, stamp: float) -> Measurement:
-        one = messages.read_odometry(message)
-        frame, base = one.frame or ODOM_FRAME, one.base_frame or BASE_FRAME
-        self._recent.append(one._replace(stamp=stamp, frame=frame, base_frame=base))
-        return self._recent[-1]
+        return self._frames.take_odometry(messages.read_odometry(message)._replace(stamp=stamp))
 
     def _grid(self, message: OccupancyGrid, _: float) -> None:
         self.seen.world = messages.read_grid(message)
@@ -173,21 +166,13 @@ class Listener:
             self._found.add((parent, child))
         return self._lost.get((parent, child), found)
 
-    def _localization(self, anchor: str, frame: str) -> Transform:
+    def _localization(self, anchor: str, _: str) -> Transform:
         timeout = self.seen.config.safety.transform_timeout
-        pose = self._frames.lookup(anchor, frame, timeout)
-        return Transform(compose(pose, self._frames.odometry_offset(self._recent, timeout)))
+        return Transform(self._frames.localization(anchor, timeout))
 
     def _mount(self, base: str, sensor: str) -> Transform:
         link = self._frames.mount(base, sensor)
         return Transform(link.pose, "", link.upside_down, float(link.rotation[2, 0]))
-
-
-def _scan(message: LaserScan, stamp: float) -> Scan:
-    step = message.time_increment
-    step = step if abs(step) * len(message.ranges) < LONGEST_SWEEP else 0.0
-    geometry = message.angle_min, message.angle_increment, message.range_min, message.range_max
-    return Scan.checked(stamp, IDENTITY, message.ranges, *geometry, step)
 
 
 def _cloud(message: PointCloud2, _: float) -> None:

@@ -7,14 +7,13 @@ from ...geometry.body import Body
 from ...geometry.pose import Pose, compose
 from ...perception.sensors.lidar_model import LidarModel
 from ...perception.sensors.reading import THINNEST, Blind, Reading
-from ...perception.sensors.sonar import SonarModel
+from ...perception.sensors.sonar import MOST_TILT, SonarModel
 from .findings import Finding, Verdict
 from .observations import CLOUD, RANGE, SCAN, Observations, Stream
 from .timing import check_rate
 from .topics import why_silent
 
 NOUNS = {SCAN: "lidar", CLOUD: "cloud", RANGE: "sonar"}
-LEVEL = 0.5  # the sine of the angle by which the controller lets a sonar point up or down
 
 _READ = 5  # of a sensor's last messages
 
@@ -60,7 +59,7 @@ def _check_sensor(stream: Stream, seen: Observations) -> Iterator[Finding]:
     if not stream.heard:
         return
     yield check_rate(check, stream, seen)
-    if stream.kind == RANGE and stream.mount and abs(stream.mount.tilt) > LEVEL:
+    if stream.kind == RANGE and stream.mount and abs(stream.mount.tilt) > MOST_TILT:
         cause = f"{topic} points up or down, as a cliff sensor does"
         yield Finding(check, Verdict.PROBLEM, cause, "take it out of range.topics")
         return

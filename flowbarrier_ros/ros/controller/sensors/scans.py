@@ -12,6 +12,14 @@ from ....perception.sensors.sweep import SweepClock
 from .feed import Arrival, Feed
 
 
+def read_scan(message: LaserScan, stamp: float) -> Scan:
+    """Some drivers work the time increment out from their last scan, however long ago that was."""
+    step = message.time_increment
+    step = step if abs(step) * len(message.ranges) < LONGEST_SWEEP else 0.0
+    geometry = message.angle_min, message.angle_increment, message.range_min, message.range_max
+    return Scan.checked(stamp, IDENTITY, message.ranges, *geometry, step)
+
+
 class Scans(Feed):
     kind = LaserScan
 
@@ -20,12 +28,7 @@ class Scans(Feed):
         self._sweeps = {topic: SweepClock() for topic in self.subscriptions}
 
     def hand_over(self, arrival: Arrival, navigator: Navigator) -> None:
-        message = arrival.message
-        # Some drivers work the increment out from the time since their last scan, however long.
-        step = message.time_increment
-        step = step if abs(step) * len(message.ranges) < LONGEST_SWEEP else 0.0
-        geometry = message.angle_min, message.angle_increment, message.range_min, message.range_max
-        scan = Scan.checked(arrival.stamp, IDENTITY, message.ranges, *geometry, step)
+        scan = read_scan(arrival.message, arrival.stamp)
         if (mount := arrival.mount()).upside_down:
             scan = replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment)
         scan = self._sweeps[arrival.topic].corrected(
