@@ -15,6 +15,7 @@ _APART = 0.05  # m between neighbouring returns, beyond which they are of two th
 _NOTCH, _NOTCH_WIDTH = 0.02, 0.05  # m by which a return lies behind those so far to each side
 _LEG, _HALF_HIDDEN = (0.07, 0.25), 0.04  # m across one; and the least of it that may show
 _DEVIATIONS = 1.5  # of the lidar's noise, besides
+_FLUSH, _WALL = 0.015, 0.7  # m from the line between its neighbours, if that is at most so long
 _FEWEST = 3  # returns on a whole one
 _STANCE = 0.1, 0.5  # m between two
 
@@ -44,6 +45,9 @@ def find_legs(places: np.ndarray, sensor: complex, step: float, noise: float) ->
     lengthwise = np.abs(places[ends - 1] - places[ends - counts])
     rounded = widths > np.maximum(lengthwise / 2, _HALF_HIDDEN)
     narrow = np.flatnonzero(rounded & (np.maximum(widths, lengthwise) < _LEG[1]))
+    first, last = (ends - counts)[narrow], ends[narrow] - 1
+    flanks = np.take(places, [first - beside[first], last + beside[last]], mode="clip")
+    narrow = narrow[~_flush(centres[narrow], flanks, _FLUSH + _DEVIATIONS * noise)]
     whole = (widths[narrow] > _LEG[0]) & (counts[narrow] >= _FEWEST)
     apart = np.abs(centres[narrow, None] - centres[narrow])
     pairs = (apart > _STANCE[0]) & (apart < _STANCE[1]) & (whole[:, None] | whole)
@@ -51,3 +55,10 @@ def find_legs(places: np.ndarray, sensor: complex, step: float, noise: float) ->
     partners = np.where(pairs, apart, np.inf)[paired].argmin(axis=1) if len(paired) else paired
     both = np.unique(np.sort(np.c_[paired, partners]), axis=0)
     return Legs(np.isin(things, narrow[paired]), centres[narrow[both]])
+
+
+def _flush(centres: np.ndarray, flanks: np.ndarray, tolerance: float) -> np.ndarray:
+    """Noise breaks a wall into pieces of a leg's width, but none of them stands out from it."""
+    chords = flanks[1] - flanks[0]
+    aside = np.abs(((centres - flanks[0]) * chords.conj()).imag)
+    return np.asarray((np.abs(chords) < _WALL) & (aside < tolerance * np.abs(chords)))
