@@ -236,7 +236,9 @@ def _ease_turns(guide: _Guide, flow: _Flow, command: float) -> None:
         bend *= abs(bend) < fastest and wanted[at, WANTED_SPEED] > 0
         off = wanted[at, WANTED_HEADING] + lag * bend - heading
         closing = math.copysign(math.sqrt(2 * braking * abs(off) + ease**2) - ease, off)
-        target = clipped(bend + closing, -fastest, fastest)
+        # A plan's turn ends by T. Asked for more, its late knots would drag the early ones about.
+        top = min(fastest, most * (guide.horizon - flow.times[at]))
+        target = clipped(bend + closing, -top, top)
         change = clipped((target - command) / max(_TURN_RESPONSE, step + limits.hold), -most, most)
         command += change * (2 * PERIOD + limits.hold) * (at == 0)
         wanted[at, WANTED_HEADING], wanted[at, WANTED_TURN_RATE] = heading - lag * rate, command

@@ -34,6 +34,15 @@ def test_smoothness_trades_time_for_a_calm_ride():
     assert records[0]["t"][-1] < records[1]["t"][-1] < records[2]["t"][-1]
 
 
+@pytest.mark.parametrize("smoothness", [0.5, 0.65, 1.0])
+def test_a_calm_robot_that_turns_the_wrong_way_at_first_still_turns_round(smoothness):
+    robot = {"robot.smoothness": smoothness, "robot.max_turn_rate": 1.9}
+    run = drive(room(), (3, 3, 0), (3, 3, -1.0), robot)
+    run.run(1.0)
+    run.navigator.set_goal(3, 3, 2.2)
+    assert run.run(10).status == "reached"
+
+
 @pytest.mark.parametrize(
     ("robot", "options"),
     [({}, {}), ({"robot.max_speed": 1.0}, {"lidar": LIDAR}), ({"robot.smoothness": 0.0}, {})],
