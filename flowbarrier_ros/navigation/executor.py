@@ -49,7 +49,7 @@ class Executor:
             if sensing:
                 self._blind_spots.slow_down(controller)
                 giving_way.update(now, task, controller)
-        calm = decision.calm and not (self._on_route and giving_way.active(now))
+        calm = decision.calm and not (self._on_route and giving_way.urgent(now))
         environment = self._environment(waiver)
         certificate = controller.step(now, elapsed, environment, task, giving_way.reference, calm)
         moving = task is not None and decision.status is not Status.WAITING

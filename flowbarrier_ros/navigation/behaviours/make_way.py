@@ -75,7 +75,7 @@ class MakingWay(Behaviour):
             self._enter(Event.STALLED)
         self._lasted += elapsed
         reason = "making way for something at ({:.2f}, {:.2f})".format(*self._other)
-        if self._going.wait(elapsed, reason):
+        if self._going.wait(elapsed, reason) or self._gone_by(motion):
             self._go_on()
             return self._going.decide(motion, 0.0)
         waiting = Decision(
@@ -90,8 +90,8 @@ class MakingWay(Behaviour):
                 if not self._pulling_in.finished and self._lasted < _PULLING_IN:
                     return waiting._replace(task=task, status=Status.RECOVERING)
                 self._park(motion)
-            case Way.PARKED:
-                self._wait(motion)
+            case Way.PARKED if self._lasted > self._parked_for:
+                self._go_on()
         return waiting
 
     @property
@@ -117,23 +117,24 @@ class MakingWay(Behaviour):
         self._parked_for = _JITTER * self._stand_off.lot + passing * self._stand_off.goes_second
         self._enter(Event.ARRIVED)
 
-    def _wait(self, motion: Motion) -> None:
+    def _gone_by(self, motion: Motion) -> bool:
+        """Whether the other has come up and is leaving. A parked robot waits on while it comes."""
         rows = self._world.sensors.tracks.moving
         towards = np.subtract(motion.pose[:2], rows[:, :2])
         apart = np.hypot(*towards.T)
         closing = (towards * rows[:, 2:4]).sum(axis=1) / (apart + 1e-9)
-        left = np.hypot(*(rows[:, :2] - self._stand_off.other).T) > _GONE_BY
-        gone_by = self._coming and (left & (closing < -_COMING)).any()
         if ((closing > _COMING) & (apart < IN_SIGHT)).any():
-            self._lasted, self._coming = 0.0, True
-        elif self._lasted > self._parked_for or gone_by:
-            self._go_on()
+            self._coming = True
+            self._lasted *= self._states.state is not Way.PARKED
+            return False
+        left = np.hypot(*(rows[:, :2] - self._stand_off.other).T) > _GONE_BY
+        return self._coming and bool((left & (closing < -_COMING)).any())
 
     def _go_on(self) -> None:
-        if self._states.state is not Way.GOING:
-            self._enter(Event.CLEAR)
-            self._coming = False
+        if self._states.state in (Way.PULLING_IN, Way.PARKED):
             self._going.interrupt()
+        self._enter(Event.CLEAR)
+        self._coming = False
 
     def _enter(self, event: Event) -> None:
         self._states.fire(event)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...base.limits import Limits
 from ...geometry.field import read_direction
 from ...geometry.pose import Pose, invert, transform
 from ...geometry.tracks import BODY, KIND, NO_TRACKS, WALKER, Tracks
@@ -21,6 +22,8 @@ _PERIOD = 0.08  # s, at least
 _OUTDATED = 0.6  # s
 _SCAN_AGE = 0.1  # s
 _SWERVING, _WARINESS = (0.03, 0.15), (0.45, 1.0)  # among steady walkers, and among erratic ones
+_STEERING = 0.22, 0.7  # s, at full pace and on a calm ride
+_EFFORT = 1.5  # s that a calm robot would rather lose than turn its hardest for a second
 _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
 _SPARE = 0.07  # m by which a person's disc is larger than they are
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
@@ -42,6 +45,10 @@ class GivingWay:
         """Whether it is things that move that keep the robot from its route, if anything does."""
         held_until = max(self._touched_at + _LET_PASS, self._pressed_at)
         return self._follows_detour(now) or now < held_until + _OUTDATED
+
+    def urgent(self, now: float) -> bool:
+        """Whether the detour needs more than the calm ride allows."""
+        return self._follows_detour(now) and self._detour is not None and self._detour.urgent
 
     def touched(self, now: float, pose: Pose) -> bool:
         """Whether something that moves has just reached the robot's body."""
@@ -72,7 +79,10 @@ class GivingWay:
     def _search(self, now: float, task: Task, controller: MotionController, route: Route) -> None:
         then = now + controller.estimator.response.delay
         around = self._world.surroundings(route, self._tracks.at(then))
-        robot = self._robot(now, task, controller, route.pace)
+        calm, robot = (
+            self._robot(now, task, controller, route.pace, limits)
+            for limits in (controller.calm, controller.limits)
+        )
         x, y = read_direction(around.route.lattice, robot["place"].real, robot["place"].imag)
         along = robot["speed"] * math.cos(robot["heading"] - math.atan2(y, x))
         self.right_of_way.keep_pace(now, float(along / robot["max_speed"]))
@@ -81,7 +91,7 @@ class GivingWay:
             if abs(nearest - robot["place"]) < _IN_A_PRESS + robot["reach"]:
                 self._pressed_at = now
             around = around._replace(tracks=_who_stays_in_the_way(around.tracks))
-        self._worker.submit(partial(find_detour, robot, around, self._detour), self._adopt)
+        self._worker.submit(partial(find_detour, calm, robot, around, self._detour), self._adopt)
 
     def _follows_detour(self, now: float) -> bool:
         return self._detour is not None and now <= self._detour.time + _OUTDATED
@@ -90,13 +100,15 @@ class GivingWay:
         self._detour = detour
         self.reference = Reference(detour.time, STEP, detour.path[:, 2:]) if detour else None
 
-    def _robot(self, now: float, task: Task, controller: MotionController, pace: float) -> np.void:
+    def _robot(
+        self, now: float, task: Task, controller: MotionController, pace: float, limits: Limits
+    ) -> np.void:
         # Rollouts have no lag. So they start from the command, and from where the base would coast.
         estimator, output = controller.estimator, controller.output
         state, response = estimator.predict(now), estimator.response
         x, y, heading = estimator.lagged(state)
         speed, turn_rate = response.speed.gain * output.linear, response.turn.gain * output.angular
-        limits, safety = controller.limits, self._world.config.safety
+        safety = self._world.config.safety
         values = {
             "place": complex(x, y),
             "goal": complex(task.x, task.y),
@@ -108,7 +120,7 @@ class GivingWay:
             "max_speed": max(min(task.speed, controller.limit_for(1.0)), _CRAWL),
             "reverse_speed": min(limits.reverse_speed, controller.limit_for(-1.0)),
             "acceleration": limits.max_acceleration,
-            "deceleration": limits.max_deceleration,
+            "deceleration": controller.limits.max_deceleration,
             "max_turn_rate": limits.max_turn_rate,
             "turn_acceleration": limits.max_turn_acceleration,
             "reaction": controller.braking_delay + _SCAN_AGE,
@@ -116,6 +128,8 @@ class GivingWay:
             "half_width": self._world.body.half_width + safety.margin,
             "stray": safety.stray_speed,
             "wariness": float(np.interp(self._tracks.conduct.swerving, _SWERVING, _WARINESS)),
+            "steering": _STEERING[bool(limits.calm)],
+            "effort": _EFFORT * limits.calm,
             "comfort": self.right_of_way.comfort,
         }
         robot: np.void = np.array([tuple(values[name] for name in ROBOT.names or ())], ROBOT)[0]

@@ -21,6 +21,7 @@ _SPREAD = np.array((*(0.25, 0.2, 0.4) * 2, 0.06))
 _TIMES = np.array((*(0, 0, 1) * 2, 0))
 _HARMLESS = 0.08  # s that tracks may cost the plain route before anything else is tried
 _RESOLVE = 0.5  # s by which another way must beat the last choice
+_URGENT = 5.0  # s of risk that a brisk way must save
 _OUT_OF_REACH = 1.5  # m
 
 _PLAIN = 0.0, 1.0, 0.0, 0.0, 1.0, 0.0
@@ -50,6 +51,8 @@ class Detour(NamedTuple):
     time: float
     policy: np.ndarray
     path: np.ndarray
+    risk: float  # s, which is what the tracks add to its cost
+    urgent: bool = False  # whether it needs all that the base can do
 
 
 class Surroundings(NamedTuple):
@@ -62,8 +65,23 @@ class Surroundings(NamedTuple):
     sensed: Field
 
 
-def find_detour(robot: np.void, around: Surroundings, last: Detour | None) -> Detour | None:
-    """The best way from the tracks' time on, or None if that is the route. `robot` is a `ROBOT`."""
+def find_detour(
+    calm: np.void, agile: np.void, around: Surroundings, last: Detour | None
+) -> Detour | None:
+    """The best way from the tracks' time on, or None if that is the route.
+
+    Each robot is a `ROBOT`. The ride is given up only where that clearly lessens the risk.
+    """
+    best = _search(calm, around, last)
+    if best and best.risk > _URGENT and calm != agile:
+        brisk = _search(agile, around, last)
+        if brisk and brisk.risk < best.risk - _URGENT:
+            best = brisk._replace(urgent=True)
+    return best if best and (best.urgent or best.policy[5] > 0) else None
+
+
+def _search(robot: np.void, around: Surroundings, last: Detour | None) -> Detour | None:
+    """None if the tracks hardly bear on the route."""
     time, tracks = around.tracks[:2]
     gaps = np.abs(tracks[:, :2] @ (1, 1j) - robot["place"]) - tracks[:, 4]
     closing = robot["max_speed"] + np.hypot(tracks[:, 2], tracks[:, 3])
@@ -71,26 +89,26 @@ def find_detour(robot: np.void, around: Surroundings, last: Detour | None) -> De
     fields = around.route.lattice, around.obstacles.lattice, around.sensed.lattice
     given = robot, tracks, *fields, _left(last, time)
 
-    def best_of(policies: np.ndarray, favour: float = 0.0) -> tuple[Detour, np.ndarray]:
+    def best_of(policies: np.ndarray, favour: float = 0.0) -> Detour:
         """`favour` is taken off the cost of the last one."""
         costs, paths = np.empty((len(policies), 2)), np.empty((len(policies), STEPS + 1, 4))
         roll_out(*given, policies, costs, paths)
         costs[-1, 0] -= favour
         best = int(costs[:, 0].argmin())
-        return Detour(time, policies[best], paths[best]), costs[best]
+        return Detour(time, policies[best], paths[best], float(costs[best, 1]))
 
-    if best_of(_POLICIES[:1])[1][1] < _HARMLESS:
+    if best_of(_POLICIES[:1]).risk < _HARMLESS:
         return None
     kept = [] if last is None else [last.policy - (time - last.time) * _TIMES]
-    best = best_of(np.vstack([_POLICIES, *kept]), _RESOLVE * len(kept))[0]
+    best = best_of(np.vstack([_POLICIES, *kept]), _RESOLVE * len(kept))
     random = np.random.default_rng(abs(int(time * 1e3)))
     for turn in range(_ROUNDS):
         varied = best.policy + _SPREAD / (1 + turn) * random.standard_normal((_VARIATIONS, 7))
         varied[:, 6] *= best.policy[6] != 0
         varied[:, 1::3] = varied[:, 1::3].clip(-1, 1)
         varied[:, 5] = varied[:, 2::3].max(axis=1)
-        best = best_of(np.vstack([best.policy, varied]))[0]
-    return best if best.policy[5] > 0 else None
+        best = best_of(np.vstack([best.policy, varied]))
+    return best
 
 
 def _left(last: Detour | None, time: float) -> np.ndarray:

@@ -29,11 +29,12 @@ ROBOT = np.dtype(
         ("half_width", "f8"),  # the same from obstacles
         ("stray", "f8"),  # m/s
         ("wariness", "f8"),  # how much the tracks are expected to swerve, from 0 to about 1
+        ("steering", "f8"),  # s in which an error of the heading is taken up
+        ("effort", "f8"),  # s that each second at the full turn acceleration costs
         ("comfort", "f8"),  # the share of the comfortable distances that is still asked for
     ]
 )
 
-_STEERING = 0.22  # s in which an error of the heading is taken up
 _PATIENCE = 6.0  # s by which later gains and losses are discounted
 _HIT, _FORESIGHT = 40.0, 2.0  # s that a touch costs now, and in which that falls to a third
 _SPREAD, _SPREAD_GROWTH = 0.07, 0.13  # m and m/s: the gap at which that also falls to a third
@@ -294,8 +295,9 @@ def roll_out(
             off -= math.tau * math.floor(off / math.tau + 0.5)
             sharpest = min(robot.max_turn_rate, math.sqrt(robot.turn_acceleration * abs(off)))
             change = robot.turn_acceleration * STEP
-            wanted = min(max(off / _STEERING, -sharpest), sharpest)
-            turn_rate = min(max(wanted, turn_rate - change), turn_rate + change)
+            wanted = min(max(off / robot.steering, -sharpest), sharpest)
+            turning = clipped(wanted - turn_rate, -change, change)
+            turn_rate += turning
             facing = cmath.rect(1.0, heading + turn_rate * STEP / 2)
 
             wanted = share * (robot.max_speed if share > 0 else robot.reverse_speed)
@@ -332,7 +334,7 @@ def roll_out(
             later, way = _route_at(route, robot, end)
             extra = _SCRAPING * max(1 - ahead / _NEAR_A_WALL, 0.0) ** 2
             extra += robot.comfort * _BRUSHING * max(1 - ahead / _OVERHANG, 0.0) ** 2 * (new != 0)
-            extra += _BACKING * (new < 0)
+            extra += _BACKING * (new < 0) + robot.effort * (turning / change) ** 2
             lost += weight * (STEP * (1 + extra) + (later - left) / robot.max_speed) + discomfort
             if step + 1 < len(last_choice):
                 lost += weight * STEP * _FICKLE * min(_size(end - last_choice[step + 1]), 1.0)
