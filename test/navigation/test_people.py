@@ -42,6 +42,15 @@ def test_it_passes_well_behind_someone_who_crosses():
     assert record.to_people.min() > 0.4 and record["t"][-1] < 15
 
 
+def test_it_gives_way_calmly_when_there_is_time():
+    robot = {"robot.max_turn_rate": 1.9, "robot.max_turn_acceleration": 3.5}
+    walkers = [(0, 5, 0), (12, 5, 8)], [(0, 14, 4.2), (20, 0.5, 4.2)]
+    run = among(room(size=(15, 8)), (1.5, 4, 0), (11, 4), *walkers, overrides=robot)
+    record = assert_arrives(run, (11, 4), 40)
+    assert np.abs(record["y"] - 4).max() > 0.4 and not record.touched
+    assert np.sqrt(np.mean((np.diff(record["angular"]) / np.diff(record["t"])) ** 2)) < 0.5
+
+
 def test_it_gets_past_a_slow_walker():
     record, walker = one_walker("slow ahead", 0.9, 0.2)
     assert record["x"][-1] > walker[-1, 0]

@@ -47,10 +47,11 @@ def find_legs(places: np.ndarray, sensor: complex, step: float, noise: float) ->
     narrow = np.flatnonzero(rounded & (np.maximum(widths, lengthwise) < _LEG[1]))
     first, last = (ends - counts)[narrow], ends[narrow] - 1
     flanks = np.take(places, [first - beside[first], last + beside[last]], mode="clip")
-    narrow = narrow[~_flush(centres[narrow], flanks, _FLUSH + _DEVIATIONS * noise)]
+    proud = ~_flush(centres[narrow], flanks, _FLUSH + _DEVIATIONS * noise)
     whole = (widths[narrow] > _LEG[0]) & (counts[narrow] >= _FEWEST)
     apart = np.abs(centres[narrow, None] - centres[narrow])
     pairs = (apart > _STANCE[0]) & (apart < _STANCE[1]) & (whole[:, None] | whole)
+    pairs &= proud[:, None] | proud  # one leg may seem flush with the other and a wall
     paired = np.flatnonzero(pairs.any(axis=1))
     partners = np.where(pairs, apart, np.inf)[paired].argmin(axis=1) if len(paired) else paired
     both = np.unique(np.sort(np.c_[paired, partners]), axis=0)
