@@ -7,6 +7,7 @@ from pathlib import Path
 from .runner import ROOT, Options, quieten
 
 BENCHMARKS = {
+    "nav2": ("nav2", "main"),
     "compare": ("compare", "main"),
     "paper_steps": ("paper_steps", "main"),
     "speed": ("speed", "main"),
@@ -47,7 +48,9 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--quick", action="store_true", help="a small subset of each")
     parser.add_argument("--jobs", type=int, default=1, help="processes; 1 gives the truest times")
     parser.add_argument("--only", nargs="+", default=(), help="the controllers to compare")
-    parser.add_argument("--seed", type=int, help="replay this drive of the campaign alone")
+    parser.add_argument(
+        "--seed", type=int, help="one drive of `campaign` alone, or other goals for `nav2`"
+    )
     arguments = parser.parse_args(argv)
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no benchmark {unknown.pop()}: choose from {', '.join(BENCHMARKS)}")

@@ -65,3 +65,24 @@ def test_a_base_that_turns_late_in_a_tight_bend_is_braked_right_to_rest(tmp_path
     noticed = times[(times > day["mishaps"]["the base changes"]) & (run.record["psi_m"] < 0)][0]
     assert np.abs(speeds[(noticed < times) & (times < noticed + 0.6)]).min() == 0
     assert result["reached"] and result["in_bounds"] and not result["exception"], result
+
+
+def test_stacks_are_timed_only_on_legs_that_all_drove_from_goal_to_goal():
+    pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2 or install the ros extra")
+    from benchmarks import nav2
+
+    def round_of(*times):
+        legs = [{"reached": time > 0, "time": abs(time)} for time in times]
+        figures = {"contacts": 0, "least_clearance": 0.1, "load": 0.3, "turn acceleration": 0.4}
+        return [figures | {"legs": legs}]
+
+    rows = nav2.summaries({"one": round_of(10, 20, 30, 40), "other": round_of(12, -90, 5, 44)})
+    assert [(row["reached"], row["mean time (s)"]) for row in rows.values()] == [(4, 25), (3, 28)]
+
+
+def test_the_nav2_benchmark_says_why_it_skips(options, monkeypatch, capsys):
+    pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2 or install the ros extra")
+    from benchmarks import nav2
+
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(options.out))
+    assert nav2.main(options) and "nav2_bringup is not installed" in capsys.readouterr().out

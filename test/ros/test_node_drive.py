@@ -11,12 +11,14 @@ from node_rig import PATIENCE, rclpy
 from shared_maps import shared_map
 
 # isort: split
+from geometry_msgs.msg import PoseStamped
 from rclpy.signals import SignalHandlerOptions
 
 from flowbarrier_ros import load_map
 from flowbarrier_ros.command import ENDINGS, Status
 from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.ros import loopback
+from flowbarrier_ros.ros.endpoints import PolledSubscription
 from flowbarrier_ros.ros.frames import HAS_TF2
 from flowbarrier_ros.ros.observer import Observer
 from flowbarrier_ros.sim.truth import Truth
@@ -66,8 +68,11 @@ def test_two_robots_in_two_namespaces_reach_goals_on_real_maps_and_leave_each_ot
         assert two.wait(lambda: two.ready, PATIENCE)
         set_off(one, (26.3, 1.8))
         assert_arrives(one, depot, (26.3, 1.8))
+        truth = PolledSubscription.open(two, PoseStamped, "flowbarrier_simulator/true_pose", 1)
         set_off(two, (0.55, 0.55, 0.0))
         assert_arrives(two, sandbox, (0.55, 0.55))
+        place = truth.take().pose.position
+        assert (place.x, place.y) == pytest.approx((0.55, 0.55), abs=0.1)
         assert np.array_equal(two.record.poses[0], (-0.5, -0.5, 0.5))
 
 

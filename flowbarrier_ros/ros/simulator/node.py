@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from std_msgs.msg import Float64, Int32
 
@@ -68,6 +68,7 @@ class SimulatorNode(ConfiguredNode):
         self._odom = advertise(self, Odometry, "odom", 10)
         self._contact_count = advertise(self, Int32, "~/contacts", LATCHED)
         self._least_gap = advertise(self, Float64, "~/least_clearance", LATCHED)
+        self._true_pose = advertise(self, PoseStamped, "~/true_pose", 1)
         self._contact_count.publish(Int32(data=0))
         self._broadcaster = tf2_ros.TransformBroadcaster(self) if HAS_TF2 else None
         kind = TwistStamped if config.stamped_cmd_vel else Twist
@@ -86,6 +87,7 @@ class SimulatorNode(ConfiguredNode):
         self._rates: dict[Callable[[], None], float] = {
             self._publish_odometry: sim["odom_rate"],
             self._judge: _JUDGE_RATE,
+            self._publish_true_pose: _JUDGE_RATE,
             **{partial(self._sense, one): one.device.rate for one in publishers},
             **({self._localise: self._localiser.rate} if self._localiser else {}),
         }
@@ -138,6 +140,13 @@ class SimulatorNode(ConfiguredNode):
         self._odom.publish(message)
         pose = self._base.pose if self._filtered else pose
         self._broadcast(message.header.frame_id, message.child_frame_id, pose)
+
+    def _publish_true_pose(self) -> None:
+        message = PoseStamped()
+        message.header.frame_id = self._map_frame
+        write_stamp(message.header.stamp, self._began + self._base.time)
+        write_pose(message.pose.position, message.pose.orientation, self._base.pose)
+        self._true_pose.publish(message)
 
     def _localise(self) -> None:
         assert self._localiser is not None
