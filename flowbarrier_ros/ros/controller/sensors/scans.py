@@ -5,19 +5,11 @@ from dataclasses import replace
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
-from ....geometry.pose import IDENTITY, compose
+from ....geometry.pose import compose
 from ....navigation.navigator import Navigator
-from ....perception.sensors.scan import LONGEST_SWEEP, Scan
 from ....perception.sensors.sweep import SweepClock
 from .feed import Arrival, Feed
-
-
-def read_scan(message: LaserScan, stamp: float) -> Scan:
-    """Some drivers work the time increment out from their last scan, however long ago that was."""
-    step = message.time_increment
-    step = step if abs(step) * len(message.ranges) < LONGEST_SWEEP else 0.0
-    geometry = message.angle_min, message.angle_increment, message.range_min, message.range_max
-    return Scan.checked(stamp, IDENTITY, message.ranges, *geometry, step)
+from .laser_scan import read_scan
 
 
 class Scans(Feed):
