@@ -36,6 +36,10 @@ class FrameError(InputError):
     """There is no usable transform between two frames."""
 
 
+class NoHistoryYet(FrameError):
+    """tf has never yet had a transform for the time of an odometry message."""
+
+
 class Link(NamedTuple):
     pose: Pose
     rotation: np.ndarray = np.eye(3)
@@ -122,7 +126,7 @@ class Frames:
                 if self._offset is None or max(abs(x), abs(y), abs(wrap(turn))) > _SAME_POSE:
                     self._offset = offset
         if self._offset is None:
-            raise FrameError(
+            raise NoHistoryYet(
                 f"the transform between {' and '.join(frames)} lags behind the odometry"
             )
         return self._offset

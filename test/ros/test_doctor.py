@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -20,6 +21,8 @@ from sensor_msgs.msg import LaserScan, PointCloud2, Range
 from flowbarrier_ros.cli import main
 from flowbarrier_ros.maps.raster import to_grid
 from flowbarrier_ros.ros import loopback
+from flowbarrier_ros.ros.doctor.session import Options, observe
+from flowbarrier_ros.ros.doctor.survey import Survey
 from flowbarrier_ros.ros.frames import HAS_TF2, tf2_ros
 from flowbarrier_ros.ros.messages import LATCHED, NEWEST, write_cloud, write_grid
 
@@ -239,6 +242,35 @@ def test_the_localiser_places_the_robot(node):
     words = "--set", "safety.transform_timeout=5", "--ros-args", *loopback.OWN_TF
     found = doctor(node, *words, tick=tick)
     assert not found.problems and "(3.00, 0.00)" in found.said["ok", "place"]
+
+
+@pytest.mark.skipif(not HAS_TF2, reason="needs tf2_ros, which only a ROS 2 install has")
+def test_the_bases_transform_may_be_heard_after_the_localisers(node):
+    publish, broadcaster = base(node, frame="odom"), tf2_ros.TransformBroadcaster(node)
+    send_map(node)
+    ticks = count()
+
+    def send(parent, child):
+        link = TransformStamped(child_frame_id=child)
+        link.header.frame_id, link.header.stamp = parent, stamp(time.time())
+        broadcaster.sendTransform(link)
+
+    def tick():
+        publish()
+        send("map", "odom")
+        if broadcaster.pub_tf.get_subscription_count() and next(ticks) > 10:
+            send("odom", "base_link")
+
+    words = "--set", "safety.transform_timeout=5", "--ros-args", *loopback.OWN_TF
+    assert not doctor(node, "--duration", "3", *words, tick=tick).problems
+
+
+def test_a_controller_that_is_discovered_late_gives_its_parameters_too(node, monkeypatch):
+    looks, ask = count(), Survey.controller
+    monkeypatch.setattr(Survey, "controller", lambda *both: ask(*both) if next(looks) else None)
+    with started(node, "controller", {"robot.radius": 0.33}, "flowbarrier/status"):
+        seen = observe(Options(None, {}, node.get_namespace(), 3.0, ()))
+    assert seen.controller.adopted and seen.config.robot.radius == 0.33
 
 
 @pytest.mark.parametrize(

@@ -20,9 +20,9 @@ from ...perception.sensors.scan import Scan
 from ...perception.sensors.sonar import Echo
 from .. import messages
 from ..controller.sensors import point_cloud
-from ..controller.sensors.scans import read_scan
+from ..controller.sensors.laser_scan import read_scan
 from ..endpoints import MatchedSubscription, PolledSubscription
-from ..frames import HAS_TF2, Frames
+from ..frames import HAS_TF2, Frames, NoHistoryYet
 from ..messages import LATCHED, NEWEST, Measurement
 from .observations import (
     CLOUD,
@@ -160,7 +160,7 @@ class Listener:
             found = find(parent, child)
         except InputError as error:
             found = Transform(problem=str(error))
-            if (parent, child) in self._found:
+            if (parent, child) in self._found and not isinstance(error, NoHistoryYet):
                 self._lost[parent, child] = found
         else:
             self._found.add((parent, child))

@@ -60,26 +60,33 @@ def observe(options: Options) -> Observations:
 
         survey = Survey(start("survey", "", ()), executor.spin_once)
         survey.discover()
-        controller, unread_map = survey.controller(name), ""
-        if controller and controller.values and options.config is None:
-            controller.adopted, arguments = True, _like(controller, arguments)
-            values = {n: value for n, value in controller.values.items() if n not in ROS_OWN}
-            config = Config().updated(values).updated(given)
-            try:
-                world = load_map(config.map_file, config) if config.map_file else None
-            except MapError as error:
-                unread_map = str(error)
 
-        node = start("listener", options.namespace, arguments)
-        with _as_input_error("a topic cannot be used"):
-            listener = Listener(node, config)
-        seen = listener.seen
-        seen.world, seen.unread_map = world, unread_map
-        seen.stamped = config.stamped_cmd_vel if "stamped_cmd_vel" in stated else None
-        _listen(listener, survey, executor.spin_once, options.duration, name)
-        if controller or name in seen.nodes:
-            seen.controller = controller or Controller(name)
-            seen.controller.statuses = listener.statuses
+        def look(role: str, controller: Controller | None) -> Observations:
+            used, shown, unread_map, rules = config, world, "", arguments
+            if controller and controller.values and options.config is None:
+                controller.adopted, rules = True, _like(controller, arguments)
+                values = {n: value for n, value in controller.values.items() if n not in ROS_OWN}
+                used = Config().updated(values).updated(given)
+                try:
+                    shown = load_map(used.map_file, used) if used.map_file else None
+                except MapError as error:
+                    unread_map = str(error)
+            node = start(role, options.namespace, rules)
+            with _as_input_error("a topic cannot be used"):
+                listener = Listener(node, used)
+            seen = listener.seen
+            seen.world, seen.unread_map = shown, unread_map
+            seen.stamped = used.stamped_cmd_vel if "stamped_cmd_vel" in stated else None
+            _listen(listener, survey, executor.spin_once, options.duration, name)
+            if controller or name in seen.nodes:
+                seen.controller = controller or Controller(name)
+                seen.controller.statuses = listener.statuses
+            return seen
+
+        controller = survey.controller(name)
+        seen = look("listener", controller)
+        if controller is None and seen.controller:  # on a busy computer, discovery takes seconds
+            return look("second_listener", survey.controller(name))
         return seen
 
 
