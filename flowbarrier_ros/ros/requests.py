@@ -132,10 +132,13 @@ class RequestQueue:
             if isinstance(ticket := self._submitted.popleft(), Errand):
                 self._errands.append(ticket)
                 continue
+            # A behaviour tree sends its path anew each second, and would never see it fail.
+            old = self._request
+            if not (old and old.ending is None and old.start is ticket.start is follow):
+                self._stale_for = 0.0
             self._end(Ending(Failure.CANCELLED, "a new goal replaced it"))
             self._request, self._placed = ticket, None
-            self._feedback_due = self._stale_for = 0.0
-            self.lost = False
+            self._feedback_due, self.lost = 0.0, False
         return taken
 
     def place(self, anchor: str, lookup: Lookup) -> None:

@@ -105,6 +105,12 @@ def test_a_request_does_not_wait_for_ever_for_an_input():
     assert ending.failure is Failure.NO_INPUT and "no usable scan" in ending.reason
 
 
+def test_a_path_that_is_sent_anew_each_second_does_not_wait_for_ever_either():
+    node = Node(**{"lidar.required": True, "goal.wait_timeout": 2})
+    endings = [node.cycles(node.send((1, 1, 0), (7, 1, 0), start=follow), 0.9) for _ in range(3)]
+    assert endings[-1] and endings[-1].failure is Failure.NO_INPUT
+
+
 def path_for(node, *rows, has_start=False, frames=("",)):
     with ThreadPoolExecutor(1) as searches:
         asked = PathRequest(np.array(rows, float), list(frames), has_start, searches)
