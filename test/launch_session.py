@@ -1,6 +1,7 @@
 """A real `ros2 launch` of a colcon install, and a node that watches it."""
 
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -9,7 +10,9 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import psutil
+import pytest
 import rclpy
+from ament_index_python import get_packages_with_prefixes
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from std_msgs.msg import String
@@ -17,6 +20,22 @@ from std_msgs.msg import String
 from flowbarrier_ros.ros.messages import LATCHED, read_odometry
 
 PATIENCE = 240.0
+GAZEBO = "flowbarrier_ros", "gazebo.launch.py", "headless:=true"
+
+
+def needs(*packages):
+    missing = sorted({*packages} - {*get_packages_with_prefixes()})
+    return pytest.mark.skipif(bool(missing), reason=f"needs {', '.join(missing)}")
+
+
+needs_gazebo = (
+    needs("ros_gz_sim", "ros_gz_bridge")
+    if shutil.which("gz")
+    else pytest.mark.skip(reason="needs Gazebo Harmonic")
+)
+needs_display = pytest.mark.skipif(
+    not os.environ.get("DISPLAY"), reason="Gazebo's lidar needs a display: use xvfb-run"
+)
 
 
 class Session:
@@ -46,12 +65,22 @@ class Session:
             assert time.monotonic() < deadline, self.log.read_text()
             self._executor.spin_once(0.05)
 
+    def run(self, install, line):
+        """A command in a second terminal."""
+        script = f'. "$0"/local_setup.bash && exec timeout {PATIENCE} {line}'
+        output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        command = ["bash", "-c", script, str(install)]
+        with subprocess.Popen(command, cwd=self.log.parent, **output) as process:
+            self.wait(lambda: process.poll() is not None)
+            return subprocess.CompletedProcess(line, process.returncode, process.stdout.read())
+
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
 
 @contextmanager
 def launched(install, folder, *arguments):
+    folder.mkdir(exist_ok=True)
     log = folder / "launch.log"
     script = '. "$0"/local_setup.bash && exec ros2 launch "$@"'
     environment = os.environ | {"ROS_LOG_DIR": str(folder), "GZ_PARTITION": f"test{os.getpid()}"}

@@ -1,53 +1,23 @@
 """The launch files under the real `ros2 launch`, and Gazebo where it is installed."""
 
-import os
-import shutil
-import subprocess
-import sys
-from importlib.util import find_spec
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-if not (shutil.which("ros2") and find_spec("launch_ros") and find_spec("colcon_core")):
-    pytest.skip("needs a sourced ROS 2 with launch_ros and colcon", allow_module_level=True)
+pytest.importorskip("launch_ros", reason="needs a sourced ROS 2 with launch_ros")
 
 import psutil
-from ament_index_python import get_packages_with_prefixes
 from geometry_msgs.msg import Twist, TwistStamped
-from launch_session import launched
+from launch_session import GAZEBO, launched, needs_display, needs_gazebo
 from nav_msgs.msg import OccupancyGrid, Odometry
 from sensor_msgs.msg import LaserScan
 
 from flowbarrier_ros import load_config, load_map
 from flowbarrier_ros.geometry.body import Body
-from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.ros.messages import LATCHED, seconds
 from flowbarrier_ros.sim.gazebo.chassis import as_built
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.tours import TOURS
 from flowbarrier_ros.sim.truth import Truth
-
-ROOT = Path(__file__).resolve().parents[2]
-GAZEBO = "flowbarrier_ros", "gazebo.launch.py", "headless:=true"
-
-needs_gazebo = pytest.mark.skipif(
-    not (shutil.which("gz") and {"ros_gz_sim", "ros_gz_bridge"} <= {*get_packages_with_prefixes()}),
-    reason="needs Gazebo Harmonic, ros_gz_sim and ros_gz_bridge",
-)
-needs_display = pytest.mark.skipif(
-    not os.environ.get("DISPLAY"), reason="Gazebo's lidar needs a display: use xvfb-run"
-)
-
-
-@pytest.fixture(scope="module")
-def install(tmp_path_factory):
-    loopback.isolate()
-    workspace = tmp_path_factory.mktemp("workspace")
-    command = [sys.executable, "-m", "colcon", "build", "--paths", str(ROOT)]
-    subprocess.run(command, cwd=workspace, check=True, capture_output=True)
-    return workspace / "install"
 
 
 def assert_toured(session, name, config, namespace=""):
@@ -136,6 +106,15 @@ def test_gazebo_crosses_the_dense_map_and_ends_with_the_controller(install, tmp_
         session.process.wait(60)
         alive = psutil.wait_procs(children, 30)[1]
         assert not [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
+
+
+@needs_gazebo
+def test_the_launch_ends_with_gazebo(install, tmp_path):
+    with launched(install, tmp_path, *GAZEBO, "goal:=none") as session:
+        session.watch()
+        session.wait(lambda: session.status() == "idle")
+        next(c for c in session.children() if "world.sdf" in " ".join(c.cmdline())).kill()
+        session.process.wait(60)
 
 
 @needs_gazebo

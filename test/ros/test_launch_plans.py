@@ -242,6 +242,28 @@ def test_a_localiser_gets_our_frames_unless_its_section_names_the_base(
         assert frames(nav2_params=str(file)) == (expected, "site")
 
 
+def test_a_localiser_in_gazebo_gets_the_wheels_odometry_and_the_models_frames(planned, tmp_path):
+    (tmp_path / "nav2.yaml").write_text("amcl:\n ros__parameters: {base_frame_id: base_footprint}")
+    options = {"map": "indoor", "start": "2 1 3", "nav2_params": str(tmp_path / "nav2.yaml")}
+    result = planned("gazebo", localization="amcl", **options)
+    amcl = localiser_parameters(result)
+    assert [amcl[f"initial_pose.{name}"] for name in ("x", "y", "yaw")] == [2, 1, 3]
+    assert (
+        amcl["set_initial_pose"] and amcl["use_sim_time"] and amcl["base_frame_id"] == "base_link"
+    )
+    assert result.programs[0].parameters["lidar.required"]
+    plugins = ElementTree.parse(tmp_path / "world.sdf").iterfind(".//plugin[odom_topic]")
+    topics = {one.get("name").rpartition(":")[2]: one.findtext("odom_topic") for one in plugins}
+    assert topics == {"DiffDrive": "/odom", "OdometryPublisher": "/true_odom"}
+
+
+def test_slam_in_gazebo_hides_the_map_and_counts_the_tours_goal_from_the_start(planned):
+    result = planned("gazebo", localization="slam", map="indoor")
+    given = result.programs[0].parameters
+    assert (given["map_file"], given["initial_goal"]) == ("", "10.0 6.0 0.0")
+    assert given["map.allow_unknown"] and result.includes[0].arguments["use_sim_time"] == "true"
+
+
 def test_slam_keeps_the_tuning_that_it_ships(planned, tmp_path, monkeypatch):
     file = tmp_path / "share/slam_toolbox/config/mapper_params_online_async.yaml"
     file.parent.mkdir(parents=True)

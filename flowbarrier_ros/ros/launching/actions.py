@@ -19,7 +19,7 @@ from launch.actions import (
     SetEnvironmentVariable,
     Shutdown,
 )
-from launch.event_handlers import OnProcessIO
+from launch.event_handlers import OnProcessExit, OnProcessIO
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node, PushRosNamespace, SetRemap
 
@@ -85,8 +85,13 @@ def _node(planned: Plan, program: Program, folder: Path) -> Node:
         remappings=list(program.remappings.items()),
         additional_env=dict(planned.environment),
         output="screen",
-        on_exit=Shutdown(reason=f"{program.executable} ended") if program.vital else None,
+        on_exit=_end_the_launch if program.vital else None,
     )
+
+
+def _end_the_launch(event: Any, context: LaunchContext) -> Shutdown | None:
+    """A second shutdown is an error where there is a lifecycle node, such as slam_toolbox."""
+    return None if context.is_shutdown else Shutdown(reason=f"{event.process_name} ended")
 
 
 def _included(planned: Plan, include: Include) -> GroupAction:
@@ -98,12 +103,15 @@ def _included(planned: Plan, include: Include) -> GroupAction:
 
 
 def _gazebo(arguments: str) -> GroupAction:
+    def on_exit(event: Any, context: LaunchContext) -> Shutdown | None:
+        return _end_the_launch(event, context) if arguments in " ".join(event.cmd) else None
+
     source = PythonLaunchDescriptionSource(str(_share("ros_gz_sim") / "launch/gz_sim.launch.py"))
-    settings = {"gz_args": arguments, "on_exit_shutdown": "true"}
+    include = IncludeLaunchDescription(source, launch_arguments=[("gz_args", arguments)])
     # ros_gz_sim starts Gazebo through a shell, which would take the signal to stop and leave the
     # robot driving on its last command. `exec` puts Gazebo in the shell's place.
     return GroupAction(
-        [IncludeLaunchDescription(source, launch_arguments=settings.items())],
+        [RegisterEventHandler(OnProcessExit(on_exit=on_exit)), include],
         launch_configurations={"launch-prefix": "exec"},
     )
 

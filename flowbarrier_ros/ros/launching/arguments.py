@@ -31,6 +31,11 @@ _SIMULATED = {
     "local": Argument("true", "Keep the simulation's topics off the network"),
 }
 _NAMESPACE = {"namespace": Argument("", "Namespace of the nodes and their topics")}
+_LOCALIZATION = {
+    "localization": Argument("none", "Also start amcl with Nav2's map server, or slam"),
+    "nav2_params": Argument("", "A Nav2 parameter file, for its amcl or slam_toolbox section"),
+}
+_WINDOW = {"headless": Argument("false", "Open no Gazebo window")}
 
 # The controller's topics, by the argument that remaps each.
 TOPICS = {
@@ -43,7 +48,7 @@ TOPICS = {
 }
 
 ARGUMENTS = {
-    "gazebo": _SIMULATED | {"headless": Argument("false", "Open no Gazebo window")} | _COMMON,
+    "gazebo": _SIMULATED | _WINDOW | _LOCALIZATION | _COMMON,
     "sim": _SIMULATED | _NAMESPACE | _COMMON,
     "robot": {
         "config": Argument("default", "A preset or a parameter file"),
@@ -52,8 +57,7 @@ ARGUMENTS = {
         **_NAMESPACE,
         **{name: Argument(topic, f"Where {topic} is") for name, topic in TOPICS.items()},
         "namespaced_tf": Argument("false", "Read tf and tf_static in the namespace, as Nav2 does"),
-        "localization": Argument("none", "Also start amcl with Nav2's map server, or slam"),
-        "nav2_params": Argument("", "A Nav2 parameter file, for its amcl or slam_toolbox section"),
+        **_LOCALIZATION,
         "use_sim_time": Argument("false", "Follow /clock"),
         **_COMMON,
     },

@@ -11,25 +11,34 @@ from ...config.nav2.source import NODES, Nav2File
 from ...config.resources import shipped
 from ...config.yaml_file import locate
 from ...errors import InputError, MapError
+from ...geometry.pose import Pose
 from ...maps.map_file import load_map
 from ...maps.types import GridMap
-from .arguments import Values, flag
+from .arguments import Values
 from .programs import Include, Program
 
 _MANAGED = "map_server", "amcl"
 _BASE_FRAME = "base_link"  # as in REP 105; not every robot has their default, base_footprint
+_ROBOT_FRAMES = "base_frame_id", "odom_frame_id", "base_frame", "odom_frame"
+_INITIAL_POSE = "initial_pose.x", "initial_pose.y", "initial_pose.yaw"
 _SLAM = "slam_toolbox"
 _SLAM_DEFAULTS = f"share/{_SLAM}/config/mapper_params_online_async.yaml"
 
 
-def localizers(
-    values: Values, config: Config, remappings: Mapping[str, str], folder: Path
-) -> tuple[list[Program], list[Include]]:
-    """`remappings` are the controller's."""
-    kind, file = values["localization"].strip().lower(), values["nav2_params"]
+def localizer(values: Values) -> str:
+    """`amcl`, `slam`, or the empty string for none."""
+    kind = values["localization"].strip().lower()
     if kind not in ("none", "", "amcl", "slam"):
         raise InputError(f"localization must be none, amcl or slam, not {kind!r}")
-    if kind in ("none", ""):
+    return "" if kind == "none" else kind
+
+
+def localizers(
+    values: Values, config: Config, controller: Program, folder: Path, start: Pose | None = None
+) -> tuple[list[Program], list[Include]]:
+    """They share the controller's topics and clock. A simulated robot has a known `start`."""
+    kind, file, remappings = localizer(values), values["nav2_params"], controller.remappings
+    if not kind:
         if file:
             raise InputError(
                 "nav2_params is for localization:=amcl or slam; see flowbarrier import"
@@ -37,7 +46,11 @@ def localizers(
         return [], []
     node = "amcl" if kind == "amcl" else _SLAM
     section = Nav2File(Path(file).expanduser(), (*NODES, node)).section(node) if file else {}
-    clock = {"use_sim_time": flag(values, "use_sim_time")}
+    if start is not None:  # the model's frames go before those in a file for a real robot
+        section = {name: value for name, value in section.items() if name not in _ROBOT_FRAMES}
+        if kind == "amcl":
+            section |= dict(zip(_INITIAL_POSE, start, strict=True), set_initial_pose=True)
+    clock = {"use_sim_time": controller.parameters["use_sim_time"]}
     if kind == "amcl":
         return _amcl(config, section, clock, remappings), []
     return [], [_slam(config, section, clock, remappings, folder)]

@@ -12,7 +12,7 @@ from ...config.parameter_file import NODE_NAME, load_config, names_in
 from ...config.resources import share_directory
 from ...errors import InputError
 from ...geometry.body import Body
-from ...geometry.pose import Pose
+from ...geometry.pose import Pose, relative
 from ...maps.map_file import load_map
 from ...maps.masks import load_masks
 from ...maps.types import Map
@@ -24,7 +24,7 @@ from ...sim.parameters import setup_for, split_off
 from ...sim.tours import TOURS, spawn_pose
 from ...sim.truth import Truth
 from .arguments import ARGUMENTS, TOPICS, Values, flag, namespace, overrides
-from .localization import localizers
+from .localization import localizer, localizers
 from .programs import Plan, Program
 
 PACKAGE = "flowbarrier_ros"
@@ -57,7 +57,7 @@ def _robot(values: Values, folder: Path) -> Plan:
     if "stamped_cmd_vel" not in given:
         del parameters["stamped_cmd_vel"]  # so that the node follows the base's type
     controller = Program(PACKAGE, "flowbarrier_controller", parameters, (), remappings, vital=True)
-    programs, includes = localizers(values, config, remappings, folder)
+    programs, includes = localizers(values, config, controller, folder)
     programs = [controller, *programs, *_monitors(values, config, controller, folder)]
     return Plan(namespace(values), programs, includes=includes)
 
@@ -82,20 +82,26 @@ def _sim(values: Values, folder: Path) -> Plan:
 
 
 def _gazebo(values: Values, folder: Path) -> Plan:
+    if kind := localizer(values):
+        values = {**values, "lidar": "true"}
     config, world, start = _scene(values, as_built(_config(values, overrides(values))))
     lidar = _has_lidar(values, config)
     # The model has only a lidar.
     config = config.updated({"lidar.topics": "scan", "cloud.topics": "", "range.topics": ""})
     world_file, bridge_file = folder / "world.sdf", folder / "bridge.yaml"
-    text = world_sdf(world, config, start, Lidar(noise=0.005) if lidar else None)
+    text = world_sdf(world, config, start, Lidar(noise=0.005) if lidar else None, bool(kind))
     world_file.write_text(text, encoding="utf-8")
-    bridge_file.write_text(json.dumps(bridge_entries(config.stamped_cmd_vel, lidar)))
+    bridge_file.write_text(json.dumps(bridge_entries(config.stamped_cmd_vel, lidar, bool(kind))))
+    if kind == "slam":  # it makes the map, and the lidar shows what is not on that yet
+        config = config.updated({"map_file": "", "map.allow_unknown": True})
     controller = _simulated_controller(values, config, use_sim_time=True)
     topics = {"config_file": str(bridge_file)}
     bridge = Program("ros_gz_bridge", "parameter_bridge", topics, vital=True)
-    programs = [controller, bridge, *_monitors(values, config, controller, folder)]
+    programs, includes = localizers(values, config, controller, folder, start)
+    programs = [controller, bridge, *programs, *_monitors(values, config, controller, folder)]
     window = ["-s", "--headless-rendering"] if flag(values, "headless") else []
-    return Plan("", programs, _confinement(values), shlex.join(["-r", *window, str(world_file)]))
+    arguments = shlex.join(["-r", *window, str(world_file)])
+    return Plan("", programs, _confinement(values), arguments, includes)
 
 
 def _config(values: Values, given: Mapping[str, str]) -> Config:
@@ -117,7 +123,10 @@ def _scene(values: Values, config: Config) -> tuple[Config, Map, Pose]:
     start = parse_pose("start", values["start"], (0, 3))
     pose = spawn_pose(name, Truth(world, config.map), Body.of(config.robot), start)
     if name in TOURS and not values["goal"] and not config.initial_goal:
-        config = config.updated({"initial_goal": TOURS[name][1]})
+        goal = TOURS[name][1]
+        if "localization" in values and localizer(values) == "slam":
+            goal = relative(pose, goal)  # its map begins where the robot does
+        config = config.updated({"initial_goal": goal})
     return config.updated({"map_file": name}), world, pose
 
 

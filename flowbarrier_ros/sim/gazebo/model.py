@@ -23,7 +23,9 @@ _ODOMETRY_RATE = 50  # Hz
 _BLUE, _DARK, _AMBER = (0.1, 0.4, 0.8), (0.1, 0.1, 0.1), (1.0, 0.7, 0.1)
 
 
-def add_robot(world: Element, config: Config, start: Pose, lidar: Lidar | None) -> None:
+def add_robot(
+    world: Element, config: Config, start: Pose, lidar: Lidar | None, wheel_odometry: bool
+) -> None:
     """The model's origin is on the floor, under the middle of the axle."""
     chassis = Chassis.of(config.robot)
     model = add(world, "model", {"pose": (*start[:2], 0, 0, 0, start[2])}, name="robot")
@@ -33,13 +35,14 @@ def add_robot(world: Element, config: Config, start: Pose, lidar: Lidar | None) 
         _add_lidar(base, lidar)
     _add_wheel(model, chassis, "left", chassis.half_track)
     _add_wheel(model, chassis, "right", -chassis.half_track)
-    _add_drive(model, chassis, config.robot)
+    _add_drive(model, chassis, config.robot, "/" if wheel_odometry else "/wheel_")
+    truth = "/true_" if wheel_odometry else "/"
     # The drive's own odometry starts at zero. This is the true pose, so it agrees with the map.
     odometry = {
         "odom_frame": config.map_frame,
         "robot_base_frame": BASE_FRAME,
-        "odom_topic": "/odom",
-        "tf_topic": "/tf",
+        "odom_topic": f"{truth}odom",
+        "tf_topic": f"{truth}tf",
         "odom_publish_frequency": _ODOMETRY_RATE,
         "dimensions": 2,
     }
@@ -87,15 +90,18 @@ def _add_wheel(model: Element, chassis: Chassis, side: str, y: float) -> None:
     add(model, "joint", joint, name=f"{name}_joint", type="revolute")
 
 
-def _add_drive(model: Element, chassis: Chassis, robot: Robot) -> None:
+def _add_drive(model: Element, chassis: Chassis, robot: Robot, prefix: str) -> None:
     settings = {
         "left_joint": "left_wheel_joint",
         "right_joint": "right_wheel_joint",
         "wheel_separation": 2 * chassis.half_track,
         "wheel_radius": chassis.wheel_radius,
         "topic": "/cmd_vel",
-        "odom_topic": "/wheel_odom",
-        "tf_topic": "/wheel_tf",
+        "odom_topic": f"{prefix}odom",
+        "tf_topic": f"{prefix}tf",
+        "frame_id": "odom",
+        "child_frame_id": BASE_FRAME,
+        "odom_publish_frequency": _ODOMETRY_RATE,
     }
     limits = {
         "linear_velocity": (robot.reverse_speed, robot.max_speed),

@@ -19,8 +19,17 @@ _STEP = 0.001  # s
 _SLATE, _PALE = (0.35, 0.38, 0.42), (0.85, 0.85, 0.85)
 
 
-def world_sdf(world: Map, config: Config, start: Pose, lidar: Lidar | None = None) -> str:
-    """The text of a world file that needs no other file, and no renderer without a lidar."""
+def world_sdf(
+    world: Map,
+    config: Config,
+    start: Pose,
+    lidar: Lidar | None = None,
+    wheel_odometry: bool = False,
+) -> str:
+    """The text of a world file that needs no other file, and no renderer without a lidar.
+
+    With `wheel_odometry`, `/odom` is what the wheels count, and the true pose is on `/true_odom`.
+    """
     config = as_built(config)
     root = Element("sdf", version="1.9")
     scene = add(root, "world", name="flowbarrier")
@@ -40,7 +49,7 @@ def world_sdf(world: Map, config: Config, start: Pose, lidar: Lidar | None = Non
     # A contact takes the lesser friction of its two surfaces.
     friction = Chassis.of(config.robot).friction
     add_solid(_static_link(scene, "floor"), "floor", pose, floor, _PALE, FLOOR, friction)
-    add_robot(scene, config, start, lidar)
+    add_robot(scene, config, start, lidar, wheel_odometry)
     indent(root)
     return tostring(root, "unicode", xml_declaration=True) + "\n"
 
