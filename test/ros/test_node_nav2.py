@@ -5,6 +5,7 @@ import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
 from node_rig import PATIENCE, hall, running, stamp
 from scenes import FAST, room, three_rooms
@@ -146,6 +147,18 @@ def test_a_failure_has_nav2s_code_where_the_result_has_room_for_one(rig, name, g
     status, result = outcome(rig, send(rig, name, goal))
     assert status == GoalStatus.STATUS_ABORTED
     assert getattr(result, "error_code", code) == code and getattr(result, "error_msg", "why")
+
+
+def test_the_paths_of_a_behaviour_tree_do_not_pile_up(rig):
+    def size_after(count):
+        for _ in range(count):
+            handle = send(rig, "follow_path", goal)
+        until(rig, handle.cancel_goal_async())
+        return psutil.Process(rig.process.pid).memory_info().rss
+
+    goal = actions.FollowPath.Goal(path=path(*((x, 0) for x in np.linspace(0, 12, 1000))))
+    before = size_after(5)
+    assert size_after(40) - before < 30e6  # each path takes 1.8 MB
 
 
 def test_a_missed_waypoint_is_listed(rig):

@@ -42,6 +42,7 @@ class Action(ABC):
 
     name: ClassVar[str]
     kind: ClassVar[Any]
+    result_kept: ClassVar[int] = 900  # s, as by Nav2's navigator
 
     def __init__(self, goal: Any, site: Site) -> None:
         self._goal, self._site = goal, site
@@ -158,7 +159,11 @@ class FollowPath(Action):
     name, kind = "follow_path", action.FollowPath
 
     def request(self) -> Request:
-        return Request(follow, *messages.read_path(self._goal.path))
+        path = self._goal.path
+        try:
+            return Request(follow, *messages.read_path(path))
+        finally:
+            path.poses = []  # rclpy keeps a goal as long as its result, and a tree sends many
 
     def feedback(self, state: Feedback) -> Any:
         message, left = self.kind.Feedback(), state.progress.distance

@@ -13,6 +13,7 @@ from .actions import Action, poses_in
 
 class ComputePathToPose(Action):
     name, kind = "compute_path_to_pose", action.ComputePathToPose
+    result_kept = 10  # s, as by Nav2's planner: a path is large, and a tree asks each second
     _search: PathRequest | None = None
 
     def request(self) -> PathRequest:

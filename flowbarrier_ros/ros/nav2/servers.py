@@ -11,18 +11,19 @@ from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
+from ...command import Progress
 from ...config.docks import KnownDock
-from ...errors import InputError
+from ...errors import Failure, InputError
 from ...navigation.navigator import Navigator
-from ..requests import Feedback, RequestQueue, Ticket
+from ..requests import Ending, Feedback, RequestQueue, Ticket
 from ..side_node import SideNode
 from .actions import ACTIONS, Action, Site, refused
 from .docking import DOCK_ACTIONS
 from .lifecycle import Lifecycle
 from .planning import PLANNING_ACTIONS
+from .tree_timeout import TreeTimeout
 
 _PERIOD = 0.05  # s between looks at the goals that are open
-_RESULT_KEPT = 900  # s, as by Nav2's navigator
 
 
 @dataclass
@@ -58,7 +59,7 @@ class Nav2Servers:
                 callback_group=ReentrantCallbackGroup(),
                 handle_accepted_callback=partial(self._accept, action),
                 cancel_callback=self._cancel,
-                result_timeout=_RESULT_KEPT,
+                result_timeout=action.result_kept,
             )
             for action in (*ACTIONS, *PLANNING_ACTIONS, *DOCK_ACTIONS)
             if config.serves(action.name)
@@ -66,6 +67,8 @@ class Nav2Servers:
         self._timer = node.create_timer(_PERIOD, self._report)
         # Whoever keeps Nav2's navigator has its manager too.
         self._lifecycle = Lifecycle(node, requests) if config.serves("navigate_to_pose") else None
+        in_a_tree = config.serves("follow_path") and not self._lifecycle
+        self._tree_timeout = TreeTimeout(node) if in_a_tree else None
         for costmap in config.costmaps:
             name = f"{costmap}/clear_entirely_{costmap}"
             node.create_service(ClearEntireCostmap, name, self._clear)
@@ -91,10 +94,18 @@ class Nav2Servers:
         self._goals[bytes(handle.goal_id.uuid)] = _Goal(handle, action, request)
         self._timer.reset()
         handle.execute()
+        if self._tree_timeout:
+            self._tree_timeout.check()
 
     def _cancel(self, handle: Any) -> Any:
-        if goal := self._goals.get(bytes(handle.goal_id.uuid)):
-            goal.request.cancelled = True
+        """A behaviour tree waits only 20 ms for the result, so that goes before the next cycle."""
+        if (goal := self._goals.get(bytes(handle.goal_id.uuid))) and not goal.ended.done():
+            request = goal.request
+            request.cancelled = True
+            progress = request.feedback.progress if request.feedback else Progress()
+            goal.ended.set_result(
+                request.ending or Ending(Failure.CANCELLED, "cancelled", progress)
+            )
         return CancelResponse.ACCEPT
 
     async def _execute(self, handle: Any) -> Any:

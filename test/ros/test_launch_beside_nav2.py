@@ -1,0 +1,173 @@
+"""Nav2's own servers, with its stock parameters and tree, beside the manual's launch lines."""
+
+import math
+import re
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+import yaml
+
+pytest.importorskip("launch_ros", reason="needs a sourced ROS 2 with launch_ros")
+pytest.importorskip("nav2_msgs", reason="needs Nav2")
+
+from action_msgs.msg import GoalStatus
+from ament_index_python import get_package_share_path
+from launch_session import launched, needs
+from nav2_msgs.action import NavigateToPose
+from nav2_msgs.msg import BehaviorTreeLog
+from rclpy.action import ActionClient
+from std_msgs.msg import Int32
+
+from flowbarrier_ros.ros.messages import LATCHED, write_pose
+
+SERVERS = {
+    "map_server": "nav2_map_server",
+    "controller_server": "nav2_controller",
+    "planner_server": "nav2_planner",
+    "behavior_server": "nav2_behaviors",
+    "velocity_smoother": "nav2_velocity_smoother",
+    "collision_monitor": "nav2_collision_monitor",
+    "bt_navigator": "nav2_bt_navigator",
+}
+pytestmark = needs(
+    *SERVERS.values(),
+    *("nav2_bringup", "nav2_lifecycle_manager", "nav2_navfn_planner", "nav2_mppi_controller"),
+)
+
+ROOT = Path(__file__).parents[2]
+MOVES = "follow_path spin backup drive_on_heading wait"
+TREES = {  # our actions, and Nav2's servers
+    "our_planner": (f"{MOVES} compute_path_to_pose compute_path_through_poses", ["bt_navigator"]),
+    "navfn": (MOVES, ["planner_server", "bt_navigator"]),
+}
+BEFORE_THE_MONITOR = "controller_server", "behavior_server", "velocity_smoother"
+BASE = {  # with a localiser that is all but exact, and dates its transform ahead as AMCL does
+    "map_file": "indoor",
+    "robot.radius": 0.2,
+    "sim.publish_map": False,
+    "sim.lidar": True,
+    "sim.odom_rate": 50.0,
+    "sim.localiser_error": 0.001,
+    "sim.localiser_lead": 1.0,
+}
+TO_THE_GUARD = '<set_remap from="collision_monitor:cmd_vel" to="cmd_vel_in"/>'
+DOORWAY = "2.3 3.2 3.5 3.5 1"  # a box in the only door of the first room
+
+
+@contextmanager
+def beside(install, folder, servers, ours, simulated, timeout=500):
+    """`ours` are the arguments of `robot.launch.py`. Nav2 starts once the controller runs."""
+    stock = get_package_share_path("nav2_bringup") / "params" / "nav2_params.yaml"
+    sections, servers = yaml.safe_load(stock.read_text()), ["map_server", *servers]
+    added = {
+        "flowbarrier_simulator": BASE | simulated,
+        "map_server": {"yaml_filename": str(ROOT / "maps" / "indoor.yaml")},
+        "bt_navigator": {"default_server_timeout": timeout},
+        "collision_monitor": {"base_frame_id": "base_link"},
+        "lifecycle_manager": {"autostart": True, "node_names": servers},
+    }
+    for name, values in added.items():
+        sections.setdefault(name, {}).setdefault("ros__parameters", {}).update(values)
+    (folder / "nav2.yaml").write_text(yaml.safe_dump(sections))
+
+    def file(name, programs):
+        remap = '<remap from="cmd_vel" to="cmd_vel_nav"/>'
+        nodes = (
+            f'<node pkg="{package}" exec="{program}" output="screen">'
+            f'<param from="{folder}/nav2.yaml"/>{remap * (program in BEFORE_THE_MONITOR)}</node>'
+            for program, package in programs.items()
+        )
+        (folder / name).write_text(f"<launch>{TO_THE_GUARD}{''.join(nodes)}</launch>")
+        return folder / name
+
+    nav2 = {name: SERVERS[name] for name in servers}
+    nav2["lifecycle_manager"] = "nav2_lifecycle_manager"
+    simulator = file("base.launch.xml", {"flowbarrier_simulator": "flowbarrier_ros"})
+    with (
+        launched(install, folder / "base", simulator),
+        launched(install, folder, "flowbarrier_ros", "robot.launch.py", *ours) as controller,
+    ):
+        controller.wait(lambda: "running at" in controller.log.read_text())
+        with launched(install, folder / "nav2", file("nav2.launch.xml", nav2)) as session:
+            session.watch()
+            session.listen(BehaviorTreeLog, "/behavior_tree_log")
+            contacts = session.listen(Int32, "/flowbarrier_simulator/contacts", LATCHED)
+            session.controller_log = controller.log
+            session.client = ActionClient(session.node, NavigateToPose, "navigate_to_pose")
+            session.wait(lambda: "Managed nodes are active" in session.log.read_text())
+            session.wait(lambda: session.client.server_is_ready() and session.status() == "idle")
+            yield session
+            assert contacts[-1].data == 0
+
+
+def send(session, *pose):
+    goal = NavigateToPose.Goal()
+    goal.pose.header.frame_id = "map"
+    write_pose(goal.pose.pose.position, goal.pose.pose.orientation, pose)
+    accepted = session.client.send_goal_async(goal)
+    session.wait(accepted.done)
+    return accepted.result(), accepted.result().get_result_async()
+
+
+def arrive(session, goal, tolerance):
+    _, result = send(session, *goal)
+    session.wait(result.done)
+    assert result.result().status == GoalStatus.STATUS_SUCCEEDED, session.log.read_text()
+    error = math.dist(session.poses()[-1, :2], goal[:2])
+    print(f"{goal}: {error:.3f} m from it")
+    assert error < tolerance
+
+
+def ended(session, status):
+    """The tree's nodes that have come to this status."""
+    events = (event for log in session.heard["/behavior_tree_log"] for event in log.event_log)
+    return {event.node_name for event in events if event.current_status == status}
+
+
+def speed(session):
+    return abs(session.heard["/odom"][-1].twist.twist.linear.x)
+
+
+@pytest.mark.parametrize("tree", TREES)
+def test_the_stock_tree_reaches_a_far_goal_and_cancels_another(install, tmp_path, tree):
+    actions, servers = TREES[tree]
+    ours = [f"set:=nav2.actions={actions}; lidar.required=true"]
+    with beside(install, tmp_path, servers, ours, {"sim.start": "1 1 0"}) as session:
+        arrive(session, (11, 7, 0), 0.15)
+        assert not ended(session, "FAILURE")
+        handle, result = send(session, 1, 1, 0)
+        session.wait(lambda: speed(session) > 0.3)
+        handle.cancel_goal_async()
+        session.wait(lambda: result.done() and speed(session) == 0 and session.status() == "idle")
+        assert result.result().status == GoalStatus.STATUS_CANCELED
+        assert not re.findall("Timed out while.*|Failed to.*", session.log.read_text())
+        assert "default_server_timeout" not in session.controller_log.read_text()
+
+
+def test_the_stock_timeout_is_warned_of(install, tmp_path):
+    actions, servers = TREES["our_planner"]
+    ours = [f"set:=nav2.actions={actions}"]
+    with beside(install, tmp_path, servers, ours, {"sim.start": "1 1 0"}, timeout=20) as session:
+        send(session, 11, 7, 0)
+        session.wait(lambda: "timeout is 20 ms" in session.controller_log.read_text())
+
+
+@pytest.mark.parametrize("tree", TREES)
+def test_a_closed_door_has_the_stock_tree_try_every_recovery(install, tmp_path, tree):
+    actions, servers = TREES[tree]
+    ours = [f"set:=nav2.actions={actions}; lidar.required=true; goal.wait_timeout=3"]
+    scene = {"sim.start": "2.9 2 1.6", "sim.furniture": DOORWAY}
+    with beside(install, tmp_path, servers, ours, scene) as session:
+        _, result = send(session, 2.9, 4, 0)
+        session.wait(result.done)
+        assert result.result().status == GoalStatus.STATUS_ABORTED
+        assert {"ClearingActions", "Spin", "Wait", "BackUp"} <= ended(session, "SUCCESS")
+
+
+def test_the_guard_lets_mppi_reach_its_goal(install, tmp_path):
+    servers, ours = [*SERVERS][1:], ["set:=guard.only=true; lidar.required=true"]
+    with beside(install, tmp_path, servers, ours, {"sim.start": "1 1 0"}) as session:
+        arrive(session, (11, 7, 0), 0.3)
+        report = session.run(install, "ros2 run flowbarrier_ros flowbarrier doctor")
+        assert report.returncode == 0, report.stdout
