@@ -7,7 +7,7 @@ pytest.importorskip("launch_ros", reason="needs a sourced ROS 2 with launch_ros"
 
 import psutil
 from geometry_msgs.msg import Twist, TwistStamped
-from launch_session import GAZEBO, launched, needs_display, needs_gazebo
+from launch_session import GAZEBO, launched, needs, needs_display, needs_gazebo
 from nav_msgs.msg import OccupancyGrid, Odometry
 from sensor_msgs.msg import LaserScan
 
@@ -73,6 +73,15 @@ def test_robot_takes_a_parameter_file_topics_and_stamped_commands(install, tmp_p
         session.wait(lambda: any(command.twist.linear.x > 0 for command in commands))
     assert commands[-1].header.frame_id == "base_link"
     assert max(command.twist.linear.x for command in commands) <= 0.3
+
+
+@needs("slam_toolbox")
+def test_a_launch_with_slam_ends_cleanly(install, tmp_path):
+    arguments = "flowbarrier_ros", "robot.launch.py", "localization:=slam"
+    with launched(install, tmp_path, *arguments) as session:
+        session.watch()
+        session.wait(lambda: session.status() and "Activating" in session.log.read_text())
+    assert session.process.returncode == 0 and "Caught exception" not in session.log.read_text()
 
 
 def test_a_bad_argument_starts_nothing(install, tmp_path):

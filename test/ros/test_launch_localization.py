@@ -94,7 +94,7 @@ def test_gazebo_tells_amcl_where_the_robot_starts(install, tmp_path):
 @needs("slam_toolbox")
 def test_slam_maps_the_way_to_a_goal_that_is_not_yet_on_its_map(install, tmp_path):
     start, goal = (2.0, 1.0, 0.5), (5.5, 5.6, 0.0)
-    arguments = *BURGER, "map:=indoor", "localization:=slam", "start:=2 1 0.5", "goal:=none"
+    arguments = *BURGER, "map:=indoor", "localization:=slam", "start:=2 1 0.5"
 
     def cell(message):
         grid = read_grid(message)
@@ -112,4 +112,3 @@ def test_slam_maps_the_way_to_a_goal_that_is_not_yet_on_its_map(install, tmp_pat
         session.wait(lambda: cell(maps[-1]) == 0)
         report = session.run(install, DOCTOR)
         assert report.returncode == 0, report.stdout
-    assert "Caught exception" not in session.log.read_text()

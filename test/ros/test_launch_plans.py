@@ -257,10 +257,10 @@ def test_a_localiser_in_gazebo_gets_the_wheels_odometry_and_the_models_frames(pl
     assert topics == {"DiffDrive": "/odom", "OdometryPublisher": "/true_odom"}
 
 
-def test_slam_in_gazebo_hides_the_map_and_counts_the_tours_goal_from_the_start(planned):
+def test_slam_in_gazebo_hides_the_map_and_its_goal(planned):
     result = planned("gazebo", localization="slam", map="indoor")
     given = result.programs[0].parameters
-    assert (given["map_file"], given["initial_goal"]) == ("", "10.0 6.0 0.0")
+    assert (given["map_file"], given["initial_goal"]) == ("", "")
     assert given["map.allow_unknown"] and result.includes[0].arguments["use_sim_time"] == "true"
 
 

@@ -19,7 +19,7 @@ from launch.actions import (
     SetEnvironmentVariable,
     Shutdown,
 )
-from launch.event_handlers import OnProcessExit, OnProcessIO
+from launch.event_handlers import OnProcessIO
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node, PushRosNamespace, SetRemap
 
@@ -103,15 +103,12 @@ def _included(planned: Plan, include: Include) -> GroupAction:
 
 
 def _gazebo(arguments: str) -> GroupAction:
-    def on_exit(event: Any, context: LaunchContext) -> Shutdown | None:
-        return _end_the_launch(event, context) if arguments in " ".join(event.cmd) else None
-
     source = PythonLaunchDescriptionSource(str(_share("ros_gz_sim") / "launch/gz_sim.launch.py"))
-    include = IncludeLaunchDescription(source, launch_arguments=[("gz_args", arguments)])
+    settings = {"gz_args": arguments, "on_exit_shutdown": "true"}
     # ros_gz_sim starts Gazebo through a shell, which would take the signal to stop and leave the
     # robot driving on its last command. `exec` puts Gazebo in the shell's place.
     return GroupAction(
-        [RegisterEventHandler(OnProcessExit(on_exit=on_exit)), include],
+        [IncludeLaunchDescription(source, launch_arguments=settings.items())],
         launch_configurations={"launch-prefix": "exec"},
     )
 

@@ -12,7 +12,7 @@ from ...config.parameter_file import NODE_NAME, load_config, names_in
 from ...config.resources import share_directory
 from ...errors import InputError
 from ...geometry.body import Body
-from ...geometry.pose import Pose, relative
+from ...geometry.pose import Pose
 from ...maps.map_file import load_map
 from ...maps.masks import load_masks
 from ...maps.types import Map
@@ -84,7 +84,10 @@ def _sim(values: Values, folder: Path) -> Plan:
 def _gazebo(values: Values, folder: Path) -> Plan:
     if kind := localizer(values):
         values = {**values, "lidar": "true"}
-    config, world, start = _scene(values, as_built(_config(values, overrides(values))))
+    config = as_built(_config(values, overrides(values)))
+    if kind == "slam":  # a shipped map's own goal lies beyond the first map, and in another frame
+        values = {**values, "goal": values["goal"] or "none"}
+    config, world, start = _scene(values, config)
     lidar = _has_lidar(values, config)
     # The model has only a lidar.
     config = config.updated({"lidar.topics": "scan", "cloud.topics": "", "range.topics": ""})
@@ -123,10 +126,7 @@ def _scene(values: Values, config: Config) -> tuple[Config, Map, Pose]:
     start = parse_pose("start", values["start"], (0, 3))
     pose = spawn_pose(name, Truth(world, config.map), Body.of(config.robot), start)
     if name in TOURS and not values["goal"] and not config.initial_goal:
-        goal = TOURS[name][1]
-        if "localization" in values and localizer(values) == "slam":
-            goal = relative(pose, goal)  # its map begins where the robot does
-        config = config.updated({"initial_goal": goal})
+        config = config.updated({"initial_goal": TOURS[name][1]})
     return config.updated({"map_file": name}), world, pose
 
 
