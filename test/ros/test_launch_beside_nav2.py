@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -97,6 +98,8 @@ def beside(install, folder, servers, ours, simulated, timeout=500):
             session.client = ActionClient(session.node, NavigateToPose, "navigate_to_pose")
             session.wait(lambda: "Managed nodes are active" in session.log.read_text())
             session.wait(lambda: session.client.server_is_ready() and session.status() == "idle")
+            covered = time.monotonic() + 2 * BASE["sim.localiser_lead"]  # by the navigator's tf
+            session.wait(lambda: time.monotonic() > covered)
             yield session
             assert contacts[-1].data == 0
 
