@@ -5,6 +5,7 @@ import math
 import pytest
 from scenes import assert_arrives, drive, room
 
+from flowbarrier_ros.geometry.pose import compose, invert
 from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.lidar import Lidar
 
@@ -54,3 +55,25 @@ def test_a_long_robot_side_on_to_a_wall_edges_away(start, options):
 def test_it_does_not_edge_along_a_wall_that_it_all_but_touches():
     record = drive(room(), (2, 0.205, 0), (4, 2), BOX | {"goal.progress_timeout": 3}).run(5)
     assert record.status == "stuck" and record.clearance.min() > 0.004
+
+
+class Wandering:
+    """A localiser whose error goes round with the robot's heading, as AMCL's does on the spot."""
+
+    name, rate = "localiser", 3.0
+
+    def __init__(self, phase):
+        self.phase = phase
+
+    def locate(self, true, odometry):
+        error = compose((0, 0, true[2] + self.phase), (0.06, 0, 0))
+        return compose((true[0] + error[0], true[1] + error[1], true[2]), invert(odometry))
+
+
+@pytest.mark.parametrize("phase", [0.0, 1.6, 3.1])
+def test_it_does_not_circle_after_a_localiser_that_wanders_as_it_turns(phase):
+    run = drive(
+        room(), (3, 2.5, 1.57), (3, 3.5, 0), preset="turtlebot3", localiser=Wandering(phase)
+    )
+    assert run.run(12).status == "reached"
+    assert math.dist(run.base.pose[:2], (3, 3.5)) < 0.06 + 0.05 and abs(run.base.pose[2]) < 0.1

@@ -23,11 +23,10 @@ from flowbarrier_ros.sim.truth import Truth
 pytestmark = [needs_gazebo, needs_display]
 needs_amcl = needs("nav2_map_server", "nav2_amcl", "nav2_lifecycle_manager")
 
-# AMCL's estimate wanders by 0.1 m in a turn on the spot, which is twice the preset's tolerance.
-BURGER = "config:=turtlebot3", "set:=goal.position_tolerance=0.15"
+BURGER = "config:=turtlebot3"
 DOCTOR = "ros2 run flowbarrier_ros flowbarrier doctor"
 ENDED = "reached", "stuck", "unreachable"
-ARRIVED = 0.25  # m: that tolerance and the localiser's error
+ARRIVED = 0.25  # m: the tolerance and the localiser's error
 
 
 def watch(session):
@@ -64,7 +63,7 @@ def test_a_robot_stands_until_amcl_has_the_pose_that_the_manual_sends(install, t
     )
     manual = (Path(__file__).parents[2] / "docs" / "launch.md").read_text()
     initial_pose = re.search(r"```bash\n(ros2 topic pub.*?)\n```", manual, re.S)[1]
-    arguments = *BURGER, "map:=indoor", "localization:=amcl", "use_sim_time:=true"
+    arguments = BURGER, "map:=indoor", "localization:=amcl", "use_sim_time:=true"
     with (
         launched(install, tmp_path / "base", tmp_path / "base.launch.xml"),
         launched(install, tmp_path, "flowbarrier_ros", "robot.launch.py", *arguments) as session,
@@ -83,7 +82,7 @@ def test_a_robot_stands_until_amcl_has_the_pose_that_the_manual_sends(install, t
 
 @needs_amcl
 def test_gazebo_tells_amcl_where_the_robot_starts(install, tmp_path):
-    arguments = *BURGER, "map:=indoor", "localization:=amcl", "start:=2.9 2.2 1.6", "goal:=none"
+    arguments = BURGER, "map:=indoor", "localization:=amcl", "start:=2.9 2.2 1.6", "goal:=none"
     with launched(install, tmp_path, *GAZEBO, *arguments) as session:
         watch(session)
         drive(session, (4.0, 4.0, 0.0))
@@ -94,7 +93,7 @@ def test_gazebo_tells_amcl_where_the_robot_starts(install, tmp_path):
 @needs("slam_toolbox")
 def test_slam_maps_the_way_to_a_goal_that_is_not_yet_on_its_map(install, tmp_path):
     start, goal = (2.0, 1.0, 0.5), (5.5, 5.6, 0.0)
-    arguments = *BURGER, "map:=indoor", "localization:=slam", "start:=2 1 0.5"
+    arguments = BURGER, "map:=indoor", "localization:=slam", "start:=2 1 0.5"
 
     def cell(message):
         grid = read_grid(message)

@@ -303,6 +303,7 @@ class GoToGoal(Behaviour):
     def _drive(self, motion: Motion) -> Decision:
         if motion.speed < STILL and self._aim.error(motion.pose).near:
             self._phases.fire(Event.NEAR_GOAL)
+            self._aim.frame.hold()
             return self._align(motion)
         if self._goal.course and motion.speed > CREEP:  # its bends are not the robot's to choose
             return self._aim.driving._replace(calm=False)

@@ -3,13 +3,14 @@
 import math
 from typing import NamedTuple
 
-from ...geometry.pose import Pose, compose, invert, relative, wrap
+from ...geometry.pose import Point, Pose, compose, invert, relative, wrap
 from ...planning.routes.route import Target
 
 _GAIN = 0.15  # of each new localisation
 _SETTLED = 1.0  # s after which a localisation that stands is believed
 _JUMP = 3.0  # times the jitter, beyond which a localisation is believed at once
 _MOST_JITTER = 0.1  # m
+_MOST_WANDER = 0.15  # m, beyond which the localiser has corrected itself
 
 
 class Aim(NamedTuple):
@@ -27,6 +28,7 @@ class GoalFrame:
     def __init__(self, goal: Target, localization: Pose, aligned: Pose) -> None:
         self._goal, self._steady = goal, SteadyFrame(goal, localization)
         self.pose, self._aligned, self.by_scans = localization, aligned, False
+        self._held: Point | None = None  # the goal's place in the odometry's frame
 
     @property
     def both(self) -> tuple[Pose, Pose]:
@@ -35,6 +37,20 @@ class GoalFrame:
     def update(self, localization: Pose, aligned: Pose, elapsed: float) -> None:
         self._steady.update(localization, elapsed)
         self.pose, self._aligned = aligned if self.by_scans else self._steady.pose, aligned
+        if self._held and not self.by_scans:
+            goal = *self._goal[:2], 0.0
+            x, y, yaw = relative(self.pose, goal)
+            if math.dist((x, y), self._held) > _MOST_WANDER:
+                self._held = None
+            elif (x, y) != self._held:
+                self.pose = compose(goal, invert((*self._held, yaw)))
+
+    def hold(self) -> None:
+        """The robot has come near. From now on the localiser moves only the goal's heading.
+
+        AMCL's estimate wanders as a robot turns on the spot, and the robot would circle after it.
+        """
+        self._held = relative(self.pose, (*self._goal[:2], 0.0))[:2]
 
     def aim(self, target: Pose, slack: float) -> Aim:
         """The end of the route, moved until it is within `slack` of where the localiser has it."""
