@@ -9,7 +9,7 @@ from ...base.limits import Limits
 from ...geometry.field import read_direction
 from ...geometry.pose import Pose, invert, transform
 from ...geometry.tracks import BODY, KIND, NO_TRACKS, WALKER, Tracks
-from ...planning.local.detour import Detour, find_detour
+from ...planning.local.detour import Detour, find_detour, seconds_away
 from ...planning.local.rollouts import ROBOT, STEP
 from ...planning.routes.route import Route
 from ...robot.motion_controller import MotionController
@@ -24,6 +24,7 @@ _SCAN_AGE = 0.1  # s
 _SWERVING, _WARINESS = (0.03, 0.15), (0.45, 1.0)  # among steady walkers, and among erratic ones
 _STEERING = 0.22, 0.7  # s, at full pace and on a calm ride
 _EFFORT = 1.5  # s that a calm robot would rather lose than turn its hardest for a second
+_CROWD, _SOON, _CROWD_LASTS = 3, 2.5, 10.0  # tracks so many s away, and s for which that counts
 _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
 _SPARE = 0.07  # m by which a person's disc is larger than they are
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
@@ -37,6 +38,7 @@ class GivingWay:
         self._tracks, self._due = NO_TRACKS, -math.inf
         self._checked, self._touched_at = NO_TRACKS, -math.inf
         self._pressed_at = -math.inf  # when it last insisted with someone close by
+        self._crowded_at = -math.inf
         self._detour: Detour | None = None
         self.reference: Reference | None = None  # that detour, as the cycle follows it
         self.right_of_way = RightOfWay(world)
@@ -47,8 +49,10 @@ class GivingWay:
         return self._follows_detour(now) or now < held_until + _OUTDATED
 
     def urgent(self, now: float) -> bool:
-        """Whether the detour needs more than the calm ride allows."""
-        return self._follows_detour(now) and self._detour is not None and self._detour.urgent
+        """Whether giving way needs more than the calm ride allows."""
+        return self.active(now) and (
+            self._in_a_crowd(now) or bool(self._detour and self._detour.urgent)
+        )
 
     def touched(self, now: float, pose: Pose) -> bool:
         """Whether something that moves has just reached the robot's body."""
@@ -79,10 +83,11 @@ class GivingWay:
     def _search(self, now: float, task: Task, controller: MotionController, route: Route) -> None:
         then = now + controller.estimator.response.delay
         around = self._world.surroundings(route, self._tracks.at(then))
-        calm, robot = (
-            self._robot(now, task, controller, route.pace, limits)
-            for limits in (controller.calm, controller.limits)
-        )
+        robot = self._robot(now, task, controller, route.pace, controller.limits)
+        if np.count_nonzero(seconds_away(robot, around.tracks.moving) < _SOON) >= _CROWD:
+            self._crowded_at = now
+        ride = controller.limits if self._in_a_crowd(now) else controller.calm
+        calm = self._robot(now, task, controller, route.pace, ride)
         x, y = read_direction(around.route.lattice, robot["place"].real, robot["place"].imag)
         along = robot["speed"] * math.cos(robot["heading"] - math.atan2(y, x))
         self.right_of_way.keep_pace(now, float(along / robot["max_speed"]))
@@ -92,6 +97,10 @@ class GivingWay:
                 self._pressed_at = now
             around = around._replace(tracks=_who_stays_in_the_way(around.tracks))
         self._worker.submit(partial(find_detour, calm, robot, around, self._detour), self._adopt)
+
+    def _in_a_crowd(self, now: float) -> bool:
+        """There the next surprise is never far off, and a calm robot is walked into more often."""
+        return now < self._crowded_at + _CROWD_LASTS
 
     def _follows_detour(self, now: float) -> bool:
         return self._detour is not None and now <= self._detour.time + _OUTDATED

@@ -21,7 +21,7 @@ _SPREAD = np.array((*(0.25, 0.2, 0.4) * 2, 0.06))
 _TIMES = np.array((*(0, 0, 1) * 2, 0))
 _HARMLESS = 0.08  # s that tracks may cost the plain route before anything else is tried
 _RESOLVE = 0.5  # s by which another way must beat the last choice
-_URGENT = 5.0  # s of risk that a brisk way must save
+_URGENT = 3.0  # s of risk that a brisk way must save
 _OUT_OF_REACH = 1.5  # m
 
 _PLAIN = 0.0, 1.0, 0.0, 0.0, 1.0, 0.0
@@ -80,12 +80,16 @@ def find_detour(
     return best if best and (best.urgent or best.policy[5] > 0) else None
 
 
+def seconds_away(robot: np.void, tracks: np.ndarray, reach: float = 0.0) -> np.ndarray:
+    """The soonest that each track could be within `reach` of the robot's axle."""
+    gaps = np.abs(tracks[:, :2] @ (1, 1j) - robot["place"]) - tracks[:, 4] - reach
+    return np.asarray(gaps / (robot["max_speed"] + np.hypot(tracks[:, 2], tracks[:, 3])))
+
+
 def _search(robot: np.void, around: Surroundings, last: Detour | None) -> Detour | None:
     """None if the tracks hardly bear on the route."""
     time, tracks = around.tracks[:2]
-    gaps = np.abs(tracks[:, :2] @ (1, 1j) - robot["place"]) - tracks[:, 4]
-    closing = robot["max_speed"] + np.hypot(tracks[:, 2], tracks[:, 3])
-    tracks = tracks[gaps < closing * STEP * STEPS + _OUT_OF_REACH]
+    tracks = tracks[seconds_away(robot, tracks, _OUT_OF_REACH) < STEP * STEPS]
     fields = around.route.lattice, around.obstacles.lattice, around.sensed.lattice
     given = robot, tracks, *fields, _left(last, time)
 
