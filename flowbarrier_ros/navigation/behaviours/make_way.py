@@ -22,6 +22,7 @@ _COMING = 0.1  # m/s towards the robot
 _GONE_BY = 1.0  # m that the other must have left its place, for the robot to go on at once
 _PULLING_IN = 40.0  # s, at most
 _ALREADY_THERE = 0.1  # m
+_ELSEWHERE = Way.PULLING_IN, Way.PARKED  # in which the planner has the passing place for its goal
 _TOLERANCES = Goal(position_tolerance=0.04, yaw_tolerance=0.8)
 
 
@@ -43,7 +44,7 @@ class MakingWay(Behaviour):
         return self._going.covers(goal, pose)
 
     def takes_over(self, goal: Target) -> bool:
-        return self._going.takes_over(goal, planning=self._states.state is Way.GOING)
+        return self._going.takes_over(goal, planning=self._states.state not in _ELSEWHERE)
 
     def progress(self, pose: Pose) -> Progress:
         return self._going.progress(pose)
@@ -125,13 +126,14 @@ class MakingWay(Behaviour):
         closing = (towards * rows[:, 2:4]).sum(axis=1) / (apart + 1e-9)
         if ((closing > _COMING) & (apart < IN_SIGHT)).any():
             self._coming = True
-            self._lasted *= self._states.state is not Way.PARKED
+            if self._states.state is Way.PARKED:
+                self._lasted = 0.0
             return False
         left = np.hypot(*(rows[:, :2] - self._stand_off.other).T) > _GONE_BY
         return self._coming and bool((left & (closing < -_COMING)).any())
 
     def _go_on(self) -> None:
-        if self._states.state in (Way.PULLING_IN, Way.PARKED):
+        if self._states.state in _ELSEWHERE:
             self._going.interrupt()
         self._enter(Event.CLEAR)
         self._coming = False
