@@ -276,7 +276,8 @@ def test_it_can_always_stop_before_a_track_that_strays_or_stops_dead(stray):
 
 def test_it_keeps_moving_for_up_to_1_3_s_where_a_stop_would_be_walked_into():
     walkers = [[(1.5, x, -2.2), (5.5, x, 3.8)] for x in (2.9, 3.0)]
-    rooms = np.vstack([rooms_to_stop(walker, values=FAST, goal=(30, 0)) for walker in walkers])
+    brisk = FAST | {"robot.smoothness": 0.0}  # a calm robot would rather wait
+    rooms = np.vstack([rooms_to_stop(walker, values=brisk, goal=(30, 0)) for walker in walkers])
     assert rooms[:, 0].min() < 0 <= rooms[:, 1].min()
 
 
