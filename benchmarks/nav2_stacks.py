@@ -19,8 +19,8 @@ from flowbarrier_ros.sim.truth import Truth
 
 OURS, MPPI, PURE_PURSUIT = STACKS = "flowbarrier", "mppi", "pure_pursuit"
 
-_LOCALISATION = {"map_server": "nav2_map_server", "amcl": "nav2_amcl"}
-_NAVIGATION = {  # those that the stock tree and the chain of commands need
+LOCALISATION = {"map_server": "nav2_map_server", "amcl": "nav2_amcl"}
+NAVIGATION = {  # those that the stock tree and the chain of commands need
     "controller_server": "nav2_controller",
     "planner_server": "nav2_planner",
     "behavior_server": "nav2_behaviors",
@@ -28,13 +28,13 @@ _NAVIGATION = {  # those that the stock tree and the chain of commands need
     "collision_monitor": "nav2_collision_monitor",
     "bt_navigator": "nav2_bt_navigator",
 }
-_BEFORE_THE_MONITOR = "controller_server", "behavior_server", "velocity_smoother"
+BEFORE_THE_MONITOR = "controller_server", "behavior_server", "velocity_smoother"
 _PURE_PURSUIT = "nav2_regulated_pure_pursuit_controller"
 _MANAGER = "nav2_lifecycle_manager"
 _PACKAGES = (
     *("nav2_bringup", "nav2_mppi_controller", "nav2_navfn_planner", _PURE_PURSUIT, _MANAGER),
-    *_LOCALISATION.values(),
-    *_NAVIGATION.values(),
+    *LOCALISATION.values(),
+    *NAVIGATION.values(),
 )
 _OCCUPIED, _UNKNOWN, _FREE = 0, 205, 254
 _THRESHOLDS = {"negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}
@@ -81,7 +81,7 @@ def running(
         output = {"stdout": log, "stderr": log}
         try:
             processes.append(loopback.start("simulator", "/", body | _SIMULATOR | scene, **output))
-            servers = _LOCALISATION if stack == OURS else _LOCALISATION | _NAVIGATION
+            servers = LOCALISATION if stack == OURS else LOCALISATION | NAVIGATION
             processes += [subprocess.Popen(one, **output) for one in _commands(servers, file)]
             if stack == OURS:
                 recorded = {"incidents.folder": str(logs)}
@@ -128,7 +128,7 @@ def _commands(servers: dict[str, str], file: Path) -> Iterator[list[str]]:
         return [str(Path(get_package_prefix(package), "lib", package, name)), "--ros-args"]
 
     for name, package in servers.items():
-        remapping = ["-r", "cmd_vel:=cmd_vel_nav"] * (name in _BEFORE_THE_MONITOR)
+        remapping = ["-r", "cmd_vel:=cmd_vel_nav"] * (name in BEFORE_THE_MONITOR)
         yield [*program(package, name), "--params-file", str(file), *remapping]
     managed = "-p", "autostart:=true", "-p", f"node_names:={[*servers]}"
     yield [*program(_MANAGER, "lifecycle_manager"), *managed]

@@ -13,24 +13,16 @@ pytest.importorskip("launch_ros", reason="needs a sourced ROS 2 with launch_ros"
 pytest.importorskip("nav2_msgs", reason="needs Nav2")
 
 from action_msgs.msg import GoalStatus
-from ament_index_python import get_package_share_path
 from launch_session import launched, needs
 from nav2_msgs.action import NavigateToPose
 from nav2_msgs.msg import BehaviorTreeLog
 from rclpy.action import ActionClient
 from std_msgs.msg import Int32
 
+from benchmarks.nav2_stacks import BEFORE_THE_MONITOR, LOCALISATION, NAVIGATION, stock_file
 from flowbarrier_ros.ros.messages import LATCHED, write_pose
 
-SERVERS = {
-    "map_server": "nav2_map_server",
-    "controller_server": "nav2_controller",
-    "planner_server": "nav2_planner",
-    "behavior_server": "nav2_behaviors",
-    "velocity_smoother": "nav2_velocity_smoother",
-    "collision_monitor": "nav2_collision_monitor",
-    "bt_navigator": "nav2_bt_navigator",
-}
+SERVERS = {"map_server": LOCALISATION["map_server"], **NAVIGATION}
 pytestmark = needs(
     *SERVERS.values(),
     *("nav2_bringup", "nav2_lifecycle_manager", "nav2_navfn_planner", "nav2_mppi_controller"),
@@ -42,7 +34,6 @@ TREES = {  # our actions, and Nav2's servers
     "our_planner": (f"{MOVES} compute_path_to_pose compute_path_through_poses", ["bt_navigator"]),
     "navfn": (MOVES, ["planner_server", "bt_navigator"]),
 }
-BEFORE_THE_MONITOR = "controller_server", "behavior_server", "velocity_smoother"
 BASE = {  # with a localiser that is all but exact, and dates its transform ahead as AMCL does
     "map_file": "indoor",
     "robot.radius": 0.2,
@@ -59,8 +50,7 @@ DOORWAY = "2.3 3.2 3.5 3.5 1"  # a box in the only door of the first room
 @contextmanager
 def beside(install, folder, servers, ours, simulated, timeout=500):
     """`ours` are the arguments of `robot.launch.py`. Nav2 starts once the controller runs."""
-    stock = get_package_share_path("nav2_bringup") / "params" / "nav2_params.yaml"
-    sections, servers = yaml.safe_load(stock.read_text()), ["map_server", *servers]
+    sections, servers = yaml.safe_load(stock_file().read_text()), ["map_server", *servers]
     added = {
         "flowbarrier_simulator": BASE | simulated,
         "map_server": {"yaml_filename": str(ROOT / "maps" / "indoor.yaml")},

@@ -41,7 +41,8 @@ class Costmaps:
             for name, topic in topics.items()
             if node.resolve_topic_name(topic) != node.resolve_topic_name("map")  # or it would grow
         }
-        inputs.side.create_timer(_PERIOD, self._publish)
+        if self._publishers:
+            inputs.side.create_timer(_PERIOD, self._publish)
 
     def _publish(self) -> None:
         inputs, onlooker = self._inputs, self._inputs.navigator.onlooker
