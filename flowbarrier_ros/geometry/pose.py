@@ -49,6 +49,12 @@ def relative(a: Sequence[float], b: Sequence[float]) -> Pose:
     return cos * dx + sin * dy, cos * dy - sin * dx, b[2] - a[2]
 
 
+def displacement(a: Pose, b: Pose) -> tuple[float, float]:
+    """The distance and the angle between two poses, neither of them negative."""
+    x, y, turn = relative(a, b)
+    return math.hypot(x, y), abs(wrap(turn))
+
+
 def invert(a: Pose) -> Pose:
     return relative(a, IDENTITY)
 

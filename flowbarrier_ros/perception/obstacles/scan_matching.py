@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.field import Field, Lattice, read
-from ...geometry.pose import Pose, compose, invert, relative, wrap
+from ...geometry.pose import Pose, compose, displacement, invert, wrap
 from ...native import Matrix, Writable, in_cycle, inlined
 from ..sensors.reading import SOLID, Reading
 
@@ -42,8 +42,8 @@ class _Match(NamedTuple):
 
 def within_bounds(localization: Pose, aligned: Pose, robot: Pose) -> bool:
     """Both are poses of the odometry's frame in the map's."""
-    x, y, turn = relative(compose(localization, robot), compose(aligned, robot))
-    return math.hypot(x, y) < MOST_SHIFT and abs(wrap(turn)) < MOST_TURN
+    shift, turn = displacement(compose(localization, robot), compose(aligned, robot))
+    return shift < MOST_SHIFT and turn < MOST_TURN
 
 
 class ScanMatcher:

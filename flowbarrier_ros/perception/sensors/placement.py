@@ -2,7 +2,7 @@
 
 import math
 
-from ...geometry.pose import Pose, relative, wrap
+from ...geometry.pose import Pose, displacement
 
 _ON_THE_ROBOT = 1.0  # m beyond the body, within which a sensor may be mounted
 _MOVED = 0.05  # m or rad
@@ -29,6 +29,5 @@ class Placement:
         """Take in a message's pose."""
         if self._since is None or self._since[0] != sensor:
             self._since = sensor, robot
-        x, y, turn = relative(self._since[1], robot)
-        stayed_put = max(math.hypot(x, y), abs(wrap(turn))) > _MOVED
+        stayed_put = max(displacement(self._since[1], robot)) > _MOVED
         self.fixed |= stayed_put or bool(off_the_robot(sensor, robot, reach))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...geometry.body import Body
 from ...geometry.field import Field
-from ...geometry.pose import Pose, compose, invert, relative, transform, wrap
+from ...geometry.pose import Pose, compose, displacement, invert, transform
 from ...maps.distance import distance_field
 from ...maps.raster import to_grid
 from ...maps.types import UNKNOWN, GridMap
@@ -107,8 +107,7 @@ def _check_scan(
     if not matcher.certain or through > _MOST_THROUGH:
         cause = f"{topic} does not lie on the map: {shares}"
         return Finding(_FIT, Verdict.PROBLEM, cause, _RELOCALISE)
-    x, y, turn = relative(compose(localization, robot), compose(aligned, robot))
-    shift, turn = math.hypot(x, y), abs(wrap(turn))
+    shift, turn = displacement(compose(localization, robot), compose(aligned, robot))
     text = f"{topic} fits with the pose moved by {shift:.2f} m and {math.degrees(turn):.1f} degrees"
     if shift > _FAR_OFF or turn > _FAR_TURNED:
         return Finding(_FIT, Verdict.WARNING, text, _RELOCALISE)
