@@ -10,7 +10,7 @@ from ...config import Config
 from ...geometry.body import Body
 from ...geometry.distance_transform import cell_distance
 from ...geometry.field import FAR, Field
-from ...geometry.pose import IDENTITY, Pose, invert, relative, transform, wrap
+from ...geometry.pose import IDENTITY, Pose, displacement, invert, transform
 from ...maps.distance import SPACING
 from ...maps.types import GridMap
 from ..sensors.kinds import MODELS, Message
@@ -141,9 +141,9 @@ class ObstacleMemory:
             sensor.layer.remove(part_of_load(places, gaps))
 
     def _move_to(self, robot: Pose) -> None:
-        x, y, turn = relative(self._robot or robot, robot)
+        step, turn = displacement(self._robot or robot, robot)
         _, way, turned = self._odometer
-        self._odometer = Odometer(robot[:2], way + math.hypot(x, y), turned + abs(wrap(turn)))
+        self._odometer = Odometer(robot[:2], way + step, turned + turn)
         self._robot = robot
 
     def _take_in(self, observation: Observation, context: Context) -> Pose:
@@ -158,7 +158,7 @@ class ObstacleMemory:
             return robot
         if sensor.model.sees_motion:
             attempt = time // _DRIVERS_TRY if context.driven else context.leg
-            if sensor.traction.lost(time, reading, attempt):
+            if sensor.traction.lost(time, reading, attempt, self._config.robot):
                 self._note(name, time, SPINNING)
                 return robot
             if context.mapped is not None:

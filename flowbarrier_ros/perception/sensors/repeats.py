@@ -7,11 +7,11 @@ import numpy as np
 
 from ...config import Robot
 from ...geometry.pose import relative, wrap
+from .jumps import jumped
 from .scan import Scan
 
 _TRAVEL = 0.05  # m or rad
 _VALUES = 20  # different readings, that can hardly all stay the same by chance
-_JUMP = 3.0  # times the robot's top speed or turn rate, beyond which a change of pose is no motion
 
 
 class RepeatCheck:
@@ -28,7 +28,7 @@ class RepeatCheck:
         if first is None or last is None or first.ranges.tobytes() != scan.ranges.tobytes():
             self._first, self._varies = scan, first is not None
             return False
-        if self._jumped(last, scan):
+        if jumped(last.sensor, scan.sensor, scan.time - last.time, self._robot()):
             self._first = scan
             return False
         x, y, turn = relative(first.sensor, scan.sensor)
@@ -42,10 +42,3 @@ class RepeatCheck:
         ranges = np.where(scan.ranges < scan.range_max, scan.ranges, np.nan)
         surfaces = np.diff(ranges * np.exp(1j * (scan.angles - math.atan2(y, x))))
         return bool((np.abs(surfaces.imag) > np.abs(surfaces.real) / 2).sum() > _VALUES)
-
-    def _jumped(self, last: Scan, scan: Scan) -> bool:
-        """As when the odometry is reset."""
-        (x, y, turn), elapsed = relative(last.sensor, scan.sensor), abs(scan.time - last.time)
-        robot = self._robot()
-        moves = (math.hypot(x, y), robot.max_speed), (abs(wrap(turn)), robot.max_turn_rate)
-        return any(move > _TRAVEL + _JUMP * fastest * elapsed for move, fastest in moves)

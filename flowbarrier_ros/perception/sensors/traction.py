@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from ...geometry.pose import Pose, relative, transform, wrap
+from ...config import Robot
+from ...geometry.pose import Pose, displacement, relative, transform
+from .jumps import jumped
 from .reading import Reading
 
 SPINNING = "it shows no motion while the odometry does: are the wheels spinning?"
@@ -17,7 +19,6 @@ _FEWEST = math.radians(60)  # of surfaces; less may be something that moves alon
 _BESIDE = np.arange(-2, 3)  # wedges, between whose ranges a slanting surface may lie
 # A lidar that sees the floor from a sill also has the same scans, until the robot is off it.
 _TRIES, _PAUSE = 3, 1.5  # and s between them
-_JUMP = 3.0  # m/s or rad/s, beyond which the odometry has been reset
 
 
 class Traction:
@@ -29,26 +30,21 @@ class Traction:
         self._attempt: object = None
         self._lost_at, self._tries = math.inf, 0
 
-    def lost(self, time: float, reading: Reading, attempt: object) -> bool:
+    def lost(self, time: float, reading: Reading, attempt: object, robot: Robot) -> bool:
         """After its last try it stays so, until the scans change or there is another `attempt`."""
         first, last, self._last = self._first, self._last, (time, reading.middle)
-        jumped = last is None or max(_moved(last[1], reading.middle)) > _JUMP * abs(time - last[0])
+        reset = last is None or jumped(last[1], reading.middle, time - last[0], robot)
         anew, self._attempt = self._tries and attempt != self._attempt, attempt
-        same = 0.0 if first is None or jumped or anew else _alike(first, reading)
+        same = 0.0 if first is None or reset or anew else _alike(first, reading)
         if first is None or same < _UNCHANGED:
             self._first, self._lost_at, self._tries = reading, math.inf, 0
         elif time > self._lost_at + _PAUSE and self._tries < _TRIES:
             self._first, self._lost_at = reading, math.inf
         elif self._lost_at == math.inf:
-            way, turn = _moved(first.middle, reading.middle)
+            way, turn = displacement(first.middle, reading.middle)
             if (way > _WAY or turn > _TURN) and same - _explained(first, reading) > _BETTER:
                 self._lost_at, self._tries = time, self._tries + 1
         return self._lost_at < math.inf
-
-
-def _moved(before: Pose, after: Pose) -> tuple[float, float]:
-    x, y, turn = relative(before, after)
-    return math.hypot(x, y), abs(wrap(turn))
 
 
 def _surfaces(reading: Reading) -> np.ndarray:
