@@ -84,10 +84,8 @@ def _sim(values: Values, folder: Path) -> Plan:
 def _gazebo(values: Values, folder: Path) -> Plan:
     if kind := localizer(values):
         values = {**values, "lidar": "true"}
-    config = as_built(_config(values, overrides(values)))
-    if kind == "slam":  # a shipped map's own goal lies beyond the first map, and in another frame
-        values = {**values, "goal": values["goal"] or "none"}
-    config, world, start = _scene(values, config)
+    asked = as_built(_config(values, overrides(values)))
+    config, world, start = _scene(values, asked)
     lidar = _has_lidar(values, config)
     # The model has only a lidar.
     config = config.updated({"lidar.topics": "scan", "cloud.topics": "", "range.topics": ""})
@@ -95,8 +93,11 @@ def _gazebo(values: Values, folder: Path) -> Plan:
     text = world_sdf(world, config, start, Lidar(noise=0.005) if lidar else None, bool(kind))
     world_file.write_text(text, encoding="utf-8")
     bridge_file.write_text(json.dumps(bridge_entries(config.stamped_cmd_vel, lidar, bool(kind))))
-    if kind == "slam":  # it makes the map, and the lidar shows what is not on that yet
-        config = config.updated({"map_file": "", "map.allow_unknown": True})
+    if kind == "slam":
+        # It makes the map, and the lidar shows what is not on that yet. A shipped map's own goal
+        # lies beyond the first map, and in another frame.
+        exploring = {"map_file": "", "map.allow_unknown": True, "initial_goal": asked.initial_goal}
+        config = config.updated(exploring)
     controller = _simulated_controller(values, config, use_sim_time=True)
     topics = {"config_file": str(bridge_file)}
     bridge = Program("ros_gz_bridge", "parameter_bridge", topics, vital=True)
