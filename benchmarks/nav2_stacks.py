@@ -66,6 +66,15 @@ def stock_file() -> Path:
     return Path(get_package_prefix("nav2_bringup"), "share/nav2_bringup/params/nav2_params.yaml")
 
 
+def stock_with(changes: dict[str, dict[str, Any]]) -> str:
+    """The stock file's YAML with each node's `changes`, and with the simulator's base frame."""
+    stock = yaml.safe_load(stock_file().read_text())
+    frames = [(node, {"base_frame_id": "base_link"}) for node in ("amcl", "collision_monitor")]
+    for node, values in *frames, *changes.items():
+        stock.setdefault(node, {}).setdefault("ros__parameters", {}).update(values)
+    return yaml.safe_dump(stock)
+
+
 @contextmanager
 def running(
     stack: str, map_file: str, start: Sequence[float], walkers: int, logs: Path
@@ -73,7 +82,7 @@ def running(
     """The stack's processes, with its localiser's, beside a simulator."""
     logs.mkdir(parents=True, exist_ok=True)
     file, processes = logs / "nav2_params.yaml", []
-    file.write_text(yaml.safe_dump(_parameters(stack, _true_map(map_file, logs), start)))
+    file.write_text(stock_with(_changes(stack, _true_map(map_file, logs), start)))
     imported = {name: found.value for name, found in convert(stock_file()).values.items()}
     body = {name: value for name, value in imported.items() if name.startswith("robot.")}
     scene = {"map_file": map_file, "sim.start": " ".join(map(str, start)), "sim.people": walkers}
@@ -105,22 +114,17 @@ def _true_map(map_file: str, folder: Path) -> str:
     return str(folder / "map.yaml")
 
 
-def _parameters(stack: str, map_file: str, start: Sequence[float]) -> dict[str, Any]:
+def _changes(stack: str, map_file: str, start: Sequence[float]) -> dict[str, dict[str, Any]]:
     """Only the map, the start and the base's frame differ from the stock file."""
-    stock: dict[str, Any] = yaml.safe_load(stock_file().read_text())
-
-    def of(node: str) -> Any:
-        return stock.setdefault(node, {}).setdefault("ros__parameters", {})
-
-    of("map_server")["yaml_filename"] = map_file
     pose = dict(zip(("x", "y", "yaw"), start, strict=True))
-    of("amcl").update(set_initial_pose=True, initial_pose=pose)
-    for node in "amcl", "collision_monitor":
-        of(node)["base_frame_id"] = "base_link"
+    changes = {
+        "map_server": {"yaml_filename": map_file},
+        "amcl": {"set_initial_pose": True, "initial_pose": pose},
+    }
     if stack == PURE_PURSUIT:  # with its own defaults
         plugin = f"{_PURE_PURSUIT}::RegulatedPurePursuitController"
-        of("controller_server")["FollowPath"] = {"plugin": plugin}
-    return stock
+        changes["controller_server"] = {"FollowPath": {"plugin": plugin}}
+    return changes
 
 
 def _commands(servers: dict[str, str], file: Path) -> Iterator[list[str]]:

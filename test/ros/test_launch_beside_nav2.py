@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-import yaml
 
 pytest.importorskip("launch_ros", reason="needs a sourced ROS 2 with launch_ros")
 pytest.importorskip("nav2_msgs", reason="needs Nav2")
@@ -19,7 +18,7 @@ from nav2_msgs.msg import BehaviorTreeLog
 from rclpy.action import ActionClient
 from std_msgs.msg import Int32
 
-from benchmarks.nav2_stacks import BEFORE_THE_MONITOR, LOCALISATION, NAVIGATION, stock_file
+from benchmarks.nav2_stacks import BEFORE_THE_MONITOR, LOCALISATION, NAVIGATION, stock_with
 from flowbarrier_ros.ros.messages import LATCHED, write_pose
 
 SERVERS = {"map_server": LOCALISATION["map_server"], **NAVIGATION}
@@ -50,17 +49,14 @@ DOORWAY = "2.3 3.2 3.5 3.5 1"  # a box in the only door of the first room
 @contextmanager
 def beside(install, folder, servers, ours, simulated, timeout=500):
     """`ours` are the arguments of `robot.launch.py`. Nav2 starts once the controller runs."""
-    sections, servers = yaml.safe_load(stock_file().read_text()), ["map_server", *servers]
+    servers = ["map_server", *servers]
     added = {
         "flowbarrier_simulator": BASE | simulated,
         "map_server": {"yaml_filename": str(ROOT / "maps" / "indoor.yaml")},
         "bt_navigator": {"default_server_timeout": timeout},
-        "collision_monitor": {"base_frame_id": "base_link"},
         "lifecycle_manager": {"autostart": True, "node_names": servers},
     }
-    for name, values in added.items():
-        sections.setdefault(name, {}).setdefault("ros__parameters", {}).update(values)
-    (folder / "nav2.yaml").write_text(yaml.safe_dump(sections))
+    (folder / "nav2.yaml").write_text(stock_with(added))
 
     def file(name, programs):
         remap = '<remap from="cmd_vel" to="cmd_vel_nav"/>'
