@@ -43,16 +43,12 @@ def lane_speed(walls: Field, time: np.ndarray, speed: np.ndarray, size: Size, la
     """
     ways, shares = descent(time, speed, 1.0, 1.0), np.ones(time.shape, np.float32)
     nearest = size.passable(walls.spacing) + lane.off_the_wall
-    _lanes(
-        np.ascontiguousarray(walls.values), ways, speed, walls.spacing, nearest, lane.side, shares
-    )
+    _lanes(np.ascontiguousarray(walls.values), ways, speed, nearest, lane.side, shares)
     return shares
 
 
-@native("void(f4[:, ::1], f4[:, :, ::1], f4[:, :], f8, f8, f8, f4[:, ::1])")
-def _lanes(
-    walls: Any, ways: Any, speed: Any, spacing: float, nearest: float, side: float, out: Any
-) -> None:
+@native("void(f4[:, ::1], f4[:, :, ::1], f4[:, :], f8, f8, f4[:, ::1])")
+def _lanes(walls: Any, ways: Any, speed: Any, nearest: float, side: float, out: Any) -> None:
     rows, columns = walls.shape
     for row in range(_STRIDE, rows - _STRIDE):
         for column in range(_STRIDE, columns - _STRIDE):
