@@ -41,6 +41,14 @@ def test_one_thing_is_one_track_that_covers_it(kind, lidar, mapped):
     assert run.people.radius - 0.03 < radius < run.people.radius + 0.2
 
 
+@pytest.mark.parametrize("speed", [0.3, 0.35, 0.4])
+@pytest.mark.parametrize("way", [(0, 1), (1, 0), (-1, 0)], ids=["across", "away", "towards"])
+def test_a_slow_walker_is_tracked_within_one_and_a_half_metres(speed, way):
+    run = watching([(0, 4, 5), (2 / speed, 4 + 2 * way[0], 5 + 2 * way[1])])
+    ((_, _, vx, vy, _),) = after(run, 1.5 / speed)
+    assert np.dot((vx, vy), way) == pytest.approx(speed, abs=0.25)
+
+
 def test_a_group_is_a_track_for_each():
     tracks = after(watching(*([(0, 7, y), (5, 2, y)] for y in (4.3, 5, 5.7))), 3.0)
     assert np.sort(tracks[:, 1]) == pytest.approx([4.3, 5, 5.7], abs=0.15)

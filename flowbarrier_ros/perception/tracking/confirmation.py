@@ -54,11 +54,15 @@ def _walks(track: Any, sensor: complex, velocity: complex) -> bool:
 
 
 @inlined
+def _has_crept(found: Any, shift: float) -> bool:
+    return bool(shift > _CREPT and found.whole and not found.in_clutter)
+
+
+@inlined
 def _creeps(track: Any, found: Any, shift: float, age: float) -> bool:
     """A slow robot changes too little from scan to scan, but in time it gets somewhere."""
     slow = _CREEPING * age < shift < STARTS * age
-    in_the_open = found.whole and not found.in_clutter
-    return bool(slow and shift > _CREPT and in_the_open and track.state == TENTATIVE)
+    return bool(slow and _has_crept(found, shift) and track.state == TENTATIVE)
 
 
 @inlined
@@ -134,7 +138,9 @@ def weigh(
             elif track.seen > track.moved + _PAUSE:
                 track.state = STANDING
         elif changed and min(track.evidence, age) > needed and speed > STARTS:
+            # The filter is never sure of a slow walker's speed, but the way that they come tells.
             sure = speed**2 > 2 * track.speed_variance and shift > _LEAST_SHIFT
+            sure |= _has_crept(found, shift)
             # What only begins to return beams grows, and what moves leaves its first place.
             gone = at_its_front or left >= _FEWEST_CHANGED or _has_left(track, places)
             if sure and gone and not glint:
