@@ -15,7 +15,7 @@ _BRAKING, _TURNING = 0.55, 0.9  # of the limits on braking and on turn accelerat
 _BEND = 0.4  # m over which a corner is rounded
 _ON_THE_MOVE = 0.75  # rad of a first turn that are made while the robot speeds up
 _EASING, _EASING_A_TURN = 0.3, 0.5  # s that the last of a stop takes, and the last of a turn
-_SMALL_TURN = 0.2  # rad
+_SMALL_TURN, _SHORT_WAY = 0.2, 0.05  # rad and m, within which that has begun
 _EARLY = 0.9  # s of the last turn that are made while the robot still rolls
 _TO_THE_ENDS = (1 - np.cos(np.linspace(0, math.pi, 40))) / 2  # where the speed changes most
 _SLOWEST = 0.03  # m/s
@@ -89,7 +89,8 @@ class Pace(NamedTuple):
         falling = braked(squared, along, _BRAKING * self.limits.max_deceleration)
         speeds = np.sqrt(np.maximum(np.minimum(rising, falling), 0.0))
         means = np.maximum((speeds[1:] + speeds[:-1]) / 2, _SLOWEST)
-        return float((np.diff(along) / means).sum()) + _EASING + self.limits.response_time
+        easing = _EASING * min(along[-1] / _SHORT_WAY, 1.0)
+        return float((np.diff(along) / means).sum() + easing) + self.limits.response_time
 
     def _top_at(self, place: Sequence[float]) -> float:
         return float(self.top_speeds(np.array([place[:2]]))[0])
