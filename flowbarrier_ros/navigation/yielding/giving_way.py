@@ -83,11 +83,10 @@ class GivingWay:
     def _search(self, now: float, task: Task, controller: MotionController, route: Route) -> None:
         then = now + controller.estimator.response.delay
         around = self._world.surroundings(route, self._tracks.at(then))
-        robot = self._robot(now, task, controller, route.pace, controller.limits)
+        robot = self._robot(now, task, controller, route.pace)
         if np.count_nonzero(seconds_away(robot, around.tracks.moving) < _SOON) >= _CROWD:
             self._crowded_at = now
-        ride = controller.limits if self._in_a_crowd(now) else controller.calm
-        calm = self._robot(now, task, controller, route.pace, ride)
+        calm = robot if self._in_a_crowd(now) else _changed(robot, _ride(controller.calm))
         x, y = read_direction(around.route.lattice, robot["place"].real, robot["place"].imag)
         along = robot["speed"] * math.cos(robot["heading"] - math.atan2(y, x))
         self.right_of_way.keep_pace(now, float(along / robot["max_speed"]))
@@ -109,15 +108,13 @@ class GivingWay:
         self._detour = detour
         self.reference = Reference(detour.time, STEP, detour.path[:, 2:]) if detour else None
 
-    def _robot(
-        self, now: float, task: Task, controller: MotionController, pace: float, limits: Limits
-    ) -> np.void:
+    def _robot(self, now: float, task: Task, controller: MotionController, pace: float) -> np.void:
         # Rollouts have no lag. So they start from the command, and from where the base would coast.
         estimator, output = controller.estimator, controller.output
         state, response = estimator.predict(now), estimator.response
         x, y, heading = estimator.lagged(state)
         speed, turn_rate = response.speed.gain * output.linear, response.turn.gain * output.angular
-        safety = self._world.config.safety
+        safety, limits = self._world.config.safety, controller.limits
         values = {
             "place": complex(x, y),
             "goal": complex(task.x, task.y),
@@ -128,21 +125,33 @@ class GivingWay:
             "pace": pace,
             "max_speed": max(min(task.speed, controller.limit_for(1.0)), _CRAWL),
             "reverse_speed": min(limits.reverse_speed, controller.limit_for(-1.0)),
-            "acceleration": limits.max_acceleration,
-            "deceleration": controller.limits.max_deceleration,
-            "max_turn_rate": limits.max_turn_rate,
-            "turn_acceleration": limits.max_turn_acceleration,
+            "deceleration": limits.max_deceleration,
             "reaction": controller.braking_delay + _SCAN_AGE,
             "reach": self._world.body.reach + safety.margin,
             "half_width": self._world.body.half_width + safety.margin,
             "stray": safety.stray_speed,
             "wariness": float(np.interp(self._tracks.conduct.swerving, _SWERVING, _WARINESS)),
-            "steering": _STEERING[bool(limits.calm)],
-            "effort": _EFFORT * limits.calm,
             "comfort": self.right_of_way.comfort,
         }
-        robot: np.void = np.array([tuple(values[name] for name in ROBOT.names or ())], ROBOT)[0]
-        return robot
+        return _changed(np.zeros(1, ROBOT)[0], values | _ride(limits))
+
+
+def _ride(limits: Limits) -> dict[str, complex]:
+    """The fields of a `ROBOT` in which a calm one differs."""
+    return {
+        "acceleration": limits.max_acceleration,
+        "max_turn_rate": limits.max_turn_rate,
+        "turn_acceleration": limits.max_turn_acceleration,
+        "steering": _STEERING[bool(limits.calm)],
+        "effort": _EFFORT * limits.calm,
+    }
+
+
+def _changed(robot: np.void, values: dict[str, complex]) -> np.void:
+    robot = robot.copy()
+    for name, value in values.items():
+        robot[name] = value
+    return robot
 
 
 def _who_stays_in_the_way(tracks: Tracks) -> Tracks:
