@@ -34,15 +34,7 @@ def test_presets_cross_the_shipped_maps_certified_all_the_way(name, preset, star
     assert record.clearance.min() >= run.navigator.config.safety.margin
 
 
-SWINGS_OUT = pytest.mark.xfail(
-    reason="a calm robot sets off before its half turn has ended, and swings out by 0.22 m",
-    strict=True,
-)
-
-
-@pytest.mark.parametrize(
-    "heading", [math.pi / 2, -math.pi / 2, pytest.param(math.pi, marks=SWINGS_OUT)]
-)
+@pytest.mark.parametrize("heading", [math.pi / 2, -math.pi / 2, math.pi])
 def test_turns_on_the_spot_for_a_goal_abeam_or_behind(heading):
     record = assert_arrives(drive(room(), (2, 3, heading), (6, 3)), (6, 3))
     assert record["linear"].min() > -0.02
