@@ -29,7 +29,8 @@ class Lidar:
     phantoms: int = 0  # lone false returns in each scan
     mixed: float = 0.0  # share of the edges at which a beam reads between edge and background
     sweep: int = 0  # 1 if the beams are measured one after another, -1 if from the last one back
-    glancing: float = 0.0  # rad to a surface, under which a beam does not return
+    # rad to a surface, under which a beam does not return. Near 90° it is glass, and only glints.
+    glancing: float = 0.0
     sill: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y and radius of where it dips ...
     dip: float = 0.0  # ... by so many rad, and sees the floor
 

@@ -20,7 +20,7 @@ WITH_AND_WITHOUT_A_MAP = pytest.mark.parametrize("mapped", [True, False], ids=["
 
 
 @WITH_AND_WITHOUT_A_MAP
-@pytest.mark.parametrize("degrees", [13, 25])
+@pytest.mark.parametrize("degrees", [13, 25, 85], ids=["13°", "25°", "glass"])
 def test_walls_that_return_no_glancing_beam_do_not_move(degrees, mapped):
     lidar = replace(LIDAR, glancing=math.radians(degrees))
     run = drive(CORRIDOR, (1, 0.7, 0), (11, 1.2), QUICK, mapped=mapped, lidar=lidar)
@@ -37,9 +37,10 @@ def test_someone_between_such_walls_is_tracked():
 
 
 @WITH_AND_WITHOUT_A_MAP
-def test_it_does_not_wait_for_the_floor_that_it_sees_from_a_sill(mapped):
-    lidar = replace(LIDAR, height=0.15, sill=(3, 1, 0.3), dip=math.radians(6))
-    slow = {"control_rate": 50, "robot.max_speed": 0.3}
+@pytest.mark.parametrize(("speed", "degrees"), [(0.3, 6), (0.5, 8)])
+def test_it_does_not_wait_for_the_floor_that_it_sees_from_a_sill(speed, degrees, mapped):
+    lidar = replace(LIDAR, height=0.15, sill=(3, 1, 0.3), dip=math.radians(degrees))
+    slow = {"control_rate": 50, "robot.max_speed": speed}
     assert_arrives(drive(CORRIDOR, (2, 1, 0), (6, 1), slow, mapped=mapped, lidar=lidar), (6, 1), 30)
 
 

@@ -11,7 +11,7 @@ from ...causes import Cause
 from ...command import Progress, Status
 from ...config import Goal
 from ...errors import Failure
-from ...geometry.pose import Point, Pose, compose, relative
+from ...geometry.pose import Pose, compose, relative
 from ...planning.poses.manoeuvre import End, Manoeuvre
 from ...planning.routes.route import NoRoute, Route, Target
 from ...robot.edging import Edging
@@ -21,11 +21,11 @@ from ..pace import Pace
 from ..states import ENDS, PHASES, Event, Phase, StateMachine
 from ..world_model import WorldModel
 from .base import STILL, Behaviour, Decision, Motion
-from .floor_or_wall import FloorOrWall
 from .goal_aim import GoalAim
 from .goal_checker import target_for
 from .goal_frame import GoalFrame
 from .look import Look
+from .lookout import Lookout
 from .manoeuvre_follower import ManoeuvreFollower, joins
 from .manoeuvre_time import time_with
 from .progress_checker import ProgressChecker
@@ -33,12 +33,9 @@ from .progress_checker import ProgressChecker
 _REVIEW = 0.1  # s between looks at progress
 _EDGING_PATIENCE = 4  # times the progress timeout
 _MOST_TRIES = 8  # at a pose, with no progress between them
-_NEAR = 1.5  # m beyond its reach, within which something that moves may be what holds the robot
-_GLANCES_WITHIN, _BETWEEN_GLANCES = 0.8, 0.5  # m of a blind bend, and m
 _SAME_BLOCKAGE, _SAME_PIVOT = 0.5, 0.01  # m
 _TURNING = 0.25  # rad/s
 _EDGED_OUT = 0.03  # m beyond the margin
-_IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
 
 _PLANNING = Decision(None, Status.PLANNING, "planning the route", calm=True)
 _STANDING = Decision(None, Status.RECOVERING, "no room to go on: looking for a way to make some")
@@ -70,8 +67,7 @@ class GoToGoal(Behaviour):
         self._edging = self._outcome = _PLANNING
         self._pivot = 0.0, 0.0  # that was last planned for
         self._look: Look | None = None
-        self._glanced_from = math.inf, math.inf
-        self._refusal, self._doubt = NoRoute(""), FloorOrWall(world)
+        self._refusal, self._lookout = NoRoute(""), Lookout(world)
         self._stalled, self._recoveries = False, 0
         world.planner.set_goal(goal)
 
@@ -182,8 +178,8 @@ class GoToGoal(Behaviour):
         self._aim.follow(route)
         if phases.state is Phase.DRIVING:
             self._leave_the_route(motion, stalled)
-        if phases.state is Phase.DRIVING and motion.blind_bend:
-            self._glance(motion)
+        if phases.state is Phase.DRIVING:
+            self._begin(self._lookout.into_a_bend(motion))
         self._since_review += elapsed
         if self._since_review >= _REVIEW:
             self._review(route, motion)
@@ -219,10 +215,8 @@ class GoToGoal(Behaviour):
         moved = math.dist(refusal.blockage, self._refusal.blockage or (math.inf, 0))
         if moved > _SAME_BLOCKAGE or refusal.by_choice != self._refusal.by_choice:
             self._refusal = refusal
-        x, y, _ = relative(self._world.aligned, (*refusal.blockage, 0.0))
-        if not self._someone_near(motion) and self._doubt.worth_a_look((x, y), motion):
-            self._look = Look.closer(self._world.body, self._refusal.reason)
-            self._phases.fire(Event.UNCHECKED)
+        blockage = relative(self._world.aligned, (*refusal.blockage, 0.0))[:2]
+        if self._begin(self._lookout.floor_or_wall(blockage, self._refusal.reason, motion)):
             return self._look_on(motion, 0.0)
         if refusal.by_choice:
             return Decision(HALT, Status.WAITING, self._refusal.reason, calm=True)
@@ -231,17 +225,15 @@ class GoToGoal(Behaviour):
         self._since_review += elapsed
         if not motion.commanded and self._since_review >= _REVIEW:
             self._since_review = 0.0
-            self._start_looking((x, y), motion)
+            self._begin(self._lookout.still_there(blockage, motion))
         return Decision(None, Status.WAITING, reason)
 
-    def _start_looking(self, place: Point, motion: Motion) -> bool:
-        """If the obstacle there is only remembered."""
-        sensed, reverse = self._world.sensors.sensed, bool(self._world.config.robot.reverse_speed)
-        view = sensed.viewpoint(place) if sensed else None
-        if view is None or not self._phases.fire(Event.UNCHECKED):
+    def _begin(self, look: Look | None) -> bool:
+        """Whether there is a look, and the present phase may be broken off for it."""
+        if look is None or not self._phases.fire(Event.UNCHECKED):
             return False
-        self._recoveries += 1
-        self._look = Look.at(place, view, motion.pose, self._world.body, reverse)
+        self._look = look
+        self._recoveries += look.place is not None
         return True
 
     def _look_on(self, motion: Motion, elapsed: float) -> Decision:
@@ -269,15 +261,7 @@ class GoToGoal(Behaviour):
                 self._aim.frame.by_scans |= ahead.end is End.AT_THE_STATION
                 self._phases.fire(Event.TIGHT)
         elif stalled and self._world.unseen_blocks:  # which may be all that hems the robot in
-            self._look = Look.around(self._world.body)
-            self._phases.fire(Event.UNCHECKED)
-
-    def _glance(self, motion: Motion) -> None:
-        bend, moved = motion.blind_bend, math.dist(motion.pose[:2], self._glanced_from)
-        due = moved > _BETWEEN_GLANCES and not motion.giving_way
-        if bend and bend.way < _GLANCES_WITHIN and due:
-            self._look, self._glanced_from = Look.into(bend, self._world.body), motion.pose[:2]
-            self._phases.fire(Event.UNCHECKED)
+            self._begin(Look.around(self._world.body))
 
     def _manoeuvre(self, motion: Motion, elapsed: float) -> Decision:
         assert (follower := self._follower) is not None
@@ -288,17 +272,13 @@ class GoToGoal(Behaviour):
             self._phases.fire(Event.CLEAR)
             if follower.manoeuvre.end is End.IN_THE_OPEN:
                 self._world.planner.replan()
-        elif follower.held_for > motion.patience and self._someone_near(motion):
+        elif follower.held_for > motion.patience and self._lookout.someone_near(motion):
             gave_up = self.wait(elapsed, _GIVING_WAY)
             waiting = Decision(order, Status.WAITING, _GIVING_WAY, cause=Cause.GIVING_WAY)
             return self._outcome if gave_up else waiting
         elif follower.held_for > motion.patience or follower.astray:
             return self._plan_a_pose()
         return self._aim.driving._replace(task=order, cause=Cause.TIGHT_SPACE)
-
-    def _someone_near(self, motion: Motion) -> bool:
-        gaps = np.hypot(*(self._world.sensors.tracks.tracked[:, :2] - motion.pose[:2]).T)
-        return bool((gaps < self._world.body.reach + _NEAR).any())
 
     def _drive(self, motion: Motion) -> Decision:
         if motion.speed < STILL and self._aim.error(motion.pose).near:
@@ -366,14 +346,8 @@ class GoToGoal(Behaviour):
             self._aim.frame.stalled(motion.pose, self._tolerances.position_tolerance)
         if self._aim.error(motion.pose).arrived and self._phases.fire(Event.ALIGNED):
             return
-        just_looked, self._look, sensed = self._look, None, self._world.sensors.sensed
-        place = sensed.nearest(motion.pose[:2]) if sensed and not just_looked else None
-        close = self._world.body.reach + self._world.config.safety.margin + _IN_THE_WAY
-        if not (
-            place
-            and math.dist(place, motion.pose[:2]) < close
-            and self._start_looking(place, motion)
-        ):
+        just_looked, self._look = self._look, None
+        if just_looked or not self._begin(self._lookout.what_stalls_it(motion)):
             self._plan_a_pose()
 
     def _plan_a_pose(self) -> Decision:

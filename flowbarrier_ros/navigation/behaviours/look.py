@@ -59,8 +59,10 @@ class Look:
         return look
 
     @classmethod
-    def closer(cls, body: Body, reason: str) -> "Look":
-        look = cls([(_CLOSER, 0.0)], body, reason)
+    def closer(cls, place: Point, start: Pose, body: Body, reason: str) -> "Look":
+        """It turns to the place first, unless that is more or less ahead."""
+        x, y, _ = relative(start, (*place, 0.0))
+        look = cls([(0.0, math.atan2(y, x) * (x < abs(y))), (_CLOSER, 0.0)], body, reason)
         look.status = Status.WAITING
         return look
 
