@@ -100,7 +100,8 @@ class Supervisor:
             return IDLE
         motion = self._motion(now)
         decision = behaviour.decide(motion, elapsed)
-        held_up = motion.giving_way or decision.status is Status.WAITING
+        waits = decision.status is Status.WAITING and decision.cause is not Cause.LIMITED_VIEW
+        held_up = motion.giving_way or waits
         right.watch(motion.pose[:2], elapsed, held_up, decision.way)
         return decision
 

@@ -75,7 +75,7 @@ class RightOfWay:
     def __init__(self, world: WorldModel) -> None:
         self._world, self._tracks = world, world.sensors.tracks
         self._robot, self._other = _Dwell(), _Dwell()
-        self._unseen_for = math.inf
+        self._unseen_for, self._held_up = math.inf, False
         self._behind = self._paced_at = 0.0
         self._patience = math.inf
         self._way, self._tried_at, self._tries = Way.GOING, _NOWHERE, 0
@@ -85,7 +85,7 @@ class RightOfWay:
     def stance(self) -> Stance:
         """Who has the right of way makes way too in the end: the other may have nowhere to go."""
         heeded = self._tracks.conduct.heeding
-        blocked_for = min(self._robot.seconds, self._other.seconds)
+        blocked_for = min(self._robot.seconds, self._other.seconds) * self._held_up
         if self._unseen_for < _REMEMBERED and blocked_for > self._patience + _IN_A_CROWD * heeded:
             return Stance.MAKING_WAY
         return Stance.INSISTING if heeded and self._behind > _ITS_TURN else Stance.GOING_ROUND
@@ -101,7 +101,7 @@ class RightOfWay:
         """Call it in each cycle. `way` is how far the robot has come with making way."""
         if way is not self._way:
             self._act_on(way, robot)
-        held_up &= way is Way.GOING
+        self._held_up = held_up = held_up and way is Way.GOING
         self._unseen_for += elapsed
         self._robot.seconds += elapsed * held_up
         self._other.seconds += elapsed * held_up
