@@ -18,6 +18,7 @@ _JUST_SEEN = 1.0  # s
 _STRIDE = 0.1  # m
 _SAME_THING = 0.5  # m
 _WORTH_A_WAIT = 10.0  # s that the way round must lose; most things that stand about stay there
+_FIRST_PAUSE = 15.0  # s between two rounds; it doubles, so that a wait can run out
 _IN_THE_WAY = "a sensor sees something in the way at ({:.2f}, {:.2f})"
 
 Marcher = Callable[..., CostToGo | NoRoute]  # from the points that block, and those to avoid
@@ -30,15 +31,17 @@ class Patience(NamedTuple):
 
 class Blockages:
     def __init__(self) -> None:
-        self._closed_since = self._waiting_since = math.inf
+        self._round_began = self._round_ended = self._waiting_since = math.inf
+        self._pause = _FIRST_PAUSE
 
     @property
     def every_way_closed(self) -> bool:
-        return self._closed_since < math.inf
+        return self._round_began < math.inf
 
     def opened(self) -> None:
         """There is some way."""
-        self._closed_since = math.inf
+        self._round_began = self._round_ended = math.inf
+        self._pause = _FIRST_PAUSE
 
     def stop_waiting(self) -> None:
         self._waiting_since = math.inf
@@ -77,11 +80,17 @@ class Blockages:
     def past(self, march: Marcher, seen: Sightings) -> CostToGo | NoRoute:
         """Where every way is closed: make for an obstacle that may have gone, and look.
 
-        First choice is what has not been seen since the way closed, so each place is visited once.
+        A *round* visits each such place once, by passing only what has not been seen since it
+        began. Then the robot waits at the cheapest blockage, and later makes another round.
         """
-        self._closed_since = min(self._closed_since, seen.time)
-        cost = march(seen.points[seen.confirmed > self._closed_since - _JUST_SEEN], seen.points)
-        return cost if isinstance(cost, CostToGo) else march(NO_POINTS, seen.points)
+        if seen.time > self._round_ended + self._pause:
+            self._round_began, self._round_ended, self._pause = seen.time, math.inf, 2 * self._pause
+        self._round_began = min(self._round_began, seen.time)
+        cost = march(seen.points[seen.confirmed > self._round_began - _JUST_SEEN], seen.points)
+        if isinstance(cost, CostToGo):
+            return cost
+        self._round_ended = min(self._round_ended, seen.time)
+        return march(NO_POINTS, seen.points)
 
 
 def as_far_as_open(route: Route, start: Point, seen: Sightings, size: Size) -> Route | NoRoute:

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scenes import FAST, LAGGY, LONG, assert_arrives, circles, drive, room, wall_with_door
+from scenes import FAST, LAGGY, LONG, assert_arrives, circles, drive, put, room, wall_with_door
 
 from flowbarrier_ros import InputError
 from flowbarrier_ros.sim.lidar import Lidar
@@ -125,6 +125,18 @@ def test_waits_without_pacing_at_a_wide_blockage(mapped):
     record = run.run(10)
     assert record.status == "waiting"
     assert record.length < 3
+
+
+@pytest.mark.parametrize(("cleared", "ending"), [(True, "reached"), (False, "stuck")])
+def test_with_both_aisles_closed_it_looks_at_the_other_again_but_not_for_ever(cleared, ending):
+    values = FAST | {"control_rate": 50, "goal.wait_timeout": 20}
+    run = drive(room((2, 1.2, 6, 4.8)), (1, 3, 0), (7, 3), values, lidar=Lidar(noise=0.01))
+    south, north = (5, 0.6, 0.3, 1.2, 1), (5, 5.4, 0.3, 1.2, 1)
+    put(run, south, north)
+    assert run.run(24).status == "waiting"
+    if cleared:
+        put(run, north if run.base.pose[1] > 3 else south)
+    assert run.run(100).status == ending
 
 
 def test_a_far_goal_does_not_close_a_near_door():
