@@ -12,6 +12,7 @@ Point = tuple[float, float]
 Pose = tuple[float, float, float]
 Place = tuple[float, float, float | None]  # with None, any heading will do
 IDENTITY: Pose = (0.0, 0.0, 0.0)
+NOWHERE: Point = (math.inf, math.inf)  # far from every place
 
 FARTHEST = 2e7  # m; UTM coordinates reach 1e7 each, and so 1.4e7 in a turned frame
 

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .pose import Point
+
 BODY = 0.27  # m, the least radius of a track: a person is wider than their legs
 KIND = 6  # the column that has one of these: a pair of legs, a wide thing, and legs with no track
 WALKER, CART, BYSTANDER = range(3)
+
+_PRESSING = 1.5  # m
 
 
 class Conduct(NamedTuple):
@@ -42,6 +46,10 @@ class Tracks(NamedTuple):
     def tracked(self) -> np.ndarray:
         """Those that move, or have been seen to."""
         return self.rows[self.rows[:, KIND] != BYSTANDER]
+
+    def press_on(self, place: Point, reach: float) -> bool:
+        """Whether one is so near a robot of this `reach` that it may be what holds it."""
+        return bool((np.hypot(*(self.rows[:, :2] - place).T) < reach + _PRESSING).any())
 
     def at(self, time: float) -> "Tracks":
         rows = self.rows.copy()

@@ -100,9 +100,7 @@ class Supervisor:
             return IDLE
         motion = self._motion(now)
         decision = behaviour.decide(motion, elapsed)
-        waits = decision.status is Status.WAITING and decision.cause is not Cause.LIMITED_VIEW
-        held_up = motion.giving_way or waits
-        right.watch(motion.pose[:2], elapsed, held_up, decision.way)
+        right.watch(motion.pose[:2], elapsed, motion.giving_way or decision.held_up, decision.way)
         return decision
 
     def _motion(self, now: float) -> Motion:

@@ -61,6 +61,11 @@ class Decision(NamedTuple):
     way: Way = Way.GOING
     waiver: Waiver | None = None  # for this cycle
     cause: Cause | None = None  # where the status does not tell it
+    looking: bool = False  # whether the robot has broken off for a look, of its own accord
+
+    @property
+    def held_up(self) -> bool:
+        return self.status is Status.WAITING and not self.looking
 
     def concluding(self, progress: Progress) -> Progress:
         return progress._replace(failure=self.failure, reason=self.reason if self.failure else "")

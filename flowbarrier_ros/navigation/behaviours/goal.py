@@ -11,7 +11,7 @@ from ...causes import Cause
 from ...command import Progress, Status
 from ...config import Goal
 from ...errors import Failure
-from ...geometry.pose import Pose, compose, relative
+from ...geometry.pose import NOWHERE, Pose, compose, relative
 from ...planning.poses.manoeuvre import End, Manoeuvre
 from ...planning.routes.route import NoRoute, Route, Target
 from ...robot.edging import Edging
@@ -212,7 +212,7 @@ class GoToGoal(Behaviour):
             return self._end(Event.NO_ROUTE, Status.UNREACHABLE, refusal.reason, refusal.failure)
         self._phases.fire(Event.BLOCKED)
         # The nearest return flickers from scan to scan, and the reason should not.
-        moved = math.dist(refusal.blockage, self._refusal.blockage or (math.inf, 0))
+        moved = math.dist(refusal.blockage, self._refusal.blockage or NOWHERE)
         if moved > _SAME_BLOCKAGE or refusal.by_choice != self._refusal.by_choice:
             self._refusal = refusal
         blockage = relative(self._world.aligned, (*refusal.blockage, 0.0))[:2]
@@ -233,7 +233,7 @@ class GoToGoal(Behaviour):
         if look is None or not self._phases.fire(Event.UNCHECKED):
             return False
         self._look = look
-        self._recoveries += look.place is not None
+        self._recoveries += look.recovery
         return True
 
     def _look_on(self, motion: Motion, elapsed: float) -> Decision:
@@ -242,7 +242,7 @@ class GoToGoal(Behaviour):
         order = self._look.step(motion, self._world.sensors.sensed, elapsed)
         if self._look.finished or self._progress.waited > self._world.config.goal.longest_wait:
             self._phases.fire(Event.CHECKED)
-        return Decision(order, self._look.status, self._look.reason, cause=Cause.LIMITED_VIEW)
+        return self._look.decision._replace(task=order)
 
     def _leave_the_route(self, motion: Motion, stalled: bool) -> None:
         """Where the planner has something else for the robot to do, or after a stall has not."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...causes import Cause
 from ...command import Status
 from ...geometry.body import Body
 from ...geometry.pose import Point, Pose, relative, wrap
@@ -13,7 +14,7 @@ from ...perception.obstacles.sensed import Sensed, Viewpoint
 from ...planning.poses.arcs import legs_of
 from ...planning.poses.legs import ON_THE_SPOT
 from ...robot.motion_controller import Order
-from .base import Motion
+from .base import Decision, Motion
 from .leg_follower import LegFollower
 from .turn_follower import TurnFollower
 
@@ -33,10 +34,18 @@ class Look:
     """
 
     def __init__(
-        self, arcs: Sequence[Point], body: Body, reason: str, place: Point | None = None
+        self,
+        arcs: Sequence[Point],
+        body: Body,
+        status: Status,
+        reason: str,
+        place: Point | None = None,
+        recovery: bool = False,
     ) -> None:
-        self.reason, self.status = reason, Status.RECOVERING
-        self._arcs, self._reach, self.place = [arc for arc in arcs if any(arc)], body.reach, place
+        """A `recovery` counts as one in the goal's progress."""
+        self.decision = Decision(None, status, reason, cause=Cause.LIMITED_VIEW, looking=True)
+        self._arcs, self._reach = [arc for arc in arcs if any(arc)], body.reach
+        self._place, self.recovery = place, recovery
         self._follower: LegFollower | TurnFollower | None = None
         self._sensed: Sensed | None = None
         self._watched = 0.0
@@ -46,25 +55,20 @@ class Look:
     def around(cls, body: Body) -> "Look":
         """A long body first drives out of the place where its tail is hemmed in."""
         ahead = 2 * body.reach * bool(body.corners)
-        return cls(
-            [(ahead, 0.0), (0.0, _GLANCE), (0.0, -2 * _GLANCE)],
-            body,
-            "looking round for room to go on",
-        )
+        arcs = [(ahead, 0.0), (0.0, _GLANCE), (0.0, -2 * _GLANCE)]
+        return cls(arcs, body, Status.RECOVERING, "looking round for room to go on")
 
     @classmethod
     def into(cls, bend: BlindBend, body: Body) -> "Look":
-        look = cls([(0.0, bend.side * _INTO_A_BEND)], body, "looking into a bend, for low things")
-        look.status = Status.NAVIGATING
-        return look
+        arcs = [(0.0, bend.side * _INTO_A_BEND)]
+        return cls(arcs, body, Status.NAVIGATING, "looking into a bend, for low things")
 
     @classmethod
     def closer(cls, place: Point, start: Pose, body: Body, reason: str) -> "Look":
         """It turns to the place first, unless that is more or less ahead."""
         x, y, _ = relative(start, (*place, 0.0))
-        look = cls([(0.0, math.atan2(y, x) * (x < abs(y))), (_CLOSER, 0.0)], body, reason)
-        look.status = Status.WAITING
-        return look
+        arcs = [(0.0, math.atan2(y, x) * (x < abs(y))), (_CLOSER, 0.0)]
+        return cls(arcs, body, Status.WAITING, reason)
 
     @classmethod
     def at(cls, place: Point, view: Viewpoint, start: Pose, body: Body, reverse: bool) -> "Look":
@@ -76,11 +80,12 @@ class Look:
             backwards = reverse and abs(bearing) < math.pi / 2
             heading = bearing if backwards else wrap(bearing + math.pi)
             arcs = [(0.0, heading), (-retreat if backwards else retreat, 0.0)]
-        return cls([*arcs, (0.0, wrap(bearing - view.bearing - heading))], body, _CHECKING, place)
+        arcs.append((0.0, wrap(bearing - view.bearing - heading)))
+        return cls(arcs, body, Status.RECOVERING, _CHECKING, place, recovery=True)
 
     def step(self, motion: Motion, sensed: Sensed | None, elapsed: float) -> Order:
-        if self.place and sensed is not None and sensed is not self._sensed:
-            self._sensed, self.finished = sensed, sensed.viewpoint(self.place) is None
+        if self._place and sensed is not None and sensed is not self._sensed:
+            self._sensed, self.finished = sensed, sensed.viewpoint(self._place) is None
         if (follower := self._follower) and (
             follower.finished or follower.held_for > motion.patience
         ):
@@ -92,5 +97,5 @@ class Look:
         if self._follower is not None:
             return self._follower.follow(motion, motion.lagged, elapsed)
         self._watched += elapsed
-        self.finished |= self._watched > _WATCH or self.place is None
+        self.finished |= self._watched > _WATCH or self._place is None
         return None

@@ -2,17 +2,15 @@
 
 import math
 
-from ...geometry.pose import Point
+from ...geometry.pose import NOWHERE, Point
 from ..world_model import WorldModel
 from .base import Motion
 from .look import Look
 
-_SOMEONE_NEAR = 1.5  # m beyond its reach, within which what moves may be what holds the robot
 _CLOSE_ENOUGH = 0.7  # m beyond its reach, from a blockage
 _MOVED, _RECEDED = 0.15, 0.1  # m, of the robot and of the blockage
 _GLANCES_WITHIN, _BETWEEN_GLANCES = 0.8, 0.5  # m of a blind bend, and m
 _IN_THE_WAY = 0.2  # m beyond its margin within which an obstacle may be what stalls the robot
-_NOWHERE = math.inf, math.inf
 
 
 class Lookout:
@@ -20,12 +18,10 @@ class Lookout:
 
     def __init__(self, world: WorldModel) -> None:
         self._world = world
-        self._drew_closer_from = self._drew_closer_to = self._glanced_from = _NOWHERE
+        self._drew_closer_from = self._drew_closer_to = self._glanced_from = NOWHERE
 
     def someone_near(self, motion: Motion) -> bool:
-        within = self._world.body.reach + _SOMEONE_NEAR
-        places = self._world.sensors.tracks.tracked[:, :2]
-        return any(math.dist(place, motion.pose[:2]) < within for place in places)
+        return self._world.sensors.tracks.press_on(motion.pose[:2], self._world.body.reach)
 
     def floor_or_wall(self, blockage: Point, reason: str, motion: Motion) -> Look | None:
         """On a sill a lidar dips, and takes the floor for a wall, for as long as the robot waits.

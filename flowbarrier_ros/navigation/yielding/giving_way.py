@@ -29,7 +29,6 @@ _CRAWL = 0.01  # m/s; time is priced by the top speed, so that cannot be zero
 _SPARE = 0.07  # m by which a person's disc is larger than they are
 _LET_PASS = 0.8  # s at rest after a touch; so near, a lidar sees too little of a thing to place it
 _WALKING = 0.3  # m/s; whoever is slower is in no position to step aside
-_IN_A_PRESS = 1.5  # m beyond its reach, within which someone may be what holds the robot
 
 
 class GivingWay:
@@ -83,16 +82,16 @@ class GivingWay:
     def _search(self, now: float, task: Task, controller: MotionController, route: Route) -> None:
         then = now + controller.estimator.response.delay
         around = self._world.surroundings(route, self._tracks.at(then))
-        robot = self._robot(now, task, controller, route.pace)
+        known = self._describe(now, task, controller, route.pace)
+        robot = _robot(known, controller.limits)
         if np.count_nonzero(seconds_away(robot, around.tracks.moving) < _SOON) >= _CROWD:
             self._crowded_at = now
-        calm = robot if self._in_a_crowd(now) else _changed(robot, _ride(controller.calm))
+        calm = robot if self._in_a_crowd(now) else _robot(known, controller.calm)
         x, y = read_direction(around.route.lattice, robot["place"].real, robot["place"].imag)
         along = robot["speed"] * math.cos(robot["heading"] - math.atan2(y, x))
         self.right_of_way.keep_pace(now, float(along / robot["max_speed"]))
         if self.right_of_way.stance is Stance.INSISTING:
-            nearest = complex(*around.tracks.rows[0, :2])
-            if abs(nearest - robot["place"]) < _IN_A_PRESS + robot["reach"]:
+            if around.tracks.press_on(controller.estimator.pose[:2], controller.reach):
                 self._pressed_at = now
             around = around._replace(tracks=_who_stays_in_the_way(around.tracks))
         self._worker.submit(partial(find_detour, calm, robot, around, self._detour), self._adopt)
@@ -108,14 +107,16 @@ class GivingWay:
         self._detour = detour
         self.reference = Reference(detour.time, STEP, detour.path[:, 2:]) if detour else None
 
-    def _robot(self, now: float, task: Task, controller: MotionController, pace: float) -> np.void:
+    def _describe(
+        self, now: float, task: Task, controller: MotionController, pace: float
+    ) -> dict[str, complex]:
         # Rollouts have no lag. So they start from the command, and from where the base would coast.
         estimator, output = controller.estimator, controller.output
         state, response = estimator.predict(now), estimator.response
         x, y, heading = estimator.lagged(state)
         speed, turn_rate = response.speed.gain * output.linear, response.turn.gain * output.angular
         safety, limits = self._world.config.safety, controller.limits
-        values = {
+        return {
             "place": complex(x, y),
             "goal": complex(task.x, task.y),
             "heading": heading,
@@ -133,24 +134,18 @@ class GivingWay:
             "wariness": float(np.interp(self._tracks.conduct.swerving, _SWERVING, _WARINESS)),
             "comfort": self.right_of_way.comfort,
         }
-        return _changed(np.zeros(1, ROBOT)[0], values | _ride(limits))
 
 
-def _ride(limits: Limits) -> dict[str, complex]:
-    """The fields of a `ROBOT` in which a calm one differs."""
-    return {
-        "acceleration": limits.max_acceleration,
-        "max_turn_rate": limits.max_turn_rate,
-        "turn_acceleration": limits.max_turn_acceleration,
-        "steering": _STEERING[bool(limits.calm)],
-        "effort": _EFFORT * limits.calm,
+def _robot(known: dict[str, complex], ride: Limits) -> np.void:
+    """A `ROBOT`, from the fields that are `known` whatever its `ride`."""
+    fields = known | {
+        "acceleration": ride.max_acceleration,
+        "max_turn_rate": ride.max_turn_rate,
+        "turn_acceleration": ride.max_turn_acceleration,
+        "steering": _STEERING[bool(ride.calm)],
+        "effort": _EFFORT * ride.calm,
     }
-
-
-def _changed(robot: np.void, values: dict[str, complex]) -> np.void:
-    robot = robot.copy()
-    for name, value in values.items():
-        robot[name] = value
+    robot: np.void = np.array([tuple(fields[name] for name in ROBOT.names or ())], ROBOT)[0]
     return robot
 
 

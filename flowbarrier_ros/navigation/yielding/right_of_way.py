@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.pose import Point, compose
+from ...geometry.pose import NOWHERE, Point, compose
 from ..states import Way
 from ..world_model import WorldModel
 
@@ -35,8 +35,6 @@ _IN_A_CROWD = 10.0  # s more; people who go round the robot mostly sort a jam ou
 _BY_LOT = 2.0  # s more, at most
 _SAME_PLACE = 2.0  # m
 
-_NOWHERE = math.inf, math.inf
-
 
 class Stance(Enum):
     """In the order in which a hold-up leads to them."""
@@ -54,14 +52,14 @@ class StandOff(NamedTuple):
     lot: float  # from 0 to 1, to break a tie
 
 
-NO_STAND_OFF = StandOff(_NOWHERE, False, 0.0)
+NO_STAND_OFF = StandOff(NOWHERE, False, 0.0)
 
 
 class _Dwell:
     """How long the robot has been held up since someone last got anywhere."""
 
     def __init__(self) -> None:
-        self.place, self.seconds = _NOWHERE, 0.0
+        self.place, self.seconds = NOWHERE, 0.0
 
     def moved_on(self, place: Point) -> bool:
         if moved := math.dist(place, self.place) >= _STAYS:
@@ -78,7 +76,7 @@ class RightOfWay:
         self._unseen_for, self._held_up = math.inf, False
         self._behind = self._paced_at = 0.0
         self._patience = math.inf
-        self._way, self._tried_at, self._tries = Way.GOING, _NOWHERE, 0
+        self._way, self._tried_at, self._tries = Way.GOING, NOWHERE, 0
         self.stand_off = NO_STAND_OFF  # that is, or may come about
 
     @property
