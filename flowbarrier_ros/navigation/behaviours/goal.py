@@ -303,7 +303,9 @@ class GoToGoal(Behaviour):
     def _settle(self, motion: Motion) -> Decision:
         if not motion.at_rest:
             return _SETTLING
-        if self._aim.error(motion.pose).arrived and self._aim.error(motion.resting).arrived:
+        # A base that times out while the computer stalls stops short of what was predicted.
+        poses = motion.measured, motion.pose, motion.resting
+        if all(self._aim.error(pose).arrived for pose in poses):
             return self._arrive()
         return self._off_the_goal(motion)
 

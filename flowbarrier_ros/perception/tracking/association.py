@@ -47,6 +47,7 @@ DETECTION = np.dtype(
         ("beside", "c16", 2),  # the places just beyond its first and last return
         ("whole", "?"),  # whether the lidar sees through both, so that none of it is hidden
         ("in_clutter", "?"),  # whether something that stands still is beside it, or lately was
+        ("pieces", "i4"),
         ("returns", "i4"),
         ("appeared", "i4"),  # of those, with each of these verdicts
         ("silent", "i4"),
@@ -212,7 +213,7 @@ def _fitted(places: Any, centre: complex, radius: float) -> complex:
 def _measure(own: Any, sensor: complex, half_width: float, found: Any) -> None:
     """From a track's own returns, and the `half_width` that it has had."""
     starts, widest = parts(own, np.full(len(own), STILL, np.int8), sensor), 0.0
-    pieces = len(starts) - 1
+    found.pieces = pieces = len(starts) - 1
     for piece in range(pieces):
         some = own[starts[piece] : starts[piece + 1]]
         width = abs(some[-1] - some[0])

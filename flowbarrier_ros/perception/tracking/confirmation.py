@@ -37,11 +37,15 @@ _PLACES, _C, _F = numba.c16[::1], numba.c16, numba.f8
 
 
 @inlined
-def _glints(track: Any, sensor: complex, velocity: complex) -> bool:
-    """Glass returns a beam only from some directions, so its glints slide along with the lidar."""
+def _glints(track: Any, found: Any, sensor: complex, velocity: complex) -> bool:
+    """Glass returns a beam only from some directions, so its glints slide along with the lidar.
+
+    But they do not come as two legs in the open.
+    """
     beside = abs(((track.place - sensor) * velocity.conjugate()).imag) > _BESIDE * abs(velocity)
     in_step = abs(track.velocity - velocity) < _IN_STEP * abs(velocity)
-    return bool(beside and in_step and not track.half_width)
+    legs = found.pieces == 2 and found.whole and not found.in_clutter
+    return bool(beside and in_step and not (legs or track.half_width))
 
 
 @inlined
@@ -105,7 +109,7 @@ def weigh(
         if not found.returns:
             continue
         tentative, shift = track.state == TENTATIVE, abs(track.place - track.origin)
-        glint, near = _glints(track, sensor, velocity), abs(track.place - sensor) < _AT_HAND
+        glint, near = _glints(track, found, sensor, velocity), abs(track.place - sensor) < _AT_HAND
         expected = company and abs(track.velocity - velocity) > _NOT_CARRIED * abs(velocity)
         walks = gaps[number] < _STEADY and _walks(track, sensor, velocity)
         unproven = tentative and not (walks or (expected and (found.whole or near)))

@@ -20,11 +20,12 @@ _SWERVES_KEPT = 20.0  # s, summed over the tracks
 _SWERVING_AT_FIRST = 0.04
 _HEAD_ON, _IN_ITS_LANE = 0.85, 1.0  # a cosine, and m to the side
 _WALKED = 2.0  # m
-_WALKING, _SOON = 0.4, (0.5, 2.0)  # m/s; s until someone passes
+_WALKING = 0.4  # m/s
+_SOON = 1.0  # s until someone passes. Further off, even those who heed it have yet to swerve
 _AIMED = 0.05  # m beyond the robot's reach
 _BY_CHANCE, _HEEDING = 1 / 3, 0.2  # shares that aim at it
 # s of approaches, summed over the walkers: more than one passer-by gives, and how many are kept.
-_FEWEST_AIMS, _AIMS_KEPT = 2.0, 15.0
+_FEWEST_AIMS, _AIMS_KEPT = 1.1 * _SOON, 10.0
 _AIMS_FADE = 60.0  # s
 
 
@@ -89,7 +90,7 @@ class Crowd:
     ) -> None:
         relative = velocities - own + 1e-9
         passing = -offsets / relative  # in how many s, and how many s of that motion to the side
-        soon = (passing.real > _SOON[0]) & (passing.real < _SOON[1])
+        soon = (passing.real > 0) & (passing.real < _SOON)
         misses = np.abs(passing.imag * relative)[soon & (np.abs(velocities) > _WALKING)]
         added = elapsed * np.count_nonzero(misses < (reach + _AIMED) / _BY_CHANCE)
         kept = math.exp(-added / _AIMS_KEPT)
