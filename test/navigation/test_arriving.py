@@ -30,6 +30,17 @@ def test_reached_means_at_rest_within_both_tolerances(flaws, goal):
     assert math.dist(pose, run.base.pose) < 0.015
 
 
+@pytest.mark.parametrize("short_by", [0.3, 0.36, 0.42, 0.48])
+def test_a_turn_that_the_base_broke_off_while_the_computer_stalled_is_finished(short_by):
+    lagging = {"robot.command_delay": 0.1, "robot.response_time": 0.05, "robot.smoothness": 0.5}
+    run = drive(room(), (4, 3, 0), (4, 3, 2), lagging, flaws=Flaws(0.1, 0.05, timeout=0.25))
+    run.run(10, lambda _: run.base.pose[2] > 2 - short_by)
+    run.gaps = lambda _: 0.55
+    run.step()
+    run.gaps = None
+    assert_arrives(run, (4, 3, 2))
+
+
 def test_it_does_not_swing_out_towards_a_wall():
     goal = 6, 0.2, math.pi / 2
     run = drive(room(), (1, 0.2, 0), goal, preset="unicycle")

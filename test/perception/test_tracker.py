@@ -74,6 +74,17 @@ def test_people_whom_the_robot_falls_in_with_do_not_come_to_count_as_standing():
     assert len([*islice(ticks, 1600)]) == 1600
 
 
+@pytest.mark.parametrize("ahead", [-0.7, 0.0, 0.7])
+def test_someone_who_keeps_pace_beside_the_robot_is_no_glint(ahead):
+    fast = {"control_rate": 50, "robot.max_speed": 1.0}
+    run = drive(room(size=(40, 30)), (12, 15, 0), (28, 15), fast, lidar=LIDAR)
+    run.run(3)
+    x, y, _ = run.base.pose
+    walk = np.array([(0, x + ahead, y + 1.2), (4, x + ahead + 4, y + 1.2)])
+    run.people = People.from_keyframes([walk], 4)
+    assert after(run, 5)[:, 2] == pytest.approx([1.0], abs=0.3)
+
+
 def test_a_walker_leaves_no_trail_and_is_an_obstacle_again_once_standing():
     run = watching([(0, 4, 2), (4, 4, 6), (30, 4, 6)], mapped=True)
 
