@@ -89,6 +89,14 @@ class Frames:
         found = self._newest(target, source, timeout).transform
         return planar(found.translation, found.rotation)
 
+    def place(self, frame: str, anchor: tuple[str, Pose], timeout: float) -> Pose:
+        """The pose of a frame that stands still, in that of the odometry's messages.
+
+        `anchor` is the map's frame, and the `localization` in it. Even tf's frame of the odometry's
+        name may lie elsewhere.
+        """
+        return compose(invert(anchor[1]), self.lookup(anchor[0], frame, timeout))
+
     def take_odometry(self, odometry: Measurement) -> Measurement:
         """The result has the usual names for frames that it leaves empty."""
         if not (odometry.frame and odometry.base_frame):

@@ -96,20 +96,43 @@ def test_a_frozen_transform_stops_the_robot_until_it_moves_again(rig):
     rig.assert_bounded()
 
 
+def filter_odometry(rig, filtered=(-1.0, 0.5, 0.3)):
+    """Have tf's odom lie at this pose in the map, which is not where the wheels' does."""
+    localise(rig)
+    broadcaster = tf2_ros.TransformBroadcaster(rig.node)
+
+    def send():
+        pose = compose(invert(filtered), rig.base.pose)
+        links = link("map", "odom", filtered, rig.now), link("odom", "base_link", pose, rig.now)
+        broadcaster.sendTransform(list(links))
+
+    rig.also = [send]
+    return filtered
+
+
 def test_the_robots_place_is_tfs_where_a_filter_disagrees_with_the_wheels():
     with running() as rig:
-        localise(rig)
-        filtered, broadcaster = (-1.0, 0.5, 0.3), tf2_ros.TransformBroadcaster(rig.node)
-
-        def send():
-            pose = compose(invert(filtered), rig.base.pose)
-            links = link("map", "odom", filtered, rig.now), link("odom", "base_link", pose, rig.now)
-            broadcaster.sendTransform(list(links))
-
-        rig.also = [send]
+        filter_odometry(rig)
         rig.wait_for("idle")
         rig.reach(1.5, 0.5, 1.0)
         assert_at(rig, (1.5, 0.5, 1.0))
+
+
+def test_a_cloud_in_the_odometrys_frame_lies_where_tf_has_that():
+    with running({"cloud.topics": ["depth"]}) as rig:
+        post = np.array([[1.5, 0.5]])
+        in_odom = transform(invert(filter_odometry(rig)), post)
+        message, publisher = PointCloud2(), rig.node.create_publisher(PointCloud2, "depth", 1)
+        message.header.frame_id = "odom"
+        write_cloud(message, np.append(in_odom, 0.4).reshape(1, 1, 3))
+        rig.also.append(lambda: publisher.publish(message))
+        clouds, seen = (
+            PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1),
+            [],
+        )
+        rig.wait(lambda: seen.append(clouds.take()) or (seen[-1] and seen[-1].width))
+        by_the_wheels = np.frombuffer(seen[-1].data, np.float32)[None, :2]
+        np.testing.assert_allclose(transform(ODOM, by_the_wheels), post, atol=0.03)
 
 
 def test_a_cloud_in_an_optical_frame_is_cut_by_its_height_above_the_floor():

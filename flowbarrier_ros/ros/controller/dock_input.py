@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 
 from ...errors import InputError
-from ...geometry.pose import IDENTITY, Pose, compose, invert
+from ...geometry.pose import IDENTITY, Pose, compose
 from ...navigation.navigator import Navigator
 from .. import messages
 from ..frames import Frames, Link
@@ -33,8 +33,7 @@ def hand_over(
     position = messages.planar(message.pose.position, message.pose.orientation)[:2]
     if frame in (anchor[0], odometry.frame):
         timeout = navigator.config.safety.transform_timeout
-        origin = compose(invert(anchor[1]), frames.lookup(anchor[0], frame, timeout))
-        link = Link(IDENTITY)
+        origin, link = frames.place(frame, anchor, timeout), Link(IDENTITY)
     else:
         origin, link = navigator.pose_at(stamp), frames.mount(odometry.base_frame, frame)
     x, y, _ = link.rotation @ (*position, message.pose.position.z) + (*link.pose[:2], 0.0)

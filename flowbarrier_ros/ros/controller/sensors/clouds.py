@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
-from ....geometry.pose import IDENTITY, compose, invert
+from ....geometry.pose import IDENTITY, compose
 from ....navigation.navigator import Navigator
 from ....worker import Worker
 from ...endpoints import MatchedSubscription, PolledSubscription
@@ -34,9 +34,12 @@ class Clouds(Feed):
             arrival.heard(arrival.stamp)
             navigator.observe_points(arrival.stamp, pose, points, arrival.topic)
 
-        fixed = {arrival.anchor[0]: invert(arrival.anchor[1]), arrival.odometry.frame: IDENTITY}
-        if arrival.frame in fixed:
-            mount, pose = Link(IDENTITY), fixed[arrival.frame]
+        if arrival.frame in (arrival.anchor[0], arrival.odometry.frame):
+            timeout = navigator.config.safety.transform_timeout
+            mount, pose = (
+                Link(IDENTITY),
+                arrival.frames.place(arrival.frame, arrival.anchor, timeout),
+            )
         else:  # its frame rides on the robot
             mount = arrival.mount()
             pose = compose(navigator.pose_at(arrival.stamp), (*mount.pose[:2], 0.0))
