@@ -186,6 +186,19 @@ def test_layers_with_no_counterpart_are_named_even_inside_a_container(imported):
     assert all(text in lost(said) for text in ("virtual_walls", "Cliff", "doors"))
 
 
+def test_of_several_plugins_every_value_comes_from_the_same_one(imported):
+    follower = {"plugin": PURSUIT, "allow_reversing": True}
+    config, _ = imported(
+        controller_server={"controller_plugins": ["Dock", "FollowPath"], "FollowPath": follower},
+        planner_server={
+            "planner_plugins": ["Other", "GridBased"],
+            "Other": {"tolerance": 2.0},
+            "GridBased": {"tolerance": 0.1},
+        },
+    )
+    assert config.path.allow_reversing and config.goal.nearby == 0.1
+
+
 def filtered(kind, file, **scale):
     zones = {"plugin": kind, "filter_info_topic": "/info", "enabled": "ZONES_ENABLED"}
     return {

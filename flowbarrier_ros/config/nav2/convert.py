@@ -113,12 +113,11 @@ def _goal(source: Nav2File) -> Stated:
     yield "goal.position_tolerance", source.number(SERVER, f"{checker}.xy_goal_tolerance")
     yield "goal.yaw_tolerance", source.number(SERVER, f"{checker}.yaw_goal_tolerance")
     yield "goal.progress_timeout", source.number(SERVER, f"{progress}.movement_time_allowance")
-    follower = next(iter(source.words(SERVER, "controller_plugins")), "FollowPath")
+    follower = source.controller
     for name in ("allow_reversing", "enforce_path_inversion"):
         if source.flag(SERVER, f"{follower}.{name}", False):
             yield "path.allow_reversing", Found(True, f"{SERVER}.{follower}.{name}")
-    planner = next(iter(source.words(PLANNER, "planner_plugins")), "GridBased")
-    yield "goal.nearby", source.number(PLANNER, f"{planner}.tolerance")
+    yield "goal.nearby", source.number(PLANNER, f"{source.planner}.tolerance")
 
 
 def _interface(source: Nav2File) -> Stated:

@@ -6,27 +6,27 @@ from .source import SERVER, SMOOTHER, Found, Nav2File
 
 SPEED, REVERSE, TURN = "robot.max_speed", "robot.max_reverse_speed", "robot.max_turn_rate"
 ACCELERATION, DECELERATION = "robot.max_acceleration", "robot.max_deceleration"
-TWIST = "robot.max_turn_acceleration"
-LIMITS = SPEED, REVERSE, ACCELERATION, DECELERATION, TURN, TWIST
+TURN_ACCELERATION = "robot.max_turn_acceleration"
+LIMITS = SPEED, REVERSE, ACCELERATION, DECELERATION, TURN, TURN_ACCELERATION
 
 _DWB, _GRACEFUL = "DWBLocalPlanner", "GracefulController"
 _SHIM, _PURSUIT = "RotationShimController", "RegulatedPurePursuitController"
-_ROTATING = {"rotate_to_heading_angular_vel": TURN, "max_angular_accel": TWIST}
+_ROTATING = {"rotate_to_heading_angular_vel": TURN, "max_angular_accel": TURN_ACCELERATION}
 # For each plugin's class, its names for our limits.
 _CONTROLLERS = {
     _DWB: {
         **{"max_vel_x": SPEED, "max_speed_xy": SPEED, "min_vel_x": REVERSE, "max_vel_theta": TURN},
         **{"acc_lim_x": ACCELERATION, "decel_lim_x": DECELERATION},
-        **{"acc_lim_theta": TWIST, "decel_lim_theta": TWIST},
+        **{"acc_lim_theta": TURN_ACCELERATION, "decel_lim_theta": TURN_ACCELERATION},
     },
     "MPPIController": {
         **{"vx_max": SPEED, "vx_min": REVERSE, "wz_max": TURN},
-        **{"ax_max": ACCELERATION, "ax_min": DECELERATION, "az_max": TWIST},
+        **{"ax_max": ACCELERATION, "ax_min": DECELERATION, "az_max": TURN_ACCELERATION},
     },
     _PURSUIT: {
         **{"desired_linear_vel": SPEED, "max_linear_vel": SPEED, "min_linear_vel": REVERSE},
         **{"max_linear_accel": ACCELERATION, "max_linear_decel": DECELERATION},
-        **{"max_angular_vel": TURN, "max_angular_decel": TWIST, **_ROTATING},
+        **{"max_angular_vel": TURN, "max_angular_decel": TURN_ACCELERATION, **_ROTATING},
     },
     _GRACEFUL: {"v_linear_max": SPEED, "v_angular_max": TURN},
     _SHIM: _ROTATING,
@@ -36,8 +36,8 @@ _REVERSING_SWITCHES = {_PURSUIT: "allow_reversing", _GRACEFUL: "allow_backward"}
 _SMOOTHED = {
     "max_velocity": (SPEED, TURN),
     "min_velocity": (REVERSE, TURN),
-    "max_accel": (ACCELERATION, TWIST),
-    "max_decel": (DECELERATION, TWIST),
+    "max_accel": (ACCELERATION, TURN_ACCELERATION),
+    "max_decel": (DECELERATION, TURN_ACCELERATION),
 }
 
 
@@ -86,8 +86,7 @@ def _tightest(candidates: list[Found]) -> Found:
 
 def _controllers(source: Nav2File) -> list[tuple[str, str]]:
     """Where the parameters of each plugin that drives stand, and its class."""
-    names = source.words(SERVER, "controller_plugins") or ["FollowPath"]
-    prefix = "FollowPath" if "FollowPath" in names else names[0]
+    names, prefix = source.words(SERVER, "controller_plugins"), source.controller
     if len(names) > 1:
         source.notes.append(f"Of the controllers {', '.join(names)}, only {prefix} was read.")
     found = [(prefix, source.class_of(SERVER, f"{prefix}.plugin"))]

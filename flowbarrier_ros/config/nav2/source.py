@@ -14,6 +14,9 @@ SERVER, SMOOTHER = "controller_server", "velocity_smoother"
 MONITOR, PLANNER = "collision_monitor", "planner_server"
 COSTMAPS = "local_costmap", "global_costmap"
 NODES = SERVER, SMOOTHER, *COSTMAPS, MONITOR
+ANY_NODE = "**"
+
+_OWN, _ANYONES, _ANOTHERS = range(3)  # a section, for a robot in some namespace
 
 
 class Found(NamedTuple):
@@ -28,21 +31,29 @@ class Nav2File:
     """As in ROS, the last of two equal keys counts.
 
     Its readers leave `notes` on it, and the `losses`: what protects the robot and is left behind.
+    Of several robots' sections, those of the `namespace` are read, or with none the first.
     """
 
-    def __init__(self, path: Path, wanted: tuple[str, ...] = NODES) -> None:
+    def __init__(
+        self, path: Path, wanted: tuple[str, ...] = NODES, namespace: str | None = None
+    ) -> None:
         self.path = path
         self.notes: list[str] = []
         self.losses: list[str] = []
         self._nodes: dict[str, dict[str, Any]] = {}
         self._keys: dict[str, tuple[str, ...]] = {}
-        for parts, values in _sections(read_yaml(path, ConfigError, lambda _: True)):
-            name, literal = parts[-1], tuple(part for part in parts if "*" not in part)
-            if self._keys.setdefault(name, literal) == literal:
+        sections = [*_sections(read_yaml(path, ConfigError, lambda _: True))]
+        if namespace is not None:
+            sections.sort(key=lambda section: _remoteness(section[0], namespace))
+        for parts, values in sections:
+            name, literal = parts[-1], _literal(parts)
+            if (first := self._keys.setdefault(name, literal)) == literal:
                 self._nodes.setdefault(name, {}).update(flatten(values))
-            elif name in NODES:
-                first, other = "/".join(self._keys[name]), "/".join(literal)
-                self.notes.append(f"Only {first} was read, and not {other}.")
+            elif name in wanted:
+                one, other = "/".join(first), "/".join(literal)
+                if namespace is not None and _remoteness(first, namespace) == _ANOTHERS:
+                    raise ConfigError(f"{path} has {one} and {other}: choose with namespace:=")
+                self.notes.append(f"Only {one} was read, and not {other}.")
         if not self._nodes.keys() & set(wanted):
             raise ConfigError(f"{path}: not Nav2's parameters: it has none of {', '.join(wanted)}")
 
@@ -65,9 +76,9 @@ class Nav2File:
         return {name: value for name, value in values.items() if value not in (None, [])}
 
     def get(self, node: str, name: str) -> Found | None:
-        for section in (node, "**"):
+        for section in (node, ANY_NODE):
             if (value := self._nodes.get(section, {}).get(name)) is not None:
-                return Found(value, f"{'/**' if section == '**' else node}.{name}")
+                return Found(value, f"{'/**' if section == ANY_NODE else node}.{name}")
         return None
 
     def words(self, node: str, name: str) -> list[str]:
@@ -77,6 +88,19 @@ class Nav2File:
 
     def text(self, node: str, name: str, default: str = "") -> str:
         return " ".join(self.words(node, name)) or default
+
+    def _plugin(self, node: str, name: str, usual: str) -> str:
+        """Of the plugins in this list, the `usual` one or else the first."""
+        names = self.words(node, name) or [usual]
+        return usual if usual in names else names[0]
+
+    @property
+    def controller(self) -> str:
+        return self._plugin(SERVER, "controller_plugins", "FollowPath")
+
+    @property
+    def planner(self) -> str:
+        return self._plugin(PLANNER, "planner_plugins", "GridBased")
 
     def class_of(self, node: str, name: str) -> str:
         """A plugin's class, without its package."""
@@ -119,11 +143,20 @@ def is_nav2s(document: Mapping[Any, Any]) -> bool:
     return any(parts[-1] in NODES for parts, _ in _sections(document))
 
 
+def _literal(parts: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(part for part in parts if "*" not in part)
+
+
+def _remoteness(parts: tuple[str, ...], namespace: str) -> int:
+    above = "".join(f"/{part}" for part in _literal(parts) if part != parts[-1])
+    return _OWN if above == namespace else _ANOTHERS if above else _ANYONES
+
+
 def _sections(
     tree: Mapping[Any, Any], above: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], Mapping[str, Any]]]:
     for key, value in tree.items():
         if isinstance(value, Mapping) and key == MARKER:
-            yield above or ("**",), value
+            yield above or (ANY_NODE,), value
         elif isinstance(value, Mapping):
             yield from _sections(value, (*above, *filter(None, str(key).split("/"))))

@@ -40,8 +40,7 @@ def zones_in(source: Nav2File) -> Stated:
 
 
 def unknown_space(source: Nav2File) -> Stated:
-    names = source.words(PLANNER, "planner_plugins") or ["GridBased"]
-    key = f"{'GridBased' if 'GridBased' in names else names[0]}.allow_unknown"
+    key = f"{source.planner}.allow_unknown"
     if stated := source.get(PLANNER, key):
         yield "map.allow_unknown", stated
     elif source.section(PLANNER):

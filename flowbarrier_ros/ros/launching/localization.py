@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ...config import Config
-from ...config.nav2.source import NODES, Nav2File
+from ...config.nav2.source import ANY_NODE, NODES, Nav2File
 from ...config.resources import shipped
 from ...config.yaml_file import locate
 from ...errors import InputError, MapError
 from ...geometry.pose import Pose
 from ...maps.map_file import load_map
 from ...maps.types import GridMap
-from .arguments import Values
+from .arguments import Values, namespace
 from .programs import Include, Program
 
 _MANAGED = "map_server", "amcl"
@@ -45,7 +45,8 @@ def localizers(
             )
         return [], []
     node = "amcl" if kind == "amcl" else _SLAM
-    section = Nav2File(Path(file).expanduser(), (*NODES, node)).section(node) if file else {}
+    source = Nav2File(Path(file).expanduser(), (*NODES, node), namespace(values)) if file else None
+    section = source.section(ANY_NODE) | source.section(node) if source else {}
     if start is not None:  # the model's frames go before those in a file for a real robot
         section = {name: value for name, value in section.items() if name not in _ROBOT_FRAMES}
         if kind == "amcl":
@@ -53,7 +54,9 @@ def localizers(
     clock = {"use_sim_time": controller.parameters["use_sim_time"]}
     if kind == "amcl":
         return _amcl(config, section, clock, remappings), []
-    return [], [_slam(config, section, clock, remappings, folder)]
+    tuning = {} if source and source.section(node) else _slam_defaults()
+    parameters = tuning | {"base_frame": _BASE_FRAME, "map_frame": config.map_frame} | section
+    return [], [_slam(config, parameters, clock, remappings, folder)]
 
 
 def _amcl(
@@ -76,7 +79,7 @@ def _amcl(
 
 def _slam(
     config: Config,
-    section: dict[str, Any],
+    parameters: dict[str, Any],
     clock: dict[str, bool],
     remappings: Mapping[str, str],
     folder: Path,
@@ -84,8 +87,6 @@ def _slam(
     """Through its own launch file, since it is a lifecycle node on some distributions only."""
     if config.map_file:
         raise InputError("localization:=slam makes the map, so give no map and no map_file")
-    frames = {"base_frame": _BASE_FRAME, "map_frame": config.map_frame}
-    parameters = frames | section if section else _slam_defaults() | frames
     file = folder / f"{_SLAM}.yaml"
     file.write_text(json.dumps({"/**": {"ros__parameters": parameters}}), encoding="utf-8")
     arguments = {"use_sim_time": str(clock["use_sim_time"]).lower(), "slam_params_file": str(file)}
