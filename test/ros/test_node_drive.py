@@ -105,7 +105,16 @@ def test_the_simulator_has_offset_lidars_a_filter_and_a_localiser_that_dies():
 def test_the_demo_drives_on_the_dense_map_and_draws_it(tmp_path):
     picture = tmp_path / "demo.png"
     command = [sys.executable, "-m", "flowbarrier_ros", "demo", "--timeout", "120"]
-    command += ["--start", "4", "8", "0"]
+    command += [
+        "--start",
+        "4",
+        "8",
+        "0",
+        "--set",
+        "range.topics=sonar",
+        "--set",
+        "nav2.actions=spin",
+    ]
     done = subprocess.run([*command, "--plot", picture], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "reached" in done.stdout and "no contact" in done.stdout
