@@ -9,7 +9,7 @@ from .topics import nodes_of, short, suggestion
 
 _BASE, _RIVALS = "base", "other drivers"
 _TWISTS = TWIST, TWIST_STAMPED
-_QUIET = Status.IDLE, *ENDINGS  # the controller sends nothing while it has one of these
+_QUIET = {Status.IDLE, *ENDINGS} - {Status.FAULT}  # the controller sends nothing with these
 
 
 def check_commands(seen: Observations) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ from .timing import check_rate, on_our_clock
 from .topics import nodes_of, why_silent
 
 _CHECK = "odometry"
-_MEND = "correct what the base's driver publishes"
+_CURE = "correct what the base's driver publishes"
 
 
 def check_odometry(seen: Observations) -> Iterator[Finding]:
@@ -19,12 +19,12 @@ def check_odometry(seen: Observations) -> Iterator[Finding]:
         return
     if stream.refusals:
         cause = f"messages on {stream.topic} are refused: {stream.refusals[-1]}"
-        yield Finding(_CHECK, Verdict.WARNING if stream.heard else Verdict.PROBLEM, cause, _MEND)
+        yield Finding(_CHECK, Verdict.WARNING if stream.heard else Verdict.PROBLEM, cause, _CURE)
     if not stream.heard:
         return
     rate = check_rate(_CHECK, stream, seen)
     objection = _objection(seen) if rate.verdict is Verdict.OK else ""
-    yield Finding(_CHECK, Verdict.PROBLEM, objection, _MEND) if objection else rate
+    yield Finding(_CHECK, Verdict.PROBLEM, objection, _CURE) if objection else rate
     publishers = [one for one in seen.publishers_of(stream.topic) if one.kind == stream.kind]
     if len(publishers) > 1:
         cause = f"{stream.topic} has {len(publishers)} publishers: {nodes_of(publishers)}"

@@ -73,10 +73,10 @@ class Survey:
         return [(t, one) for t in topics for one in ask(t) if not _is_doctor(one.node_name)]
 
     def _parameters(self, node: str) -> dict[str, Any]:
-        names, deadline = [*PARAMETERS, "use_sim_time"], time.monotonic() + _ANSWER
         client = self._node.create_client(GetParameters, f"{node}/get_parameters")
         if not client.wait_for_service(_ANSWER):
             return {}
+        names, deadline = [*PARAMETERS, "use_sim_time"], time.monotonic() + _ANSWER
         answer = client.call_async(GetParameters.Request(names=names))
         while not answer.done():
             if time.monotonic() > deadline:

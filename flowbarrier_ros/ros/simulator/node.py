@@ -172,6 +172,8 @@ class SimulatorNode(ConfiguredNode):
             publisher.publish(message, self._began)
 
     def _judge(self) -> None:
+        if not self._poses:  # simulated time has stood still
+            return
         gaps, self._poses = self._truth.clearance(self._body, np.array(self._poses)), []
         if self._people and abs(self._base.speed) > AT_REST:
             places, radius = self._people.presence
