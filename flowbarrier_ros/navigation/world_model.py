@@ -164,8 +164,15 @@ class WorldModel:
         way = config.robot.max_speed * (horizon_for(config) + config.safety.scan_timeout)
         self._reach = reach = max(self._reach, way + config.safety.margin)
         grid = world if mapped is not None and isinstance(world, GridMap) else None
-        wary = config.safety.unseen_speed > 0
-        exploring = self._exploring and config.safety.blind_speed > 0
-        place = self.planner.surveys + self.relocations
-        given = reach, self.unseen_blocks, grid, mapped, wary, self.driven, place, exploring
-        return Context(*given, self.localization, self.planner.leg)
+        return Context(
+            reach=reach,
+            unseen_blocks=self.unseen_blocks,
+            grid=grid,
+            mapped=mapped,
+            corners_wanted=config.safety.unseen_speed > 0,
+            driven=self.driven,
+            place=self.planner.surveys + self.relocations,
+            exploring=self._exploring and config.safety.blind_speed > 0,
+            localization=self.localization,
+            leg=self.planner.leg,
+        )

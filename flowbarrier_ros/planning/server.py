@@ -26,8 +26,8 @@ from .routes.static_layer import RobotOnMap, StaticLayer
 from .sightings import NO_POINTS
 from .snapshot import Snapshot
 
-_MEND_PERIOD = 0.25  # s between routes while scans come in
-_SCAN_POLL = _MEND_PERIOD / 10  # s between looks for a new scan, once a route is due
+_REPLAN_PERIOD = 0.25  # s between routes while scans come in
+_SCAN_POLL = _REPLAN_PERIOD / 10  # s between looks for a new scan, once a route is due
 _ZONE_PERIOD = 0.1  # s between looks at whether the robot is in a keep-out zone
 _RESURVEY = 1.0  # s
 _SAME_END = 1.0  # m; a new path that is shorter leaves the robot on its last stretch
@@ -60,7 +60,7 @@ class PlannerServer:
         self._goals = self._requests = 0  # counted, so that a late answer is known
         self._open_edges = self._refusal_deferred = False
         self._planned_round: np.ndarray | None = None
-        self._now, self._next_mend = 0.0, -math.inf
+        self._now, self._next_replan = 0.0, -math.inf
         self.map: Map | None = None
         self._keepout: GridMap | None = None
         self._robot: Snapshot | None = None
@@ -170,7 +170,7 @@ class PlannerServer:
         """Collect the last answer, and start the most urgent work that is due."""
         self._now = now
         self._worker.poll()
-        while not self._worker.busy and (self._due or now >= self._next_mend):
+        while not self._worker.busy and (self._due or now >= self._next_replan):
             goal = self._goal
             here = None if goal is None else snapshot()
             # A stream of new maps must not keep a route from ever being planned.
@@ -188,7 +188,7 @@ class PlannerServer:
             elif goal.course or (here.seen and here.seen.points is not self._planned_round):
                 self._start_route(_Job.REPAIR, goal, here)
             else:
-                self._next_mend = now + (_SCAN_POLL if here.seen else _MEND_PERIOD)
+                self._next_replan = now + (_SCAN_POLL if here.seen else _REPLAN_PERIOD)
 
     def close(self) -> None:
         self._worker.close()
@@ -244,7 +244,9 @@ class PlannerServer:
                 self.route = route if goal is self._goal else self._superseded(route)
                 self.manoeuvres = guidance.manoeuvres if goal is self._goal else ()
                 self.side_on = guidance.side_on
-            self._next_mend = self._now + max(_MEND_PERIOD, _REST_PER_NODE * self._planner.marched)
+            self._next_replan = self._now + max(
+                _REPLAN_PERIOD, _REST_PER_NODE * self._planner.marched
+            )
 
         number, occasion = self._requests, _OCCASIONS[job]
         self._begin(job)

@@ -64,7 +64,8 @@ class PolledSubscription:
 
     def take_bytes(self) -> bytes | None:
         """The oldest message in the queue as it was sent, for `cdr.py` to read."""
-        taken = self._subscription.handle.take_message(self._subscription.msg_type, True)
+        with self._subscription.handle:
+            taken = self._subscription.handle.take_message(self._subscription.msg_type, True)
         return None if taken is None else bytes(taken[0])
 
     def take(self) -> Any:

@@ -14,6 +14,8 @@ from ..config.resources import share_directory
 
 OWN_TF = "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"  # so that namespaces keep robots apart
 
+_TO_STOP = 10.0  # s, after which a process is killed
+
 
 def isolate() -> None:
     """Confine this process and its children to loopback and a domain of their own.
@@ -56,11 +58,11 @@ def start(program: str, namespace: str, values: Mapping[str, Any], **popen: Any)
     return subprocess.Popen([sys.executable, "-c", code, *arguments], env=environment, **popen)
 
 
-def stop(process: Any, patience: float = 10.0) -> int:
+def stop(process: Any) -> int:
     """Interrupt a process as Ctrl-C would, and return its exit code."""
     process.send_signal(signal.SIGINT)
     try:
-        return int(process.wait(patience))
+        return int(process.wait(_TO_STOP))
     except subprocess.TimeoutExpired:
         process.kill()
         return int(process.wait())

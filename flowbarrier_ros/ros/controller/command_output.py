@@ -22,9 +22,9 @@ class CommandOutput:
 
     def send(self, linear: float, angular: float, now: float, frame: str) -> None:
         if self._kind is Twist:
-            self._publish(cdr.twist(linear, angular))
+            self._publisher.publish(cdr.twist(linear, angular))
         else:
-            self._publish(cdr.twist_stamped(now, frame, linear, angular))
+            self._publisher.publish(cdr.twist_stamped(now, frame, linear, angular))
 
     def flush(self) -> None:
         self._publisher.wait_for_all_acked(Duration(seconds=0.5))
@@ -59,4 +59,3 @@ class CommandOutput:
 
     def _open(self, kind: type) -> None:
         self._kind, self._publisher = kind, advertise(self._node, kind, _TOPIC, 1)
-        self._publish = self._publisher.handle.publish_raw

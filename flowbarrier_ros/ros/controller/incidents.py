@@ -38,7 +38,7 @@ class IncidentSaver:
 
     def watch(self, command: Command) -> None:
         """It waits until the robot has been told to stand, so that the stop is recorded too."""
-        if command[2:4] != self._said:
+        if (command.status, command.reason) != self._said:
             self._due |= self._is_incident(command)
             self._said = command.status, command.reason
         if self._due and not (command.linear or command.angular):

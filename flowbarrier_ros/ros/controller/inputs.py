@@ -63,7 +63,7 @@ class Inputs:
         self.sensors = SensorInputs(node, config, self._frames, self._guarded)
         self._velocity, self.side = VelocityInput(node), SideNode(node)
         self._zones = ZoneInputs(self.side, config, HAS_NAV2)
-        self._footprints = FootprintInput(node, self.side)
+        FootprintInput(node, self.side)
         self.slow_subscriptions = []
         # Nav2's own navigator takes goals from the same topic.
         if config.serves("navigate_to_pose"):

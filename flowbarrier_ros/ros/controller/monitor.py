@@ -62,7 +62,7 @@ class Monitor:
         for name, publisher in self._scalars.items():
             value = cycle_time if name == "cycle_time" else getattr(command, name)
             if math.isfinite(value) and _heard(publisher):
-                publisher.handle.publish_raw(cdr.float64(value))
+                publisher.publish(cdr.float64(value))
         if _heard(self._theta):
             self._theta.publish(cdr.float64_matrix(command.theta, _THETA_LABELS))
 
@@ -123,4 +123,4 @@ def _evenly(samples: int) -> np.ndarray:
 
 
 def _heard(publisher: Any) -> bool:
-    return bool(publisher.handle.get_subscription_count())
+    return bool(publisher.get_subscription_count())

@@ -28,7 +28,7 @@ _PENDING, _COMPLETED, _FAILED = 0, 1, 3  # of a `WaypointStatus`
 NO_POSES = np.zeros((0, 3))
 
 
-class Site(NamedTuple):
+class ActionContext(NamedTuple):
     """What an action needs to know besides its goal."""
 
     config: Config
@@ -44,8 +44,8 @@ class Action(ABC):
     kind: ClassVar[Any]
     result_kept: ClassVar[int] = 900  # s, as by Nav2's navigator
 
-    def __init__(self, goal: Any, site: Site) -> None:
-        self._goal, self._site = goal, site
+    def __init__(self, goal: Any, context: ActionContext) -> None:
+        self._goal, self._context = goal, context
 
     @abstractmethod
     def request(self) -> Request | Errand: ...

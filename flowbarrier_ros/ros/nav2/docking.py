@@ -39,7 +39,7 @@ class DockRobot(_DockAction):
             navigate = goal.navigate_to_staging_pose
             navigator.dock(x, y, inwards + math.pi * backwards, backwards, navigate=navigate)
 
-        goal, docks = self._goal, self._site.docks
+        goal, docks = self._goal, self._context.docks
         if not goal.use_dock_id:
             poses, frames = messages.read_poses([goal.dock_pose])
         elif dock := docks.get(goal.dock_id):
@@ -48,7 +48,7 @@ class DockRobot(_DockAction):
             known = f"dock.database has {', '.join(docks)}" if docks else "set dock.database"
             error = InputError(f"there is no dock {goal.dock_id!r}: {known}")
             return refused(error, Failure.UNKNOWN_DOCK)
-        tries = (1 + self._site.config.dock.retries) * _TIME_FOR_A_TRY
+        tries = (1 + self._context.config.dock.retries) * _TIME_FOR_A_TRY
         return Request(start, poses, frames, allowance=(goal.max_staging_time or math.inf) + tries)
 
     def feedback(self, state: Feedback) -> Any:

@@ -19,7 +19,7 @@ class ComputePathToPose(Action):
     def request(self) -> PathRequest:
         goal, (goals, frame) = self._goal, self._goals()
         poses = messages.read_poses([goal.start] * goal.use_start + goals, frame)
-        self._search = PathRequest(*poses, goal.use_start, self._site.searches)
+        self._search = PathRequest(*poses, goal.use_start, self._context.searches)
         return self._search
 
     def feedback(self, state: Feedback) -> Any:
@@ -36,7 +36,7 @@ class ComputePathToPose(Action):
         result.path.poses = [PoseStamped(header=header) for _ in self._search.path]
         for message, (x, y, yaw) in zip(result.path.poses, self._search.path, strict=True):
             messages.write_pose(message.pose.position, message.pose.orientation, (x, y, yaw))
-        self._site.show(result.path)
+        self._context.show(result.path)
         return result
 
     def _goals(self) -> tuple[list[Any], str]:

@@ -17,7 +17,7 @@ from ...errors import Failure, InputError
 from ...navigation.navigator import Navigator
 from ..requests import Ending, Feedback, RequestQueue, Ticket
 from ..side_node import SideNode
-from .actions import ACTIONS, Action, Site, refused
+from .actions import ACTIONS, Action, ActionContext, refused
 from .docking import DOCK_ACTIONS
 from .lifecycle import Lifecycle
 from .planning import PLANNING_ACTIONS
@@ -48,7 +48,7 @@ class Nav2Servers:
         """`show` publishes a path that someone has asked for."""
         self._node, self._requests, config = node, requests, requests.navigator.config
         self._searches = ThreadPoolExecutor(1, "flowbarrier-paths")
-        self._site = partial(Site, docks=docks, searches=self._searches, show=show)
+        self._context = partial(ActionContext, docks=docks, searches=self._searches, show=show)
         self._goals: dict[bytes, _Goal] = {}
         self._servers = [
             ActionServer(
@@ -81,7 +81,7 @@ class Nav2Servers:
         self._searches.shutdown(cancel_futures=True)
 
     def _accept(self, kind: type[Action], handle: Any) -> None:
-        action = kind(handle.request, self._site(self._requests.navigator.config))
+        action = kind(handle.request, self._context(self._requests.navigator.config))
         try:
             if self._lifecycle and self._lifecycle.paused:
                 raise InputError("the navigation is paused: resume it first")
