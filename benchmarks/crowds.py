@@ -22,7 +22,7 @@ OUTCOMES = "clean", "at fault", "struck", "late"
 _LIDAR, _LIDAR_ALL_ROUND = Lidar(noise=0.01), Lidar(960, math.radians(359.6), noise=0.01)
 _ALL_ROUND = "pedestrians: square, with a 360° lidar"
 _CROSSINGS, _WORLDS, _START_TIMES = 204, 60, 3
-_FIRST_SEED = 50_000  # the rules were worked out mostly on lower ones
+_FIRST_SEED = 60_000  # the rules were worked out mostly on lower ones
 # The least share that is clean, and the greatest that is at fault.
 _TARGETS = {"one walker": (1.0, 0.0), "pedestrians": (0.92, 0.01), "DynaBARN": (0.82, 0.03)}
 
