@@ -216,11 +216,12 @@ def test_amcl_gets_the_map_the_controllers_topics_and_its_section_of_a_nav2_file
 
 def test_a_localiser_gets_its_own_robots_section_and_what_is_for_every_node(planned, tmp_path):
     sections = {"/**": "odom_frame_id: wheels", "/r1/amcl": "z_hit: 1", "/r2/amcl": "z_hit: 2"}
+    sections |= {"/r1/**": "odom_frame_id: theirs", "/r2/**": "max_beams: 9"}
     file = tmp_path / "nav2.yaml"
     file.write_text("".join(f"{k}:\n ros__parameters:\n  {v}\n" for k, v in sections.items()))
     options = {"localization": "amcl", "map": "indoor", "nav2_params": str(file)}
     amcl = localiser_parameters(planned("robot", namespace="r2", **options))
-    assert (amcl["z_hit"], amcl["odom_frame_id"]) == (2, "wheels")
+    assert (amcl["z_hit"], amcl["odom_frame_id"], amcl["max_beams"]) == (2, "wheels", 9)
     with pytest.raises(InputError, match="r1/amcl and r2/amcl: choose with namespace"):
         planned("robot", namespace="r3", **options)
 

@@ -16,8 +16,6 @@ COSTMAPS = "local_costmap", "global_costmap"
 NODES = SERVER, SMOOTHER, *COSTMAPS, MONITOR
 ANY_NODE = "**"
 
-_OWN, _ANYONES, _ANOTHERS = range(3)  # a section, for a robot in some namespace
-
 
 class Found(NamedTuple):
     value: Any
@@ -25,6 +23,7 @@ class Found(NamedTuple):
 
 
 Stated = Iterator[tuple[str, Found | None]]  # by our parameters' names
+_Section = tuple[tuple[str, ...], Mapping[str, Any]]  # the parts of its key, and its values
 
 
 class Nav2File:
@@ -44,14 +43,14 @@ class Nav2File:
         self._keys: dict[str, tuple[str, ...]] = {}
         sections = [*_sections(read_yaml(path, ConfigError, lambda _: True))]
         if namespace is not None:
-            sections.sort(key=lambda section: _remoteness(section[0], namespace))
+            sections = _for_robot(sections, namespace)
         for parts, values in sections:
             name, literal = parts[-1], _literal(parts)
             if (first := self._keys.setdefault(name, literal)) == literal:
                 self._nodes.setdefault(name, {}).update(flatten(values))
             elif name in wanted:
                 one, other = "/".join(first), "/".join(literal)
-                if namespace is not None and _remoteness(first, namespace) == _ANOTHERS:
+                if namespace is not None:
                     raise ConfigError(f"{path} has {one} and {other}: choose with namespace:=")
                 self.notes.append(f"Only {one} was read, and not {other}.")
         if not self._nodes.keys() & set(wanted):
@@ -147,14 +146,22 @@ def _literal(parts: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(part for part in parts if "*" not in part)
 
 
-def _remoteness(parts: tuple[str, ...], namespace: str) -> int:
-    above = "".join(f"/{part}" for part in _literal(parts) if part != parts[-1])
-    return _OWN if above == namespace else _ANOTHERS if above else _ANYONES
+def _for_robot(sections: list[_Section], namespace: str) -> list[_Section]:
+    """Any robot's, and then its own, under bare names. Another's serves a node that has neither."""
+
+    def within(place: str) -> list[_Section]:
+        return [
+            (parts[-1:], values)
+            for parts, values in sections
+            if "".join(f"/{part}" for part in _literal(parts) if part != parts[-1]) == place
+        ]
+
+    chosen = within("") + within(namespace)
+    named = {ANY_NODE, *(parts[-1] for parts, _ in chosen)}
+    return chosen + [section for section in sections if section[0][-1] not in named]
 
 
-def _sections(
-    tree: Mapping[Any, Any], above: tuple[str, ...] = ()
-) -> Iterator[tuple[tuple[str, ...], Mapping[str, Any]]]:
+def _sections(tree: Mapping[Any, Any], above: tuple[str, ...] = ()) -> Iterator[_Section]:
     for key, value in tree.items():
         if isinstance(value, Mapping) and key == MARKER:
             yield above or (ANY_NODE,), value
