@@ -122,7 +122,7 @@ def locating() -> Iterator[None]:
 
 @cache
 def _begin_compiling() -> None:
-    _log.warning("compiling for this computer, once: that takes from half a minute to several")
+    _log.warning("compiling for this computer, once: on a slow one, that takes minutes")
     for callback in on_first_compilation:
         callback()
 

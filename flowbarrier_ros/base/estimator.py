@@ -31,7 +31,7 @@ class Estimator:
         self._times: list[float] = []
         self._commands: list[tuple[float, float]] = []
         self._history: list[tuple[State, float, float]] = []  # and what it then made for
-        self._last_moved = -math.inf  # by a command
+        self._last_moved = -math.inf  # until when a command to move was in force
         self.stamp = -math.inf
         self.pose: Pose = (0.0, 0.0, 0.0)  # smoothed, at `stamp`; the yaw is continuous
         self._model_then: State = (0.0,) * 5
@@ -114,10 +114,10 @@ class Estimator:
 
     def record(self, time: float, linear: float, angular: float) -> None:
         """Note the command given at the `time` of the last `predict`."""
+        if linear or angular or any(self._commands[-1]):
+            self._last_moved = time
         self._times.append(time)
         self._commands.append((linear, angular))
-        if linear or angular:
-            self._last_moved = time
         if not self._plain:
             linear, angular = self._targets(linear, angular)
         self._history.append((self._model_now, linear, angular))

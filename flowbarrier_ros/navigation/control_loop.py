@@ -184,8 +184,7 @@ class ControlLoop:
             states.fire(Event.CLOCK_ERROR)
             self._halt = Decision(None, Status.STALE, clock_error)
             return elapsed
-        rolling = abs(self.odometry.speed) > _ROLLING and self._rested_for < 2 * _FAULT_PAUSE
-        if states.state is State.HALTING and self._rested_for and not rolling:
+        if states.state is State.HALTING and self._halted():
             states.fire(Event.AT_REST)
         states.fire(Event.GOAL if wanted else Event.NO_GOAL)
         if self._background and states.state is State.STANDBY and self.clock.now > _STARTED:
@@ -193,6 +192,11 @@ class ControlLoop:
         if states.state is State.RELEASING and not self._command.active:
             states.fire(Event.ZEROS_SENT)
         return elapsed
+
+    def _halted(self) -> bool:
+        """A base may have timed out in the gap, or kept its command. Only odometry can tell."""
+        unsettled = abs(self.odometry.speed) > _ROLLING or self.controller.estimator.on_the_way
+        return self._rested_for >= 2 * _FAULT_PAUSE if unsettled else self._rested_for > 0
 
     def _follow_base(self, wanted: bool) -> bool:
         """Keep up with a base that something else may drive. True if it is taken over rolling."""

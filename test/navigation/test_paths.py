@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from flowbarrier_ros import ConfigError, InputError
 from flowbarrier_ros.planning.routes.line import resampled
+from flowbarrier_ros.sim.base import Flaws
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.truth import Truth
 
@@ -192,6 +193,24 @@ def test_it_backs_up_straight(distance, speed, robot):
     record = run.run(10)
     assert record.status == "reached" and record["linear"].min() == -min(speed, 0.2)
     assert run.base.pose == pytest.approx((4 - distance, 3, 0), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("move", "end", "short_by"),
+    [(("spin", 2.0), (4, 3, 2), 0.5), (("back_up", 0.6, 0.25), (3.4, 3, 0), 0.15)],
+    ids=["spin", "back_up"],
+)
+def test_a_move_that_the_base_broke_off_while_the_computer_stalled_is_finished(move, end, short_by):
+    late = {"robot.command_delay": 0.3}
+    run = drive(room(), (4, 3, 0), None, late, flaws=Flaws(0.3, timeout=0.25))
+    run.run(0.2, lambda _: False)
+    getattr(run.navigator, move[0])(*move[1:])
+    run.run(10, lambda _: math.dist(run.base.pose, end) < short_by)
+    run.gaps = lambda _: 0.55
+    run.step()
+    run.gaps = None
+    assert run.run(10).status == "reached"
+    assert run.base.pose == pytest.approx(end, abs=0.015)
 
 
 @pytest.mark.parametrize("move", [("spin", 1.5), ("back_up", 1.0, 0.2)], ids=lambda move: move[0])

@@ -303,9 +303,7 @@ class GoToGoal(Behaviour):
     def _settle(self, motion: Motion) -> Decision:
         if not motion.at_rest:
             return _SETTLING
-        # A base that times out while the computer stalls stops short of what was predicted.
-        poses = motion.measured, motion.pose, motion.resting
-        if all(self._aim.error(pose).arrived for pose in poses):
+        if all(self._aim.error(pose).arrived for pose in (motion.pose, motion.resting)):
             return self._arrive()
         return self._off_the_goal(motion)
 
