@@ -25,7 +25,7 @@ MAPS = (buildings.ROOMS,) * 3 + ("indoor", *buildings.MAPS)  # the tests drive o
 
 ODOMETRY_RATES = 10, 20, 50, 200  # Hz
 
-_FIRST, _DRIVES, _QUICK = 140_000, 3000, 18
+_FIRST, _DRIVES, _QUICK = 150_000, 3000, 18
 _WITH_SENSORS = 0.5
 _LOCALISER_ERRORS = 0.03, 0.11  # m along each axis, as AMCL had on a small map and on a large
 _TARGET = 0.99

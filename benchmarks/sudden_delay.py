@@ -19,7 +19,9 @@ from .runner import Options, Trial, fingerprint, product, report, run_trials
 
 _MAPS = "indoor", buildings.ROOMS
 _DRIVES, _QUICK = 200, 10
-_MOST_CONTACTS = 5
+_DEFAULT = "contacts by default"
+_RIDES = {_DEFAULT: {}, "at full pace": {"robot.smoothness": 0.0}}
+_MOST_CONTACTS = 5  # by default
 _DELAY, _RESPONSE_TIME = (0.3, 0.4), (0.2, 0.3)  # s
 _LINK_RATE = 50, 110  # Hz
 _LONGEST_GAP = 0.02, 0.06  # s
@@ -44,7 +46,9 @@ _CAUSES = {"the base changes": _base_changes, "a recovered computer fills the li
 
 
 def drive(trial: Trial) -> Trial:
-    random, config = np.random.default_rng(trial["seed"]), load_config(*dirty.ROBOTS["quick"])
+    preset, overrides = dirty.ROBOTS["quick"]
+    config = load_config(preset, overrides | _RIDES[trial["ride"]])
+    random = np.random.default_rng(trial["seed"])
     task = dirty.bare_task(trial, config.robot.radius)
     world, flaws = buildings.load(trial["map"])[0].world, Flaws(pose_noise=0.001, speed_noise=0.01)
     navigator, rate = Navigator(config, world), float(random.choice(campaign.ODOMETRY_RATES))
@@ -62,8 +66,11 @@ def main(options: Options) -> bool:
     for cause, first in itertools.product(_CAUSES, (0, _DRIVES)):
         seeds = range(first, first + count)
         trials = [{"cause": cause, "seed": n, "map": _MAPS[n % len(_MAPS)]} for n in seeds]
-        results = run_trials("sudden_delay", version, drive, trials, options)
-        contacts = sum(result["clearance"] <= 0 for result in results)
-        rows.append({"cause": cause, "seeds": f"{first} to {seeds[-1]}", "contacts": contacts})
+        row: Trial = {"cause": cause, "seeds": f"{first} to {seeds[-1]}"}
+        for ride in _RIDES:
+            drives = [trial | {"ride": ride} for trial in trials]
+            results = run_trials("sudden_delay", version, drive, drives, options)
+            row[ride] = sum(result["clearance"] <= 0 for result in results)
+        rows.append(row)
     report("sudden_delay", rows, options)
-    return all(row["contacts"] <= _MOST_CONTACTS for row in rows)
+    return all(row[_DEFAULT] <= _MOST_CONTACTS for row in rows)
