@@ -3,9 +3,7 @@
 import difflib
 import logging
 import os
-import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,7 @@ from ..errors import ConfigError
 from .nav2.source import is_nav2s
 from .parameters import PARAMETERS, Config, flatten
 from .resources import shipped
+from .sections import ANY_NODE, WILDCARDS, Section, sections_in
 from .yaml_file import MARKER, Repeat, locate, read_yaml, refuse_repeat
 
 _log = logging.getLogger(__name__)
@@ -20,7 +19,6 @@ _log = logging.getLogger(__name__)
 NODE_NAME = "flowbarrier"
 
 _OTHER_NODES = f"{NODE_NAME}_simulator", f"{NODE_NAME}_map"
-_WILDCARDS = {"*": "/[^/]+", "**": "(/[^/]+)*"}
 _GROUPS = {name.split(".")[0] for name in PARAMETERS if "." in name}
 _FILES = "map_file", "map.keepout_file", "map.speed_file", "dock.database"
 ROS_OWN = {"use_sim_time", "qos_overrides", "start_type_description_service"}
@@ -90,7 +88,7 @@ def _read(path: Path, node: str | None) -> tuple[dict[Any, Any], list[Repeat]]:
         pasted.append(repeat)
 
     pasted: list[Repeat] = []
-    ours = {NODE_NAME, (node or NODE_NAME).rpartition("/")[2], *_WILDCARDS}
+    ours = {NODE_NAME, (node or NODE_NAME).rpartition("/")[2], *WILDCARDS}
     document = read_yaml(
         path, ConfigError, lambda key: key.rpartition("/")[2] not in ours, on_repeat
     )
@@ -110,8 +108,8 @@ def check_addressed(path: Path, node: str) -> None:
 
     robots = [
         section
-        for section in _sections(read_yaml(path, ConfigError, on_repeat=on_repeat))
-        if section.parts[-1] not in _OTHER_NODES
+        for section in sections_in(read_yaml(path, ConfigError, on_repeat=on_repeat))
+        if section.name not in _OTHER_NODES
         and isinstance(section.values, Mapping)
         and any("." in name and name in PARAMETERS for name in flatten(section.values))
     ]
@@ -123,44 +121,19 @@ def check_addressed(path: Path, node: str) -> None:
         )
 
 
-@dataclass(frozen=True)
-class _Section:
-    """One `ros__parameters` block, and the namespaces and node name that it stands under."""
-
-    parts: tuple[str, ...]
-    values: Any
-
-    @property
-    def key(self) -> str:
-        return "/" + "/".join(self.parts)
-
-    @property
-    def any_node(self) -> bool:
-        return self.parts[-1] in _WILDCARDS
-
-    @property
-    def precedence(self) -> tuple[bool, int, int]:
-        literal = sum(part not in _WILDCARDS for part in self.parts)
-        return not self.any_node, literal, -self.parts.count("**")
-
-    def applies(self, node: str) -> bool:
-        pattern = "".join(_WILDCARDS.get(part, "/" + re.escape(part)) for part in self.parts)
-        return re.fullmatch(pattern, node) is not None
-
-
 def _values(document: Mapping[Any, Any], node: str | None) -> dict[str, Any]:
     if not _has_marker(document):
         if any(str(key).startswith("/") or key == NODE_NAME for key in document):
             raise ConfigError(f"{MARKER}, with two underscores, is missing under the node's name")
         return _parameters(document)
-    sections = list(_sections(document))
+    sections = list(sections_in(document))
     node = _only_node(sections) if node is None else "/" + node.strip("/")
     name = node.rsplit("/", 1)[1]
     chosen = [section for section in sections if section.applies(node)]
     if all(section.any_node for section in chosen):
         # As with Nav2's launch files, a file keyed by the bare name serves any namespace.
         chosen += [section for section in sections if section.parts == (name,)]
-    strangers = {s.parts[-1] for s in sections if not s.any_node} - {name, NODE_NAME}
+    strangers = {s.name for s in sections if not s.any_node} - {name, NODE_NAME}
 
     values: dict[str, Any] = {}
     for section in sorted(chosen, key=lambda section: section.precedence):
@@ -187,26 +160,13 @@ def _has_marker(tree: Any) -> bool:
     return isinstance(tree, Mapping) and (MARKER in tree or any(map(_has_marker, tree.values())))
 
 
-def _sections(tree: Mapping[Any, Any], above: tuple[str, ...] = ()) -> Iterator[_Section]:
-    for key, value in tree.items():
-        parts = (*above, *filter(None, str(key).split("/")))
-        if key == MARKER:
-            yield _Section(above or ("**",), value)
-        elif isinstance(value, Mapping):
-            yield from _sections(value, parts)
-        elif value is not None:
-            raise ConfigError(
-                f"{'/'.join(parts)} is not indented under a {MARKER} key: "
-                "start it further right than that key, in line with the other parameters"
-            )
-
-
-def _only_node(sections: list[_Section]) -> str:
+def _only_node(sections: list[Section]) -> str:
     """The name of the one flowbarrier node that these sections can all be meant for."""
-    ours = [section for section in sections if section.parts[-1] == NODE_NAME]
+    ours = [section for section in sections if section.name == NODE_NAME]
     ours = ours or [section for section in sections if section.any_node]
     for section in sorted(ours, key=lambda section: section.precedence, reverse=True):
-        node = "/" + "/".join([*(part for part in section.parts[:-1] if part != "**"), NODE_NAME])
+        above = [part for part in section.parts[:-1] if part != ANY_NODE]
+        node = "/" + "/".join([*above, NODE_NAME])
         if all(other.applies(node) for other in ours):
             return node
     if ours:

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from flowbarrier_ros import InputError, load_config
+from flowbarrier_ros.config.nav2.source import sections_for
 from flowbarrier_ros.ros.launching.arguments import ARGUMENTS
 from flowbarrier_ros.ros.launching.plans import SHOWN_MAP, plan
 
@@ -214,16 +215,53 @@ def test_amcl_gets_the_map_the_controllers_topics_and_its_section_of_a_nav2_file
     assert all(entry.parameters["use_sim_time"] for entry in result.programs)
 
 
-def test_a_localiser_gets_its_own_robots_section_and_what_is_for_every_node(planned, tmp_path):
+def nav2_file(folder, sections):
+    file = folder / "nav2.yaml"
+    file.write_text("".join(f"{k}:\n ros__parameters:\n  {v}\n" for k, v in sections.items()))
+    return file
+
+
+@pytest.fixture
+def amcl_from(planned, tmp_path):
+    def parameters(sections, namespace):
+        options = {"namespace": namespace, "nav2_params": str(nav2_file(tmp_path, sections))}
+        return localiser_parameters(planned("robot", localization="amcl", map="indoor", **options))
+
+    return parameters
+
+
+def test_a_localiser_gets_its_own_robots_section_and_what_is_for_every_node(amcl_from):
     sections = {"/**": "odom_frame_id: wheels", "/r1/amcl": "z_hit: 1", "/r2/amcl": "z_hit: 2"}
     sections |= {"/r1/**": "odom_frame_id: theirs", "/r2/**": "max_beams: 9"}
-    file = tmp_path / "nav2.yaml"
-    file.write_text("".join(f"{k}:\n ros__parameters:\n  {v}\n" for k, v in sections.items()))
-    options = {"localization": "amcl", "map": "indoor", "nav2_params": str(file)}
-    amcl = localiser_parameters(planned("robot", namespace="r2", **options))
+    amcl = amcl_from(sections, "r2")
     assert (amcl["z_hit"], amcl["odom_frame_id"], amcl["max_beams"]) == (2, "wheels", 9)
-    with pytest.raises(InputError, match="r1/amcl and r2/amcl: choose with namespace"):
-        planned("robot", namespace="r3", **options)
+    with pytest.raises(InputError, match="/r1/amcl and /r2/amcl: choose with namespace"):
+        amcl_from(sections, "r3")
+
+
+def test_a_star_in_a_localisers_key_stands_for_exactly_one_name(amcl_from):
+    sections = {"/*/amcl": "z_hit: 1", "/**/amcl": "z_hit: 2"}
+    assert [amcl_from(sections, place)["z_hit"] for place in ("r1", "", "site/r1")] == [1, 2, 2]
+    for place in ("", "site/r1"):
+        with pytest.raises(InputError, match=r"no section applies .* has /\*/amcl: choose"):
+            amcl_from({"/*/amcl": "z_hit: 1"}, place)
+
+
+@pytest.mark.parametrize(
+    ("node", "expected"),
+    [("/amcl", ["/**", "/amcl"]), ("/r1/amcl", ["/**", "/r1/*", "/amcl", "/*/amcl", "/r1/amcl"])],
+)
+def test_a_localisers_sections_are_read_once_each_and_the_most_specific_last(
+    tmp_path, node, expected
+):
+    keys = "/r1/amcl", "/*/amcl", "amcl", "/r1/*", "/**"
+    file = nav2_file(tmp_path, dict.fromkeys(keys, "z_hit: 1"))
+    assert [section.key for section in sections_for(file, node)] == expected
+
+
+def test_other_robots_servers_do_not_keep_a_localiser_from_its_section(amcl_from):
+    sections = {f"/{robot}/controller_server": "controller_frequency: 20" for robot in ("r1", "r2")}
+    assert amcl_from(sections | {"amcl": "z_hit: 1"}, "r3")["z_hit"] == 1
 
 
 def localiser_parameters(result):

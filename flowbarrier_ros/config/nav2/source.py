@@ -2,19 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...errors import ConfigError
 from ..parameters import flatten
-from ..yaml_file import MARKER, read_yaml
+from ..sections import ANY_NODE, Section, sections_in
+from ..yaml_file import read_yaml
 
 SERVER, SMOOTHER = "controller_server", "velocity_smoother"
 MONITOR, PLANNER = "collision_monitor", "planner_server"
 COSTMAPS = "local_costmap", "global_costmap"
 NODES = SERVER, SMOOTHER, *COSTMAPS, MONITOR
-ANY_NODE = "**"
 
 
 class Found(NamedTuple):
@@ -23,38 +23,27 @@ class Found(NamedTuple):
 
 
 Stated = Iterator[tuple[str, Found | None]]  # by our parameters' names
-_Section = tuple[tuple[str, ...], Mapping[str, Any]]  # the parts of its key, and its values
 
 
 class Nav2File:
     """As in ROS, the last of two equal keys counts.
 
     Its readers leave `notes` on it, and the `losses`: what protects the robot and is left behind.
-    Of several robots' sections, those of the `namespace` are read, or with none the first.
+    Of several robots' sections, the first are read.
     """
 
-    def __init__(
-        self, path: Path, wanted: tuple[str, ...] = NODES, namespace: str | None = None
-    ) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         self.notes: list[str] = []
         self.losses: list[str] = []
         self._nodes: dict[str, dict[str, Any]] = {}
         self._keys: dict[str, tuple[str, ...]] = {}
-        sections = [*_sections(read_yaml(path, ConfigError, lambda _: True))]
-        if namespace is not None:
-            sections = _for_robot(sections, namespace)
-        for parts, values in sections:
-            name, literal = parts[-1], _literal(parts)
+        for section in _read(path, NODES):
+            name, literal = section.name, section.literal
             if (first := self._keys.setdefault(name, literal)) == literal:
-                self._nodes.setdefault(name, {}).update(flatten(values))
-            elif name in wanted:
-                one, other = "/".join(first), "/".join(literal)
-                if namespace is not None:
-                    raise ConfigError(f"{path} has {one} and {other}: choose with namespace:=")
-                self.notes.append(f"Only {one} was read, and not {other}.")
-        if not self._nodes.keys() & set(wanted):
-            raise ConfigError(f"{path}: not Nav2's parameters: it has none of {', '.join(wanted)}")
+                self._nodes.setdefault(name, {}).update(flatten(section.values))
+            elif name in NODES:
+                self.notes.append(f"Only {'/'.join(first)} was read, and not {'/'.join(literal)}.")
 
     @property
     def nodes(self) -> list[str]:
@@ -71,8 +60,7 @@ class Nav2File:
 
     def section(self, node: str) -> dict[str, Any]:
         """By dotted names, and without what ROS cannot give a type to."""
-        values = self._nodes.get(node, {})
-        return {name: value for name, value in values.items() if value not in (None, [])}
+        return _typed(self._nodes.get(node, {}))
 
     def get(self, node: str, name: str) -> Found | None:
         for section in (node, ANY_NODE):
@@ -139,31 +127,46 @@ class Nav2File:
 
 
 def is_nav2s(document: Mapping[Any, Any]) -> bool:
-    return any(parts[-1] in NODES for parts, _ in _sections(document))
+    return any(section.name in NODES for section in _sections(document))
 
 
-def _literal(parts: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(part for part in parts if "*" not in part)
+def sections_for(path: Path, node: str) -> list[Section]:
+    """What a Nav2 file has for a node such as `/r1/amcl`, with the most specific section last.
+
+    As with Nav2's launch files, the bare name serves any namespace. So does the key of the only
+    robot that has such a node.
+    """
+    name = node.rpartition("/")[2]
+    sections = _read(path, (*NODES, name))
+    bare = [section for section in sections if section.parts == (name,)]
+    chosen = bare + [one for one in sections if one not in bare and one.applies(node)]
+    others = [section for section in sections if section.name == name]
+    if others and all(section.any_node for section in chosen):
+        keys = dict.fromkeys(section.key for section in others)
+        if len(keys) > 1 or others[0].literal != others[0].parts:
+            raise ConfigError(
+                f"{path}: no section applies to {node}; "
+                f"the file has {' and '.join(keys)}: choose with namespace:="
+            )
+        chosen += others
+    return sorted(chosen, key=lambda section: section.precedence)
 
 
-def _for_robot(sections: list[_Section], namespace: str) -> list[_Section]:
-    """Any robot's, and then its own, under bare names. Another's serves a node that has neither."""
-
-    def within(place: str) -> list[_Section]:
-        return [
-            (parts[-1:], values)
-            for parts, values in sections
-            if "".join(f"/{part}" for part in _literal(parts) if part != parts[-1]) == place
-        ]
-
-    chosen = within("") + within(namespace)
-    named = {ANY_NODE, *(parts[-1] for parts, _ in chosen)}
-    return chosen + [section for section in sections if section[0][-1] not in named]
+def merged(sections: Iterable[Section]) -> dict[str, Any]:
+    """Their values by dotted names. A later section's replace an earlier one's."""
+    return _typed({k: v for section in sections for k, v in flatten(section.values).items()})
 
 
-def _sections(tree: Mapping[Any, Any], above: tuple[str, ...] = ()) -> Iterator[_Section]:
-    for key, value in tree.items():
-        if isinstance(value, Mapping) and key == MARKER:
-            yield above or (ANY_NODE,), value
-        elif isinstance(value, Mapping):
-            yield from _sections(value, (*above, *filter(None, str(key).split("/"))))
+def _typed(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value not in (None, [])}
+
+
+def _read(path: Path, wanted: tuple[str, ...]) -> list[Section]:
+    sections = _sections(read_yaml(path, ConfigError, lambda _: True))
+    if not any(section.name in wanted for section in sections):
+        raise ConfigError(f"{path}: not Nav2's parameters: it has none of {', '.join(wanted)}")
+    return sections
+
+
+def _sections(document: Mapping[Any, Any]) -> list[Section]:
+    return [one for one in sections_in(document, strict=False) if isinstance(one.values, Mapping)]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config import Config
-from ...config.nav2.source import ANY_NODE, NODES, Nav2File
+from ...config.nav2.source import merged, sections_for
 from ...config.resources import shipped
 from ...config.yaml_file import locate
 from ...errors import InputError, MapError
@@ -45,8 +45,8 @@ def localizers(
             )
         return [], []
     node = "amcl" if kind == "amcl" else _SLAM
-    source = Nav2File(Path(file).expanduser(), (*NODES, node), namespace(values)) if file else None
-    section = source.section(ANY_NODE) | source.section(node) if source else {}
+    sections = sections_for(Path(file).expanduser(), f"{namespace(values)}/{node}") if file else []
+    section = merged(sections)
     if start is not None:  # the model's frames go before those in a file for a real robot
         section = {name: value for name, value in section.items() if name not in _ROBOT_FRAMES}
         if kind == "amcl":
@@ -54,7 +54,7 @@ def localizers(
     clock = {"use_sim_time": controller.parameters["use_sim_time"]}
     if kind == "amcl":
         return _amcl(config, section, clock, remappings), []
-    tuning = {} if source and source.section(node) else _slam_defaults()
+    tuning = {} if merged(one for one in sections if not one.any_node) else _slam_defaults()
     parameters = tuning | {"base_frame": _BASE_FRAME, "map_frame": config.map_frame} | section
     return [], [_slam(config, parameters, clock, remappings, folder)]
 
@@ -100,7 +100,7 @@ def _slam_defaults() -> dict[str, Any]:
     """The tuning that its launch file would have read, had we not given it a file."""
     for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
         if (file := Path(prefix, _SLAM_DEFAULTS)).is_file():
-            return Nav2File(file, (_SLAM,)).section(_SLAM)
+            return merged(sections_for(file, f"/{_SLAM}"))
     return {}
 
 
