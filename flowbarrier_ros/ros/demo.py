@@ -9,16 +9,16 @@ from ..command import ENDINGS, Command
 from ..config import Config
 from ..errors import InputError
 from ..geometry.pose import Pose
+from ..sim.parameters import WITHOUT_SONARS
 from ..sim.record import Record
 from . import loopback
 
 _START_UP = 600.0  # s, in which even a small computer compiles the controller
-# The simulator has no sonars, and the goal comes on `goal_pose`.
+# The goal comes on `goal_pose`.
 _FOR_THE_DEMO = {
     "map_file": "",
     "stamped_cmd_vel": True,
     "initial_goal": "",
-    "range.topics": "",
     "nav2.actions": "all",
     "guard.only": False,
 }
@@ -41,7 +41,7 @@ def drive_over_dds(
     from .observer import Observer
 
     namespace = f"/demo_{os.getpid()}"
-    values = config.as_dict() | _FOR_THE_DEMO
+    values = config.as_dict() | WITHOUT_SONARS | _FOR_THE_DEMO
     world = {"map_file": map_file, "sim.start": " ".join(map(str, start))}
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     observer = Observer(namespace)

@@ -26,6 +26,9 @@ _PLAIN_FLAWS = (
     *("pose_noise", "speed_noise", "drift", "twist_gain"),
 )
 
+# Neither this simulator nor Gazebo's model has sonars, and a controller would wait for them.
+WITHOUT_SONARS = {"range.topics": ""}
+
 SIM_PARAMETERS = {
     "sim.start": Parameter("", "Start pose `x y yaw`; empty picks a free place"),
     "sim.publish_map": Parameter(True, "Publish the map"),

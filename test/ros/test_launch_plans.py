@@ -48,6 +48,12 @@ def test_people_in_the_simulator_bring_the_lidar_with_them(planned):
     assert base.parameters["sim.people"] == 3 and controller.parameters["lidar.required"]
 
 
+@pytest.mark.parametrize(("file", "topics"), [("sim", ""), ("gazebo", ""), ("robot", "sonar")])
+def test_only_a_real_robot_waits_for_sonars(planned, file, topics):
+    controller = program(planned(file, set="range.topics=sonar"), "flowbarrier_controller")
+    assert controller.parameters["range.topics"] == topics
+
+
 def test_gazebo_arguments_reach_the_world_and_the_bridge(planned, tmp_path):
     result = planned(
         "gazebo", map="indoor", start="2 1 3", headless="true", lidar="true", stamped_cmd_vel="True"

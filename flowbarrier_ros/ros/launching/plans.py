@@ -20,7 +20,7 @@ from ...sim.gazebo.bridge import bridge_entries
 from ...sim.gazebo.chassis import as_built
 from ...sim.gazebo.world import world_sdf
 from ...sim.lidar import Lidar
-from ...sim.parameters import setup_for, split_off
+from ...sim.parameters import WITHOUT_SONARS, setup_for, split_off
 from ...sim.tours import TOURS, spawn_pose
 from ...sim.truth import Truth
 from .arguments import ARGUMENTS, TOPICS, Values, flag, namespace, overrides
@@ -68,7 +68,6 @@ def _sim(values: Values, folder: Path) -> Plan:
     if own.get("sim.people"):
         values = {**values, "lidar": "true"}
     config, _, start = _scene(values, _config(values, given))
-    config = config.updated({"range.topics": ""})  # the simulator has no sonars
     scene = {
         "sim.start": " ".join(map(str, start)),
         "sim.lidar": _has_lidar(values, config),
@@ -88,7 +87,7 @@ def _gazebo(values: Values, folder: Path) -> Plan:
     config, world, start = _scene(values, asked)
     lidar = _has_lidar(values, config)
     # The model has only a lidar.
-    config = config.updated({"lidar.topics": "scan", "cloud.topics": "", "range.topics": ""})
+    config = config.updated({"lidar.topics": "scan", "cloud.topics": ""})
     world_file, bridge_file = folder / "world.sdf", folder / "bridge.yaml"
     text = world_sdf(world, config, start, Lidar(noise=0.005) if lidar else None, bool(kind))
     world_file.write_text(text, encoding="utf-8")
@@ -128,7 +127,7 @@ def _scene(values: Values, config: Config) -> tuple[Config, Map, Pose]:
     pose = spawn_pose(name, Truth(world, config.map), Body.of(config.robot), start)
     if name in TOURS and not values["goal"] and not config.initial_goal:
         config = config.updated({"initial_goal": TOURS[name][1]})
-    return config.updated({"map_file": name}), world, pose
+    return config.updated(WITHOUT_SONARS | {"map_file": name}), world, pose
 
 
 def _simulated_controller(values: Values, config: Config, use_sim_time: bool) -> Program:
