@@ -1,5 +1,6 @@
 """The controller and the simulator as two processes, over loopback DDS."""
 
+import logging
 import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -13,6 +14,8 @@ from ..sim.parameters import WITHOUT_SONARS
 from ..sim.record import Record
 from . import loopback
 
+_log = logging.getLogger(__name__)
+
 _START_UP = 600.0  # s, in which even a small computer compiles the controller
 # The goal comes on `goal_pose`.
 _FOR_THE_DEMO = {
@@ -22,6 +25,12 @@ _FOR_THE_DEMO = {
     "nav2.actions": "all",
     "guard.only": False,
 }
+
+
+def demo_parameters(config: Config) -> dict[str, Any]:
+    if config.guard.only:
+        _log.warning("demo drives to a goal, so it turns guard.only off")
+    return config.as_dict() | WITHOUT_SONARS | _FOR_THE_DEMO
 
 
 def drive_over_dds(
@@ -41,7 +50,7 @@ def drive_over_dds(
     from .observer import Observer
 
     namespace = f"/demo_{os.getpid()}"
-    values = config.as_dict() | WITHOUT_SONARS | _FOR_THE_DEMO
+    values = demo_parameters(config)
     world = {"map_file": map_file, "sim.start": " ".join(map(str, start))}
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     observer = Observer(namespace)
