@@ -13,7 +13,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
-from std_msgs.msg import Float64, Float64MultiArray, Int32, String
+from std_msgs.msg import Float64, Float64MultiArray, String
 
 from ..command import SCALARS, Command, Status
 from ..sim.record import Record
@@ -28,7 +28,6 @@ class Observer(Node):
     def __init__(self, namespace: str) -> None:
         super().__init__("flowbarrier_observer", namespace=namespace)
         self.record = Record()
-        self.contacts = 0
         self.latest = Command.unheard()
         self._commanded = math.nan
         self._sent: float | None = None
@@ -39,7 +38,6 @@ class Observer(Node):
             (String, "flowbarrier/status", LATCHED, self._on_status),
             (Path, "flowbarrier/predicted_flow", 1, self._on_flow),
             (Float64MultiArray, "flowbarrier/theta", 1, self._on_plan),
-            (Int32, "flowbarrier_simulator/contacts", LATCHED, self._on_contacts),
             *((Float64, f"flowbarrier/{n}", 1, partial(self._on_value, n)) for n in SCALARS),
             (Odometry, "odom", _QUEUED_POSES, self._on_odometry),
         ]
@@ -95,6 +93,3 @@ class Observer(Node):
 
     def _on_value(self, name: str, message: Any) -> None:
         self.latest = self.latest._replace(**{name: message.data})
-
-    def _on_contacts(self, message: Int32) -> None:
-        self.contacts = message.data

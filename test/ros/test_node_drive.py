@@ -13,6 +13,7 @@ from shared_maps import shared_map
 # isort: split
 from geometry_msgs.msg import PoseStamped
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Int32
 
 from flowbarrier_ros import load_map
 from flowbarrier_ros.command import ENDINGS, Status
@@ -20,6 +21,7 @@ from flowbarrier_ros.geometry.body import Body
 from flowbarrier_ros.ros import loopback
 from flowbarrier_ros.ros.endpoints import PolledSubscription
 from flowbarrier_ros.ros.frames import HAS_TF2
+from flowbarrier_ros.ros.messages import LATCHED
 from flowbarrier_ros.ros.observer import Observer
 from flowbarrier_ros.sim.truth import Truth
 
@@ -49,6 +51,19 @@ def set_off(observer, goal):
     observer.send_goal(goal)
 
 
+def contacts(observer):
+    """As the simulator has counted them."""
+    topic = PolledSubscription.open(observer, Int32, "flowbarrier_simulator/contacts", LATCHED)
+    counts = []
+
+    def heard():
+        counts.extend(iter(topic.take, None))
+        return bool(counts)
+
+    assert observer.wait(heard, PATIENCE)
+    return counts[-1].data
+
+
 def assert_arrives(observer, map_file, goal):
     record = observer.record
     observer.wait(lambda: bool(record.statuses) and record.status in ENDINGS, 2 * PATIENCE)
@@ -56,7 +71,7 @@ def assert_arrives(observer, map_file, goal):
     assert math.dist(record.last[1][:2], goal[:2]) <= 0.1
     record.judge(Truth(load_map(map_file)), Body(0.2))
     assert np.abs(record.acceleration).max() <= 1 + 1e-3
-    assert not record.contact and observer.contacts == 0
+    assert not record.contact and contacts(observer) == 0
 
 
 def test_two_robots_in_two_namespaces_reach_goals_on_real_maps_and_leave_each_other_alone():
