@@ -49,6 +49,11 @@ class Link(NamedTuple):
     def upside_down(self) -> bool:
         return bool(self.rotation[2, 2] < 0)
 
+    @property
+    def tilt(self) -> float:
+        """The sine of the angle by which its x axis points up or down."""
+        return float(self.rotation[2, 0])
+
 
 class Frames:
     def __init__(self, node: Node) -> None:

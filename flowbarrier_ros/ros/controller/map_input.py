@@ -16,6 +16,7 @@ from ...maps.types import GridMap
 from ...navigation.navigator import Navigator
 from .. import messages
 from ..frames import HAS_TF2
+from .map_patches import PATCHES_CURE, patches_of, why_unread
 
 try:
     from map_msgs.msg import OccupancyGridUpdate
@@ -39,7 +40,7 @@ class MapInput:
         self.default_frame = config.map_frame if HAS_TF2 else ""
         self.frame = self.default_frame if config.map_file else ""
         self.received, self._looked = -math.inf, -math.inf
-        self._node, self._patches = node, f"{node.resolve_topic_name('map')}_updates"
+        self._node, self._patches = node, patches_of(node.resolve_topic_name("map"))
         self._grid: GridMap | None = None
         self._stamp, self._patched_elsewhere = 0.0, False
         self.subscriptions = []
@@ -61,10 +62,7 @@ class MapInput:
             self._patched_elsewhere = self._node.count_publishers(self._patches) > 0
         if not self._patched_elsewhere or now < self.received + _FROZEN:
             return ""
-        return (
-            f"the map's changes come on {self._patches}, but map_msgs is not installed: "
-            "install it, or set the costmap's always_send_full_costmap"
-        )
+        return f"{why_unread(self._patches)}: {PATCHES_CURE}"
 
     def _on_grid(self, message: OccupancyGrid) -> None:
         self._use(messages.read_grid(message))

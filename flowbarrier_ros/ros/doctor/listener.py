@@ -15,12 +15,9 @@ from std_msgs.msg import String
 from ...config import Config
 from ...config.parameter_file import NODE_NAME
 from ...errors import InputError
-from ...geometry.pose import IDENTITY
-from ...perception.sensors.scan import Scan
-from ...perception.sensors.sonar import Echo
 from .. import messages
 from ..controller.sensors import point_cloud
-from ..controller.sensors.laser_scan import read_scan
+from ..controller.sensors.readers import read_echo, read_scan
 from ..endpoints import MatchedSubscription, PolledSubscription
 from ..frames import HAS_TF2, Frames, NoHistoryYet
 from ..messages import LATCHED, NEWEST, Measurement
@@ -71,7 +68,7 @@ class Listener:
         for topics, kind, message, read in (
             (config.lidar.topics, SCAN, LaserScan, read_scan),
             (config.cloud.topics, CLOUD, PointCloud2, _cloud),
-            (config.range.topics, RANGE, Range, _echo),
+            (config.range.topics, RANGE, Range, read_echo),
         ):
             for name in dict.fromkeys(topics.split()):
                 seen.sensors.append(self._stream(name, kind))
@@ -172,13 +169,8 @@ class Listener:
 
     def _mount(self, base: str, sensor: str) -> Transform:
         link = self._frames.mount(base, sensor)
-        return Transform(link.pose, "", link.upside_down, float(link.rotation[2, 0]))
+        return Transform(link.pose, "", link.upside_down, link.tilt)
 
 
 def _cloud(message: PointCloud2, _: float) -> None:
     point_cloud.coordinates(message)  # which refuses a malformed one
-
-
-def _echo(message: Range, stamp: float) -> Scan:
-    cone = message.field_of_view, message.min_range, message.max_range
-    return Echo.checked(stamp, IDENTITY, message.range, *cone)

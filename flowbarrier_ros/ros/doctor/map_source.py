@@ -1,6 +1,7 @@
 """Whether the controller would have a map, or could do without one."""
 
 from ...maps.types import GridMap
+from ..controller.map_patches import PATCHES_CURE, patches_of, why_unread
 from .findings import Finding, Verdict
 from .observations import Observations
 from .topics import why_silent
@@ -15,11 +16,9 @@ def check_map(seen: Observations) -> Finding:
         return Finding(_CHECK, Verdict.UNCHECKED, cause, "give a copy with --map")
     if seen.world is None:
         return _missing(seen)
-    patches = f"{stream.topic}_updates"
+    patches = patches_of(stream.topic)
     if not (file or seen.reads_patches or len(stream.heard) > 1) and seen.publishers_of(patches):
-        cause = f"its changes come on {patches}, but map_msgs is not installed"
-        cure = "install it, or set the costmap's always_send_full_costmap"
-        return Finding(_CHECK, Verdict.PROBLEM, cause, cure)
+        return Finding(_CHECK, Verdict.PROBLEM, why_unread(patches), PATCHES_CURE)
     text = file or stream.topic
     if isinstance(seen.world, GridMap):
         height, width = seen.world.cells.shape

@@ -8,6 +8,7 @@ from ...geometry.pose import Pose, compose
 from ...perception.sensors.lidar_model import LidarModel
 from ...perception.sensors.reading import THINNEST, Blind, Reading
 from ...perception.sensors.sonar import MOST_TILT, SonarModel
+from ..controller.sensors.readers import from_above
 from .findings import Finding, Verdict
 from .observations import CLOUD, RANGE, SCAN, Observations, Stream
 from .timing import check_rate
@@ -35,9 +36,7 @@ def readings(stream: Stream, seen: Observations) -> list[tuple[Pose, Reading | B
     model, found = kind(Body.of(config.robot), THINNEST, lambda: config), []
     for arrival, _, scan in stream.heard[-_READ:]:
         robot = min(seen.odometry.heard, key=lambda one: abs(one.arrival - arrival)).content.pose
-        scan = replace(scan, sensor=compose(robot, mount.pose))
-        if mount.upside_down:
-            scan = replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment)
+        scan = replace(from_above(scan, mount.upside_down), sensor=compose(robot, mount.pose))
         found.append((robot, model.read(scan, [robot], config.lidar.range)))
     return found
 

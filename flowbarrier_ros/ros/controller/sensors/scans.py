@@ -1,7 +1,5 @@
 """`LaserScan` topics."""
 
-from dataclasses import replace
-
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
@@ -9,7 +7,7 @@ from ....geometry.pose import compose
 from ....navigation.navigator import Navigator
 from ....perception.sensors.sweep import SweepClock
 from .feed import Arrival, Feed
-from .laser_scan import read_scan
+from .readers import from_above, read_scan
 
 
 class Scans(Feed):
@@ -20,9 +18,8 @@ class Scans(Feed):
         self._sweeps = {topic: SweepClock() for topic in self.subscriptions}
 
     def hand_over(self, arrival: Arrival, navigator: Navigator) -> None:
-        scan = read_scan(arrival.message, arrival.stamp)
-        if (mount := arrival.mount()).upside_down:
-            scan = replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment)
+        scan, mount = read_scan(arrival.message, arrival.stamp), arrival.mount()
+        scan = from_above(scan, mount.upside_down)
         scan = self._sweeps[arrival.topic].corrected(
             scan, arrival.time, lambda when: compose(navigator.pose_at(when), mount.pose)
         )
