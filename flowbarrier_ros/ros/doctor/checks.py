@@ -9,6 +9,7 @@ from .map_fit import check_fit
 from .map_source import check_map
 from .observations import Observations
 from .odometry import check_odometry
+from .sensor_kinds import SENSOR_KINDS
 from .sensors import check_sensors
 from .timing import check_clocks
 from .transforms import check_transforms
@@ -17,7 +18,7 @@ _NETWORK, _CONTROLLER = "network", "controller"
 # The parameters that change a verdict.
 _JUDGED_BY = (
     *("safety.odom_timeout", "safety.scan_timeout", "safety.transform_timeout", "safety.margin"),
-    *("lidar.required", "lidar.topics", "cloud.topics", "range.topics", "guard.only"),
+    *("lidar.required", *(kind.parameter for kind in SENSOR_KINDS.values()), "guard.only"),
     *("map_file", "map_frame", "map.allow_unknown", "robot.radius", "robot.footprint"),
     "use_sim_time",
 )

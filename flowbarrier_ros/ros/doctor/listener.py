@@ -9,15 +9,13 @@ from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from sensor_msgs.msg import LaserScan, PointCloud2, Range
+from sensor_msgs import msg as sensor_messages
 from std_msgs.msg import String
 
 from ...config import Config
 from ...config.parameter_file import NODE_NAME
 from ...errors import InputError
 from .. import messages
-from ..controller.sensors import point_cloud
-from ..controller.sensors.readers import read_echo, read_scan
 from ..endpoints import MatchedSubscription, PolledSubscription
 from ..frames import HAS_TF2, Frames, NoHistoryYet
 from ..messages import LATCHED, NEWEST, Measurement
@@ -25,8 +23,6 @@ from .observations import (
     CLOUD,
     GRID,
     ODOMETRY,
-    RANGE,
-    SCAN,
     TWIST,
     TWIST_STAMPED,
     Heard,
@@ -34,12 +30,12 @@ from .observations import (
     Stream,
     Transform,
 )
+from .sensor_kinds import SENSOR_KINDS, Read
+from .topics import short
 
 _VOLATILE = QoSProfile(depth=1)  # the laxer of the controller's two subscriptions to `map`
 # A queue, so that a pause of this process is not taken for one of the robot's.
 _QUEUED = QoSProfile(depth=200, reliability=NEWEST.reliability)
-
-Read = Callable[[Any, float], Any]  # from a message and its stamp to its content
 
 
 class Listener:
@@ -65,14 +61,11 @@ class Listener:
         if not config.map_file:
             for qos in (LATCHED, _VOLATILE):
                 self._listen(seen.grids, OccupancyGrid, qos, self._grid)
-        for topics, kind, message, read in (
-            (config.lidar.topics, SCAN, LaserScan, read_scan),
-            (config.cloud.topics, CLOUD, PointCloud2, _cloud),
-            (config.range.topics, RANGE, Range, read_echo),
-        ):
-            for name in dict.fromkeys(topics.split()):
+        for kind, sensor in SENSOR_KINDS.items():
+            message = getattr(sensor_messages, short(kind))
+            for name in dict.fromkeys(config[sensor.parameter].split()):
                 seen.sensors.append(self._stream(name, kind))
-                self._listen(seen.sensors[-1], message, _QUEUED, read)
+                self._listen(seen.sensors[-1], message, _QUEUED, sensor.read)
 
     @property
     def wanted(self) -> dict[str, QoSProfile]:
@@ -170,7 +163,3 @@ class Listener:
     def _mount(self, base: str, sensor: str) -> Transform:
         link = self._frames.mount(base, sensor)
         return Transform(link.pose, "", link.upside_down, link.tilt)
-
-
-def _cloud(message: PointCloud2, _: float) -> None:
-    point_cloud.coordinates(message)  # which refuses a malformed one

@@ -5,16 +5,14 @@ from dataclasses import replace
 
 from ...geometry.body import Body
 from ...geometry.pose import Pose, compose
-from ...perception.sensors.lidar_model import LidarModel
 from ...perception.sensors.reading import THINNEST, Blind, Reading
-from ...perception.sensors.sonar import MOST_TILT, SonarModel
+from ...perception.sensors.sonar import MOST_TILT
 from ..controller.sensors.readers import from_above
 from .findings import Finding, Verdict
-from .observations import CLOUD, RANGE, SCAN, Observations, Stream
+from .observations import RANGE, SCAN, Observations, Stream
+from .sensor_kinds import SENSOR_KINDS
 from .timing import check_rate
 from .topics import why_silent
-
-NOUNS = {SCAN: "lidar", CLOUD: "cloud", RANGE: "sonar"}
 
 _READ = 5  # of a sensor's last messages
 
@@ -24,15 +22,15 @@ def check_sensors(seen: Observations) -> Iterator[Finding]:
         yield from _check_sensor(stream, seen)
     if seen.config.lidar.required and not seen.config.lidar.topics:
         cause = "lidar.required is set, but lidar.topics is empty"
-        yield Finding(NOUNS[SCAN], Verdict.PROBLEM, cause, "name a topic, or unset lidar.required")
+        cure = "name a topic, or unset lidar.required"
+        yield Finding(SENSOR_KINDS[SCAN].check, Verdict.PROBLEM, cause, cure)
 
 
 def readings(stream: Stream, seen: Observations) -> list[tuple[Pose, Reading | Blind]]:
     """The last scans or echoes as the controller reads them, each with the odometry's pose."""
-    config, mount = seen.config, stream.mount
-    if stream.kind == CLOUD or mount is None or mount.problem or not seen.odometry.heard:
+    config, mount, kind = seen.config, stream.mount, SENSOR_KINDS[stream.kind].model
+    if kind is None or mount is None or mount.problem or not seen.odometry.heard:
         return []
-    kind = LidarModel if stream.kind == SCAN else SonarModel
     model, found = kind(Body.of(config.robot), THINNEST, lambda: config), []
     for arrival, _, scan in stream.heard[-_READ:]:
         robot = min(seen.odometry.heard, key=lambda one: abs(one.arrival - arrival)).content.pose
@@ -42,7 +40,7 @@ def readings(stream: Stream, seen: Observations) -> list[tuple[Pose, Reading | B
 
 
 def _check_sensor(stream: Stream, seen: Observations) -> Iterator[Finding]:
-    check, topic = NOUNS[stream.kind], stream.topic
+    check, topic = SENSOR_KINDS[stream.kind].check, stream.topic
     if stream.silent:
         cause, cure = why_silent(stream, seen, "start its driver")
         if stream.kind != SCAN or seen.config.lidar.expected:

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 
 from ..launching.arguments import TOPICS
-from .observations import CLOUD, GRID, RANGE, SCAN, Endpoint, Observations, Stream
+from .observations import GRID, Endpoint, Observations, Stream
+from .sensor_kinds import SENSOR_KINDS
 
 _SUGGESTED = 3  # topics, at most
 _LAUNCH_ARGUMENTS = {topic: argument for argument, topic in TOPICS.items()}
-_PARAMETERS = {SCAN: "lidar.topics", CLOUD: "cloud.topics", RANGE: "range.topics"}
 
 
 def short(kind: str) -> str:
@@ -54,7 +54,7 @@ def suggestion(stream: Stream, others: Iterable[str]) -> str:
         launch = f"{_LAUNCH_ARGUMENTS[name]}:={best}"
         cure = f"use {best}: pass --ros-args -r {name}:={best} here, and {launch} to the launch"
     else:
-        cure = f"use {best}: put it in {_PARAMETERS[stream.kind]}, in place of {name}"
+        cure = f"use {best}: put it in {SENSOR_KINDS[stream.kind].parameter}, in place of {name}"
     if best.endswith(f"/{name}") and stream.topic.endswith(f"/{name}"):
         cure += f". If the whole robot is there, pass --namespace {best[: -len(name) - 1] or '/'}"
     return cure + (f". Others of that type: {', '.join(found[1:])}" if found[1:] else "")
