@@ -30,10 +30,19 @@ _QUEUE = 100  # messages that tf2's listener holds
 _FUTURE = 5.0  # s by which a localiser may date its transform ahead
 _ROUNDING = 1e-6  # s, of a stamp as a float
 _SAME_POSE = 1e-4  # m and rad
+_CHECK_TF = "check localisation and /tf"
 
 
 class FrameError(InputError):
     """There is no usable transform between two frames."""
+
+    def __init__(self, cause: str, cure: str = "") -> None:
+        super().__init__(f"{cause}: {cure}" if cure else cause)
+        self.cause, self.cure = cause, cure
+
+
+class NotLinked(FrameError):
+    """tf has no transform between two frames at all."""
 
 
 class NoHistoryYet(FrameError):
@@ -82,7 +91,7 @@ class Frames:
         if base == sensor or not (sensor or HAS_TF2):  # without tf2 there is only one frame
             return Link(IDENTITY)
         if not sensor:
-            raise FrameError("a sensor's frame_id is empty, so its mount is unknown: set it")
+            raise FrameError("a sensor's frame_id is empty, so its mount is unknown", "set it")
         found = self._newest(base, sensor, math.inf).transform
         pose = planar(found.translation, found.rotation)
         return Link(pose, rotation_matrix(found.rotation), found.translation.z)
@@ -154,8 +163,8 @@ class Frames:
         between, now = f"between {target} and {source}", self._now
         if not HAS_TF2:
             raise FrameError(
-                f"no transform {between}, because tf2_ros is not installed: "
-                "install it, or publish every input in one frame"
+                f"no transform {between}, because tf2_ros is not installed",
+                "install it, or publish every input in one frame",
             )
         if self._buffer is None:
             # Listening to /tf is costly in Python, so it waits until two frames differ.
@@ -166,15 +175,16 @@ class Frames:
         try:
             found = self._buffer.lookup_transform_core(target, source, Time())
         except tf2_ros.TransformException:
-            raise FrameError(f"no transform {between}: check localisation and /tf") from None
+            raise NotLinked(f"no transform {between}", _CHECK_TF) from None
         if not (stamp := seconds(found.header.stamp)):  # it is static
             return found
         if stamp > now + max(timeout, _FUTURE):
             self._forget_moving()  # tf2 would refuse all data that is stamped correctly
-            raise FrameError(f"the transform {between} is stamped in the future: check the clocks")
+            cause = f"the transform {between} is stamped in the future"
+            raise FrameError(cause, "check the clocks")
         # AMCL dates its transform a second ahead, so its age is counted from when it came.
         if self._renewed.get((target, source), (None,))[0] != stamp:
             self._renewed[target, source] = stamp, now
         if min(self._renewed[target, source]) < now - timeout:
-            raise FrameError(f"the transform {between} is frozen: check localisation and /tf")
+            raise FrameError(f"the transform {between} is frozen", _CHECK_TF)
         return found

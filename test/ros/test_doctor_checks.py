@@ -242,13 +242,18 @@ def test_patches_need_map_msgs(seen):
 
 
 def test_missing_transforms(seen):
-    seen.localization = Transform(problem="no transform between map and odom: check /tf")
+    seen.localization = Transform(problem="no transform between map and odom", unlinked=True)
     assert "2D Pose Estimate" in said(seen, "transforms", PROBLEM)
     assert said(seen, "scan on map", UNCHECKED)
-    seen.sensors[0].mount = Transform(problem="no transform between base and laser: check /tf")
+    seen.sensors[0].mount = Transform(problem="no transform between base and laser", unlinked=True)
     assert "robot_state_publisher" in said(seen, "transforms", PROBLEM)
     seen.publishers = [Endpoint("/r1/tf", TF, "/r1/amcl")]
     assert "-r /tf:=/r1/tf" in said(seen, "transforms", PROBLEM)
+
+
+def test_a_transform_that_is_there_but_unusable_keeps_the_controllers_cure(seen):
+    seen.localization = Transform(problem="it is stamped in the future", cure="check the clocks")
+    assert said(seen, "transforms", PROBLEM) == "it is stamped in the future check the clocks"
 
 
 def test_the_scan_is_placed_by_the_localiser_and_the_mount(seen):

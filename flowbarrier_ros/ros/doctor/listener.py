@@ -17,7 +17,7 @@ from ...config.parameter_file import NODE_NAME
 from ...errors import InputError
 from .. import messages
 from ..endpoints import MatchedSubscription, PolledSubscription
-from ..frames import HAS_TF2, Frames, NoHistoryYet
+from ..frames import HAS_TF2, FrameError, Frames, NoHistoryYet, NotLinked
 from ..messages import LATCHED, NEWEST, Measurement
 from .observations import (
     CLOUD,
@@ -54,7 +54,6 @@ class Listener:
             guard_topic=node.resolve_topic_name("cmd_vel_in"),
             tf_topics=(node.resolve_topic_name("/tf"), node.resolve_topic_name("/tf_static")),
             simulated=node.get_parameter("use_sim_time").value,
-            has_tf2=HAS_TF2,
             reads_patches=find_spec("map_msgs") is not None,
         )
         self._listen(seen.odometry, Odometry, _QUEUED, self._odometry)
@@ -149,7 +148,7 @@ class Listener:
         try:
             found = find(parent, child)
         except InputError as error:
-            found = Transform(problem=str(error))
+            found = _failed(error)
             if (parent, child) in self._found and not isinstance(error, NoHistoryYet):
                 self._lost[parent, child] = found
         else:
@@ -163,3 +162,11 @@ class Listener:
     def _mount(self, base: str, sensor: str) -> Transform:
         link = self._frames.mount(base, sensor)
         return Transform(link.pose, "", link.upside_down, link.tilt)
+
+
+def _failed(error: InputError) -> Transform:
+    if isinstance(error, FrameError):
+        return Transform(
+            problem=error.cause, cure=error.cure, unlinked=isinstance(error, NotLinked)
+        )
+    return Transform(problem=str(error))

@@ -36,6 +36,8 @@ class Transform(NamedTuple):
     problem: str = ""
     upside_down: bool = False
     tilt: float = 0.0  # the sine of the angle by which its x axis points up or down
+    cure: str = ""  # of the problem, if the controller knows one
+    unlinked: bool = False  # whether the problem is that tf has no such transform
 
 
 @dataclass
@@ -77,7 +79,6 @@ class Observations:
     tf_topics: tuple[str, str] = "/tf", "/tf_static"
     stamped: bool | None = None  # `stamped_cmd_vel`, if it was given
     simulated: bool = False  # `use_sim_time`
-    has_tf2: bool = True
     reads_patches: bool = True  # whether map_msgs is installed
     began: float = 0.0  # on the controller's clock, like `ended`
     ended: float = 0.0

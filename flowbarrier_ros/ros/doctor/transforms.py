@@ -29,10 +29,8 @@ def check_transforms(seen: Observations) -> Iterator[Finding]:
 
 
 def _problem(link: Transform, if_missing: str, seen: Observations) -> Finding:
-    cause, _, cure = link.problem.partition(": ")
-    if seen.has_tf2 and cause.startswith("no transform"):
-        cure = _elsewhere(seen) or if_missing
-    return Finding(_CHECK, Verdict.PROBLEM, cause, cure or "check what publishes it on /tf")
+    cure = (_elsewhere(seen) or if_missing) if link.unlinked else link.cure
+    return Finding(_CHECK, Verdict.PROBLEM, link.problem, cure or "check what publishes it on /tf")
 
 
 def _elsewhere(seen: Observations) -> str:
