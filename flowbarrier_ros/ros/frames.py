@@ -64,6 +64,11 @@ class Link(NamedTuple):
         return float(self.rotation[2, 0])
 
 
+def stands_still(frame: str, anchor: str, odometry: Measurement) -> bool:
+    """Any other frame of a cloud or a detection is taken to ride on the robot."""
+    return frame in (anchor, odometry.frame)
+
+
 class Frames:
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -103,13 +108,22 @@ class Frames:
         found = self._newest(target, source, timeout).transform
         return planar(found.translation, found.rotation)
 
-    def place(self, frame: str, anchor: tuple[str, Pose], timeout: float) -> Pose:
-        """The pose of a frame that stands still, in that of the odometry's messages.
+    def place(
+        self,
+        frame: str,
+        odometry: Measurement,
+        anchor: tuple[str, Pose],
+        robot: Pose,
+        timeout: float,
+    ) -> tuple[Pose, Link]:
+        """A pose in the frame of the odometry's messages, and the link from there to `frame`.
 
-        `anchor` is the map's frame, and the `localization` in it. Even tf's frame of the odometry's
-        name may lie elsewhere.
+        The pose is the `robot`'s, unless the frame stands still. `anchor` is the map's frame, and
+        the `localization` in it. Even tf's frame of the odometry's name may lie elsewhere.
         """
-        return compose(invert(anchor[1]), self.lookup(anchor[0], frame, timeout))
+        if not stands_still(frame, anchor[0], odometry):
+            return robot, self.mount(odometry.base_frame, frame)
+        return compose(invert(anchor[1]), self.lookup(anchor[0], frame, timeout)), Link(IDENTITY)
 
     def take_odometry(self, odometry: Measurement) -> Measurement:
         """The result has the usual names for frames that it leaves empty."""

@@ -6,10 +6,10 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 
 from ...errors import InputError
-from ...geometry.pose import IDENTITY, Pose, compose
+from ...geometry.pose import Pose, compose
 from ...navigation.navigator import Navigator
 from .. import messages
-from ..frames import Frames, Link
+from ..frames import Frames
 from ..messages import Measurement
 
 TOPIC = "detected_dock_pose"
@@ -31,11 +31,8 @@ def hand_over(
     if abs(now - stamp) > _OLDEST:
         raise InputError(f"it is stamped {now - stamp:.1f} s ago: check the detector's clock")
     position = messages.planar(message.pose.position, message.pose.orientation)[:2]
-    if frame in (anchor[0], odometry.frame):
-        timeout = navigator.config.safety.transform_timeout
-        origin, link = frames.place(frame, anchor, timeout), Link(IDENTITY)
-    else:
-        origin, link = navigator.pose_at(stamp), frames.mount(odometry.base_frame, frame)
+    timeout = navigator.config.safety.transform_timeout
+    origin, link = frames.place(frame, odometry, anchor, navigator.pose_at(stamp), timeout)
     x, y, _ = link.rotation @ (*position, message.pose.position.z) + (*link.pose[:2], 0.0)
     # Of a marker's three axes one may point up, and the navigator takes either of the others.
     axes = link.rotation @ messages.rotation_matrix(message.pose.orientation)

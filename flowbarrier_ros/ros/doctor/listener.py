@@ -17,7 +17,7 @@ from ...config.parameter_file import NODE_NAME
 from ...errors import InputError
 from .. import messages
 from ..endpoints import MatchedSubscription, PolledSubscription
-from ..frames import HAS_TF2, FrameError, Frames, NoHistoryYet, NotLinked
+from ..frames import HAS_TF2, FrameError, Frames, NoHistoryYet, NotLinked, stands_still
 from ..messages import LATCHED, NEWEST, Measurement
 from .observations import (
     CLOUD,
@@ -139,7 +139,7 @@ class Listener:
         self._frames.update(self.now())
         seen.localization = self._look_up(seen.anchor, odometry.frame, self._localization)
         for stream in seen.sensors:
-            fixed = stream.kind == CLOUD and stream.frame in (seen.anchor, odometry.frame)
+            fixed = stream.kind == CLOUD and stands_still(stream.frame, seen.anchor, odometry)
             if stream.heard and not fixed:
                 stream.mount = self._look_up(odometry.base_frame, stream.frame, self._mount)
 

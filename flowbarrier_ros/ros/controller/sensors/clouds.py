@@ -8,11 +8,10 @@ from typing import Any
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
-from ....geometry.pose import IDENTITY, compose
+from ....geometry.pose import compose
 from ....navigation.navigator import Navigator
 from ....worker import Worker
 from ...endpoints import MatchedSubscription, PolledSubscription
-from ...frames import Link
 from . import point_cloud
 from .feed import Arrival, Feed
 
@@ -34,15 +33,11 @@ class Clouds(Feed):
             arrival.heard(arrival.stamp)
             navigator.observe_points(arrival.stamp, pose, points, arrival.topic)
 
-        if arrival.frame in (arrival.anchor[0], arrival.odometry.frame):
-            timeout = navigator.config.safety.transform_timeout
-            mount, pose = (
-                Link(IDENTITY),
-                arrival.frames.place(arrival.frame, arrival.anchor, timeout),
-            )
-        else:  # its frame rides on the robot
-            mount = arrival.mount()
-            pose = compose(navigator.pose_at(arrival.stamp), (*mount.pose[:2], 0.0))
+        robot, timeout = navigator.pose_at(arrival.stamp), navigator.config.safety.transform_timeout
+        origin, mount = arrival.frames.place(
+            arrival.frame, arrival.odometry, arrival.anchor, robot, timeout
+        )
+        pose = compose(origin, (*mount.pose[:2], 0.0))
         views = point_cloud.coordinates(arrival.message)
         self.decoder.submit(
             partial(point_cloud.levelled, views, mount.rotation, mount.height), done
