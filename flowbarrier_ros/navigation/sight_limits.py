@@ -8,6 +8,7 @@ from ..causes import Cause
 from ..config import Config
 from ..geometry.body import Body
 from ..perception.obstacles.coverage import BlindBend, Coverage
+from ..planning.routes.approach import braking_speed
 from ..robot.dynamics import HEADING, X, Y
 from ..robot.motion_controller import CREEP, MotionController
 from .behaviours.base import STILL
@@ -76,7 +77,7 @@ def speed_before(bend: BlindBend | None, controller: MotionController) -> float:
     """From which the robot stops while it is still far enough away to look."""
     way = max(bend.way - _LOOKS_FROM, 0.0) if bend else math.inf
     braking, delay = controller.limits.proven_deceleration, controller.braking_delay
-    return max(_stopping_in(way, braking, delay), 2 * CREEP)
+    return max(float(braking_speed(way, braking, delay)), 2 * CREEP)
 
 
 def _speed_within(
@@ -87,9 +88,4 @@ def _speed_within(
     The time t runs from the last scan that counts as fresh until the base has begun to brake.
     """
     way = max(seen - controller.reach - config.safety.margin, 0.0)
-    return _stopping_in(way, braking, config.safety.scan_timeout + controller.braking_delay)
-
-
-def _stopping_in(way: float, braking: float, delay: float) -> float:
-    lost = braking * delay
-    return math.sqrt(lost**2 + 2 * braking * way) - lost
+    return float(braking_speed(way, braking, config.safety.scan_timeout + controller.braking_delay))
