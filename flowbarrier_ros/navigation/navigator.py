@@ -304,15 +304,18 @@ class Navigator:
 
     def incident(self) -> Incident:
         """The last half minute of inputs, plans and commands. Its `save` writes them out."""
-        recorder, readings = self._loop.recorder, self._loop.recorder.readings.items()
-        setting = (
-            self.config,
-            self.measured_parameters,
-            self._world.planner.map,
-            self._behaviours.end,
+        recorder = self._loop.recorder
+        return Incident(
+            config=self.config,
+            measured=self.measured_parameters,
+            world=self._world.planner.map,
+            goal=self._behaviours.end,
+            obstacles=self.obstacles,
+            clock_offset=self._clock.offset,
+            cycles=list(recorder.cycles),
+            plans=list(recorder.plans),
+            readings={sensor: list(kept) for sensor, kept in recorder.readings.items()},
         )
-        kept = list(recorder.cycles), list(recorder.plans), {n: list(r) for n, r in readings}
-        return Incident(*setting, self.obstacles, self._clock.offset, *kept)
 
     def close(self) -> None:
         self._world.close()

@@ -62,8 +62,15 @@ class Sensors:
         """The barrier keeps its field until the next message has made a new one."""
         self._clear_due = True
         if (sensed := self.sensed) is not None:
-            kept = sensed.distance, sensed.times, sensed.faults, sensed.coverage, sensed.body
-            self.sensed = Sensed(*kept, tracks=sensed.tracks, aligned=sensed.aligned)
+            self.sensed = Sensed(
+                distance=sensed.distance,
+                times=sensed.times,
+                faults=sensed.faults,
+                coverage=sensed.coverage,
+                body=sensed.body,
+                tracks=sensed.tracks,
+                aligned=sensed.aligned,
+            )
 
     def ages(self, now: float) -> dict[str, float]:
         """Of each sensor's newest reading in the barrier."""
