@@ -19,7 +19,7 @@ from ...maps.map_file import load_map
 from ...maps.masks import load_masks
 from .listener import Listener
 from .observations import TWIST, TWIST_STAMPED, Controller, Observations
-from .survey import DOCTOR, Spin, Survey
+from .survey import DOCTOR, Spin, Survey, full_name
 
 _FIRST_MESSAGES = 2.0  # s for which they are awaited, before the time starts to count
 _POLL_PERIOD = 0.01  # s
@@ -50,7 +50,7 @@ def observe(options: Options) -> Observations:
 
         # Only ROS can say what its arguments mean, so a first node is made to read them.
         reader = start("arguments", options.namespace, arguments)
-        name = f"{reader.get_namespace().rstrip('/')}/{NODE_NAME}"
+        name = full_name(reader.get_namespace(), NODE_NAME)
         given = {**options.overrides, **_parameters_of(reader)}
         config = load_config(options.config or "default", given, node=name)
         world = load_map(config.map_file, config) if config.map_file else None

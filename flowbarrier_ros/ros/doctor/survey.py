@@ -46,7 +46,7 @@ class Survey:
 
     def nodes(self) -> list[str]:
         found = self._node.get_node_names_and_namespaces()
-        return sorted(_full_name(space, name) for name, space in found if not _is_doctor(name))
+        return sorted(full_name(space, name) for name, space in found if not _is_doctor(name))
 
     def publishers(self, wanted: Mapping[str, QoSProfile]) -> list[Endpoint]:
         """`wanted` has the QoS with which the controller subscribes, by topic."""
@@ -112,12 +112,12 @@ def _is_doctor(name: str) -> bool:
     return name.startswith(DOCTOR)
 
 
-def _full_name(namespace: str, name: str) -> str:
+def full_name(namespace: str, name: str) -> str:
     return f"{namespace.rstrip('/')}/{name}"
 
 
 def _endpoint(topic: str, info: Any, mismatch: str) -> Endpoint:
-    node = _full_name(info.node_namespace, info.node_name)
+    node = full_name(info.node_namespace, info.node_name)
     return Endpoint(topic, info.topic_type, node, mismatch, info.node_name.startswith(ONLOOKERS))
 
 
