@@ -54,6 +54,13 @@ def assert_at(rig, pose):
     assert abs(wrap(rig.base.pose[2] - pose[2])) <= 0.1
 
 
+def first_obstacles(rig):
+    """The points (n x 3) of the first message on `~/obstacles` that has any."""
+    clouds, seen = PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1), []
+    rig.wait(lambda: seen.append(clouds.take()) or (seen[-1] and seen[-1].width))
+    return np.frombuffer(seen[-1].data, np.float32).reshape(-1, 3)
+
+
 @pytest.fixture(scope="module")
 def shared():
     with running() as rig:
@@ -126,12 +133,7 @@ def test_a_cloud_in_the_odometrys_frame_lies_where_tf_has_that():
         message.header.frame_id = "odom"
         write_cloud(message, np.append(in_odom, 0.4).reshape(1, 1, 3))
         rig.also.append(lambda: publisher.publish(message))
-        clouds, seen = (
-            PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1),
-            [],
-        )
-        rig.wait(lambda: seen.append(clouds.take()) or (seen[-1] and seen[-1].width))
-        by_the_wheels = np.frombuffer(seen[-1].data, np.float32)[None, :2]
+        by_the_wheels = first_obstacles(rig)[:1, :2]
         np.testing.assert_allclose(transform(ODOM, by_the_wheels), post, atol=0.03)
 
 
@@ -147,14 +149,7 @@ def test_a_cloud_in_an_optical_frame_is_cut_by_its_height_above_the_floor():
         message.header.frame_id = "optical"
         write_cloud(message, np.array([[[0.3, 0.5, 1.0], [-0.4, 0.2, 2.0], [0.0, -2.0, 3.0]]]))
         rig.also = [lambda: publisher.publish(message)]
-        clouds, seen = (
-            PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1),
-            [],
-        )
-        rig.wait(lambda: seen.append(clouds.take()) or (seen[-1] and seen[-1].width))
-        np.testing.assert_allclose(
-            np.frombuffer(seen[-1].data, np.float32), (2.1, 0.4, 0), atol=1e-3
-        )
+        np.testing.assert_allclose(first_obstacles(rig), [(2.1, 0.4, 0)], atol=1e-3)
 
 
 def test_a_missing_transform_stops_the_robot_and_names_both_frames(rig):
@@ -179,12 +174,7 @@ def test_an_offset_upside_down_lidar_sees_things_where_they_are_across_a_jump_in
         localise(rig)
         rig.clock, rig.pace, rig.truth = 1000.0, 1.0, Truth(hall(POST))
         rig.lidar, rig.lidar_frame, rig.upside_down = Lidar(mount=MOUNT), "laser", True
-        clouds, seen = (
-            PolledSubscription.open(rig.node, PointCloud2, "flowbarrier/obstacles", 1),
-            [],
-        )
-        rig.wait(lambda: seen.append(clouds.take()) or (seen[-1] and seen[-1].width))
-        points = transform(ODOM, np.frombuffer(seen[-1].data, np.float32).reshape(-1, 3)[:, :2])
+        points = transform(ODOM, first_obstacles(rig)[:, :2])
         off_post = np.abs(np.hypot(*(points - POST[:2]).T) - POST[2])
         off_wall = np.minimum(np.abs(np.abs(points[:, 1]) - 2.5), np.abs(points[:, 0] + 2))
         assert (off_post < 0.05).sum() > 10 and np.minimum(off_post, off_wall).max() < 0.05
