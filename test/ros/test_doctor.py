@@ -15,9 +15,11 @@ from node_rig import PATIENCE, hall, ros_node, stamp
 # isort: split
 from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
+from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2, Range
 
+from flowbarrier_ros import Config
 from flowbarrier_ros.cli import main
 from flowbarrier_ros.maps.raster import to_grid
 from flowbarrier_ros.ros import loopback
@@ -271,6 +273,20 @@ def test_a_controller_that_is_discovered_late_gives_its_parameters_too(node, mon
     with started(node, "controller", {"robot.radius": 0.33}, "flowbarrier/status"):
         seen = observe(Options(None, {}, node.get_namespace(), 3.0, ()))
     assert seen.controller.adopted and seen.config.robot.radius == 0.33
+
+
+def test_the_wait_for_the_parameter_service_leaves_the_answer_its_time(node, monkeypatch):
+    def monotonic():  # a minute passes once there is a client that looks for the service
+        return time.monotonic() + 60 * len(list(node.clients))
+
+    monkeypatch.setattr(
+        "flowbarrier_ros.ros.doctor.survey.time", SimpleNamespace(monotonic=monotonic)
+    )
+    node.declare_parameters("", list(Config().as_dict().items()))
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    found = Survey(node, executor.spin_once).controller(node.get_fully_qualified_name())
+    assert found.values["robot.radius"] == Config().robot.radius
 
 
 @pytest.mark.parametrize(

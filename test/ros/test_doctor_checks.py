@@ -356,6 +356,8 @@ def test_the_controllers_own_commands_are_not_blamed_on_others(seen):
     seen.publishers.append(Endpoint("/cmd_vel", TWIST, "/teleop"))
     seen.commands.heard = [Heard(NOW, NOW)]
     assert "may be the controller's" in said(seen, "other drivers", WARNING)
+    seen.controller.statuses = ["fault: the control cycle failed"]  # it sends its stop then
+    assert "may be the controller's" in said(seen, "other drivers", WARNING)
     seen.controller.statuses = ["idle"]
     assert said(seen, "other drivers", PROBLEM)
 
