@@ -248,9 +248,11 @@ def test_a_localiser_gets_its_own_robots_section_and_what_is_for_every_node(amcl
 def test_a_star_in_a_localisers_key_stands_for_exactly_one_name(amcl_from):
     sections = {"/*/amcl": "z_hit: 1", "/**/amcl": "z_hit: 2"}
     assert [amcl_from(sections, place)["z_hit"] for place in ("r1", "", "site/r1")] == [1, 2, 2]
-    for place in ("", "site/r1"):
-        with pytest.raises(InputError, match=r"no section applies .* has /\*/amcl: choose"):
-            amcl_from({"/*/amcl": "z_hit: 1"}, place)
+
+
+@pytest.mark.parametrize("key", ["/*/amcl", "/r1/amcl"])
+def test_a_localisers_only_key_serves_any_namespace(amcl_from, key):
+    assert [amcl_from({key: "z_hit: 1"}, place)["z_hit"] for place in ("", "site/r2")] == [1, 1]
 
 
 @pytest.mark.parametrize(

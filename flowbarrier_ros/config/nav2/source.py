@@ -133,8 +133,8 @@ def is_nav2s(document: Mapping[Any, Any]) -> bool:
 def sections_for(path: Path, node: str) -> list[Section]:
     """What a Nav2 file has for a node such as `/r1/amcl`, with the most specific section last.
 
-    As with Nav2's launch files, the bare name serves any namespace. So does the key of the only
-    robot that has such a node.
+    As with Nav2's launch files, the bare name serves any namespace. So does the file's only key
+    for such a node.
     """
     name = node.rpartition("/")[2]
     sections = _read(path, (*NODES, name))
@@ -143,7 +143,7 @@ def sections_for(path: Path, node: str) -> list[Section]:
     others = [section for section in sections if section.name == name]
     if others and all(section.any_node for section in chosen):
         keys = dict.fromkeys(section.key for section in others)
-        if len(keys) > 1 or others[0].literal != others[0].parts:
+        if len(keys) > 1:
             raise ConfigError(
                 f"{path}: no section applies to {node}; "
                 f"the file has {' and '.join(keys)}: choose with namespace:="
