@@ -13,7 +13,9 @@ from ..planning.routes.line import braked, lengths, points_at
 _STEP, _MOST_POINTS = 0.1, 2000  # m between the points that a way is timed at, and their number
 _BRAKING, _TURNING = 0.55, 0.9  # of the limits on braking and on turn acceleration, that are used
 _BEND = 0.4  # m over which a corner is rounded
-_ON_THE_MOVE = 0.75  # rad of a first turn that are made while the robot speeds up
+_IN_A_BEND = 0.7  # of the limit on turn acceleration, that is used there
+_IN_SIGHT = 0.15  # m of way, below which its direction counts less and less
+_ON_THE_MOVE = 0.5  # rad of a first turn that are made while the robot speeds up
 _EASING, _EASING_A_TURN = 0.3, 0.5  # s that the last of a stop takes, and the last of a turn
 _SMALL_TURN, _SHORT_WAY = 0.2, 0.05  # rad and m, within which that has begun
 _EARLY = 0.9  # s of the last turn that are made while the robot still rolls
@@ -48,13 +50,18 @@ class Pace(NamedTuple):
             return self.turn(wrap(yaw - start[2]), start) if yaw is not None else 0.0
         (x, y), reach = np.diff(points, axis=0).T, round(_BEND / _STEP)
         headings = np.unwrap(np.arctan2(y, x))
-        first = wrap(float(headings[:reach].mean()) - start[2])
+        # The last centimetres may lie in any direction, and the robot does not turn to them.
+        steered = min(float(lengths(points)[-1]) / _IN_SIGHT, 1.0)
+        begins, ends = float(headings[:reach].mean()), float(headings[-reach:].mean())
+        first, bends = steered * wrap(begins - start[2]), steered * (ends - begins)
+        headings[:reach] = begins  # a bend there is part of the first turn
         time = self._drive(points, headings)
         if abs(first) > _ON_THE_MOVE:
             time += self.turn(first, start) * (1 - _ON_THE_MOVE / abs(first))
         if yaw is not None:
-            last = self.later.turn(wrap(yaw - float(headings[-reach:].mean())), points[-1].tolist())
-            time += max(last - _EARLY, 0.0)
+            there = self._replace(turn_rate=self.turn_rate * (1 - steered))
+            last = there.turn(wrap(yaw - start[2] - first - bends), points[-1].tolist())
+            time += max(last - min(_EARLY, time), 0.0)
         return time
 
     def straight(self, distance: float, top: float, place: Pose) -> float:
@@ -101,11 +108,10 @@ class Pace(NamedTuple):
         ahead, behind = (np.interp(along + way * _BEND, middles, headings) for way in (1, -1))
         curvature = np.abs(ahead - behind) / (2 * _BEND) + 1e-9
         tops = np.minimum(self.top_speeds(points), limits.max_speed)
-        turning = limits.max_turn_rate * tops / limits.max_speed / curvature
-        squared = np.minimum(limits.max_turn_acceleration * _BEND, limits.max_lateral)
-        return self.timed(
-            along, np.minimum(np.minimum(tops, turning), np.sqrt(squared / curvature))
-        )
+        squared = min(_IN_A_BEND * limits.max_turn_acceleration * _BEND, limits.max_lateral)
+        bends = np.minimum(limits.max_turn_rate / curvature, np.sqrt(squared / curvature))
+        # A speed limit slows the bends by the same share.
+        return self.timed(along, tops * np.minimum(bends / limits.max_speed, 1.0))
 
 
 def _even(points: np.ndarray, short_by: float) -> np.ndarray:

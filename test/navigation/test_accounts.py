@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scenes import drive, put, room, three_rooms
 
-from flowbarrier_ros import Cause
+from flowbarrier_ros import Cause, load_config
+from flowbarrier_ros.base.limits import Limits
 from flowbarrier_ros.maps.types import GridMap
+from flowbarrier_ros.navigation.pace import Pace
 from flowbarrier_ros.sim.lidar import Lidar
 from flowbarrier_ros.sim.people import People
 from flowbarrier_ros.sim.sensors import Failure
@@ -46,6 +48,16 @@ def test_the_time_of_arrival_is_within_15_percent(task):
     run = drive(three_rooms(), (1, 1, 0), None, QUICK)
     TASKS[task](run.navigator)
     assert_foretold(run)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_last_centimetres_to_one_side_are_not_timed_as_two_turns(side):
+    robot = load_config().robot
+    pace = Pace(Limits.of(robot), lambda points: np.full(len(points), robot.max_speed), 0.2)
+    ahead, beside = (
+        pace.to_goal((0, 0, 0), np.array([end]), 0.3, 0.04) for end in [(0.05, 0), (0, side * 0.05)]
+    )
+    assert beside == pytest.approx(ahead, abs=0.2)
 
 
 def test_stops_that_are_close_together_do_not_spoil_the_time_of_a_long_round():
