@@ -12,8 +12,9 @@ pytest.importorskip("launch_ros", reason="needs a sourced ROS 2 with launch_ros"
 pytest.importorskip("nav2_msgs", reason="needs Nav2")
 
 from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PoseStamped
 from launch_session import launched, needs
-from nav2_msgs.action import NavigateToPose
+from nav2_msgs.action import FollowWaypoints, NavigateToPose
 from nav2_msgs.msg import BehaviorTreeLog
 from rclpy.action import ActionClient
 from std_msgs.msg import Int32
@@ -26,6 +27,7 @@ pytestmark = needs(
     *SERVERS.values(),
     *("nav2_bringup", "nav2_lifecycle_manager", "nav2_navfn_planner", "nav2_mppi_controller"),
 )
+FOLLOWER = {"waypoint_follower": "nav2_waypoint_follower"}
 
 ROOT = Path(__file__).parents[2]
 MOVES = "follow_path spin backup drive_on_heading wait"
@@ -68,7 +70,7 @@ def beside(install, folder, servers, ours, simulated, timeout=500):
         (folder / name).write_text(f"<launch>{TO_THE_GUARD}{''.join(nodes)}</launch>")
         return folder / name
 
-    nav2 = {name: SERVERS[name] for name in servers}
+    nav2 = {name: (SERVERS | FOLLOWER)[name] for name in servers}
     nav2["lifecycle_manager"] = "nav2_lifecycle_manager"
     simulator = file("base.launch.xml", {"flowbarrier_simulator": "flowbarrier_ros"})
     with (
@@ -95,6 +97,17 @@ def send(session, *pose):
     goal.pose.header.frame_id = "map"
     write_pose(goal.pose.pose.position, goal.pose.pose.orientation, pose)
     accepted = session.client.send_goal_async(goal)
+    session.wait(accepted.done)
+    return accepted.result(), accepted.result().get_result_async()
+
+
+def follow(session, client, places):
+    goal = FollowWaypoints.Goal(poses=[PoseStamped() for _ in places])
+    for waypoint, place in zip(goal.poses, places, strict=True):
+        waypoint.header.frame_id = "map"
+        write_pose(waypoint.pose.position, waypoint.pose.orientation, (*place, 0))
+    session.wait(client.server_is_ready)
+    accepted = client.send_goal_async(goal)
     session.wait(accepted.done)
     return accepted.result(), accepted.result().get_result_async()
 
@@ -160,3 +173,35 @@ def test_the_guard_lets_mppi_reach_its_goal(install, tmp_path):
         arrive(session, (11, 7, 0), 0.3)
         report = session.run(install, "ros2 run flowbarrier_ros flowbarrier doctor")
         assert report.returncode == 0, report.stdout
+
+
+@needs(*FOLLOWER.values())
+def test_the_stock_follower_misses_a_waypoint_and_is_cancelled(install, tmp_path):
+    ours, scene = ["set:=nav2.actions=navigate_to_pose"], {"sim.start": "1 1 0"}
+    first, outside, last, far = (2, 1), (-0.3, 2), (2.9, 2), (11, 7)
+    with beside(install, tmp_path, FOLLOWER, ours, scene) as session:
+        truth = session.listen(PoseStamped, "/flowbarrier_simulator/true_pose")
+        client = ActionClient(session.node, FollowWaypoints, "follow_waypoints")
+        _, result = follow(session, client, [first, outside, last])
+        session.wait(result.done)
+        assert result.result().status == GoalStatus.STATUS_SUCCEEDED
+        missed = result.result().result.missed_waypoints
+        assert [(one.index, one.error_code) for one in missed] == [(1, 204)]
+        track = [(one.pose.position.x, one.pose.position.y) for one in truth]
+        errors = min(math.dist(place, first) for place in track), math.dist(track[-1], last)
+        print(f"{errors[0]:.3f} and {errors[1]:.3f} m from the waypoints")
+        assert max(errors) < 0.15
+        handle, result = follow(session, client, [far, first])
+        session.wait(lambda: speed(session) > 0.3)
+        handle.cancel_goal_async()
+        session.wait(lambda: result.done() and speed(session) == 0 and session.status() == "idle")
+        assert result.result().status == GoalStatus.STATUS_CANCELED
+        stopped = truth[-1].pose.position
+        assert math.dist((stopped.x, stopped.y), last) < 1
+        for _ in range(10):  # a result that comes too soon hangs the follower at its next goal
+            handle, result = follow(session, client, [far])
+            session.wait(lambda: speed(session) > 0.05)
+            handle.cancel_goal_async()
+            session.wait(result.done)
+            session.wait(lambda: speed(session) == 0 and session.status() == "idle")
+            assert result.result().status == GoalStatus.STATUS_CANCELED

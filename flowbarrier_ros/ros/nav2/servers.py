@@ -98,10 +98,17 @@ class Nav2Servers:
             self._tree_timeout.check()
 
     def _cancel(self, handle: Any) -> Any:
-        """A behaviour tree waits only 20 ms for the result, so that goes before the next cycle."""
+        """A behaviour tree waits only 20 ms for the result, so that goes before the next cycle.
+
+        That of `navigate_to_pose` goes a period later. Nav2's waypoint follower reads one more
+        message after the answer, and if only the result is then left, its next goal deadlocks.
+        """
         if (goal := self._goals.get(bytes(handle.goal_id.uuid))) and not goal.ended.done():
             request = goal.request
             request.cancelled = True
+            if goal.action.name == "navigate_to_pose":
+                self._timer.reset()
+                return CancelResponse.ACCEPT
             progress = request.feedback.progress if request.feedback else Progress()
             goal.ended.set_result(
                 request.ending or Ending(Failure.CANCELLED, "cancelled", progress)
