@@ -29,7 +29,7 @@ def _cycles(trial: Trial) -> Iterator[tuple[float, ...]]:
     config, step, (start, goal) = load_config("paper"), trial["step"], task(trial["task"])
     method = PaperMethod(config, Settings(period=step, rows=trial["rows"]))
     environment = Environment(distance_field(circle_map(trial["map"]), config.map, RHO_S))
-    aim = STANDING._replace(x=goal[0], y=goal[1], yaw=goal[3], has_yaw=1.0, manual=0.0)
+    aim = STANDING._replace(x=goal[0], y=goal[1], yaw=goal[3], has_yaw=1.0)
     state, limits = tuple(start.tolist()), Limits.of(config.robot)
     for _ in range(round(trial["duration"] / step)):
         cycle = Cycle(

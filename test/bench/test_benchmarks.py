@@ -1,12 +1,14 @@
 """Quick subsets of the benchmarks. Outcomes are checked here; times never are."""
 
 import json
+import math
+from itertools import islice
 
 import numpy as np
 import pytest
 from shared_maps import shared_map
 
-from benchmarks import barn, buildings, campaign, runner
+from benchmarks import barn, buildings, campaign, contestants, paper_steps, runner
 
 
 @pytest.fixture
@@ -30,6 +32,17 @@ def test_the_comparison_writes_its_table_and_figures(options):
     assert (reached["flowbarrier"], reached["paper"], reached["mppi"]) == (1, 0, 1)
     assert cost["no_cost_to_go"] > 1.3 * cost["flowbarrier"]
     assert all((options.out / name).stat().st_size > 10_000 for name in ("paths.png", "boxes.png"))
+
+
+@pytest.mark.parametrize("index", [3, 42])
+def test_the_papers_preset_drives_as_the_bare_algorithm_does(index, options):
+    """It sets off so slowly that it could be taken to have stalled."""
+    file, seconds = str(options.maps / "paper.yaml"), 4
+    ticks = [*islice(contestants.play("paper", file, index), round(seconds / contestants.TICK))]
+    left = math.dist(ticks[-1].state[:2], contestants.task(index)[1][:2])
+    trial = {"map": file, "task": index, "duration": seconds, "rows": 1, "step": contestants.TICK}
+    assert math.dist(ticks[0].state[:2], ticks[-1].state[:2]) > 0.3
+    assert left == pytest.approx(paper_steps.drive(trial)["left"], abs=0.1)
 
 
 def test_an_interrupted_run_resumes(tmp_path):

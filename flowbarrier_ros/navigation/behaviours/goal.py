@@ -176,9 +176,9 @@ class GoToGoal(Behaviour):
             new, before = (self._aim.left(one, motion.measured) for one in (route, old))
             self._progress.route_changed(new - before)
         self._aim.follow(route)
-        if phases.state is Phase.DRIVING:
+        if phases.state is Phase.DRIVING and self._steerable:
             self._leave_the_route(motion, stalled)
-        if phases.state is Phase.DRIVING:
+        if phases.state is Phase.DRIVING and self._steerable:
             self._begin(self._lookout.into_a_bend(motion))
         self._since_review += elapsed
         if self._since_review >= _REVIEW:
@@ -204,6 +204,11 @@ class GoToGoal(Behaviour):
     @property
     def _tolerances(self) -> Goal:
         return self._own_tolerances or self._world.config.goal
+
+    @property
+    def _steerable(self) -> bool:
+        """The printed algorithm makes only for the goal, so it cannot manoeuvre, edge or look."""
+        return not self._world.config.method.as_printed
 
     def _without_route(self, refusal: NoRoute, motion: Motion, elapsed: float) -> Decision:
         if not motion.commanded and self._aim.error(motion.pose).within_tolerance:
@@ -337,7 +342,7 @@ class GoToGoal(Behaviour):
             way = route.length(compose(self._world.aligned, motion.measured)[:2])
             reason = f"no progress for {timeout:g} s, with {way:.1f} m to go"
             self._end(Event.TIMED_OUT, Status.STUCK, reason)
-        elif phase in _MAY_STALL and self._progress.stalled(motion, elapsed):
+        elif phase in _MAY_STALL and self._steerable and self._progress.stalled(motion, elapsed):
             self._get_going(motion)
 
     def _get_going(self, motion: Motion) -> None:
