@@ -29,7 +29,8 @@ COMMANDS = sorted(
     }
 )
 # These need a ROS install. The demo and the pendulum have tests of their own.
-NOT_RUN_HERE = "rosdep ", "python3 -m venv", "source ", "rqt ", "ros2 bag ", "flowbarrier demo"
+NOT_RUN_HERE = "rosdep ", "python3 -m venv", "source ", "rqt ", "rviz2 ", "ros2 bag "
+NOT_RUN_HERE += ("flowbarrier demo",)
 
 
 def commands(*start, besides=None):
@@ -53,13 +54,17 @@ def readers_files(tmp_path, monkeypatch):
 
 
 @commands("flowbarrier", besides="doctor")
-def test_the_command_line_succeeds(words):
+def test_the_command_line_succeeds(words, tmp_path, monkeypatch):
     if words[1] == "identify":
         from bag_writer import drive, write_bag
 
         write_bag(Path(words[2]), dict(zip(("/cmd_vel", "/odom"), drive(), strict=True)))
+    if words[1] == "import":
+        Path("my_robot.yaml").unlink()
     if words[1] == "show":
-        saving = "--set", f"incidents.folder={words[2]}", "--timeout", "0.5"
+        monkeypatch.setenv("ROS_HOME", str(tmp_path))
+        folder = "flowbarrier" if words[2].startswith("--") else words[2]
+        saving = "--set", f"incidents.folder={folder}", "--timeout", "0.5"
         assert main(["run", "--map", "indoor", *saving]) == 1
     assert main([*words[1:], *("--timeout", "60") * (words[1] == "run")]) == 0
 
