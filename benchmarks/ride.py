@@ -37,6 +37,7 @@ _GOALS, _LEGS = 10, (2.0, 10.0)  # and m of way from one to the next
 _ROOM, _AT_A_GOAL = 0.37, 0.45  # m round the axle
 _MOST_TIME, _MOST_ACCELERATION, _MOST_TURNING, _MOST_CHANGES = 1.08, 0.6, 1.35, 5
 _PLOTTED = 60.0  # s
+_CURVES = {"previous release": "0.7", "this one": "tab:blue"}
 
 
 def places(file: str, count: int, seed: int) -> list[list[float]]:
@@ -118,10 +119,10 @@ def _plot(results: dict[str, list[Trial]], file: Path) -> None:
     panels = figure.subplots(2, 2, sharex="col", sharey="row", width_ratios=(2, 1))
     titles = {1: "tb3_sandbox, with drift and a localiser like AMCL", -1: "A corridor, exact pose"}
     for column, (index, title) in zip(panels.T, titles.items(), strict=True):
-        for (code, some), colour in zip(results.items(), ("0.7", "tab:blue"), strict=True):
+        for some, (label, colour) in zip(results.values(), _CURVES.items(), strict=True):
             times, *commands = np.array(some[index]["trace"][:3])
             for axes, values in zip(column, commands, strict=True):
-                axes.plot(times[times < _PLOTTED], values[times < _PLOTTED], colour, label=code)
+                axes.plot(times[times < _PLOTTED], values[times < _PLOTTED], colour, label=label)
         column[0].set_title(title)
         column[1].set_xlabel("time (s)")
     for axes, label in zip(panels[:, 0], ("speed (m/s)", "turn rate (rad/s)"), strict=True):

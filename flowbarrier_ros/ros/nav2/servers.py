@@ -108,11 +108,10 @@ class Nav2Servers:
             request.cancelled = True
             if goal.action.name == "navigate_to_pose":
                 self._timer.reset()
-                return CancelResponse.ACCEPT
-            progress = request.feedback.progress if request.feedback else Progress()
-            goal.ended.set_result(
-                request.ending or Ending(Failure.CANCELLED, "cancelled", progress)
-            )
+            else:
+                progress = request.feedback.progress if request.feedback else Progress()
+                cancelled = Ending(Failure.CANCELLED, "cancelled", progress)
+                goal.ended.set_result(request.ending or cancelled)
         return CancelResponse.ACCEPT
 
     async def _execute(self, handle: Any) -> Any:
