@@ -109,21 +109,17 @@ class Frames:
         return planar(found.translation, found.rotation)
 
     def place(
-        self,
-        frame: str,
-        odometry: Measurement,
-        anchor: tuple[str, Pose],
-        robot: Pose,
-        timeout: float,
+        self, frame: str, odometry: Measurement, anchor: str, robot: Pose, timeout: float
     ) -> tuple[Pose, Link]:
         """A pose in the frame of the odometry's messages, and the link from there to `frame`.
 
-        The pose is the `robot`'s, unless the frame stands still. `anchor` is the map's frame, and
-        the `localization` in it. Even tf's frame of the odometry's name may lie elsewhere.
+        The pose is the `robot`'s, unless the frame stands still. That is placed by way of the map's
+        frame, the `anchor`, since even tf's frame of the odometry's name may lie elsewhere.
         """
-        if not stands_still(frame, anchor[0], odometry):
+        if not stands_still(frame, anchor, odometry):
             return robot, self.mount(odometry.base_frame, frame)
-        return compose(invert(anchor[1]), self.lookup(anchor[0], frame, timeout)), Link(IDENTITY)
+        on_the_map = self.lookup(anchor, frame, timeout)
+        return compose(invert(self.localization(anchor, timeout)), on_the_map), Link(IDENTITY)
 
     def take_odometry(self, odometry: Measurement) -> Measurement:
         """The result has the usual names for frames that it leaves empty."""

@@ -16,7 +16,7 @@ from sensor_msgs.msg import PointCloud2  # noqa: E402
 from flowbarrier_ros.geometry.pose import compose, invert, transform, wrap  # noqa: E402
 from flowbarrier_ros.ros.endpoints import PolledSubscription  # noqa: E402
 from flowbarrier_ros.ros.frames import FrameError, Frames  # noqa: E402
-from flowbarrier_ros.ros.messages import write_cloud, write_pose  # noqa: E402
+from flowbarrier_ros.ros.messages import Measurement, write_cloud, write_pose  # noqa: E402
 from flowbarrier_ros.sim.lidar import Lidar  # noqa: E402
 from flowbarrier_ros.sim.truth import Truth  # noqa: E402
 
@@ -135,6 +135,14 @@ def test_a_cloud_in_the_odometrys_frame_lies_where_tf_has_that():
         rig.also.append(lambda: publisher.publish(message))
         by_the_wheels = first_obstacles(rig)[:1, :2]
         np.testing.assert_allclose(transform(ODOM, by_the_wheels), post, atol=0.03)
+
+
+def test_nothing_in_the_maps_frame_is_placed_before_the_robot_is_localised():
+    with ros_node() as node:
+        frames, origin = Frames(node), (0.0, 0.0, 0.0)
+        odometry = frames.take_odometry(Measurement(1.0, origin, 0.0, 0.0, "odom", "base_link"))
+        with pytest.raises(FrameError, match="between map and odom"):
+            frames.place("map", odometry, "map", origin, 1.0)
 
 
 def test_a_cloud_in_an_optical_frame_is_cut_by_its_height_above_the_floor():

@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 
 from ...errors import InputError
-from ...geometry.pose import Pose, compose
+from ...geometry.pose import compose
 from ...navigation.navigator import Navigator
 from .. import messages
 from ..frames import Frames
@@ -21,11 +21,11 @@ def hand_over(
     navigator: Navigator,
     frames: Frames,
     odometry: Measurement,
-    anchor: tuple[str, Pose],
+    anchor: str,
     now: float,
     message: PoseStamped,
 ) -> None:
-    """`anchor` is the map's frame, and the odometry's pose in it. A stamp of zero means now."""
+    """`anchor` is the map's frame. A stamp of zero means now."""
     stamp = messages.seconds(message.header.stamp) or now
     frame = messages.frame_of(message.header.frame_id)
     if abs(now - stamp) > _OLDEST:

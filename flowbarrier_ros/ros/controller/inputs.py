@@ -141,7 +141,7 @@ class Inputs:
         return problem and problem + self._unnamed
 
     def take_sensors(self) -> None:
-        self.sensors.take(self.odometry, self.now, (self._anchor, self.localization))
+        self.sensors.take(self.odometry, self.now, self._anchor)
 
     def _check_masks(self, anchor: str) -> None:
         for name, frame in self._zones.frames.items():
@@ -184,7 +184,7 @@ class Inputs:
     def _on_dock(self, message: PoseStamped) -> Call:
         def call(navigator: Navigator) -> None:
             if self.odometry is not None and self._anchor and navigator.has_goal:
-                known = self._frames, self.odometry, (self._anchor, self.localization)
+                known = self._frames, self.odometry, self._anchor
                 dock_input.hand_over(navigator, *known, self.now(), message)
 
         return call

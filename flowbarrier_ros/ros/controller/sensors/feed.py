@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from rclpy.node import Node
 
-from ....geometry.pose import Pose
 from ....navigation.navigator import Navigator
 from ... import messages
 from ...endpoints import PolledSubscription
@@ -23,7 +22,7 @@ class Arrival(NamedTuple):
     time: float  # at which it reached the node
     odometry: Measurement
     frames: Frames
-    anchor: tuple[str, Pose]  # the map's frame, and the pose of the odometry's in it
+    anchor: str  # the map's frame
     heard: Callable[[float], None]  # is told when it was measured, once it has proved usable
 
     @property

@@ -11,7 +11,6 @@ from rclpy.node import Node
 
 from ....config import Config
 from ....errors import InputError
-from ....geometry.pose import Pose
 from ....navigation.navigator import Navigator
 from ....navigation.sensors import STILL_SENDING
 from ... import messages
@@ -57,13 +56,8 @@ class SensorInputs:
     def scans(self) -> list[PolledSubscription]:
         return list(self._scans.subscriptions.values())
 
-    def take(
-        self, odometry: Measurement | None, clock: Callable[[], float], anchor: tuple[str, Pose]
-    ) -> None:
-        """Take the newest message of each topic that is due.
-
-        `anchor` is the map's frame, and the pose of the odometry's in it.
-        """
+    def take(self, odometry: Measurement | None, clock: Callable[[], float], anchor: str) -> None:
+        """Take the newest message of each topic that is due. `anchor` is the map's frame."""
         timeout = self.navigator.config.safety.odom_timeout
         for feed in self._feeds:
             for topic in feed.due():
