@@ -23,6 +23,7 @@ from .runner import Trial
 
 _TRUTH = "flowbarrier_simulator"
 _STARTING, _SETTLING, _LONGEST_LEG = 180.0, 3.0, 90.0  # s
+_BETWEEN_GOALS = 0.1  # s: Nav2's server can lose a goal that comes just as the last one ends
 _ARRIVED = 0.5  # m: the stock tolerance, and as much again for AMCL's error
 _SAMPLED = 0.05  # s between the turn rates that are compared, which is Nav2's period
 
@@ -65,6 +66,7 @@ class Client:
         }
 
     def _leg(self, goal: Sequence[float]) -> Trial:
+        self._spin(_BETWEEN_GOALS)
         request, began = NavigateToPose.Goal(), time.monotonic()
         request.pose.header.frame_id = "map"
         write_pose(request.pose.pose.position, request.pose.pose.orientation, tuple(goal))
