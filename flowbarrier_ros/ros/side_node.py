@@ -46,9 +46,10 @@ class SideNode(Node):
         self._thread.start()
 
     def close(self) -> None:
-        self._closing = True
-        self._runner.shutdown()
+        """The thread ends first, since an executor that is shut down under it can raise."""
+        self._runner.create_task(self._stop_spinning)
         self._thread.join()
+        self._runner.shutdown()
         self.destroy_node()
 
     def post(self, topic: str, call: Call) -> None:
@@ -71,6 +72,9 @@ class SideNode(Node):
         """Humble's results cannot carry the reason."""
         if ending.failure not in (None, Failure.CANCELLED):
             self.get_logger().warning(f"{action}: {ending.reason}")
+
+    def _stop_spinning(self) -> None:
+        self._closing = True
 
     def _spin(self) -> None:
         while not self._closing:

@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 from types import SimpleNamespace
 
 import psutil
@@ -11,6 +13,7 @@ import pytest
 from node_rig import rclpy, ros_node, running
 
 from flowbarrier_ros.ros.program import _spin
+from flowbarrier_ros.ros.side_node import SideNode
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT])
@@ -84,3 +87,20 @@ def test_a_callback_that_raises_ends_the_program_only_once_the_robot_is_at_rest(
         executor.add_node(node)
         assert _spin(executor, node, SimpleNamespace(ending=False, suspending=False)) == 1
     assert speeds == [3, 2, 1, 0] and caplog.text.count("RuntimeError: out of order") == 1
+
+
+def test_the_side_node_closes_quietly_while_it_prepares_to_wait(caplog):
+    def slowly(_):
+        preparing.set()
+        time.sleep(0.1)
+        return True
+
+    preparing, group = threading.Event(), rclpy.callback_groups.ReentrantCallbackGroup()
+    group.can_execute = slowly
+    with ros_node() as node:
+        side = SideNode(node)
+        side.create_timer(60, lambda: None, callback_group=group)
+        side.start()
+        assert preparing.wait(10)
+        side.close()
+    assert not caplog.text
